@@ -1,0 +1,1 @@
+"""Private: the three verbs of the command and what they print."""

@@ -1,0 +1,1 @@
+"""Private: runs, peers, metrics and the report of `scylla-scip compare`."""

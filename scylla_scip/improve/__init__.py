@@ -1,0 +1,1 @@
+"""Private: local search and the other ways to better a point."""

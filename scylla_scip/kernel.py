@@ -1,0 +1,53 @@
+"""The decorators for compiled code, so that numba's flags stand in one place.
+
+Compiled functions never allocate: without reference counting (`_nrt=False`) a call that passes a NamedTuple of arrays
+is some thirty times cheaper. Callers allocate the workspaces.
+"""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_FLAGS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Full fastmath assumes that there are no infinities, and bounds have them.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+}
+
+
+@functools.cache
+def _source_stamp(folder: Path) -> str:
+    """A digest of every file whose compiled code a kernel in `folder` may call: its own folder's and the top one's."""
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    sources = (file.read_bytes() for file in files)
+    return hashlib.sha256(
+        b"".join(source for source in sources if b"_nrt" in source or b".kernel " in source)
+    ).hexdigest()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    dispatcher = numba.njit(cache=True, **_FLAGS)(function)
+    # numba's own stamp misses a change to a function that is called from another file.
+    dispatcher._cache._cache_file._source_stamp = _source_stamp(Path(inspect.getfile(function)).parent)
+    return cast(_Function, dispatcher)
+
+
+def subroutine(function: _Function) -> _Function:
+    """Compile a function that only compiled code calls. Leaving out its Python wrapper halves the compile time."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """Like `subroutine`, for a few lines in a hot loop."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))

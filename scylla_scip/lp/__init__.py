@@ -1,0 +1,1 @@
+"""Private: projections onto the LP relaxation."""

@@ -1,0 +1,1 @@
+"""Private: propagation, fix-and-propagate, repair and completion."""

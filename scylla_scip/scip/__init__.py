@@ -1,0 +1,1 @@
+"""Private: all that speaks to SCIP."""

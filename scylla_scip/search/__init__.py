@@ -1,0 +1,1 @@
+"""Private: the pump, and what runs when."""
