@@ -1,0 +1,85 @@
+"""SCIP's C functions, for what PySCIPOpt does not wrap or wraps too slowly."""
+
+import ctypes
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyscipopt
+
+OKAY = 1  # SCIP_OKAY, the return code of a call that worked.
+_OUT_OF_MEMORY = -1
+
+
+class Library:
+    """The copy of SCIP that PySCIPOpt itself runs on."""
+
+    def __init__(self, handle: ctypes.CDLL) -> None:
+        self._handle = handle
+        self._functions: dict[tuple[Any, ...], Any] = {}
+        self.version = tuple(self.function(f"SCIP{part}Version", ctypes.c_int)() for part in ("major", "minor", "tech"))
+
+    def has(self, name: str) -> bool:
+        return hasattr(self._handle, name)
+
+    def function(self, name: str, restype: Any, *argtypes: Any, hold_gil: bool = False) -> Any:
+        """The C function `name`. Raises AttributeError if this SCIP lacks it.
+
+        The call releases the GIL unless `hold_gil` is set, as it must be if SCIP may call a Python plugin meanwhile.
+        """
+        key = (name, restype, argtypes, hold_gil)
+        if key not in self._functions:
+            prototype = ctypes.PYFUNCTYPE if hold_gil else ctypes.CFUNCTYPE
+            self._functions[key] = prototype(restype, *argtypes)((name, self._handle))
+        return self._functions[key]
+
+    def address(self, name: str) -> int:
+        """Where the C function `name` lies, for compiled code to call."""
+        return ctypes.cast(getattr(self._handle, name), ctypes.c_void_p).value or 0
+
+
+@functools.cache
+def load() -> Library | None:
+    """SCIP's C functions, or None if they cannot be reached or might belong to another copy of SCIP."""
+    for path in _candidate_files():
+        try:
+            library = Library(ctypes.CDLL(str(path)))
+        except (OSError, AttributeError):
+            continue
+        if _is_pyscipopts_own(library):
+            return library
+    return None
+
+
+def pointer(model: pyscipopt.Model) -> int:
+    """The address of the model's SCIP object: the first argument of most C functions, as a `c_void_p`."""
+    unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(model.to_ptr(False), b"scip")
+
+
+def check(return_code: int) -> None:
+    """Raise unless a C call returned SCIP_OKAY."""
+    if return_code == _OUT_OF_MEMORY:
+        raise MemoryError("SCIP ran out of memory")
+    if return_code != OKAY:
+        raise RuntimeError(f"a call to SCIP failed with return code {return_code}")
+
+
+def _candidate_files() -> Iterator[Path]:
+    extension = Path(pyscipopt.scip.__file__)
+    yield extension
+    # Windows does not look for a symbol in a library's dependencies, so there the wheel's DLL is opened itself.
+    yield from sorted(extension.parent.parent.glob("[Pp]y[Ss][Cc][Ii][Pp][Oo]pt*/libscip*.dll"))
+
+
+def _is_pyscipopts_own(library: Library) -> bool:
+    """OR-Tools ships a SCIP too. Loaded first under RTLD_GLOBAL, it serves PySCIPOpt's calls but not ours."""
+    model = pyscipopt.Model(createscip=False)
+    if library.version != (model.getMajorVersion(), model.getMinorVersion(), model.getTechVersion()):
+        return False
+    try:
+        global_address = ctypes.cast(ctypes.CDLL(None).SCIPcreate, ctypes.c_void_p).value
+    except (OSError, AttributeError, TypeError):
+        return True
+    return global_address == library.address("SCIPcreate")
