@@ -1,0 +1,101 @@
+"""The command's arguments and its help."""
+
+import argparse
+import dataclasses
+import textwrap
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from scylla_scip import __version__
+from scylla_scip.cli import compare
+from scylla_scip.cli.exits import PROGRAM
+from scylla_scip.cli.option_table import allowed_values, default_value
+from scylla_scip.errors import InputError
+from scylla_scip.options import Options
+from scylla_scip.shipped import settings_names
+from scylla_scip.validation import check_option, parameter_name
+
+FIND_SECONDS = 10.0
+
+_VERBS = {
+    "find": "look for good solutions with SCIP's presolve and Scylla alone: no root LP, no branch-and-bound",
+    "solve": "solve to optimality with SCIP, Scylla included",
+}
+_EXIT_STATUSES = "exit status: 0 with a solution, 1 with none, 2 for bad input"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog=PROGRAM, description="Scylla, a fast primal heuristic for mixed-integer programs, in SCIP.")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    verbs = parser.add_subparsers(dest="verb", required=True)
+    for verb, summary in _VERBS.items():
+        subparser = verbs.add_parser(
+            verb,
+            help=summary,
+            description=textwrap.fill(f"{summary[0].upper()}{summary[1:]}.", 79),
+            epilog=f"{_describe_options()}\n\n{_EXIT_STATUSES}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        _add_job_arguments(subparser, default_limit=f"{FIND_SECONDS:g}" if verb == "find" else "none")
+    compare.add_arguments(verbs.add_parser("compare", help="run heuristics side by side over many models and seeds"))
+    return parser
+
+
+def _add_job_arguments(parser: argparse.ArgumentParser, default_limit: str) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="an .mps or .lp file, or another that SCIP reads; may be .gz, .bz2 or .xz")
+    add(
+        "--time-limit",
+        type=_checked("time_limit", float),
+        metavar="S",
+        help=f"seconds for the whole run, once the model is read (default: {default_limit})",
+    )
+    add(
+        "--settings",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"a SCIP settings file, or a shipped one: {', '.join(settings_names())}; repeats",
+    )
+    add(
+        "--set",
+        action="append",
+        default=[],
+        dest="assignments",
+        metavar="NAME=VALUE",
+        help="any SCIP parameter, or one of Scylla's options below; repeats",
+    )
+    add("--seed", type=_checked("seed", int), metavar="N", help="seed of both SCIP and Scylla")
+    add("--threads", type=_checked("threads", int), metavar="N", help="threads for Scylla")
+    add("--solution", metavar="FILE", help="write the best solution here, in SCIP's .sol format")
+    add("--json", action="store_true", help="print one JSON object, and nothing else, on standard output")
+    add("--log", action="store_true", help="show SCIP's own log in the place of the progress")
+
+
+def _checked(option: str, kind: type) -> Callable[[str], Any]:
+    """An argument type with the range of one of Scylla's options."""
+
+    def convert(text: str) -> Any:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = text
+        try:
+            return check_option(option, value)
+        except (TypeError, ValueError) as error:
+            raise argparse.ArgumentTypeError(str(error).removeprefix(f"{option} ")) from None
+
+    return convert
+
+
+def _describe_options() -> str:
+    lines = ["Scylla's options, for --set:"]
+    for option in dataclasses.fields(Options):
+        text = f"{option.metadata['help']} [{allowed_values(option)}; default {default_value(option)}]"
+        lines += textwrap.wrap(text, 79, initial_indent=f"  {parameter_name(option):<12}", subsequent_indent=" " * 14)
+    return "\n".join(lines)

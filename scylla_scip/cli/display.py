@@ -1,0 +1,82 @@
+"""What `find` and `solve` print for people: a line for each new best solution, and a summary."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import TextIO
+
+from rich.console import Console, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from scylla_scip.options import NO_LIMIT
+from scylla_scip.scip.run import RunResult
+from scylla_scip.statistics import Solution, Statistics
+
+_ENDINGS = {
+    "optimal": "proved optimal",
+    "infeasible": "SCIP proved the model infeasible",
+    "unbounded": "SCIP proved the model unbounded",
+    "inforunbd": "SCIP proved the model infeasible or unbounded",
+    "timelimit": "time limit reached",
+    "userinterrupt": "interrupted",
+    "finished": "Scylla finished",
+}
+
+
+class Display:
+    """Plain lines everywhere. On a terminal, a last line that moves as well."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._console = Console(file=stream, highlight=False, markup=False, emoji=False, soft_wrap=True)
+        self._best: Solution | None = None
+
+    def line(self, text: str, style: str = "") -> None:
+        self._console.print(text, style=style)
+
+    def solution(self, solution: Solution) -> None:
+        if self._best is None:
+            self.line(f"{'time':>9}  {'objective':>18}  found by", "bold")
+        self._best = solution
+        self.line(f"{solution.time:7.2f} s  {solution.objective:18.10g}  {solution.finder}")
+
+    @contextlib.contextmanager
+    def activity(self, name: str, time_limit: float = NO_LIMIT, live: bool = True) -> Iterator[None]:
+        if not (live and self._console.is_interactive):
+            yield
+            return
+        start = time.monotonic()
+        with Live(
+            console=self._console,
+            get_renderable=lambda: self._status_line(name, time.monotonic() - start, time_limit),
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        ):
+            yield
+
+    def summary(self, result: RunResult, statistics: Statistics, bound: float | None) -> None:
+        ending = _ENDINGS.get(result.status, f"SCIP stopped with status {result.status}")
+        if result.objective is None:
+            cure = "; try a longer --time-limit" if result.status == "timelimit" else ""
+            self.line(f"No solution after {result.time:.2f} s: {ending}{cure}.", "bold red")
+        else:
+            self.line(f"Objective {result.objective:.10g} after {result.time:.2f} s: {ending}.", "bold green")
+        if bound is not None and result.status != "optimal":
+            self.line(f"No solution can be better than {bound:.10g}.")
+        if statistics.calls:
+            self.line(
+                f"Scylla: solutions {len(statistics.solutions):,}, rounds {statistics.rounds:,}, "
+                f"LP iterations {result.lp_iterations:,} in {result.lp_time:.2f} s."
+            )
+
+    def _status_line(self, name: str, seconds: float, time_limit: float) -> RenderableType:
+        limited = time_limit < NO_LIMIT
+        clock = f"{seconds:.1f} s" + (f" of {time_limit:g}" if limited else "")
+        best = "" if self._best is None else f"best {self._best.objective:.10g}"
+        bar = ProgressBar(total=time_limit if limited else None, completed=seconds, width=20)
+        line = Table.grid(padding=(0, 2))
+        line.add_row(Text(name), bar, Text(clock), Text(best, "bold"), Text("Ctrl-C stops", "dim"))
+        return line
