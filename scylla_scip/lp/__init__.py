@@ -1,1 +1,1 @@
-"""Private: projections onto the LP relaxation."""
+"""Projections onto the LP relaxation: our restarted Halpern PDHG, and OR-Tools' PDLP behind the same interface."""

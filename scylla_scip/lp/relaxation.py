@@ -1,0 +1,85 @@
+"""What PDHG derives from a problem's rows once, and all projectors on that problem share."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from scylla_scip.kernel import kernel
+from scylla_scip.lp.measures import Norms
+from scylla_scip.lp.packed import Layout, PackedMatrix, Singles
+from scylla_scip.lp.scaling import scale_factors
+from scylla_scip.problem import Floats, Indices, Problem
+
+# Up to here a matrix is small beside the caches, and values that single precision would round stay in double.
+# Beyond it they are rounded, by at most 6e-8 of their size.
+_DOUBLE_PRECISION_NONZEROS = 500_000
+_STEP_RANGE = (1e-36, 1e36)  # Within single precision.
+_PACKING_WORK = 4  # For each nonzero, row and column.
+
+
+class Relaxation:
+    """The orders and sides exist at once; the matrices, steps and `side_norms` once `prepare` has run to its end."""
+
+    rows: PackedMatrix
+    columns: PackedMatrix
+    side_norms: Norms
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._row_layout, self._column_layout = Layout(problem.rows), Layout(problem.columns)
+        self.row_order, self.column_order = self._row_layout.order, self._column_layout.order
+        self.lhs, self.rhs = problem.lhs.take(self.row_order), problem.rhs.take(self.row_order)
+        self.row_step = np.ones(problem.row_count, np.float32)
+        self.column_step = np.ones(problem.column_count, np.float32)
+        self._is_scaled = self._has_rows = self._has_columns = False
+
+    def prepare(self) -> Iterator[int]:
+        """Do what is left of the set-up in slices, since it takes longer than a limit may wait on a large model."""
+        problem = self.problem
+        if not self._is_scaled:
+            row_scale, column_scale = yield from scale_factors(problem)
+            self.row_step[:] = np.square(row_scale.take(self.row_order)).clip(*_STEP_RANGE)
+            self.column_step[:] = np.square(column_scale.take(self.column_order)).clip(*_STEP_RANGE)
+            self.side_norms = self._side_norms()
+            self._is_scaled = True
+        if not self._has_rows:
+            self.rows = self._row_layout.pack(self._column_layout, self._needs_double())
+            self._has_rows = True
+            yield _PACKING_WORK * problem.size
+        if not self._has_columns:
+            self.columns = self._column_layout.pack(self._row_layout, len(self.rows.doubles) > 0)
+            self._has_columns = True
+            yield _PACKING_WORK * problem.size
+
+    def _needs_double(self) -> bool:
+        values = self.problem.rows.values
+        return len(values) <= _DOUBLE_PRECISION_NONZEROS and bool((values.astype(np.float32) != values).any())
+
+    def _side_norms(self) -> Norms:
+        sizes = np.abs([self.problem.lhs, self.problem.rhs])
+        sizes[sizes == np.inf] = 0.0
+        squares = load(sizes.max(axis=0), self.row_order, self.row_step, np.empty(len(self.lhs)))
+        return Norms(math.sqrt(squares[0]), math.sqrt(squares[1]))
+
+
+@kernel
+def load(source: Floats, order: Indices, step: Singles, packed: Floats) -> tuple[float, float]:
+    """Copy a vector into packed order. Returns its squared norm, plain and scaled as a cost or a side is."""
+    plain = scaled = 0.0
+    for place in range(len(order)):
+        value = source[order[place]]
+        packed[place] = value
+        plain += value * value
+        scaled += value * value * step[place]
+    return plain, scaled
+
+
+@kernel
+def unload(packed: Floats, order: Indices, result: Floats) -> bool:
+    """Copy a vector back into the problem's order. Returns whether it is finite."""
+    is_finite = True
+    for place in range(len(order)):
+        result[order[place]] = packed[place]
+        is_finite &= abs(packed[place]) < np.inf
+    return is_finite

@@ -1,0 +1,127 @@
+"""Runs a number of PDHG steps as a queue of tasks, on one thread or several.
+
+A *task* is one block's product and update. Threads claim tasks in order, each once the half step before it is done.
+Nobody waits for a thread that holds no task, so a helper that finds no free core costs nothing. A block's result does
+not depend on who computes it, so any number of threads gives the same bits.
+"""
+
+import contextlib
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from scylla_scip.kernel import kernel
+from scylla_scip.lp import atomics
+from scylla_scip.lp.measures import ColumnSums, Measures, RowSums, measure_columns, measure_rows
+from scylla_scip.lp.packed import BLOCK_LINES, PackedMatrix, multiply_block
+from scylla_scip.lp.steps import Dual, Primal, step_dual, step_primal
+from scylla_scip.problem import Floats, Integers
+
+_CLAIMED, _DONE = 0, 1
+_PATIENCE = 200_000  # Looks at the counters, some 100 microseconds, before a waiting thread gives up its core.
+_BLOCKS_PER_THREAD = 12  # With fewer in a step, waiting and cache traffic eat the gain.
+
+
+class Sweep(NamedTuple):
+    steps: int
+    steps_before: int  # Since the restart.
+    tau: float
+    sigma: float
+    is_linear: bool
+    measures: bool  # Whether the last candidate is measured.
+
+
+class Sweeper:
+    def __init__(self, columns: PackedMatrix, rows: PackedMatrix, primal: Primal, dual: Dual, threads: int) -> None:
+        self._column_blocks = len(columns.is_all_ones)
+        blocks = self._column_blocks + len(rows.is_all_ones)
+        self._sums = np.zeros((blocks, len(ColumnSums._fields)))
+        self._data = (columns, rows, primal, dual, self._sums)
+        self._scratch = np.empty(2 * BLOCK_LINES)
+        self._helper_count = min(threads, blocks // _BLOCKS_PER_THREAD) - 1
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # By process: threads do not survive a fork.
+
+    def run(self, sweep: Sweep) -> None:
+        # Fresh counters: a helper that turns up late finds its own sweep finished, and touches nothing.
+        counters = np.zeros(2, np.int64)
+        if self._helper_count > 0:
+            self._call_helpers(sweep, counters)
+        self._work(sweep, counters, self._scratch)
+
+    def measures(self) -> Measures:
+        """Those of the last sweep that took any."""
+        with np.errstate(all="ignore"):
+            columns = self._sums[: self._column_blocks].sum(axis=0).tolist()
+            rows = self._sums[self._column_blocks :, : len(RowSums._fields)].sum(axis=0).tolist()
+        return Measures(ColumnSums(*columns), RowSums(*rows))
+
+    def _call_helpers(self, sweep: Sweep, counters: Integers) -> None:
+        process = os.getpid()
+        if process not in self._pools:
+            self._pools[process] = ThreadPoolExecutor(self._helper_count, thread_name_prefix="scylla-pdhg")
+        # Where no thread can be started, as at interpreter exit, the caller does all the tasks.
+        with contextlib.suppress(RuntimeError):
+            for _ in range(self._helper_count):
+                self._pools[process].submit(self._work, sweep, counters, np.empty_like(self._scratch))
+
+    def _work(self, sweep: Sweep, counters: Integers, scratch: Floats) -> None:
+        while not _do_tasks(*self._data, sweep, counters, scratch):
+            time.sleep(0)
+
+
+@kernel
+def _do_tasks(
+    columns: PackedMatrix,
+    rows: PackedMatrix,
+    primal: Primal,
+    dual: Dual,
+    sums: Floats,
+    sweep: Sweep,
+    counters: Integers,
+    scratch: Floats,
+) -> bool:
+    """Returns True once the sweep is done, and False after a long wait for another thread."""
+    column_blocks, blocks = len(columns.is_all_ones), len(sums)
+    task_count = blocks * (sweep.steps + sweep.measures)
+    waited = 0
+    while atomics.read(counters, _DONE) < task_count:
+        task = atomics.read(counters, _CLAIMED)
+        step, place = task // blocks, task % blocks
+        is_primal, is_measuring = place < column_blocks, step == sweep.steps
+        prerequisites = step * blocks + (0 if is_primal or is_measuring else column_blocks)
+        if task == task_count or atomics.read(counters, _DONE) < prerequisites:
+            waited += 1
+            if waited > _PATIENCE:
+                return False
+            continue
+        if not atomics.replace(counters, _CLAIMED, task, task + 1):
+            continue
+        waited = 0
+
+        matrix, block = (columns, place) if is_primal else (rows, place - column_blocks)
+        first, end = np.int64(matrix.block_line[block]), np.int64(matrix.block_line[block + 1])
+        products, candidate = scratch[: end - first], scratch[BLOCK_LINES:]
+        if step == sweep.steps - 1:  # Only the last candidate goes out to memory.
+            candidate = (primal.candidate if is_primal else dual.candidate)[first:end]
+            products = products if is_primal else dual.reflected_activity[first:end]
+        if is_measuring:
+            vector = dual.candidate if is_primal else primal.candidate
+        else:
+            vector = dual.current if is_primal else primal.reflected
+        multiply_block(matrix, block, vector, products)
+
+        age = sweep.steps_before + step
+        last_share, share = age / (age + 1), (age + 1) / (age + 2)
+        if is_measuring and is_primal:
+            measure_columns(primal, first, products, sweep.is_linear, sums[place])
+        elif is_measuring:
+            measure_rows(dual, first, products, last_share, sums[place])
+        elif is_primal:
+            step_primal(primal, first, products, sweep.tau, last_share, sweep.is_linear, candidate)
+        else:
+            step_dual(dual, first, products, sweep.sigma, share, candidate)
+        atomics.increment(counters, _DONE)
+    return True
