@@ -12,6 +12,10 @@ OKAY = 1  # SCIP_OKAY, the return code of a call that worked.
 _OUT_OF_MEMORY = -1
 
 
+class MissingFunction(AttributeError):
+    """This build of SCIP does not export a function."""
+
+
 class Library:
     """The copy of SCIP that PySCIPOpt itself runs on."""
 
@@ -24,18 +28,20 @@ class Library:
         return hasattr(self._handle, name)
 
     def function(self, name: str, restype: Any, *argtypes: Any, hold_gil: bool = False) -> Any:
-        """The C function `name`. Raises AttributeError if this SCIP lacks it.
+        """The C function `name`. Raises MissingFunction if this SCIP lacks it.
 
         The call releases the GIL unless `hold_gil` is set, as it must be if SCIP may call a Python plugin meanwhile.
         """
         key = (name, restype, argtypes, hold_gil)
         if key not in self._functions:
             prototype = ctypes.PYFUNCTYPE if hold_gil else ctypes.CFUNCTYPE
-            self._functions[key] = prototype(restype, *argtypes)((name, self._handle))
+            self._functions[key] = prototype(restype, *argtypes)(self.address(name))
         return self._functions[key]
 
     def address(self, name: str) -> int:
         """Where the C function `name` lies, for compiled code to call."""
+        if not self.has(name):
+            raise MissingFunction(f"this build of SCIP has no {name}")
         return ctypes.cast(getattr(self._handle, name), ctypes.c_void_p).value or 0
 
 
