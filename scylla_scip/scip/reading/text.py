@@ -33,6 +33,7 @@ _TYPOGRAPHIC = re.compile(f"[{''.join(_PLAIN)}]")
 # A dash that begins a word or an exponent is a minus. Inside a word it belongs to a name.
 _DASH_AS_MINUS = re.compile(r"[\u2010-\u2014](?:(?<![^\s:=<>\[].)|(?<=[\d.][eE].))")
 _DOS_END_OF_FILE = b"\x1a"
+_ASCII = bytes(range(128))
 
 
 def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -98,8 +99,18 @@ def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def _make_plain(block: bytes) -> bytes:
     block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n").replace(_DOS_END_OF_FILE, b"")
-    if block.isascii():
+    if block.isascii() or _has_only_accents(block):
         return block
     text = unicodedata.normalize("NFC", block.decode("utf-8", _WINDOWS_FALLBACK))
     text = _TYPOGRAPHIC.sub(lambda match: _PLAIN[match[0]], text)
     return _DASH_AS_MINUS.sub("-", text).encode()
+
+
+def _has_only_accents(block: bytes) -> bool:
+    """Whether this is UTF-8 with nothing but ordinary letters beyond ASCII: several times quicker than replacing."""
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        return False
+    letters = block.translate(None, _ASCII).decode()
+    return letters.isalpha() and unicodedata.is_normalized("NFC", letters)
