@@ -1,3 +1,33 @@
-"""Scylla, a primal heuristic for mixed-integer programs, as a PySCIPOpt plugin."""
+"""Scylla, a primal heuristic for mixed-integer programs, as a PySCIPOpt plugin: `model.includeHeur(ScyllaHeur())`.
+
+The exports load on first use, so that `scylla-scip --help` imports no solver and no compiler.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from scylla_scip.scip import patch as _patch
+
+if TYPE_CHECKING:
+    from scylla_scip.arrays import milp
+    from scylla_scip.scip.heuristic import ScyllaHeur
+    from scylla_scip.shipped import settings_file
 
 __version__ = "0.1.0"
+__all__ = ["ScyllaHeur", "milp", "settings_file"]
+
+_HOMES = {"ScyllaHeur": "scip.heuristic", "milp": "arrays", "settings_file": "shipped"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+_patch.install_with_pyscipopt()

@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from scylla_scip.kernel_cache import KernelCache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _FLAGS = {
@@ -37,9 +39,8 @@ def _source_stamp(folder: Path) -> str:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it on disk."""
-    dispatcher = numba.njit(cache=True, **_FLAGS)(function)
-    # numba's own stamp misses a change to a function that is called from another file.
-    dispatcher._cache._cache_file._source_stamp = _source_stamp(Path(inspect.getfile(function)).parent)
+    dispatcher = numba.njit(**_FLAGS)(function)
+    dispatcher._cache = KernelCache(function, _source_stamp(Path(inspect.getfile(function)).parent))
     return cast(_Function, dispatcher)
 
 

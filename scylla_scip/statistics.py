@@ -1,7 +1,12 @@
 """What happened in one solve: `heur.statistics`."""
 
+import contextlib
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+_SOLUTIONS_SHOWN = 8
 
 
 class Solution(NamedTuple):
@@ -22,3 +27,31 @@ class Statistics:
     seconds: dict[str, float] = field(default_factory=dict)  # By phase.
     stop_reason: str = "not called"
     solutions: list[Solution] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        lines = [
+            ("calls", f"{self.calls:,}"),
+            ("rounds", f"{self.rounds:,}"),
+            ("LP iterations", f"{self.lp_iterations:,}"),
+            ("stop reason", self.stop_reason),
+            ("seconds", f"{sum(self.seconds.values()):.3f}"),
+            *((f"  {phase}", f"{seconds:.3f}") for phase, seconds in self.seconds.items()),
+            ("solutions", f"{len(self.solutions):,}"),
+            *self._solution_lines(),
+        ]
+        width = max(len(label) for label, _ in lines)
+        return "\n".join(f"{label:<{width}}  {value}".rstrip() for label, value in lines)
+
+    def _solution_lines(self) -> list[tuple[str, str]]:
+        lines = [(f"  at {found.time:.3f} s", f"{found.objective:<16.9g} {found.finder}") for found in self.solutions]
+        if len(lines) > _SOLUTIONS_SHOWN:
+            lines[1 : 2 - _SOLUTIONS_SHOWN] = [("  ...", "")]
+        return lines
+
+    @contextlib.contextmanager
+    def _timing(self, phase: str) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[phase] = self.seconds.get(phase, 0.0) + time.perf_counter() - started

@@ -1,0 +1,70 @@
+"""Questions to SCIP that PySCIPOpt cannot ask, each with a fallback for when the C functions are out of reach."""
+
+import functools
+import sys
+from collections.abc import Callable
+from ctypes import c_char_p, c_int, c_uint, c_void_p
+
+import pyscipopt
+
+from scylla_scip.scip import library
+
+_LIMIT_NAMES = {
+    "timelimit": "SCIP's time limit",
+    "userinterrupt": "interrupted",
+    "terminate": "interrupted",
+    "sollimit": "SCIP's solution limit",
+    "bestsollimit": "SCIP's solution limit",
+    "gaplimit": "SCIP's gap limit",
+    "memlimit": "SCIP's memory limit",
+}
+
+
+def stop_test(model: pyscipopt.Model) -> Callable[[], object]:
+    """A cheap function that is true once the solve has hit a limit or been interrupted."""
+    if (functions := library.load()) is None:
+        return functools.partial(_has_reached_limit, model)
+    return functools.partial(
+        functions.function("SCIPisStopped", c_uint, c_void_p, hold_gil=True), library.pointer(model)
+    )
+
+
+def limit_name(model: pyscipopt.Model) -> str:
+    return _LIMIT_NAMES.get(model.getStatus(), "one of SCIP's limits")
+
+
+def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
+    """With pricers or Benders' decomposition, the rows that SCIP holds are not the whole problem."""
+    if (functions := library.load()) is None:
+        has_pricers = any(name.startswith("pricers/") for name in model.getParams())
+        has_benders = model.getParam("constraints/benders/active")
+    else:
+        has_pricers, has_benders = (
+            functions.function(name, c_int, c_void_p)(library.pointer(model))
+            for name in ("SCIPgetNActivePricers", "SCIPgetNActiveBenders")
+        )
+    if has_pricers:
+        return "stepped aside: the model has a pricer"
+    return "stepped aside: the model uses Benders' decomposition" if has_benders else None
+
+
+def log(model: pyscipopt.Model, line: str) -> None:
+    """Write a line where SCIP writes its log, or to standard error if that is hidden."""
+    if (functions := library.load()) is None:
+        print(line, flush=True)
+        return
+    scip = library.pointer(model)
+    write = functions.function("SCIPinfoMessage", None, c_void_p, c_void_p, c_char_p, hold_gil=True)
+    write(scip, None, f"{line}\n".replace("%", "%%").encode())
+    handler = functions.function("SCIPgetMessagehdlr", c_void_p, c_void_p)(scip)
+    if functions.function("SCIPmessagehdlrIsQuiet", c_uint, c_void_p)(handler):
+        print(line, file=sys.stderr, flush=True)
+
+
+def _has_reached_limit(model: pyscipopt.Model) -> bool:
+    return bool(
+        model.getStatus() != "unknown"
+        or model.getSolvingTime() >= model.getParam("limits/time")
+        or 0 <= model.getParam("limits/solutions") <= model.getNLimSolsFound()
+        or 0 <= model.getParam("limits/bestsol") <= model.getNBestSolsFound()
+    )

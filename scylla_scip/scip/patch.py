@@ -1,0 +1,96 @@
+"""Makes `model.includeHeur(ScyllaHeur())` work on a plain Model.
+
+PySCIPOpt's method requires a name, a description and a display character, and Model is an immutable type, so a wrapper
+is written into the type's own dictionary. Every other heuristic passes through it untouched.
+
+In `model.includeHeur(scylla_scip.ScyllaHeur())` Python finds the method before it imports the heuristic. So the wrapper
+goes in as soon as both packages are imported, and this module imports neither PySCIPOpt nor anything else heavy.
+"""
+
+import functools
+import gc
+import importlib.util
+import sys
+from collections.abc import Callable
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+
+def install_with_pyscipopt() -> None:
+    """Install the wrapper now if PySCIPOpt is imported, or else right after it is."""
+    if "pyscipopt.scip" in sys.modules:
+        install()
+    else:
+        sys.meta_path.insert(0, _ImportWatcher())
+
+
+def install() -> bool:
+    """Wrap `Model.includeHeur` unless it is wrapped already. False if this Python does not allow it."""
+    try:
+        model_type = sys.modules["pyscipopt.scip"].Model
+        if not hasattr(model_type.includeHeur, "_without_scylla"):
+            _replace_method(model_type, "includeHeur", _wrap(model_type.includeHeur))
+        return hasattr(model_type.includeHeur, "_without_scylla")
+    except Exception:
+        return False
+
+
+def unwrapped(model_type: Any) -> Callable[..., None]:
+    """PySCIPOpt's own `includeHeur`."""
+    return getattr(model_type.includeHeur, "_without_scylla", model_type.includeHeur)
+
+
+def _wrap(original: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(original)
+    def include_heuristic(model: Any, /, heur: Any, *arguments: Any, **keywords: Any) -> None:
+        if hasattr(type(heur), "_is_scylla"):
+            return heur.include(model, *arguments, **keywords)
+        return original(model, heur, *arguments, **keywords)
+
+    include_heuristic._without_scylla = original  # type: ignore[attr-defined]
+    return include_heuristic
+
+
+def _replace_method(owner: type, name: str, method: Callable[..., None]) -> None:
+    import ctypes
+
+    # Looked up first: a changed dictionary with a stale method cache would be worse than no wrapper.
+    announce_change = ctypes.PYFUNCTYPE(None, ctypes.py_object)(("PyType_Modified", ctypes.pythonapi))
+    gc.get_referents(owner.__dict__)[0][name] = method
+    announce_change(owner)
+
+
+class _ImportWatcher:
+    """A finder that leaves the finding of PySCIPOpt to the others, and only adds a step after its import."""
+
+    def __init__(self) -> None:
+        self._is_asking_others = False
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if name != "pyscipopt" or self._is_asking_others:
+            return None
+        self._is_asking_others = True
+        try:
+            spec = importlib.util.find_spec(name)
+        finally:
+            self._is_asking_others = False
+        if spec is not None and spec.loader is not None:
+            spec.loader = _InstallingLoader(spec)  # type: ignore[assignment]
+        return spec
+
+
+class _InstallingLoader:
+    def __init__(self, spec: ModuleSpec) -> None:
+        self._spec = spec
+        self._loader: Any = spec.loader
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        self._spec.loader = module.__loader__ = self._loader
+        self._loader.exec_module(module)
+        # A new list, because another thread's import may be walking the old one.
+        sys.meta_path = [finder for finder in sys.meta_path if not isinstance(finder, _ImportWatcher)]
+        install()
