@@ -1,7 +1,5 @@
 """How the command ends: its exit statuses and its one line about bad input."""
 
-import sys
-
 PROGRAM = "scylla-scip"
 
 FOUND = 0
@@ -9,7 +7,7 @@ NO_SOLUTION = 1
 BAD_INPUT = 2
 
 
-def complain(cause: str) -> None:
+def error_line(cause: str) -> str:
     """The cause may quote a file, whose control characters must not reach the terminal."""
     line = "".join(character if character.isprintable() else " " for character in cause)
-    print(f"{PROGRAM}: error: {line}", file=sys.stderr, flush=True)
+    return f"{PROGRAM}: error: {line}"

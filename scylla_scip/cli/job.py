@@ -13,11 +13,14 @@ from typing import TextIO
 from pyscipopt import Model
 
 from scylla_scip.cli.arguments import FIND_SECONDS
+from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
 from scylla_scip.cli.exits import FOUND, NO_SOLUTION
 from scylla_scip.cli.solution_file import check_target, write_solution
+from scylla_scip.errors import InputError, SolverError
 from scylla_scip.options import NO_LIMIT
 from scylla_scip.scip import streams
+from scylla_scip.scip.extract_source import TooLarge, check_size
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.reading.settings import PREFIX
 from scylla_scip.scip.run import RunResult, checked_solution, optimize, prepare
@@ -36,7 +39,10 @@ def run(arguments: argparse.Namespace) -> int:
         except KeyboardInterrupt:
             job.report(RunResult("userinterrupt"))
             return NO_SOLUTION
-        return job.solve()
+        try:
+            return job.solve()
+        except SolverError as error:
+            raise InputError(f"{arguments.model}: the solve failed ({error})") from None
 
 
 class _Job:
@@ -49,9 +55,7 @@ class _Job:
 
     def load(self) -> None:
         arguments = self.arguments
-        self.model = read_model(arguments.model)
-        if self.shows_progress:
-            self.display.line(_describe(arguments.model, self.model))
+        self.model = _read(arguments.model)
         self.heur = prepare(
             self.model,
             alone=arguments.verb == "find",
@@ -65,6 +69,8 @@ class _Job:
         if arguments.verb == "find" and arguments.time_limit is None and min(limits) >= NO_LIMIT:
             self.model.setParam("limits/time", FIND_SECONDS)
         self.model.hideOutput(not arguments.log)
+        if self.shows_progress:
+            self.display.line(_describe(arguments.model, self.model))
 
     def solve(self) -> int:
         model, arguments = self.model, self.arguments
@@ -92,6 +98,16 @@ class _Job:
             return
         report = {"format": JSON_FORMAT, **_as_json(result), "bound": bound, "scylla": _as_json(self.statistics)}
         print(json.dumps(report), file=self.output, flush=True)
+
+
+def _read(path: str) -> Model:
+    with refusing_on_crash(f"{path}: is malformed or too large for memory: SCIP's reader crashed on it") as folder:
+        model = read_model(path, folder)
+    try:
+        check_size(variables=model.getNVars(), constraints=model.getNConss())
+    except TooLarge as error:
+        raise InputError(f"{path}: {error}") from None
+    return model
 
 
 def _as_json(record: RunResult | Statistics) -> dict[str, object]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from scylla_scip.cli import compare
 from scylla_scip.cli.arguments import make_parser
-from scylla_scip.cli.exits import BAD_INPUT, NO_SOLUTION, PROGRAM, complain
+from scylla_scip.cli.exits import BAD_INPUT, NO_SOLUTION, PROGRAM, error_line
 from scylla_scip.errors import InputError
 
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _dispatch(argv)
     except InputError as error:
-        complain(str(error))
+        print(error_line(str(error)), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print(f"{PROGRAM}: interrupted", file=sys.stderr)

@@ -2,7 +2,7 @@
 
 import ctypes
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,9 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Model
 
 import scylla_scip
-from scylla_scip.errors import InputError
+from scylla_scip.errors import InputError, SolverError
 from scylla_scip.options import NO_LIMIT, Options
-from scylla_scip.scip import library
+from scylla_scip.scip import library, loading
 from scylla_scip.scip.reading import assign, read_settings
 from scylla_scip.scip.reading.settings import PREFIX
 from scylla_scip.shipped import settings_file, settings_names
@@ -45,15 +45,16 @@ def prepare(
     time_limit: float | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> "scylla_scip.ScyllaHeur | None":
-    """Include Scylla and set the parameters. Later arguments override earlier ones.
+    """Include Scylla and set the parameters. Later arguments override earlier ones, and all override `options`.
 
     With `alone`, only presolve and Scylla run. `settings` are paths or shipped files' names, `assignments` NAME=VALUE.
     """
     if alone:
         _set_presolve_for_find(model)
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    heur = scylla_scip.ScyllaHeur() if scylla else None
+    heur = scylla_scip.ScyllaHeur(**(options or {})) if scylla else None
     if heur is not None:
         heur._alone = alone
         heur.include(model)
@@ -63,6 +64,7 @@ def prepare(
         assign(model, assignment)
     if heur is not None:
         _check_combination(model)
+        loading.load_lp_solver(model.getParam(PREFIX + "lpsolver"))
     if alone:
         _stop_before_lp(model)
     return heur
@@ -74,8 +76,11 @@ def optimize(
     """Solve a prepared model, once. The result holds only what SCIP has checked against the original model."""
     recorder = _Recorder(on_solution)
     model.includeEventhdlr(recorder, "newbest", "records each new best solution")
-    model.optimizeNogil()  # So that another thread can draw progress.
-    result = RunResult(_status(model), time=model.getSolvingTime())
+    try:
+        model.optimizeNogil()  # So that another thread can draw progress.
+    except Exception as error:  # PySCIPOpt's errors share no narrower class.
+        raise SolverError(str(error).rstrip("!")) from error
+    result = RunResult(_status(model, heur), time=model.getSolvingTime())
     if (best := checked_solution(model)) is not None:
         result.objective = model.getSolObjVal(best)
         result.solutions = recorder.history_up_to(result.objective)
@@ -133,9 +138,9 @@ def _stop_before_lp(model: Model) -> None:
     model.setParam("limits/totalnodes", 1)
 
 
-def _status(model: Model) -> str:
+def _status(model: Model, heur: "scylla_scip.ScyllaHeur | None") -> str:
     # The stopper marks its work by switching itself off, which tells its interrupt from the user's.
-    stopped = model.getParams().get(f"heuristics/{_STOPPER}/freq") == -1
+    stopped = model.getParams().get(f"heuristics/{_STOPPER}/freq") == -1 or getattr(heur, "_has_ended_solve", False)
     status = model.getStatus()
     return "finished" if stopped and status in ("userinterrupt", "totalnodelimit") else status
 

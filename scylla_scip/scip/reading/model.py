@@ -23,10 +23,10 @@ FORMATS = ("mps", "lp", "rlp", "pip", "cip", "opb", "wbo", "cnf", "fzn", "osil",
 _EVERY_WARNING = 5  # Only at this verbosity does SCIP tell of the entries that it drops.
 
 
-def read_model(path: str | os.PathLike[str]) -> Model:
+def read_model(path: str | os.PathLike[str], temporary_folder: str | None = None) -> Model:
     """The model in the file, with SCIP's output hidden. Raises InputError rather than misread it."""
     try:
-        with tempfile.TemporaryDirectory(prefix="scylla-") as folder:
+        with tempfile.TemporaryDirectory(prefix="scylla-", dir=temporary_folder) as folder:
             model = _read(Path(path), Path(folder))
         if model.getNVars() == 0:
             raise InputError("is not a model: it has no variables")

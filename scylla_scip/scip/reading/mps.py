@@ -1,4 +1,4 @@
-"""Checks an MPS file. SCIP reads a malformed number as far as it goes, drops extra fields and crashes on missing ones."""
+"""Checks an MPS file. SCIP cuts a malformed number short, drops extra fields and crashes on missing ones."""
 
 import re
 from typing import NamedTuple
