@@ -1,18 +1,16 @@
 """From SCIP's transformed problem to a `Problem`, and from its points back to SCIP's solutions."""
 
 import contextlib
-from ctypes import c_int, c_void_p
 
 import numpy as np
 import pyscipopt
 import scipy.sparse
 
 from scylla_scip.problem import FEASIBILITY_TOLERANCE, Floats, Problem
-from scylla_scip.scip import extract_native, library
+from scylla_scip.scip import extract_native, library, library_loops, restricted_mip
 from scylla_scip.scip.extract_getters import GetterSource
 from scylla_scip.scip.extract_native import NativeSource
 from scylla_scip.scip.extract_source import LINEAR_KINDS, Columns, Handles, Rows, Source, TooLarge, check_size
-from scylla_scip.scip.library_loops import join_arrays
 from scylla_scip.scip.linearise import Linearisation
 from scylla_scip.scip.quadratic import QuadraticObjective
 
@@ -65,7 +63,11 @@ class Extraction:
     def read_solution(self, solution: pyscipopt.scip.Solution) -> Floats:
         """The solution as a point. It may violate the problem, if presolve or a stand-in bound has cut it off."""
         values = self.source.read(solution)
-        values = np.clip(values, self.problem.lower[: len(values)], self.problem.upper[: len(values)])
+        count = self.variable_count
+        return self.with_auxiliaries(np.clip(values, self.problem.lower[:count], self.problem.upper[:count]))
+
+    def with_auxiliaries(self, values: Floats) -> Floats:
+        """Extend values of SCIP's variables to a point, which is feasible if they are."""
         return np.concatenate([values, *(rule(values) for rule in self._auxiliary_rules)])
 
     def local_bounds(self) -> tuple[Floats, Floats]:
@@ -133,11 +135,6 @@ def _stack(blocks: list[Rows], width: int) -> Rows:
 
 def warm_up() -> None:
     """Load or compile the kernels that speak to SCIP."""
-    model = pyscipopt.Model()
-    model.hideOutput()
-    model.addCons(model.addVar(vtype="B") <= 1)
-    functions = library.load()
-    if functions is not None:
-        library.check(functions.function("SCIPtransformProb", c_int, c_void_p)(library.pointer(model)))
-        extract(model)
-        join_arrays(np.zeros(0, np.int64), np.zeros(1, np.int64))
+    if library.load() is not None:
+        library_loops.warm_up()
+        restricted_mip.warm_up()

@@ -59,6 +59,9 @@ class GetterSource:
         shape = (len(columns), len(self.variables))
         return start, Affine(scipy.sparse.csr_array((scalars[used], (used, columns[used])), shape=shape), constants)
 
+    def wrapped_variables(self) -> list[pyscipopt.Variable]:
+        return self.variables
+
     def local_bounds(self) -> tuple[Floats, Floats]:
         return self._limits("getLbLocal"), self._limits("getUbLocal")
 

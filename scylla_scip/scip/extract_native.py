@@ -79,6 +79,10 @@ class NativeSource:
         """Bounds or sides, with true infinities."""
         return with_infinities(self.get.reals(getter, objects, with_scip), self._infinity)
 
+    def wrapped_variables(self) -> list[pyscipopt.Variable]:
+        by_address = {variable.ptr(): variable for variable in self._model.getVars(transformed=True)}
+        return [by_address[address] for address in self.variables.tolist()]
+
     def local_bounds(self) -> tuple[Floats, Floats]:
         return self.limits("SCIPvarGetLbLocal", self.variables), self.limits("SCIPvarGetUbLocal", self.variables)
 

@@ -92,6 +92,9 @@ class Source(Protocol):
     def members(self, constraints: Handles) -> tuple[Integers, Affine]:
         """The variables of each constraint, end to end in its handler's order, after where each one's begin."""
 
+    def wrapped_variables(self) -> list[pyscipopt.Variable]:
+        """PySCIPOpt's object for each column."""
+
     def local_bounds(self) -> tuple[Floats, Floats]: ...
 
     def write(self, solution: pyscipopt.scip.Solution, values: Floats) -> None:

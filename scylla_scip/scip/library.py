@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyscipopt
 
 OKAY = 1  # SCIP_OKAY, the return code of a call that worked.
@@ -38,6 +39,13 @@ class Library:
             self._functions[key] = prototype(restype, *argtypes)(self.address(name))
         return self._functions[key]
 
+    def call(self, name: str, *arguments: Any) -> int:
+        """Call a C function that returns an int, such as a return code, with the GIL released.
+
+        A Python float passes as a double, an int as an int and an array as its data. Wrap all else in its ctypes type.
+        """
+        return self.function(name, ctypes.c_int)(*map(_as_argument, arguments))
+
     def address(self, name: str) -> int:
         """Where the C function `name` lies, for compiled code to call."""
         if not self.has(name):
@@ -58,6 +66,14 @@ def load() -> Library | None:
     return None
 
 
+def require() -> Library:
+    """SCIP's C functions, for what has no other way."""
+    library = load()
+    if library is None:
+        raise MissingFunction("SCIP's C functions cannot be reached from this build of PySCIPOpt")
+    return library
+
+
 def pointer(model: pyscipopt.Model) -> int:
     """The address of the model's SCIP object: the first argument of most C functions, as a `c_void_p`."""
     unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
@@ -70,6 +86,12 @@ def check(return_code: int) -> None:
         raise MemoryError("SCIP ran out of memory")
     if return_code != OKAY:
         raise RuntimeError(f"a call to SCIP failed with return code {return_code}")
+
+
+def _as_argument(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return ctypes.c_void_p(value.ctypes.data)
+    return ctypes.c_double(value) if isinstance(value, float) else value
 
 
 def _candidate_files() -> Iterator[Path]:

@@ -128,6 +128,15 @@ class Getters:
         return result
 
 
+def warm_up() -> None:
+    """Load or compile the kernels, by running each over nothing."""
+    words, reals, counts, start = np.zeros(0, np.int64), np.zeros(0), np.zeros(2, np.int32), np.zeros(1, np.int64)
+    _get_each(0, 0, words, _INT, words, reals, counts)
+    _copy_each(0, words, start, 0)
+    _fill_each(0, 0, words, start, words, counts)
+    _resolve((0, 0), 0, (start, words, reals), (start, counts, reals, reals), (words, reals, counts))
+
+
 @kernel
 def _get_each(
     function: int, scip: int, objects: Addresses, kind: int, words: Integers, reals: Floats, outputs: Counts

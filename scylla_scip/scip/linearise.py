@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from scylla_scip.problem import FEASIBILITY_TOLERANCE, Flags, Floats, Integers
+from scylla_scip.problem import Flags, Floats, Integers
 from scylla_scip.scip.extract_native import NativeSource
 from scylla_scip.scip.extract_source import Affine, Columns, Handles, Rows, Source
 from scylla_scip.scip.library_loops import join_arrays, owners, starts
@@ -91,8 +91,10 @@ class Linearisation:
         is_binary = (least >= 0) & (greatest <= 1) & self._is_integral(group.members)
         others = np.flatnonzero(~is_binary)
         members = group.members.take(others)
+        # When all members are zero, the tie goes to an auxiliary switch, which leaves its member free to move.
         switches = self._new_columns(
-            np.ones(len(others)), lambda point: 1.0 * (np.abs(members.at(point)) > FEASIBILITY_TOLERANCE)
+            np.ones(len(others)),
+            lambda point: _winners(group.start, np.abs(group.members.at(point)) - 0.5 * is_binary)[others],
         )
         for extreme, lhs, rhs in ((greatest[others], -np.inf, 0.0), (least[others], 0.0, np.inf)):
             needed = np.flatnonzero(extreme)
@@ -111,8 +113,7 @@ class Linearisation:
         least, greatest = group.members.extremes(self.lower, self.upper)
         worst = np.where(signs > 0, least, -greatest)
         switches = self._new_columns(
-            np.ones(len(each)),
-            lambda point: 1.0 * (signs * (group.members.at(point) - bounds) >= -FEASIBILITY_TOLERANCE),
+            np.ones(len(each)), lambda point: _winners(group.start, signs * (group.members.at(point) - bounds))
         )
         gaps = _picks(each, len(each), np.minimum(worst - signs * bounds, 0.0))
         self._add_rows(_picks(each, len(each), signs), group.members, worst, np.inf, gaps @ switches)
@@ -160,6 +161,13 @@ def _take_groups(source: Source, constraints: dict[str, Handles]) -> dict[str, _
         counts = np.bincount(owner[wanted], minlength=len(handles))[is_known]
         groups[kind] = _Group(handles[is_known], starts(counts), members.take(wanted))
     return groups
+
+
+def _winners(start: Integers, scores: Floats) -> Floats:
+    """One for the member of each constraint that has the highest score, and zero for the others."""
+    result = np.zeros(len(scores))
+    result[np.lexsort((-scores, owners(start)))[start[:-1][np.diff(start) > 0]]] = 1.0
+    return result
 
 
 def _picks(which: Integers, width: int, weights: Floats | None = None) -> Any:
