@@ -1,1 +1,1 @@
-"""Private: runs, peers, metrics and the report of `scylla-scip compare`."""
+"""Heuristics side by side: `study` plans the runs, `running` makes them, `records` keeps them, `report` shows them."""

@@ -1,0 +1,129 @@
+"""What `scylla-scip compare` does: find the missing runs, make them, and report."""
+
+import argparse
+import contextlib
+import math
+import os
+from pathlib import Path
+
+import pyscipopt
+
+from scylla_scip.cli.compare_progress import say, with_progress
+from scylla_scip.cli.exits import BAD_INPUT, complain
+from scylla_scip.compare import demonstration
+from scylla_scip.compare.comparison import Comparison
+from scylla_scip.compare.contenders import parse_contenders, source_digest
+from scylla_scip.compare.models import find_models, read_solu
+from scylla_scip.compare.records import Limits, append_record, read_records
+from scylla_scip.compare.report.publish import publish
+from scylla_scip.compare.report.tables import count
+from scylla_scip.compare.running.cluster import run_on_cluster
+from scylla_scip.compare.running.pool import run_locally
+from scylla_scip.compare.running.scip_runs import configure
+from scylla_scip.compare.running.supervisor import longest_seconds
+from scylla_scip.compare.running.task import Task
+from scylla_scip.compare.study import Study
+from scylla_scip.errors import InputError
+
+
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        return _compare(arguments)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{error.filename or arguments.out}: {error.strerror or error}") from None
+    except KeyboardInterrupt:
+        say("The finished runs are stored: the same command resumes, and --report-only reports on them.")
+        raise
+
+
+def _compare(arguments: argparse.Namespace) -> int:
+    study = _study(arguments)
+    missing = _missing_tasks(study, arguments.rerun)
+    folder = Path(arguments.report or arguments.out)
+    for each in (Path(arguments.out), folder):
+        each.mkdir(parents=True, exist_ok=True)
+    if not arguments.report_only:
+        _make_runs(study, missing, "runs", arguments)
+        if not arguments.no_root_lp:
+            _make_runs(study, study.root_lp_tasks(), "root LPs", arguments)
+    comparison, unreadable = Comparison.of(study), study.unreadable()
+    if comparison.models:
+        say(f"Report: {publish(comparison, folder, _warnings(study, comparison))}")
+    elif not unreadable:
+        raise InputError(f"no model has all its runs in {_results_file(arguments)}: leave out --report-only")
+    for cause in unreadable:
+        complain(cause)
+    return BAD_INPUT if unreadable else 0
+
+
+def _results_file(arguments: argparse.Namespace) -> Path:
+    return Path(arguments.out, "results.jsonl")
+
+
+def _study(arguments: argparse.Namespace) -> Study:
+    contenders = parse_contenders(arguments.contenders)
+    best_known = read_solu(Path(arguments.solu)) if arguments.solu else {}
+    if not arguments.models:
+        say("No models given: a demonstration on three generated ones.")
+    models = find_models(arguments.models or demonstration.write_models(Path(arguments.out, "models")))
+    limits = Limits(arguments.time_limit, arguments.threads, arguments.memory_limit)
+    study = Study(models, contenders, arguments.seeds, limits, best_known)
+    records, damaged = read_records(_results_file(arguments))
+    for record in records:
+        study.add(record)
+    if damaged:
+        say(f"Skipped {count(damaged, 'damaged line')} in {_results_file(arguments)}.")
+    return study
+
+
+def _missing_tasks(study: Study, rerun: list[str]) -> list[Task]:
+    again = [contender.name for contender in parse_contenders(rerun)]
+    if strangers := set(again) - {contender.name for contender in study.contenders}:
+        raise InputError(f"--rerun {strangers.pop()} names no contender of this command: add it with --with")
+    tasks = list(study.tasks())
+    missing = [task for task in tasks if task.contender.name in again or study.record(task) is None]
+    for difference, number in study.near_misses(missing).items():
+        say(f"Not using {count(number, 'stored run')} with {difference}.")
+    say(f"{count(len(tasks), 'run')}: {len(tasks) - len(missing)} stored, {len(missing)} to make.")
+    return missing
+
+
+def _make_runs(study: Study, tasks: list[Task], title: str, arguments: argparse.Namespace) -> None:
+    if not tasks:
+        return
+    # A bad settings file fails here and not in every run, and the kernels are compiled once for all.
+    for contender in dict.fromkeys(task.contender for task in tasks if task.contender.solver == "scip"):
+        model = pyscipopt.Model()
+        model.hideOutput()
+        configure(model, contender, study.limits.time, seed=0, threads=study.limits.threads)
+        model.free()
+    _results_file(arguments).open("ab").close()  # If it cannot be written, say so before any run.
+    jobs = arguments.jobs or 1
+    if arguments.scheduler:
+        records = run_on_cluster(tasks, arguments.scheduler, arguments.jobs)
+    else:
+        if jobs * study.limits.threads > (os.cpu_count() or math.inf):
+            say("Warning: --jobs times --threads exceeds the number of cores, so the runs will slow each other.")
+        records = run_locally(tasks, jobs)
+    estimate = math.ceil(len(tasks) / jobs) * longest_seconds(tasks[0])
+    with contextlib.closing(records), contextlib.closing(with_progress(records, len(tasks), title, estimate)) as shown:
+        for record in shown:
+            append_record(_results_file(arguments), record)
+            study.add(record)
+
+
+def _warnings(study: Study, comparison: Comparison) -> list[str]:
+    lines = []
+    if left_out := len(study.models) - len(comparison.models):
+        lines.append(f"Left out: {count(left_out, 'model')} that could not be read or lack runs.")
+    if study.best_known and (unlisted := sum(model.name not in study.best_known for model in study.models)):
+        lines.append(f"The .solu file has no value for {count(unlisted, 'model')}.")
+    current = source_digest()
+    for index, contender in enumerate(study.contenders):
+        if stale := sum(score.record.source not in ("", current) for score in comparison.scores(index)):
+            lines.append(
+                f"Scylla's code has changed since {count(stale, 'run')} of {contender.name}: --rerun makes them anew."
+            )
+    return lines

@@ -1,0 +1,115 @@
+"""The report as one HTML page that needs no other file. Every name passes through `escape`."""
+
+import base64
+import math
+from html import escape
+from importlib.resources import files
+
+from scylla_scip.compare import metrics
+from scylla_scip.compare.comparison import Comparison, ModelResults, Score
+from scylla_scip.compare.report.plots import colour
+from scylla_scip.compare.report.tables import Table, seconds
+from scylla_scip.compare.report.timelines import draw_timeline
+
+_MEASURES = {"first": metrics.TIME_SHIFT, "gap": metrics.GAP_SHIFT, "integral": metrics.INTEGRAL_SHIFT}
+_HEADINGS = ("first s", "gap %", "integral")
+
+
+def render_page(
+    comparison: Comparison, conditions: list[str], tables: list[Table], warnings: list[str], plot: str | None
+) -> str:
+    title = escape(", ".join(contender.name for contender in comparison.contenders))
+    assets = files("scylla_scip.compare.report")
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title><style>{(assets / 'page.css').read_text('utf-8')}</style></head>",
+        f"<body><h1>{title}</h1>",
+        *(f'<p class="note">{escape(line)}</p>' for line in conditions),
+        *(f'<p class="warning">{escape(line)}</p>' for line in warnings),
+        _image(plot) if plot else "",
+        *map(_table, tables),
+        _by_model(comparison),
+        _timelines(comparison),
+        f"<script>{(assets / 'page.js').read_text('utf-8')}</script></body></html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _image(svg: str) -> str:
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+    return f'<img alt="The share of models with a solution, and the mean gap, over time" src="{source}">'
+
+
+def _section(title: str, caption: str, body: str) -> str:
+    return f'<h2>{escape(title)}</h2><p class="note">{escape(caption)}</p><div class="scroll">{body}</div>'
+
+
+def _table(table: Table) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        starts = [f'<{tag} class="name">' if index < table.text_columns else f"<{tag}>" for index in range(len(cells))]
+        return (
+            f"<tr>{''.join(f'{start}{escape(cell)}</{tag}>' for start, cell in zip(starts, cells, strict=True))}</tr>"
+        )
+
+    groups = "".join(f"<tbody>{''.join(row(cells, 'td') for cells in group)}</tbody>" for group in table.groups)
+    return _section(table.title, table.caption, f"<table><thead>{row(table.columns, 'th')}</thead>{groups}</table>")
+
+
+def _by_model(comparison: Comparison) -> str:
+    groups = "".join(f'<th colspan="3" class="group">{name}</th>' for name in _legend(comparison))
+    headings = ["model", "reference", "root LP s", *_HEADINGS * len(comparison.contenders)]
+    buttons = "".join(f"<th><button>{heading}</button></th>" for heading in headings)
+    rows = "\n".join(_model_row(number, model) for number, model in enumerate(comparison.models))
+    table = (
+        f'<table id="models"><thead><tr><th colspan="3"></th>{groups}</tr><tr>{buttons}</tr></thead>'
+        f"<tbody>{rows}</tbody></table>"
+    )
+    caption = "Click a heading to sort. The best integral is bold. Seeds are summed up by shifted geometric means."
+    return _section("By model", caption, table)
+
+
+def _model_row(number: int, model: ModelResults) -> str:
+    cells = [
+        f'<td class="name"><a href="#model-{number}">{escape(model.label)}</a></td>',
+        _cell(model.reference, "-" if model.reference is None else f"{model.reference:.8g}"),
+        _cell(model.root_lp, "unsolved" if model.root_lp == math.inf else seconds(model.root_lp)),
+    ]
+    means = [_means(scores) for scores in model.scores]
+    best = min(integral for _, _, integral in means)
+    for scores, (first, gap, integral) in zip(model.scores, means, strict=True):
+        found = any(score.found for score in scores)
+        cells += [
+            _cell(first if found else math.inf, seconds(first) if found else "none", "first"),
+            _cell(gap if found else math.inf, f"{gap:.2f}" if found else "-"),
+            _cell(integral, f"{integral:.4f}", "best" if found and integral == best else ""),
+        ]
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _means(scores: list[Score]) -> list[float]:
+    return [metrics.shifted_mean([getattr(each, name) for each in scores], shift) for name, shift in _MEASURES.items()]
+
+
+def _cell(value: float | None, text: str, style: str = "") -> str:
+    key = "Infinity" if value is None or value == math.inf else f"{value:.10g}"
+    return f'<td class="{style}" data-value="{key}">{text}</td>'
+
+
+def _legend(comparison: Comparison) -> list[str]:
+    return [
+        f'<i style="background:{colour(index)}"></i>{escape(contender.name)}'
+        for index, contender in enumerate(comparison.contenders)
+    ]
+
+
+def _timelines(comparison: Comparison) -> str:
+    figures = "\n".join(
+        f'<figure id="model-{number}"><figcaption>{escape(model.label)}</figcaption>'
+        f"{draw_timeline(model, comparison.limits.time)}</figure>"
+        for number, model in enumerate(comparison.models)
+    )
+    body = f'<p class="legend">{" ".join(_legend(comparison))}</p><div class="timelines">{figures}</div>'
+    return _section(
+        "Incumbents", "The gap over time, a line for each run. Point at a dot for its value and finder.", body
+    )

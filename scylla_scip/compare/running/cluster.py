@@ -1,0 +1,80 @@
+"""Runs on a Dask cluster. The files travel with each task, because the workers may not share our disk."""
+
+import itertools
+import tempfile
+import warnings
+from collections.abc import Generator
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from scylla_scip.compare.contenders import versions
+from scylla_scip.compare.records import Record
+from scylla_scip.compare.running.supervisor import execute
+from scylla_scip.compare.running.task import Task
+from scylla_scip.errors import InputError
+
+_CONNECT_SECONDS = 10
+
+
+def run_on_cluster(tasks: list[Task], address: str, jobs: int | None) -> Generator[Record, None, None]:
+    """The records as the runs end. If a worker dies, the scheduler gives its run to another."""
+    with _connect(address) as client:
+        from distributed import wait
+
+        waiting, running = iter(tasks), {}
+        while True:
+            # Few tasks at a time keep the models out of the scheduler's memory. Workers may join or leave meanwhile.
+            room = (jobs or sum(client.nthreads().values()) + 1) - len(running)
+            running.update({_submit(client, task): task for task in itertools.islice(waiting, max(0, room))})
+            if not running:
+                return
+            try:
+                for future in wait(list(running), return_when="FIRST_COMPLETED").done:
+                    yield _result(future, running.pop(future))
+            except (CancelledError, OSError):
+                raise InputError(f"lost the Dask scheduler at {address}: the same command resumes") from None
+
+
+def execute_shipped(task: Task, model: bytes, settings: bytes | None) -> Record:
+    """What a worker does."""
+    if (here := versions(task.contender)) != task.setup.versions:
+        raise InputError(f"a worker has {here} where this machine has {task.setup.versions}: install the same")
+    with tempfile.TemporaryDirectory(prefix="scylla-files-") as folder:
+        task = replace(task, model_path=Path(folder, "model-" + task.model_path.name))
+        task.model_path.write_bytes(model)
+        if settings is not None:
+            (file := Path(folder, "settings.set")).write_bytes(settings)
+            task = replace(task, contender=replace(task.contender, settings=file))
+        return execute(task)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask, which is not installed: pip install 'scylla-scip[cluster]'") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(f"no Dask scheduler answers at {address}: give an address such as tcp://HOST:8786") from None
+
+
+def _submit(client: Any, task: Task) -> Any:
+    # In the task itself, not scattered: data on a worker would be lost with that worker.
+    settings = task.contender.settings.read_bytes() if task.contender.settings else None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(execute_shipped, task, task.model_path.read_bytes(), settings, pure=False)
+
+
+def _result(future: Any, task: Task) -> Record:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return Record(task.setup, "crashed", "every worker that tried it died")
+    except ImportError as error:
+        raise InputError(f"a worker lacks a package ({error}): install scylla-scip on every worker") from None

@@ -1,0 +1,99 @@
+"""A comparison as asked for: which of its runs are stored, and which are still to make."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from scylla_scip.compare import metrics
+from scylla_scip.compare.contenders import settings_lines, versions
+from scylla_scip.compare.models import ModelFile
+from scylla_scip.compare.records import Limits, Record, Setup
+from scylla_scip.compare.running.task import ROOT_LP, Contender, Task
+
+
+@dataclass
+class Study:
+    models: list[ModelFile]
+    contenders: list[Contender]
+    seeds: int
+    limits: Limits
+    best_known: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._stored: dict[tuple[str, str, int], list[Record]] = defaultdict(list)
+        self._by_contents: dict[str, list[Record]] = defaultdict(list)
+        self._settings = {contender: settings_lines(contender) for contender in (*self.contenders, ROOT_LP)}
+
+    def add(self, record: Record) -> None:
+        self._stored[_key(record.setup)].append(record)
+        self._by_contents[record.setup.model_sha256].append(record)
+
+    def task(self, model: ModelFile, contender: Contender, seed: int) -> Task:
+        settings = self._settings[contender]
+        setup = Setup(model.name, model.sha256, contender.name, seed, self.limits, settings, versions(contender))
+        return Task(setup, contender, model.path)
+
+    def tasks(self) -> Iterator[Task]:
+        """Contenders take turns, so that a change in the machine's load or an early stop hits them alike."""
+        for seed in range(self.seeds):
+            for model in self.models:
+                for contender in self.contenders:
+                    yield self.task(model, contender, seed)
+
+    def record(self, task: Task) -> Record | None:
+        """The latest stored run with exactly this setup."""
+        return next((each for each in reversed(self._stored[_key(task.setup)]) if each.setup == task.setup), None)
+
+    def near_misses(self, tasks: Iterable[Task]) -> Counter[str]:
+        """How the stored runs of these models, contenders and seeds differ from what is asked for now."""
+        missed = [task for task in tasks if self._stored[_key(task.setup)] and self.record(task) is None]
+        return Counter(_differences(self._stored[_key(task.setup)][-1].setup, task.setup) for task in missed)
+
+    def root_lp_seconds(self, model: ModelFile) -> float | None:
+        """From every stored run that timed this model's root LP, whether or not `scip` is a contender now."""
+        observations = [
+            record.root_lp
+            for record in self._by_contents[model.sha256]
+            if record.root_lp and record.setup.versions == versions(ROOT_LP)
+            if record.root_lp.finished or record.setup.limits.time >= self.limits.time
+        ]
+        return metrics.root_lp_seconds(observations, self.limits.time)
+
+    def root_lp_tasks(self) -> list[Task]:
+        """One for each model whose root LP time no stored run tells, unless it was tried before."""
+        unknown = [model for model in self.models if self.root_lp_seconds(model) is None and not self._cause(model)]
+        tasks = [self.task(model, ROOT_LP, 0) for model in unknown]
+        return [task for task in tasks if self.record(task) is None]
+
+    def best_found(self, model: ModelFile) -> float | None:
+        """Over all stored runs on these contents, so that reports on different contenders share one reference."""
+        records = self._by_contents[model.sha256]
+        values = [record.objective for record in records if record.objective is not None]
+        return (max if self.maximizes(model) else min)(values, default=None)
+
+    def maximizes(self, model: ModelFile) -> bool:
+        return any(record.maximize for record in self._by_contents[model.sha256])
+
+    def unreadable(self) -> list[str]:
+        """One line for each model that the runs could not read."""
+        return [cause for cause in map(self._cause, self.models) if cause]
+
+    def _cause(self, model: ModelFile) -> str | None:
+        records = (self.record(self.task(model, contender, 0)) for contender in self.contenders)
+        return next((record.message for record in records if record and record.status == "unreadable"), None)
+
+
+def _key(setup: Setup) -> tuple[str, str, int]:
+    return setup.model, setup.contender, setup.seed
+
+
+def _differences(stored: Setup, wanted: Setup) -> str:
+    causes = {
+        "other model contents": stored.model_sha256 != wanted.model_sha256,
+        f"a time limit of {stored.limits.time:g} s": stored.limits.time != wanted.limits.time,
+        f"--threads {stored.limits.threads}": stored.limits.threads != wanted.limits.threads,
+        f"a memory limit of {stored.limits.memory_gb:g} GB": stored.limits.memory_gb != wanted.limits.memory_gb,
+        f"other settings for {stored.contender}": stored.settings != wanted.settings,
+        "other solver versions": stored.versions != wanted.versions,
+    }
+    return " and ".join(cause for cause, differs in causes.items() if differs)
