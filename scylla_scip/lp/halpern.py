@@ -52,6 +52,7 @@ class HalpernProjector:
             yield from relaxation.prepare()
             self._sweeper = Sweeper(relaxation.columns, relaxation.rows, self._primal, self._dual, self._threads)
         self._set_objective(objective)
+        self._sweeper.refresh()
         outcome = yield from self._iterate(self._sweeper, tolerance, work_limit)
         if outcome is Outcome.FAILED:
             # A diverging dual point and weight would spoil the next projection, which may have other bounds.

@@ -8,27 +8,28 @@ for a thread, small enough that its results stay in the first-level cache.
 Vectors are kept in the sorted order, with one more element that is always zero: padding points to it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scylla_scip.kernel import inline, kernel, subroutine
+from scylla_scip.kernel import kernel, subroutine
+from scylla_scip.lp.lanes import LANES, lane_sums
 from scylla_scip.problem import Flags, Floats, Indices, SparseMatrix
 
 Singles = NDArray[np.float32]
 
-_LANES = 4
-_LONG = 128  # A line with this many entries has a bundle of its own.
+_LONG = 1024  # A line with this many entries has a bundle of its own, lest it pad three others.
 _SORT_WINDOW = 8192  # Lines are sorted only among their neighbours, which tend to read the same part of a vector.
 _BLOCK_ENTRIES = 16384
 _LINE_WEIGHT = 16  # What a line counts towards a block's entries.
-BLOCK_LINES = _BLOCK_ENTRIES // _LINE_WEIGHT + _LANES  # No block has more.
+BLOCK_LINES = _BLOCK_ENTRIES // _LINE_WEIGHT + LANES  # No block has more.
 
 _ONE, _TWO, _THREE, _FOUR = (np.uint64(number) for number in range(1, 5))  # numba makes uint64 + int signed.
 
 
 class PackedMatrix(NamedTuple):
+    lanes: int  # LANES. As a constant it would have LLVM unroll loops that mostly run once or twice.
     short_bundles: int  # They come first.
     bundle_start: Indices  # The first entry of each bundle.
     block_bundle: Indices  # The first bundle of each block.
@@ -51,20 +52,21 @@ class Layout:
         keys = (np.arange(len(lengths), dtype=np.uint32) // window * _LONG + lengths).astype(np.uint16)
         keys[is_long] = 2**16 - 1
         self.order = keys.argsort(kind="stable").astype(np.uint32)
-        self._short_bundles = (len(lengths) - int(np.count_nonzero(is_long))) // _LANES
+        self._short_bundles = (len(lengths) - int(np.count_nonzero(is_long))) // LANES
 
     def pack(self, other: "Layout", in_double: bool) -> PackedMatrix:
         """`other` is the layout of the transposed matrix, and so the order of the vectors to multiply with."""
         matrix, short_bundles = self._matrix, self._short_bundles
         bundle_start = self._bundle_starts()
         bundles = np.arange(len(bundle_start))
-        bundle_line = bundles + (_LANES - 1) * np.minimum(bundles, short_bundles)
+        bundle_line = bundles + (LANES - 1) * np.minimum(bundles, short_bundles)
         block = (bundle_start + _LINE_WEIGHT * bundle_line) // _BLOCK_ENTRIES
         is_boundary = np.ones(len(bundles), np.bool_)
         is_boundary[1:-1] = block[1:-1] != block[:-2]
         block_bundle = bundles[is_boundary]
         entries = int(bundle_start[-1])
         packed = PackedMatrix(
+            LANES,
             short_bundles,
             bundle_start,
             block_bundle.astype(np.uint32),
@@ -81,22 +83,22 @@ class Layout:
 
     def _bundle_starts(self) -> Indices:
         lengths = (self._matrix.start[1:] - self._matrix.start[:-1]).take(self.order)
-        short_lines = _LANES * self._short_bundles
+        short_lines = LANES * self._short_bundles
         short = lengths[:short_lines]
         depths = np.maximum(np.maximum(short[0::4], short[1::4]), np.maximum(short[2::4], short[3::4]))
-        long_depths = (lengths[short_lines:] + _LANES - 1) // _LANES
-        return _LANES * np.concatenate([np.zeros(1, np.uint32), depths, long_depths]).cumsum(dtype=np.uint32)
+        long_depths = (lengths[short_lines:] + LANES - 1) // LANES
+        return LANES * np.concatenate([np.zeros(1, np.uint32), depths, long_depths]).cumsum(dtype=np.uint32)
 
 
 @kernel
 def _fill(packed: PackedMatrix, matrix: SparseMatrix, order: Indices, position: Indices) -> None:
-    short_lines = _LANES * packed.short_bundles
+    short_lines = LANES * packed.short_bundles
     in_double = len(packed.doubles) > 0
     for block in range(len(packed.is_all_ones)):
         is_all_ones = True
         for place in range(np.int64(packed.block_line[block]), np.int64(packed.block_line[block + 1])):
             if place < short_lines:
-                slot, stride = np.uint64(packed.bundle_start[place // _LANES] + place % _LANES), _FOUR
+                slot, stride = np.uint64(packed.bundle_start[place // LANES] + place % LANES), _FOUR
             else:
                 slot, stride = np.uint64(packed.bundle_start[place - short_lines + packed.short_bundles]), _ONE
             line = order[place]
@@ -115,43 +117,19 @@ def _fill(packed: PackedMatrix, matrix: SparseMatrix, order: Indices, position: 
 @subroutine
 def multiply_block(matrix: PackedMatrix, block: int, vector: Floats, result: Floats) -> None:
     """Write the products of one block's lines with `vector` to the start of `result`."""
-    indices, singles, doubles = matrix.indices, matrix.singles, matrix.doubles
     is_all_ones = matrix.is_all_ones[block]
     line = np.uint64(0)
     for bundle in range(matrix.block_bundle[block], matrix.block_bundle[block + 1]):
-        entry, end = np.uint64(matrix.bundle_start[bundle]), np.uint64(matrix.bundle_start[bundle + _ONE])
-        first = second = third = fourth = 0.0
+        start, end = matrix.bundle_start[bundle], matrix.bundle_start[bundle + _ONE]
         if is_all_ones:
-            while entry < end:
-                first += vector[indices[entry]]
-                second += vector[indices[entry + _ONE]]
-                third += vector[indices[entry + _TWO]]
-                fourth += vector[indices[entry + _THREE]]
-                entry += _FOUR
-        elif len(doubles):
-            first, second, third, fourth = _lane_sums(indices, doubles, vector, entry, end)
+            sums = lane_sums(matrix.indices, None, vector, start, end, matrix.lanes)
+        elif len(matrix.doubles):
+            sums = lane_sums(matrix.indices, matrix.doubles, vector, start, end, matrix.lanes)
         else:
-            first, second, third, fourth = _lane_sums(indices, singles, vector, entry, end)
-        if bundle < matrix.short_bundles:
-            result[line] = first
-            result[line + _ONE] = second
-            result[line + _TWO] = third
-            result[line + _THREE] = fourth
+            sums = lane_sums(matrix.indices, matrix.singles, vector, start, end, matrix.lanes)
+        if bundle < np.uint64(matrix.short_bundles):
+            result[line], result[line + _ONE], result[line + _TWO], result[line + _THREE] = sums
             line += _FOUR
         else:
-            result[line] = (first + second) + (third + fourth)
+            result[line] = (sums[0] + sums[1]) + (sums[2] + sums[3])
             line += _ONE
-
-
-@inline
-def _lane_sums(
-    indices: Indices, values: NDArray[Any], vector: Floats, entry: np.uint64, end: np.uint64
-) -> tuple[float, float, float, float]:
-    first = second = third = fourth = 0.0
-    while entry < end:
-        first += values[entry] * vector[indices[entry]]
-        second += values[entry + _ONE] * vector[indices[entry + _ONE]]
-        third += values[entry + _TWO] * vector[indices[entry + _TWO]]
-        fourth += values[entry + _THREE] * vector[indices[entry + _THREE]]
-        entry += _FOUR
-    return first, second, third, fourth

@@ -9,15 +9,19 @@ With z = (x, y), the anchor z0, and k steps since the restart:
 The scaling R A D appears only as a step size for each row and column. So all vectors are in the model's own units, and
 the matrix keeps its own values, which are often all ones or exact in single precision. z+ is the *candidate*: unlike z
 it is within the bounds, so it is what we test and report.
+
+A step is bound by memory traffic, and bounds, sides, costs and step sizes are often the same from block to block. A
+block therefore reads each of them from its *source*: the start of an earlier stretch with the same values, which is
+still in the cache, or else its own start.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from scylla_scip.kernel import inline, subroutine
+from scylla_scip.kernel import inline, kernel, subroutine
 from scylla_scip.lp.packed import Singles
-from scylla_scip.problem import Floats
+from scylla_scip.problem import Floats, Indices
 
 
 class Primal(NamedTuple):
@@ -53,34 +57,59 @@ def clip(value: float, lowest: float, highest: float) -> float:
     return value if value < highest else highest
 
 
+@kernel
+def find_sources(words: Indices, width: int, block_line: Indices, sources: Indices, field: int) -> None:
+    """Fill `sources[:, field]` for a vector that is viewed as `width` words to an element."""
+    source = 0
+    for block in range(len(sources)):
+        first, end = np.int64(block_line[block]), np.int64(block_line[block + 1])
+        shift = np.uint64((first - source) * width)
+        differences = 0
+        for word in range(np.uint64(first * width), np.uint64(end * width)):
+            differences += words[word] != words[word - shift]
+        source = first if differences else source
+        sources[block, field] = source
+
+
 @subroutine
 def step_primal(
-    primal: Primal, first: int, products: Floats, tau: float, last_share: float, is_linear: bool, candidate: Floats
+    primal: Primal,
+    first: int,
+    sources: Indices,
+    products: Floats,
+    tau: float,
+    last_share: float,
+    is_linear: bool,
+    candidate: Floats,
 ) -> None:
     """Step the columns from `first` on, given their part of A'y, and write their part of x+ to `candidate`."""
+    step_at, lower_at, upper_at, cost_at = sources[0], sources[1], sources[2], sources[3]
     for place in range(np.uint64(len(products))):
         column = np.uint64(first) + place
         anchor = primal.anchor[column]
         current = anchor + last_share * (primal.reflected[column] - anchor)
-        step = tau * primal.step[column]
-        value = current - step * (primal.cost[column] - products[place])
+        step = tau * primal.step[step_at + place]
+        value = current - step * (primal.cost[cost_at + place] - products[place])
         if not is_linear:
             # The exact minimiser with both terms: shrink for the curvature, then move towards the target.
             damping = 1.0 / (1.0 + step * primal.curvature[column])
             pull = step * primal.weight[column]
             value = clip(primal.target[column], (value - pull) * damping, (value + pull) * damping)
-        value = clip(value, primal.lower[column], primal.upper[column])
+        value = clip(value, primal.lower[lower_at + place], primal.upper[upper_at + place])
         candidate[place] = value
         primal.reflected[column] = 2.0 * value - current
 
 
 @subroutine
-def step_dual(dual: Dual, first: int, products: Floats, sigma: float, share: float, candidate: Floats) -> None:
+def step_dual(
+    dual: Dual, first: int, sources: Indices, products: Floats, sigma: float, share: float, candidate: Floats
+) -> None:
     """Step the rows from `first` on, given their part of A xbar, and write their part of y+ to `candidate`."""
+    step_at, lhs_at, rhs_at = sources[0], sources[1], sources[2]
     for place in range(np.uint64(len(products))):
         row = np.uint64(first) + place
         current, anchor, activity = dual.current[row], dual.anchor[row], products[place]
-        step = sigma * dual.step[row]
-        value = clip(0.0, current + step * (dual.lhs[row] - activity), current + step * (dual.rhs[row] - activity))
+        step, lhs, rhs = sigma * dual.step[step_at + place], dual.lhs[lhs_at + place], dual.rhs[rhs_at + place]
+        value = clip(0.0, current + step * (lhs - activity), current + step * (rhs - activity))
         candidate[place] = value
         dual.current[row] = anchor + share * (2.0 * value - current - anchor)

@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scylla_scip.kernel import kernel
+from scylla_scip.kernel import inline, kernel
 from scylla_scip.lp import atomics
 from scylla_scip.lp.measures import ColumnSums, Measures, RowSums, measure_columns, measure_rows
-from scylla_scip.lp.packed import BLOCK_LINES, PackedMatrix, multiply_block
-from scylla_scip.lp.steps import Dual, Primal, step_dual, step_primal
-from scylla_scip.problem import Floats, Integers
+from scylla_scip.lp.packed import BLOCK_LINES, PackedMatrix, Singles, multiply_block
+from scylla_scip.lp.steps import Dual, Primal, find_sources, step_dual, step_primal
+from scylla_scip.problem import Floats, Indices, Integers
 
 _CLAIMED, _DONE = 0, 1
-_PATIENCE = 200_000  # Looks at the counters, some 100 microseconds, before a waiting thread gives up its core.
+_PATIENCE = 100_000  # Looks at the counters, some 50 microseconds, before a waiting thread gives up its core.
 _BLOCKS_PER_THREAD = 12  # With fewer in a step, waiting and cache traffic eat the gain.
 
 
@@ -39,10 +39,21 @@ class Sweeper:
         self._column_blocks = len(columns.is_all_ones)
         blocks = self._column_blocks + len(rows.is_all_ones)
         self._sums = np.zeros((blocks, len(ColumnSums._fields)))
-        self._data = (columns, rows, primal, dual, self._sums)
+        first_lines = np.concatenate([columns.block_line[:-1], rows.block_line[:-1]])
+        self._sources = first_lines.repeat(4).reshape(blocks, 4)
+        self._data = (columns, rows, primal, dual, self._sources, self._sums)
+        _find_sources(rows, self._sources[self._column_blocks :], dual.step, dual.lhs, dual.rhs)
         self._scratch = np.empty(2 * BLOCK_LINES)
         self._helper_count = min(threads, blocks // _BLOCKS_PER_THREAD) - 1
         self._pools: dict[int, ThreadPoolExecutor] = {}  # By process: threads do not survive a fork.
+
+    def refresh(self) -> None:
+        """Call it after a change to the bounds or the cost."""
+        if self._column_blocks < 2:
+            return
+        columns, _, primal = self._data[:3]
+        sources = self._sources[: self._column_blocks]
+        _find_sources(columns, sources, primal.step, primal.lower, primal.upper, primal.cost)
 
     def run(self, sweep: Sweep) -> None:
         # Fresh counters: a helper that turns up late finds its own sweep finished, and touches nothing.
@@ -72,12 +83,18 @@ class Sweeper:
             time.sleep(0)
 
 
+def _find_sources(matrix: PackedMatrix, sources: Indices, *vectors: Floats | Singles) -> None:
+    for field, vector in enumerate(vectors):
+        find_sources(vector.view(np.uint32), vector.itemsize // 4, matrix.block_line, sources, field)
+
+
 @kernel
 def _do_tasks(
     columns: PackedMatrix,
     rows: PackedMatrix,
     primal: Primal,
     dual: Dual,
+    sources: Indices,
     sums: Floats,
     sweep: Sweep,
     counters: Integers,
@@ -86,20 +103,14 @@ def _do_tasks(
     """Returns True once the sweep is done, and False after a long wait for another thread."""
     column_blocks, blocks = len(columns.is_all_ones), len(sums)
     task_count = blocks * (sweep.steps + sweep.measures)
-    waited = 0
-    while atomics.read(counters, _DONE) < task_count:
-        task = atomics.read(counters, _CLAIMED)
+    while (task := atomics.read(counters, _CLAIMED)) < task_count:
         step, place = task // blocks, task % blocks
         is_primal, is_measuring = place < column_blocks, step == sweep.steps
         prerequisites = step * blocks + (0 if is_primal or is_measuring else column_blocks)
-        if task == task_count or atomics.read(counters, _DONE) < prerequisites:
-            waited += 1
-            if waited > _PATIENCE:
-                return False
-            continue
+        if not _wait(counters, prerequisites):
+            return False
         if not atomics.replace(counters, _CLAIMED, task, task + 1):
             continue
-        waited = 0
 
         matrix, block = (columns, place) if is_primal else (rows, place - column_blocks)
         first, end = np.int64(matrix.block_line[block]), np.int64(matrix.block_line[block + 1])
@@ -120,8 +131,17 @@ def _do_tasks(
         elif is_measuring:
             measure_rows(dual, first, products, last_share, sums[place])
         elif is_primal:
-            step_primal(primal, first, products, sweep.tau, last_share, sweep.is_linear, candidate)
+            step_primal(primal, first, sources[place], products, sweep.tau, last_share, sweep.is_linear, candidate)
         else:
-            step_dual(dual, first, products, sweep.sigma, share, candidate)
+            step_dual(dual, first, sources[place], products, sweep.sigma, share, candidate)
         atomics.increment(counters, _DONE)
-    return True
+    return _wait(counters, task_count)
+
+
+@inline
+def _wait(counters: Integers, tasks: int) -> bool:
+    """Spin until so many tasks are done, or patience ends."""
+    looks = 0
+    while looks < _PATIENCE and atomics.read(counters, _DONE) < tasks:
+        looks += 1
+    return looks < _PATIENCE

@@ -1,0 +1,78 @@
+"""What the PDHG benchmarks share: choosing and loading models, and printing tables."""
+
+import argparse
+import hashlib
+import pickle
+import statistics
+from pathlib import Path
+
+from generated import FAMILIES
+
+from scylla_scip.scip.extract import extract
+from scylla_scip.scip.reading import read_model
+
+
+def argument_parser(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("models", nargs="*", type=Path, help="model files and .test lists")
+    parser.add_argument("--largest", type=int, metavar="N", help="keep the N models with the most nonzeros")
+    parser.add_argument("--generated", nargs="*", type=float, default=[], metavar="NONZEROS", help="such as 1e5 2e7")
+    parser.add_argument("--cache", type=Path, metavar="FOLDER", help="keep the loaded models here for the next run")
+    return parser
+
+
+def chosen_models(arguments):
+    """Paths, and (family, nonzeros) pairs."""
+    paths = []
+    for path in arguments.models:
+        is_list = path.suffix == ".test"
+        paths += [path.parent / line for line in path.read_text().split()] if is_list else [path]
+    if arguments.largest:
+        paths = sorted(set(paths), key=lambda path: -load(path, arguments.cache).nonzero_count)[: arguments.largest]
+    models = paths + [(family, int(size)) for family in FAMILIES for size in arguments.generated]
+    if not models:
+        raise SystemExit("no models: give files, .test lists or --generated")
+    return models
+
+
+def name(model):
+    return model.name.split(".")[0] if isinstance(model, Path) else f"generated {model[0]}"
+
+
+def load(model, cache=None):
+    """The model as a `Problem`, not presolved."""
+    if not isinstance(model, Path):
+        return FAMILIES[model[0]](model[1])
+    if cache is None:
+        return _read(model)
+    stored = cache / f"{name(model)}-{hashlib.sha256(model.read_bytes()).hexdigest()[:12]}.pickle"
+    if not stored.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        unfinished = stored.with_suffix(".part")
+        unfinished.write_bytes(pickle.dumps(_read(model)))
+        unfinished.replace(stored)
+    return pickle.loads(stored.read_bytes())
+
+
+def _read(path):
+    model = read_model(path)
+    model.setParam("presolving/maxrounds", 0)
+    model.setParam("misc/usesymmetry", 0)
+    model.presolve()
+    return extract(model).problem
+
+
+def print_header(*titles):
+    print_row(*titles)
+    print_row(*["---"] * len(titles))
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def summary(ratios):
+    if not ratios:
+        return "no model"
+    mean = statistics.geometric_mean(ratios)
+    return f"{mean:.2f} in the geometric mean of {len(ratios)}, from {min(ratios):.2f} to {max(ratios):.2f}"
