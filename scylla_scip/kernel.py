@@ -7,6 +7,7 @@ is some thirty times cheaper. Callers allocate the workspaces.
 import functools
 import hashlib
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -26,15 +27,15 @@ _FLAGS = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
 
+_HOLDS_COMPILED_CODE = re.compile(rb"_nrt|\.kernel |numba\.extending|@intrinsic")
+
 
 @functools.cache
 def _source_stamp(folder: Path) -> str:
     """A digest of every file whose compiled code a kernel in `folder` may call: its own folder's and the top one's."""
     files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
     sources = (file.read_bytes() for file in files)
-    return hashlib.sha256(
-        b"".join(source for source in sources if b"_nrt" in source or b".kernel " in source)
-    ).hexdigest()
+    return hashlib.sha256(b"".join(filter(_HOLDS_COMPILED_CODE.search, sources))).hexdigest()
 
 
 def kernel(function: _Function) -> _Function:
