@@ -103,7 +103,10 @@ def _do_tasks(
     """Returns True once the sweep is done, and False after a long wait for another thread."""
     column_blocks, blocks = len(columns.is_all_ones), len(sums)
     task_count = blocks * (sweep.steps + sweep.measures)
-    while (task := atomics.read(counters, _CLAIMED)) < task_count:
+    while True:
+        task = atomics.read(counters, _CLAIMED)
+        if task == task_count:
+            return _wait(counters, task_count)
         step, place = task // blocks, task % blocks
         is_primal, is_measuring = place < column_blocks, step == sweep.steps
         prerequisites = step * blocks + (0 if is_primal or is_measuring else column_blocks)
@@ -135,13 +138,12 @@ def _do_tasks(
         else:
             step_dual(dual, first, sources[place], products, sweep.sigma, share, candidate)
         atomics.increment(counters, _DONE)
-    return _wait(counters, task_count)
 
 
 @inline
 def _wait(counters: Integers, tasks: int) -> bool:
     """Spin until so many tasks are done, or patience ends."""
-    looks = 0
-    while looks < _PATIENCE and atomics.read(counters, _DONE) < tasks:
-        looks += 1
-    return looks < _PATIENCE
+    for _ in range(_PATIENCE):  # noqa: SIM110 (numba has no `any` over a generator)
+        if atomics.read(counters, _DONE) >= tasks:
+            return True
+    return False
