@@ -1,6 +1,8 @@
 """Fix-and-propagate with SCIP's own propagators, through its probing mode."""
 
-from collections.abc import Callable
+import contextlib
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np

@@ -34,6 +34,7 @@ class QuadraticObjective:
         self._is_inequality = (lhs != rhs)[self._defining]
         self.covers_all = len(self.variables) == len(constraints)
         self._substitute()
+        self.is_exact = self.is_exact and not self._has_binding_bound(source)
 
     def complete(self, point: Floats) -> None:
         """Set each z, in place, to the best value that its constraint allows."""
@@ -73,7 +74,7 @@ class QuadraticObjective:
         self.offset = float(constants - price[self._defining] @ self._side)
         diagonal = left.matrix.multiply(right.matrix).tocsr()
         has_cross_terms = np.diff(left.matrix.indptr) * np.diff(right.matrix.indptr) > np.diff(diagonal.indptr)
-        self.is_exact = not (has_cross_terms & (weight != 0)).any() and not self._has_binding_bound()
+        self.is_exact = not (has_cross_terms & (weight != 0)).any()
         self._add_squares(weight @ diagonal)
 
     def _add_squares(self, squares: Floats) -> None:
@@ -86,11 +87,18 @@ class QuadraticObjective:
         self.curvature = np.where(by_secant, 0.0, 2.0 * np.maximum(squares, 0.0))
         self.is_exact = self.is_exact and not ((squares < 0) & ~has_two_values).any()
 
-    def _has_binding_bound(self) -> bool:
+    def _has_binding_bound(self, source: NativeSource) -> bool:
         """Whether a bound may keep some z from following its function down to a cheaper value."""
         columns, functions = self._columns, self._functions
         bound = np.where(self._rises, columns.lower[self.variables], columns.upper[self.variables])
-        bounded = np.isfinite(bound)
+        # A bound that presolve gave a free z follows from the model, and so never binds.
+        originals = source.get.every("OrigVars")
+        transformed = source.get.addresses("SCIPvarGetTransVar", originals)
+        open_below, open_above = (
+            np.isin(source.variables[self.variables], transformed[np.isinf(source.limits(getter, originals))])
+            for getter in ("SCIPvarGetLbOriginal", "SCIPvarGetUbOriginal")
+        )
+        bounded = np.isfinite(bound) & ~np.where(self._rises, open_below, open_above)
         if not bounded.any():
             return False
         sign = np.zeros(len(functions.linear.constant))  # Makes each function one that z's cost wants low.
