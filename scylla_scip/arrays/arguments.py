@@ -68,9 +68,7 @@ def _constraints(constraints: Any, size: int) -> tuple[scipy.sparse.csr_array, F
     blocks, lhs, rhs = [scipy.sparse.csr_array((0, size))], [np.empty(0)], [np.empty(0)]
     for constraint in _as_list(constraints):
         if constraint.A.ndim != 2 or constraint.A.shape[1] != size or np.iscomplexobj(constraint.A):
-            raise ValueError(
-                f"constraints must have a real matrix of {size} columns, not of shape {constraint.A.shape}"
-            )
+            raise ValueError(f"constraints need a real matrix of {size} columns, not of shape {constraint.A.shape}")
         blocks.append(scipy.sparse.csr_array(constraint.A, dtype=np.float64))
         lhs.append(_vector("constraints' lb", constraint.lb, constraint.A.shape[0]))
         rhs.append(_vector("constraints' ub", constraint.ub, constraint.A.shape[0]))

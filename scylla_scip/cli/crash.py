@@ -24,17 +24,15 @@ def refusing_on_crash(cause: str) -> Iterator[str]:
     """
     with tempfile.TemporaryDirectory(prefix="scylla-") as folder, contextlib.ExitStack() as undo:
         if sys.platform != "win32":
-            errors = os.dup(STANDARD_ERROR)  # The reader redirects the original.
-            undo.callback(os.close, errors)
-            handler = _Handler(lambda _: _end(errors, cause, folder))
+            handler = _Handler(lambda _: _end(cause, folder))
             install = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("signal", ctypes.CDLL(None)))
             for number in (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE):
                 undo.callback(install, number, install(number, handler))
         yield folder
 
 
-def _end(errors: int, cause: str, folder: str) -> None:
+def _end(cause: str, folder: str) -> None:
     signal.alarm(_SECONDS_TO_CLEAN_UP)  # A damaged heap must not make this hang.
-    os.write(errors, f"{error_line(cause)}\n".encode(errors="replace"))
+    os.write(STANDARD_ERROR, f"{error_line(cause)}\n".encode(errors="replace"))
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(BAD_INPUT)

@@ -22,6 +22,7 @@ _ENDINGS = {
     "inforunbd": "SCIP proved the model infeasible or unbounded",
     "timelimit": "time limit reached",
     "userinterrupt": "interrupted",
+    "inaccurate": "SCIP's optimal solution violates the original model, and was set aside",
     "finished": "Scylla finished",
 }
 

@@ -40,9 +40,10 @@ def run(arguments: argparse.Namespace) -> int:
             job.report(RunResult("userinterrupt"))
             return NO_SOLUTION
         try:
-            return job.solve()
+            with streams.scip_errors() as causes:
+                return job.solve()
         except SolverError as error:
-            raise InputError(f"{arguments.model}: the solve failed ({error})") from None
+            raise InputError(f"{arguments.model}: the solve failed: {causes[0] if causes else error}") from None
 
 
 class _Job:

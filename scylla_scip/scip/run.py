@@ -25,7 +25,10 @@ _STOPPER = "stopbeforelp"
 
 @dataclass
 class RunResult:
-    """`status` is SCIP's, or "finished" if Scylla ran alone and ended before any limit."""
+    """`status` is SCIP's, with two more words.
+
+    "finished": Scylla ran alone and ended before any limit. "inaccurate": SCIP's optimum failed the final check.
+    """
 
     status: str
     objective: float | None = None
@@ -79,11 +82,14 @@ def optimize(
     try:
         model.optimizeNogil()  # So that another thread can draw progress.
     except Exception as error:  # PySCIPOpt's errors share no narrower class.
+        model.to_ptr(give_ownership=True)  # SCIP may be left in a stage in which freeing it fails too.
         raise SolverError(str(error).rstrip("!")) from error
     result = RunResult(_status(model, heur), time=model.getSolvingTime())
     if (best := checked_solution(model)) is not None:
         result.objective = model.getSolObjVal(best)
         result.solutions = recorder.history_up_to(result.objective)
+    if result.status == "optimal" and (best is None or result.objective != model.getSolObjVal(model.getBestSol())):
+        result.status = "inaccurate"
     if heur is not None:
         result.lp_iterations = heur.statistics.lp_iterations
         result.lp_time = heur.statistics.seconds.get("projection", 0.0)

@@ -4,11 +4,14 @@ import contextlib
 import ctypes
 import os
 import sys
-import tempfile
 from collections.abc import Iterator
+
+from scylla_scip.scip import library
 
 STANDARD_OUTPUT = 1
 STANDARD_ERROR = 2
+
+_ErrorPrinter = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
 
 
 @contextlib.contextmanager
@@ -29,16 +32,21 @@ def redirected(descriptor: int, target: int) -> Iterator[int]:
 def scip_errors() -> Iterator[list[str]]:
     """Collect SCIP's error messages, which `hideOutput` does not hide. The list is filled when the block ends."""
     messages: list[str] = []
-    with tempfile.TemporaryFile() as file:
-        try:
-            with redirected(STANDARD_ERROR, file.fileno()):
-                yield messages
-        finally:
-            file.seek(0)
-            for line in file.read(2**16).decode(errors="replace").splitlines():
-                message = line.rpartition("ERROR: ")[2].strip()
-                if message and not message.startswith("Error <"):  # Those only trace the call stack.
-                    messages.append(message)
+    scip = library.load()
+    if scip is None:
+        yield messages
+        return
+    pieces: list[bytes] = []
+    printer = _ErrorPrinter(lambda _data, _file, text: pieces.append(text or b""))
+    scip.function("SCIPmessageSetErrorPrinting", None, _ErrorPrinter, ctypes.c_void_p)(printer, None)
+    try:
+        yield messages
+    finally:
+        scip.function("SCIPmessageSetErrorPrintingDefault", None)()
+        for line in b"".join(pieces).decode(errors="replace").splitlines():
+            message = line.rpartition("ERROR: ")[2].strip()
+            if message and not message.startswith("Error <"):  # Those only trace the call stack.
+                messages.append(message)
 
 
 def _flush() -> None:

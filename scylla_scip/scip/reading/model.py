@@ -45,15 +45,13 @@ def _read(file: Path, folder: Path) -> Model:
     plain = _plain_file(file, folder / "model", is_text=named != "nl")
     with _mapped(plain) as source:
         format_ = _format(source, named)
-        if format_ == "mps":
-            mps.check(source)
-        elif format_ in ("lp", "rlp", "pip"):
+        if format_ in ("lp", "rlp", "pip"):
             lp.check(source)
+        spells_infinity = format_ == "mps" and mps.check(source)
         model, warnings = _read_with_scip(source, plain, format_, folder / "log")
         if format_ == "mps":
             mps.check_warnings(source, warnings)
-            if mps.maximizes_by_comment(source):
-                model.setMaximize()
+            mps.mend(model, source, spells_infinity)
     return model
 
 

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from pyscipopt import Model
 
 from scylla_scip.errors import InputError
 from scylla_scip.scip.reading.skim import MOST_FIELDS, NEVER, Bytes, next_doubtful_mps_line
@@ -61,13 +62,14 @@ _SECTIONS = {
 }
 
 
-def check(source: Source) -> None:
+def check(source: Source) -> bool:
+    """Raises InputError at a fault. Returns whether a bound is written as the word for infinity."""
     if not BEGINNING.match(source.text):
         raise InputError("is not a model in MPS format, which begins with a line NAME")
     end = source.text.rfind(b"\nENDATA")
     if end < 0:
         raise InputError("has no ENDATA line, so it may be cut off; if it is whole, add that line")
-    section, position = _UNCHECKED, 0
+    section, position, spells_infinity = _UNCHECKED, 0, False
     fields = np.zeros((MOST_FIELDS, 2), np.uint64)
     while (position := int(next_doubtful_mps_line(source.array(), position, section.required, fields))) < end:
         line = source.line_at(position)
@@ -76,7 +78,9 @@ def check(source: Source) -> None:
         elif not section.pattern.fullmatch(line):
             cure = " (numbers take a decimal point and no comma)" if re.search(rb"\s[+-]?[\d.]+,\d", line) else ""
             raise source.fault(position, f"expected {section.expected}{cure}")
+        spells_infinity |= section is _BOUNDS and b"inf" in line.lower()
         position += len(line) + 1
+    return spells_infinity
 
 
 def _section_headed(source: Source, position: int) -> _Section:
@@ -88,9 +92,15 @@ def _section_headed(source: Source, position: int) -> _Section:
     return _SECTIONS[heading]
 
 
-def maximizes_by_comment(source: Source) -> bool:
-    """PuLP states the objective's sense only in a comment, which SCIP skips."""
-    return source.line_at(0).strip() == _PULP_MAXIMIZES and b"\nOBJSEN" not in source.text[:4096]
+def mend(model: Model, source: Source, spells_infinity: bool) -> None:
+    """Put right what SCIP gets wrong in a valid file."""
+    # PuLP states the objective's sense only in a comment.
+    if source.line_at(0).strip() == _PULP_MAXIMIZES and b"\nOBJSEN" not in source.text[:4096]:
+        model.setMaximize()
+    # An integer variable with the bound "Inf" stays binary, and the solve then fails.
+    for variable in model.getVars() if spells_infinity else ():
+        if variable.vtype() == "BINARY" and (variable.getLbOriginal() < 0 or variable.getUbOriginal() > 1):
+            model.chgVarType(variable, "I")
 
 
 def check_warnings(source: Source, warnings: list[str]) -> None:

@@ -23,7 +23,6 @@ def _codes(*words: bytes) -> tuple[int, ...]:
     return tuple(int.from_bytes(bytes(letter | _LOWER_CASE for letter in word), "big") for word in words)
 
 
-_INFINITIES = _codes(b"inf", b"infinity")
 _BOUNDS_WITH_NO_VALUE = _codes(b"BV", b"FR", b"MI", b"PL")
 (_MARKER,) = _codes(b"'MARKER'")
 _NOTABLE_LP_WORDS = _codes(b"end", b"nan", b"bound", b"bounds")
@@ -62,9 +61,8 @@ def _after_decimal(text: Bytes, position: np.uint64) -> np.uint64:
 def _is_number(text: Bytes, start: np.uint64, end: np.uint64) -> bool:
     start = _after_sign(text, start)
     position = _after_decimal(text, start)
-    if position == start:
-        code = _code(text, start, end)
-        return code == _INFINITIES[0] or code == _INFINITIES[1]
+    if position == start or (position == start + _ONE and text[start] == _POINT):
+        return False
     if text[position] | _LOWER_CASE == _E and text[end - _ONE] >= _ZERO and position + _ONE < end:
         position = _after_digits(text, _after_sign(text, position + _ONE))
     return position == end
@@ -86,7 +84,7 @@ def _has_numbers(text: Bytes, fields: NDArray[np.uint64], count: int, required: 
 
 @kernel
 def next_doubtful_mps_line(text: Bytes, offset: int, required: Bytes, fields: NDArray[np.uint64]) -> np.int64:
-    """Where the next line begins that heads a section or lacks a number, or else the length of the text.
+    """Where the next line begins that heads a section or lacks a finite number, or else the length of the text.
 
     Bit k of `required[n]` says that field k of a line with n fields is a number. `fields` is workspace.
     """

@@ -1,0 +1,184 @@
+"""`find` and `solve`, from the arguments to the exit status."""
+
+import bz2
+import contextlib
+import gzip
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from scylla_scip.cli import job
+from scylla_scip.cli.main import main
+from scylla_scip.scip import extract_source
+from scylla_scip.scip.reading import read_model
+from tests.samples import LP, OPTIMUM, assignment_model
+
+COMMAND = [sys.executable, "-m", "scylla_scip"]
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals, terminals or resource limits")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bakery.lp").write_text(LP)
+    assignment_model().writeProblem("jobs.mps", verbose=False)
+    return tmp_path
+
+
+@pytest.fixture
+def run(capfd):
+    def run(line):
+        capfd.readouterr()
+        return main(line.split()), *capfd.readouterr()
+
+    return run
+
+
+def objective_of_file(model_path, solution_path):
+    """SCIP reads the solution back and checks it."""
+    model = read_model(model_path)
+    solution = model.readSolFile(solution_path)
+    assert model.checkSol(solution, original=True)
+    return pytest.approx(model.getSolObjVal(solution))
+
+
+def test_json_is_all_that_standard_output_holds(run):
+    status, output, errors = run("find jobs.mps --json --time-limit 0.5 --log --set verbosity=1 --solution best.sol")
+    report = json.loads(output)
+    assert (status, report["format"], report["status"]) == (0, 1, "timelimit")
+    assert report["time"] >= 0.5 and report["lp_iterations"] > 0 and report["lp_time"] > 0
+    assert report["solutions"][-1].keys() == {"time", "objective", "finder"}
+    assert report["objective"] == report["solutions"][-1]["objective"] == objective_of_file("jobs.mps", "best.sol")
+    assert "presolving" in errors
+
+
+def test_solve_reports_in_the_models_own_sense_and_plain_text(run):
+    status, output, errors = run("solve bakery.lp")
+    assert (status, errors) == (0, "")
+    assert f"Objective {OPTIMUM} " in output and "optimal" in output
+    assert "\x1b" not in output and "\r" not in output
+
+
+def test_find_has_a_default_limit_unless_another_is_set(run, monkeypatch):
+    monkeypatch.setattr(job, "FIND_SECONDS", 0.1)
+    assert json.loads(run("find jobs.mps --json")[1])["status"] == "timelimit"
+    assert json.loads(run("find jobs.mps --json --set timelimit=0.3")[1])["status"] == "finished"
+
+
+def test_with_no_solution_the_status_is_1_and_an_old_file_stays(run, folder):
+    (folder / "none.lp").write_text(LP.replace(">= -1", ">= 99"))
+    (folder / "best.sol").write_text("old")
+    status, output, _ = run("solve none.lp --json --solution best.sol")
+    assert status == 1
+    assert json.loads(output).items() >= {"status": "infeasible", "objective": None, "solutions": []}.items()
+    assert (folder / "best.sol").read_text() == "old"
+
+
+def test_the_solution_file_has_accented_names_and_replaces_a_links_target(run, folder):
+    (folder / "windows.lp").write_bytes(LP.replace("tarts", "crêpes").encode("cp1252"))
+    (folder / "link.sol").symlink_to("best.sol")
+    assert run("solve windows.lp --solution link.sol")[0] == 0
+    assert "crêpes" in (folder / "best.sol").read_text(encoding="utf-8")
+    assert objective_of_file("windows.lp", "best.sol") == OPTIMUM
+
+
+def test_a_failed_write_keeps_the_old_file_and_still_reports(run, folder, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (folder / "best.sol").write_text("old")
+    before = set(folder.iterdir())
+    monkeypatch.setattr(os, "fsync", full_disk)
+    status, output, errors = run("solve bakery.lp --solution best.sol")
+    assert status == 2 and "No space left" in errors and f"Objective {OPTIMUM} " in output
+    assert (folder / "best.sol").read_text() == "old" and set(folder.iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("", "required"),
+        ("find", "MODEL"),
+        ("find missing.lp", "missing.lp: no such file"),
+        ("find jobs.mps --time-limit 0,5", "--time-limit: must be a number"),
+        ("find jobs.mps --time-limit nan", "--time-limit"),
+        ("find jobs.mps --seed -1", "--seed"),
+        ("find jobs.mps --threads 0", "--threads"),
+        ("find jobs.mps --set timelimt=5", "did you mean 'timelimit'"),
+        ("find jobs.mps --set alpha", "NAME = VALUE"),
+        ("find jobs.mps --settings quick", "shipped ones are aggressive"),
+        ("find jobs.mps --settings bakery.lp", "bakery.lp: line 1"),
+        ("solve jobs.mps --json --solution missing/best.sol", "cannot write"),
+        ("solve jobs.mps --solution .", "folder"),
+        ("solve jobs.mps --solution jobs.mps", "overwrite"),
+    ],
+)
+def test_bad_input_ends_with_status_2_and_one_line(run, line, cause):
+    status, output, errors = run(line)
+    assert (status, output) == (2, "")
+    assert errors.count("\n") == 1 and cause in errors
+
+
+def test_a_model_past_the_size_limits_is_refused(run, monkeypatch):
+    monkeypatch.setattr(extract_source, "MAX_VARIABLES", 100)
+    status, _, errors = run("find jobs.mps")
+    assert status == 2 and "480 variables" in errors
+
+
+def test_a_model_that_scip_gives_up_on_ends_with_status_2(run, folder):
+    (folder / "bad.lp").write_text(LP.replace("flour:", "flour: tarts = 1 ->"))  # An indicator must be binary.
+    status, _, errors = run("solve bad.lp --set timing=node")
+    assert status == 2 and errors.count("\n") == 1 and "not binary" in errors
+
+
+def test_ctrl_c_before_the_solve_still_gives_json(run, monkeypatch):
+    monkeypatch.setattr(job, "prepare", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    status, output, _ = run("find jobs.mps --json")
+    assert (status, json.loads(output)["status"]) == (1, "userinterrupt")
+
+
+@posix_only
+def test_ctrl_c_on_a_terminal_still_reports_and_writes_the_best_solution():
+    screen, terminal = os.openpty()
+    arguments = [*COMMAND, "find", "jobs.mps", "--json", "--time-limit", "100", "--solution", "best.sol"]
+    environment = os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1"}
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        shown = b""
+        while b"best " not in shown:  # The moving line shows a solution.
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        with contextlib.suppress(OSError):  # The terminal must be drained until the process closes it.
+            while os.read(screen, 4096):
+                pass
+        report = json.load(process.stdout)
+    os.close(screen)
+    assert (process.returncode, report["status"]) == (0, "userinterrupt")
+    assert report["objective"] == objective_of_file("jobs.mps", "best.sol")
+
+
+@posix_only
+@pytest.mark.parametrize(("compress", "filler"), [(gzip.compress, b"\\ filler\n"), (bz2.compress, b"x")])
+def test_a_file_that_expands_without_end_is_refused_under_caps(folder, compress, filler):
+    member = compress(filler * 2**20)
+    (folder / "endless.lp").write_bytes(member * (2**34 // (len(filler) * 2**20)))  # 16 GiB when unpacked.
+    caps = "ulimit -v 3000000; ulimit -t 20; ulimit -f 500000"
+    arguments = ["sh", "-c", f'{caps}; exec "$@"', "sh", *COMMAND, "find", "endless.lp"]
+    process = subprocess.run(arguments, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    assert process.returncode == 2
+    assert process.stderr.count("\n") == 1 and "expands to over" in process.stderr
+
+
+@posix_only
+def test_a_crash_of_scips_reader_ends_with_status_2_and_leaves_no_files(folder):
+    (folder / "crash.fzn").write_text("var int: x;\nconstraint int_ge(x,\nconstraint int_le(x, 1);\nsolve satisfy;\n")
+    (folder / "scratch").mkdir()
+    environment = os.environ | {"TMPDIR": str(folder / "scratch")}
+    process = subprocess.run([*COMMAND, "find", "crash.fzn"], capture_output=True, text=True, env=environment)
+    assert process.returncode == 2
+    assert process.stderr.count("\n") == 1 and "crash.fzn: is malformed" in process.stderr
+    assert not list((folder / "scratch").iterdir())
