@@ -1,0 +1,172 @@
+"""The steps of the weighted local search.
+
+The moves are those of Lin, Zou and Cai, "An efficient local search solver for mixed integer programming": a tight
+move satisfies a row, a breakthrough move the cutoff, and a lift move betters a feasible point as far as rows allow.
+"""
+
+import numpy as np
+
+from scylla_scip.improve.moves import ENTRY_WORK, TOLERANCE, Walk, move, save, score
+from scylla_scip.kernel import inline, kernel, subroutine
+from scylla_scip.records import random_below
+
+_NONE = -1
+_LIFT_PATIENCE = 50
+_MOST_REWEIGHTED = 200
+_LARGEST_VALUE = 1e9
+
+Move = tuple[float, int, float]  # Its score, variable and shift.
+
+
+@kernel
+def walk_on(walk: Walk, pause_at: int, stop_at_local_optimum: bool) -> bool:
+    """Take steps until the work count reaches `pause_at`. True if it stopped at a feasible local optimum instead."""
+    state = walk.state[0]
+    while state.work < pause_at:
+        if state.violated == 0:
+            if state.lift_misses > 0:
+                _lift_next(walk)
+                continue
+            _save_if_better(walk)
+            if stop_at_local_optimum or len(walk.priced) == 0:
+                return True
+        elif state.violated < state.fewest_violated:
+            state.fewest_violated = state.violated
+            save(walk)
+        _step(walk)
+        if state.objective < state.cutoff:
+            state.lift_misses = max(state.lift_misses, min(len(walk.priced), _LIFT_PATIENCE))
+    if state.violated == 0:
+        _save_if_better(walk)
+    return False
+
+
+@inline
+def _save_if_better(walk: Walk) -> None:
+    state = walk.state[0]
+    if state.objective < state.cutoff:
+        state.cutoff = state.objective - state.least_gain
+        state.improvements += 1
+        state.fewest_violated = 0
+        save(walk)
+
+
+@inline
+def _step(walk: Walk) -> None:
+    """Make the best sampled move if it gains. If none does, raise the weights and make the best of one row."""
+    state = walk.state[0]
+    best = forced = (-np.inf, np.int64(_NONE), 0.0)
+    row_count = min(state.violated, np.int64(state.p0))
+    first = random_below(state, state.violated)
+    for offset in range(row_count):
+        place = (first + offset * (state.violated // row_count)) % state.violated
+        candidate = _best_tight_move(walk, np.int64(walk.violated[place]))
+        forced = candidate if forced[1] == _NONE else forced
+        best = candidate if candidate[0] > best[0] else best
+    above_cutoff = state.objective >= state.cutoff and len(walk.priced) > 0
+    if above_cutoff:
+        candidate = _best_breakthrough(walk)
+        forced = candidate if forced[1] == _NONE else forced
+        best = candidate if candidate[0] > best[0] else best
+    if best[0] <= 0:
+        _raise_weights(walk, above_cutoff)
+        best = forced
+    if best[1] == _NONE:
+        state.step += 1
+    else:
+        move(walk, best[1], best[2])
+    state.work += 60
+
+
+@inline
+def _raise_weights(walk: Walk, above_cutoff: bool) -> None:
+    state = walk.state[0]
+    count = min(state.violated, _MOST_REWEIGHTED)
+    first = random_below(state, state.violated - count + 1)
+    for place in range(first, first + count):
+        walk.rows[walk.violated[place]].weight += 1.0
+    if above_cutoff and state.violated == 0:
+        state.objective_weight += state.p4
+    state.work += count
+
+
+@inline
+def _better(walk: Walk, best: Move, variable: int, shift: float) -> Move:
+    """The better of a move and of shifting this variable, as far as its bounds and the tabu allow."""
+    record, state, value = walk.variables[variable], walk.state[0], walk.point[variable]
+    if record.is_integer:
+        shift = np.ceil(shift - 1e-9) if shift > 0 else np.floor(shift + 1e-9)
+    shift = min(max(shift, record.lower - value), record.upper - value)
+    allowed_from = record.may_rise if shift > 0 else record.may_fall
+    state.work += 2 * ENTRY_WORK
+    if abs(shift) < 1e-11 or allowed_from > state.step or abs(value + shift) > max(_LARGEST_VALUE, abs(value)):
+        return best
+    # Ties go to the variable that has rested longest.
+    gain = score(walk, variable, shift) - 1e-4 * allowed_from / (state.step + 1.0)
+    return (gain, variable, shift) if gain > best[0] else best
+
+
+@subroutine
+def _best_tight_move(walk: Walk, index: int) -> Move:
+    state, row, matrix = walk.state[0], walk.rows[index], walk.by_rows
+    needed = row.lhs - row.activity if row.activity < row.lhs else row.rhs - row.activity
+    first, length = np.int64(matrix.start[index]), np.int64(matrix.start[index + 1]) - np.int64(matrix.start[index])
+    best, scored = (-np.inf, np.int64(_NONE), 0.0), 0
+    # A long row is sampled from a random entry on. A prime stride spreads the sample over it.
+    offset, stride = random_below(state, length), 1 if length <= state.p1 else 1_000_003 % length
+    for _ in range(length):
+        offset = offset + stride if offset + stride < length else offset + stride - length
+        variable, coefficient = np.int64(matrix.indices[first + offset]), matrix.values[first + offset]
+        record = walk.variables[variable]
+        state.work += ENTRY_WORK
+        if walk.point[variable] != (record.upper if needed * coefficient > 0 else record.lower):
+            best = _better(walk, best, variable, needed / coefficient)
+            scored += 1
+            if scored >= state.p1:
+                break
+    return best
+
+
+@subroutine
+def _best_breakthrough(walk: Walk) -> Move:
+    state = walk.state[0]
+    best, scored = (-np.inf, np.int64(_NONE), 0.0), 0
+    for _ in range(min(len(walk.priced), 20 * np.int64(state.p3))):
+        variable = np.int64(walk.priced[random_below(state, len(walk.priced))])
+        record, value = walk.variables[variable], walk.point[variable]
+        slope = record.cost + record.curvature * value
+        state.work += 2 * ENTRY_WORK
+        if slope != 0 and value != (record.lower if slope > 0 else record.upper):
+            distance = min((state.objective - state.cutoff + state.least_gain) / abs(slope), abs(slope) / record.curvature)
+            best = _better(walk, best, variable, -np.sign(slope) * distance)
+            scored += 1
+            if scored >= state.p3:
+                break
+    return best
+
+
+@inline
+def _lift_next(walk: Walk) -> None:
+    """Move the next variable of the objective as far as pays and as its rows allow: 1-opt."""
+    state, columns = walk.state[0], walk.by_columns
+    state.lift_cursor = state.lift_cursor + 1 if state.lift_cursor + 1 < len(walk.priced) else 0
+    state.lift_misses -= 1
+    variable = np.int64(walk.priced[state.lift_cursor])
+    record, value = walk.variables[variable], walk.point[variable]
+    slope = record.cost + record.curvature * value
+    direction = -1.0 if slope > 0 else 1.0
+    room = value - record.lower if slope > 0 else record.upper - value
+    if record.curvature > 0:
+        room = min(room, abs(slope) / record.curvature + 0.499 * record.is_integer)
+    least = 1.0 - 1e-9 if record.is_integer else 1e-7
+    entry = columns.start[variable]
+    while entry < columns.start[variable + 1] and room >= least:
+        row, rate = walk.rows[columns.indices[entry]], direction * columns.values[entry]
+        slack = row.rhs - row.activity if rate > 0 else row.activity - row.lhs
+        room = min(room, (slack + 0.5 * TOLERANCE * record.is_integer) / abs(rate))
+        entry += np.uint32(1)
+        state.work += 2 * ENTRY_WORK
+    state.work += 4 * ENTRY_WORK
+    if least <= room < _LARGEST_VALUE and room * abs(slope) > 1e-9 * (1.0 + abs(state.objective)):
+        move(walk, variable, direction * (np.floor(room + 1e-9) if record.is_integer else room))
+        state.lift_misses = max(state.lift_misses, min(len(walk.priced), _LIFT_PATIENCE))

@@ -1,0 +1,90 @@
+"""The search over one problem, as its host drives it: a generator of ever better points, in short slices."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from scylla_scip.options import Options
+from scylla_scip.problem import Floats, Problem
+from scylla_scip.rounding.orders import rounded
+from scylla_scip.search.budget import Budget
+from scylla_scip.search.call import Call, Candidate
+from scylla_scip.search.meter import Meter
+from scylla_scip.search.pool import Pool
+from scylla_scip.search.portfolio import techniques
+from scylla_scip.search.scheduler import Scheduler
+from scylla_scip.search.workshop import Workshop
+from scylla_scip.seams import Services
+from scylla_scip.statistics import Statistics
+
+
+class Search:
+    def __init__(
+        self, problem: Problem, options: Options, statistics: Statistics, services: Services, budget: Budget
+    ) -> None:
+        self._problem = problem
+        self._options = options
+        self._statistics = statistics
+        self._budget = budget
+        self._pool = Pool(problem)
+        self._workshop = Workshop(problem, options, services, self._pool, Meter(statistics), [options.seed, budget.work])
+        self._projector = self._workshop.new_projector()
+        self._scheduler = Scheduler(self._workshop, techniques(self._workshop, self._projector))
+        self._offered: Candidate | None = None
+
+    def run(self, call: Call) -> Iterator[Candidate | None]:
+        """Yield each better point for `judge`, and None between slices. It may be closed at any yield."""
+        self._budget.open(call, self._problem)
+        first_round = self._statistics.rounds
+        while (reason := self._reason_to_stop(self._statistics.rounds - first_round)) is None:
+            with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
+                self._budget.charge(self._scheduler.step())
+            self._offered, self._pool.unjudged = self._pool.unjudged, None
+            yield self._offered
+        self._statistics.stop_reason = reason
+
+    def judge(self, accepted: bool) -> None:
+        """The host's verdict on the point that `run` has just yielded."""
+        assert self._offered is not None
+        if accepted:
+            self._budget.note_solution(self._pool.outer_bound, self._offered.objective)
+            self.set_cutoff(self._offered.objective)
+        else:
+            self._pool.withdraw(self._offered)
+
+    def set_incumbent(self, point: Floats) -> None:
+        """Take up a point from outside, unless it violates the problem."""
+        point = rounded(self._problem, point)
+        if self._problem.is_feasible(point):
+            self._pool.keep(Candidate(point, self._problem.objective(point), "host"))
+            self.set_cutoff(self._problem.objective(point))
+
+    def set_cutoff(self, value: float) -> None:
+        self._pool.outer_bound = min(self._pool.outer_bound, value)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Go on within a node's bounds, with the same matrix, warm starts and pool."""
+        old = self._workshop
+        if np.array_equal(lower, old.problem.lower) and np.array_equal(upper, old.problem.upper):
+            return
+        seed = [self._options.seed, self._budget.work]
+        self._workshop = Workshop(self._problem.with_bounds(lower, upper), self._options, old.services, self._pool, old.meter, seed)
+        self._workshop.halpern = old.halpern
+        for projector in (old.halpern, self._projector):
+            projector.set_bounds(lower, upper)
+        self._scheduler = Scheduler(self._workshop, techniques(self._workshop, self._projector))
+
+    def _reason_to_stop(self, rounds: int) -> str | None:
+        problem, workshop = self._problem, self._workshop
+        if 0 <= self._options.max_rounds <= rounds:
+            return "round limit"
+        if self._options.algorithm == "paper" and self._budget.solutions:
+            return "solution found"
+        if workshop.is_exhausted or (self._pool.bound < np.inf and (workshop.diver.is_exhausted or not self._has_objective)):
+            return "nothing better left"
+        return "work limit" if self._budget.is_spent(self._pool.bound < np.inf) else None
+
+    @cached_property
+    def _has_objective(self) -> bool:
+        return bool(self._problem.cost.any() or self._problem.curvature.any())

@@ -1,0 +1,140 @@
+"""The tools that the techniques share, and the way from a guide to a feasible point that they all take."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from scylla_scip.improve.local_search import LocalSearch
+from scylla_scip.lp.halpern import HalpernProjector
+from scylla_scip.options import Options
+from scylla_scip.problem import Floats, Problem
+from scylla_scip.rounding.agenda import new_agenda
+from scylla_scip.rounding.completion import complete
+from scylla_scip.rounding.diver import Diver
+from scylla_scip.rounding.orders import ORDER_WORK, Guide
+from scylla_scip.search.meter import Meter
+from scylla_scip.search.pool import Pool
+from scylla_scip.search.switches import uses
+from scylla_scip.seams import Objective, Outcome, Projector, Services, Sliced
+from scylla_scip.tune import T
+
+
+class Workshop:
+    def __init__(
+        self, problem: Problem, options: Options, services: Services, pool: Pool, meter: Meter, seed: list[int]
+    ) -> None:
+        self.problem = problem
+        self.options = options
+        self.services = services
+        self.pool = pool
+        self.meter = meter
+        self.generator = np.random.default_rng(seed)
+        self.exact_solver = services.restricted_solver if options.factorize else None
+        self.has_continuous = not problem.is_integer.all()
+        self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
+        self.near_miss: Floats | None = None  # A recent integral point that violates few rows.
+        self.near_miss_violations = np.inf
+        self.is_exhausted = False  # An exact solver found nothing better in the whole problem.
+        self.is_busy = False  # A technique is in the middle of using the diver or the repair search.
+        self.work = 0
+
+    @cached_property
+    def diver(self) -> Diver:
+        return self.new_diver()
+
+    @cached_property
+    def repairer(self) -> LocalSearch:
+        return LocalSearch(self.problem, self.generator)
+
+    @cached_property
+    def halpern(self) -> HalpernProjector:
+        return HalpernProjector(self.problem, self.options.threads)
+
+    def new_diver(self) -> Diver:
+        return Diver(self.problem, int(self.generator.integers(2**63)))
+
+    def new_projector(self) -> Projector:
+        """One of the kind that `lpsolver` names."""
+        if self.options.lp_solver == "pdlp":
+            from scylla_scip.lp.pdlp import PdlpProjector
+
+            return PdlpProjector(self.problem, self.options.threads)
+        if self.options.lp_solver == "simplex" and self.services.simplex is not None:
+            return self.services.simplex(self.problem)
+        return self.halpern.fork()
+
+    def passes(self, count: float) -> int:
+        """The work of so many passes over the problem, where even a tiny one has a fixed cost."""
+        return int(count * (self.problem.size + 5_000))
+
+    def project(self, projector: Projector, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
+        return self.meter.projection(projector, projector.project(objective, tolerance, work_limit))
+
+    def round(self, guide: Guide, finder: str, diver: Diver | None = None) -> Sliced[Floats]:
+        """Fix and propagate, and make what can be made of the point. Returns it as the dive left it.
+
+        A `diver` that is given goes on from the fixings that it has.
+        """
+        self.is_busy = True
+        point, is_consistent = yield from self.meter.phase("rounding", self._dive(guide, diver))
+        yield from self.finish(point, finder, is_consistent)
+        self.is_busy = False
+        return point
+
+    def _dive(self, guide: Guide, diver: Diver | None) -> Sliced[tuple[Floats, bool]]:
+        yield ORDER_WORK * self.problem.column_count
+        wanted = np.where(self.problem.is_integer, guide.wanted, np.nan_to_num(guide.wanted))
+        if self.services.rounder is not None:
+            wanted = np.clip(np.nan_to_num(wanted, posinf=0.0, neginf=0.0), self.problem.lower, self.problem.upper)
+            return (yield from self.services.rounder.round(guide.order, wanted)), True
+        if diver is None:
+            diver = self.diver
+            yield from diver.begin(self.pool.cutoff if uses("cutoff") else np.inf)
+        agenda = new_agenda(guide.order, wanted)
+        is_consistent = yield from diver.fix(agenda, T("conf", 50) if uses("learning") else 0, work_limit=self.passes(T("divep", 100)))
+        if not is_consistent:
+            yield from diver.force(agenda, repair=uses("repair"))
+            is_consistent = diver.is_consistent
+        return (yield from diver.settle(wanted)), is_consistent
+
+    def finish(self, point: Floats, finder: str, is_consistent: bool) -> Sliced[None]:
+        """Complete, repair and lift an integral point. `is_consistent`: propagation found no fault with its integers."""
+        is_feasible = self.pool.offer(point, finder)
+        yield self.passes(4)
+        if self.services.rounder is not None and not self.pool.points:
+            is_consistent = is_consistent and not is_feasible
+        if is_consistent and self.has_continuous:
+            completed = yield from self.complete(point, finder)
+            point = point if completed is None else completed
+        if uses("walk"):
+            repaired = yield from self.meter.phase("local search", self._repair(point))
+            if repaired is not None and self.pool.offer(repaired, finder) and self.has_continuous:
+                if (repaired != point)[self.problem.is_integer].any():
+                    yield from self.complete(repaired, finder)
+
+    def complete(self, point: Floats, finder: str) -> Sliced[Floats | None]:
+        if not uses("completion"):
+            return None
+        work_limit = max(self.passes(T("compl", 1000)), self.work // 10)
+        completed = yield from self.meter.phase("completion", complete(self.problem, point, self.exact_solver, work_limit))
+        if completed is not None:
+            self.pool.offer(completed, finder)
+        return completed
+
+    def _repair(self, point: Floats) -> Sliced[Floats | None]:
+        """Walk on for as long as ever fewer rows are violated, and stop at a feasible local optimum."""
+        repairer, fewest = self.repairer, np.inf
+        yield from repairer.start(point)
+        while repairer.fewest_violated < T("prog", 0.9) * fewest:
+            fewest = repairer.fewest_violated
+            if (yield from repairer.walk(self.passes(T("rep", 30)), stop_at_local_optimum=True)):
+                return repairer.best()
+        self.note_miss(repairer.best, repairer.fewest_violated)
+        return None
+
+    def note_miss(self, point: Callable[[], Floats], violations: int) -> None:
+        # The record fades, so that a point which cannot be mended does not hold the place for ever.
+        self.near_miss_violations = 1.1 * self.near_miss_violations
+        if violations <= self.near_miss_violations:
+            self.near_miss, self.near_miss_violations = point(), violations
