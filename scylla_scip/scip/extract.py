@@ -36,8 +36,8 @@ class Extraction:
         self._model = model
         self.source = source
         columns, constraints = source.columns(), source.constraints()
-        self.variable_count = columns.count
-        linear = _take_linear_rows(source, constraints, columns.count)
+        self.variable_count = columns.width
+        linear = _take_linear_rows(source, constraints, columns.width)
         logic = Linearisation(source, constraints, columns, linear)
         self._auxiliary_rules = logic.auxiliary_rules
         self._quadratic = None
@@ -87,13 +87,13 @@ class Extraction:
 
     def _assemble(self, columns: Columns, linear: Rows, logic: Linearisation) -> Problem:
         cost, lower, upper, is_integer = columns
-        curvature, offset = np.zeros(columns.count), 0.0
+        curvature, offset = np.zeros(columns.width), 0.0
         if self._quadratic is not None:
             cost, curvature, offset = self._quadratic.cost, self._quadratic.curvature, self._quadratic.offset
             substituted = self._quadratic.variables
             lower[substituted], upper[substituted], is_integer[substituted] = 0.0, 0.0, False
         zeros = np.zeros(len(logic.auxiliary_upper))
-        matrix, lhs, rhs = _stack([linear, *logic.rows], columns.count + len(zeros))
+        matrix, lhs, rhs = _stack([linear, *logic.rows], columns.width + len(zeros))
         return Problem.build(
             cost=np.append(cost, zeros),
             matrix=matrix,

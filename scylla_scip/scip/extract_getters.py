@@ -17,14 +17,14 @@ class GetterSource:
 
     def __init__(self, model: pyscipopt.Model) -> None:
         check_size(variables=model.getNVars(), constraints=model.getNConss())
-        self._model = model
+        self._model: Any = model
         self.variables = model.getVars(transformed=True)
         self._column_of = {variable.ptr(): column for column, variable in enumerate(self.variables)}
         self._state = self._current_state()
 
     def columns(self) -> Columns:
         lower, upper = self._limits("getLbGlobal"), self._limits("getUbGlobal")
-        is_integer = np.array([variable.isIntegral() for variable in self.variables], bool)
+        is_integer = np.array([_is_integral(variable) for variable in self.variables], bool)
         return Columns(self._limits("getObj"), lower, upper, is_integer)
 
     def constraints(self) -> dict[str, Handles]:
@@ -105,3 +105,7 @@ class GetterSource:
         model = self._model
         # The nodes of earlier runs count the restarts, in versions of PySCIPOpt that have no getter for those.
         return model.getStage(), model.getNVars(), model.getNTotalNodes() - model.getNNodes()
+
+
+def _is_integral(variable: Any) -> bool:
+    return variable.isIntegral() if hasattr(variable, "isIntegral") else variable.vtype() != "CONTINUOUS"

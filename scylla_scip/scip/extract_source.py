@@ -70,7 +70,7 @@ class Columns(NamedTuple):
     is_integer: Flags
 
     @property
-    def count(self) -> int:
+    def width(self) -> int:
         return len(self.cost)
 
 

@@ -39,7 +39,7 @@ class Linearisation:
         self.rows: list[Rows] = []
         self.auxiliary_upper = np.zeros(0)
         self.auxiliary_rules: list[Callable[[Floats], Floats]] = []  # Their values, from those of SCIP's variables.
-        self.uses = np.zeros(columns.count, bool)
+        self.uses = np.zeros(columns.width, bool)
         self._columns = columns
         groups = _take_groups(source, constraints)
         switched, is_slack = self.uses.copy(), self.uses.copy()
@@ -100,8 +100,8 @@ class Linearisation:
             needed = np.flatnonzero(extreme)
             picks = _picks(needed, len(others))
             self._add_rows(picks, members, lhs, rhs, _picks(needed, len(others), -extreme[needed]) @ switches)
-        switch_sums = _sums(group.start, 1.0 * ~is_binary)[:, others] @ switches
-        self._add_rows(_sums(group.start, 1.0 * is_binary), group.members, -np.inf, 1.0, switch_sums)
+        switch_sums = _sums(group.start, np.where(is_binary, 0.0, 1.0))[:, others] @ switches
+        self._add_rows(_sums(group.start, is_binary.astype(float)), group.members, -np.inf, 1.0, switch_sums)
 
     def _add_disjunctions(self, group: _Group, source: NativeSource) -> None:
         """With each bound written as x_i >= b_i: x_i >= least_i + (b_i - least_i) y_i, and sum y_i >= 1."""
@@ -128,10 +128,10 @@ class Linearisation:
 
     def _new_columns(self, upper: ArrayLike, rule: Callable[[Floats], Floats]) -> Any:
         """Add auxiliary columns, and give the matrix that picks them from all columns so far."""
-        first = self._columns.count + len(self.auxiliary_upper)
+        first = self._columns.width + len(self.auxiliary_upper)
         self.auxiliary_upper = np.append(self.auxiliary_upper, upper)
         self.auxiliary_rules.append(rule)
-        width = self._columns.count + len(self.auxiliary_upper)
+        width = self._columns.width + len(self.auxiliary_upper)
         return _picks(np.arange(first, width), width)
 
     def _add_rows(self, weights: Any, members: Affine, lhs: Any, rhs: Any, auxiliary: Any = None) -> None:

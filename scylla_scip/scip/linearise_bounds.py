@@ -50,7 +50,7 @@ def _read_off_rows(columns: Columns, rows: Rows) -> tuple[Floats, Floats, Floats
     rising = value > 0
     pushing, holding = np.where(rising, rows.lhs[row], rows.rhs[row]), np.where(rising, rows.rhs[row], rows.lhs[row])
     unhelpful, helpful = np.where(rising, least, greatest), np.where(rising, greatest, least)
-    floor, ceiling, most_asked = (np.full(columns.count, start) for start in (-np.inf, np.inf, -np.inf))
+    floor, ceiling, most_asked = (np.full(columns.width, start) for start in (-np.inf, np.inf, -np.inf))
     with np.errstate(invalid="ignore"):  # A missing side less an infinite activity is NaN, which fmax passes over.
         np.fmax.at(floor, column, (pushing - helpful) / value)
         np.fmin.at(ceiling, column, (holding - unhelpful) / value)

@@ -14,7 +14,8 @@ from scylla_scip.seams import Sliced
 
 _PROPAGATION_ROUNDS = 100  # Bounds can creep for ever, so "until nothing changes" is not safe.
 _SCIP_9_DEPTH = 60_000  # Before SCIP 10 the tree, probing nodes included, ends at a depth of 65,534.
-_WORK_PER_LOOK, _WORK_PER_FIXING, _WORK_PER_DEDUCTION = 500, 20_000, 2_000
+_WORK_PER_LOOK, _WORK_PER_FIXING, _WORK_PER_DEDUCTION = 500, 10_000, 2_000
+_WORK_PER_ROW = 20  # At each fixing, some of SCIP's handlers look over all their constraints.
 
 
 class ProbingRounder:
@@ -76,7 +77,8 @@ class ProbingRounder:
         model.newProbingNode()
         model.fixVarProbing(variable, value)
         has_conflict, deductions = model.propagateProbing(_PROPAGATION_ROUNDS)
-        self._work += _WORK_PER_FIXING + _WORK_PER_DEDUCTION * deductions
+        self._work += _WORK_PER_FIXING + _WORK_PER_ROW * self._extraction.problem.row_count
+        self._work += _WORK_PER_DEDUCTION * deductions
         if has_conflict:
             model.backtrackProbing(model.getProbingDepth() - 1)
         return not has_conflict

@@ -33,8 +33,8 @@ class QuadraticObjective:
         self._side = np.where(self._rises == (self._slope < 0), rhs[self._defining], lhs[self._defining])
         self._is_inequality = (lhs != rhs)[self._defining]
         self.covers_all = len(self.variables) == len(constraints)
+        self.is_exact = not self._has_binding_bound(source)
         self._substitute()
-        self.is_exact = self.is_exact and not self._has_binding_bound(source)
 
     def complete(self, point: Floats) -> None:
         """Set each z, in place, to the best value that its constraint allows."""
@@ -50,7 +50,7 @@ class QuadraticObjective:
         """The constraints that define a z, each one's z, and its coefficient."""
         columns, functions = self._columns, self._functions
         linear = functions.linear.matrix
-        is_free = ~used_elsewhere & (np.bincount(linear.indices, minlength=columns.count) == 1) & (columns.cost != 0)
+        is_free = ~used_elsewhere & (np.bincount(linear.indices, minlength=columns.width) == 1) & (columns.cost != 0)
         is_free[functions.left.matrix.indices] = is_free[functions.right.matrix.indices] = False
         row, column, slope = owners(linear.indptr), linear.indices, linear.data
         is_held = np.isfinite(np.where(columns.cost[column] * slope < 0, rhs[row], lhs[row]))
@@ -74,7 +74,7 @@ class QuadraticObjective:
         self.offset = float(constants - price[self._defining] @ self._side)
         diagonal = left.matrix.multiply(right.matrix).tocsr()
         has_cross_terms = np.diff(left.matrix.indptr) * np.diff(right.matrix.indptr) > np.diff(diagonal.indptr)
-        self.is_exact = not (has_cross_terms & (weight != 0)).any()
+        self.is_exact = self.is_exact and not (has_cross_terms & (weight != 0)).any()
         self._add_squares(weight @ diagonal)
 
     def _add_squares(self, squares: Floats) -> None:

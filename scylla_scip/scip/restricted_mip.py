@@ -82,8 +82,7 @@ class SubScip:
         with self._lock:
             self._is_cancelled = True
             if self._is_running:
-                self._call("SCIPinterruptLP", True)
-                self._call("SCIPinterruptSolve")
+                self._call("SCIPinterruptLP", True)  # Ends the solve too, and is allowed in every stage.
 
     def _configure(self) -> None:
         self._library.function("SCIPsetMessagehdlrQuiet", None, c_void_p, c_int)(self._scip, True)
@@ -138,8 +137,10 @@ class SubScip:
 
     def _work(self) -> int:
         rows, columns, nonzeros = self._size
-        iterations, solves, nodes = (self._count(what, c_longlong) for what in ("LPIterations", "LPs", "TotalNodes"))
         set_up = 1_500_000 + 5 * pass_work(*dimensions(self._problem)) + 10 * pass_work(*self._size)
+        if columns == 0:  # Presolve settled it, or never ran: then SCIP refuses to give the counts.
+            return set_up
+        iterations, solves, nodes = (self._count(what, c_longlong) for what in ("LPIterations", "LPs", "TotalNodes"))
         per_solve = 30_000 + 200 * (rows + columns) + 20 * nonzeros
         return set_up + iterations * iteration_work(*self._size) + (solves + nodes) * per_solve
 

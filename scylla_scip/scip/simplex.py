@@ -59,7 +59,7 @@ class SimplexProjector:
     def _start_afresh(self) -> None:
         relaxation = self._split.problem.with_bounds(*self._split.bounds(self._lower, self._upper))
         self._program = LinearProgram(relaxation, self._should_stop)
-        self._is_feasible = False  # Once the basis is, a new objective is best met by the primal method.
+        self._is_feasible: bool = False  # Once the basis is, a new objective is best met by the primal method.
 
     def _set_objective(self, objective: Objective) -> None:
         cost, targets = self._split.cost(objective), self._split.targets(objective)

@@ -32,7 +32,8 @@ def dimensions(problem: Problem) -> tuple[int, int, int]:
 
 def iteration_work(rows: int, columns: int, nonzeros: int) -> int:
     """The work of a typical simplex iteration. Like `pass_work`, it is fitted to timings on MIPLIB models."""
-    return 3000 + 8 * rows + 3 * columns + nonzeros // 2
+    fill_in = min(1 + rows / 10_000, 3)  # Large bases have denser factors, and fall out of the cache.
+    return int(fill_in * (3000 + 8 * rows + 3 * columns + nonzeros / 2))
 
 
 def pass_work(rows: int, columns: int, nonzeros: int) -> int:

@@ -1,14 +1,19 @@
+import ctypes
+import signal
 import threading
+import time
 
 import numpy as np
 import pytest
 import scipy.sparse
 
 from scylla_scip.problem import Problem
+from scylla_scip.scip import library
 from scylla_scip.scip.restricted import ScipSolver
+from scylla_scip.scip.restricted_mip import SubScip
 from scylla_scip.scip.restricted_worker import run_interruptibly
-from tests.scip.inside import finish
-from tests.scip.test_extract import best_point
+from tests.scip.inside import finish, solve_calling
+from tests.scip.test_extract import best_point, knapsacks
 
 AMPLE = 10**13
 both_kinds = pytest.mark.parametrize("integer_share", [0, 0.7], ids=["lp", "mip"])
@@ -87,3 +92,36 @@ def test_a_job_that_ignores_the_interrupt_is_left_behind():
 def test_a_jobs_error_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         run_interruptibly(lambda: 1 / 0, lambda: None, lambda: False)
+
+
+def test_a_mip_that_presolve_turns_into_a_long_lp_keeps_to_its_budget_in_silence(capfd):
+    relaxed = random_problem(0, 0, rows=600, columns=600, density=0.02)
+    matrix = relaxed.rows.to_scipy(601)  # With one more column, an integer that is in no row.
+    problem = Problem.build([*relaxed.cost, 1], matrix, relaxed.lhs, relaxed.rhs, -1, 4, np.arange(601) == 600)
+    answer, work = solve(problem, work_limit=5_000_000)
+    assert not answer.proven and work < 30_000_000
+    assert capfd.readouterr() == ("", "")
+
+
+def test_ctrl_c_during_a_sub_solve_still_reaches_the_outer_scip():
+    def solve_until_stopped(heur):
+        looks, scip = iter(range(10**9)), ctypes.c_void_p(library.pointer(heur.model))
+
+        def should_stop():
+            if next(looks) == 5:
+                signal.raise_signal(signal.SIGINT)
+                time.sleep(0.1)  # Gives the inner SCIP its chance to take the signal.
+            return bool(library.require().call("SCIPisStopped", scip))
+
+        return solve(random_problem(0, 0.7, rows=600, columns=600, density=0.02), should_stop=should_stop)[0].proven
+
+    model = knapsacks()
+    assert solve_calling(model, solve_until_stopped) == [False]
+    assert model.getStatus() == "userinterrupt"
+
+
+def test_a_sub_scip_that_is_stopped_before_it_starts_says_nothing(capfd):
+    solver = SubScip(random_problem(0, 0.7), np.inf, AMPLE)
+    solver.interrupt()
+    assert solver.solve()[0] == (None, False)
+    assert capfd.readouterr() == ("", "")
