@@ -9,7 +9,7 @@ from pathlib import Path
 import pyscipopt
 
 from scylla_scip.cli.compare_progress import say, with_progress
-from scylla_scip.cli.exits import BAD_INPUT, complain
+from scylla_scip.cli.exits import BAD_INPUT, error_line
 from scylla_scip.compare import demonstration
 from scylla_scip.compare.comparison import Comparison
 from scylla_scip.compare.contenders import parse_contenders, source_digest
@@ -20,7 +20,6 @@ from scylla_scip.compare.report.tables import count
 from scylla_scip.compare.running.cluster import run_on_cluster
 from scylla_scip.compare.running.pool import run_locally
 from scylla_scip.compare.running.scip_runs import configure
-from scylla_scip.compare.running.supervisor import longest_seconds
 from scylla_scip.compare.running.task import Task
 from scylla_scip.compare.study import Study
 from scylla_scip.errors import InputError
@@ -54,7 +53,7 @@ def _compare(arguments: argparse.Namespace) -> int:
     elif not unreadable:
         raise InputError(f"no model has all its runs in {_results_file(arguments)}: leave out --report-only")
     for cause in unreadable:
-        complain(cause)
+        say(error_line(cause))
     return BAD_INPUT if unreadable else 0
 
 
@@ -107,7 +106,7 @@ def _make_runs(study: Study, tasks: list[Task], title: str, arguments: argparse.
         if jobs * study.limits.threads > (os.cpu_count() or math.inf):
             say("Warning: --jobs times --threads exceeds the number of cores, so the runs will slow each other.")
         records = run_locally(tasks, jobs)
-    estimate = math.ceil(len(tasks) / jobs) * longest_seconds(tasks[0])
+    estimate = math.ceil(len(tasks) / jobs) * study.limits.time
     with contextlib.closing(records), contextlib.closing(with_progress(records, len(tasks), title, estimate)) as shown:
         for record in shown:
             append_record(_results_file(arguments), record)

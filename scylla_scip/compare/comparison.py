@@ -9,14 +9,13 @@ import numpy as np
 
 from scylla_scip.compare import metrics
 from scylla_scip.compare.models import ModelFile, labels
-from scylla_scip.compare.records import Limits, Record
+from scylla_scip.compare.records import PROOFS, Limits, Record
 from scylla_scip.compare.running.task import Contender
 from scylla_scip.compare.study import Study
 
 # The paper's overhead is the time to build the LP solver's model. These phases are ours.
 OVERHEAD_PHASES = ("extraction", "setup", "update")
 _OPTIMAL_GAP = 1e-5  # A claimed optimum this close to the reference is believed.
-_PROOFS = ("optimal", "infeasible", "unbounded", "inforunbd")
 
 
 class Score(NamedTuple):
@@ -144,7 +143,7 @@ def score(record: Record, reference: float | None) -> Score:
     incumbents = [incumbent for incumbent in record.incumbents if incumbent.time <= limit]
     value = reference or 0.0  # With no reference there is no incumbent either.
     gap = metrics.gap(incumbents[-1].objective, value) if incumbents else 1.0
-    proved = record.status in _PROOFS and record.time <= limit and not is_false_claim(record, reference)
+    proved = record.status in PROOFS and record.time <= limit and not is_false_claim(record, reference)
     return Score(
         record=record,
         found=bool(incumbents),

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scylla_scip.errors import InputError
+from scylla_scip.scip.reading.model import FORMATS
 from scylla_scip.scip.reading.text import plain_text
-from scylla_scip.scip.reading.unpack import read_blocks
+from scylla_scip.scip.reading.unpack import COMPRESSED_SUFFIXES, read_blocks
 
 _MOST_TEXT_BYTES = 2**24
-_EXTENSION = re.compile(r"\.(mps|lp|rlp|cip|opb|wbo|pip|cnf|fzn|osil|nl|zpl)(\.gz|\.bz2)?$", re.IGNORECASE)
+_EXTENSION = re.compile(rf"\.({'|'.join(FORMATS)})({'|'.join(map(re.escape, COMPRESSED_SUFFIXES))})?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from scylla_scip.errors import InputError
 
 FORMAT = 1  # Fields may be added with defaults. Any other change needs a new number, and a reader for the old one.
+PROOFS = ("optimal", "infeasible", "unbounded", "inforunbd")  # The statuses of a run that solved its model.
 
 
 class Incumbent(NamedTuple):

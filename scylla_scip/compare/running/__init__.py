@@ -1,1 +1,1 @@
-"""Making runs. `pool` hands out tasks, `supervisor` watches one, and `child` is the process in which a solver runs."""
+"""Making runs. `pool` and `cluster` hand out tasks, `supervisor` watches one, and `child` is where its solver runs."""

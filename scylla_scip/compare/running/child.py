@@ -1,18 +1,20 @@
-"""The process of one run: `python -m scylla_scip.compare.running.child ROLE FOLDER`.
+"""The process of one run.
 
-It tells the supervisor what happens, one JSON object to a line of standard output. A child that has read the model
-with SCIP then stays to check solutions, which saves reading the model again.
+It tells the supervisor what happens, one JSON object to a line. A child that has read the model with SCIP then stays
+to check solutions, which saves reading the model again.
 
-Roles: `scip` solves, `peer` solves from the arrays that `export` writes, and `check` only reads the model.
+Roles: `scip` solves, `export` writes the arrays from which `highs` and `cpsat` solve, and `check` only reads.
 """
 
-import ctypes
+import contextlib
 import faulthandler
+import importlib
 import json
 import os
-import signal
 import sys
-from pathlib import Path
+import traceback
+from collections.abc import Iterator
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -20,35 +22,61 @@ from scylla_scip.compare.running import peers
 from scylla_scip.compare.running.task import ROOT_LP, SIDE_WORK_SECONDS, Reporter, Task, Workspace
 from scylla_scip.errors import InputError
 
-_SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG.
+_SMALLEST_MODELS = {
+    "warm-up.lp": "Minimize\n obj: x\nSubject To\n c: x >= 1\nEnd\n",
+    "warm-up.mps": "NAME m\nROWS\n N obj\n G c\nCOLUMNS\n x obj 1 c 1\nRHS\n rhs c 1\nENDATA\n",
+}
 
 
-def main(role: str, folder: str) -> None:
-    # The solvers print to standard output too, so the messages get a descriptor of their own.
-    channel = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    workspace = Workspace(Path(folder))
-    task = workspace.load_task()
-    _confine(task)
-    reporter = Reporter(channel, workspace, task.setup.limits.time)
+def requests() -> Iterator[dict[str, Any]]:
+    """The supervisor's messages. Unbuffered, because a launcher and its child take turns to read them."""
+    with open(0, "rb", buffering=0, closefd=False) as lines:
+        yield from map(json.loads, lines)
+
+
+def preload(role: str, task: Task, workspace: Workspace) -> None:
+    """What a launcher does before it forks. All but the first call are quick."""
+    if role in peers.SOLVERS:
+        importlib.import_module(peers.MODULES[role])
+        return
+    importlib.import_module("scylla_scip.compare.running.scip_runs")
+    from scylla_scip.scip.reading import read_model
+
+    for name, text in _SMALLEST_MODELS.items():  # The readers have kernels too.
+        (workspace.folder / name).write_text(text)
+        read_model(workspace.folder / name).free()
+    if task.contender.scylla:
+        from scylla_scip.scip.loading import load_kernels
+
+        load_kernels()
+
+
+def main(role: str, task: Task, workspace: Workspace, reporter: Reporter) -> NoReturn:
     try:
-        if role == "peer":
-            peers.SOLVERS[task.contender.solver](peers.Arrays.load(workspace.arrays), task.setup, reporter)
+        _confine(task)
+        if role in peers.SOLVERS:
+            peers.SOLVERS[role](peers.Arrays.load(workspace.arrays), task.setup, reporter)
         else:
             _with_scip(role, task, workspace, reporter)
     except MemoryError:
         reporter.send("failure", status="memlimit", message="out of memory")
     except InputError as error:
-        reporter.send("failure", status="unreadable", message=str(error))
+        # The file is not to blame if only our cap kept it from being read.
+        status = "memlimit" if isinstance(error.__context__, MemoryError) else "unreadable"
+        reporter.send("failure", status=status, message=str(error))
+    except BaseException:
+        with contextlib.suppress(OSError):
+            traceback.print_exc()
+        os._exit(1)
     os._exit(0)  # Freeing a large model takes seconds.
 
 
 def _with_scip(role: str, task: Task, workspace: Workspace, reporter: Reporter) -> None:
-    from scylla_scip.compare.running import scip_runs
+    from scylla_scip.compare.running import root_lp, scip_runs
     from scylla_scip.compare.running.original import NotLinear, Original
     from scylla_scip.scip.reading import read_model
 
-    original = Original(read_model(task.model_path))
+    original = Original(read_model(task.model_path, str(workspace.folder)))
     if role == "export":
         try:
             np.savez(workspace.arrays, **original.arrays())
@@ -56,26 +84,23 @@ def _with_scip(role: str, task: Task, workspace: Workspace, reporter: Reporter) 
             reporter.send("failure", status="unsupported", message=str(error))
             return
     reporter.send("ready", maximize=original.model.getObjectiveSense() == "maximize")
-    if role == "scip":
-        (scip_runs.time_root_lp if task.contender == ROOT_LP else scip_runs.run_contender)(original, task, reporter)
-    for request in sys.stdin:
-        point = workspace.load_point(json.loads(request))
+    if task.contender == ROOT_LP:
+        root_lp.time_root_lp(original.model, task.setup.limits.time, reporter)
+    elif role == "scip":
+        scip_runs.run_contender(original, task, reporter)
+    for request in requests():
+        point = workspace.load_point(request["check"])
         reporter.send("verdict", objective=None if point is None else original.check(point))
 
 
 def _confine(task: Task) -> None:
-    """Cap the memory, and end this process even if the supervisor is killed first."""
+    """Cap the memory, and end this process some day even if nobody is left to kill it."""
     limits = task.setup.limits
     faulthandler.dump_traceback_later(2 * limits.time + 3 * SIDE_WORK_SECONDS, exit=True)
     if sys.platform == "linux":
         import resource
 
-        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
         # Not the address space, most of which is reserved for threads and never used.
         cap, ceiling = int(limits.memory_gb * 2**30), resource.getrlimit(resource.RLIMIT_DATA)[1]
         cap = cap if ceiling == resource.RLIM_INFINITY else min(cap, ceiling)
         resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

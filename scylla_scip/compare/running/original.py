@@ -4,7 +4,7 @@ Values go through SCIP's C functions where they can be reached. PySCIPOpt's call
 every solution of a large model a tenth of a second of the run that is being timed.
 """
 
-from ctypes import c_double, c_int, c_void_p
+from ctypes import c_int, c_void_p
 from typing import Any
 
 import numpy as np
@@ -98,19 +98,6 @@ class Original:
     def _with_infinity(self, numbers: list[float]) -> NDArray[np.float64]:
         values = np.array(numbers, dtype=float)
         return np.where(np.abs(values) >= self.model.infinity(), np.copysign(np.inf, values), values)
-
-    def first_lp(self) -> tuple[float, bool] | None:
-        """After the solve: the seconds spent on the first root LP, and whether it was solved or not needed."""
-        model = self.model
-        proved = model.getStatus() in ("optimal", "infeasible", "unbounded", "inforunbd")
-        if model.getStage() < pyscipopt.SCIP_STAGE.SOLVING:
-            return (0.0, True) if proved else None
-        if self._library is None:  # An upper bound, which is tight only when nothing but the LP ran.
-            return model.getSolvingTime() - model.getPresolvingTime(), model.getStatus() != "timelimit"
-        scip = library.pointer(model)
-        seconds = self._library.function("SCIPgetFirstLPTime", c_double, c_void_p)(scip)
-        bound = self._library.function("SCIPgetFirstLPDualboundRoot", c_double, c_void_p)(scip)
-        return round(seconds, 6), proved or abs(bound) < model.infinity() or model.getNTotalNodes() > 1
 
 
 def _merged(rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any], width: int) -> dict[str, NDArray[Any]]:

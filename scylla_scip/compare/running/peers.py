@@ -1,6 +1,6 @@
 """HiGHS and CP-SAT, on the arrays of the model that SCIP read.
 
-Each is imported only in its own process, which never loads SCIP: OR-Tools ships a HiGHS and a SCIP of its own.
+Each is imported only in its own process, which loads no other solver.
 Both keep their defaults but for the limits, the seed and a gap tolerance of zero, which is SCIP's.
 """
 
@@ -156,3 +156,4 @@ def _math_opt_model(arrays: Arrays) -> Any:
 
 
 SOLVERS = {"highs": run_highs, "cpsat": run_cpsat}
+MODULES = {"highs": "highspy", "cpsat": "ortools.math_opt.core.python.solver"}

@@ -1,16 +1,14 @@
-"""The contenders that SCIP hosts, and the run that times the root LP."""
+"""The contenders that SCIP hosts."""
 
 import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING
 
 import scylla_scip
-from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.running.original import Original
+from scylla_scip.compare.running.root_lp import RootLpWatch
 from scylla_scip.compare.running.task import Contender, Reporter, Task
 from scylla_scip.scip import run
 from scylla_scip.statistics import Solution
-
-_HIGHEST_PRIORITY = 2**29 - 1
 
 
 def configure(
@@ -35,33 +33,16 @@ def run_contender(original: Original, task: Task, reporter: Reporter) -> None:
 
     model, limits = original.model, task.setup.limits
     heur = configure(model, task.contender, limits.time, task.setup.seed, limits.threads)
+    watch = RootLpWatch(model, reporter) if task.contender == Contender("scip") else None
     reporter.start()
     result = run.optimize(model, heur, report)
+    if watch is not None:
+        watch.finish()
     reporter.end(
         result.status,
         nodes=None if task.contender.alone else model.getNTotalNodes(),
-        root_lp=original.first_lp() if task.contender == Contender("scip") else None,
         phases={name: round(seconds, 6) for name, seconds in heur.statistics.seconds.items()} if heur else {},
     )
-
-
-def time_root_lp(original: Original, task: Task, reporter: Reporter) -> None:
-    """A fast presolve, cut off at half the LP's own allowance, then the first LP and nothing else."""
-    model, allowance = original.model, hard_lp_seconds(task.setup.limits.time)
-    model.setPresolve(SCIP_PARAMSETTING.FAST)
-    model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    model.setSeparating(SCIP_PARAMSETTING.OFF)
-    model.setParam("misc/usesymmetry", 0)
-    model.setParam("presolving/maxrestarts", 0)
-    model.setParam("branching/mostinf/priority", _HIGHEST_PRIORITY)  # No strong branching after the LP.
-    model.setParam("limits/totalnodes", 1)
-    model.setParam("limits/time", allowance / 2)
-    reporter.start()
-    model.presolve()
-    model.setParam("presolving/maxrounds", 0)
-    model.setParam("limits/time", model.getSolvingTime() + allowance)
-    model.optimize()
-    reporter.end(model.getStatus(), root_lp=original.first_lp())
 
 
 def _keep_heuristics(model: pyscipopt.Model, names: list[str]) -> None:

@@ -40,12 +40,6 @@ def execute(task: Task, cancelled: threading.Event | None = None) -> Record:
     return record
 
 
-def longest_seconds(task: Task) -> float:
-    """How long the solver may take, once started."""
-    limit = task.setup.limits.time
-    return 1.5 * hard_lp_seconds(limit) if task.contender == ROOT_LP else limit
-
-
 def checked_incumbents(
     claimed: list[Incumbent], maximize: bool, check: Callable[[int], float | None]
 ) -> tuple[list[Incumbent], int]:
@@ -74,10 +68,10 @@ def _solve(task: Task, record: Record, spawn: Callable[[str], Child]) -> Child |
     started = None
     try:
         record.maximize = reader.receive()["maximize"]
-        solver = spawn("peer") if is_peer else reader
+        solver = spawn(task.contender.solver) if is_peer else reader
         solver.receive()
         started = time.monotonic()
-        _follow(solver, record, started + longest_seconds(task) + GRACE_SECONDS)
+        _follow(solver, record, started + _longest_seconds(task) + GRACE_SECONDS)
     except Failure as failure:
         record.status, record.message = failure.status, failure.message
         record.time = 0.0 if started is None else round(time.monotonic() - started, 6)
@@ -85,12 +79,21 @@ def _solve(task: Task, record: Record, spawn: Callable[[str], Child]) -> Child |
     return reader
 
 
+def _longest_seconds(task: Task) -> float:
+    """How long the solver may take, once started."""
+    limit = task.setup.limits.time
+    # Timing a root LP stops by itself after 1.5 allowances, unless a step of presolve ignores its limit.
+    return 2 * hard_lp_seconds(limit) + 10 if task.contender == ROOT_LP else limit
+
+
 def _follow(solver: Child, record: Record, deadline: float) -> None:
-    while (message := solver.receive(deadline))["event"] == "solution":
-        record.incumbents.append(Incumbent(message["time"], message["objective"], message["finder"]))
+    while (message := solver.receive(deadline))["event"] != "end":
+        if message["event"] == "solution":
+            record.incumbents.append(Incumbent(message["time"], message["objective"], message["finder"]))
+        else:
+            record.root_lp = RootLp(message["seconds"], message["finished"])
     record.status, record.time, record.cpu_time = message["status"], message["time"], message["cpu_time"]
     record.nodes, record.phases = message.get("nodes"), message.get("phases", {})
-    record.root_lp = RootLp(*message["root_lp"]) if message.get("root_lp") else None
     record.message = message.get("message") or solver.last_words()  # Such as the warning with which Scylla gives up.
 
 

@@ -1,0 +1,68 @@
+"""The time of the first root LP, by which Table 1 splits the models."""
+
+from ctypes import c_double, c_void_p
+from typing import Any
+
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_STAGE
+
+from scylla_scip.compare.metrics import hard_lp_seconds
+from scylla_scip.compare.records import PROOFS
+from scylla_scip.compare.running.task import Reporter
+from scylla_scip.scip import library
+
+_SOLVED = (SCIP_LPSOLSTAT.OPTIMAL, SCIP_LPSOLSTAT.INFEASIBLE, SCIP_LPSOLSTAT.UNBOUNDEDRAY, SCIP_LPSOLSTAT.OBJLIMIT)
+
+
+class RootLpWatch(pyscipopt.Eventhdlr):
+    """Reports the LP as soon as it is solved, so that even a run that is killed later tells."""
+
+    def __init__(self, model: pyscipopt.Model, reporter: Reporter, then_stop: bool = False) -> None:
+        self._reporter = reporter
+        self._then_stop = then_stop
+        self._has_reported = False
+        model.includeEventhdlr(self, "rootlp", "times the first root LP")
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.FIRSTLPSOLVED, self)
+
+    def eventexec(self, event: Any) -> None:
+        self.model.dropEvent(SCIP_EVENTTYPE.FIRSTLPSOLVED, self)  # Or it would slow every node.
+        self._report(self._seconds(), finished=self.model.getLPSolstat() in _SOLVED)
+        if self._then_stop:
+            self.model.interruptSolve()
+
+    def finish(self) -> None:
+        """After the solve, in case the LP was not needed or was cut off."""
+        if self._has_reported:
+            return
+        if self.model.getStatus() in PROOFS:
+            self._report(0.0, finished=True)
+        elif self.model.getStage() == SCIP_STAGE.SOLVING:
+            self._report(self._seconds(), finished=False)
+
+    def _report(self, seconds: float, finished: bool) -> None:
+        self._has_reported = True
+        self._reporter.send("root_lp", seconds=round(seconds, 6), finished=finished)
+
+    def _seconds(self) -> float:
+        if (scip := library.load()) is None:  # This takes in the heuristics that run before the LP.
+            return self.model.getSolvingTime() - self.model.getPresolvingTime()
+        return scip.function("SCIPgetFirstLPTime", c_double, c_void_p)(library.pointer(self.model))
+
+
+def time_root_lp(model: pyscipopt.Model, time_limit: float, reporter: Reporter) -> None:
+    """A fast presolve, cut off at half the LP's own allowance, then the first LP and nothing else."""
+    allowance = hard_lp_seconds(time_limit)
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setParam("misc/usesymmetry", 0)
+    model.setParam("limits/time", allowance / 2)
+    watch = RootLpWatch(model, reporter, then_stop=True)
+    reporter.start()
+    model.presolve()
+    model.setParam("presolving/maxrounds", 0)
+    model.setParam("limits/time", model.getSolvingTime() + allowance)
+    model.optimize()
+    watch.finish()
+    reporter.end("finished")
