@@ -21,6 +21,7 @@ from typing import Any
 import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
 from scylla_scip import __version__
@@ -50,7 +51,8 @@ class KernelCache(NullCache):
         self._stamp = f"{_FORMAT} {__version__} {stamp}".encode()
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Numba's own cache sets up the whole compiler here, which takes longer than loading all our kernels.
+        rtsys.initialize(target_context)
         name = self._file_name(signature, target_context.codegen())
         for folder in _folders(self._source.parent):
             with contextlib.suppress(Exception):
