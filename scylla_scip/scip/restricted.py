@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from scylla_scip.problem import Problem
+from scylla_scip.scip import library
 from scylla_scip.scip.restricted_mip import SubScip
 from scylla_scip.scip.restricted_worker import run_interruptibly
 from scylla_scip.scip.simplex_program import LinearProgram, Status, dimensions, iteration_work, pass_work
@@ -21,7 +22,7 @@ class ScipSolver:
         self._should_stop = should_stop
 
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
-        if self._should_stop():
+        if self._should_stop() or library.load() is None:
             answer, work = _NOTHING, 0
         elif (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs).any():
             answer, work = Answer(None, proven=True), 0

@@ -24,6 +24,7 @@ class SimplexProjector:
         self._split = SplitProblem(problem)
         self._lower, self._upper = problem.lower, problem.upper
         self._point, self._dual = np.zeros(problem.column_count), np.zeros(problem.row_count)
+        self._is_feasible = False  # Once the basis is, a new objective is best met by the primal method.
         self._start_afresh()
 
     def project(self, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
@@ -59,7 +60,7 @@ class SimplexProjector:
     def _start_afresh(self) -> None:
         relaxation = self._split.problem.with_bounds(*self._split.bounds(self._lower, self._upper))
         self._program = LinearProgram(relaxation, self._should_stop)
-        self._is_feasible: bool = False  # Once the basis is, a new objective is best met by the primal method.
+        self._is_feasible = False
 
     def _set_objective(self, objective: Objective) -> None:
         cost, targets = self._split.cost(objective), self._split.targets(objective)

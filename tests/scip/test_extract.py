@@ -1,3 +1,5 @@
+from ctypes import c_void_p
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -68,7 +70,9 @@ def test_the_problems_optimum_is_the_models(timing):
         solution = extraction.make_solution(heur, point)
         value = heur.model.getSolObjVal(solution)
         assert heur.model.trySol(solution, printreason=False)
-        assert heur.model.getUpperbound() == pytest.approx(problem.objective(point))
+        assert heur.model.getSolObjVal(heur.model.getBestSol(), original=False) == pytest.approx(
+            problem.objective(point)
+        )
         heur.model.interruptSolve()
         return value
 
@@ -203,3 +207,26 @@ def test_past_a_size_limit_the_error_names_it(things, route, monkeypatch):
     monkeypatch.setattr(extract_source, f"MAX_{things.upper()}", 3)
     with pytest.raises(TooLarge, match=f"{things}, and Scylla's limit is 3"):
         problem_at_start(knapsacks())
+
+
+def test_fixed_aggregated_and_multi_aggregated_variables_are_resolved():
+    model = quiet_model()
+    a, b, c, fixed, twin, total = (model.addVar(name, ub=50) for name in ("a", "b", "c", "fixed", "twin", "total"))
+    model.addCons(fixed + twin + total <= 40)
+    model.addCons(2 * total >= 1)
+
+    def substitute_and_extract(heur):
+        call, scip, flags = library.require().call, c_void_p(library.pointer(model)), (np.zeros(1), np.zeros(1))
+        terms = np.array([model.getTransformedVar(each).ptr() for each in (a, b, c)])
+        of_twin, of_total = (c_void_p(model.getTransformedVar(each).ptr()) for each in (twin, total))
+        model.fixVar(model.getTransformedVar(fixed), 7)
+        library.check(call("SCIPmultiaggregateVar", scip, of_twin, 1, terms, np.array([-1.0]), 50.0, *flags))
+        library.check(call("SCIPmultiaggregateVar", scip, of_total, 3, terms, np.array([1.0, 2, 3]), 4.0, *flags))
+        extraction = extract(model)
+        by_name = np.argsort([variable.name for variable in extraction.source.wrapped_variables()])
+        problem = extraction.problem
+        model.interruptSolve()
+        return problem.rows.to_scipy(3).toarray()[:, by_name].tolist(), problem.rhs[0], problem.lhs[1]
+
+    # 7 + (50 - a) + (a + 2b + 3c + 4) <= 40, and 2 (a + 2b + 3c + 4) >= 1.
+    assert solve_calling(model, substitute_and_extract) == [([[0, 2, 3], [2, 4, 6]], -21, -7)]
