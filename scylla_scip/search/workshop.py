@@ -80,6 +80,7 @@ class Workshop:
         point, is_consistent = yield from self.meter.phase("rounding", self._dive(guide, diver))
         yield from self.finish(point, finder, is_consistent)
         self.is_busy = False
+        yield 0  # Another technique's turn may have come.
         return point
 
     def _dive(self, guide: Guide, diver: Diver | None) -> Sliced[tuple[Floats, bool]]:
