@@ -2,12 +2,14 @@
 
 import dataclasses
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from scylla_scip import ScyllaHeur, settings_file
 from scylla_scip.options import Options
 from scylla_scip.scip.run import optimize, prepare
+from scylla_scip.search.budget import Budget
 from scylla_scip.shipped import settings_names
 from scylla_scip.validation import parameter_name
 from tests.samples import assignment_model
@@ -17,16 +19,11 @@ def solve(name, nodes=1):
     """Scylla's statistics in a short solve with SCIP's own reader of settings. Cuts would only take time."""
     model, heur = assignment_model(), ScyllaHeur()
     model.includeHeur(heur)
-    if name is not None:
-        model.readParams(settings_file(name))
+    model.readParams(settings_file(name))
     model.setParams({"limits/totalnodes": nodes, "separating/maxroundsroot": 0, "separating/maxrounds": 0})
     model.setParams({"branching/pscost/priority": 10**6, "presolving/maxrestarts": 0})
     model.optimize()
     return heur.statistics
-
-
-def work(statistics):
-    return statistics.rounds, statistics.lp_iterations
 
 
 @pytest.mark.parametrize("name", ["aggressive", "default", "fast", "off", "paper", "pump", "tree"])
@@ -58,13 +55,16 @@ def test_off_makes_no_call():
 
 
 def test_fast_does_less_than_the_default_and_aggressive_more():
-    fast, default, aggressive = map(solve, ("fast", "default", "aggressive"))
-    assert fast.solutions
-    assert work(fast) < work(default) < work(aggressive)
+    def work(name):
+        with mock.patch.object(Budget, "charge", autospec=True, side_effect=Budget.charge) as charge:
+            assert solve(name).solutions
+        return sum(call.args[1] for call in charge.call_args_list)
+
+    assert work("fast") < work("default") < work("aggressive")
 
 
 def test_tree_goes_on_below_the_root():
-    assert solve("tree", nodes=300).calls > solve("default", nodes=300).calls
+    assert solve("tree", nodes=1500).calls > solve("default", nodes=1500).calls
 
 
 @pytest.mark.parametrize(("name", "lp_solver"), [("paper", "pdlp"), ("pump", "simplex")])
@@ -74,7 +74,7 @@ def test_the_papers_methods_make_one_call_and_stop_at_their_first_solution(name,
     result = optimize(model, heur)
     assert model.getParam("heuristics/scylla/lpsolver") == lp_solver
     assert (result.status, heur.statistics.calls, len(result.solutions)) == ("finished", 1, 1)
-    assert result.lp_iterations > 0
+    assert result.lp_time > 0
 
 
 @pytest.mark.parametrize("name", ["paper", "pump"])

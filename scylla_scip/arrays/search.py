@@ -16,11 +16,11 @@ from scylla_scip.scip.build import Arrays, build_model
 from scylla_scip.statistics import Solution
 from scylla_scip.validation import check_keywords, options_from_keywords
 
-# With no limit given, the search ends once it has stalled. All are in seconds.
+# With no limit given, the search ends once it has stalled. Times are in seconds.
 _LEAST_PATIENCE = 0.1
 _PATIENCE_PER_NONZERO = 5e-5
 _LONGEST_SEARCH = 60.0
-_FIRST_SOLUTION_FACTOR = 20  # How much longer the first solution is waited for than a better one.
+_PATIENCES_IN_ALL = 20  # Ends the wait for a first solution, and the endless gains of an unbounded model.
 
 _LIMIT_REACHED = 1  # SciPy's status for a run that proves nothing.
 _BRANCH_AND_BOUND_OPTIONS = ("node_limit", "mip_rel_gap")
@@ -39,8 +39,8 @@ def milp(
         result = milp([-5, -8], integrality=1, constraints=([[2, 5], [3, 2]], 0, [23, 14]), options={"time_limit": 1})
 
     A heuristic proves nothing: `status` is always 1, and `success` means that `x` was found and checked by SCIP.
-    `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp` and `presolve`. With neither `time_limit` nor
-    `max_rounds`, the search ends when it has stalled for a time that grows with the model, and within a minute.
+    `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp` and `presolve`. With no `time_limit` the search
+    ends within a minute: after `max_rounds` if that is given, or else when it has stalled.
     """
     keywords, presolve = _check_options(options)
     arrays = check_arguments(c, integrality, bounds, constraints)
@@ -82,11 +82,12 @@ def _search(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> Floats 
     model, variables = build_model(arrays)
     try:
         heur = run.prepare(model, alone=True, options=keywords)
-        model.setParam("limits/time", keywords.get("time_limit", NO_LIMIT))
+        time_limit = keywords.get("time_limit", NO_LIMIT)
+        model.setParam("limits/time", time_limit if time_limit < NO_LIMIT else _LONGEST_SEARCH)
         model.setParam("randomization/randomseedshift", keywords.get("seed", 0))
         if not presolve:
             model.setPresolve(SCIP_PARAMSETTING.OFF)
-        is_limited = keywords.get("time_limit", NO_LIMIT) < NO_LIMIT or keywords.get("max_rounds", -1) >= 0
+        is_limited = time_limit < NO_LIMIT or keywords.get("max_rounds", -1) >= 0
         result = run.optimize(model, heur, None if is_limited else _end_when_stalled(model, arrays))
         if result.status == "userinterrupt":
             raise KeyboardInterrupt  # SCIP caught it, but a caller's loop must end too.
@@ -100,9 +101,10 @@ def _search(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> Floats 
 def _end_when_stalled(model: Model, arrays: Arrays) -> Callable[[Solution], None]:
     """Set a time limit. The function returned moves it at each new best."""
     patience = _LEAST_PATIENCE + _PATIENCE_PER_NONZERO * (arrays.matrix.nnz + arrays.costs.size)
-    model.setParam("limits/time", min(_FIRST_SOLUTION_FACTOR * patience, _LONGEST_SEARCH))
+    longest = min(_PATIENCES_IN_ALL * patience, _LONGEST_SEARCH)
+    model.setParam("limits/time", longest)
 
     def extend(solution: Solution) -> None:
-        model.setParam("limits/time", min(solution.time + max(patience, solution.time), _LONGEST_SEARCH))
+        model.setParam("limits/time", min(solution.time + max(patience, solution.time), longest))
 
     return extend

@@ -1,4 +1,4 @@
-"""What `find` and `solve` print for people: a line for each new best solution, and a summary."""
+"""What `find` and `solve` print for people: lines for new best solutions, and a summary."""
 
 import contextlib
 import time
@@ -33,15 +33,18 @@ class Display:
     def __init__(self, stream: TextIO) -> None:
         self._console = Console(file=stream, highlight=False, markup=False, emoji=False, soft_wrap=True)
         self._best: Solution | None = None
+        self._shown: Solution | None = None
 
     def line(self, text: str, style: str = "") -> None:
         self._console.print(text, style=style)
 
     def solution(self, solution: Solution) -> None:
-        if self._best is None:
-            self.line(f"{'time':>9}  {'objective':>18}  found by", "bold")
+        """A search can find hundreds in a second, so each line waits for a tenth more time to pass."""
         self._best = solution
-        self.line(f"{solution.time:7.2f} s  {solution.objective:18.10g}  {solution.finder}")
+        if self._shown is None:
+            self.line(f"{'time':>9}  {'objective':>18}  found by", "bold")
+        if self._shown is None or solution.time > 1.1 * self._shown.time + 0.02:
+            self._show_best()
 
     @contextlib.contextmanager
     def activity(self, name: str, time_limit: float = NO_LIMIT, live: bool = True) -> Iterator[None]:
@@ -59,6 +62,7 @@ class Display:
             yield
 
     def summary(self, result: RunResult, statistics: Statistics, bound: float | None) -> None:
+        self._show_best()
         ending = _ENDINGS.get(result.status, f"SCIP stopped with status {result.status}")
         if result.objective is None:
             cure = "; try a longer --time-limit" if result.status == "timelimit" else ""
@@ -72,6 +76,11 @@ class Display:
                 f"Scylla: solutions {len(statistics.solutions):,}, rounds {statistics.rounds:,}, "
                 f"LP iterations {result.lp_iterations:,} in {result.lp_time:.2f} s."
             )
+
+    def _show_best(self) -> None:
+        if (best := self._best) is not None and best is not self._shown:
+            self._shown = best
+            self.line(f"{best.time:7.2f} s  {best.objective:18.10g}  {best.finder}")
 
     def _status_line(self, name: str, seconds: float, time_limit: float) -> RenderableType:
         limited = time_limit < NO_LIMIT

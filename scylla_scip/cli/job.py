@@ -66,7 +66,7 @@ class _Job:
             seed=arguments.seed,
             threads=arguments.threads,
         )
-        limits = (self.model.getParam(name) for name in ("limits/time", PREFIX + "timelimit"))
+        limits = (float(self.model.getParam(name)) for name in ("limits/time", PREFIX + "timelimit"))
         if arguments.verb == "find" and arguments.time_limit is None and min(limits) >= NO_LIMIT:
             self.model.setParam("limits/time", FIND_SECONDS)
         self.model.hideOutput(not arguments.log)
@@ -78,14 +78,14 @@ class _Job:
         on_solution = self.display.solution if self.shows_progress and not arguments.log else None
         live = on_solution is not None and model.getParam(PREFIX + "verbosity") == 0
         with _ignoring_interrupts() if model.getParam("misc/catchctrlc") else contextlib.nullcontext():
-            with self.display.activity("searching", model.getParam("limits/time"), live):
+            with self.display.activity("searching", float(model.getParam("limits/time")), live):
                 result = optimize(model, self.heur, on_solution)
             if self.heur is not None:
                 self.statistics = self.heur.statistics
             written = False
             try:
-                if arguments.solution is not None and result.objective is not None:
-                    write_solution(model, checked_solution(model), arguments.solution)
+                if arguments.solution is not None and (best := checked_solution(model)) is not None:
+                    write_solution(model, best, arguments.solution)
                     written = True
             finally:
                 self.report(result, _bound(model) if arguments.verb == "solve" else None)

@@ -67,7 +67,7 @@ def prepare(
         assign(model, assignment)
     if heur is not None:
         _check_combination(model)
-        loading.load_lp_solver(model.getParam(PREFIX + "lpsolver"))
+        loading.load_lp_solver(str(model.getParam(PREFIX + "lpsolver")))
     if alone:
         _stop_before_lp(model)
     return heur
@@ -141,18 +141,17 @@ def _stop_before_lp(model: Model) -> None:
     last = SCHEDULE_RANGES["priority"][0]
     description = "ends the solve before the root LP"
     model.includeHeur(_Stopper(), _STOPPER, description, "-", priority=last, timingmask=SCIP_HEURTIMING.BEFORENODE)
-    model.setParam("limits/totalnodes", 1)
 
 
 def _status(model: Model, heur: "scylla_scip.ScyllaHeur | None") -> str:
-    # The stopper marks its work by switching itself off, which tells its interrupt from the user's.
-    stopped = model.getParams().get(f"heuristics/{_STOPPER}/freq") == -1 or getattr(heur, "_has_ended_solve", False)
+    # Scylla and the stopper end a solve by an interrupt, as Ctrl-C does. The stopper switches itself off as a mark.
+    stopped = model.getParams().get(f"heuristics/{_STOPPER}/freq") == -1 or (heur is not None and heur._has_ended_solve)
     status = model.getStatus()
-    return "finished" if stopped and status in ("userinterrupt", "totalnodelimit") else status
+    return "finished" if stopped and status == "userinterrupt" else status
 
 
 class _Stopper(pyscipopt.Heur):
-    """Runs last before the root LP. No parameter forbids that LP: SCIP solves it anyway if it cannot branch."""
+    """Ends the solve where Scylla makes no root call. No parameter forbids the LP: SCIP may always fall back on it."""
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         if self.model.getNVars() > 0:  # Otherwise presolve has left SCIP nothing to do but to store the solution.

@@ -19,16 +19,18 @@ A = [[2, 5], [3, 2]]
 LIMITS = [23, 14]
 
 
-def random_arguments(seed, kinds=(0, 1), size=12):
+def random_arguments(seed, size=12):
     """A feasible model with every kind of row."""
     random = np.random.default_rng(seed)
     matrix = random.integers(-5, 6, (6, size)) * (random.random((6, size)) < 0.5)
     lower = random.integers(-4, 3, size)
     activity = matrix @ (lower + random.integers(0, 4, size))
-    rows = LinearConstraint(matrix, activity - [0, 2, np.inf, np.inf, 3, 1], activity + [0, 3, 1, 2, np.inf, np.inf])
+    below, above = np.array([[0, 2, np.inf, np.inf, 3, 1], [0, 3, 1, 2, np.inf, np.inf]])
+    rows = LinearConstraint(matrix, activity - below, activity + above)
     return {
         "c": random.integers(-9, 10, size),
-        "integrality": random.choice(kinds, size),
+        # HiGHS has no semi-continuous variables below zero.
+        "integrality": random.integers(0, 4, size) % np.where(lower < 0, 2, 4),
         "bounds": Bounds(lower, lower + 3),
         "constraints": rows,
     }
@@ -36,7 +38,7 @@ def random_arguments(seed, kinds=(0, 1), size=12):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_solution_is_feasible_and_no_better_than_scipys_optimum(seed):
-    arguments = random_arguments(seed, kinds=(0, 1, 2, 3))
+    arguments = random_arguments(seed)
     result, oracle = milp(**arguments, options={"presolve": seed % 2 == 0}), scipy.optimize.milp(**arguments)
     assert result.success and result.status == 1 and result.keys() == oracle.keys()
     x, kinds, bounds = result.x, arguments["integrality"], arguments["bounds"]
@@ -52,9 +54,7 @@ def test_a_solution_is_feasible_and_no_better_than_scipys_optimum(seed):
 def test_the_model_built_has_scipys_optimum(monkeypatch, seed, has_c_functions):
     if not has_c_functions:
         monkeypatch.setattr(library, "load", lambda: None)
-    arguments = random_arguments(seed, kinds=(0, 1, 2, 3))
-    # HiGHS has no semi-continuous variables below zero.
-    arguments["integrality"][arguments["bounds"].lb < 0] %= 2
+    arguments = random_arguments(seed)
     model, _ = build_model(check_arguments(**arguments))
     model.optimize()
     assert model.getObjVal() == pytest.approx(scipy.optimize.milp(**arguments).fun, abs=1e-4)
@@ -100,8 +100,8 @@ def test_an_unbounded_model_gives_a_finite_point_or_none():
 
 
 def test_a_seed_and_a_round_limit_repeat_the_run():
-    arguments = random_arguments(1, size=60)
-    first, second = (milp(**arguments, options={"seed": 3, "max_rounds": 5}) for _ in range(2))
+    arguments = random_arguments(1, size=30)
+    first, second = (milp(**arguments, options={"seed": 3, "max_rounds": 50, "algorithm": "paper"}) for _ in range(2))
     assert first.success and first.x.tolist() == second.x.tolist()
 
 

@@ -50,10 +50,16 @@ def test_json_is_all_that_standard_output_holds(run):
     status, output, errors = run("find jobs.mps --json --time-limit 0.5 --log --set verbosity=1 --solution best.sol")
     report = json.loads(output)
     assert (status, report["format"], report["status"]) == (0, 1, "timelimit")
-    assert report["time"] >= 0.5 and report["lp_iterations"] > 0 and report["lp_time"] > 0
+    assert report["time"] >= 0.5
     assert report["solutions"][-1].keys() == {"time", "objective", "finder"}
     assert report["objective"] == report["solutions"][-1]["objective"] == objective_of_file("jobs.mps", "best.sol")
     assert "presolving" in errors
+
+
+def test_json_counts_the_projections(run):
+    report = json.loads(run("find jobs.mps --json --settings pump")[1])
+    assert report["status"] == "finished" and report["lp_iterations"] > 0
+    assert 0 < report["lp_time"] <= report["time"]
 
 
 def test_solve_reports_in_the_models_own_sense_and_plain_text(run):

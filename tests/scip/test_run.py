@@ -19,7 +19,7 @@ def test_alone_there_is_no_lp_no_tree_and_no_other_heuristic():
     assert result.objective == result.solutions[-1].objective == model.getSolObjVal(checked_solution(model))
 
 
-@pytest.mark.parametrize("assignment", ["freq=-1", "timing=start", "maxrounds=1", "timelimit=0"])
+@pytest.mark.parametrize("assignment", ["freq=-1", "timing=start", "maxrounds=0", "timelimit=0"])
 def test_no_lp_follows_when_scylla_ends_early(assignment):
     model = assignment_model()
     result = optimize(model, prepare(model, alone=True, time_limit=60, assignments=[assignment]))

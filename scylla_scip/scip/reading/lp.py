@@ -9,8 +9,8 @@ from scylla_scip.scip.reading.source import Source
 
 _OBJECTIVE = rb"min(?:imize|imum)?|max(?:imize|imum)?"
 _CONSTRAINTS = rb"subject\s+to|such\s+that|st|s\.t\.|st\."
-_LATER = ("bounds", "bound", "generals", "general", "gen", "integers", "integer", "int", "binaries", "binary", "bin")
-_LATER += ("semi-continuous", "semis", "semi", "sos", "end")
+_LATER = ["bounds", "bound", "generals", "general", "gen", "integers", "integer", "int", "binaries", "binary", "bin"]
+_LATER += ["semi-continuous", "semis", "semi", "sos", "end"]
 _WHOLE_WORD = rb"(?![^\s+\-\[\\])(?!\s*:)"
 _BLANKS_AND_COMMENTS = rb"(?:\s++|\\.*+)*+"
 

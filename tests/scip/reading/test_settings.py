@@ -59,7 +59,10 @@ def test_a_full_dump_of_scips_parameters_is_read(tmp_path):
     source, dump = new_model(), tmp_path / "all.set"
     source.setParams({"heuristics/scylla/lpsolver": "simplex", "limits/stallnodes": 2**40})
     source.writeParams(str(dump), onlychanged=False, verbose=False)
-    assert after_reading(tmp_path, dump.read_bytes()) == pytest.approx(source.getParams(), rel=1e-13)
+    oracle = new_model()
+    oracle.readParams(str(dump))
+    assert oracle.getParam("limits/stallnodes") == 2**40
+    assert after_reading(tmp_path, dump.read_bytes()) == oracle.getParams()
 
 
 @pytest.mark.parametrize(
