@@ -107,7 +107,7 @@ class ScyllaHeur(pyscipopt.Heur):
     def heurexitsol(self) -> None:
         # This and heurexit may run at the interpreter's exit, when the module's globals are gone.
         if self._solve is not None:
-            self._solve.forget_problem()
+            self._solve.end_run()
 
     def heurexit(self) -> None:
         self._solve = None

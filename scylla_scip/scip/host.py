@@ -3,7 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable
-from ctypes import c_char_p, c_int, c_uint, c_void_p
+from ctypes import c_char_p, c_double, c_int, c_uint, c_void_p
 
 import pyscipopt
 
@@ -31,6 +31,13 @@ def stop_test(model: pyscipopt.Model) -> Callable[[], object]:
 
 def limit_name(model: pyscipopt.Model) -> str:
     return _LIMIT_NAMES.get(model.getStatus(), "one of SCIP's limits")
+
+
+def upper_bound(model: pyscipopt.Model) -> float:
+    """The incumbent's value or the user's objective limit, on the transformed scale. SCIP's infinity if neither."""
+    if (functions := library.load()) is not None:
+        return functions.function("SCIPgetUpperbound", c_double, c_void_p)(library.pointer(model))
+    return model.getSolObjVal(model.getSols()[0], original=False) if model.getNSols() else model.infinity()
 
 
 def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
@@ -62,9 +69,10 @@ def log(model: pyscipopt.Model, line: str) -> None:
 
 
 def _has_reached_limit(model: pyscipopt.Model) -> bool:
+    seconds, solutions, best = (float(model.getParam(f"limits/{name}")) for name in ("time", "solutions", "bestsol"))
     return bool(
         model.getStatus() != "unknown"
-        or model.getSolvingTime() >= model.getParam("limits/time")
-        or 0 <= model.getParam("limits/solutions") <= model.getNLimSolsFound()
-        or 0 <= model.getParam("limits/bestsol") <= model.getNBestSolsFound()
+        or model.getSolvingTime() >= seconds
+        or 0 <= solutions <= model.getNLimSolsFound()
+        or 0 <= best <= model.getNBestSolsFound()
     )

@@ -69,8 +69,14 @@ class Solve:
         self._limits = Limits()
         self._options: Options | None = None
         self._exchange: Exchange | None = None
+        self._restarts = 0
         self._was_too_large = False
         self._reason_to_step_aside = host.reason_to_step_aside(heuristic.model)
+
+    def end_run(self) -> None:
+        """SCIP is freeing its tree. If any call follows, it has restarted."""
+        self._restarts += 1
+        self.forget_problem()
 
     def forget_problem(self) -> None:
         """Free the search's memory. A later call extracts the problem anew."""
@@ -85,7 +91,7 @@ class Solve:
         options = self._parameters.read(model)
         if options is not self._options:
             self._options, self._budget, self._exchange = options, Budget(options), None
-        call = _describe(model, timing, alone)
+        call = _describe(model, timing, alone, self._restarts)
         result = SCIP_RESULT.DIDNOTRUN
         if timing_word(timing) in options.timing and self._is_worthwhile(call, options):
             result = self._run(model, call, options)
@@ -211,10 +217,10 @@ class Exchange:
         model = self._model
         if model.getNSols() and model.getNBestSolsFound() != self._best_solutions_seen:
             self._best_solutions_seen = model.getNBestSolsFound()
-            # Not getBestSol, which changes what `model.getVal` answers in the user's own callbacks.
+            # Not getBestSol, which in some versions changes what `getVal` answers in the user's own callbacks.
             self._search.set_incumbent(self.extraction.read_solution(model.getSols()[0]))
         # The bound holds even where a dual reduction has cut the incumbent itself out of the problem.
-        if self.extraction.objective_is_exact and not model.isInfinity(bound := model.getUpperbound()):
+        if self.extraction.objective_is_exact and not model.isInfinity(bound := host.upper_bound(model)):
             self._search.set_cutoff(bound)
 
     def _offer(self, candidate: Candidate) -> bool:
@@ -243,14 +249,14 @@ class Exchange:
         return bool(model.trySol(solution, printreason=False))
 
 
-def _describe(model: Any, timing: int, alone: bool) -> Call:
+def _describe(model: Any, timing: int, alone: bool, restarts: int) -> Call:
     return Call(
         stage=_PRESOLVE_STAGES.get(timing) or (Stage.TREE if model.getDepth() > 0 else Stage.ROOT),
         alone=alone,
         has_incumbent=model.getNSols() > 0,
         variables=model.getNVars(),
         constraints=model.getNConss(),
-        restarts=max(model.getNRuns() - 1, 0),
+        restarts=restarts,
         nodes=model.getNTotalNodes(),
         simplex_iterations=model.getNLPIterations(),
     )

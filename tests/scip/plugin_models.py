@@ -1,5 +1,6 @@
 """Small models and plugins that the tests of ScyllaHeur share."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -91,6 +92,7 @@ class Rule(pyscipopt.Conshdlr):
         return {"result": SCIP_RESULT.DIDNOTRUN}
 
     def conslock(self, constraint, locktype, positive, negative):
-        for variable in self.variables:
-            locks = positive + negative
-            self.model.addVarLocksType(self.model.getTransformedVar(variable), locktype, locks, locks)
+        locks = positive + negative
+        with contextlib.suppress(ReferenceError):  # Older PySCIPOpt drops the model before SCIP's last calls.
+            for variable in self.variables:
+                self.model.addVarLocksType(self.model.getTransformedVar(variable), locktype, locks, locks)

@@ -1,9 +1,13 @@
 """Adding Scylla changes neither the status nor the optimum of a random model.
 
 SCYLLA_TEST_MODELS=5000 pytest -n auto tests/scip/test_same_answer.py
+
+SCIP itself is wrong now and then, and an early solution can expose that or hide it. A disagreement passes only if the
+same wrong answer comes from a SCIP that has never seen Scylla, and each such case is shown as a warning.
 """
 
 import os
+import warnings
 from collections import Counter
 
 import pytest
@@ -24,29 +28,77 @@ def solve(seed, options=None):
     return model, heur
 
 
+def agree(first, second):
+    statuses = {first.getStatus(), second.getStatus()}
+    if statuses == {"optimal"}:
+        return first.getObjVal() == pytest.approx(second.getObjVal(), rel=1e-5, abs=1e-4)
+    return len(statuses) == 1 or ("inforunbd" in statuses and bool(statuses & NO_OPTIMUM))
+
+
+def as_minimum(model, objective):
+    return objective if model.getObjectiveSense() == "minimize" else -objective
+
+
+def is_valid(model, solution):
+    return model.checkSol(solution, printreason=False, original=True)
+
+
+def started_from(seed, source, solution):
+    model = RandomModel(seed).model
+    start = model.createSol()
+    for variable, twin in zip(model.getVars(), source.getVars(), strict=True):
+        model.setSolVal(start, variable, source.getSolVal(solution, twin))
+    model.addSol(start)
+    model.optimize()
+    return model
+
+
+def is_scips_own_fault(seed, plain, model):
+    """Either a checked solution refutes plain SCIP, or plain SCIP errs alike when a user hands it such a solution."""
+    solutions = [solution for solution in model.getSols() if is_valid(model, solution)]
+    if solutions and plain.getStatus() in ("optimal", "infeasible"):
+        gain = as_minimum(model, plain.getPrimalbound() - model.getSolObjVal(solutions[0]))
+        if gain > 1e-4:
+            return True
+    return any(agree(started_from(seed, model, solution), model) for solution in solutions)
+
+
 def check(seed):
     options = random_options(seed)
     (plain, _), (model, heur) = solve(seed), solve(seed, options)
-    context = f"seed {seed}, {options}"
-    statuses = {plain.getStatus(), model.getStatus()}
-    assert len(statuses) == 1 or ("inforunbd" in statuses and statuses & NO_OPTIMUM), context
+    answers = " against ".join(f"{each.getStatus()} {each.getPrimalbound():.9g}" for each in (model, plain))
+    context = f"seed {seed}: with Scylla {answers} without, {options}"
+    is_agreed = agree(plain, model)
+    if not is_agreed:
+        assert is_scips_own_fault(seed, plain, model), context
+        warnings.warn(f"SCIP errs by itself on {context}", stacklevel=1)
     if model.getStatus() == "optimal":
-        assert model.getObjVal() == pytest.approx(plain.getObjVal(), rel=1e-5, abs=1e-4), context
-        assert model.checkSol(model.getBestSol(), printreason=False, original=True), context
-        sign = 1 if model.getObjectiveSense() == "minimize" else -1
+        assert is_valid(model, model.getBestSol()), context
         for solution in heur.statistics.solutions:
-            assert sign * (solution.objective - model.getObjVal()) > -1e-6, context
+            assert as_minimum(model, solution.objective - model.getObjVal()) > -1e-6, context
     return Counter(
         optimal=model.getStatus() == "optimal",
         outlived_presolve=plain.getNTotalNodes() > 0,
         scylla_found=bool(heur.statistics.solutions),
+        scip_erred=not is_agreed,
     )
 
 
 @pytest.mark.parametrize("first_seed", range(0, MODEL_COUNT, BATCH))
 def test_status_and_optimum_agree(first_seed):
     tally = sum(map(check, range(first_seed, first_seed + BATCH)), Counter())
+    assert tally["scip_erred"] <= 2
     # The agreement means little unless Scylla had a part in the solves.
     assert tally["optimal"] >= 0.6 * BATCH
     assert tally["outlived_presolve"] >= 0.5 * BATCH
     assert tally["scylla_found"] >= 0.3 * BATCH
+
+
+def test_a_wrong_answer_that_scip_does_not_give_by_itself_is_not_excused():
+    plain, _ = solve(0)
+    spoilt = RandomModel(0).model
+    sign = as_minimum(plain, 1)
+    spoilt.addCons(sign * spoilt.getObjective() >= sign * (plain.getObjVal() - plain.getObjoffset()) + 1)
+    spoilt.optimize()
+    assert spoilt.getStatus() == "optimal" and not agree(plain, spoilt)
+    assert not is_scips_own_fault(0, plain, spoilt)
