@@ -82,7 +82,7 @@ def _missing_tasks(study: Study, rerun: list[str]) -> list[Task]:
     if strangers := set(again) - {contender.name for contender in study.contenders}:
         raise InputError(f"--rerun {strangers.pop()} names no contender of this command: add it with --with")
     tasks = list(study.tasks())
-    missing = [task for task in tasks if task.contender.name in again or study.record(task) is None]
+    missing = [task for task in tasks if task.contender.name in again or study.needs(task)]
     for difference, number in study.near_misses(missing).items():
         say(f"Not using {count(number, 'stored run')} with {difference}.")
     say(f"{count(len(tasks), 'run')}: {len(tasks) - len(missing)} stored, {len(missing)} to make.")

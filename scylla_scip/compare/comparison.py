@@ -13,8 +13,8 @@ from scylla_scip.compare.records import PROOFS, Limits, Record
 from scylla_scip.compare.running.task import Contender
 from scylla_scip.compare.study import Study
 
-# The paper's overhead is the time to build the LP solver's model. These phases are ours.
-OVERHEAD_PHASES = ("extraction", "setup", "update")
+# The paper's overhead is the time to build the LP solver's model. Ours is all that is not the search itself.
+OVERHEAD_PHASES = ("extraction", "setup", "other")
 _OPTIMAL_GAP = 1e-5  # A claimed optimum this close to the reference is believed.
 
 

@@ -65,6 +65,7 @@ def versions(contender: Contender) -> dict[str, str]:
     return found
 
 
+@functools.cache
 def source_digest() -> str:
     """Changes with any edit of the heuristic's code, which the version number does not."""
     package, digest = Path(scylla_scip.__file__).parent, hashlib.sha256()

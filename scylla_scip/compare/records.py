@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,7 +78,7 @@ class Record:
 
     @classmethod
     def from_json(cls, line: dict[str, Any]) -> "Record":
-        setup = Setup(**_known(Setup, line) | {"limits": Limits(**_known(Limits, line["limits"]))})
+        setup = replace(Setup(**_known(Setup, line)), limits=Limits(**_known(Limits, line["limits"])))
         record = cls(setup, **_known(cls, line))
         record.incumbents = [Incumbent(*(entry[name] for name in Incumbent._fields)) for entry in line["incumbents"]]
         record.root_lp = RootLp(line["root_lp"]["seconds"], line["root_lp"]["finished"]) if record.root_lp else None

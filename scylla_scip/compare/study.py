@@ -1,5 +1,6 @@
 """A comparison as asked for: which of its runs are stored, and which are still to make."""
 
+import functools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -22,14 +23,14 @@ class Study:
     def __post_init__(self) -> None:
         self._stored: dict[tuple[str, str, int], list[Record]] = defaultdict(list)
         self._by_contents: dict[str, list[Record]] = defaultdict(list)
-        self._settings = {contender: settings_lines(contender) for contender in (*self.contenders, ROOT_LP)}
+        self._settings = functools.cache(settings_lines)  # Read once: an edit meanwhile changes no run.
 
     def add(self, record: Record) -> None:
         self._stored[_key(record.setup)].append(record)
         self._by_contents[record.setup.model_sha256].append(record)
 
     def task(self, model: ModelFile, contender: Contender, seed: int) -> Task:
-        settings = self._settings[contender]
+        settings = self._settings(contender)
         setup = Setup(model.name, model.sha256, contender.name, seed, self.limits, settings, versions(contender))
         return Task(setup, contender, model.path)
 
@@ -43,6 +44,10 @@ class Study:
     def record(self, task: Task) -> Record | None:
         """The latest stored run with exactly this setup."""
         return next((each for each in reversed(self._stored[_key(task.setup)]) if each.setup == task.setup), None)
+
+    def needs(self, task: Task) -> bool:
+        """A model that could not be read is tried again, because the cause may have been a full disk."""
+        return (record := self.record(task)) is None or record.status == "unreadable"
 
     def near_misses(self, tasks: Iterable[Task]) -> Counter[str]:
         """How the stored runs of these models, contenders and seeds differ from what is asked for now."""

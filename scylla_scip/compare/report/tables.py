@@ -31,13 +31,14 @@ def count(number: int, noun: str) -> str:
 
 
 def _table_one(comparison: Comparison) -> Table:
-    groups = []
+    groups, has_rival = [], len(comparison.contenders) > 1
     for name, models in comparison.splits().items():
         rows = [
             [
                 "",
                 row.contender.name,
-                *map(str, (row.found, row.only, row.gap_wins, row.time_wins)),
+                str(row.found),
+                *(str(number) if has_rival else "-" for number in (row.only, row.gap_wins, row.time_wins)),
                 f"{row.gap:.2f}",
                 seconds(row.first.mean),
                 seconds(row.overhead),

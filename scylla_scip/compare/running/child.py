@@ -87,7 +87,7 @@ def _with_scip(role: str, task: Task, workspace: Workspace, reporter: Reporter) 
     if task.contender == ROOT_LP:
         root_lp.time_root_lp(original.model, task.setup.limits.time, reporter)
     elif role == "scip":
-        scip_runs.run_contender(original, task, reporter)
+        scip_runs.run_contender(original, task, workspace, reporter)
     for request in requests():
         point = workspace.load_point(request["check"])
         reporter.send("verdict", objective=None if point is None else original.check(point))

@@ -1,4 +1,4 @@
-"""Runs on a Dask cluster. The files travel with each task, because the workers may not share our disk."""
+"""Runs on a Dask cluster. The model travels with each task, because the workers may not share our disk."""
 
 import itertools
 import tempfile
@@ -16,6 +16,7 @@ from scylla_scip.compare.running.task import Task
 from scylla_scip.errors import InputError
 
 _CONNECT_SECONDS = 10
+_LOOK_SECONDS = 5  # Between looks at how many workers there are.
 
 
 def run_on_cluster(tasks: list[Task], address: str, jobs: int | None) -> Generator[Record, None, None]:
@@ -23,7 +24,8 @@ def run_on_cluster(tasks: list[Task], address: str, jobs: int | None) -> Generat
     with _connect(address) as client:
         from distributed import wait
 
-        waiting, running = iter(tasks), {}
+        waiting = iter(tasks)
+        running: dict[Any, Task] = {}
         while True:
             # Few tasks at a time keep the models out of the scheduler's memory. Workers may join or leave meanwhile.
             room = (jobs or sum(client.nthreads().values()) + 1) - len(running)
@@ -31,22 +33,21 @@ def run_on_cluster(tasks: list[Task], address: str, jobs: int | None) -> Generat
             if not running:
                 return
             try:
-                for future in wait(list(running), return_when="FIRST_COMPLETED").done:
+                for future in wait(list(running), _LOOK_SECONDS, return_when="FIRST_COMPLETED").done:
                     yield _result(future, running.pop(future))
+            except TimeoutError:
+                continue
             except (CancelledError, OSError):
                 raise InputError(f"lost the Dask scheduler at {address}: the same command resumes") from None
 
 
-def execute_shipped(task: Task, model: bytes, settings: bytes | None) -> Record:
+def execute_shipped(task: Task, model: bytes) -> Record:
     """What a worker does."""
     if (here := versions(task.contender)) != task.setup.versions:
         raise InputError(f"a worker has {here} where this machine has {task.setup.versions}: install the same")
     with tempfile.TemporaryDirectory(prefix="scylla-files-") as folder:
         task = replace(task, model_path=Path(folder, "model-" + task.model_path.name))
         task.model_path.write_bytes(model)
-        if settings is not None:
-            (file := Path(folder, "settings.set")).write_bytes(settings)
-            task = replace(task, contender=replace(task.contender, settings=file))
         return execute(task)
 
 
@@ -56,17 +57,16 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask, which is not installed: pip install 'scylla-scip[cluster]'") from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError):
         raise InputError(f"no Dask scheduler answers at {address}: give an address such as tcp://HOST:8786") from None
 
 
 def _submit(client: Any, task: Task) -> Any:
     # In the task itself, not scattered: data on a worker would be lost with that worker.
-    settings = task.contender.settings.read_bytes() if task.contender.settings else None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(execute_shipped, task, task.model_path.read_bytes(), settings, pure=False)
+        return client.submit(execute_shipped, task, task.model_path.read_bytes(), pure=False)
 
 
 def _result(future: Any, task: Task) -> Record:

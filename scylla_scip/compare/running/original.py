@@ -32,7 +32,7 @@ class Original:
 
     def best_point(self) -> NDArray[np.float64]:
         if self._library is None:
-            best = self.model.getBestSol()
+            best: Any = self.model.getBestSol()
             return np.array([best[variable] for variable in self._variables])
         scip, point = library.pointer(self.model), np.empty(len(self._variables))
         best = self._library.function("SCIPgetBestSol", c_void_p, c_void_p)(scip)
@@ -78,7 +78,7 @@ class Original:
 
     def _nonzeros(self, constraints: list[Any]) -> tuple[list[int], NDArray[np.uintp], NDArray[np.float64]]:
         """Each row's length, and all rows' variables and coefficients end to end."""
-        model = self.model
+        model: Any = self.model
         lengths = [model.getConsNVars(constraint) for constraint in constraints]
         if self._library is None:
             addresses = [variable.ptr() for constraint in constraints for variable in model.getConsVars(constraint)]

@@ -69,14 +69,7 @@ def run_highs(arrays: Arrays, setup: Setup, reporter: Reporter) -> None:
     highs.setOptionValue("threads", setup.limits.threads)
     highs.setOptionValue("random_seed", setup.seed)
     highs.setOptionValue("mip_rel_gap", 0.0)
-    starts = np.searchsorted(arrays.rows, np.arange(len(arrays.lhs) + 1)).astype(np.int32)
-    sense = highspy.ObjSense.kMaximize if arrays.maximize else highspy.ObjSense.kMinimize
-    loaded = highs.passModel(
-        *(len(arrays.cost), len(arrays.lhs), len(arrays.values), int(highspy.MatrixFormat.kRowwise), int(sense)),
-        *(arrays.offset, arrays.cost, arrays.lower, arrays.upper, arrays.lhs, arrays.rhs),
-        *(starts, arrays.columns, arrays.values, arrays.integer.astype(np.int32)),
-    )
-    if loaded == highspy.HighsStatus.kError:
+    if highs.passModel(_highs_model(arrays)) == highspy.HighsStatus.kError:
         reporter.send("failure", status="unsupported", message="HiGHS refused the model")
         return
     highs.cbMipImprovingSolution.subscribe(lambda event: report(event.data_out.mip_solution))
@@ -87,6 +80,24 @@ def run_highs(arrays: Arrays, setup: Setup, reporter: Reporter) -> None:
     status = highs.getModelStatus().name
     nodes = max(0, highs.getInfo().mip_node_count)
     reporter.end(_HIGHS_STATUS.get(status, "crashed"), nodes=nodes, message="" if status in _HIGHS_STATUS else status)
+
+
+def _highs_model(arrays: Arrays) -> Any:
+    import highspy
+
+    model: Any = highspy.HighsLp()
+    model.num_col_, model.num_row_ = len(arrays.cost), len(arrays.lhs)
+    model.sense_ = highspy.ObjSense.kMaximize if arrays.maximize else highspy.ObjSense.kMinimize
+    model.col_cost_, model.offset_ = arrays.cost, arrays.offset
+    model.col_lower_, model.col_upper_ = arrays.lower, arrays.upper
+    model.row_lower_, model.row_upper_ = arrays.lhs, arrays.rhs
+    kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+    model.integrality_ = [kinds[is_integer] for is_integer in arrays.integer.tolist()]
+    matrix = model.a_matrix_
+    matrix.format_ = highspy.MatrixFormat.kRowwise
+    matrix.start_ = np.searchsorted(arrays.rows, np.arange(len(arrays.lhs) + 1)).tolist()
+    matrix.index_, matrix.value_ = arrays.columns.tolist(), arrays.values.tolist()
+    return model
 
 
 def run_cpsat(arrays: Arrays, setup: Setup, reporter: Reporter) -> None:

@@ -1,13 +1,16 @@
 """The contenders that SCIP hosts."""
 
+from ctypes import c_char_p, c_double, c_void_p
+from dataclasses import replace
+
 import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING
 
 import scylla_scip
 from scylla_scip.compare.running.original import Original
 from scylla_scip.compare.running.root_lp import RootLpWatch
-from scylla_scip.compare.running.task import Contender, Reporter, Task
-from scylla_scip.scip import run
+from scylla_scip.compare.running.task import Contender, Reporter, Task, Workspace
+from scylla_scip.scip import library, run
 from scylla_scip.statistics import Solution
 
 
@@ -27,27 +30,41 @@ def configure(
     )
 
 
-def run_contender(original: Original, task: Task, reporter: Reporter) -> None:
+def run_contender(original: Original, task: Task, workspace: Workspace, reporter: Reporter) -> None:
     def report(solution: Solution) -> None:
         reporter.solution(reporter.now(), solution.objective, solution.finder, original.best_point())
 
     model, limits = original.model, task.setup.limits
-    heur = configure(model, task.contender, limits.time, task.setup.seed, limits.threads)
-    watch = RootLpWatch(model, reporter) if task.contender == Contender("scip") else None
+    contender = task.contender
+    if contender.settings is not None:  # The recorded lines count: the file may have changed, or be on another machine.
+        (copy := workspace.folder / "run.set").write_text("\n".join(["# Settings", *task.setup.settings]), "utf-8")
+        contender = replace(contender, settings=copy)
+    heur = configure(model, contender, limits.time, task.setup.seed, limits.threads)
+    watch = RootLpWatch(model, reporter) if contender == Contender("scip") else None
     reporter.start()
     result = run.optimize(model, heur, report)
     if watch is not None:
         watch.finish()
     reporter.end(
         result.status,
-        nodes=None if task.contender.alone else model.getNTotalNodes(),
-        phases={name: round(seconds, 6) for name, seconds in heur.statistics.seconds.items()} if heur else {},
+        nodes=None if contender.alone else model.getNTotalNodes(),
+        phases=_phases(model, heur.statistics.seconds) if heur else {},
     )
+
+
+def _phases(model: pyscipopt.Model, seconds: dict[str, float]) -> dict[str, float]:
+    """Scylla's own phases, and as "other" what SCIP's clock for the heuristic shows beyond them."""
+    phases = dict(seconds)
+    if (scip := library.load()) is not None:
+        heuristic = scip.function("SCIPfindHeur", c_void_p, c_void_p, c_char_p)(library.pointer(model), b"scylla")
+        total = scip.function("SCIPheurGetTime", c_double, c_void_p)(heuristic)
+        phases["other"] = phases.get("other", 0.0) + max(0.0, total - sum(seconds.values()))
+    return {name: round(value, 6) for name, value in phases.items()}
 
 
 def _keep_heuristics(model: pyscipopt.Model, names: list[str]) -> None:
     """Each keeps its own schedule. One that SCIP leaves off by default runs at the root."""
-    frequencies = {name: model.getParam(f"heuristics/{name}/freq") for name in names}
+    frequencies = {name: int(model.getParam(f"heuristics/{name}/freq")) for name in names}
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     for name, frequency in frequencies.items():
         model.setParam(f"heuristics/{name}/freq", max(frequency, 0))
