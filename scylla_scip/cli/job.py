@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import json
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -19,11 +20,11 @@ from scylla_scip.cli.exits import FOUND, NO_SOLUTION
 from scylla_scip.cli.solution_file import check_target, write_solution
 from scylla_scip.errors import InputError, SolverError
 from scylla_scip.options import NO_LIMIT
-from scylla_scip.scip import streams
 from scylla_scip.scip.extract_source import TooLarge, check_size
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.reading.settings import PREFIX
 from scylla_scip.scip.run import RunResult, checked_solution, optimize, prepare
+from scylla_scip.scip.streams import STANDARD_ERROR, STANDARD_OUTPUT, redirected, scip_errors
 from scylla_scip.statistics import Statistics
 
 JSON_FORMAT = 1
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
             job.report(RunResult("userinterrupt"))
             return NO_SOLUTION
         try:
-            with streams.scip_errors() as causes:
+            with scip_errors() as causes:
                 return job.solve()
         except SolverError as error:
             raise InputError(f"{arguments.model}: the solve failed: {causes[0] if causes else error}") from None
@@ -130,13 +131,14 @@ def _bound(model: Model) -> float | None:
 
 @contextlib.contextmanager
 def _standard_output(arguments: argparse.Namespace) -> Iterator[TextIO]:
-    """With --json, whatever else is printed goes to standard error: SCIP announces Ctrl-C even when it is hidden."""
-    if not arguments.json:
+    """A stream for the command's own output, and nothing else's: SCIP announces Ctrl-C even when it is hidden."""
+    if arguments.log and not arguments.json:
         yield sys.stdout
         return
     with (
-        streams.redirected(streams.STANDARD_OUTPUT, streams.STANDARD_ERROR) as descriptor,
-        open(descriptor, "w", closefd=False) as output,
+        open(os.devnull, "w") as nowhere,
+        redirected(STANDARD_OUTPUT, STANDARD_ERROR if arguments.log else nowhere.fileno()) as kept,
+        open(kept, "w", encoding=sys.stdout.encoding, errors="backslashreplace", closefd=False) as output,
         contextlib.redirect_stdout(sys.stderr),
     ):
         yield output

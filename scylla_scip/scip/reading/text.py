@@ -32,6 +32,8 @@ _PLAIN = {
 _TYPOGRAPHIC = re.compile(f"[{''.join(_PLAIN)}]")
 # A dash that begins a word or an exponent is a minus. Inside a word it belongs to a name.
 _DASH_AS_MINUS = re.compile(r"[\u2010-\u2014](?:(?<![^\s:=<>\[].)|(?<=[\d.][eE].))")
+# Halves of a two-byte character that Windows-1252 would turn into a comment's backslash, a minus or a quotation mark.
+_DOUBLE_BYTE_HAZARD = re.compile(rb"[\x81-\x9f\xa1-\xff]\\|(?<![A-Za-z])[\x84\x91-\x94\x96\x97][\x80-\x9f\xa1-\xff]")
 _DOS_END_OF_FILE = b"\x1a"
 _ASCII = bytes(range(128))
 
@@ -99,18 +101,22 @@ def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def _make_plain(block: bytes) -> bytes:
     block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n").replace(_DOS_END_OF_FILE, b"")
-    if block.isascii() or _has_only_accents(block):
+    if block.isascii():
         return block
-    text = unicodedata.normalize("NFC", block.decode("utf-8", _WINDOWS_FALLBACK))
+    try:
+        text = block.decode()
+        if _has_only_accents(block):
+            return block
+    except UnicodeDecodeError:
+        if _DOUBLE_BYTE_HAZARD.search(block):
+            raise InputError("seems to be in an East Asian code page, which is ambiguous; save it as UTF-8") from None
+        text = block.decode("utf-8", _WINDOWS_FALLBACK)
+    text = unicodedata.normalize("NFC", text)
     text = _TYPOGRAPHIC.sub(lambda match: _PLAIN[match[0]], text)
     return _DASH_AS_MINUS.sub("-", text).encode()
 
 
 def _has_only_accents(block: bytes) -> bool:
-    """Whether this is UTF-8 with nothing but ordinary letters beyond ASCII: several times quicker than replacing."""
-    try:
-        block.decode()
-    except UnicodeDecodeError:
-        return False
+    """Whether this UTF-8 has nothing but ordinary letters beyond ASCII: several times quicker than replacing."""
     letters = block.translate(None, _ASCII).decode()
     return letters.isalpha() and unicodedata.is_normalized("NFC", letters)

@@ -93,6 +93,17 @@ def test_accented_names_survive(tmp_path, extension, encoding):
     assert optimum(model) == OPTIMUM
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("торт", "cp1251"), ("koláčeší", "cp1250"), ("蛋糕", "gbk")])
+def test_other_code_pages_change_only_the_names(tmp_path, name, encoding):
+    assert optimum(read(tmp_path, "model.lp", LP.replace("tarts", name).encode(encoding))) == OPTIMUM
+
+
+@pytest.mark.parametrize("name", ["表", "麺"])
+def test_bytes_that_would_become_a_comment_or_a_minus_are_refused(tmp_path, name):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read(tmp_path, "model.lp", LP.replace("tarts", name).encode("cp932"))
+
+
 def test_two_spellings_of_one_accent_are_one_name(tmp_path):
     saved = LP.replace("tarts", unicodedata.normalize("NFD", "crêpes"), 2).replace("tarts", "crêpes")
     assert optimum(read(tmp_path, "model.lp", saved)) == OPTIMUM
