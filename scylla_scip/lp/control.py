@@ -2,7 +2,7 @@
 
 import math
 
-from scylla_scip.lp.measures import Measures
+from scylla_scip.lp.measures import Errors, Measures
 
 STEP_SIZE = 0.998  # Just under 1 / |R A D|.
 
@@ -13,12 +13,18 @@ _LONGEST_EPOCH = 0.36
 _PROPORTIONAL_GAIN = 0.99
 _INTEGRAL_GAIN = 0.01
 _INTEGRAL_MEMORY = 0.3
-# A short epoch in which one side stood still would otherwise send the weight to an extreme.
-_LARGEST_CORRECTION = math.log(10.0)
+# A short epoch in which one side barely moved, or not at all, would otherwise send the weight to an extreme.
+_LARGEST_CORRECTION = math.log(100.0)
+_BLIND_CORRECTION = math.log(10.0)
+# A residual this many times the other errors moves the weight its way, whatever the distances say: they can feed back
+# on the weight until it runs away.
+_DOMINANCE = 10.0
+_LEAST_RELIEF = math.log(2.0)
 
 _STALL_STEPS = 1000
 _STALL_MOVE = 0.1  # Of the gap that the tolerance allows.
 _STALL_DECAY = 0.9
+_ROUNDING_NOISE = 1e-12
 
 
 class Restarts:
@@ -47,7 +53,7 @@ class Restarts:
             or self.epoch_steps >= _LONGEST_EPOCH * self.steps
         )
 
-    def restart(self, measures: Measures, primal_weight: float) -> float:
+    def restart(self, measures: Measures, errors: Errors, primal_weight: float) -> float:
         """Begin an epoch. Returns its primal weight, moved towards the ratio of the distances that y and x went."""
         self.epoch_steps = 0
         primal, dual = measures.columns.distance, measures.rows.distance
@@ -55,7 +61,11 @@ class Restarts:
             imbalance = 0.5 * (math.log(dual) - math.log(primal)) - math.log(primal_weight)
             imbalance = min(max(imbalance, -_LARGEST_CORRECTION), _LARGEST_CORRECTION)
         else:
-            imbalance = _LARGEST_CORRECTION * ((dual > 0) - (primal > 0))
+            imbalance = _BLIND_CORRECTION * ((dual > 0) - (primal > 0))
+        if errors.primal > _DOMINANCE * max(errors.dual, errors.gap):
+            imbalance = max(imbalance, _LEAST_RELIEF)
+        elif errors.dual > _DOMINANCE * max(errors.primal, errors.gap):
+            imbalance = min(imbalance, -_LEAST_RELIEF)
         self._integral = _INTEGRAL_MEMORY * self._integral + imbalance
         return primal_weight * math.exp(_PROPORTIONAL_GAIN * imbalance + _INTEGRAL_GAIN * self._integral)
 
@@ -64,7 +74,7 @@ class StallTest:
     """The paper's "bounds stalling": for a long while neither objective has moved, and the error has not fallen."""
 
     def __init__(self, tolerance: float) -> None:
-        self._tolerance = tolerance
+        self._tolerance = max(tolerance, _ROUNDING_NOISE)
         self._steps = 0
         self._objectives = (math.inf, math.inf)
         self._error = math.inf

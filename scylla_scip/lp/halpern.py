@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from scylla_scip.lp.control import STEP_SIZE, Restarts, StallTest
-from scylla_scip.lp.measures import Norms
+from scylla_scip.lp.measures import Measures, Norms
 from scylla_scip.lp.relaxation import Relaxation, load, unload
 from scylla_scip.lp.steps import Dual, Primal
 from scylla_scip.lp.sweep import Sweep, Sweeper
@@ -16,8 +16,9 @@ from scylla_scip.seams import SLICE_WORK, Objective, Outcome, Sliced
 # Work, fitted to measured times.
 _NONZERO_WORK = 0.8
 _LINE_WORK = 1.5
+_CACHE_WORK = 500_000  # Around here a step's data outgrows the caches, and its time for each unit doubles.
 _STEP_WORK = 100
-_SWEEP_WORK = 15_000  # The interpreter's part.
+_SWEEP_WORK = 30_000  # The interpreter's part.
 _MEASURING_STEPS = 2  # What measuring a candidate costs, in steps.
 
 # The steps between two measured candidates grow with the projection's length, within this range.
@@ -31,8 +32,8 @@ class HalpernProjector:
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         self._relaxation = Relaxation(problem)
         self._threads = threads
-        lines = problem.row_count + problem.column_count
-        self.iteration_work = int(_NONZERO_WORK * problem.nonzero_count + _LINE_WORK * lines) + _STEP_WORK
+        work = _NONZERO_WORK * problem.nonzero_count + _LINE_WORK * (problem.row_count + problem.column_count)
+        self.iteration_work = int(work * (1 + work / (work + _CACHE_WORK))) + _STEP_WORK
         self._cost_norms = Norms(0.0, 0.0)
         self._balance = 1.0  # The primal weight over its natural value, so that it follows the objective's scale.
         self._allocate()
@@ -53,6 +54,8 @@ class HalpernProjector:
             self._sweeper = Sweeper(relaxation.columns, relaxation.rows, self._primal, self._dual, self._threads)
         self._set_objective(objective)
         self._sweeper.refresh()
+        if self.iterations == 0 and (yield from self._start_suffices(self._sweeper, tolerance)):
+            return Outcome.CONVERGED
         outcome = yield from self._iterate(self._sweeper, tolerance, work_limit)
         if outcome is Outcome.FAILED:
             # A diverging dual point and weight would spoil the next projection, which may have other bounds.
@@ -143,7 +146,7 @@ class HalpernProjector:
         sides, cost = self._relaxation.side_norms, self._cost_norms
         natural_weight = (cost.scaled or 1.0) / (1.0 + sides.scaled)
         restarts, stall_test = Restarts(), StallTest(tolerance)
-        work_left = work_limit
+        work_left = int(work_limit)
         while True:
             if restarts.epoch_steps == 0:
                 self._anchor_at_candidate()
@@ -154,8 +157,7 @@ class HalpernProjector:
             if not measures.is_finite():
                 self._start_afresh()
                 return Outcome.FAILED
-            self.relative_error = measures.relative_error(sides, cost)
-            error = max(self.relative_error, measures.scaled_error(sides, cost))
+            error = self._error(measures)
             if error <= tolerance:
                 return Outcome.CONVERGED
             if measures.proves_infeasibility():
@@ -163,10 +165,25 @@ class HalpernProjector:
             if stall_test.has_stalled(restarts.steps, measures.objectives, error):
                 return Outcome.STALLED
             if restarts.is_due(measures, weight):
-                balance = restarts.restart(measures, weight) / natural_weight
+                balance = restarts.restart(measures, measures.errors(sides, cost), weight) / natural_weight
                 self._balance = min(max(balance, 1 / _WEIGHT_RANGE), _WEIGHT_RANGE)
             if work_left < self.iteration_work:
                 return Outcome.LIMIT
+
+    def _start_suffices(self, sweeper: Sweeper, tolerance: float) -> Sliced[bool]:
+        """Test the point as it stands. A first step, with no weight learnt yet, may throw a good start far away."""
+        self._anchor_at_candidate()
+        sweeper.run(Sweep(steps=0, steps_before=1, tau=0.0, sigma=0.0, is_linear=self._is_linear, measures=True))
+        measures = sweeper.measures()
+        suffices = measures.is_finite() and self._error(measures) <= tolerance
+        yield _MEASURING_STEPS * self.iteration_work + _SWEEP_WORK
+        return suffices
+
+    def _error(self, measures: Measures) -> float:
+        """What the tolerance bounds. Also notes `relative_error`."""
+        sides, cost = self._relaxation.side_norms, self._cost_norms
+        self.relative_error = max(measures.errors(sides, cost))
+        return max(self.relative_error, measures.scaled_error(sides, cost))
 
     def _interval(self, restarts: Restarts) -> int:
         """The steps up to the next measured candidate."""

@@ -46,6 +46,14 @@ class Norms(NamedTuple):
     scaled: float
 
 
+class Errors(NamedTuple):
+    """PDLP's l2 test passes, with its absolute and relative tolerance both epsilon, if none is above epsilon."""
+
+    primal: float
+    dual: float
+    gap: float
+
+
 class Measures(NamedTuple):
     columns: ColumnSums
     rows: RowSums
@@ -58,13 +66,12 @@ class Measures(NamedTuple):
     def is_finite(self) -> bool:
         return math.isfinite(sum(self.columns) + sum(self.rows))
 
-    def relative_error(self, sides: Norms, cost: Norms) -> float:
-        """The least epsilon at which PDLP's l2 test passes, with its absolute and relative tolerance both epsilon."""
+    def errors(self, sides: Norms, cost: Norms) -> Errors:
         primal, dual = self.objectives
-        return max(
-            math.sqrt(self.rows.residual) / (1 + sides.plain),
-            math.sqrt(self.columns.residual) / (1 + cost.plain),
-            abs(primal - dual) / (1 + abs(primal) + abs(dual)),
+        return Errors(
+            primal=math.sqrt(self.rows.residual) / (1 + sides.plain),
+            dual=math.sqrt(self.columns.residual) / (1 + cost.plain),
+            gap=abs(primal - dual) / (1 + abs(primal) + abs(dual)),
         )
 
     def scaled_error(self, sides: Norms, cost: Norms) -> float:

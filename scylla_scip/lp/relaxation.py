@@ -14,7 +14,8 @@ from scylla_scip.problem import Floats, Indices, Problem
 # Up to here a matrix is small beside the caches, and values that single precision would round stay in double.
 # Beyond it they are rounded, by at most 6e-8 of their size.
 _DOUBLE_PRECISION_NONZEROS = 500_000
-_STEP_RANGE = (1e-36, 1e36)  # Within single precision.
+_SCALE_RANGE = (1e-18, 1e18)  # Their squares fit single precision.
+_OUTLIER = 10.0  # No scaled side counts for more than this many times the median one.
 _PACKING_WORK = 4  # For each nonzero, row and column.
 
 
@@ -39,9 +40,9 @@ class Relaxation:
         problem = self.problem
         if not self._is_scaled:
             row_scale, column_scale = yield from scale_factors(problem)
-            self.row_step[:] = np.square(row_scale.take(self.row_order)).clip(*_STEP_RANGE)
-            self.column_step[:] = np.square(column_scale.take(self.column_order)).clip(*_STEP_RANGE)
-            self.side_norms = self._side_norms()
+            self.row_step[:] = np.square(row_scale.take(self.row_order).clip(*_SCALE_RANGE))
+            self.column_step[:] = np.square(column_scale.take(self.column_order).clip(*_SCALE_RANGE))
+            self.side_norms = _side_norms(problem, row_scale)
             self._is_scaled = True
         if not self._has_rows:
             self.rows = self._row_layout.pack(self._column_layout, self._needs_double())
@@ -54,13 +55,20 @@ class Relaxation:
 
     def _needs_double(self) -> bool:
         values = self.problem.rows.values
-        return len(values) <= _DOUBLE_PRECISION_NONZEROS and bool((values.astype(np.float32) != values).any())
+        with np.errstate(over="ignore"):
+            return len(values) <= _DOUBLE_PRECISION_NONZEROS and bool((values.astype(np.float32) != values).any())
 
-    def _side_norms(self) -> Norms:
-        sizes = np.abs([self.problem.lhs, self.problem.rhs])
-        sizes[sizes == np.inf] = 0.0
-        squares = load(sizes.max(axis=0), self.row_order, self.row_step, np.empty(len(self.lhs)))
-        return Norms(math.sqrt(squares[0]), math.sqrt(squares[1]))
+
+def _side_norms(problem: Problem, row_scale: Floats) -> Norms:
+    """The plain norm is PDLP's. The scaled one caps outliers, which mostly belong to big-M rows."""
+    sides = np.abs([problem.lhs, problem.rhs])
+    sides[sides == np.inf] = 0.0
+    sizes = sides.max(axis=0)
+    scaled = (sizes * row_scale)[sizes > 0]
+    if len(scaled):
+        middle = (len(scaled) - 1) // 2
+        scaled = np.minimum(scaled, _OUTLIER * max(1.0, np.partition(scaled, middle)[middle]))
+    return Norms(math.sqrt(np.square(sizes).sum()), math.sqrt(np.square(scaled).sum()))
 
 
 @kernel

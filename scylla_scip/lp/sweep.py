@@ -22,7 +22,7 @@ from scylla_scip.problem import Floats, Indices, Integers
 
 _CLAIMED, _DONE = 0, 1
 _PATIENCE = 100_000  # Looks at the counters, some 50 microseconds, before a waiting thread gives up its core.
-_BLOCKS_PER_THREAD = 12  # With fewer in a step, waiting and cache traffic eat the gain.
+_BLOCKS_PER_THREAD = 48  # With fewer in a step, waiting and cache traffic eat the gain.
 
 
 class Sweep(NamedTuple):
