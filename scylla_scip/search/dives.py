@@ -7,7 +7,7 @@ import numpy as np
 from scylla_scip.lp.halpern import HalpernProjector
 from scylla_scip.problem import Floats, Indices
 from scylla_scip.rounding import orders
-from scylla_scip.rounding.agenda import new_agenda
+from scylla_scip.rounding.agenda import Agenda, new_agenda
 from scylla_scip.rounding.diver import Diver
 from scylla_scip.search.objective import original
 from scylla_scip.search.workshop import Workshop
@@ -31,19 +31,21 @@ def conflict_search(workshop: Workshop) -> Sliced[None]:
             guide = orders.largest_first(problem, workshop.relaxed, workshop.generator)
         agenda = new_agenda(*guide)
         for _ in range(T("restarts", 8) << min(attempt, 20)):
-            workshop.is_busy = True
             if pool.best is not None:
                 agenda.wanted[:] = pool.best
-            diver = workshop.diver
-            yield from workshop.meter.phase("rounding", diver.begin(pool.cutoff))
-            job = diver.fix(agenda, T("cconf", 200), remember=True, work_limit=workshop.passes(1000))
-            if (yield from workshop.meter.phase("rounding", job)):
-                point = yield from workshop.meter.phase("rounding", diver.settle(np.nan_to_num(agenda.wanted)))
-                yield from workshop.finish(point, "conflict search", is_consistent=True)
-                workshop.is_busy = False
+            if (yield from workshop.undisturbed(_dive_until_restart(workshop, agenda))):
                 break
-            workshop.is_busy = False
-            yield 0
+
+
+def _dive_until_restart(workshop: Workshop, agenda: Agenda) -> Sliced[bool]:
+    diver, meter = workshop.diver, workshop.meter
+    yield from meter.phase("rounding", diver.begin(workshop.pool.cutoff))
+    job = diver.fix(agenda, T("cconf", 200), remember=True, work_limit=workshop.passes(300))
+    if not (yield from meter.phase("rounding", job)):
+        return False
+    point = yield from meter.phase("rounding", diver.settle(np.nan_to_num(agenda.wanted)))
+    yield from workshop.finish(point, "conflict search", is_consistent=True)
+    return True
 
 
 def lp_dives(workshop: Workshop) -> Sliced[None]:
@@ -54,6 +56,7 @@ def lp_dives(workshop: Workshop) -> Sliced[None]:
         tolerance = max(1e-3 / care**2, 1e-6)
         yield from workshop.project(root, original(workshop.problem), tolerance, workshop.passes(T("rootp", 400) * care))
         workshop.relaxed = root.primal()
+        if T("dbg",0): print("root", workshop.problem.objective(workshop.relaxed), root.relative_error, root.iterations, workshop.pool.bound)
         yield from workshop.round(orders.largest_first(workshop.problem, workshop.relaxed, workshop.generator), "LP dive")
         yield from _lp_dive(workshop, root.fork(), diver, care, rounds_up=attempt % 3 != 2)
 
@@ -69,6 +72,7 @@ def _lp_dive(workshop: Workshop, projector: HalpernProjector, diver: Diver, care
         if len(batch) == 0 or not (yield from meter.phase("rounding", diver.fix(new_agenda(batch, wanted), T("lconf", 20)))):
             break
         lower, upper = diver.bounds()
+        if T("dbg",0): print(stage, len(batch), diver.free_count, f"{problem.objective(point):.6g} {projector.relative_error:.1e}", projector.iterations)
         projector.set_bounds(np.where(problem.is_integer, lower, problem.lower), np.where(problem.is_integer, upper, problem.upper))
         job = workshop.project(projector, original(problem), T("dtol", 1e-3) / care, workshop.passes(T("stagep", 80) * care**T("pexp", 0.5)))
         if (yield from job) is Outcome.FAILED:

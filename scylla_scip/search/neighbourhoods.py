@@ -87,7 +87,7 @@ class Neighbourhood:
         workshop = self._workshop
         while True:
             bound = workshop.pool.bound
-            was_easy = yield from workshop.meter.phase("neighbourhoods", self._search_one())
+            was_easy = yield from workshop.undisturbed(workshop.meter.phase("neighbourhoods", self._search_one()))
             if workshop.pool.bound == bound:
                 self._work_limit *= T("subg", 1.05)
             if was_easy or workshop.pool.bound == bound:
@@ -108,12 +108,11 @@ class Neighbourhood:
         if self._free >= self._integer_count:
             lower, upper = problem.lower, problem.upper
         else:
-            workshop.is_busy = True
             yield from diver.begin(pool.cutoff)
             is_reached = yield from diver.fix(new_agenda(*guide), T("nconf", 30), free_target=int(self._free))
             lower, upper = diver.bounds()
-            workshop.is_busy = False
             if not is_reached and (diver.is_exhausted or diver.free_count > 3 * self._free):
+                if T("dbg",0): print(self._rule.__name__, int(self._free), "gave up", diver.free_count)
                 return True
             # Propagated bounds of continuous variables carry tolerances, so only their fixings are taken.
             is_taken = problem.is_integer | (lower == upper)
@@ -124,8 +123,10 @@ class Neighbourhood:
             return True
         part = restriction.problem
         assert workshop.exact_solver is not None
+        t0, w0 = __import__('time').process_time(), workshop.work
         stand_in = linearised(part, guide.wanted[restriction.free])
         answer = yield from workshop.exact_solver.solve(stand_in, pool.cutoff, int(max(self._work_limit, T("subs", 2000) * stand_in.size)))
+        if T("dbg",0): print(self._rule.__name__, int(self._free), part.is_integer.sum(), part.column_count, part.row_count, part.nonzero_count, answer.proven, answer.point is not None and part.objective(answer.point), pool.bound, f"{__import__('time').process_time()-t0:.3f}", (workshop.work-w0)//10**6)
         if answer.point is not None:
             pool.offer(restriction.expand(answer.point[: part.column_count]), self._rule.__name__)
         if answer.proven and self._free >= self._integer_count and stand_in is part:

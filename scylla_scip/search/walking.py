@@ -30,6 +30,6 @@ def long_walk(workshop: Workshop) -> Sliced[None]:
             known_bound = min(known_bound, workshop.problem.objective(point))
             yield workshop.passes(4)
             if workshop.has_continuous:
-                yield from workshop.complete(point, "local search")
+                yield from workshop.undisturbed(workshop.complete(point, "local search"))
         elif not pool.points and idle_stretches % 8 == 0:
             workshop.note_miss(walker.best, walker.fewest_violated)

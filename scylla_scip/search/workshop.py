@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from scylla_scip.search.pool import Pool
 from scylla_scip.search.switches import uses
 from scylla_scip.seams import Objective, Outcome, Projector, Services, Sliced
 from scylla_scip.tune import T
+
+_Result = TypeVar("_Result")
 
 
 class Workshop:
@@ -76,11 +79,19 @@ class Workshop:
 
         A `diver` that is given goes on from the fixings that it has.
         """
+        return self.undisturbed(self._round(guide, finder, diver))
+
+    def undisturbed(self, job: Sliced[_Result]) -> Sliced[_Result]:
+        """Run a job that uses the shared tools, or whose result should not wait, with no other technique between."""
         self.is_busy = True
+        result = yield from job
+        self.is_busy = False
+        yield 0
+        return result
+
+    def _round(self, guide: Guide, finder: str, diver: Diver | None) -> Sliced[Floats]:
         point, is_consistent = yield from self.meter.phase("rounding", self._dive(guide, diver))
         yield from self.finish(point, finder, is_consistent)
-        self.is_busy = False
-        yield 0  # Another technique's turn may have come.
         return point
 
     def _dive(self, guide: Guide, diver: Diver | None) -> Sliced[tuple[Floats, bool]]:
