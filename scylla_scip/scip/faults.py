@@ -72,7 +72,6 @@ def protect_at_exit(heuristic: Any) -> None:
 
 @atexit.register
 def _outlive_the_models() -> None:
+    """A heuristic holds its model weakly, so the model and the user's own plugins are still freed."""
     for heuristic in list(_included):
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(heuristic))
-        # What it holds must not keep the model alive with it, or the user's own plugins would never be freed.
-        heuristic.heurexitsol()

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import time
+import weakref
 from typing import Any
 
 import numpy as np
@@ -156,7 +157,8 @@ class Exchange:
 
     def __init__(self, heuristic: Any, options: Options, budget: Budget, limits: Limits) -> None:
         self._heuristic = heuristic
-        self._model = heuristic.model
+        # Weakly, so that the model never waits for the collector: SCIP crashes if concurrent solves are freed late.
+        self._model = weakref.proxy(heuristic.model)
         self._statistics: Statistics = heuristic.statistics
         self._options = options
         self._budget = budget

@@ -121,10 +121,13 @@ def test_aggressive_heuristics_bring_it_into_the_tree(best):
     assert optimum(model) == best
 
 
-def test_a_dropped_model_is_freed_without_the_collector():
+@pytest.mark.filterwarnings("ignore:SCIP was compiled without")
+@pytest.mark.parametrize("solve", ["optimize", "presolve", "solveConcurrent"])
+def test_a_dropped_model_is_freed_without_the_collector(solve):
     model = knapsacks()
-    heur = with_scylla(model)
-    model.optimize()
+    heur = with_scylla(model, freq=1, propagator="scip")
+    model.setParams({"limits/nodes": 3, "parallel/maxnthreads": 2})
+    getattr(model, solve)()
     reference = weakref.ref(model)
     gc.disable()
     try:
