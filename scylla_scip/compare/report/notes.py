@@ -6,6 +6,7 @@ from scylla_scip.compare.comparison import Comparison, Score, is_false_claim
 from scylla_scip.compare.report.tables import count
 
 _MODELS_NAMED = 4
+_FULL_SHARE = 0.8
 _TROUBLE = {
     "crashed": "crashed",
     "overrun": "overran the limit and had to be killed",
@@ -46,6 +47,8 @@ def _events(score: Score, reference: float | None) -> list[str]:
         events.append(_TROUBLE[record.status])
     elif record.message:
         events.append("printed a message (see runs.csv)")
+    if record.cpu_time is not None and record.time > 1 and record.cpu_time < _FULL_SHARE * record.time:
+        events.append(f"had under {_FULL_SHARE:.0%} of a core (a busy machine)")
     if record.rejected:
         events.append("gave solutions that failed SCIP's check and do not count")
     if is_false_claim(record, reference):

@@ -71,7 +71,7 @@ def _draw(times: metrics.Values, names: list[str], panels: dict[str, metrics.Val
             axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axes.grid(color="#e6e6e6")
-        figure.legend(lines, names, loc="outside lower center", ncols=3 * len(panels), frameon=False)
+        figure.legend(lines, names, loc="outside lower center", ncols=4 * len(panels) - 1, frameon=False)
         document = io.StringIO()
         figure.savefig(document, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
     return document.getvalue()

@@ -29,7 +29,8 @@ def print_report(conditions: list[str], tables: list[Table], warnings: list[str]
 def _render(table: Table) -> RichTable:
     rendered = RichTable(box=box.HORIZONTALS, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
     for index, column in enumerate(table.columns):
-        rendered.add_column(Text(column), justify="left" if index < table.text_columns else "right", overflow="fold")
+        heading = column if index < table.text_columns else column.replace(" ", "\n", 1)  # To fit 80 columns.
+        rendered.add_column(Text(heading), justify="left" if index < table.text_columns else "right", overflow="fold")
     for group in table.groups:
         for row in group:
             rendered.add_row(*map(Text, row))

@@ -8,6 +8,7 @@ Roles: `scip` solves, `export` writes the arrays from which `highs` and `cpsat` 
 
 import contextlib
 import faulthandler
+import gc
 import importlib
 import json
 import os
@@ -76,6 +77,8 @@ def _with_scip(role: str, task: Task, workspace: Workspace, reporter: Reporter) 
     from scylla_scip.compare.running.original import NotLinear, Original
     from scylla_scip.scip.reading import read_model
 
+    # There is a Python object for each variable. The collector need not visit them, least of all on the clock.
+    gc.disable()
     original = Original(read_model(task.model_path, str(workspace.folder)))
     if role == "export":
         try:
@@ -83,6 +86,8 @@ def _with_scip(role: str, task: Task, workspace: Workspace, reporter: Reporter) 
         except NotLinear as error:
             reporter.send("failure", status="unsupported", message=str(error))
             return
+    gc.freeze()
+    gc.enable()
     reporter.send("ready", maximize=original.model.getObjectiveSense() == "maximize")
     if task.contender == ROOT_LP:
         root_lp.time_root_lp(original.model, task.setup.limits.time, reporter)

@@ -16,7 +16,7 @@ from scylla_scip.compare.records import Incumbent, Record, RootLp
 from scylla_scip.compare.running.process import Child, Failure
 from scylla_scip.compare.running.task import ROOT_LP, Task, Workspace
 
-GRACE_SECONDS = 1.0  # Past the limit, for a solver to end by itself and give its statistics.
+GRACE_SECONDS = 0.5  # Past the limit, for a solver to end by itself and give its statistics.
 
 
 def execute(task: Task, cancelled: threading.Event | None = None) -> Record:

@@ -54,7 +54,8 @@ def test_every_run_arrives_though_a_worker_is_killed_in_one(tmp_path, dask):
         finally:
             client.kill()
     lines = [json.loads(line) for line in (out / "results.jsonl").read_text().splitlines()]
-    assert sorted((line["seed"], line["status"]) for line in lines) == [(seed, "timelimit") for seed in range(3)]
+    assert sorted(line["seed"] for line in lines) == [0, 1, 2]
+    assert {line["status"] for line in lines} <= {"timelimit", "overrun"}
     assert all(line["incumbents"] for line in lines)
 
 

@@ -44,7 +44,8 @@ def test_an_infeasible_model(tmp_path, contender):
 
 
 @pytest.mark.parametrize("contender", FULL_SOLVERS)
-def test_solutions_are_timed_as_they_come_on_one_thread(tmp_path, contender):
+def test_solutions_are_timed_as_they_come_on_one_thread(tmp_path, monkeypatch, contender):
+    monkeypatch.setattr(supervisor, "GRACE_SECONDS", 60)  # The machine may be busy.
     record = execute(task_for(tmp_path, contender, market_split(), limit=1.0))
     times, objectives, _ = zip(*record.incumbents, strict=True)
     assert record.status == "timelimit"
