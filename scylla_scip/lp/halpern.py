@@ -29,6 +29,10 @@ _WEIGHT_RANGE = 1e8  # How far the primal weight may go from the ratio of the co
 class HalpernProjector:
     """A `seams.Projector`. The first projection also scales and packs the matrix, outside its work limit."""
 
+    iterations: int
+    relative_error: float  # By PDLP's test, at the last measured candidate.
+    _sweeper: Sweeper | None
+
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         self._relaxation = Relaxation(problem)
         self._threads = threads
@@ -99,10 +103,10 @@ class HalpernProjector:
             relaxation.rhs,
             reflected_activity=np.zeros(height),
         )
-        self._sweeper: Sweeper | None = None
+        self._sweeper = None
         self._is_linear = True
         self.iterations = 0
-        self.relative_error = math.inf  # By PDLP's test, at the last measured candidate.
+        self.relative_error = math.inf
 
     def _load(self, source: Floats, packed: Floats) -> tuple[float, float]:
         order = self._relaxation.column_order

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scylla_scip.kernel import kernel, subroutine
 from scylla_scip.lp.lanes import LANES, lane_sums
 from scylla_scip.problem import Flags, Floats, Indices, SparseMatrix
+from scylla_scip.seams import SLICE_WORK, Sliced
 
 Singles = NDArray[np.float32]
 
@@ -24,6 +25,8 @@ _SORT_WINDOW = 8192  # Lines are sorted only among their neighbours, which tend 
 _BLOCK_ENTRIES = 16384
 _LINE_WEIGHT = 16  # What a line counts towards a block's entries.
 BLOCK_LINES = _BLOCK_ENTRIES // _LINE_WEIGHT + LANES  # No block has more.
+_PACKING_WORK = 6  # For each entry and line.
+_SLICE_BLOCKS = SLICE_WORK // (_PACKING_WORK * _BLOCK_ENTRIES)
 
 _ONE, _TWO, _THREE, _FOUR = (np.uint64(number) for number in range(1, 5))  # numba makes uint64 + int signed.
 
@@ -54,7 +57,7 @@ class Layout:
         self.order = keys.argsort(kind="stable").astype(np.uint32)
         self._short_bundles = (len(lengths) - int(np.count_nonzero(is_long))) // LANES
 
-    def pack(self, other: "Layout", in_double: bool) -> PackedMatrix:
+    def pack(self, other: "Layout", in_double: bool) -> Sliced[PackedMatrix]:
         """`other` is the layout of the transposed matrix, and so the order of the vectors to multiply with."""
         matrix, short_bundles = self._matrix, self._short_bundles
         bundle_start = self._bundle_starts()
@@ -72,13 +75,18 @@ class Layout:
             block_bundle.astype(np.uint32),
             bundle_line[block_bundle].astype(np.uint32),
             is_all_ones=np.empty(len(block_bundle) - 1, np.bool_),
-            indices=np.full(entries, len(other.order), np.uint32),
+            indices=np.empty(entries, np.uint32),
             singles=np.zeros(0 if in_double else entries, np.float32),
             doubles=np.zeros(entries if in_double else 0),
         )
         position = np.empty_like(other.order)
         position[other.order] = np.arange(len(position), dtype=np.uint32)
-        _fill(packed, matrix, self.order, position)
+        blocks = len(packed.is_all_ones)
+        for first in range(0, blocks, _SLICE_BLOCKS):
+            end = min(first + _SLICE_BLOCKS, blocks)
+            _fill(packed, first, end, matrix, self.order, position)
+            filled = int(bundle_start[block_bundle[end]] - bundle_start[block_bundle[first]])
+            yield _PACKING_WORK * (filled + int(packed.block_line[end] - packed.block_line[first]))
         return packed
 
     def _bundle_starts(self) -> Indices:
@@ -91,10 +99,14 @@ class Layout:
 
 
 @kernel
-def _fill(packed: PackedMatrix, matrix: SparseMatrix, order: Indices, position: Indices) -> None:
+def _fill(packed: PackedMatrix, first: int, end: int, matrix: SparseMatrix, order: Indices, position: Indices) -> None:
+    """Copy the entries of the blocks from `first` up to `end`."""
     short_lines = LANES * packed.short_bundles
     in_double = len(packed.doubles) > 0
-    for block in range(len(packed.is_all_ones)):
+    for block in range(first, end):
+        start, stop = packed.block_bundle[block], packed.block_bundle[block + 1]
+        for padding in range(packed.bundle_start[start], packed.bundle_start[stop]):
+            packed.indices[padding] = len(position)  # The lines' own entries overwrite it.
         is_all_ones = True
         for place in range(np.int64(packed.block_line[block]), np.int64(packed.block_line[block + 1])):
             if place < short_lines:

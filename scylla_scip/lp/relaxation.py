@@ -16,11 +16,11 @@ from scylla_scip.problem import Floats, Indices, Problem
 _DOUBLE_PRECISION_NONZEROS = 500_000
 _SCALE_RANGE = (1e-18, 1e18)  # Their squares fit single precision.
 _OUTLIER = 10.0  # No scaled side counts for more than this many times the median one.
-_PACKING_WORK = 4  # For each nonzero, row and column.
+_VECTOR_WORK = 10  # For each element of a vector that the set-up derives.
 
 
 class Relaxation:
-    """The orders and sides exist at once; the matrices, steps and `side_norms` once `prepare` has run to its end."""
+    """The orders exist at once; all else is valid once `prepare` has run to its end."""
 
     rows: PackedMatrix
     columns: PackedMatrix
@@ -30,10 +30,10 @@ class Relaxation:
         self.problem = problem
         self._row_layout, self._column_layout = Layout(problem.rows), Layout(problem.columns)
         self.row_order, self.column_order = self._row_layout.order, self._column_layout.order
-        self.lhs, self.rhs = problem.lhs.take(self.row_order), problem.rhs.take(self.row_order)
+        self.lhs, self.rhs = np.empty((2, problem.row_count))
         self.row_step = np.ones(problem.row_count, np.float32)
         self.column_step = np.ones(problem.column_count, np.float32)
-        self._is_scaled = self._has_rows = self._has_columns = False
+        self._is_scaled = self._is_packed = False
 
     def prepare(self) -> Iterator[int]:
         """Do what is left of the set-up in slices, since it takes longer than a limit may wait on a large model."""
@@ -42,16 +42,16 @@ class Relaxation:
             row_scale, column_scale = yield from scale_factors(problem)
             self.row_step[:] = np.square(row_scale.take(self.row_order).clip(*_SCALE_RANGE))
             self.column_step[:] = np.square(column_scale.take(self.column_order).clip(*_SCALE_RANGE))
+            yield _VECTOR_WORK * (problem.row_count + problem.column_count)
             self.side_norms = _side_norms(problem, row_scale)
+            self.lhs[:], self.rhs[:] = problem.lhs.take(self.row_order), problem.rhs.take(self.row_order)
             self._is_scaled = True
-        if not self._has_rows:
-            self.rows = self._row_layout.pack(self._column_layout, self._needs_double())
-            self._has_rows = True
-            yield _PACKING_WORK * problem.size
-        if not self._has_columns:
-            self.columns = self._column_layout.pack(self._row_layout, len(self.rows.doubles) > 0)
-            self._has_columns = True
-            yield _PACKING_WORK * problem.size
+            yield 2 * _VECTOR_WORK * problem.row_count
+        if not self._is_packed:
+            in_double = self._needs_double()
+            self.rows = yield from self._row_layout.pack(self._column_layout, in_double)
+            self.columns = yield from self._column_layout.pack(self._row_layout, in_double)
+            self._is_packed = True
 
     def _needs_double(self) -> bool:
         values = self.problem.rows.values

@@ -60,7 +60,7 @@ def clip(value: float, lowest: float, highest: float) -> float:
 @kernel
 def find_sources(words: Indices, width: int, block_line: Indices, sources: Indices, field: int) -> None:
     """Fill `sources[:, field]` for a vector that is viewed as `width` words to an element."""
-    source = 0
+    source = np.int64(0)
     for block in range(len(sources)):
         first, end = np.int64(block_line[block]), np.int64(block_line[block + 1])
         shift = np.uint64((first - source) * width)

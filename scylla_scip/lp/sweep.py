@@ -116,7 +116,7 @@ def _do_tasks(
             continue
 
         matrix, block = (columns, place) if is_primal else (rows, place - column_blocks)
-        first, end = np.int64(matrix.block_line[block]), np.int64(matrix.block_line[block + 1])
+        first, end = matrix.block_line[block], matrix.block_line[block + 1]
         products, candidate = scratch[: end - first], scratch[BLOCK_LINES:]
         if step == sweep.steps - 1:  # Only the last candidate goes out to memory.
             candidate = (primal.candidate if is_primal else dual.candidate)[first:end]

@@ -5,6 +5,7 @@ import scipy.sparse
 
 from scylla_scip.lp.packed import BLOCK_LINES, Layout, multiply_block
 from scylla_scip.problem import Problem
+from tests.lp.relaxations import finish
 
 
 @numba.njit
@@ -27,7 +28,7 @@ def test_products_equal_scipys(shape, values):
     problem = Problem.build(0, matrix, 0, 0, 0, 0, False)
     by_rows, by_columns = Layout(problem.rows), Layout(problem.columns)
     for layout, other, oracle in ((by_rows, by_columns, matrix), (by_columns, by_rows, matrix.T)):
-        packed = layout.pack(other, in_double=values == "doubles")
+        packed, _ = finish(layout.pack(other, in_double=values == "doubles"))
         vector, result = random.normal(size=oracle.shape[1]), np.full(oracle.shape[0], np.nan)
         multiply(packed, np.append(vector[other.order], 0.0), result)
         np.testing.assert_allclose(result, (oracle @ vector)[layout.order], atol=1e-10)

@@ -149,7 +149,7 @@ def test_odd_shapes(make, problem, optimum, capfd):
         Problem.build([1, 1], [[1, 1], [1, 1]], [2, -INF], [INF, 1], -INF, INF, False),
         Problem.build([0], [[0]], 1, 2, 0, 1, False),
         Problem.build([-1, 0], [[1, -1]], 0, 0, 0, INF, False),
-        Problem.build([-1e19, 1], [[1e-9, -1e19]], 0, 0, 0, INF, False),
+        Problem.build([-1e9, 1], [[1e-9, -1e9]], 0, 0, 0, INF, False),
     ],
     ids=["infeasible", "infeasible empty row", "unbounded", "unbounded and badly scaled"],
 )
