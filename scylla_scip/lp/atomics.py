@@ -3,7 +3,6 @@
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 
@@ -21,12 +20,12 @@ def _read(_typing_context: Any, counters: Any, index: Any) -> Any:
 
 
 @intrinsic
-def _increment(_typing_context: Any, counters: Any, index: Any) -> Any:
+def _add(_typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        return builder.atomic_rmw("add", address, cgutils.intp_t(1), "acq_rel")
+        return builder.atomic_rmw("add", address, arguments[2], "acq_rel")
 
-    return types.int64(counters, types.intp), generate
+    return types.int64(counters, types.intp, types.int64), generate
 
 
 @intrinsic
@@ -40,5 +39,5 @@ def _replace(_typing_context: Any, counters: Any, index: Any, expected: Any, val
 
 # Typed as Any, because callers leave out the typing context.
 read: Any = _read  # (counters, index) -> the value, with all that its writer wrote before it.
-increment: Any = _increment  # (counters, index)
+add: Any = _add  # (counters, index, amount)
 replace: Any = _replace  # (counters, index, expected, value) -> whether the counter held `expected` and was replaced.

@@ -1,7 +1,8 @@
 """Runs a number of PDHG steps as a queue of tasks, on one thread or several.
 
-A *task* is one block's product and update. Threads claim tasks in order, each once the half step before it is done.
-Nobody waits for a thread that holds no task, so a helper that finds no free core costs nothing. A block's result does
+A *task* is one block's product and update, and may start once the half step before it is done. Each thread works
+through its own range of blocks, which keeps its data in its own cache, and then takes what is left of the others'.
+Nobody waits for a thread that holds no task, so a helper that finds no free core costs little. A block's result does
 not depend on who computes it, so any number of threads gives the same bits.
 """
 
@@ -20,7 +21,8 @@ from scylla_scip.lp.packed import BLOCK_LINES, PackedMatrix, Singles, multiply_b
 from scylla_scip.lp.steps import Dual, Primal, find_sources, step_dual, step_primal
 from scylla_scip.problem import Floats, Indices, Integers
 
-_CLAIMED, _DONE = 0, 1
+# The counters: the tasks done, then one for each thread's range, each in a cache line of its own.
+_DONE, _SPACING = 0, 16
 _PATIENCE = 100_000  # Looks at the counters, some 50 microseconds, before a waiting thread gives up its core.
 _BLOCKS_PER_THREAD = 48  # With fewer in a step, waiting and cache traffic eat the gain.
 
@@ -44,7 +46,7 @@ class Sweeper:
         self._data = (columns, rows, primal, dual, self._sources, self._sums)
         _find_sources(rows, self._sources[self._column_blocks :], dual.step, dual.lhs, dual.rhs)
         self._scratch = np.empty(2 * BLOCK_LINES)
-        self._helper_count = min(threads, blocks // _BLOCKS_PER_THREAD) - 1
+        self._helper_count = max(0, min(threads, blocks // _BLOCKS_PER_THREAD) - 1)
         self._pools: dict[int, ThreadPoolExecutor] = {}  # By process: threads do not survive a fork.
 
     def refresh(self) -> None:
@@ -57,10 +59,10 @@ class Sweeper:
 
     def run(self, sweep: Sweep) -> None:
         # Fresh counters: a helper that turns up late finds its own sweep finished, and touches nothing.
-        counters = np.zeros(2, np.int64)
+        counters = np.zeros((self._helper_count + 2) * _SPACING, np.int64)
         if self._helper_count > 0:
             self._call_helpers(sweep, counters)
-        self._work(sweep, counters, self._scratch)
+        self._work(sweep, counters, 0, self._scratch)
 
     def measures(self) -> Measures:
         """Those of the last sweep that took any."""
@@ -75,11 +77,11 @@ class Sweeper:
             self._pools[process] = ThreadPoolExecutor(self._helper_count, thread_name_prefix="scylla-pdhg")
         # Where no thread can be started, as at interpreter exit, the caller does all the tasks.
         with contextlib.suppress(RuntimeError):
-            for _ in range(self._helper_count):
-                self._pools[process].submit(self._work, sweep, counters, np.empty_like(self._scratch))
+            for thread in range(1, self._helper_count + 1):
+                self._pools[process].submit(self._work, sweep, counters, thread, np.empty_like(self._scratch))
 
-    def _work(self, sweep: Sweep, counters: Integers, scratch: Floats) -> None:
-        while not _do_tasks(*self._data, sweep, counters, scratch):
+    def _work(self, sweep: Sweep, counters: Integers, thread: int, scratch: Floats) -> None:
+        while not _do_tasks(*self._data, sweep, counters, thread, scratch):
             time.sleep(0)
 
 
@@ -98,46 +100,64 @@ def _do_tasks(
     sums: Floats,
     sweep: Sweep,
     counters: Integers,
+    thread: int,
     scratch: Floats,
 ) -> bool:
     """Returns True once the sweep is done, and False after a long wait for another thread."""
-    column_blocks, blocks = len(columns.is_all_ones), len(sums)
-    task_count = blocks * (sweep.steps + sweep.measures)
-    while True:
-        task = atomics.read(counters, _CLAIMED)
-        if task == task_count:
-            return _wait(counters, task_count)
-        step, place = task // blocks, task % blocks
-        is_primal, is_measuring = place < column_blocks, step == sweep.steps
-        prerequisites = step * blocks + (0 if is_primal or is_measuring else column_blocks)
+    threads, prerequisites = len(counters) // _SPACING - 1, 0
+    for half_step in range(2 * (sweep.steps + sweep.measures)):
         if not _wait(counters, prerequisites):
             return False
-        if not atomics.replace(counters, _CLAIMED, task, task + 1):
-            continue
-
-        matrix, block = (columns, place) if is_primal else (rows, place - column_blocks)
-        first, end = matrix.block_line[block], matrix.block_line[block + 1]
-        products, candidate = scratch[: end - first], scratch[BLOCK_LINES:]
-        if step == sweep.steps - 1:  # Only the last candidate goes out to memory.
-            candidate = (primal.candidate if is_primal else dual.candidate)[first:end]
-            products = products if is_primal else dual.reflected_activity[first:end]
+        step, is_primal = half_step // 2, half_step % 2 == 0
+        is_measuring, age = step == sweep.steps, sweep.steps_before + step
+        last_share, share = age / (age + 1), (age + 1) / (age + 2)
+        matrix, offset = (columns, 0) if is_primal else (rows, len(columns.is_all_ones))
+        blocks = len(matrix.is_all_ones)
         if is_measuring:
             vector = dual.candidate if is_primal else primal.candidate
         else:
             vector = dual.current if is_primal else primal.reflected
-        multiply_block(matrix, block, vector, products)
 
-        age = sweep.steps_before + step
-        last_share, share = age / (age + 1), (age + 1) / (age + 2)
-        if is_measuring and is_primal:
-            measure_columns(primal, first, products, sweep.is_linear, sums[place])
-        elif is_measuring:
-            measure_rows(dual, first, products, last_share, sums[place])
-        elif is_primal:
-            step_primal(primal, first, sources[place], products, sweep.tau, last_share, sweep.is_linear, candidate)
-        else:
-            step_dual(dual, first, sources[place], products, sweep.sigma, share, candidate)
-        atomics.increment(counters, _DONE)
+        done = 0
+        while True:
+            block = _claim(counters, thread, threads, prerequisites, blocks)
+            if block < 0:
+                break
+            first, end = matrix.block_line[block], matrix.block_line[block + 1]
+            products, candidate = scratch[: end - first], scratch[BLOCK_LINES:]
+            if step == sweep.steps - 1:  # Only the last candidate goes out to memory.
+                candidate = (primal.candidate if is_primal else dual.candidate)[first:end]
+                products = products if is_primal else dual.reflected_activity[first:end]
+            multiply_block(matrix, block, vector, products)
+            if is_measuring and is_primal:
+                measure_columns(primal, first, products, sweep.is_linear, sums[block])
+            elif is_measuring:
+                measure_rows(dual, first, products, last_share, sums[offset + block])
+            elif is_primal:
+                step_primal(primal, first, sources[block], products, sweep.tau, last_share, sweep.is_linear, candidate)
+            else:
+                step_dual(dual, first, sources[offset + block], products, sweep.sigma, share, candidate)
+            done += 1
+        atomics.add(counters, _DONE, done)
+        prerequisites += blocks
+    return _wait(counters, prerequisites)
+
+
+@inline
+def _claim(counters: Integers, thread: int, threads: int, tasks_before: int, blocks: int) -> int:
+    """A free block of the half step that follows `tasks_before` tasks, from the thread's own range if it can; or -1."""
+    for turn in range(threads):
+        owner = (thread + turn) % threads
+        counter = (owner + 1) * _SPACING  # It holds the number of the range's next task, or less before its first.
+        first, end = tasks_before + blocks * owner // threads, tasks_before + blocks * (owner + 1) // threads
+        while True:
+            seen = atomics.read(counters, counter)
+            task = seen if seen > first else first
+            if task >= end:
+                break
+            if atomics.replace(counters, counter, seen, task + 1):
+                return task - tasks_before
+    return -1
 
 
 @inline
