@@ -18,6 +18,7 @@ from scylla_scip.kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit  # Its annotations lack the private flags.
 _FLAGS = {
     "nogil": True,
     "_nrt": False,
@@ -40,16 +41,16 @@ def _source_stamp(folder: Path) -> str:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it on disk."""
-    dispatcher = numba.njit(**_FLAGS)(function)
+    dispatcher = _njit(**_FLAGS)(function)
     dispatcher._cache = KernelCache(function, _source_stamp(Path(inspect.getfile(function)).parent))
     return cast(_Function, dispatcher)
 
 
 def subroutine(function: _Function) -> _Function:
     """Compile a function that only compiled code calls. Leaving out its Python wrapper halves the compile time."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+    return cast(_Function, _njit(no_cpython_wrapper=True, **_FLAGS)(function))
 
 
 def inline(function: _Function) -> _Function:
     """Like `subroutine`, for a few lines in a hot loop."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))
+    return cast(_Function, _njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))

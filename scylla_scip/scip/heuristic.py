@@ -6,6 +6,7 @@ heuristic for mixed-integer optimization.
 
 import contextlib
 import dataclasses
+import functools
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -44,7 +45,7 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
-        keywords = check_keywords(**options)
+        self._keywords = keywords = check_keywords(**options)
         self._defaults = options_from_keywords(**keywords)
         self._schedule = _DEFAULT_SCHEDULE | {name: keywords[name] for name in SCHEDULE_RANGES if name in keywords}
         self._signals: list[BaseException] = []
@@ -54,6 +55,10 @@ class ScyllaHeur(pyscipopt.Heur):
         if not patch.install():
             faults.warn("model.includeHeur(ScyllaHeur()) cannot work on this Python: write ScyllaHeur().include(model)")
             self._load()  # In the long form, we next hear of the model when its clock is running.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, or what another process receives, is a new instance with the same keywords."""
+        return functools.partial(type(self), **self._keywords), ()
 
     @property
     def model(self) -> Any:

@@ -1,36 +1,11 @@
 """Questions to SCIP that PySCIPOpt cannot ask, each with a fallback for when the C functions are out of reach."""
 
-import functools
 import sys
-from collections.abc import Callable
 from ctypes import c_char_p, c_double, c_int, c_uint, c_void_p
 
 import pyscipopt
 
 from scylla_scip.scip import library
-
-_LIMIT_NAMES = {
-    "timelimit": "SCIP's time limit",
-    "userinterrupt": "interrupted",
-    "terminate": "interrupted",
-    "sollimit": "SCIP's solution limit",
-    "bestsollimit": "SCIP's solution limit",
-    "gaplimit": "SCIP's gap limit",
-    "memlimit": "SCIP's memory limit",
-}
-
-
-def stop_test(model: pyscipopt.Model) -> Callable[[], object]:
-    """A cheap function that is true once the solve has hit a limit or been interrupted."""
-    if (functions := library.load()) is None:
-        return functools.partial(_has_reached_limit, model)
-    return functools.partial(
-        functions.function("SCIPisStopped", c_uint, c_void_p, hold_gil=True), library.pointer(model)
-    )
-
-
-def limit_name(model: pyscipopt.Model) -> str:
-    return _LIMIT_NAMES.get(model.getStatus(), "one of SCIP's limits")
 
 
 def upper_bound(model: pyscipopt.Model) -> float:
@@ -55,8 +30,9 @@ def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
     return "stepped aside: the model uses Benders' decomposition" if has_benders else None
 
 
-def log(model: pyscipopt.Model, line: str) -> None:
+def log(model: pyscipopt.Model, text: str) -> None:
     """Write a line where SCIP writes its log, or to standard error if that is hidden."""
+    line = f"scylla {model.getSolvingTime():.2f}s: {text}"
     if (functions := library.load()) is None:
         print(line, flush=True)
         return
@@ -66,13 +42,3 @@ def log(model: pyscipopt.Model, line: str) -> None:
     handler = functions.function("SCIPgetMessagehdlr", c_void_p, c_void_p)(scip)
     if functions.function("SCIPmessagehdlrIsQuiet", c_uint, c_void_p)(handler):
         print(line, file=sys.stderr, flush=True)
-
-
-def _has_reached_limit(model: pyscipopt.Model) -> bool:
-    seconds, solutions, best = (float(model.getParam(f"limits/{name}")) for name in ("time", "solutions", "bestsol"))
-    return bool(
-        model.getStatus() != "unknown"
-        or model.getSolvingTime() >= seconds
-        or 0 <= solutions <= model.getNLimSolsFound()
-        or 0 <= best <= model.getNBestSolsFound()
-    )

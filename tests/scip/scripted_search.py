@@ -4,7 +4,7 @@ import time
 import weakref
 from types import SimpleNamespace
 
-from scylla_scip.scip import solve
+from scylla_scip.scip import exchange, solve
 from scylla_scip.search.call import Candidate
 
 
@@ -33,7 +33,7 @@ def script(monkeypatch, steps=lambda search, call: (), wants=lambda call: True):
         judge = staticmethod(record.verdicts.append)
         set_cutoff = staticmethod(record.cutoffs.append)
 
-    monkeypatch.setattr(solve, "Search", Search)
+    monkeypatch.setattr(exchange, "Search", Search)
     monkeypatch.setattr(solve, "Budget", lambda options: SimpleNamespace(wants=wants))
     return record
 

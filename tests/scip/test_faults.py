@@ -119,12 +119,12 @@ EXIT_SCRIPT = """
         model.includeHeur(scylla_scip.ScyllaHeur(freq=1))
         model.setParam("limits/solutions", limit)
         model.optimize()
+        model.data = model
         models.append(model)
         print(model.getStatus())
     # A compile keeps its callers' frames, and so the models, alive until the interpreter's last collection.
     numba.njit(lambda value: value + 1)(1)
     numba.kept = models
-    models.append(models)
 """
 
 

@@ -1,17 +1,20 @@
 """ScyllaHeur in SCIP's life cycle, with the real search."""
 
+import copy
 import gc
+import pickle
 import re
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pyscipopt
 import pytest
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
 from scylla_scip import ScyllaHeur
 from scylla_scip.scip import library
-from tests.scip.plugin_models import Rule, knapsacks, optimum, quiet_model, with_scylla
+from tests.scip.plugin_models import Rule, knapsacks, optimum, quiet_model, weighted, with_scylla
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +65,16 @@ def test_misuse_gets_a_clear_error():
         ScyllaHeur().include("qap10.mps")
     model.optimize()
     assert heur.statistics.solutions
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, lambda heur: pickle.loads(pickle.dumps(heur))])
+def test_a_copied_instance_serves_another_model(duplicate, best):
+    first, second = knapsacks(), knapsacks()
+    heur = with_scylla(first, seed=5)
+    twin = duplicate(heur)
+    second.includeHeur(twin)
+    assert (optimum(second), second.getParam("heuristics/scylla/seed")) == (best, 5)
+    assert twin.statistics.calls > heur.statistics.calls == 0
 
 
 def test_a_changed_model_is_solved_anew(best):
@@ -240,3 +253,27 @@ def test_an_unbounded_and_an_infeasible_model_keep_their_status():
     assert (unbounded.getStatus(), infeasible.getStatus()) == ("unbounded", "infeasible")
     assert all(abs(solution.objective) < 1e20 for solution in heurs[0].statistics.solutions)
     assert not heurs[1].statistics.solutions
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("lp_solver", ["halpern", "pdlp", "simplex"])
+def test_wild_coefficients_and_huge_bounds_give_only_valid_solutions(lp_solver):
+    found = 0
+    for seed in range(4):
+        random, model = np.random.default_rng(seed), quiet_model()
+        variables = [
+            model.addVar(vtype="IC"[index % 2], lb=-bound, ub=bound, obj=10 ** random.uniform(-9, 9))
+            for index, bound in enumerate(random.choice([1, 1e3, 1e9, 1e15, 1e19], 12))
+        ]
+        for _ in range(10):
+            weights = 10 ** random.uniform(-9, 9, 12) * random.choice([-1, 0, 0, 1], 12)
+            model.addCons(weighted(weights, variables) <= random.uniform(0, 10))
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        heur = with_scylla(model, lp_solver=lp_solver, time_limit=0.1)
+        heur._alone = True
+        model.optimize()
+        assert model.getStatus() != "infeasible"  # Zero is feasible.
+        assert all(abs(solution.objective) < 1e20 for solution in heur.statistics.solutions)
+        assert all(model.checkSol(solution, printreason=False, original=True) for solution in model.getSols())
+        found += bool(heur.statistics.solutions)
+    assert found >= 2
