@@ -23,6 +23,7 @@ _MEASURING_STEPS = 2  # What measuring a candidate costs, in steps.
 
 # The steps between two measured candidates grow with the projection's length, within this range.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 16, 64
+_LONGEST_SLICE = 2  # In slices of one thread: limits must hold even if the helpers get no core.
 _WEIGHT_RANGE = 1e8  # How far the primal weight may go from the ratio of the cost's norm to the sides'.
 
 
@@ -180,7 +181,7 @@ class HalpernProjector:
         sweeper.run(Sweep(steps=0, steps_before=1, tau=0.0, sigma=0.0, is_linear=self._is_linear, measures=True))
         measures = sweeper.measures()
         suffices = measures.is_finite() and self._error(measures) <= tolerance
-        yield _MEASURING_STEPS * self.iteration_work + _SWEEP_WORK
+        yield self._measuring_work()
         return suffices
 
     def _error(self, measures: Measures) -> float:
@@ -188,6 +189,9 @@ class HalpernProjector:
         sides, cost = self._relaxation.side_norms, self._cost_norms
         self.relative_error = max(measures.errors(sides, cost))
         return max(self.relative_error, measures.scaled_error(sides, cost))
+
+    def _measuring_work(self) -> int:
+        return _MEASURING_STEPS * self.iteration_work + _SWEEP_WORK
 
     def _interval(self, restarts: Restarts) -> int:
         """The steps up to the next measured candidate."""
@@ -199,15 +203,17 @@ class HalpernProjector:
 
     def _advance(self, sweeper: Sweeper, restarts: Restarts, steps: int, weight: float) -> Sliced[int]:
         """Take the steps in slices and measure the last. Returns their work."""
+        # Waking the helpers costs time in every slice, and with them a longer slice takes no longer.
+        slice_steps = max(2, SLICE_WORK // self.iteration_work) * min(sweeper.threads, _LONGEST_SLICE)
         total = 0
         while steps:
-            count = min(steps, max(2, SLICE_WORK // self.iteration_work))
+            count = min(steps, slice_steps)
             steps -= count
             tau, sigma = STEP_SIZE / weight, STEP_SIZE * weight
             sweeper.run(Sweep(count, restarts.epoch_steps, tau, sigma, self._is_linear, measures=steps == 0))
             restarts.count(count)
             self.iterations += count
-            work = (count + (0 if steps else _MEASURING_STEPS)) * self.iteration_work + _SWEEP_WORK
+            work = count * self.iteration_work + (0 if steps else self._measuring_work())
             total += work
             yield work
         return total

@@ -46,7 +46,7 @@ class Sweeper:
         self._data = (columns, rows, primal, dual, self._sources, self._sums)
         _find_sources(rows, self._sources[self._column_blocks :], dual.step, dual.lhs, dual.rhs)
         self._scratch = np.empty(2 * BLOCK_LINES)
-        self._helper_count = max(0, min(threads, blocks // _BLOCKS_PER_THREAD) - 1)
+        self.threads = max(1, min(threads, blocks // _BLOCKS_PER_THREAD))
         self._pools: dict[int, ThreadPoolExecutor] = {}  # By process: threads do not survive a fork.
 
     def refresh(self) -> None:
@@ -59,8 +59,8 @@ class Sweeper:
 
     def run(self, sweep: Sweep) -> None:
         # Fresh counters: a helper that turns up late finds its own sweep finished, and touches nothing.
-        counters = np.zeros((self._helper_count + 2) * _SPACING, np.int64)
-        if self._helper_count > 0:
+        counters = np.zeros((self.threads + 1) * _SPACING, np.int64)
+        if self.threads > 1:
             self._call_helpers(sweep, counters)
         self._work(sweep, counters, 0, self._scratch)
 
@@ -74,10 +74,10 @@ class Sweeper:
     def _call_helpers(self, sweep: Sweep, counters: Integers) -> None:
         process = os.getpid()
         if process not in self._pools:
-            self._pools[process] = ThreadPoolExecutor(self._helper_count, thread_name_prefix="scylla-pdhg")
+            self._pools[process] = ThreadPoolExecutor(self.threads - 1, thread_name_prefix="scylla-pdhg")
         # Where no thread can be started, as at interpreter exit, the caller does all the tasks.
         with contextlib.suppress(RuntimeError):
-            for thread in range(1, self._helper_count + 1):
+            for thread in range(1, self.threads):
                 self._pools[process].submit(self._work, sweep, counters, thread, np.empty_like(self._scratch))
 
     def _work(self, sweep: Sweep, counters: Integers, thread: int, scratch: Floats) -> None:
