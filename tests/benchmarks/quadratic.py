@@ -59,8 +59,8 @@ def portfolio_model(asset_count, most_held, seed, factor_count=20):
 
 
 FAMILIES = {
-    "unit-commitment": (runpy.run_path(str(EXAMPLE))["unit_commitment_model"], [(50, 24), (100, 48), (200, 48)]),
-    "facility-location": (facility_location_model, [(30, 150), (50, 200), (80, 300)]),
+    "unit-commitment": (runpy.run_path(str(EXAMPLE))["unit_commitment_model"], [(30, 24), (60, 24), (100, 48)]),
+    "facility-location": (facility_location_model, [(20, 60), (25, 100), (30, 150)]),
     "portfolio": (portfolio_model, [(400, 15), (1000, 20), (2500, 30)]),
 }
 
