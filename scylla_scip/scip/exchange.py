@@ -31,7 +31,7 @@ class Exchange:
     def __init__(self, heuristic: Any, options: Options, budget: Budget, limits: Limits) -> None:
         self._heuristic = heuristic
         # Weakly, so that the model never waits for the collector: SCIP crashes if concurrent solves are freed late.
-        self._model = weakref.proxy(heuristic.model)
+        self._model: Any = weakref.proxy(heuristic.model)
         self._statistics: Statistics = heuristic.statistics
         self._options = options
         self._budget = budget
