@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import weakref
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pyscipopt import SCIP_STAGE
@@ -31,7 +31,7 @@ class Exchange:
     def __init__(self, heuristic: Any, options: Options, budget: Budget, limits: Limits) -> None:
         self._heuristic = heuristic
         # Weakly, so that the model never waits for the collector: SCIP crashes if concurrent solves are freed late.
-        self._model: Any = weakref.proxy(heuristic.model)
+        self._model = cast(Any, weakref.proxy(heuristic.model))
         self._statistics: Statistics = heuristic.statistics
         self._options = options
         self._budget = budget
