@@ -15,6 +15,13 @@ from scylla_scip.problem import Floats, Indices, Problem
 # The work between two looks at the limits.
 SLICE_WORK = 10_000_000
 
+
+
+def scattered_work(problem: Problem, accesses: int) -> int:
+    """The work of accesses that jump about in a problem's arrays. They cost more once those outgrow the caches."""
+    return int(accesses * (1.3 + 2.0 * problem.size / (problem.size + 1_500_000)))
+
+
 _Result = TypeVar("_Result")
 # A job that runs in slices: it yields the work of each, and returns its result.
 Sliced = Generator[int, None, _Result]

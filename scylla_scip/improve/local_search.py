@@ -5,7 +5,7 @@ import numpy as np
 from scylla_scip.improve.moves import jump, new_walk
 from scylla_scip.improve.steps import walk_on
 from scylla_scip.problem import Floats, Problem
-from scylla_scip.seams import SLICE_WORK, Sliced
+from scylla_scip.seams import SLICE_WORK, Sliced, scattered_work
 
 
 class LocalSearch:
@@ -13,6 +13,8 @@ class LocalSearch:
 
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         self._problem = problem
+        self._generator = generator
+        self._starts = 0
         self._walk = new_walk(problem, generator)
         self._state = self._walk.state[0]
 
@@ -27,12 +29,15 @@ class LocalSearch:
     def violated_rows(self) -> Floats:
         return self._walk.violated[: self._state["violated"]].copy()
 
-    def start(self, point: Floats, keep_weights: bool = False) -> Sliced[None]:
+    def start(self, point: Floats, objective_weight: float = 0.0) -> Sliced[None]:
         problem, state = self._problem, self._state
         jump(self._walk, point)
-        if not keep_weights:
-            self._walk.rows["weight"] = 1.0
-            state["objective_weight"] = 0.0
+        self._walk.rows["weight"] = 1.0
+        state["objective_weight"] = objective_weight
+        # No one style suits all models, so each walk draws its own.
+        state["p6"] = self._generator.choice((25, 100) if self._starts else (25,))
+        state["p5"] = self._generator.choice((0.0, 1.0))
+        self._starts += 1
         state["objective"] = problem.objective(point) - problem.offset
         state["cutoff"], state["least_gain"] = np.inf, 0.0
         state["lift_misses"] = len(self._walk.priced)
@@ -48,6 +53,6 @@ class LocalSearch:
         improvements, end = state["improvements"], state["work"] + work_limit
         while not is_done and state["work"] < end:
             before = int(state["work"])
-            is_done = walk_on(self._walk, min(end, before + SLICE_WORK), stop_at_local_optimum)
-            yield int(state["work"]) - before + 20_000
+            is_done = walk_on(self._walk, min(end, before + SLICE_WORK // 2), stop_at_local_optimum)
+            yield scattered_work(self._problem, int(state["work"]) - before) + 20_000
         return bool(state["improvements"] > improvements)

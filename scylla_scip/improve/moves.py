@@ -13,7 +13,7 @@ ENTRY_WORK = 3
 _NOT_LISTED = -1
 _TABU_STEPS, _TABU_SPREAD = 3, 10
 
-_ROW_TYPE = record_type(activity="f8", lhs="f8", rhs="f8", weight="f4", place="i4")  # `place` in `Walk.violated`.
+_ROW_TYPE = record_type(activity="f8", lhs="f8", rhs="f8", weight="f4", scale="f4", place="i4")  # `place` in `Walk.violated`.
 _VARIABLE_TYPE = record_type(
     lower="f8",
     upper="f8",
@@ -39,7 +39,7 @@ _STATE_TYPE = record_type(
     cost_unit="f8",  # A typical cost, which puts the objective on the scale of the rows' weights.
     improvements="i8",
     random="u8",
-    p0="f8", p1="f8", p2="f8", p3="f8", p4="f8", p5="f8",
+    p0="f8", p1="f8", p2="f8", p3="f8", p4="f8", p5="f8", p6="f8", p7="f8", p8="f8", p9="f8",
 )
 
 
@@ -59,15 +59,16 @@ class Walk(NamedTuple):
 def new_walk(problem: Problem, generator: np.random.Generator) -> Walk:
     rows, variables = np.zeros(problem.row_count, _ROW_TYPE), np.zeros(problem.column_count, _VARIABLE_TYPE)
     rows["lhs"], rows["rhs"], rows["weight"] = problem.lhs, problem.rhs, 1.0
+    rows["scale"] = problem.rows._replace(values=np.abs(problem.rows.values)).times(np.ones(problem.column_count)) / np.maximum(np.diff(problem.rows.start), 1)
     for field in ("lower", "upper", "cost", "curvature", "is_integer"):
         variables[field] = getattr(problem, field)
     sizes = np.abs(problem.cost) + problem.curvature
     priced = generator.permutation(np.flatnonzero(sizes)).astype(np.uint32)
     state = np.zeros(1, _STATE_TYPE)
     state["random"] = generator.integers(2**63)
-    state["cost_unit"] = sizes[priced].mean() if len(priced) else 1.0
+    state["cost_unit"] = np.median(sizes[priced]) if len(priced) else 1.0
     from scylla_scip.tune import T
-    for k, v in enumerate((T("rows", 3), T("per", 30), T("half", 0.5), T("objs", 10), T("ow", 1.0), T("lin", 0))): state[f"p{k}"] = v
+    for k, v in enumerate((T("rows", 2), T("per", 100), T("half", 0.5), T("objs", 25), T("ow", 0.5), T("lin", 0.0), T("force", 25), T("rel", 1), T("tabu", 1), T("spread", 3))): state[f"p{k}"] = v
     points = np.zeros((2, problem.column_count))
     unsaved, violated = np.empty(problem.column_count, np.uint32), np.empty(problem.row_count, np.uint32)
     return Walk(problem.rows, problem.columns, rows, variables, priced, points[0], points[1], unsaved, violated, state)
@@ -95,6 +96,10 @@ def score(walk: Walk, variable: int, shift: float) -> float:
         flips = np.float64(before > TOLERANCE) - np.float64(after > TOLERANCE)
         before, after = max(before, TOLERANCE), max(after, TOLERANCE)
         nears = np.float64(before > after) - np.float64(after > before)
+        if state.p7 == 1:
+            nears = (before - after) / max(before, after)
+        elif state.p7 == 2:
+            nears = (before - after) / row.scale
         total += row.weight * ((1 - state.p2) * flips + state.p2 * nears)
     state.work += ENTRY_WORK * (np.int64(last) - np.int64(first) + 5)
     change = objective_change(walk, variable, shift) / state.cost_unit
@@ -108,7 +113,7 @@ def move(walk: Walk, variable: int, shift: float) -> None:
     state.objective += objective_change(walk, variable, shift)
     walk.point[variable] += shift
     state.step += 1
-    free_again = state.step + _TABU_STEPS + random_below(state, _TABU_SPREAD)
+    free_again = state.step + np.int64(state.p8) + random_below(state, np.int64(state.p9))
     if shift > 0:
         record.may_fall = free_again
     else:

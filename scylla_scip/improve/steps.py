@@ -70,7 +70,7 @@ def _step(walk: Walk) -> None:
         best = candidate if candidate[0] > best[0] else best
     if best[0] <= 0:
         _raise_weights(walk, above_cutoff)
-        best = forced
+        best = forced if random_below(state, 100) < state.p6 else (0.0, np.int64(_NONE), 0.0)
     if best[1] == _NONE:
         state.step += 1
     else:

@@ -3,6 +3,7 @@
 import math
 
 from scylla_scip.lp.measures import Errors, Measures
+from scylla_scip.tune import T
 
 STEP_SIZE = 0.998  # Just under 1 / |R A D|.
 
@@ -10,7 +11,9 @@ STEP_SIZE = 0.998  # Just under 1 / |R A D|.
 _SUFFICIENT_DECAY = 0.2
 _NECESSARY_DECAY = 0.5
 _LONGEST_EPOCH = 0.36
-_PROPORTIONAL_GAIN = 0.99
+# Short projections estimate the weight from few steps: with cuPDLPx's gain of 0.99 and no shortest epoch, it swings.
+_SHORTEST_FORCED_EPOCH = 64
+_PROPORTIONAL_GAIN = 0.4
 _INTEGRAL_GAIN = 0.01
 _INTEGRAL_MEMORY = 0.3
 # A short epoch in which one side barely moved, or not at all, would otherwise send the weight to an extreme.
@@ -50,7 +53,7 @@ class Restarts:
         return (
             error <= _SUFFICIENT_DECAY * self._first_error
             or (error <= _NECESSARY_DECAY * self._first_error and has_risen)
-            or self.epoch_steps >= _LONGEST_EPOCH * self.steps
+            or self.epoch_steps >= max(_LONGEST_EPOCH * self.steps, _SHORTEST_FORCED_EPOCH)
         )
 
     def restart(self, measures: Measures, errors: Errors, primal_weight: float) -> float:
@@ -59,7 +62,7 @@ class Restarts:
         primal, dual = measures.columns.distance, measures.rows.distance
         if primal > 0 and dual > 0:
             imbalance = 0.5 * (math.log(dual) - math.log(primal)) - math.log(primal_weight)
-            imbalance = min(max(imbalance, -_LARGEST_CORRECTION), _LARGEST_CORRECTION)
+            imbalance = min(max(imbalance + T("bias", 0.0), -_LARGEST_CORRECTION), _LARGEST_CORRECTION)
         else:
             imbalance = _BLIND_CORRECTION * ((dual > 0) - (primal > 0))
         if errors.primal > _DOMINANCE * max(errors.dual, errors.gap):

@@ -41,6 +41,8 @@ class HalpernProjector:
         self.iteration_work = int(work * (1 + work / (work + _CACHE_WORK))) + _STEP_WORK
         self._cost_norms = Norms(0.0, 0.0)
         self._balance = 1.0  # The primal weight over its natural value, so that it follows the objective's scale.
+        self._weight = 0.0
+        self._inherited_weight: float | None = None
         self._allocate()
         self.set_bounds(problem.lower, problem.upper)
 
@@ -51,6 +53,14 @@ class HalpernProjector:
         twin._primal.lower[:], twin._primal.upper[:] = self._primal.lower, self._primal.upper
         twin._primal.candidate[:], twin._dual.candidate[:] = self._primal.candidate, self._dual.candidate
         return twin
+
+    def successor(self, problem: Problem, point: Floats, multipliers: Floats) -> "HalpernProjector":
+        """A projector for a part of this one's problem, which starts from these points and with the same weight."""
+        heir = HalpernProjector(problem, self._threads)
+        heir.start_from(point)
+        heir._dual.candidate[:-1] = multipliers[heir._relaxation.row_order]
+        heir._inherited_weight = self._weight
+        return heir
 
     def project(self, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
         if self._sweeper is None:
@@ -140,7 +150,7 @@ class HalpernProjector:
             primal.target[:] = 0.0
         # Multiplying the objective multiplies the optimal y alike.
         previous, self._cost_norms = self._cost_norms.scaled, Norms(math.sqrt(plain), math.sqrt(scaled))
-        if self._cost_norms.scaled != previous:
+        if self._cost_norms.scaled != previous and self._inherited_weight is None:
             self._dual.candidate[:] *= self._cost_norms.scaled / previous if previous else 0.0
 
     def _anchor_at_candidate(self) -> None:
@@ -150,12 +160,15 @@ class HalpernProjector:
     def _iterate(self, sweeper: Sweeper, tolerance: float, work_limit: int) -> Sliced[Outcome]:
         sides, cost = self._relaxation.side_norms, self._cost_norms
         natural_weight = (cost.scaled or 1.0) / (1.0 + sides.scaled)
+        if self._inherited_weight:
+            self._balance = self._inherited_weight / natural_weight
+        self._inherited_weight = None
         restarts, stall_test = Restarts(), StallTest(tolerance)
         work_left = int(work_limit)
         while True:
             if restarts.epoch_steps == 0:
                 self._anchor_at_candidate()
-            weight = natural_weight * self._balance
+            self._weight = weight = natural_weight * self._balance
             steps = min(self._interval(restarts), max(1, work_left // self.iteration_work))
             work_left -= yield from self._advance(sweeper, restarts, steps, weight)
             measures = sweeper.measures()

@@ -8,10 +8,10 @@ from scylla_scip.rounding.clauses import forget, new_clauses
 from scylla_scip.rounding.domains import NONE, new_domains, reset, signed_bounds
 from scylla_scip.rounding.learning import EXHAUSTED, PAUSED, PLAN_TYPE, REACHED, dive_and_learn
 from scylla_scip.rounding.repair import dive_past_conflicts
-from scylla_scip.seams import SLICE_WORK, Sliced
+from scylla_scip.seams import SLICE_WORK, Sliced, scattered_work
 
 # Passes over the problem after which a dive stops propagating, so that no model can make one quadratic.
-_DIVE_PASSES = 150
+_DIVE_PASSES = 100
 _LEAST_DIVE_WORK = 2_000_000
 
 
@@ -28,6 +28,7 @@ class Diver:
         self._root = signed_bounds(problem.lower, problem.upper)
         self._cutoff = np.inf
         self._charged = 0
+        self._most_work = _DIVE_PASSES * problem.size + _LEAST_DIVE_WORK
 
     @property
     def free_count(self) -> int:
@@ -44,6 +45,12 @@ class Diver:
         bounds, problem = self._domains.bounds, self.problem
         lower = np.clip(bounds[0::2], problem.lower, problem.upper)
         return lower, np.clip(-bounds[1::2], lower, problem.upper)
+
+    def exact_bounds(self) -> tuple[Floats, Floats]:
+        """The bounds for an LP. Those propagated on continuous variables carry tolerances, so only fixings count."""
+        problem, (lower, upper) = self.problem, self.bounds()
+        is_exact = problem.is_integer | (lower == upper)
+        return np.where(is_exact, lower, problem.lower), np.where(is_exact, upper, problem.upper)
 
     def begin(self, cutoff: float = np.inf) -> Sliced[None]:
         """Free every variable, and propagate the rows and the objective cutoff."""
@@ -73,11 +80,11 @@ class Diver:
         """Fix variables, learning from at most so many conflicts. True if no row stood in the way of the target."""
         if self.is_exhausted:
             return False
-        self._prepare(agenda, free_target, work_limit)
+        self._prepare(agenda, free_target, work_limit or self._most_work)
         self._plan["conflicts"], self._plan["remember"] = conflicts, remember
         status = PAUSED
         while status == PAUSED:
-            self._plan["pause_at"] = self._charged + SLICE_WORK
+            self._plan["pause_at"] = self._charged + SLICE_WORK // 2
             status = dive_and_learn(self._domains, self._clauses, agenda, self._root, self._plan)
             yield self._charge()
         self.is_exhausted |= status == EXHAUSTED
@@ -85,13 +92,13 @@ class Diver:
 
     def force(self, agenda: Agenda, free_target: int = 0, repair: bool = True) -> Sliced[None]:
         """Fix variables whatever the rows say. Only `begin` can follow with `fix`."""
-        self._prepare(agenda, free_target, 0)
+        self._prepare(agenda, free_target, self._most_work)
         self._plan["repair"] = repair
         self._domains.sides["slack"][-2] = np.inf  # A feasible point above the cutoff is worth more than none.
         limits = signed_bounds(self.problem.lower, self.problem.upper)
         status = PAUSED
         while status == PAUSED:
-            self._plan["pause_at"] = self._charged + SLICE_WORK
+            self._plan["pause_at"] = self._charged + SLICE_WORK // 2
             status = dive_past_conflicts(self._domains, agenda, limits, self._plan)
             yield self._charge()
 
@@ -111,8 +118,8 @@ class Diver:
         rewind(agenda)
         self._domains.state["work"] += 20 * self.problem.column_count + 50_000
         self._plan["free_target"] = free_target
-        self._plan["work_limit"] = self._charged + max(work_limit, _DIVE_PASSES * self.problem.size + _LEAST_DIVE_WORK)
+        self._plan["work_limit"] = self._charged + work_limit
 
     def _charge(self) -> int:
         before, self._charged = self._charged, int(self._domains.state["work"][0])
-        return self._charged - before
+        return scattered_work(self.problem, self._charged - before)

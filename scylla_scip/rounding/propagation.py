@@ -6,7 +6,7 @@ from scylla_scip.kernel import inline, subroutine
 from scylla_scip.rounding.domains import CHANGE, HUGE, NONE, SIDE, Domains, dequeue, entries, partner, tighten
 
 # A tightening must remove this share of the domain, or a cycle of rows could creep on for ever.
-_LEAST_GAIN = 0.01
+_LEAST_GAIN = 0.001
 # Room on the trail that propagation leaves to decisions and repair.
 TRAIL_RESERVE = 1000
 

@@ -118,6 +118,14 @@ def _set_presolve_for_find(model: Model) -> None:
     model.setPresolve(SCIP_PARAMSETTING.FAST)
     model.setParam("misc/usesymmetry", 0)
     model.setParam("presolving/maxrestarts", 0)
+    # The late rounds, the special kinds of rows and the clique table take most of the time and remove next to nothing.
+    model.setParam("presolving/abortfac", 0.02)
+    model.setParam("presolving/dualcomp/maxrounds", 0)
+    for name in model.getParams():
+        if name.startswith("constraints/linear/upgrade/"):
+            model.setParam(name, False)
+    model.setParam("constraints/linear/extractcliques", False)
+    model.setParam("constraints/linear/simplifyinequalities", False)
 
 
 def _flags_as_assignments(scylla: bool, time_limit: float | None, seed: int | None, threads: int | None) -> list[str]:

@@ -24,22 +24,38 @@ def _centre(workshop: Workshop) -> Floats:
     return next((point for point in points if point is not None), orders.origin(workshop.problem))
 
 
-def _far_to_near(workshop: Workshop) -> Indices:
+def _far_to_near(workshop: Workshop, centre: Floats) -> Indices:
     """All variables, ending at the violated rows or else at a variable that costs something."""
-    problem, generator, centre = workshop.problem, workshop.generator, _centre(workshop)
-    if workshop.pool.points:
+    problem, generator = workshop.problem, workshop.generator
+    seeds = np.flatnonzero(problem.columns.times(problem.violated_rows(centre) * 1.0))
+    if len(seeds) == 0:
         costly = np.flatnonzero(np.where(problem.cost >= 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0))
         choices = costly if len(costly) and generator.random() < 0.5 else np.arange(problem.column_count)
         seeds = generator.choice(choices, generator.choice((1, 1, 2, 4)))
-    else:
-        seeds = np.flatnonzero(problem.columns.times(problem.violated_rows(centre) * 1.0))
     return nearest_first(problem, generator.permutation(np.unique(seeds)), generator)[::-1]
 
 
 def region(workshop: Workshop) -> Guide:
     """Free variables that share rows."""
-    order = _far_to_near(workshop)
-    return Guide(order[workshop.problem.is_integer[order]], _centre(workshop))
+    order, centre = patch(workshop)
+    return Guide(order[workshop.problem.is_integer[order]], centre)
+
+
+def patch(workshop: Workshop) -> Guide:
+    """A region outside which the continuous variables are fixed too, for when they alone would be too many."""
+    return Guide(_far_to_near(workshop, _centre(workshop)), _centre(workshop))
+
+
+def mending(workshop: Workshop) -> Guide:
+    """Free what lies around the violated rows of a point that would beat the incumbent."""
+    centre = _centre(workshop) if workshop.prospect is None else workshop.prospect
+    order = _far_to_near(workshop, centre)
+    order = order[workshop.problem.is_integer[order]]
+    if workshop.relaxed is not None and workshop.generator.random() < 0.5:
+        # Variables that are unused and dear may as well be fixed wherever they lie.
+        key = np.arange(len(order)) / max(len(order), 1) - (workshop.reluctance * (centre <= workshop.problem.lower))[order]
+        order = order[np.argsort(key)]
+    return Guide(order, centre)
 
 
 def choices(workshop: Workshop) -> Guide:
@@ -54,11 +70,21 @@ def choices(workshop: Workshop) -> Guide:
 
 
 def agreement(workshop: Workshop) -> Guide:
-    """Fix what the incumbent shares with the LP point (RINS), or what is integral in the LP point (RENS)."""
+    """Fix what the incumbent shares with the LP point (RINS)."""
     problem, generator = workshop.problem, workshop.generator
     relaxed = _centre(workshop) if workshop.relaxed is None else workshop.relaxed
-    centre = orders.rounded(problem, relaxed) if workshop.pool.best is None or generator.random() < T("rens", 0.0) else workshop.pool.best
-    key = np.abs(centre - relaxed) + generator.uniform(0, generator.choice((0.001, 0.1, 0.5)), len(centre))
+    centre = _centre(workshop)
+    noise = generator.uniform(0, generator.choice((0.003, 0.1, 0.5)), len(centre))
+    return Guide(orders.integers_by(problem, np.abs(centre - relaxed) - 0.01 * workshop.reluctance + noise), centre)
+
+
+def core(workshop: Workshop) -> Guide:
+    """Fix what is integral in the LP point (RENS), first what its reduced cost holds there most firmly."""
+    problem = workshop.problem
+    relaxed = _centre(workshop) if workshop.relaxed is None else workshop.relaxed
+    centre = orders.rounded(problem, relaxed)
+    noise = workshop.generator.uniform(0, 0.002, len(centre))
+    key = np.abs(centre - relaxed) + T("up", 0.02) * (centre > problem.lower) - 0.01 * workshop.reluctance + noise
     return Guide(orders.integers_by(problem, key), centre)
 
 
@@ -77,7 +103,7 @@ class Neighbourhood:
     def __init__(self, workshop: Workshop, rule: Rule) -> None:
         self._workshop = workshop
         self._rule = rule
-        self._integer_count = np.count_nonzero(workshop.problem.is_integer)
+        self._integer_count = workshop.problem.column_count if rule is patch else np.count_nonzero(workshop.problem.is_integer)
         self._free = min(T("free0", 0.25) * self._integer_count, T("free1", 1000)) + 10.0
         self._growth = 2.0
         self._last_grew = True
@@ -105,30 +131,20 @@ class Neighbourhood:
         problem, pool, diver = workshop.problem, workshop.pool, workshop.diver
         guide = self._rule(workshop)
         yield NEARNESS_WORK * problem.size + ORDER_WORK * problem.column_count + 200_000
-        if self._free >= self._integer_count:
+        is_whole = self._free >= self._integer_count
+        if is_whole:
             lower, upper = problem.lower, problem.upper
+        elif self._rule is patch:
+            fixed = guide.order[: -int(self._free)]
+            lower, upper = problem.lower.copy(), problem.upper.copy()
+            lower[fixed] = upper[fixed] = guide.wanted[fixed]
         else:
             yield from diver.begin(pool.cutoff)
             is_reached = yield from diver.fix(new_agenda(*guide), T("nconf", 30), free_target=int(self._free))
-            lower, upper = diver.bounds()
             if not is_reached and (diver.is_exhausted or diver.free_count > 3 * self._free):
-                if T("dbg",0): print(self._rule.__name__, int(self._free), "gave up", diver.free_count)
+                if T("dbg",0)==2: print(self._rule.__name__, int(self._free), "gave up", diver.free_count)
                 return True
-            # Propagated bounds of continuous variables carry tolerances, so only their fixings are taken.
-            is_taken = problem.is_integer | (lower == upper)
-            lower, upper = np.where(is_taken, lower, problem.lower), np.where(is_taken, upper, problem.upper)
-        restriction = Restriction(problem, lower, upper)
-        yield restriction.work
-        if restriction.is_infeasible:
-            return True
-        part = restriction.problem
-        assert workshop.exact_solver is not None
-        t0, w0 = __import__('time').process_time(), workshop.work
-        stand_in = linearised(part, guide.wanted[restriction.free])
-        answer = yield from workshop.exact_solver.solve(stand_in, pool.cutoff, int(max(self._work_limit, T("subs", 2000) * stand_in.size)))
-        if T("dbg",0): print(self._rule.__name__, int(self._free), part.is_integer.sum(), part.column_count, part.row_count, part.nonzero_count, answer.proven, answer.point is not None and part.objective(answer.point), pool.bound, f"{__import__('time').process_time()-t0:.3f}", (workshop.work-w0)//10**6)
-        if answer.point is not None:
-            pool.offer(restriction.expand(answer.point[: part.column_count]), self._rule.__name__)
-        if answer.proven and self._free >= self._integer_count and stand_in is part:
-            workshop.is_exhausted = True
-        return answer.proven
+            lower, upper = diver.exact_bounds()
+        is_proven = yield from workshop.solve_within(lower, upper, guide.wanted, self._work_limit, self._rule.__name__)
+        workshop.is_exhausted = is_proven and is_whole and not problem.curvature.any()
+        return is_proven

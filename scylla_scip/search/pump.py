@@ -41,7 +41,7 @@ class Pump:
             yield from workshop.project(self._projector, objective, tolerance, self._work_limit(attempt))  # 5 to 10
             relaxed = self._projector.primal()
             if workshop.relaxed is None:
-                workshop.relaxed = relaxed
+                workshop.note_relaxation(self._projector)
             is_integral = np.abs(relaxed - np.rint(relaxed))[problem.is_integer].max(initial=0) <= FEASIBILITY_TOLERANCE
             if is_integral and not pool.offer(orders.rounded(problem, relaxed), "projection"):  # 11
                 tolerance /= 10

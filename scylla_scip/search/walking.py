@@ -12,12 +12,12 @@ def long_walk(workshop: Workshop) -> Sliced[None]:
     pool, meter = workshop.pool, workshop.meter
     walker = LocalSearch(workshop.problem, workshop.generator)
     yield from meter.phase("local search", walker.start(origin(workshop.problem)))
-    known_bound, idle_stretches, patience = float("inf"), 0, T("pat", 30)
+    known_bound, idle_stretches, patience = float("inf"), 0, T("pat", 8)
     while True:
         if pool.best is not None and pool.bound < known_bound:
-            yield from meter.phase("local search", walker.start(pool.best, keep_weights=bool(T("keepw", 0))))
+            yield from meter.phase("local search", walker.start(pool.best))
         elif idle_stretches > patience:
-            idle_stretches, patience = 0, int(1.5 * patience)
+            idle_stretches, patience = 0, int(1.3 * patience)
             start = next(point for point in (pool.best, workshop.near_miss, walker.best()) if point is not None)
             yield from meter.phase("local search", walker.start(start))
         known_bound = pool.bound
@@ -31,5 +31,5 @@ def long_walk(workshop: Workshop) -> Sliced[None]:
             yield workshop.passes(4)
             if workshop.has_continuous:
                 yield from workshop.undisturbed(workshop.complete(point, "local search"))
-        elif not pool.points and idle_stretches % 8 == 0:
+        elif not pool.points and idle_stretches % 2 == 0:
             workshop.note_miss(walker.best, walker.fewest_violated)

@@ -19,8 +19,9 @@ def warm_up() -> None:
     problem = Problem.build([1, 2], [[1, 1]], 1, 2, 0, 1, True)
     generator, order, point = np.random.default_rng(0), np.arange(2, dtype=np.uint32), np.zeros(2)
     diver, walker = Diver(problem, 0), LocalSearch(problem, generator)
+    projector = HalpernProjector(problem)
     jobs = (
-        HalpernProjector(problem).project(Objective(problem.cost), 0.01, 1000),
+        projector.project(Objective(problem.cost), 0.01, 1000),
         diver.begin(10.0),
         diver.fix(new_agenda(order, point), 1),
         diver.round(order, point),  # Its looser cutoff also drops the clauses.
@@ -29,4 +30,5 @@ def warm_up() -> None:
     )
     for job in jobs:
         deque(job, maxlen=0)
+    projector.primal()
     nearest_first(problem, order[:1], generator)
