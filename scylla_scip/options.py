@@ -11,7 +11,7 @@ _LARGEST_INTEGER = 2**31 - 1
 
 
 def _option(default: Any, help: str, **allowed: Any) -> Any:
-    """`allowed` is `range=(least, greatest)`, `choices=(...)`, `subset_of=(...)` for a comma-separated list, or empty."""
+    """`allowed` is `range=(least, greatest)`, `choices=(...)`, `subset_of=(...)` for a list, or empty."""
     return field(default=default, metadata={"help": help, **allowed})
 
 

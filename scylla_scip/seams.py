@@ -16,7 +16,6 @@ from scylla_scip.problem import Floats, Indices, Problem
 SLICE_WORK = 10_000_000
 
 
-
 def scattered_work(problem: Problem, accesses: int) -> int:
     """The work of accesses that jump about in a problem's arrays. They cost more once those outgrow the caches."""
     return int(accesses * (1.3 + 2.0 * problem.size / (problem.size + 1_500_000)))

@@ -14,7 +14,7 @@ class LocalSearch:
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         self._problem = problem
         self._generator = generator
-        self._starts = 0
+        self._has_started = False
         self._walk = new_walk(problem, generator)
         self._state = self._walk.state[0]
 
@@ -26,18 +26,20 @@ class LocalSearch:
     def best(self) -> Floats:
         return np.clip(self._walk.best, self._problem.lower, self._problem.upper)
 
-    def violated_rows(self) -> Floats:
-        return self._walk.violated[: self._state["violated"]].copy()
-
-    def start(self, point: Floats, objective_weight: float = 0.0) -> Sliced[None]:
+    def start(self, point: Floats, minds_cost: bool = False) -> Sliced[None]:
+        """Begin at an integral point with fresh weights. Without `minds_cost`, cost counts only once it is feasible."""
         problem, state = self._problem, self._state
         jump(self._walk, point)
         self._walk.rows["weight"] = 1.0
-        state["objective_weight"] = objective_weight
-        # No one style suits all models, so each walk draws its own.
-        state["p6"] = self._generator.choice((25, 100) if self._starts else (25,))
-        state["p5"] = self._generator.choice((0.0, 1.0))
-        self._starts += 1
+        state["objective_weight"] = 0.3 * minds_cost
+        # No one style suits all models, so each walk after the first draws its own.
+        draws = self._generator.integers(2, size=3) * self._has_started
+        state["forced_percent"], state["counts_distance"], state["cost_damping"] = (
+            (25, 100)[draws[0]],
+            not draws[1],
+            draws[2],
+        )
+        self._has_started = True
         state["objective"] = problem.objective(point) - problem.offset
         state["cutoff"], state["least_gain"] = np.inf, 0.0
         state["lift_misses"] = len(self._walk.priced)

@@ -6,14 +6,14 @@ import numpy as np
 
 from scylla_scip.kernel import inline, subroutine
 from scylla_scip.problem import Floats, Indices, Problem, SparseMatrix
-from scylla_scip.records import Record, Records, random_below, record_type
+from scylla_scip.records import Record, Records, as_int, random_below, record_type
 
 TOLERANCE = 5e-7
 ENTRY_WORK = 3
 _NOT_LISTED = -1
-_TABU_STEPS, _TABU_SPREAD = 3, 10
+_TABU_STEPS, _TABU_SPREAD = 1, 3
 
-_ROW_TYPE = record_type(activity="f8", lhs="f8", rhs="f8", weight="f4", scale="f4", place="i4")  # `place` in `Walk.violated`.
+_ROW_TYPE = record_type(activity="f8", lhs="f8", rhs="f8", weight="f4", place="i4")  # `place` in `Walk.violated`.
 _VARIABLE_TYPE = record_type(
     lower="f8",
     upper="f8",
@@ -39,7 +39,9 @@ _STATE_TYPE = record_type(
     cost_unit="f8",  # A typical cost, which puts the objective on the scale of the rows' weights.
     improvements="i8",
     random="u8",
-    p0="f8", p1="f8", p2="f8", p3="f8", p4="f8", p5="f8", p6="f8", p7="f8", p8="f8", p9="f8",
+    forced_percent="i8",  # How often a step moves although no move gains.
+    counts_distance="?",  # A row that gets closer scores by how much closer, not just by the fact.
+    cost_damping="f8",  # With 1, a large change in cost scores little more than a typical one.
 )
 
 
@@ -59,7 +61,6 @@ class Walk(NamedTuple):
 def new_walk(problem: Problem, generator: np.random.Generator) -> Walk:
     rows, variables = np.zeros(problem.row_count, _ROW_TYPE), np.zeros(problem.column_count, _VARIABLE_TYPE)
     rows["lhs"], rows["rhs"], rows["weight"] = problem.lhs, problem.rhs, 1.0
-    rows["scale"] = problem.rows._replace(values=np.abs(problem.rows.values)).times(np.ones(problem.column_count)) / np.maximum(np.diff(problem.rows.start), 1)
     for field in ("lower", "upper", "cost", "curvature", "is_integer"):
         variables[field] = getattr(problem, field)
     sizes = np.abs(problem.cost) + problem.curvature
@@ -67,8 +68,6 @@ def new_walk(problem: Problem, generator: np.random.Generator) -> Walk:
     state = np.zeros(1, _STATE_TYPE)
     state["random"] = generator.integers(2**63)
     state["cost_unit"] = np.median(sizes[priced]) if len(priced) else 1.0
-    from scylla_scip.tune import T
-    for k, v in enumerate((T("rows", 2), T("per", 100), T("half", 0.5), T("objs", 25), T("ow", 0.5), T("lin", 0.0), T("force", 25), T("rel", 1), T("tabu", 1), T("spread", 3))): state[f"p{k}"] = v
     points = np.zeros((2, problem.column_count))
     unsaved, violated = np.empty(problem.column_count, np.uint32), np.empty(problem.row_count, np.uint32)
     return Walk(problem.rows, problem.columns, rows, variables, priced, points[0], points[1], unsaved, violated, state)
@@ -87,7 +86,7 @@ def objective_change(walk: Walk, variable: int, shift: float) -> float:
 
 @inline
 def score(walk: Walk, variable: int, shift: float) -> float:
-    """The weights of the rows that a move satisfies less those it violates, and half for getting closer or further."""
+    """The weights of the rows that a move satisfies less those it violates; up to half for closer or further."""
     state, columns, total = walk.state[0], walk.by_columns, 0.0
     first, last = columns.start[variable], columns.start[variable + 1]
     for entry in range(first, last):
@@ -95,15 +94,11 @@ def score(walk: Walk, variable: int, shift: float) -> float:
         before, after = violation(row, row.activity), violation(row, row.activity + shift * columns.values[entry])
         flips = np.float64(before > TOLERANCE) - np.float64(after > TOLERANCE)
         before, after = max(before, TOLERANCE), max(after, TOLERANCE)
-        nears = np.float64(before > after) - np.float64(after > before)
-        if state.p7 == 1:
-            nears = (before - after) / max(before, after)
-        elif state.p7 == 2:
-            nears = (before - after) / row.scale
-        total += row.weight * ((1 - state.p2) * flips + state.p2 * nears)
-    state.work += ENTRY_WORK * (np.int64(last) - np.int64(first) + 5)
+        nears = (before - after) / (max(before, after) if state.counts_distance else abs(before - after) + 1e-300)
+        total += row.weight * 0.5 * (flips + nears)
+    state.work += ENTRY_WORK * (as_int(last) - as_int(first) + 5)
     change = objective_change(walk, variable, shift) / state.cost_unit
-    return total - state.objective_weight * change / (1 + state.p5 * abs(change))
+    return total - state.objective_weight * change / (1 + state.cost_damping * abs(change))
 
 
 @subroutine
@@ -113,7 +108,7 @@ def move(walk: Walk, variable: int, shift: float) -> None:
     state.objective += objective_change(walk, variable, shift)
     walk.point[variable] += shift
     state.step += 1
-    free_again = state.step + np.int64(state.p8) + random_below(state, np.int64(state.p9))
+    free_again = state.step + _TABU_STEPS + random_below(state, _TABU_SPREAD)
     if shift > 0:
         record.may_fall = free_again
     else:
@@ -125,7 +120,7 @@ def move(walk: Walk, variable: int, shift: float) -> None:
     for entry in range(columns.start[variable], columns.start[variable + 1]):
         walk.rows[columns.indices[entry]].activity += shift * columns.values[entry]
         _relist(walk, columns.indices[entry])
-    state.work += ENTRY_WORK * (np.int64(columns.start[variable + 1]) - np.int64(columns.start[variable]) + 20)
+    state.work += ENTRY_WORK * (as_int(columns.start[variable + 1]) - as_int(columns.start[variable]) + 20)
 
 
 @inline

@@ -17,7 +17,7 @@ def nearest_first(problem: Problem, seeds: Indices, generator: Generator) -> Ind
     order[: len(seeds)] = seeds
     is_listed = np.zeros(problem.column_count, np.bool_)
     is_listed[seeds] = True
-    spares = generator.permutation(problem.column_count)
+    spares = generator.permutation(problem.column_count).astype(np.uint32)
     _spread(problem.rows, problem.columns, lengths > longest, is_listed, spares, order, len(seeds))
     return order
 

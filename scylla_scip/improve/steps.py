@@ -8,10 +8,12 @@ import numpy as np
 
 from scylla_scip.improve.moves import ENTRY_WORK, TOLERANCE, Walk, move, save, score
 from scylla_scip.kernel import inline, kernel, subroutine
-from scylla_scip.records import random_below
+from scylla_scip.records import as_int, random_below
 
 _NONE = -1
-_LIFT_PATIENCE = 50
+_SAMPLED_ROWS, _SAMPLED_TIGHT_MOVES, _SAMPLED_BREAKTHROUGHS = 2, 100, 25
+_OBJECTIVE_WEIGHT_STEP = 0.5
+_LIFT_PATIENCE = 50  # Variables that lifting tries in vain before the walk goes on.
 _MOST_REWEIGHTED = 200
 _LARGEST_VALUE = 1e9
 
@@ -53,14 +55,14 @@ def _save_if_better(walk: Walk) -> None:
 
 @inline
 def _step(walk: Walk) -> None:
-    """Make the best sampled move if it gains. If none does, raise the weights and make the best of one row."""
+    """Make the best sampled move if it gains. If none does, raise the weights and maybe make one row's best."""
     state = walk.state[0]
-    best = forced = (-np.inf, np.int64(_NONE), 0.0)
-    row_count = min(state.violated, np.int64(state.p0))
+    best = forced = (-np.inf, as_int(_NONE), 0.0)
+    row_count = min(state.violated, _SAMPLED_ROWS)
     first = random_below(state, state.violated)
     for offset in range(row_count):
         place = (first + offset * (state.violated // row_count)) % state.violated
-        candidate = _best_tight_move(walk, np.int64(walk.violated[place]))
+        candidate = _best_tight_move(walk, as_int(walk.violated[place]))
         forced = candidate if forced[1] == _NONE else forced
         best = candidate if candidate[0] > best[0] else best
     above_cutoff = state.objective >= state.cutoff and len(walk.priced) > 0
@@ -70,7 +72,7 @@ def _step(walk: Walk) -> None:
         best = candidate if candidate[0] > best[0] else best
     if best[0] <= 0:
         _raise_weights(walk, above_cutoff)
-        best = forced if random_below(state, 100) < state.p6 else (0.0, np.int64(_NONE), 0.0)
+        best = forced if random_below(state, 100) < state.forced_percent else (0.0, as_int(_NONE), 0.0)
     if best[1] == _NONE:
         state.step += 1
     else:
@@ -86,7 +88,7 @@ def _raise_weights(walk: Walk, above_cutoff: bool) -> None:
     for place in range(first, first + count):
         walk.rows[walk.violated[place]].weight += 1.0
     if above_cutoff and state.violated == 0:
-        state.objective_weight += state.p4
+        state.objective_weight += _OBJECTIVE_WEIGHT_STEP
     state.work += count
 
 
@@ -110,19 +112,19 @@ def _better(walk: Walk, best: Move, variable: int, shift: float) -> Move:
 def _best_tight_move(walk: Walk, index: int) -> Move:
     state, row, matrix = walk.state[0], walk.rows[index], walk.by_rows
     needed = row.lhs - row.activity if row.activity < row.lhs else row.rhs - row.activity
-    first, length = np.int64(matrix.start[index]), np.int64(matrix.start[index + 1]) - np.int64(matrix.start[index])
-    best, scored = (-np.inf, np.int64(_NONE), 0.0), 0
+    first, length = as_int(matrix.start[index]), as_int(matrix.start[index + 1]) - as_int(matrix.start[index])
+    best, scored = (-np.inf, as_int(_NONE), 0.0), 0
     # A long row is sampled from a random entry on. A prime stride spreads the sample over it.
-    offset, stride = random_below(state, length), 1 if length <= state.p1 else 1_000_003 % length
+    offset, stride = random_below(state, length), 1 if length <= _SAMPLED_TIGHT_MOVES else 1_000_003 % length
     for _ in range(length):
         offset = offset + stride if offset + stride < length else offset + stride - length
-        variable, coefficient = np.int64(matrix.indices[first + offset]), matrix.values[first + offset]
+        variable, coefficient = as_int(matrix.indices[first + offset]), matrix.values[first + offset]
         record = walk.variables[variable]
         state.work += ENTRY_WORK
         if walk.point[variable] != (record.upper if needed * coefficient > 0 else record.lower):
             best = _better(walk, best, variable, needed / coefficient)
             scored += 1
-            if scored >= state.p1:
+            if scored >= _SAMPLED_TIGHT_MOVES:
                 break
     return best
 
@@ -130,17 +132,19 @@ def _best_tight_move(walk: Walk, index: int) -> Move:
 @subroutine
 def _best_breakthrough(walk: Walk) -> Move:
     state = walk.state[0]
-    best, scored = (-np.inf, np.int64(_NONE), 0.0), 0
-    for _ in range(min(len(walk.priced), 20 * np.int64(state.p3))):
-        variable = np.int64(walk.priced[random_below(state, len(walk.priced))])
+    best, scored = (-np.inf, as_int(_NONE), 0.0), 0
+    for _ in range(min(len(walk.priced), 20 * _SAMPLED_BREAKTHROUGHS)):
+        variable = as_int(walk.priced[random_below(state, len(walk.priced))])
         record, value = walk.variables[variable], walk.point[variable]
         slope = record.cost + record.curvature * value
         state.work += 2 * ENTRY_WORK
         if slope != 0 and value != (record.lower if slope > 0 else record.upper):
-            distance = min((state.objective - state.cutoff + state.least_gain) / abs(slope), abs(slope) / record.curvature)
+            distance = min(
+                (state.objective - state.cutoff + state.least_gain) / abs(slope), abs(slope) / record.curvature
+            )
             best = _better(walk, best, variable, -np.sign(slope) * distance)
             scored += 1
-            if scored >= state.p3:
+            if scored >= _SAMPLED_BREAKTHROUGHS:
                 break
     return best
 
@@ -151,7 +155,7 @@ def _lift_next(walk: Walk) -> None:
     state, columns = walk.state[0], walk.by_columns
     state.lift_cursor = state.lift_cursor + 1 if state.lift_cursor + 1 < len(walk.priced) else 0
     state.lift_misses -= 1
-    variable = np.int64(walk.priced[state.lift_cursor])
+    variable = as_int(walk.priced[state.lift_cursor])
     record, value = walk.variables[variable], walk.point[variable]
     slope = record.cost + record.curvature * value
     direction = -1.0 if slope > 0 else 1.0

@@ -3,7 +3,6 @@
 import math
 
 from scylla_scip.lp.measures import Errors, Measures
-from scylla_scip.tune import T
 
 STEP_SIZE = 0.998  # Just under 1 / |R A D|.
 
@@ -62,7 +61,7 @@ class Restarts:
         primal, dual = measures.columns.distance, measures.rows.distance
         if primal > 0 and dual > 0:
             imbalance = 0.5 * (math.log(dual) - math.log(primal)) - math.log(primal_weight)
-            imbalance = min(max(imbalance + T("bias", 0.0), -_LARGEST_CORRECTION), _LARGEST_CORRECTION)
+            imbalance = min(max(imbalance, -_LARGEST_CORRECTION), _LARGEST_CORRECTION)
         else:
             imbalance = _BLIND_CORRECTION * ((dual > 0) - (primal > 0))
         if errors.primal > _DOMINANCE * max(errors.dual, errors.gap):

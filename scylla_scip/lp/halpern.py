@@ -33,6 +33,7 @@ class HalpernProjector:
     iterations: int
     relative_error: float  # By PDLP's test, at the last measured candidate.
     _sweeper: Sweeper | None
+    _resumable: Objective | None  # That of the last projection, unless the point or the bounds have been set since.
 
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         self._relaxation = Relaxation(problem)
@@ -67,7 +68,10 @@ class HalpernProjector:
             relaxation = self._relaxation
             yield from relaxation.prepare()
             self._sweeper = Sweeper(relaxation.columns, relaxation.rows, self._primal, self._dual, self._threads)
-        self._set_objective(objective)
+        # Long epochs are what makes progress, so an unchanged LP goes on with the one that it was in.
+        if objective is not self._resumable:
+            self._set_objective(objective)
+            self._restarts, self._resumable = Restarts(), objective
         self._sweeper.refresh()
         if self.iterations == 0 and (yield from self._start_suffices(self._sweeper, tolerance)):
             return Outcome.CONVERGED
@@ -75,7 +79,7 @@ class HalpernProjector:
         if outcome is Outcome.FAILED:
             # A diverging dual point and weight would spoil the next projection, which may have other bounds.
             self._dual.candidate[:] = 0.0
-            self._balance = 1.0
+            self._balance, self._resumable = 1.0, None
         return outcome
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
@@ -114,7 +118,7 @@ class HalpernProjector:
             relaxation.rhs,
             reflected_activity=np.zeros(height),
         )
-        self._sweeper = None
+        self._sweeper = self._resumable = None
         self._is_linear = True
         self.iterations = 0
         self.relative_error = math.inf
@@ -126,6 +130,7 @@ class HalpernProjector:
         return load(np.ascontiguousarray(source, np.float64), order, self._primal.step, packed)
 
     def _clip_candidate(self) -> None:
+        self._resumable = None
         point = self._primal.candidate[:-1]
         np.minimum(np.maximum(point, self._primal.lower, out=point), self._primal.upper, out=point)
 
@@ -163,7 +168,7 @@ class HalpernProjector:
         if self._inherited_weight:
             self._balance = self._inherited_weight / natural_weight
         self._inherited_weight = None
-        restarts, stall_test = Restarts(), StallTest(tolerance)
+        restarts, stall_test = self._restarts, StallTest(tolerance)
         work_left = int(work_limit)
         while True:
             if restarts.epoch_steps == 0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from scylla_scip.kernel import inline, subroutine
 from scylla_scip.problem import Floats, Indices
-from scylla_scip.records import Records, record_type
+from scylla_scip.records import Records, as_int, record_type
 from scylla_scip.rounding.domains import ENTRY_WORK, NONE, Domains, partner, width
 
 # A doubly linked list. Ranks fall along it, and a variable that is not on it has rank 0.
@@ -87,5 +87,5 @@ def _pressure_upwards(domains: Domains, variable: int) -> float:
             pressure += use / max(if_low.slack, use)
         if if_high.unbounded == 0:
             pressure -= use / max(if_high.slack, use)
-    domains.state[0].work += 2 * ENTRY_WORK * (np.int64(columns.start[variable + 1]) - columns.start[variable])
+    domains.state[0].work += 2 * ENTRY_WORK * (as_int(columns.start[variable + 1]) - columns.start[variable])
     return pressure

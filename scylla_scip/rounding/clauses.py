@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scylla_scip.kernel import inline, kernel, subroutine
-from scylla_scip.records import Record, Records, record_type
+from scylla_scip.records import Record, Records, as_int, record_type
 from scylla_scip.rounding.domains import CLAUSE, NONE, Domains, tighten
 from scylla_scip.rounding.propagation import TRAIL_RESERVE
 
@@ -106,9 +106,9 @@ def swap(first: Record, second: Record) -> None:
 def propagate_clauses(domains: Domains, clauses: Clauses, bound: int) -> int:
     """Visit the clauses that watch a bound which has risen. Returns one whose literals are all false, or NONE."""
     state = domains.state[0]
-    before, watch = np.int64(NONE), np.int64(clauses.first_watch[bound])
+    before, watch = as_int(NONE), as_int(clauses.first_watch[bound])
     while watch != NONE and state.conflict == NONE:
-        following, header = np.int64(clauses.next_watch[watch]), clauses.headers[watch >> 1]
+        following, header = as_int(clauses.next_watch[watch]), clauses.headers[watch >> 1]
         own, other = clauses.literals[header.start + (watch & 1)], clauses.literals[header.start + 1 - (watch & 1)]
         state.work += 12
         if _is_false(domains, own) and domains.bounds[other.bound] < other.value:
@@ -125,8 +125,8 @@ def propagate_clauses(domains: Domains, clauses: Clauses, bound: int) -> int:
                 _watch(clauses, watch, own.bound ^ 1)
                 watch = before
             elif _is_false(domains, other):
-                return watch >> 1  # type: ignore[return-value]
+                return watch >> 1
             elif state.length + TRAIL_RESERVE < len(domains.trail):
-                tighten(domains, other.bound, other.value, np.int64(CLAUSE), watch >> 1)
+                tighten(domains, other.bound, other.value, as_int(CLAUSE), watch >> 1)
         before, watch = watch, following
     return NONE

@@ -7,15 +7,15 @@ from scylla_scip.problem import Floats, Problem
 from scylla_scip.rounding.restriction import Restriction
 from scylla_scip.rounding.tangents import linearised
 from scylla_scip.seams import Objective, Outcome, RestrictedSolver, Sliced
-from scylla_scip.tune import T
 
 _TOLERANCE = 1e-9
+_FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
 
 
 def complete(
     problem: Problem, point: Floats, exact_solver: RestrictedSolver | None, work_limit: int
 ) -> Sliced[Floats | None]:
-    """None if the integer values leave no feasible point. The result may violate rows a little if PDHG alone made it."""
+    """None if the integer values leave no feasible point. A result of PDHG alone may violate rows a little."""
     lower = np.where(problem.is_integer, point, problem.lower)
     restriction = Restriction(problem, lower, np.where(problem.is_integer, point, problem.upper))
     yield restriction.work
@@ -24,8 +24,10 @@ def complete(
     part = restriction.problem
     projector = HalpernProjector(part)
     projector.start_from(point[restriction.free])
+    if part.row_count**2 > 3 * work_limit:  # The simplex method would hardly finish.
+        exact_solver = None
     is_last_resort = exact_solver is None or part.curvature.any()
-    share = work_limit if is_last_resort else min(work_limit // 4, T("cits", 100) * projector.iteration_work)
+    share = work_limit if is_last_resort else min(work_limit // 4, _FIRST_ITERATIONS * projector.iteration_work)
     outcome = yield from projector.project(Objective(part.cost, part.curvature), _TOLERANCE, share)
     if outcome is Outcome.FAILED:
         return None

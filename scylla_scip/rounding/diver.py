@@ -103,8 +103,14 @@ class Diver:
             yield self._charge()
 
     def settle(self, wanted: Floats) -> Sliced[Floats]:
-        """With the integers fixed, fix the continuous variables one by one, and return the point."""
+        """With the integers fixed, fix the continuous variables, if need be one by one. Returns the point."""
         if len(self._continuous):
+            # Where rows only push variables up, as precedences do, the cheapest propagated bounds are the optimum.
+            lower, upper = self.bounds()
+            cheapest = np.where(self.problem.cost < 0, upper, lower)
+            yield 2 * self.problem.size
+            if self.problem.is_feasible(cheapest):
+                return cheapest + 0.0
             yield from self.force(new_agenda(self._continuous, wanted), free_target=-1, repair=False)
         return self.bounds()[0] + 0.0
 

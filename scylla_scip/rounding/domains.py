@@ -11,7 +11,7 @@ import numpy as np
 
 from scylla_scip.kernel import inline, kernel, subroutine
 from scylla_scip.problem import Flags, Floats, Indices, Problem, SparseMatrix
-from scylla_scip.records import Records, record_type
+from scylla_scip.records import Records, as_int, record_type
 
 NONE = -1
 # A larger bound counts as infinite: added to a slack and taken off again, it would wipe out the digits that matter.
@@ -101,7 +101,7 @@ def entries(domains: Domains, side: int) -> tuple[Indices, Floats]:
 @inline
 def partner(line: int, given: int, coefficient: float) -> int:
     """The bound of variable `line` that cuts the slack of side `given`, or the side of row `line` that bound cuts."""
-    return 2 * np.int64(line) + ((given & 1) ^ (coefficient < 0))  # type: ignore[return-value]
+    return 2 * as_int(line) + ((given & 1) ^ (coefficient < 0))
 
 
 @inline
@@ -116,10 +116,8 @@ def reset(domains: Domains, lhs: Floats, rhs: Floats, cutoff: float) -> None:
     state.queue_head = state.queue_tail = 0
     for index in range(len(domains.sides)):
         row = index >> 1
-        if row < len(rhs):
-            limit = -lhs[row] if index & 1 else rhs[row]
-        else:
-            limit = np.inf if index & 1 else cutoff
+        least, greatest = (lhs[row], rhs[row]) if row < len(rhs) else (-np.inf, cutoff)
+        limit = -least if index & 1 else greatest
         side = domains.sides[index]
         side.slack, side.reach, side.unbounded, side.queued = limit, 0.0, 0, 0
         side.tolerance = 5e-7 + 1e-10 * min(abs(limit), HUGE)
@@ -169,7 +167,7 @@ def tighten(domains: Domains, bound: int, value: float, reason: int, source: int
         state.free -= 1
     was_infinite = old == -np.inf
     rise = value if was_infinite else value - old
-    first, last = np.int64(columns.start[variable]), np.int64(columns.start[variable + 1])
+    first, last = as_int(columns.start[variable]), as_int(columns.start[variable + 1])
     for entry in range(first, last + (domains.cost[variable] != 0)):
         row = columns.indices[entry] if entry < last else len(domains.rows.start) - 1
         coefficient = columns.values[entry] if entry < last else domains.cost[variable]
@@ -208,7 +206,7 @@ def loosen(domains: Domains, bound: int, value: float, position: int) -> None:
     domains.bounds[bound] = value
     is_infinite, new_width = value == -np.inf, width(domains, variable)
     fall = old if is_infinite else old - value
-    first, last = np.int64(columns.start[variable]), np.int64(columns.start[variable + 1])
+    first, last = as_int(columns.start[variable]), as_int(columns.start[variable + 1])
     for entry in range(first, last + (domains.cost[variable] != 0)):
         row = columns.indices[entry] if entry < last else len(domains.rows.start) - 1
         coefficient = columns.values[entry] if entry < last else domains.cost[variable]

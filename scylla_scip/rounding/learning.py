@@ -1,10 +1,8 @@
 """A dive that learns a clause from each conflict and jumps back, as SAT solvers do."""
 
-import numpy as np
-
 from scylla_scip.kernel import inline, kernel, subroutine
 from scylla_scip.problem import Floats
-from scylla_scip.records import Records, record_type
+from scylla_scip.records import Records, as_bool, as_int, record_type
 from scylla_scip.rounding.agenda import Agenda, next_decision, next_variable, promote, reopen
 from scylla_scip.rounding.clauses import Clauses, is_full, propagate_clauses, store, swap
 from scylla_scip.rounding.domains import (
@@ -60,7 +58,7 @@ def dive_and_learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Flo
             return PAUSED
         bound, value = next_decision(domains, agenda.wanted[variable], variable)
         state.level += 1
-        tighten(domains, bound, value, np.int64(DECISION), np.int64(NONE))
+        tighten(domains, bound, value, as_int(DECISION), as_int(NONE))
 
 
 @inline
@@ -68,11 +66,11 @@ def _propagate_all(domains: Domains, clauses: Clauses, work_limit: int) -> tuple
     """Propagate rows and clauses. Returns the kind and index of a violated one; the index is NONE without any."""
     state, progress = domains.state[0], clauses.state[0]
     while True:
-        propagate(domains, np.bool_(False), work_limit)
+        propagate(domains, as_bool(False), work_limit)
         if state.conflict != NONE or progress.propagated == state.length:
             return SIDE, state.conflict
         while progress.propagated < state.length and state.conflict == NONE:
-            bound = np.int64(domains.trail[progress.propagated].bound)
+            bound = as_int(domains.trail[progress.propagated].bound)
             progress.propagated += 1
             if clauses.first_watch[bound] != NONE:
                 clause = propagate_clauses(domains, clauses, bound)
@@ -99,7 +97,7 @@ def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, so
         pending -= 1
         level = max(level, change.level)
         if _must_replace(domains, position, change.level == level, pending > 16):
-            pending += _mark_causes(domains, clauses, np.int64(change.reason), np.int64(change.source), position)
+            pending += _mark_causes(domains, clauses, as_int(change.reason), as_int(change.source), position)
             level = level if length else 0
         else:
             length = _add_negation(domains, clauses, position, length)
@@ -205,7 +203,7 @@ def _learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Floats, len
         root[first.bound] = max(root[first.bound], first.value)
     else:
         store(clauses, length, glue)
-    tighten(domains, first.bound, first.value, np.int64(CLAUSE), clauses.state[0].count - 1)
+    tighten(domains, first.bound, first.value, as_int(CLAUSE), clauses.state[0].count - 1)
 
 
 @subroutine

@@ -51,7 +51,9 @@ def largest_first(problem: Problem, point: Floats, generator: Generator) -> Guid
 def by_chance(problem: Problem, point: Floats, generator: Generator) -> Guide:
     """Round up with the probability of the fractional part, what is rounded up first."""
     wanted = rounded(problem, point, generator.uniform(INTEGRALITY, 1 - INTEGRALITY, len(point)))
-    return Guide(integers_by(problem, (wanted <= problem.lower) - point.clip(0, 1) * generator.random(len(point))), wanted)
+    return Guide(
+        integers_by(problem, (wanted <= problem.lower) - point.clip(0, 1) * generator.random(len(point))), wanted
+    )
 
 
 def _rows_decide(problem: Problem, generator: Generator) -> Guide:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from scylla_scip.kernel import inline, subroutine
+from scylla_scip.records import as_int
 from scylla_scip.rounding.domains import CHANGE, HUGE, NONE, SIDE, Domains, dequeue, entries, partner, tighten
 
 # A tightening must remove this share of the domain, or a cycle of rows could creep on for ever.
 _LEAST_GAIN = 0.001
+_LONG_CUTOFF = 200
 # Room on the trail that propagation leaves to decisions and repair.
 TRAIL_RESERVE = 1000
 
@@ -19,7 +21,9 @@ def propagate(domains: Domains, past_conflicts: bool, work_limit: int) -> None:
         index = dequeue(domains)
         side = domains.sides[index]
         may_imply = side.unbounded == 1 or (side.unbounded == 0 and -side.tolerance <= side.slack < side.reach)
-        if may_imply and state.work < work_limit:
+        # Nearly every change touches the cutoff. A long one still shows conflicts, but is scanned only at the root.
+        is_too_dear = index == len(domains.sides) - 2 and state.level > 0 and len(domains.cost_indices) > _LONG_CUTOFF
+        if may_imply and not is_too_dear and state.work < work_limit:
             _scan(domains, index, past_conflicts)
 
 
@@ -27,7 +31,7 @@ def propagate(domains: Domains, past_conflicts: bool, work_limit: int) -> None:
 def _scan(domains: Domains, index: int, past_conflicts: bool) -> None:
     """Tighten every variable that could alone use more than the side's slack, and renew the side's reach."""
     side, state = domains.sides[index], domains.state[0]
-    reason, source = (CHANGE, np.int64(side.causes)) if side.changes == 1 else (SIDE, index)
+    reason, source = (CHANGE, as_int(side.causes)) if side.changes == 1 else (SIDE, index)
     variables, coefficients = entries(domains, index)
     slack = side.slack if side.unbounded else max(side.slack, 0.0)
     reach = np.inf if side.unbounded else 0.0

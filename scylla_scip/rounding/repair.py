@@ -7,7 +7,7 @@ import numpy as np
 
 from scylla_scip.kernel import inline, kernel, subroutine
 from scylla_scip.problem import Floats
-from scylla_scip.records import Records, random_below
+from scylla_scip.records import Records, as_bool, as_int, random_below
 from scylla_scip.rounding.agenda import Agenda, next_decision, next_variable
 from scylla_scip.rounding.domains import DECISION, ENTRY_WORK, NONE, Domains, entries, loosen, partner, tighten, undo
 from scylla_scip.rounding.learning import PAUSED, REACHED
@@ -24,7 +24,7 @@ _MOST_VIOLATED = 20
 def dive_past_conflicts(domains: Domains, agenda: Agenda, root: Floats, plans: Records) -> int:
     """Fix every variable on the agenda. Nothing that is fixed here can be undone."""
     state, plan = domains.state[0], plans[0]
-    propagate(domains, np.bool_(True), plan.work_limit)
+    propagate(domains, as_bool(True), plan.work_limit)
     while state.work < plan.pause_at:
         variable = next_variable(domains, agenda)
         if variable == NONE or state.free <= plan.free_target:
@@ -34,12 +34,12 @@ def dive_past_conflicts(domains: Domains, agenda: Agenda, root: Floats, plans: R
         if plan.repair and domains.is_integer[variable] and state.work < plan.work_limit:
             if _try(domains, bound, value, plan.work_limit) or _try(domains, bound ^ 1, 1 - value, plan.work_limit):
                 continue
-            tighten(domains, bound, value, np.int64(DECISION), np.int64(NONE))
-            propagate(domains, np.bool_(True), plan.work_limit)
+            tighten(domains, bound, value, as_int(DECISION), as_int(NONE))
+            propagate(domains, as_bool(True), plan.work_limit)
             _repair(domains, root)
         else:
-            tighten(domains, bound, value, np.int64(DECISION), np.int64(NONE))
-        propagate(domains, np.bool_(True), plan.work_limit)
+            tighten(domains, bound, value, as_int(DECISION), as_int(NONE))
+        propagate(domains, as_bool(True), plan.work_limit)
     return PAUSED
 
 
@@ -48,11 +48,11 @@ def _try(domains: Domains, bound: int, value: float, work_limit: int) -> bool:
     """Raise a bound and propagate, or change nothing if that violates a side."""
     state = domains.state[0]
     violated = state.violated
-    tighten(domains, bound, value, np.int64(DECISION), np.int64(NONE))
-    propagate(domains, np.bool_(False), work_limit)
+    tighten(domains, bound, value, as_int(DECISION), as_int(NONE))
+    propagate(domains, as_bool(False), work_limit)
     if state.conflict == NONE:
         return True
-    undo(domains, np.int64(0))
+    undo(domains, as_int(0))
     state.violated = violated
     return False
 
@@ -66,7 +66,7 @@ def _repair(domains: Domains, root: Floats) -> None:
     for _ in range(_WALK_STEPS):
         if state.violated == 0 or state.violated > _MOST_VIOLATED:
             break
-        index = np.int64(domains.violated[random_below(state, state.violated)])
+        index = as_int(domains.violated[random_below(state, state.violated)])
         bound, distance = _choose_slide(domains, root, index, last_bound)
         if bound != NONE:
             _slide(domains, bound, distance)
@@ -75,7 +75,7 @@ def _repair(domains: Domains, root: Floats) -> None:
                 fewest, best_length = state.violated, state.length
     for position in range(state.length - 1, best_length - 1, -1):
         change = domains.trail[position]
-        _slide(domains, np.int64(change.bound), domains.bounds[change.bound] - change.old)
+        _slide(domains, as_int(change.bound), domains.bounds[change.bound] - change.old)
 
 
 @inline
@@ -94,8 +94,8 @@ def _weed(domains: Domains) -> int:
 @subroutine
 def _slide(domains: Domains, bound: int, distance: float) -> None:
     """Lower a bound and raise its opposite by the same distance."""
-    loosen(domains, bound, domains.bounds[bound] - distance, np.int64(0))
-    tighten(domains, bound ^ 1, domains.bounds[bound ^ 1] + distance, np.int64(DECISION), np.int64(NONE))
+    loosen(domains, bound, domains.bounds[bound] - distance, as_int(0))
+    tighten(domains, bound ^ 1, domains.bounds[bound ^ 1] + distance, as_int(DECISION), as_int(NONE))
 
 
 @inline
@@ -130,7 +130,10 @@ def _damage(domains: Domains, bound: int, distance: float) -> float:
     """The violation that a slide adds, each side's in units of the variable's coefficient there."""
     columns, variable, damage = domains.columns, bound >> 1, 0.0
     for entry in range(columns.start[variable], columns.start[variable + 1]):
-        side, size = domains.sides[partner(columns.indices[entry], bound ^ 1, columns.values[entry])], abs(columns.values[entry])
+        side, size = (
+            domains.sides[partner(columns.indices[entry], bound ^ 1, columns.values[entry])],
+            abs(columns.values[entry]),
+        )
         if side.unbounded == 0 and size * distance > side.slack + side.tolerance:
             damage += 1.0 - max(side.slack, 0.0) / (size * distance)
         domains.state[0].work += ENTRY_WORK

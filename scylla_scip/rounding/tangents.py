@@ -17,7 +17,10 @@ def linearised(problem: Problem, centre: Floats) -> Problem:
         return problem
     middle, curvature = centre[squared], problem.curvature[squared]
     span = 10.0 * (1.0 + np.abs(middle))
-    ends = [np.where(np.isfinite(bound), bound, middle + sign * span) for sign, bound in ((-1, problem.lower[squared]), (1, problem.upper[squared]))]
+    ends = [
+        np.where(np.isfinite(bound), bound, middle + sign * span)
+        for sign, bound in ((-1, problem.lower[squared]), (1, problem.upper[squared]))
+    ]
     touches = [middle + share * (end - middle) for end in ends for share in _SHARES]
     shape = (count, problem.column_count)
     tangents = [

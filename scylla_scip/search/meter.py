@@ -1,10 +1,11 @@
 """Books the search's time and iterations to the statistics. Nothing that the search decides depends on them."""
 
 import time
+from collections.abc import Callable
 from contextlib import closing
 from typing import TypeVar
 
-from scylla_scip.seams import Outcome, Projector, Sliced
+from scylla_scip.seams import Objective, Outcome, Projector, Sliced
 from scylla_scip.statistics import Statistics
 
 _Result = TypeVar("_Result")
@@ -16,29 +17,22 @@ class Meter:
 
     def phase(self, name: str, job: Sliced[_Result]) -> Sliced[_Result]:
         """Run a job, timing its slices but not the pauses between them."""
-        seconds = self.statistics.seconds
+        return self._metered(name, job, lambda: 0)
+
+    def project(self, projector: Projector, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
+        job = projector.project(objective, tolerance, work_limit)
+        return self._metered("projection", job, lambda: projector.iterations)
+
+    def _metered(self, name: str, job: Sliced[_Result], iterations: Callable[[], int]) -> Sliced[_Result]:
+        statistics = self.statistics
         with closing(job):
             while True:
-                start = time.perf_counter()
+                start, iterations_before = time.perf_counter(), iterations()
                 try:
                     work = next(job)
                 except StopIteration as end:
                     return end.value
                 finally:
-                    seconds[name] = seconds.get(name, 0.0) + time.perf_counter() - start
-                yield work
-
-    def projection(self, projector: Projector, job: Sliced[Outcome]) -> Sliced[Outcome]:
-        return self.phase("projection", self._count_iterations(projector, job))
-
-    def _count_iterations(self, projector: Projector, job: Sliced[Outcome]) -> Sliced[Outcome]:
-        with closing(job):
-            while True:
-                before = projector.iterations
-                try:
-                    work = next(job)
-                except StopIteration as end:
-                    return end.value
-                finally:
-                    self.statistics.lp_iterations += projector.iterations - before
+                    statistics.seconds[name] = statistics.seconds.get(name, 0.0) + time.perf_counter() - start
+                    statistics.lp_iterations += iterations() - iterations_before
                 yield work

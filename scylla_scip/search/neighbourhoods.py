@@ -1,150 +1,87 @@
-"""Neighbourhoods of good points: fix most of a point, and solve for the rest."""
-
-from collections.abc import Callable
+"""Neighbourhoods of good points: fix most of a point, and solve for the rest by a sub-MIP or by rounding."""
 
 import numpy as np
 
-from scylla_scip.improve.nearness import NEARNESS_WORK, nearest_first
-from scylla_scip.problem import Floats, Indices
+from scylla_scip.improve.nearness import NEARNESS_WORK
+from scylla_scip.problem import Floats
 from scylla_scip.rounding import orders
 from scylla_scip.rounding.agenda import new_agenda
 from scylla_scip.rounding.orders import ORDER_WORK, Guide
-from scylla_scip.rounding.restriction import Restriction
-from scylla_scip.rounding.tangents import linearised
-from scylla_scip.search.workshop import Workshop
 from scylla_scip.seams import Sliced
-from scylla_scip.tune import T
+from scylla_scip.search.finishing import Finisher
+from scylla_scip.search.neighbourhood_rules import Rule, patch
 
-# A rule gives the order in which to fix variables, and their values. What comes last stays free.
-Rule = Callable[[Workshop], Guide]
-
-
-def _centre(workshop: Workshop) -> Floats:
-    points = (workshop.pool.best, workshop.near_miss)
-    return next((point for point in points if point is not None), orders.origin(workshop.problem))
-
-
-def _far_to_near(workshop: Workshop, centre: Floats) -> Indices:
-    """All variables, ending at the violated rows or else at a variable that costs something."""
-    problem, generator = workshop.problem, workshop.generator
-    seeds = np.flatnonzero(problem.columns.times(problem.violated_rows(centre) * 1.0))
-    if len(seeds) == 0:
-        costly = np.flatnonzero(np.where(problem.cost >= 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0))
-        choices = costly if len(costly) and generator.random() < 0.5 else np.arange(problem.column_count)
-        seeds = generator.choice(choices, generator.choice((1, 1, 2, 4)))
-    return nearest_first(problem, generator.permutation(np.unique(seeds)), generator)[::-1]
-
-
-def region(workshop: Workshop) -> Guide:
-    """Free variables that share rows."""
-    order, centre = patch(workshop)
-    return Guide(order[workshop.problem.is_integer[order]], centre)
-
-
-def patch(workshop: Workshop) -> Guide:
-    """A region outside which the continuous variables are fixed too, for when they alone would be too many."""
-    return Guide(_far_to_near(workshop, _centre(workshop)), _centre(workshop))
-
-
-def mending(workshop: Workshop) -> Guide:
-    """Free what lies around the violated rows of a point that would beat the incumbent."""
-    centre = _centre(workshop) if workshop.prospect is None else workshop.prospect
-    order = _far_to_near(workshop, centre)
-    order = order[workshop.problem.is_integer[order]]
-    if workshop.relaxed is not None and workshop.generator.random() < 0.5:
-        # Variables that are unused and dear may as well be fixed wherever they lie.
-        key = np.arange(len(order)) / max(len(order), 1) - (workshop.reluctance * (centre <= workshop.problem.lower))[order]
-        order = order[np.argsort(key)]
-    return Guide(order, centre)
-
-
-def choices(workshop: Workshop) -> Guide:
-    """Undo some related choices. Only the variables in use are fixed at first, so that propagation frees the rivals."""
-    order, centre = region(workshop)
-    in_use = centre[order] > workshop.problem.lower[order]
-    used, unused = order[in_use], order[~in_use]
-    if workshop.generator.random() < 0.5:
-        used = workshop.generator.permutation(used)
-    kept = int(len(used) * workshop.generator.uniform(0.5, 0.95))
-    return Guide(np.concatenate((used[:kept], unused, used[kept:])), centre)
-
-
-def agreement(workshop: Workshop) -> Guide:
-    """Fix what the incumbent shares with the LP point (RINS)."""
-    problem, generator = workshop.problem, workshop.generator
-    relaxed = _centre(workshop) if workshop.relaxed is None else workshop.relaxed
-    centre = _centre(workshop)
-    noise = generator.uniform(0, generator.choice((0.003, 0.1, 0.5)), len(centre))
-    return Guide(orders.integers_by(problem, np.abs(centre - relaxed) - 0.01 * workshop.reluctance + noise), centre)
-
-
-def core(workshop: Workshop) -> Guide:
-    """Fix what is integral in the LP point (RENS), first what its reduced cost holds there most firmly."""
-    problem = workshop.problem
-    relaxed = _centre(workshop) if workshop.relaxed is None else workshop.relaxed
-    centre = orders.rounded(problem, relaxed)
-    noise = workshop.generator.uniform(0, 0.002, len(centre))
-    key = np.abs(centre - relaxed) + T("up", 0.02) * (centre > problem.lower) - 0.01 * workshop.reluctance + noise
-    return Guide(orders.integers_by(problem, key), centre)
-
-
-def crossover(workshop: Workshop) -> Guide:
-    """Fix what the incumbent shares with other good points."""
-    centre, generator = _centre(workshop), workshop.generator
-    key = generator.random(len(centre))
-    for other in workshop.pool.points[1:]:
-        key += generator.choice((0, 1, 2)) * (other.point != centre)
-    return Guide(orders.integers_by(workshop.problem, key), centre)
+_FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 1000, 10
+_FIRST_STEP, _LEAST_STEP = 2.0, 1.15  # The factor by which the size changes. It falls with each change of direction.
+_LEAST_WORK, _WORK_SHARE = 50_000_000, 0.05  # For one sub-MIP: a share of all work so far.
+_FIXING_CONFLICTS = 30
 
 
 class Neighbourhood:
     """Searches the neighbourhoods of one rule, and sizes them so that about half are solved within the work limit."""
 
-    def __init__(self, workshop: Workshop, rule: Rule) -> None:
-        self._workshop = workshop
+    def __init__(self, finisher: Finisher, rule: Rule) -> None:
+        self._finisher = finisher
+        self._workshop = finisher.workshop
         self._rule = rule
-        self._integer_count = workshop.problem.column_count if rule is patch else np.count_nonzero(workshop.problem.is_integer)
-        self._free = min(T("free0", 0.25) * self._integer_count, T("free1", 1000)) + 10.0
-        self._growth = 2.0
+        problem = self._workshop.problem
+        self._fixable = problem.column_count if rule is patch else int(np.count_nonzero(problem.is_integer))
+        self._free = min(_FIRST_SHARE * self._fixable, _FIRST_MOST) + _FEWEST_FREE
+        self._step = _FIRST_STEP
         self._last_grew = True
-        self._work_limit = T("subw", 100e6)
 
     def run(self) -> Sliced[None]:
         workshop = self._workshop
         while True:
             bound = workshop.pool.bound
-            was_easy = yield from workshop.undisturbed(workshop.meter.phase("neighbourhoods", self._search_one()))
-            if workshop.pool.bound == bound:
-                self._work_limit *= T("subg", 1.05)
+            was_easy = yield from workshop.undisturbed(self._search_one())
             if was_easy or workshop.pool.bound == bound:
-                self._resize(was_easy)
+                self._resize(grow=was_easy)
 
     def _resize(self, grow: bool) -> None:
         if grow != self._last_grew:
-            self._growth = max(self._growth**0.7, 1.15)
+            self._step = max(self._step**0.7, _LEAST_STEP)
         self._last_grew = grow
-        self._free = min(max(self._free * self._growth if grow else self._free / self._growth, 5.0), self._integer_count + 1.0)
+        free = self._free * self._step if grow else self._free / self._step
+        self._free = max(min(free, self._fixable + 1), _FEWEST_FREE / 2)
 
     def _search_one(self) -> Sliced[bool]:
         """True if the neighbourhood was searched to the end."""
-        workshop = self._workshop
-        problem, pool, diver = workshop.problem, workshop.pool, workshop.diver
+        workshop, finder = self._workshop, self._rule.__name__
+        problem, meter = workshop.problem, workshop.meter
         guide = self._rule(workshop)
         yield NEARNESS_WORK * problem.size + ORDER_WORK * problem.column_count + 200_000
-        is_whole = self._free >= self._integer_count
-        if is_whole:
-            lower, upper = problem.lower, problem.upper
-        elif self._rule is patch:
-            fixed = guide.order[: -int(self._free)]
-            lower, upper = problem.lower.copy(), problem.upper.copy()
+        bounds = yield from meter.phase("neighbourhoods", self._fix(guide))
+        if bounds is None:
+            return True
+        work_limit = int(max(_LEAST_WORK, _WORK_SHARE * workshop.work))
+        job = self._finisher.solve_within(*bounds, guide.wanted, work_limit, finder)
+        is_proven = yield from meter.phase("neighbourhoods", job)
+        if is_proven is None and self._rule is not patch:
+            return (yield from self._round_the_rest(guide, finder))
+        workshop.is_exhausted |= bool(is_proven) and self._free >= self._fixable and not problem.curvature.any()
+        return bool(is_proven)
+
+    def _fix(self, guide: Guide) -> Sliced[tuple[Floats, Floats] | None]:
+        """The neighbourhood's bounds, or None if conflicts show that it is too narrow."""
+        problem, diver, free = self._workshop.problem, self._workshop.diver, int(self._free)
+        if self._rule is patch:
+            fixed, lower, upper = guide.order[:-free], problem.lower.copy(), problem.upper.copy()
             lower[fixed] = upper[fixed] = guide.wanted[fixed]
-        else:
-            yield from diver.begin(pool.cutoff)
-            is_reached = yield from diver.fix(new_agenda(*guide), T("nconf", 30), free_target=int(self._free))
-            if not is_reached and (diver.is_exhausted or diver.free_count > 3 * self._free):
-                if T("dbg",0)==2: print(self._rule.__name__, int(self._free), "gave up", diver.free_count)
-                return True
-            lower, upper = diver.exact_bounds()
-        is_proven = yield from workshop.solve_within(lower, upper, guide.wanted, self._work_limit, self._rule.__name__)
-        workshop.is_exhausted = is_proven and is_whole and not problem.curvature.any()
-        return is_proven
+            return lower, upper
+        yield from diver.begin(self._finisher.cutoff)
+        if free >= self._fixable:
+            return problem.lower, problem.upper
+        is_reached = yield from diver.fix(new_agenda(*guide), _FIXING_CONFLICTS, free_target=free)
+        if not is_reached and (diver.is_exhausted or diver.free_count > 3 * free):
+            return None
+        return diver.exact_bounds()
+
+    def _round_the_rest(self, guide: Guide, finder: str) -> Sliced[bool]:
+        """For want of a sub-MIP. True if that changed nothing, which calls for a larger neighbourhood."""
+        workshop = self._workshop
+        hint = guide.wanted if workshop.relaxed is None else workshop.relaxed
+        point = yield from self._finisher.round_the_rest(
+            orders.by_chance(workshop.problem, hint, workshop.generator), finder
+        )
+        return bool((point == guide.wanted)[workshop.problem.is_integer].all())

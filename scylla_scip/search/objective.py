@@ -22,7 +22,7 @@ def blend(problem: Problem, target: Floats, weight: float, distance: str) -> Obj
     """weight * sqrt(|I|) / |c| * objective + (1 - weight) * the integer variables' distance to the target."""
     gradient = problem.cost + problem.curvature * target
     norm = np.sqrt(np.square(gradient).sum())
-    scale = weight * np.sqrt(max(1, np.count_nonzero(problem.is_integer))) / norm if norm > 0 else 0.0
+    scale = weight * np.sqrt(max(1, int(problem.is_integer.sum()))) / norm if norm > 0 else 0.0
     linear, curvature, pull = scale * problem.cost, scale * problem.curvature, (1.0 - weight) * problem.is_integer
     if distance == "l2":
         return Objective(linear - 2.0 * pull * target, curvature + 2.0 * pull)

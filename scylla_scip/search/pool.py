@@ -17,7 +17,9 @@ class Pool:
         self._problem = problem
         costs = problem.cost[problem.cost != 0]
         self._is_integral = bool(
-            problem.is_integer[problem.cost != 0].all() and (costs == np.rint(costs)).all() and not problem.curvature.any()
+            problem.is_integer[problem.cost != 0].all()
+            and (costs == np.rint(costs)).all()
+            and not problem.curvature.any()
         )
 
     @property
@@ -31,7 +33,9 @@ class Pool:
 
     @property
     def least_gain(self) -> float:
-        return max(0.999 * self._is_integral, _RELATIVE_GAIN * max(1.0, abs(self.bound)) if self.bound < np.inf else 0.0)
+        return max(
+            0.999 * self._is_integral, _RELATIVE_GAIN * max(1.0, abs(self.bound)) if self.bound < np.inf else 0.0
+        )
 
     @property
     def cutoff(self) -> float:
@@ -53,6 +57,6 @@ class Pool:
         others = [other for other in self.points if other.objective != candidate.objective]
         self.points = sorted([candidate, *others], key=lambda each: each.objective)[:_SIZE]
 
-    def withdraw(self, candidate: Candidate) -> None:
-        """Forget a point that the host rejected, with those it never saw, which are as doubtful."""
+    def withdraw(self) -> None:
+        """Forget the point that the host rejected, and any other better than those it has accepted."""
         self.points = [other for other in self.points if other.objective >= self.outer_bound]

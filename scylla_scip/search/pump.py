@@ -1,5 +1,7 @@
-"""Algorithm 1.1 of Mexi, Besançon, Bolusani, Chmiela, Hoen and Gleixner, "Scylla: a matrix-free fix-propagate-and-project
-heuristic for mixed-integer optimization" (2023). The comments give its line numbers.
+"""The pump: Algorithm 1.1, whose line numbers stand in the comments.
+
+Mexi, Besançon, Bolusani, Chmiela, Hoen and Gleixner, "Scylla: a matrix-free fix-propagate-and-project heuristic for
+mixed-integer optimization" (2023).
 """
 
 import itertools
@@ -8,24 +10,26 @@ import numpy as np
 
 from scylla_scip.problem import FEASIBILITY_TOLERANCE, Floats
 from scylla_scip.rounding import orders
-from scylla_scip.search.cycling import CycleBreaker
-from scylla_scip.search.objective import blend, objective_weight, original
-from scylla_scip.search.workshop import Workshop
 from scylla_scip.seams import Projector, Sliced
-from scylla_scip.tune import T
+from scylla_scip.search.cycling import CycleBreaker
+from scylla_scip.search.finishing import Finisher
+from scylla_scip.search.objective import blend, objective_weight, original
 
 # Section 2.2's tolerance schedule.
 _FIRST_TOLERANCE, _TOLERANCE_FACTOR, _LAST_TOLERANCE = 0.01, 0.98, 1e-8
 _FIRST_SHUFFLED_ROUND = 10
 # Line 10's iteration limit, in passes over the problem.
-_PAPER_PASSES = 10_000
+_PAPER_PASSES, _PASSES = 10_000, 150
+# Rounds before a fresh start, which the paper does not have.
+_ROUNDS, _ROUNDS_TO_IMPROVE = 100, 20
 
 
 class Pump:
-    def __init__(self, workshop: Workshop, projector: Projector) -> None:
-        self._workshop = workshop
+    def __init__(self, finisher: Finisher, projector: Projector) -> None:
+        self._finisher = finisher
+        self._workshop = finisher.workshop
         self._projector = projector
-        self._is_paper = workshop.options.algorithm == "paper"
+        self._is_paper = finisher.workshop.options.algorithm == "paper"
 
     def run(self) -> Sliced[None]:
         """Pump for ever, afresh after each success."""
@@ -36,14 +40,17 @@ class Pump:
         workshop = self._workshop
         problem, options, pool = workshop.problem, workshop.options, workshop.pool
         cycles = CycleBreaker(problem, workshop.generator)
+        work_limit = self._work_limit(attempt)
         objective, tolerance = original(problem), _FIRST_TOLERANCE  # 3
         for round_number in itertools.count(1):  # 4
-            yield from workshop.project(self._projector, objective, tolerance, self._work_limit(attempt))  # 5 to 10
+            yield from workshop.meter.project(self._projector, objective, tolerance, work_limit)  # 5 to 10
             relaxed = self._projector.primal()
             if workshop.relaxed is None:
                 workshop.note_relaxation(self._projector)
             is_integral = np.abs(relaxed - np.rint(relaxed))[problem.is_integer].max(initial=0) <= FEASIBILITY_TOLERANCE
-            if is_integral and not pool.offer(orders.rounded(problem, relaxed), "projection"):  # 11
+            if is_integral and pool.offer(orders.rounded(problem, relaxed), "projection"):  # 11
+                yield workshop.passes(2)
+            elif is_integral:
                 tolerance /= 10
             rounded = yield from self._fix_and_propagate(relaxed, round_number)  # 12
             workshop.meter.statistics.rounds += 1
@@ -60,18 +67,18 @@ class Pump:
         workshop = self._workshop
         if workshop.options.lp_solver == "simplex":
             return 2**62
-        return workshop.passes(_PAPER_PASSES if self._is_paper else T("pumpp", 150) * min(1 + attempt, 5))
+        return workshop.passes(_PAPER_PASSES if self._is_paper else _PASSES * min(1 + attempt, 5))
 
     def _is_spent(self, round_number: int) -> bool:
         """With an incumbent to beat, a pump that has forgotten the objective is of no use."""
-        return not self._is_paper and round_number >= (T("spent", 20) if self._workshop.pool.points else 100)
+        return not self._is_paper and round_number >= (_ROUNDS_TO_IMPROVE if self._workshop.pool.points else _ROUNDS)
 
     def _fix_and_propagate(self, relaxed: Floats, round_number: int) -> Sliced[Floats]:
         workshop = self._workshop
         problem, generator = workshop.problem, workshop.generator
         if not self._is_paper:
-            rule = orders.WITH_LP[T("rule", -1) if T("rule", -1) >= 0 else (round_number - 1) % len(orders.WITH_LP)]
-            return (yield from workshop.round(rule(problem, relaxed, generator), "pump"))
+            rule = orders.WITH_LP[(round_number - 1) % len(orders.WITH_LP)]
+            return (yield from self._finisher.round(rule(problem, relaxed, generator), "pump"))
         guide = orders.least_fractional(problem, relaxed, generator, shuffle=round_number >= _FIRST_SHUFFLED_ROUND)
         rounder = workshop.services.rounder or workshop.diver
         return (yield from workshop.meter.phase("rounding", rounder.round(*guide)))

@@ -8,6 +8,7 @@ import numpy as np
 from scylla_scip.options import Options
 from scylla_scip.problem import Floats, Problem
 from scylla_scip.rounding.orders import rounded
+from scylla_scip.seams import Services
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Candidate
 from scylla_scip.search.meter import Meter
@@ -15,7 +16,6 @@ from scylla_scip.search.pool import Pool
 from scylla_scip.search.portfolio import techniques
 from scylla_scip.search.scheduler import Scheduler
 from scylla_scip.search.workshop import Workshop
-from scylla_scip.seams import Services
 from scylla_scip.statistics import Statistics
 
 
@@ -28,7 +28,9 @@ class Search:
         self._statistics = statistics
         self._budget = budget
         self._pool = Pool(problem)
-        self._workshop = Workshop(problem, options, services, self._pool, Meter(statistics), [options.seed, budget.work])
+        self._workshop = Workshop(
+            problem, options, services, self._pool, Meter(statistics), [options.seed, budget.work]
+        )
         self._projector = self._workshop.new_projector()
         self._scheduler = Scheduler(self._workshop, techniques(self._workshop, self._projector))
         self._offered: Candidate | None = None
@@ -36,6 +38,9 @@ class Search:
     def run(self, call: Call) -> Iterator[Candidate | None]:
         """Yield each better point for `judge`, and None between slices. It may be closed at any yield."""
         self._budget.open(call, self._problem)
+        if self._problem.column_count == 0:
+            self._statistics.stop_reason = "no variables left"
+            return
         first_round = self._statistics.rounds
         while (reason := self._reason_to_stop(self._statistics.rounds - first_round)) is None:
             with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
@@ -51,14 +56,16 @@ class Search:
             self._budget.note_solution(self._pool.outer_bound, self._offered.objective)
             self.set_cutoff(self._offered.objective)
         else:
-            self._pool.withdraw(self._offered)
+            self._pool.withdraw()
 
     def set_incumbent(self, point: Floats) -> None:
-        """Take up a point from outside, unless it violates the problem."""
+        """Take up a point from outside, or else try to mend it: presolve may have cut it off."""
         point = rounded(self._problem, point)
         if self._problem.is_feasible(point):
             self._pool.keep(Candidate(point, self._problem.objective(point), "host"))
             self.set_cutoff(self._problem.objective(point))
+        else:
+            self._workshop.stray = self._workshop.prospect = point
 
     def set_cutoff(self, value: float) -> None:
         self._pool.outer_bound = min(self._pool.outer_bound, value)
@@ -69,21 +76,25 @@ class Search:
         if np.array_equal(lower, old.problem.lower) and np.array_equal(upper, old.problem.upper):
             return
         seed = [self._options.seed, self._budget.work]
-        self._workshop = Workshop(self._problem.with_bounds(lower, upper), self._options, old.services, self._pool, old.meter, seed)
+        self._workshop = Workshop(
+            self._problem.with_bounds(lower, upper), self._options, old.services, self._pool, old.meter, seed
+        )
         self._workshop.halpern = old.halpern
         for projector in (old.halpern, self._projector):
             projector.set_bounds(lower, upper)
         self._scheduler = Scheduler(self._workshop, techniques(self._workshop, self._projector))
 
     def _reason_to_stop(self, rounds: int) -> str | None:
-        problem, workshop = self._problem, self._workshop
+        workshop = self._workshop
         if 0 <= self._options.max_rounds <= rounds:
             return "round limit"
         if self._options.algorithm == "paper" and self._budget.solutions:
             return "solution found"
-        if workshop.is_exhausted or (self._pool.bound < np.inf and (workshop.diver.is_exhausted or not self._has_objective)):
+        if workshop.is_exhausted or (
+            self._pool.bound < np.inf and (workshop.diver.is_exhausted or not self._has_objective)
+        ):
             return "nothing better left"
-        return "work limit" if self._budget.is_spent(self._pool.bound < np.inf) else None
+        return "work limit" if self._budget.is_spent(self._pool.bound < np.inf, workshop.is_near_bound) else None
 
     @cached_property
     def _has_objective(self) -> bool:

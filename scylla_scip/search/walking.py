@@ -1,35 +1,55 @@
 """The long-running local search, which keeps its weights from one stretch to the next."""
 
+import math
+
 from scylla_scip.improve.local_search import LocalSearch
 from scylla_scip.rounding.orders import origin
-from scylla_scip.search.workshop import Workshop
 from scylla_scip.seams import Sliced
-from scylla_scip.tune import T
+from scylla_scip.search.finishing import Finisher
+
+_STRETCH_PASSES = 40
+# Stretches without success before a restart. Finding a first solution needs well-grown weights, so it waits longer.
+_FIRST_PATIENCE, _PATIENCE_GROWTH, _PATIENCE_WITHOUT_SOLUTION = 8.0, 1.3, 3
 
 
-def long_walk(workshop: Workshop) -> Sliced[None]:
+def long_walk(finisher: Finisher) -> Sliced[None]:
     """Walk from the origin, and later from each incumbent that another technique finds."""
+    workshop = finisher.workshop
     pool, meter = workshop.pool, workshop.meter
     walker = LocalSearch(workshop.problem, workshop.generator)
-    yield from meter.phase("local search", walker.start(origin(workshop.problem)))
-    known_bound, idle_stretches, patience = float("inf"), 0, T("pat", 8)
+    start, patience = origin(workshop.problem), _FIRST_PATIENCE
     while True:
-        if pool.best is not None and pool.bound < known_bound:
-            yield from meter.phase("local search", walker.start(pool.best))
-        elif idle_stretches > patience:
-            idle_stretches, patience = 0, int(1.3 * patience)
-            start = next(point for point in (pool.best, workshop.near_miss, walker.best()) if point is not None)
-            yield from meter.phase("local search", walker.start(start))
-        known_bound = pool.bound
-        if pool.points:
+        stray, workshop.stray = workshop.stray, None
+        start = next(point for point in (stray, pool.best, workshop.near_miss, start) if point is not None)
+        start = start.clip(workshop.problem.lower, workshop.problem.upper)  # At a node, the incumbent may lie outside.
+        yield from meter.phase("local search", walker.start(start, minds_cost=stray is not None))
+        if (yield from _walk_while_it_pays(finisher, walker, patience, is_mending=stray is not None)):
+            patience *= _PATIENCE_GROWTH
+            yield 0
+
+
+def _walk_while_it_pays(finisher: Finisher, walker: LocalSearch, patience: float, is_mending: bool) -> Sliced[bool]:
+    """True if patience ran out, False if there is a better point to walk from."""
+    workshop = finisher.workshop
+    pool, idle_stretches = workshop.pool, 0
+    known_objective = pool.points[0].objective if pool.points else math.inf
+    while idle_stretches <= patience * (1 if pool.points else _PATIENCE_WITHOUT_SOLUTION):
+        seeks_any_point = is_mending or not pool.points
+        if not seeks_any_point:
             walker.aim_below(pool.cutoff, pool.least_gain)
         idle_stretches += 1
-        if (yield from meter.phase("local search", walker.walk(workshop.passes(40), not pool.points))):
-            point, idle_stretches = walker.best(), 0
-            pool.offer(point, "local search")
-            known_bound = min(known_bound, workshop.problem.objective(point))
+        job = walker.walk(workshop.passes(_STRETCH_PASSES), stop_at_local_optimum=seeks_any_point)
+        if (yield from workshop.meter.phase("local search", job)):
+            point, idle_stretches, is_mending = walker.best(), 0, False
+            if not pool.offer(point, "local search"):
+                return True  # Rounding errors have built up in the activities.
+            known_objective = min(known_objective, workshop.problem.objective(point))
             yield workshop.passes(4)
-            if workshop.has_continuous:
-                yield from workshop.undisturbed(workshop.complete(point, "local search"))
-        elif not pool.points and idle_stretches % 2 == 0:
-            workshop.note_miss(walker.best, walker.fewest_violated)
+            yield from workshop.undisturbed(finisher.complete(point, "local search"))
+        elif not pool.points:
+            workshop.note_miss(walker)
+        if workshop.stray is not None or (
+            pool.points and not is_mending and pool.points[0].objective < known_objective
+        ):
+            return False
+    return True

@@ -1,0 +1,93 @@
+"""Which variables a neighbourhood fixes. A rule gives an order and values, and what comes last stays free."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from scylla_scip.improve.nearness import nearest_first
+from scylla_scip.problem import Floats, Indices
+from scylla_scip.rounding import orders
+from scylla_scip.rounding.orders import Guide
+from scylla_scip.search.workshop import Workshop
+
+Rule = Callable[[Workshop], Guide]
+
+_RELUCTANCE_WEIGHT = 0.01  # Reduced costs only break ties between distances.
+
+
+def core(workshop: Workshop) -> Guide:
+    """Fix what is integral in the LP point (RENS), first the unused variables with the greatest reduced costs."""
+    problem, relaxed = workshop.problem, _relaxed(workshop)
+    centre = orders.rounded(problem, relaxed)
+    firmness = workshop.reluctance - 2 * (centre > problem.lower) + workshop.generator.uniform(0, 0.2, len(centre))
+    return Guide(orders.integers_by(problem, np.abs(centre - relaxed) - _RELUCTANCE_WEIGHT * firmness), centre)
+
+
+def agreement(workshop: Workshop) -> Guide:
+    """Fix what the incumbent shares with the LP point (RINS)."""
+    centre, generator = _centre(workshop), workshop.generator
+    noise = generator.uniform(0, generator.choice((0.003, 0.1, 0.5)), len(centre))
+    key = np.abs(centre - _relaxed(workshop)) - _RELUCTANCE_WEIGHT * workshop.reluctance + noise
+    return Guide(orders.integers_by(workshop.problem, key), centre)
+
+
+def crossover(workshop: Workshop) -> Guide:
+    """Fix what the incumbent shares with other good points."""
+    centre, generator = _centre(workshop), workshop.generator
+    key = generator.random(len(centre))
+    for other in workshop.pool.points[1:]:
+        key += generator.integers(3) * (other.point != centre)
+    return Guide(orders.integers_by(workshop.problem, key), centre)
+
+
+def patch(workshop: Workshop) -> Guide:
+    """Free variables that share rows, and fix all others, continuous ones too: they alone may be too many."""
+    return Guide(_far_to_near(workshop, _centre(workshop)), _centre(workshop))
+
+
+def region(workshop: Workshop) -> Guide:
+    """Free integer variables that share rows."""
+    order, centre = patch(workshop)
+    return Guide(order[workshop.problem.is_integer[order]], centre)
+
+
+def choices(workshop: Workshop) -> Guide:
+    """Undo some choices. The others are fixed first, so that propagation leaves free only the rivals of these."""
+    (order, centre), generator = region(workshop), workshop.generator
+    in_use = centre[order] > workshop.problem.lower[order]
+    used = generator.permutation(order[in_use]) if generator.random() < 0.5 else order[in_use]
+    kept = int(len(used) * generator.uniform(0.5, 0.95))
+    return Guide(np.concatenate((used[:kept], order[~in_use], used[kept:])), centre)
+
+
+def mending(workshop: Workshop) -> Guide:
+    """Free what lies around the violated rows of a point that would beat the incumbent."""
+    problem, centre = workshop.problem, _centre(workshop) if workshop.prospect is None else workshop.prospect
+    order = _far_to_near(workshop, centre)
+    order = order[problem.is_integer[order]]
+    if workshop.generator.random() < 0.5:
+        # Variables that are unused and dear may as well be fixed wherever they lie.
+        firmness = workshop.reluctance * (centre <= problem.lower)
+        order = order[np.argsort(np.linspace(0, 1, len(order)) - firmness[order])]
+    return Guide(order, centre)
+
+
+def _centre(workshop: Workshop) -> Floats:
+    points = (workshop.pool.best, workshop.near_miss)
+    centre = next((point for point in points if point is not None), 0.0)
+    return np.clip(centre, workshop.problem.lower, workshop.problem.upper)
+
+
+def _relaxed(workshop: Workshop) -> Floats:
+    return _centre(workshop) if workshop.relaxed is None else workshop.relaxed
+
+
+def _far_to_near(workshop: Workshop, centre: Floats) -> Indices:
+    """All variables, ending at the violated rows, or else at a few random ones: often ones that cost something."""
+    problem, generator = workshop.problem, workshop.generator
+    seeds = np.flatnonzero(problem.columns.times(problem.violated_rows(centre).astype(float)))
+    if len(seeds) == 0:
+        could_save = np.where(problem.cost > 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0)
+        candidates = np.flatnonzero(could_save) if could_save.any() and generator.random() < 0.5 else len(centre)
+        seeds = np.unique(generator.choice(candidates, generator.choice((1, 1, 2, 4))))
+    return nearest_first(problem, generator.permutation(seeds).astype(np.uint32), generator)[::-1]

@@ -1,0 +1,89 @@
+"""What each technique adds: the search on presolved models for a fixed amount of work, with one left out at a time.
+
+It counts work, not seconds, so its figures repeat exactly and do not depend on what else the machine is doing.
+"""
+
+import ctypes
+import functools
+import multiprocessing
+import os
+
+import numpy as np
+from harness import argument_parser, chosen_models, name, print_header, print_row
+
+from scylla_scip.options import Options
+from scylla_scip.scip import library, run
+from scylla_scip.scip.extract import extract
+from scylla_scip.scip.reading import read_model
+from scylla_scip.scip.restricted import ScipSolver
+from scylla_scip.seams import Services
+from scylla_scip.search.budget import Budget
+from scylla_scip.search.call import Call, Stage
+from scylla_scip.search.search import Search
+from scylla_scip.search.warm_up import warm_up
+from scylla_scip.statistics import Statistics
+
+SWITCHES = "local-search learning repair cutoff completion blind-dives lp-dives pump neighbourhoods adaptation"
+
+
+def presolved(path):
+    """The problem as `find` sees it at the root, and the map from its objective to the model's."""
+    model = read_model(path)
+    run.prepare(model, alone=True, scylla=False)
+    model.presolve()
+    retransform = library.require().function("SCIPretransformObj", ctypes.c_double, ctypes.c_void_p, ctypes.c_double)
+    at_zero, at_one = (retransform(library.pointer(model), value) for value in (0.0, 1.0))
+    return extract(model).problem, lambda objective: at_zero + (at_one - at_zero) * objective
+
+
+def gap(value, best):
+    return 1.0 if value * best < 0 else min(1.0, abs(value - best) / max(abs(value), abs(best), 1.0))
+
+
+def gap_and_integral(problem, to_model, best, work_limit):
+    options = Options()
+    budget = Budget(options)
+    search = Search(problem, options, Statistics(), Services(restricted_solver=ScipSolver(lambda: False)), budget)
+    current, since, area = 2.0, 0, 0.0
+    for candidate in search.run(Call(Stage.ROOT, alone=True)):
+        if budget.work > work_limit or current < 1e-9:
+            break
+        if candidate is not None:
+            search.judge(accepted=True)
+            area += current * (budget.work - since)
+            current, since = gap(to_model(candidate.objective), best), budget.work
+    return current, (area + current * (work_limit - since)) / work_limit
+
+
+def ablate(path, references, switches, work_limit):
+    problem, to_model = presolved(path)
+    results = []
+    for switch in switches:
+        os.environ["_SCYLLA_WITHOUT"] = switch
+        results.append(gap_and_integral(problem, to_model, references[name(path)], work_limit))
+    return results
+
+
+def main():
+    parser = argument_parser(__doc__)
+    parser.add_argument("--solu", required=True, type=open, help="the best known values")
+    parser.add_argument("--work", type=float, default=1.5e9, help="for each run; 1e9 is about a second")
+    parser.add_argument("--without", nargs="*", default=SWITCHES.split())
+    parser.add_argument("--jobs", type=int, default=1)
+    arguments = parser.parse_args()
+    references = {words[1]: float(words[2]) for words in map(str.split, arguments.solu) if len(words) > 2}
+    switches = ["nothing", *arguments.without]
+    warm_up()
+    job = functools.partial(ablate, references=references, switches=switches, work_limit=arguments.work)
+    with multiprocessing.Pool(arguments.jobs) as pool:
+        gaps, integrals = np.array(pool.map(job, chosen_models(arguments), chunksize=1)).transpose(2, 1, 0)
+    logarithms = np.log(integrals + 0.001)
+    print_header("Without", "Found", "Mean gap", "Primal integral", "95% interval")
+    for switch, final, differences in zip(switches, gaps, logarithms - logarithms[0], strict=True):
+        mean, error = differences.mean(), 2 * differences.std() / np.sqrt(len(differences))
+        interval = f"{np.exp(mean - error):.2f} to {np.exp(mean + error):.2f}"
+        print_row(switch, (final < 2).sum(), f"{final.clip(max=1).mean():.1%}", f"{np.exp(mean):.2f}x", interval)
+
+
+if __name__ == "__main__":
+    main()

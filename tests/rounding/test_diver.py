@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+import scipy.sparse
+
+from scylla_scip.problem import Problem
+from scylla_scip.rounding.agenda import new_agenda
+from scylla_scip.rounding.diver import Diver
+from tests.lp.relaxations import finish
+from tests.tiny import feasible_points, optimum, random_problem
+
+
+def agenda_for(problem, seed):
+    random = np.random.default_rng(seed)
+    order = random.permutation(np.flatnonzero(problem.is_integer)).astype(np.uint32)
+    return new_agenda(order, random.choice((-1.0, 0.0, 1.0, 2.0, np.nan), problem.column_count))
+
+
+def pigeons(count, holes):
+    grid = np.arange(count * holes).reshape(count, holes)
+    matrix = np.array([np.isin(grid.ravel(), line) for line in (*grid, *grid.T)])
+    return Problem.build(np.zeros(grid.size), matrix, [1] * count + [0] * holes, 1, 0, 1, True)
+
+
+def test_propagation_keeps_every_feasible_point_and_tightens_some_domains():
+    tightened = 0
+    for seed in range(200):
+        problem = random_problem(seed)
+        diver = Diver(problem, seed)
+        finish(diver.begin())
+        assert finish(diver.fix(agenda_for(problem, seed), 0, free_target=problem.column_count))[0]
+        lower, upper = diver.bounds()
+        points = feasible_points(problem)
+        assert ((points >= lower) & (points <= upper)).all()
+        tightened += (upper - lower).sum() < (problem.upper - problem.lower).sum()
+    assert tightened > 100
+
+
+@pytest.mark.parametrize("remember", [False, True])
+def test_learning_finds_the_optimum_that_enumeration_finds(remember):
+    """Each dive must beat the last, so a clause that cut off a good point would show."""
+    for seed in range(200):
+        problem = random_problem(seed, integers=9, rows=4, planted=seed % 2)
+        diver, best = Diver(problem, seed), np.inf
+        while not diver.is_exhausted:
+            finish(diver.begin(best - 1))
+            if finish(diver.fix(agenda_for(problem, seed), 5, remember=remember))[0]:
+                point = diver.bounds()[0]
+                assert problem.is_feasible(point) and problem.objective(point) < best
+                best = problem.objective(point)
+        assert best == (feasible_points(problem) @ problem.cost + problem.offset).min(initial=np.inf)
+
+
+def test_learning_through_continuous_variables_never_denies_a_feasible_problem():
+    denied = 0
+    for seed in range(150):
+        problem = random_problem(seed, integers=8, continuous=3, rows=8, planted=False)
+        diver = Diver(problem, seed)
+        finish(diver.begin())
+        finish(diver.fix(agenda_for(problem, seed), 1000))
+        denied += diver.is_exhausted
+        assert not diver.is_exhausted or optimum(problem) == np.inf
+    assert denied > 10
+
+
+def test_clauses_survive_being_thinned_out():
+    problem = pigeons(9, 8)  # Far more conflicts than the store holds.
+    diver, agenda, restarts = Diver(problem, 0), agenda_for(problem, 0), 0
+    while not diver.is_exhausted and restarts < 60:
+        finish(diver.begin())
+        assert not finish(diver.fix(agenda, 1000, remember=True, work_limit=10**10))[0]
+        restarts += 1
+
+
+def test_a_looser_cutoff_forgets_what_the_tighter_one_taught():
+    problem = random_problem(1)
+    diver = Diver(problem, 0)
+    finish(diver.begin(optimum(problem) - 1))
+    assert not finish(diver.fix(agenda_for(problem, 0), 1000))[0]
+    finish(diver.begin())
+    assert finish(diver.fix(agenda_for(problem, 0), 1000))[0]
+
+
+def test_the_papers_rounding_goes_on_past_a_conflict():
+    problem = pigeons(5, 4)
+    point, _ = finish(Diver(problem, 0).round(np.arange(20, dtype=np.uint32), np.ones(20)))
+    assert set(point) == {0, 1}
+    assert problem.violated_rows(point).any()
+
+
+def test_repair_satisfies_more_problems_than_none():
+    satisfied = {False: 0, True: 0}
+    for seed in range(100):
+        problem = random_problem(seed, integers=14, rows=8)
+        for repair in satisfied:
+            diver = Diver(problem, seed)
+            finish(diver.begin())
+            finish(diver.force(agenda_for(problem, seed), repair=repair))
+            lower, upper = diver.bounds()
+            assert (lower == upper).all()
+            assert diver.is_consistent == problem.is_feasible(lower)
+            satisfied[repair] += diver.is_consistent
+    assert satisfied[True] > satisfied[False] + 20
+
+
+def long_row(count):
+    return Problem.build(np.zeros(count), [np.arange(1, count + 1)], -np.inf, count**2 / 8, 0, 1, True)
+
+
+def long_column(count):
+    matrix = scipy.sparse.hstack([scipy.sparse.eye_array(count), -np.ones((count, 1))])
+    return Problem.build(np.zeros(count + 1), matrix, -np.inf, 0, 0, 1, True)
+
+
+def chain(count):
+    matrix = scipy.sparse.eye_array(count - 1, count) - scipy.sparse.eye_array(count - 1, count, k=1)
+    return Problem.build(np.zeros(count), matrix, -np.inf, 0, 0, 1, True)
+
+
+def endless_cycle(count):
+    """x >= y + 1 and y >= x + 1, over and over."""
+    matrix = scipy.sparse.kron(scipy.sparse.eye_array(count // 2), [[1, -1], [-1, 1]])
+    return Problem.build(np.zeros(count), matrix, 1, np.inf, 0, 1e8, True)
+
+
+@pytest.mark.parametrize("family", [long_row, long_column, chain, endless_cycle])
+def test_the_work_of_a_rounding_grows_in_step_with_the_problem(family):
+    def work(count):
+        problem = family(count)
+        order = np.arange(problem.column_count, dtype=np.uint32)
+        return finish(Diver(problem, 0).round(order, np.ones(problem.column_count)))[1]
+
+    assert work(100_000) < 15 * work(10_000)
