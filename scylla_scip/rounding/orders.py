@@ -31,6 +31,12 @@ def origin(problem: Problem) -> Floats:
     return np.clip(0.0, problem.lower, problem.upper)
 
 
+def is_mostly_high(problem: Problem, point: Floats) -> bool:
+    """The binaries are mostly near 1, so it is a 0 that stands for a choice."""
+    is_binary = problem.is_integer & (problem.upper - problem.lower == 1)
+    return bool((point - problem.lower)[is_binary].sum() > 0.7 * is_binary.sum())
+
+
 def least_fractional(problem: Problem, point: Floats, generator: Generator, shuffle: bool = False) -> Guide:
     """The rule of Scylla's authors: binaries first, each kind by fractionality, and one random threshold for all."""
     order = integers_by(problem, np.abs(point - np.rint(point)) + (problem.upper - problem.lower > 1))
@@ -42,10 +48,11 @@ def least_fractional(problem: Problem, point: Floats, generator: Generator, shuf
 
 def largest_first(problem: Problem, point: Floats, generator: Generator) -> Guide:
     """Decide what to use before what to leave out: in a partition row, one variable at 1 settles all the others."""
-    share = point - np.maximum(np.ceil(point - INTEGRALITY) - 1, problem.lower)
+    sign, lower = (-1.0, -problem.upper) if is_mostly_high(problem, point) else (1.0, problem.lower)
+    share = sign * point - np.maximum(np.ceil(sign * point - INTEGRALITY) - 1, lower)
     noise = generator.uniform(0, generator.choice((0.02, 0.3)), len(point))
     order = integers_by(problem, -share * (1 + noise) + 1e-9 * noise)
-    return Guide(order, rounded(problem, point, generator.choice((0.5, 0.7, 0.95))))
+    return Guide(order, rounded(problem, point, 0.5 + sign * generator.choice((0.0, 0.2, 0.45))))
 
 
 def by_chance(problem: Problem, point: Floats, generator: Generator) -> Guide:

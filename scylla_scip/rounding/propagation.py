@@ -21,8 +21,8 @@ def propagate(domains: Domains, past_conflicts: bool, work_limit: int) -> None:
         index = dequeue(domains)
         side = domains.sides[index]
         may_imply = side.unbounded == 1 or (side.unbounded == 0 and -side.tolerance <= side.slack < side.reach)
-        # Nearly every change touches the cutoff. A long one still shows conflicts, but is scanned only at the root.
-        is_too_dear = index == len(domains.sides) - 2 and state.level > 0 and len(domains.cost_indices) > _LONG_CUTOFF
+        # Nearly every change touches the cutoff. A long one still shows conflicts, but scanning it would be quadratic.
+        is_too_dear = index == len(domains.sides) - 2 and len(domains.cost_indices) > _LONG_CUTOFF
         if may_imply and not is_too_dear and state.work < work_limit:
             _scan(domains, index, past_conflicts)
 

@@ -11,6 +11,7 @@ from scylla_scip.options import Options
 from scylla_scip.problem import Problem
 from scylla_scip.search.call import Call, Stage
 
+_FIRST_SOLUTION_WORK = 2e7  # Added to a call that has no solution yet.
 _PROGRESS = 1e-3  # The relative gain that counts as progress.
 
 
@@ -58,6 +59,11 @@ class Budget:
             least = self._options.effort * _next_step_work(call, problem) / (1 + 3 * call.restarts)
             self._limits = _Limits(least, 4 * least)
 
+    @property
+    def least_work(self) -> float:
+        """Of the present call."""
+        return self._limits.least
+
     def charge(self, work: int) -> None:
         self.work += work
         if self._stage is Stage.TREE:
@@ -74,6 +80,8 @@ class Budget:
         """`is_near_bound`: the LP shows that little is left to gain, so the host's proof had better begin."""
         used, (least, most) = self.work - self._opened_at, self._limits
         is_stale = has_solution and self._progress_at - self._opened_at <= used / 2
+        if not has_solution and self._stage is not Stage.TREE:
+            most += self._options.effort * _FIRST_SOLUTION_WORK
         return used >= most or (used >= least and is_stale) or (is_near_bound and most < math.inf)
 
     def _tree_call_work(self, call: Call) -> float:
@@ -96,6 +104,6 @@ def _next_step_work(call: Call, problem: Problem) -> float:
     passes = problem.row_count / 2 if call.stage is Stage.ROOT else size / 300
     # The host approximates each square by cuts, over many rounds.
     slowdown = 20 if problem.curvature.any() else 1
-    return slowdown * 1e7 + size * min(
+    return slowdown * 6e6 + size * min(
         slowdown * (200 + passes), 10_000 if call.stage is Stage.ROOT else 1500 * slowdown
     )

@@ -87,7 +87,7 @@ class Finisher:
         work_limit = max(workshop.passes(_COMPLETION_PASSES), allowance, workshop.work // 10) * (
             1 if pool.points else 3
         )
-        job = complete(workshop.problem, point, workshop.exact_solver, work_limit)
+        job = complete(workshop.problem, point, workshop.exact_solver, int(min(work_limit, 2 * workshop.longest_step)))
         completed = yield from workshop.meter.phase("completion", job)
         if completed is not None:
             pool.offer(completed, finder)
@@ -116,6 +116,7 @@ class Finisher:
         workshop = self.workshop
         if workshop.exact_solver is None:
             return None
+        work_limit = int(min(work_limit, workshop.longest_step))
         restriction = Restriction(workshop.problem, lower, upper)
         yield restriction.work
         if restriction.is_infeasible:

@@ -39,9 +39,17 @@ def lp_dives(finisher: Finisher) -> Sliced[None]:
             relaxed = workshop.note_relaxation(root)
             if outcome is Outcome.CONVERGED and root.iterations > 0:
                 workshop.lp_bound = problem.objective(relaxed)
-            yield from finisher.round(orders.largest_first(problem, relaxed, workshop.generator), _FINDER)
+            yield from _round(finisher, relaxed)
         yield from _LpDive(finisher, diver, care, rounds_up).run()
         care = min(_CARE_GROWTH * care, _MOST_CARE)
+
+
+def _round(finisher: Finisher, point: Floats) -> Sliced[None]:
+    """Like the pump's, the rounding of a projected point ends a round."""
+    workshop = finisher.workshop
+    yield from finisher.round(orders.largest_first(workshop.problem, point, workshop.generator), _FINDER)
+    workshop.meter.statistics.rounds += 1
+    yield 1  # So that the round limit is tested before the next begins.
 
 
 class _LpDive:
@@ -72,15 +80,12 @@ class _LpDive:
             if not (yield from self._project()):
                 break
             if stage % _STAGES_BETWEEN_ROUNDINGS == 0:
-                yield from self._round()
+                yield from _round(self._finisher, self._point)
             if not has_tried_sub_mip and self._is_small():
                 has_tried_sub_mip = True
                 if (yield from self._solve_the_rest()):
                     return
-        yield from self._round()
-
-    def _round(self) -> Sliced[Floats]:
-        return self._finisher.round(orders.largest_first(self._problem, self._point, self._workshop.generator), _FINDER)
+        yield from _round(self._finisher, self._point)
 
     def _is_small(self) -> bool:
         size = self._part.size + 20 * self._diver.free_count
@@ -101,7 +106,9 @@ class _LpDive:
         if distance < 0.02:
             return np.zeros(0, np.uint32), wanted
         if self._rounds_up:
-            wanted[fractional] = np.ceil(point[fractional])
+            wanted[fractional] = (np.floor if orders.is_mostly_high(self._problem, point) else np.ceil)(
+                point[fractional]
+            )
         moves = np.abs(wanted - point)[fractional]
         ranking = np.argsort(moves + self._workshop.generator.uniform(0, 0.03, len(moves)))
         # Raising a variable pushes its rivals down too, so that moves the point twice as far.

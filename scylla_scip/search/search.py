@@ -38,6 +38,7 @@ class Search:
     def run(self, call: Call) -> Iterator[Candidate | None]:
         """Yield each better point for `judge`, and None between slices. It may be closed at any yield."""
         self._budget.open(call, self._problem)
+        self._workshop.longest_step = self._budget.least_work
         if self._problem.column_count == 0:
             self._statistics.stop_reason = "no variables left"
             return

@@ -1,5 +1,6 @@
 """What the techniques share: the tools, and what each has found out that another can use."""
 
+import math
 from functools import cached_property
 from typing import TypeVar
 
@@ -42,6 +43,7 @@ class Workshop:
         self.is_exhausted = False  # An exact solver found nothing better in the whole problem.
 
         self.work = 0
+        self.longest_step = math.inf  # The work that a step may take if the present call cannot interrupt it.
         self.rest = 0  # Work that the running technique chose not to do, and that counts against its share.
         self.is_busy = False  # The running technique must not be interrupted by another.
 
@@ -59,7 +61,7 @@ class Workshop:
 
     @property
     def is_near_bound(self) -> bool:
-        return self.pool.bound - self.lp_bound <= _SMALL_GAP * abs(self.pool.bound) < np.inf
+        return self.options.effort * (self.pool.bound - self.lp_bound) <= _SMALL_GAP * abs(self.pool.bound) < np.inf
 
     def new_diver(self) -> Diver:
         return Diver(self.problem, int(self.generator.integers(2**63)))
