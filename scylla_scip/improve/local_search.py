@@ -33,12 +33,9 @@ class LocalSearch:
         self._walk.rows["weight"] = 1.0
         state["objective_weight"] = 0.3 * minds_cost
         # No one style suits all models, so each walk after the first draws its own.
-        draws = self._generator.integers(2, size=3) * self._has_started
-        state["forced_percent"], state["counts_distance"], state["cost_damping"] = (
-            (25, 100)[draws[0]],
-            not draws[1],
-            draws[2],
-        )
+        odd_ways = self._generator.random(3) < (0.3, 0.4, 0.5) if self._has_started else (False,) * 3
+        state["forced_percent"] = 25 if odd_ways[0] else 100
+        state["counts_distance"], state["cost_damping"] = odd_ways[1:]
         self._has_started = True
         state["objective"] = problem.objective(point) - problem.offset
         state["cutoff"], state["least_gain"] = np.inf, 0.0

@@ -31,15 +31,15 @@ def techniques(workshop: Workshop, projector: Projector) -> list[Technique]:
     pump = Technique("pump", Pump(finisher, projector).run(), 1.5, 0.4)
     if workshop.options.algorithm == "paper":
         return [pump]
-    chosen = [Technique("blind-dives", blind_dives(finisher), 0.5, 0.2)]
+    chosen = [Technique("blind-dives", blind_dives(finisher), 0.3, 0.2)]
     # These two see only the rows, and would drown the points of SCIP's propagators in ones that SCIP rejects.
     if workshop.services.rounder is None:
         chosen += [
-            Technique("local-search", long_walk(finisher), 4.0, 1.3),
+            Technique("local-search", long_walk(finisher), 5.0, 1.3),
             Technique("learning", conflict_search(finisher), 3.0, 0.5),
         ]
     if workshop.services.rounder is None and workshop.options.lp_solver == "halpern":
-        chosen.append(Technique("lp-dives", lp_dives(finisher), 1.5, 7.0))
+        chosen.append(Technique("lp-dives", lp_dives(finisher), 1.3, 6.0))
     shares = _RULES if workshop.problem.is_integer.all() or workshop.exact_solver is None else _RULES | {rules.patch: 0}
     delay = workshop.passes(_NEIGHBOURHOOD_DELAY)
     chosen += [

@@ -18,6 +18,9 @@ from scylla_scip.search.scheduler import Scheduler
 from scylla_scip.search.workshop import Workshop
 from scylla_scip.statistics import Statistics
 
+_PASSES_BETWEEN_CHECKS = 300
+_LARGE_GAIN = 0.02
+
 
 class Search:
     def __init__(
@@ -34,6 +37,7 @@ class Search:
         self._projector = self._workshop.new_projector()
         self._scheduler = Scheduler(self._workshop, techniques(self._workshop, self._projector))
         self._offered: Candidate | None = None
+        self._offered_at = 0
 
     def run(self, call: Call) -> Iterator[Candidate | None]:
         """Yield each better point for `judge`, and None between slices. It may be closed at any yield."""
@@ -46,9 +50,23 @@ class Search:
         while (reason := self._reason_to_stop(self._statistics.rounds - first_round)) is None:
             with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
                 self._budget.charge(self._scheduler.step())
-            self._offered, self._pool.unjudged = self._pool.unjudged, None
-            yield self._offered
+            yield self._hand_over() if self._is_worth_a_check() else None
+        if self._pool.unjudged is not None:
+            yield self._hand_over()
         self._statistics.stop_reason = reason
+
+    def _is_worth_a_check(self) -> bool:
+        """The host's check of a point costs many passes, so a stream of tiny gains is handed over in batches."""
+        candidate, bound = self._pool.unjudged, self._pool.outer_bound
+        if candidate is None:
+            return False
+        is_due = self._budget.work - self._offered_at >= _PASSES_BETWEEN_CHECKS * self._problem.size
+        return is_due or bound - candidate.objective > _LARGE_GAIN * abs(candidate.objective)
+
+    def _hand_over(self) -> Candidate | None:
+        self._offered, self._pool.unjudged = self._pool.unjudged, None
+        self._offered_at = self._budget.work
+        return self._offered
 
     def judge(self, accepted: bool) -> None:
         """The host's verdict on the point that `run` has just yielded."""

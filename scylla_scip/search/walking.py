@@ -9,7 +9,7 @@ from scylla_scip.search.finishing import Finisher
 
 _STRETCH_PASSES = 40
 # Stretches without success before a restart. Finding a first solution needs well-grown weights, so it waits longer.
-_FIRST_PATIENCE, _PATIENCE_GROWTH, _PATIENCE_WITHOUT_SOLUTION = 8.0, 1.3, 3
+_FIRST_PATIENCE, _PATIENCE_GROWTH, _PATIENCE_WITHOUT_SOLUTION = 8.0, 1.3, 20
 
 
 def long_walk(finisher: Finisher) -> Sliced[None]:
