@@ -37,8 +37,7 @@ class ScipSolver:
         return _vetted(answer, problem, cutoff)
 
     def _solve_linear(self, problem: Problem, cutoff: float, work_limit: int) -> tuple[Answer, int]:
-        # In one call, because SoPlex drops its presolved program when it stops.
-        program = LinearProgram(problem, self._should_stop, presolve=True)
+        program = LinearProgram(problem, self._should_stop)
         program.set_objective_limit(cutoff - problem.offset)
         set_up = _PASSES_FOR_PRESOLVE * pass_work(*dimensions(problem))
         step = iteration_work(*dimensions(problem))

@@ -37,6 +37,7 @@ _SETTINGS: dict[str, bool | int] = {
     "timing/statistictiming": False,
     "limits/maxorigsol": 0,
     "lp/threads": 1,
+    "lp/presolving": False,
     "presolving/maxrestarts": 0,
     "presolving/maxrounds": 10,
     "separating/maxrounds": 0,

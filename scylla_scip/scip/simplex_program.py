@@ -44,7 +44,7 @@ def pass_work(rows: int, columns: int, nonzeros: int) -> int:
 class LinearProgram:
     """A problem's relaxation, less its offset and curvature. Each solve starts from the basis of the one before."""
 
-    def __init__(self, problem: Problem, should_stop: Callable[[], bool], presolve: bool = False) -> None:
+    def __init__(self, problem: Problem, should_stop: Callable[[], bool]) -> None:
         self._library = library.require()
         self._should_stop = should_stop
         self._row_count, self._column_count = problem.row_count, problem.column_count
@@ -54,8 +54,9 @@ class LinearProgram:
         library.check(self._library.call("SCIPlpiCreate", byref(self._handle), None, b"scylla", _MINIMISE))
         weakref.finalize(self, self._library.call, "SCIPlpiFree", byref(self._handle))
         self._infinity = self._library.function("SCIPlpiInfinity", c_double, c_void_p)(self._handle)
+        # SoPlex's presolve writes to standard error unasked.
         # Another LP solver than SoPlex may not know some of these, and does as well without.
-        for parameter, value in ((_SCALING, 1), (_PRESOLVING, int(presolve)), (_PRICING, _QUICK_STEEPEST_EDGE)):
+        for parameter, value in ((_SCALING, 1), (_PRESOLVING, 0), (_PRICING, _QUICK_STEEPEST_EDGE)):
             self._call("SetIntpar", parameter, value)
         self._call("SetRealpar", _FEASIBILITY_TOLERANCE, 1e-8)
         columns = (problem.column_count, *self._finite(problem.cost, problem.lower, problem.upper), None)

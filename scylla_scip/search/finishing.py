@@ -16,7 +16,7 @@ _DIVE_CONFLICTS = 50
 # Passes over the problem: for one stretch of repair, and at least for a completion and a sub-MIP.
 _REPAIR_PASSES, _COMPLETION_PASSES, _SUB_MIP_PASSES = 20, 500, 1500
 _REPAIR_PROGRESS = 0.8  # Repair goes on while a stretch leaves at most this share of the violated rows.
-_COMPLETION_SHARE, _COMPLETION_BONUS = 0.15, 0.5  # Of all work. Success earns the bonus.
+_COMPLETION_SHARE, _COMPLETION_BONUS = 0.08, 0.5  # Of all work. Success earns the bonus.
 _ROOT_LP_WORK = 3  # Times the square of a sub-MIP's rows.
 
 

@@ -22,7 +22,7 @@ _RULES = {
     rules.mending: 0,
 }
 _NEIGHBOURHOOD_SHARE = 0.6
-_NEIGHBOURHOOD_DELAY = 1000  # Passes. Until then, cheaper techniques gain faster.
+_NEIGHBOURHOOD_DELAY = 1500  # Passes. Until then, cheaper techniques gain faster.
 
 
 def techniques(workshop: Workshop, projector: Projector) -> list[Technique]:
@@ -35,11 +35,11 @@ def techniques(workshop: Workshop, projector: Projector) -> list[Technique]:
     # These two see only the rows, and would drown the points of SCIP's propagators in ones that SCIP rejects.
     if workshop.services.rounder is None:
         chosen += [
-            Technique("local-search", long_walk(finisher), 5.0, 1.3),
+            Technique("local-search", long_walk(finisher), 5.0, 2.2),
             Technique("learning", conflict_search(finisher), 3.0, 0.5),
         ]
     if workshop.services.rounder is None and workshop.options.lp_solver == "halpern":
-        chosen.append(Technique("lp-dives", lp_dives(finisher), 1.3, 6.0))
+        chosen.append(Technique("lp-dives", lp_dives(finisher), 1.3, 5.0))
     shares = _RULES if workshop.problem.is_integer.all() or workshop.exact_solver is None else _RULES | {rules.patch: 0}
     delay = workshop.passes(_NEIGHBOURHOOD_DELAY)
     chosen += [

@@ -7,6 +7,7 @@ import ctypes
 import functools
 import multiprocessing
 import os
+from pathlib import Path
 
 import numpy as np
 from harness import argument_parser, chosen_models, name, print_header, print_row
@@ -40,8 +41,7 @@ def gap(value, best):
     return 1.0 if value * best < 0 else min(1.0, abs(value - best) / max(abs(value), abs(best), 1.0))
 
 
-def gap_and_integral(problem, to_model, best, work_limit):
-    options = Options()
+def gap_and_integral(problem, to_model, best, work_limit, options):
     budget = Budget(options)
     search = Search(problem, options, Statistics(), Services(restricted_solver=ScipSolver(lambda: False)), budget)
     current, since, area = 2.0, 0, 0.0
@@ -60,21 +60,30 @@ def ablate(path, references, switches, work_limit):
     results = []
     for switch in switches:
         os.environ["_SCYLLA_WITHOUT"] = switch
-        results.append(gap_and_integral(problem, to_model, references[name(path)], work_limit))
+        results.append(gap_and_integral(problem, to_model, references[name(path)], work_limit, Options()))
     return results
 
 
-def main():
-    parser = argument_parser(__doc__)
-    parser.add_argument("--solu", required=True, type=open, help="the best known values")
-    parser.add_argument("--work", type=float, default=1.5e9, help="for each run; 1e9 is about a second")
-    parser.add_argument("--without", nargs="*", default=SWITCHES.split())
+def read_references(path):
+    lines = Path(path).read_text().splitlines()
+    return {words[1]: float(words[2]) for words in map(str.split, lines) if len(words) > 2}
+
+
+def reference_parser(description):
+    parser = argument_parser(description)
+    parser.add_argument("--solu", required=True, type=read_references, help="the best known values")
+    parser.add_argument("--work", type=float, default=1.2e9, help="for each run; 1e9 is about a second")
     parser.add_argument("--jobs", type=int, default=1)
+    return parser
+
+
+def main():
+    parser = reference_parser(__doc__)
+    parser.add_argument("--without", nargs="*", default=SWITCHES.split())
     arguments = parser.parse_args()
-    references = {words[1]: float(words[2]) for words in map(str.split, arguments.solu) if len(words) > 2}
     switches = ["nothing", *arguments.without]
     warm_up()
-    job = functools.partial(ablate, references=references, switches=switches, work_limit=arguments.work)
+    job = functools.partial(ablate, references=arguments.solu, switches=switches, work_limit=arguments.work)
     with multiprocessing.Pool(arguments.jobs) as pool:
         gaps, integrals = np.array(pool.map(job, chosen_models(arguments), chunksize=1)).transpose(2, 1, 0)
     logarithms = np.log(integrals + 0.001)
