@@ -118,7 +118,6 @@ def _describe(model: Any, timing: int, alone: bool, restarts: int) -> Call:
     return Call(
         stage=_PRESOLVE_STAGES.get(timing) or (Stage.TREE if model.getDepth() > 0 else Stage.ROOT),
         alone=alone,
-        has_incumbent=model.getNSols() > 0,
         variables=model.getNVars(),
         constraints=model.getNConss(),
         restarts=restarts,

@@ -20,7 +20,6 @@ class Call:
 
     stage: Stage
     alone: bool = False  # No branch-and-bound follows, so the root call runs until a limit stops it.
-    has_incumbent: bool = False
     variables: int = 0  # Active ones, as the host counts them now.
     constraints: int = 0
     restarts: int = 0

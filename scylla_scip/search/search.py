@@ -76,6 +76,7 @@ class Search:
             self.set_cutoff(self._offered.objective)
         else:
             self._pool.withdraw()
+            self._workshop.is_exhausted = False  # The proof rested on that point.
 
     def set_incumbent(self, point: Floats) -> None:
         """Take up a point from outside, or else try to mend it: presolve may have cut it off."""

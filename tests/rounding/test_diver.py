@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -100,6 +102,18 @@ def test_repair_satisfies_more_problems_than_none():
             assert diver.is_consistent == problem.is_feasible(lower)
             satisfied[repair] += diver.is_consistent
     assert satisfied[True] > satisfied[False] + 20
+
+
+def test_a_long_cutoff_row_does_not_use_up_a_dives_work():
+    # The last variable is 1, and each step down the chain lifts the objective and so touches the cutoff row.
+    count = 20_000
+    is_last = np.arange(count) == count - 1
+    problem = replace(chain(count), cost=np.ones(count), lhs=np.zeros(count - 1), rhs=np.full(count - 1, np.inf))
+    problem = replace(problem, lower=1.0 * is_last, upper=np.where(is_last, 1, 500.0), is_integer=is_last)
+    diver = Diver(problem, 0)
+    finish(diver.begin(cutoff=count + 100))
+    assert finish(diver.fix(agenda_for(problem, 0), 10))[0]
+    assert (diver.bounds()[0] >= 1).all()
 
 
 def long_row(count):

@@ -101,7 +101,7 @@ def test_a_users_start_solution_becomes_incumbent_and_cutoff(monkeypatch):
     with_scylla(model, timing="start")
     model.optimize()
     ((problem, point),) = record.incumbents
-    assert record.calls[0].has_incumbent and point.sum() == 6
+    assert point.sum() == 6
     assert record.cutoffs == [pytest.approx(problem.objective(point))]
 
 

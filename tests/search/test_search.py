@@ -101,6 +101,15 @@ def test_a_rejected_point_sets_no_cutoff():
     assert (np.diff(objectives(offered)) >= 0).any()
 
 
+def test_a_rejected_optimum_does_not_end_the_search():
+    search, slices = new_search(random_problem(0)), 0
+    for candidate in islice(search.run(ALONE), 1500):
+        slices += 1
+        if candidate is not None:
+            search.judge(accepted=False)
+    assert slices == 1500
+
+
 def test_at_a_node_points_keep_to_its_bounds():
     problem = covering_problem(5)
     search = new_search(problem)
