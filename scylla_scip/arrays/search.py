@@ -95,7 +95,7 @@ def _search(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> Floats 
             return None
         return np.array([model.getSolVal(solution, variable) for variable in variables]) + 0.0  # No negative zeros.
     finally:
-        model.free()
+        model.freeProb()
 
 
 def _end_when_stalled(model: Model, arrays: Arrays) -> Callable[[Solution], None]:

@@ -97,7 +97,7 @@ def _make_runs(study: Study, tasks: list[Task], title: str, arguments: argparse.
         model = pyscipopt.Model()
         model.hideOutput()
         configure(model, contender, study.limits.time, seed=0, threads=study.limits.threads)
-        model.free()
+        model.freeProb()
     _results_file(arguments).open("ab").close()  # If it cannot be written, say so before any run.
     jobs = arguments.jobs or 1
     if arguments.scheduler:

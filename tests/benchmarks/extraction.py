@@ -31,7 +31,7 @@ def measure(path):
     reading = time.perf_counter() - began
     model.includeHeur(measurer, "measurer", "", "m", timingmask=SCIP_HEURTIMING.BEFOREPRESOL)
     model.optimize()
-    model.free()
+    model.freeProb()
     print(
         f"{path.name:32}{measurer.nonzeros:12,}{reading:10.3f}{measurer.seconds:10.3f}"
         f"{measurer.seconds / reading:8.2f}{measurer.peak_bytes / measurer.nonzeros:15.0f}"

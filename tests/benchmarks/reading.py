@@ -42,7 +42,7 @@ def seconds(reader, path):
     start = time.perf_counter()
     model = reader(path)
     elapsed = time.perf_counter() - start
-    model.free()
+    model.freeProb()
     return elapsed
 
 

@@ -16,6 +16,7 @@ from tests.scip.plugin_models import with_scylla
 from tests.scip.random_models import RandomModel, random_options
 
 BATCH = 50
+NODE_LIMIT = 20_000  # On a rare model SCIP alone branches for ever, and so gives no answer to compare with.
 MODEL_COUNT = int(os.environ.get("SCYLLA_TEST_MODELS", 200))
 # SCIP tells these apart only if it happens to know a solution.
 NO_OPTIMUM = {"infeasible", "unbounded"}
@@ -24,6 +25,7 @@ NO_OPTIMUM = {"infeasible", "unbounded"}
 def solve(seed, options=None):
     model = RandomModel(seed).model
     heur = None if options is None else with_scylla(model, **options)
+    model.setParam("limits/totalnodes", NODE_LIMIT if options is None else 10 * NODE_LIMIT)
     model.optimize()
     return model, heur
 
@@ -65,7 +67,11 @@ def is_scips_own_fault(seed, plain, model):
 
 def check(seed):
     options = random_options(seed)
-    (plain, _), (model, heur) = solve(seed), solve(seed, options)
+    plain, _ = solve(seed)
+    if plain.getStatus() == "totalnodelimit":
+        warnings.warn(f"SCIP alone does not finish on seed {seed}", stacklevel=1)
+        return Counter()
+    model, heur = solve(seed, options)
     answers = " against ".join(f"{each.getStatus()} {each.getPrimalbound():.9g}" for each in (model, plain))
     context = f"seed {seed}: with Scylla {answers} without, {options}"
     is_agreed = agree(plain, model)

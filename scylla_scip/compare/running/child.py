@@ -45,7 +45,7 @@ def preload(role: str, task: Task, workspace: Workspace) -> None:
 
     for name, text in _SMALLEST_MODELS.items():  # The readers have kernels too.
         (workspace.folder / name).write_text(text)
-        read_model(workspace.folder / name).free()
+        read_model(workspace.folder / name).freeProb()
     if task.contender.scylla:
         from scylla_scip.scip.loading import load_kernels
 
