@@ -16,7 +16,7 @@ from tests.scip.plugin_models import with_scylla
 from tests.scip.random_models import RandomModel, random_options
 
 BATCH = 50
-NODE_LIMIT = 20_000  # On a rare model SCIP alone branches for ever, and so gives no answer to compare with.
+PATIENCE = 5  # Seconds. On a rare model SCIP alone loops for ever, and so gives no answer to compare with.
 MODEL_COUNT = int(os.environ.get("SCYLLA_TEST_MODELS", 200))
 # SCIP tells these apart only if it happens to know a solution.
 NO_OPTIMUM = {"infeasible", "unbounded"}
@@ -25,7 +25,7 @@ NO_OPTIMUM = {"infeasible", "unbounded"}
 def solve(seed, options=None):
     model = RandomModel(seed).model
     heur = None if options is None else with_scylla(model, **options)
-    model.setParam("limits/totalnodes", NODE_LIMIT if options is None else 10 * NODE_LIMIT)
+    model.setParam("limits/time", PATIENCE if options is None else 10 * PATIENCE)
     model.optimize()
     return model, heur
 
@@ -68,7 +68,7 @@ def is_scips_own_fault(seed, plain, model):
 def check(seed):
     options = random_options(seed)
     plain, _ = solve(seed)
-    if plain.getStatus() == "totalnodelimit":
+    if plain.getStatus() == "timelimit":
         warnings.warn(f"SCIP alone does not finish on seed {seed}", stacklevel=1)
         return Counter()
     model, heur = solve(seed, options)
