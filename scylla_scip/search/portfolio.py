@@ -45,5 +45,6 @@ def techniques(workshop: Workshop, projector: Projector) -> list[Technique]:
     chosen += [
         Technique("neighbourhoods", Neighbourhood(finisher, rule).run(), share, _NEIGHBOURHOOD_SHARE, delay)
         for rule, share in shares.items()
+        if uses(rule.__name__)
     ]
     return [technique for technique in [*chosen, pump] if uses(technique.name)]

@@ -7,6 +7,7 @@ import ctypes
 import functools
 import multiprocessing
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,8 @@ from scylla_scip.search.search import Search
 from scylla_scip.search.warm_up import warm_up
 from scylla_scip.statistics import Statistics
 
-SWITCHES = "local-search learning repair cutoff completion blind-dives lp-dives pump neighbourhoods adaptation"
+TECHNIQUES = "local-search learning repair cutoff completion blind-dives lp-dives pump neighbourhoods adaptation"
+RULES = "core agreement region choices crossover mending patch"
 
 
 def presolved(path):
@@ -61,6 +63,7 @@ def ablate(path, references, switches, work_limit):
     for switch in switches:
         os.environ["_SCYLLA_WITHOUT"] = switch
         results.append(gap_and_integral(problem, to_model, references[name(path)], work_limit, Options()))
+    print(name(path), *(f"{final:.5f}/{integral:.5f}" for final, integral in results), file=sys.stderr, flush=True)
     return results
 
 
@@ -72,14 +75,14 @@ def read_references(path):
 def reference_parser(description):
     parser = argument_parser(description)
     parser.add_argument("--solu", required=True, type=read_references, help="the best known values")
-    parser.add_argument("--work", type=float, default=1.2e9, help="for each run; 1e9 is about a second")
+    parser.add_argument("--work", type=float, default=4e9, help="for each run; 1e9 is about a second")
     parser.add_argument("--jobs", type=int, default=1)
     return parser
 
 
 def main():
     parser = reference_parser(__doc__)
-    parser.add_argument("--without", nargs="*", default=SWITCHES.split())
+    parser.add_argument("--without", nargs="*", default=f"{TECHNIQUES} {RULES}".split(), help="a,b leaves out both")
     arguments = parser.parse_args()
     switches = ["nothing", *arguments.without]
     warm_up()
