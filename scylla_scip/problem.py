@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from scylla_scip.kernel import kernel
+from scylla_scip.kernel import inline, kernel
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
@@ -117,38 +117,68 @@ class Problem:
         return replace(self, lower=lower, upper=upper)
 
     def objective(self, point: Floats) -> float:
-        return float(((self.cost + 0.5 * self.curvature * point) * point).sum()) + self.offset
+        return _objective(self.cost, self.curvature, np.ascontiguousarray(point, np.float64)) + self.offset
 
     def violated_rows(self, point: Floats) -> Flags:
-        return ~_within(self.rows.times(point), self.lhs, self.rhs)
+        activity = self.rows.times(point)
+        tolerance = FEASIBILITY_TOLERANCE * np.maximum(1.0, np.abs(activity))
+        return ~((activity + tolerance >= self.lhs) & (activity - tolerance <= self.rhs))
 
     def is_feasible(self, point: Floats) -> bool:
-        integers = point[self.is_integer]
-        return bool(
-            np.isfinite(point).all()
-            and (np.abs(integers - np.rint(integers)) <= FEASIBILITY_TOLERANCE).all()
-            and _within(point, self.lower, self.upper).all()
-            and not self.violated_rows(point).any()
-        )
-
-
-def _within(values: Floats, lowest: Floats, highest: Floats) -> Flags:
-    tolerance = FEASIBILITY_TOLERANCE * np.maximum(1.0, np.abs(values))
-    return (values + tolerance >= lowest) & (values - tolerance <= highest)
+        point = np.ascontiguousarray(point, np.float64)
+        return _satisfies(point, self.rows, self.lhs, self.rhs, self.lower, self.upper, self.is_integer)
 
 
 def _vector(values: ArrayLike, length: int) -> Floats:
-    return np.array(np.broadcast_to(values, length), dtype=np.float64)
+    vector = np.zeros(length)  # It takes no memory until it is written to.
+    if np.any(values):
+        vector[:] = values
+    return vector
 
 
 def _unsigned(indices: NDArray[Any]) -> Indices:
     return np.ascontiguousarray(indices, np.int32).view(np.uint32)
 
 
+@inline
+def _product(matrix: SparseMatrix, line: int, vector: Floats) -> float:
+    total = 0.0
+    for entry in range(matrix.start[line], matrix.start[line + 1]):
+        total += matrix.values[entry] * vector[matrix.indices[entry]]
+    return total
+
+
 @kernel
 def _multiply(matrix: SparseMatrix, vector: Floats, result: Floats) -> None:
     for line in range(len(result)):
-        total = 0.0
-        for entry in range(matrix.start[line], matrix.start[line + 1]):
-            total += matrix.values[entry] * vector[matrix.indices[entry]]
-        result[line] = total
+        result[line] = _product(matrix, line, vector)
+
+
+@kernel
+def _objective(cost: Floats, curvature: Floats, point: Floats) -> float:
+    total = 0.0
+    for variable in range(len(cost)):
+        total += (cost[variable] + 0.5 * curvature[variable] * point[variable]) * point[variable]
+    return total
+
+
+@inline
+def _is_within(value: float, lowest: float, highest: float) -> bool:
+    tolerance = FEASIBILITY_TOLERANCE * max(1.0, abs(value))
+    return abs(value) < np.inf and value + tolerance >= lowest and value - tolerance <= highest
+
+
+@kernel
+def _satisfies(
+    point: Floats, rows: SparseMatrix, lhs: Floats, rhs: Floats, lower: Floats, upper: Floats, is_integer: Flags
+) -> bool:
+    """Rows come first: most points that are tested fail in one of them."""
+    for row in range(len(lhs)):
+        if not _is_within(_product(rows, row, point), lhs[row], rhs[row]):
+            return False
+    for variable in range(len(lower)):
+        value = point[variable]
+        is_fractional = is_integer[variable] and abs(value - np.rint(value)) > FEASIBILITY_TOLERANCE
+        if is_fractional or not _is_within(value, lower[variable], upper[variable]):
+            return False
+    return True

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from scylla_scip.kernel import inline
 
+# Work for each nonzero that a kernel visits out of order.
+ENTRY_WORK = 3
+
 # An array with a structured type. Compiled code reads its fields as attributes, Python as `array["field"]`.
 Records = NDArray[Any]
 Record = Any

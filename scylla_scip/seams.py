@@ -92,6 +92,9 @@ class RestrictedSolver(Protocol):
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
         """Seek the best point with an objective below `cutoff`: by the simplex method if no variable is integer."""
 
+    def twin(self, should_stop: Callable[[], bool]) -> "RestrictedSolver":
+        """One for another thread, which must not ask the host whether to stop."""
+
 
 @dataclass(frozen=True)
 class Services:

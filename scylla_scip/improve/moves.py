@@ -5,24 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from scylla_scip.kernel import inline, subroutine
-from scylla_scip.problem import Floats, Indices, Problem, SparseMatrix
-from scylla_scip.records import Record, Records, as_int, random_below, record_type
+from scylla_scip.problem import Flags, Floats, Indices, Problem, SparseMatrix
+from scylla_scip.records import ENTRY_WORK, Record, Records, as_int, random_below, record_type
 
 TOLERANCE = 5e-7
-ENTRY_WORK = 3
 _NOT_LISTED = -1
 _TABU_STEPS, _TABU_SPREAD = 1, 3
 
 _ROW_TYPE = record_type(activity="f8", lhs="f8", rhs="f8", weight="f4", place="i4")  # `place` in `Walk.violated`.
 _VARIABLE_TYPE = record_type(
-    lower="f8",
-    upper="f8",
-    cost="f8",
-    curvature="f8",
-    may_rise="i8",  # The step from which a move up is no longer tabu.
-    may_fall="i8",
-    is_integer="?",
-    is_unsaved="?",  # It is in `Walk.unsaved`.
+    value="f8",
+    may_rise="u4",  # The step from which a move up is no longer tabu. After four billion steps, nothing is.
+    may_fall="u4",
 )
 _STATE_TYPE = record_type(
     work="i8",
@@ -48,12 +42,17 @@ _STATE_TYPE = record_type(
 class Walk(NamedTuple):
     by_rows: SparseMatrix
     by_columns: SparseMatrix
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    curvature: Floats
+    is_integer: Flags
     rows: Records
     variables: Records
     priced: Indices  # The variables in the objective.
-    point: Floats
     best: Floats  # The best feasible point or, before there is one, that with the fewest violated rows.
-    unsaved: Indices  # The variables in which `point` may differ from `best`.
+    unsaved: Indices  # The variables whose value may differ from `best`.
+    is_unsaved: Flags
     violated: Indices
     state: Records
 
@@ -61,16 +60,23 @@ class Walk(NamedTuple):
 def new_walk(problem: Problem, generator: np.random.Generator) -> Walk:
     rows, variables = np.zeros(problem.row_count, _ROW_TYPE), np.zeros(problem.column_count, _VARIABLE_TYPE)
     rows["lhs"], rows["rhs"], rows["weight"] = problem.lhs, problem.rhs, 1.0
-    for field in ("lower", "upper", "cost", "curvature", "is_integer"):
-        variables[field] = getattr(problem, field)
     sizes = np.abs(problem.cost) + problem.curvature
     priced = generator.permutation(np.flatnonzero(sizes)).astype(np.uint32)
     state = np.zeros(1, _STATE_TYPE)
     state["random"] = generator.integers(2**63)
     state["cost_unit"] = np.median(sizes[priced]) if len(priced) else 1.0
-    points = np.zeros((2, problem.column_count))
-    unsaved, violated = np.empty(problem.column_count, np.uint32), np.empty(problem.row_count, np.uint32)
-    return Walk(problem.rows, problem.columns, rows, variables, priced, points[0], points[1], unsaved, violated, state)
+    return Walk(
+        *(problem.rows, problem.columns, problem.lower, problem.upper, problem.cost, problem.curvature),
+        is_integer=problem.is_integer,
+        rows=rows,
+        variables=variables,
+        priced=priced,
+        best=np.zeros(problem.column_count),
+        unsaved=np.empty(problem.column_count, np.uint32),
+        is_unsaved=np.zeros(problem.column_count, np.bool_),
+        violated=np.empty(problem.row_count, np.uint32),
+        state=state,
+    )
 
 
 @inline
@@ -80,8 +86,7 @@ def violation(row: Record, activity: float) -> float:
 
 @inline
 def objective_change(walk: Walk, variable: int, shift: float) -> float:
-    record = walk.variables[variable]
-    return shift * (record.cost + record.curvature * (walk.point[variable] + 0.5 * shift))
+    return shift * (walk.cost[variable] + walk.curvature[variable] * (walk.variables[variable].value + 0.5 * shift))
 
 
 @inline
@@ -106,15 +111,15 @@ def move(walk: Walk, variable: int, shift: float) -> None:
     """Shift a variable, and bar the way back for a few steps."""
     state, columns, record = walk.state[0], walk.by_columns, walk.variables[variable]
     state.objective += objective_change(walk, variable, shift)
-    walk.point[variable] += shift
+    record.value += shift
     state.step += 1
     free_again = state.step + _TABU_STEPS + random_below(state, _TABU_SPREAD)
     if shift > 0:
         record.may_fall = free_again
     else:
         record.may_rise = free_again
-    if not record.is_unsaved:
-        record.is_unsaved = True
+    if not walk.is_unsaved[variable]:
+        walk.is_unsaved[variable] = True
         walk.unsaved[state.unsaved] = variable
         state.unsaved += 1
     for entry in range(columns.start[variable], columns.start[variable + 1]):
@@ -144,21 +149,21 @@ def save(walk: Walk) -> None:
     state = walk.state[0]
     for position in range(state.unsaved):
         variable = walk.unsaved[position]
-        walk.best[variable] = walk.point[variable]
-        walk.variables[variable].is_unsaved = False
+        walk.best[variable] = walk.variables[variable].value
+        walk.is_unsaved[variable] = False
     state.unsaved = 0
 
 
 def jump(walk: Walk, point: Floats) -> None:
     """Put the walk at a point, with nothing tabu."""
-    walk.point[:] = walk.best[:] = point
-    activity = walk.by_rows.times(walk.point)
+    walk.variables["value"] = walk.best[:] = point
+    activity = walk.by_rows.times(walk.best)
     rows = walk.rows
     violated = np.flatnonzero(np.maximum(rows["lhs"] - activity, activity - rows["rhs"]) > TOLERANCE)
     rows["activity"], rows["place"] = activity, _NOT_LISTED
     rows["place"][violated] = np.arange(len(violated))
     walk.violated[: len(violated)] = violated
-    walk.variables["is_unsaved"][walk.unsaved[: walk.state["unsaved"][0]]] = False
+    walk.is_unsaved[:] = False
     walk.state["violated"] = walk.state["fewest_violated"] = len(violated)
     walk.state["unsaved"] = 0
     walk.state["step"] += _TABU_STEPS + _TABU_SPREAD

@@ -6,9 +6,9 @@ move satisfies a row, a breakthrough move the cutoff, and a lift move betters a 
 
 import numpy as np
 
-from scylla_scip.improve.moves import ENTRY_WORK, TOLERANCE, Walk, move, save, score
+from scylla_scip.improve.moves import TOLERANCE, Walk, move, save, score
 from scylla_scip.kernel import inline, kernel, subroutine
-from scylla_scip.records import as_int, random_below
+from scylla_scip.records import ENTRY_WORK, as_int, random_below
 
 _NONE = -1
 _SAMPLED_ROWS, _SAMPLED_TIGHT_MOVES, _SAMPLED_BREAKTHROUGHS = 2, 100, 25
@@ -93,12 +93,25 @@ def _raise_weights(walk: Walk, above_cutoff: bool) -> None:
 
 
 @inline
+def _slope(walk: Walk, variable: int) -> float:
+    return walk.cost[variable] + walk.curvature[variable] * walk.variables[variable].value
+
+
+@inline
+def _room(walk: Walk, variable: int, direction: float) -> float:
+    """The distance to the variable's bound."""
+    value = walk.variables[variable].value
+    return walk.upper[variable] - value if direction > 0 else value - walk.lower[variable]
+
+
+@inline
 def _better(walk: Walk, best: Move, variable: int, shift: float) -> Move:
     """The better of a move and of shifting this variable, as far as its bounds and the tabu allow."""
-    record, state, value = walk.variables[variable], walk.state[0], walk.point[variable]
-    if record.is_integer:
+    record, state = walk.variables[variable], walk.state[0]
+    value = record.value
+    if walk.is_integer[variable]:
         shift = np.ceil(shift - 1e-9) if shift > 0 else np.floor(shift + 1e-9)
-    shift = min(max(shift, record.lower - value), record.upper - value)
+    shift = min(max(shift, walk.lower[variable] - value), walk.upper[variable] - value)
     allowed_from = record.may_rise if shift > 0 else record.may_fall
     state.work += 2 * ENTRY_WORK
     if abs(shift) < 1e-11 or allowed_from > state.step or abs(value + shift) > max(_LARGEST_VALUE, abs(value)):
@@ -119,9 +132,8 @@ def _best_tight_move(walk: Walk, index: int) -> Move:
     for _ in range(length):
         offset = offset + stride if offset + stride < length else offset + stride - length
         variable, coefficient = as_int(matrix.indices[first + offset]), matrix.values[first + offset]
-        record = walk.variables[variable]
         state.work += ENTRY_WORK
-        if walk.point[variable] != (record.upper if needed * coefficient > 0 else record.lower):
+        if _room(walk, variable, needed * coefficient) != 0:
             best = _better(walk, best, variable, needed / coefficient)
             scored += 1
             if scored >= _SAMPLED_TIGHT_MOVES:
@@ -135,13 +147,11 @@ def _best_breakthrough(walk: Walk) -> Move:
     best, scored = (-np.inf, as_int(_NONE), 0.0), 0
     for _ in range(min(len(walk.priced), 20 * _SAMPLED_BREAKTHROUGHS)):
         variable = as_int(walk.priced[random_below(state, len(walk.priced))])
-        record, value = walk.variables[variable], walk.point[variable]
-        slope = record.cost + record.curvature * value
+        slope = _slope(walk, variable)
         state.work += 2 * ENTRY_WORK
-        if slope != 0 and value != (record.lower if slope > 0 else record.upper):
-            distance = min(
-                (state.objective - state.cutoff + state.least_gain) / abs(slope), abs(slope) / record.curvature
-            )
+        if slope != 0 and _room(walk, variable, -slope) != 0:
+            excess = state.objective - state.cutoff + state.least_gain
+            distance = min(excess / abs(slope), abs(slope) / walk.curvature[variable])
             best = _better(walk, best, variable, -np.sign(slope) * distance)
             scored += 1
             if scored >= _SAMPLED_BREAKTHROUGHS:
@@ -156,21 +166,20 @@ def _lift_next(walk: Walk) -> None:
     state.lift_cursor = state.lift_cursor + 1 if state.lift_cursor + 1 < len(walk.priced) else 0
     state.lift_misses -= 1
     variable = as_int(walk.priced[state.lift_cursor])
-    record, value = walk.variables[variable], walk.point[variable]
-    slope = record.cost + record.curvature * value
+    slope, is_integer = _slope(walk, variable), walk.is_integer[variable]
     direction = -1.0 if slope > 0 else 1.0
-    room = value - record.lower if slope > 0 else record.upper - value
-    if record.curvature > 0:
-        room = min(room, abs(slope) / record.curvature + 0.499 * record.is_integer)
-    least = 1.0 - 1e-9 if record.is_integer else 1e-7
+    room = _room(walk, variable, direction)
+    if walk.curvature[variable] > 0:
+        room = min(room, abs(slope) / walk.curvature[variable] + 0.499 * is_integer)
+    least = 1.0 - 1e-9 if is_integer else 1e-7
     entry = columns.start[variable]
     while entry < columns.start[variable + 1] and room >= least:
         row, rate = walk.rows[columns.indices[entry]], direction * columns.values[entry]
         slack = row.rhs - row.activity if rate > 0 else row.activity - row.lhs
-        room = min(room, (slack + 0.5 * TOLERANCE * record.is_integer) / abs(rate))
+        room = min(room, (slack + 0.5 * TOLERANCE * is_integer) / abs(rate))
         entry += np.uint32(1)
         state.work += 2 * ENTRY_WORK
     state.work += 4 * ENTRY_WORK
     if least <= room < _LARGEST_VALUE and room * abs(slope) > 1e-9 * (1.0 + abs(state.objective)):
-        move(walk, variable, direction * (np.floor(room + 1e-9) if record.is_integer else room))
+        move(walk, variable, direction * (np.floor(room + 1e-9) if is_integer else room))
         state.lift_misses = max(state.lift_misses, min(len(walk.priced), _LIFT_PATIENCE))

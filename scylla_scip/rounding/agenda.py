@@ -6,8 +6,8 @@ import numpy as np
 
 from scylla_scip.kernel import inline, subroutine
 from scylla_scip.problem import Floats, Indices
-from scylla_scip.records import Records, as_int, record_type
-from scylla_scip.rounding.domains import ENTRY_WORK, NONE, Domains, partner, width
+from scylla_scip.records import ENTRY_WORK, Records, as_int, record_type
+from scylla_scip.rounding.domains import NONE, Domains, partner, width
 
 # A doubly linked list. Ranks fall along it, and a variable that is not on it has rank 0.
 _LINK_TYPE = record_type(rank="i8", earlier="i4", later="i4")

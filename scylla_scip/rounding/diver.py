@@ -61,17 +61,11 @@ class Diver:
         forget(self._clauses, everything=cutoff > self._cutoff)
         self._cutoff = cutoff
         domains.bounds[:] = self._root
-        # The squares are never negative, so the cutoff holds for the linear part alone.
-        reset(domains, problem.lhs, problem.rhs, cutoff - problem.offset)
-        sides = domains.sides
-        self.is_exhausted |= not self.is_consistent
         domains.latest[:] = NONE
-        sides["changes"] = sides["causes"] = 0
-        state = domains.state
-        state["length"] = state["level"] = state["violated"] = self._clauses.state["propagated"] = 0
-        state["conflict"] = NONE
-        state["free"] = np.count_nonzero(problem.is_integer & (self._root[0::2] < -self._root[1::2]))
-        state["work"] += 10 * (problem.row_count + problem.column_count) + 50_000
+        self._clauses.state["propagated"] = 0
+        # The squares are never negative, so the cutoff holds for the linear part alone.
+        self.is_exhausted |= not reset(domains, problem.lhs, problem.rhs, cutoff - problem.offset)
+        domains.state["work"] += 10 * (problem.row_count + problem.column_count) + 50_000
         yield self._charge()
 
     def fix(

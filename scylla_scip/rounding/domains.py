@@ -11,15 +11,13 @@ import numpy as np
 
 from scylla_scip.kernel import inline, kernel, subroutine
 from scylla_scip.problem import Flags, Floats, Indices, Problem, SparseMatrix
-from scylla_scip.records import Records, as_int, record_type
+from scylla_scip.records import ENTRY_WORK, Records, as_int, record_type
 
 NONE = -1
 # A larger bound counts as infinite: added to a slack and taken off again, it would wipe out the digits that matter.
 HUGE = 1e9
 # Why a bound changed. `source` then names nothing, the side, the clause, or the one earlier change that implied it.
 DECISION, SIDE, CLAUSE, CHANGE = range(4)
-# Work for each nonzero visited: the accesses are scattered.
-ENTRY_WORK = 3
 
 SIDE_TYPE = record_type(
     slack="f8",  # Over the finite bounds only.
@@ -110,16 +108,20 @@ def width(domains: Domains, variable: int) -> float:
 
 
 @kernel
-def reset(domains: Domains, lhs: Floats, rhs: Floats, cutoff: float) -> None:
-    """Work out every slack from `domains.bounds`, and queue every side."""
+def reset(domains: Domains, lhs: Floats, rhs: Floats, cutoff: float) -> bool:
+    """Empty the trail, work out every slack from `domains.bounds`, and queue every side. False if one is violated."""
     state = domains.state[0]
-    state.queue_head = state.queue_tail = 0
+    state.queue_head = state.queue_tail = state.length = state.level = state.violated = state.free = 0
+    state.conflict = NONE
+    for variable in range(len(domains.is_integer)):
+        state.free += domains.is_integer[variable] and width(domains, variable) > 0
+    is_consistent = True
     for index in range(len(domains.sides)):
         row = index >> 1
         least, greatest = (lhs[row], rhs[row]) if row < len(rhs) else (-np.inf, cutoff)
         limit = -least if index & 1 else greatest
         side = domains.sides[index]
-        side.slack, side.reach, side.unbounded, side.queued = limit, 0.0, 0, 0
+        side.slack, side.reach, side.unbounded, side.changes, side.causes, side.queued = limit, 0.0, 0, 0, 0, 0
         side.tolerance = 5e-7 + 1e-10 * min(abs(limit), HUGE)
         if limit == np.inf:
             continue
@@ -132,7 +134,9 @@ def reset(domains: Domains, lhs: Floats, rhs: Floats, cutoff: float) -> None:
             else:
                 side.slack -= abs(coefficients[entry]) * bound
         _enqueue(domains, index)
+        is_consistent &= side.unbounded > 0 or side.slack >= -side.tolerance
         state.work += ENTRY_WORK * len(variables)
+    return is_consistent
 
 
 @inline

@@ -2,14 +2,13 @@
 
 from scylla_scip.kernel import inline, kernel, subroutine
 from scylla_scip.problem import Floats
-from scylla_scip.records import Records, as_bool, as_int, record_type
+from scylla_scip.records import ENTRY_WORK, Records, as_bool, as_int, record_type
 from scylla_scip.rounding.agenda import Agenda, next_decision, next_variable, promote, reopen
 from scylla_scip.rounding.clauses import Clauses, is_full, propagate_clauses, store, swap
 from scylla_scip.rounding.domains import (
     CHANGE,
     CLAUSE,
     DECISION,
-    ENTRY_WORK,
     NONE,
     SIDE,
     Domains,

@@ -7,9 +7,9 @@ import numpy as np
 
 from scylla_scip.kernel import inline, kernel, subroutine
 from scylla_scip.problem import Floats
-from scylla_scip.records import Records, as_bool, as_int, random_below
+from scylla_scip.records import ENTRY_WORK, Records, as_bool, as_int, random_below
 from scylla_scip.rounding.agenda import Agenda, next_decision, next_variable
-from scylla_scip.rounding.domains import DECISION, ENTRY_WORK, NONE, Domains, entries, loosen, partner, tighten, undo
+from scylla_scip.rounding.domains import DECISION, NONE, Domains, entries, loosen, partner, tighten, undo
 from scylla_scip.rounding.learning import PAUSED, REACHED
 from scylla_scip.rounding.propagation import propagate
 

@@ -21,6 +21,9 @@ class ScipSolver:
     def __init__(self, should_stop: Callable[[], bool]) -> None:
         self._should_stop = should_stop
 
+    def twin(self, should_stop: Callable[[], bool]) -> "ScipSolver":
+        return ScipSolver(should_stop)
+
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
         if self._should_stop() or library.load() is None:
             answer, work = _NOTHING, 0

@@ -14,6 +14,7 @@ class Pool:
         self.points: list[Candidate] = []  # The best first.
         self.unjudged: Candidate | None = None
         self.outer_bound = np.inf  # The host's, for which there may be no point.
+        self.withdrawals = 0
         self._problem = problem
         costs = problem.cost[problem.cost != 0]
         self._is_integral = bool(
@@ -43,14 +44,17 @@ class Pool:
         return self.bound - self.least_gain
 
     def offer(self, point: Floats, finder: str) -> bool:
-        """Keep a feasible point if it is among the best, and as `unjudged` if it beats the cutoff. True if feasible."""
+        """Add the point if it is feasible, and say whether it is."""
         if not self._problem.is_feasible(point):
             return False
-        candidate = Candidate(point, self._problem.objective(point), finder)
+        self.add(Candidate(point, self._problem.objective(point), finder))
+        return True
+
+    def add(self, candidate: Candidate) -> None:
+        """Keep a feasible point if it is among the best, and as `unjudged` if it beats the cutoff."""
         if candidate.objective <= self.cutoff:
             self.unjudged = candidate
         self.keep(candidate)
-        return True
 
     def keep(self, candidate: Candidate) -> None:
         """A point replaces one of equal value, so that the search can drift across a plateau."""
@@ -60,3 +64,4 @@ class Pool:
     def withdraw(self) -> None:
         """Forget the point that the host rejected, and any other better than those it has accepted."""
         self.points = [other for other in self.points if other.objective >= self.outer_bound]
+        self.withdrawals += 1

@@ -1,4 +1,4 @@
-"""Which techniques run, and their shares of the work until results say otherwise."""
+"""Which techniques run, on which thread, and their shares of the work until results say otherwise."""
 
 from scylla_scip.seams import Projector
 from scylla_scip.search import neighbourhood_rules as rules
@@ -26,25 +26,42 @@ _NEIGHBOURHOOD_DELAY = 1500  # Passes. Until then, cheaper techniques gain faste
 
 
 def techniques(workshop: Workshop, projector: Projector) -> list[Technique]:
-    """In the order of their first turns."""
+    """Those of the host's thread, in the order of their first turns."""
     finisher = Finisher(workshop)
     pump = Technique("pump", Pump(finisher, projector).run(), 1.5, 0.4)
     if workshop.options.algorithm == "paper":
         return [pump]
     chosen = [Technique("blind-dives", blind_dives(finisher), 0.3, 0.2)]
-    # These two see only the rows, and would drown the points of SCIP's propagators in ones that SCIP rejects.
+    # These see only the rows, and would drown the points of SCIP's propagators in ones that SCIP rejects.
     if workshop.services.rounder is None:
-        chosen += [
-            Technique("local-search", long_walk(finisher), 5.0, 2.2),
-            Technique("learning", conflict_search(finisher), 3.0, 0.5),
-        ]
-    if workshop.services.rounder is None and workshop.options.lp_solver == "halpern":
-        chosen.append(Technique("lp-dives", lp_dives(finisher), 1.3, 5.0))
+        chosen += [] if workshop.companion_count else [_local_search(finisher)]
+        chosen.append(Technique("learning", conflict_search(finisher), 3.0, 0.5))
+        if workshop.options.lp_solver == "halpern":
+            chosen.append(Technique("lp-dives", lp_dives(finisher), 1.3, 5.0))
+    chosen += [] if workshop.companion_count else _neighbourhoods(finisher)
+    return _switched_on([*chosen, pump])
+
+
+def companion_techniques(workshop: Workshop) -> list[Technique]:
+    """Those that need no projection. Their shares add up to about half, with a solution or without."""
+    finisher = Finisher(workshop)
+    return _switched_on([_local_search(finisher), *_neighbourhoods(finisher)])
+
+
+def _local_search(finisher: Finisher) -> Technique:
+    return Technique("local-search", long_walk(finisher), 5.0, 2.2)
+
+
+def _neighbourhoods(finisher: Finisher) -> list[Technique]:
+    workshop = finisher.workshop
     shares = _RULES if workshop.problem.is_integer.all() or workshop.exact_solver is None else _RULES | {rules.patch: 0}
     delay = workshop.passes(_NEIGHBOURHOOD_DELAY)
-    chosen += [
+    return [
         Technique("neighbourhoods", Neighbourhood(finisher, rule).run(), share, _NEIGHBOURHOOD_SHARE, delay)
         for rule, share in shares.items()
         if uses(rule.__name__)
     ]
-    return [technique for technique in [*chosen, pump] if uses(technique.name)]
+
+
+def _switched_on(chosen: list[Technique]) -> list[Technique]:
+    return [technique for technique in chosen if uses(technique.name)]

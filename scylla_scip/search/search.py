@@ -1,7 +1,6 @@
 """The search over one problem, as its host drives it: a generator of ever better points, in short slices."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from scylla_scip.rounding.orders import rounded
 from scylla_scip.seams import Services
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Candidate
+from scylla_scip.search.crew import Crew
 from scylla_scip.search.meter import Meter
 from scylla_scip.search.pool import Pool
 from scylla_scip.search.portfolio import techniques
@@ -46,14 +46,28 @@ class Search:
         if self._problem.column_count == 0:
             self._statistics.stop_reason = "no variables left"
             return
-        first_round = self._statistics.rounds
-        while (reason := self._reason_to_stop(self._statistics.rounds - first_round)) is None:
-            with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
-                self._budget.charge(self._scheduler.step())
-            yield self._hand_over() if self._is_worth_a_check() else None
+        crew = Crew(self._workshop)
+        try:
+            reason = yield from self._work(crew)
+        finally:
+            crew.dismiss()
         if self._pool.unjudged is not None:
             yield self._hand_over()
         self._statistics.stop_reason = reason
+
+    def _work(self, crew: Crew) -> Generator[Candidate | None, None, str]:
+        """Returns the reason to stop."""
+        first_round = self._statistics.rounds
+        while (reason := self._reason_to_stop(self._statistics.rounds - first_round)) is None:
+            if crew.is_due:
+                yield from crew.meet()
+            else:
+                with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
+                    self._budget.charge(self._scheduler.step())
+            yield self._hand_over() if self._is_worth_a_check() else None
+        if not self._workshop.is_finished:
+            yield from crew.catch_up()
+        return reason
 
     def _is_worth_a_check(self) -> bool:
         """The host's check of a point costs many passes, so a stream of tiny gains is handed over in batches."""
@@ -110,12 +124,6 @@ class Search:
             return "round limit"
         if self._options.algorithm == "paper" and self._budget.solutions:
             return "solution found"
-        if workshop.is_exhausted or (
-            self._pool.bound < np.inf and (workshop.diver.is_exhausted or not self._has_objective)
-        ):
+        if workshop.is_finished:
             return "nothing better left"
         return "work limit" if self._budget.is_spent(self._pool.bound < np.inf, workshop.is_near_bound) else None
-
-    @cached_property
-    def _has_objective(self) -> bool:
-        return bool(self._problem.cost.any() or self._problem.curvature.any())

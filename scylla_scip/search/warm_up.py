@@ -11,6 +11,7 @@ from scylla_scip.lp.halpern import HalpernProjector
 from scylla_scip.problem import Problem
 from scylla_scip.rounding.agenda import new_agenda
 from scylla_scip.rounding.diver import Diver
+from scylla_scip.rounding.restriction import Restriction
 from scylla_scip.seams import Objective
 
 
@@ -31,4 +32,6 @@ def warm_up() -> None:
     for job in jobs:
         deque(job, maxlen=0)
     projector.primal()
+    Restriction(problem, problem.lower, problem.upper)
+    problem.is_feasible(point)
     nearest_first(problem, order[:1], generator)

@@ -16,6 +16,8 @@ from scylla_scip.search.meter import Meter
 from scylla_scip.search.pool import Pool
 
 _SMALL_GAP = 0.002
+_NONZEROS_PER_THREAD = 450_000  # From here a thread does more good in the matrix products than as a companion.
+_MOST_COMPANIONS = 7  # They take turns in the interpreter, so more would mostly wait.
 _FIXED_SIZE = 5_000  # What a pass over even a tiny problem costs.
 
 _Result = TypeVar("_Result")
@@ -32,6 +34,7 @@ class Workshop:
         self.meter = meter
         self.generator = np.random.default_rng(seed)
         self.exact_solver = services.restricted_solver if options.factorize else None
+        self.projection_threads, self.companion_count = _share_threads(problem, options, services)
 
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
         self.reluctance = np.zeros(problem.column_count)  # The size of each reduced cost there, mapped to [0, 1).
@@ -57,11 +60,21 @@ class Workshop:
 
     @cached_property
     def halpern(self) -> HalpernProjector:
-        return HalpernProjector(self.problem, self.options.threads)
+        return HalpernProjector(self.problem, self.projection_threads)
 
     @property
     def is_near_bound(self) -> bool:
         return self.options.effort * (self.pool.bound - self.lp_bound) <= _SMALL_GAP * abs(self.pool.bound) < np.inf
+
+    @property
+    def is_finished(self) -> bool:
+        """Nothing better than the cutoff is left."""
+        has_bound = self.pool.bound < np.inf
+        return self.is_exhausted or (has_bound and (self.diver.is_exhausted or not self._has_objective))
+
+    @cached_property
+    def _has_objective(self) -> bool:
+        return bool(self.problem.cost.any() or self.problem.curvature.any())
 
     def new_diver(self) -> Diver:
         return Diver(self.problem, int(self.generator.integers(2**63)))
@@ -71,7 +84,7 @@ class Workshop:
         if self.options.lp_solver == "pdlp":
             from scylla_scip.lp.pdlp import PdlpProjector
 
-            return PdlpProjector(self.problem, self.options.threads)
+            return PdlpProjector(self.problem, self.projection_threads)
         if self.options.lp_solver == "simplex" and self.services.simplex is not None:
             return self.services.simplex(self.problem)
         return self.halpern.fork()
@@ -101,3 +114,11 @@ class Workshop:
         self.near_miss_violations *= 1.1
         if walker.fewest_violated <= self.near_miss_violations:
             self.near_miss, self.near_miss_violations = walker.best(), walker.fewest_violated
+
+
+def _share_threads(problem: Problem, options: Options, services: Services) -> tuple[int, int]:
+    """How many threads project, the host's included, and how many more search beside them."""
+    if options.algorithm == "paper" or services.rounder is not None:
+        return options.threads, 0
+    projecting = min(max(problem.nonzero_count // _NONZEROS_PER_THREAD, 1), options.threads)
+    return projecting, min(options.threads - projecting, _MOST_COMPANIONS)
