@@ -82,6 +82,9 @@ class Problem:
         by_rows.eliminate_zeros()
         row_count, column_count = by_rows.shape
         integer = _vector(is_integer, column_count) != 0
+        by_columns = by_rows.tocsc()
+        if by_rows.nnz and by_rows.data.min() == by_rows.data.max():  # As in covering and packing models.
+            by_columns.data = by_rows.data
         lowest, highest = _vector(lower, column_count), _vector(upper, column_count)
         return cls(
             cost=_vector(cost, column_count),
@@ -93,7 +96,7 @@ class Problem:
             lhs=_vector(lhs, row_count),
             rhs=_vector(rhs, row_count),
             rows=SparseMatrix.from_scipy(by_rows),
-            columns=SparseMatrix.from_scipy(by_rows.tocsc()),
+            columns=SparseMatrix.from_scipy(by_columns),
         )
 
     @property

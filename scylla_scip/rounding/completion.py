@@ -13,18 +13,23 @@ _FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
 
 
 def complete(
-    problem: Problem, point: Floats, exact_solver: RestrictedSolver | None, work_limit: int
+    problem: Problem,
+    point: Floats,
+    exact_solver: RestrictedSolver | None,
+    work_limit: int,
+    largest_exact_size: float = np.inf,
 ) -> Sliced[Floats | None]:
     """None if the integer values leave no feasible point. A result of PDHG alone may violate rows a little."""
-    lower = np.where(problem.is_integer, point, problem.lower)
-    restriction = Restriction(problem, lower, np.where(problem.is_integer, point, problem.upper))
+    restriction = Restriction(
+        problem, *(np.where(problem.is_integer, point, each) for each in (problem.lower, problem.upper))
+    )
     yield restriction.work
     if restriction.is_infeasible:
         return None
     part = restriction.problem
     projector = HalpernProjector(part)
     projector.start_from(point[restriction.free])
-    if part.row_count**2 > 3 * work_limit:  # The simplex method would hardly finish.
+    if part.row_count**2 > 3 * work_limit or part.size > largest_exact_size:  # Too slow, or too much memory.
         exact_solver = None
     is_last_resort = exact_solver is None or part.curvature.any()
     share = work_limit if is_last_resort else min(work_limit // 4, _FIRST_ITERATIONS * projector.iteration_work)

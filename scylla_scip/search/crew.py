@@ -110,7 +110,12 @@ class _Companion:
         seed = [int(leader.generator.integers(2**63))]
         # Its seconds overlap those of the host's thread, so they stay out of the statistics.
         self._workshop = Workshop(
-            leader.problem, replace(leader.options, threads=1), services, Pool(leader.problem), Meter(Statistics()), seed
+            leader.problem,
+            replace(leader.options, threads=1),
+            services,
+            Pool(leader.problem),
+            Meter(Statistics()),
+            seed,
         )
         self._workshop.longest_step = leader.longest_step
         self._workshop.stray, leader.stray = leader.stray, None

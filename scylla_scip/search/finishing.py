@@ -1,5 +1,7 @@
 """The way from a guide to a feasible point that all techniques take: dive, complete, repair, lift."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from scylla_scip.problem import Floats
@@ -15,6 +17,7 @@ from scylla_scip.search.workshop import Workshop
 _DIVE_CONFLICTS = 50
 # Passes over the problem: for one stretch of repair, and at least for a completion and a sub-MIP.
 _REPAIR_PASSES, _COMPLETION_PASSES, _SUB_MIP_PASSES = 20, 500, 1500
+_LARGE_COMPLETION_PASSES = 50  # There the simplex method is out of reach, and PDHG alone seldom gets to the end.
 _REPAIR_PROGRESS = 0.8  # Repair goes on while a stretch leaves at most this share of the violated rows.
 _COMPLETION_SHARE, _COMPLETION_BONUS = 0.08, 0.5  # Of all work. Success earns the bonus.
 _ROOT_LP_WORK = 3  # Times the square of a sub-MIP's rows.
@@ -27,12 +30,14 @@ class Finisher:
         self._completion_work = 0
         self._completion_success = 0.5  # A fading mean.
 
-    def round(self, guide: Guide, finder: str) -> Sliced[Floats]:
+    def round(self, new_guide: Callable[[], Guide], finder: str) -> Sliced[Floats]:
         """Fix and propagate, and make what can be made of the point. Returns it as the dive left it."""
-        return self.workshop.undisturbed(self._round(guide, finder))
+        return self.workshop.undisturbed(self._round(new_guide, finder))
 
-    def _round(self, guide: Guide, finder: str) -> Sliced[Floats]:
+    def _round(self, new_guide: Callable[[], Guide], finder: str) -> Sliced[Floats]:
         workshop = self.workshop
+        with workshop.meter.timing("rounding"):
+            guide = new_guide()
         yield ORDER_WORK * workshop.problem.column_count
         if (rounder := workshop.services.rounder) is None:
             yield from workshop.meter.phase("rounding", workshop.diver.begin(self.cutoff))
@@ -71,7 +76,9 @@ class Finisher:
             point = yield from self.complete(point, finder)
         if not is_feasible and problem.objective(point) < pool.cutoff:
             workshop.prospect = point
-        if uses("local-search") and (better := (yield from self._repair(point))) is not None:
+        if not uses("local-search"):
+            return
+        if (better := (yield from workshop.meter.phase("local search", self._repair(point)))) is not None:
             pool.offer(better, finder)
             if is_feasible or (better != point)[problem.is_integer].any():
                 yield from self.complete(better, finder)
@@ -84,10 +91,11 @@ class Finisher:
         if not self._has_continuous or allowance < 0 or not uses("completion"):
             return point
         work_before, bound_before = workshop.work, pool.bound
-        work_limit = max(workshop.passes(_COMPLETION_PASSES), allowance, workshop.work // 10) * (
-            1 if pool.points else 3
-        )
-        job = complete(workshop.problem, point, workshop.exact_solver, int(min(work_limit, 2 * workshop.longest_step)))
+        least_work = workshop.passes(_LARGE_COMPLETION_PASSES if workshop.is_large else _COMPLETION_PASSES)
+        work_limit = max(least_work, allowance, workshop.work // 10) * (1 if pool.points else 3)
+        work_limit = int(min(work_limit, 2 * workshop.longest_step))
+        job = complete(workshop.problem, point, workshop.exact_solver, work_limit, workshop.largest_exact_size)
+        workshop.make_room()
         completed = yield from workshop.meter.phase("completion", job)
         if completed is not None:
             pool.offer(completed, finder)
@@ -99,12 +107,11 @@ class Finisher:
     def _repair(self, point: Floats) -> Sliced[Floats | None]:
         """Walk on for as long as ever fewer rows are violated, and stop at a feasible local optimum."""
         workshop = self.workshop
-        repairer, fewest = workshop.repairer, np.inf
-        yield from workshop.meter.phase("local search", repairer.start(point, minds_cost=bool(workshop.pool.points)))
+        repairer, fewest = workshop.repairer(), np.inf
+        yield from repairer.start(point, minds_cost=bool(workshop.pool.points))
         while repairer.fewest_violated < _REPAIR_PROGRESS * fewest or fewest == np.inf:
             fewest = repairer.fewest_violated
-            job = repairer.walk(workshop.passes(_REPAIR_PASSES), stop_at_local_optimum=True)
-            if (yield from workshop.meter.phase("local search", job)):
+            if (yield from repairer.walk(workshop.passes(_REPAIR_PASSES), stop_at_local_optimum=True)):
                 return repairer.best()
         workshop.note_miss(repairer)
         return None
@@ -123,7 +130,8 @@ class Finisher:
             return True
         stand_in = linearised(restriction.problem, centre[restriction.free])
         least_work = _SUB_MIP_PASSES * stand_in.size
-        if least_work > 4 * work_limit or _ROOT_LP_WORK * stand_in.row_count**2 > work_limit:
+        is_too_slow = least_work > 4 * work_limit or _ROOT_LP_WORK * stand_in.row_count**2 > work_limit
+        if is_too_slow or stand_in.size > workshop.largest_exact_size:
             workshop.rest += work_limit // 2
             return None
         answer = yield from workshop.exact_solver.solve(stand_in, workshop.pool.cutoff, max(work_limit, least_work))

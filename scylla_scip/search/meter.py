@@ -1,8 +1,8 @@
-"""Books the search's time and iterations to the statistics. Nothing that the search decides depends on them."""
+"""Books the search's time and iterations to the statistics. No time ever decides anything."""
 
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from typing import TypeVar
 
 from scylla_scip.seams import Objective, Outcome, Projector, Sliced
@@ -18,6 +18,15 @@ class Meter:
     def phase(self, name: str, job: Sliced[_Result]) -> Sliced[_Result]:
         """Run a job, timing its slices but not the pauses between them."""
         return self._metered(name, job, lambda: 0)
+
+    def timing(self, name: str) -> AbstractContextManager[None]:
+        """For a step that never yields."""
+        return self.statistics._timing(name)
+
+    def end_round(self) -> Sliced[None]:
+        """Count a round, and pause, so that the round limit is tested before the next begins."""
+        self.statistics.rounds += 1
+        yield 1
 
     def project(self, projector: Projector, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
         job = projector.project(objective, tolerance, work_limit)

@@ -49,7 +49,8 @@ class Neighbourhood:
         """True if the neighbourhood was searched to the end."""
         workshop, finder = self._workshop, self._rule.__name__
         problem, meter = workshop.problem, workshop.meter
-        guide = self._rule(workshop)
+        with meter.timing("neighbourhoods"):
+            guide = self._rule(workshop)
         yield NEARNESS_WORK * problem.size + ORDER_WORK * problem.column_count + 200_000
         bounds = yield from meter.phase("neighbourhoods", self._fix(guide))
         if bounds is None:
@@ -81,7 +82,7 @@ class Neighbourhood:
         """For want of a sub-MIP. True if that changed nothing, which calls for a larger neighbourhood."""
         workshop = self._workshop
         hint = guide.wanted if workshop.relaxed is None else workshop.relaxed
-        point = yield from self._finisher.round_the_rest(
-            orders.by_chance(workshop.problem, hint, workshop.generator), finder
-        )
+        with workshop.meter.timing("rounding"):
+            rest = orders.by_chance(workshop.problem, hint, workshop.generator)
+        point = yield from self._finisher.round_the_rest(rest, finder)
         return bool((point == guide.wanted)[workshop.problem.is_integer].all())

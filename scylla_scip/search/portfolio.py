@@ -23,6 +23,8 @@ _RULES = {
 }
 _NEIGHBOURHOOD_SHARE = 0.6
 _NEIGHBOURHOOD_DELAY = 1500  # Passes. Until then, cheaper techniques gain faster.
+# On a large problem few dives end in time, and a trickle of small gains elsewhere would starve even those.
+_LARGE_LP_SCALE = 5
 
 
 def techniques(workshop: Workshop, projector: Projector) -> list[Technique]:
@@ -37,7 +39,8 @@ def techniques(workshop: Workshop, projector: Projector) -> list[Technique]:
         chosen += [] if workshop.companion_count else [_local_search(finisher)]
         chosen.append(Technique("learning", conflict_search(finisher), 3.0, 0.5))
         if workshop.options.lp_solver == "halpern":
-            chosen.append(Technique("lp-dives", lp_dives(finisher), 1.3, 5.0))
+            scale = _LARGE_LP_SCALE if workshop.is_large else 1
+            chosen.append(Technique("lp-dives", lp_dives(finisher), 1.3 * scale, 5.0 * scale))
     chosen += [] if workshop.companion_count else _neighbourhoods(finisher)
     return _switched_on([*chosen, pump])
 

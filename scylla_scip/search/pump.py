@@ -5,6 +5,7 @@ mixed-integer optimization" (2023).
 """
 
 import itertools
+from functools import partial
 
 import numpy as np
 
@@ -53,9 +54,9 @@ class Pump:
             elif is_integral:
                 tolerance /= 10
             rounded = yield from self._fix_and_propagate(relaxed, round_number)  # 12
-            workshop.meter.statistics.rounds += 1
-            if pool.offer(rounded, "pump") or self._is_spent(round_number):  # 13
-                yield workshop.passes(2)
+            is_feasible = pool.offer(rounded, "pump")
+            yield from workshop.meter.end_round()
+            if is_feasible or self._is_spent(round_number):  # 13
                 return
             weight = objective_weight(problem, options.alpha, round_number)
             rounded = cycles.perturb_if_cycling(rounded, relaxed, weight)  # 14
@@ -78,7 +79,8 @@ class Pump:
         problem, generator = workshop.problem, workshop.generator
         if not self._is_paper:
             rule = orders.WITH_LP[(round_number - 1) % len(orders.WITH_LP)]
-            return (yield from self._finisher.round(rule(problem, relaxed, generator), "pump"))
-        guide = orders.least_fractional(problem, relaxed, generator, shuffle=round_number >= _FIRST_SHUFFLED_ROUND)
+            return (yield from self._finisher.round(partial(rule, problem, relaxed, generator), "pump"))
+        with workshop.meter.timing("rounding"):
+            guide = orders.least_fractional(problem, relaxed, generator, shuffle=round_number >= _FIRST_SHUFFLED_ROUND)
         rounder = workshop.services.rounder or workshop.diver
         return (yield from workshop.meter.phase("rounding", rounder.round(*guide)))

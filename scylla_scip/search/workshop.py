@@ -18,6 +18,8 @@ from scylla_scip.search.pool import Pool
 _SMALL_GAP = 0.002
 _NONZEROS_PER_THREAD = 450_000  # From here a thread does more good in the matrix products than as a companion.
 _MOST_COMPANIONS = 7  # They take turns in the interpreter, so more would mostly wait.
+_LARGE_NONZEROS = 1_500_000  # From here the search gives up some speed to save memory.
+_EXACT_SHARE = 0.005  # Of a large problem's size. A sub-MIP takes up to a kilobyte for each nonzero.
 _FIXED_SIZE = 5_000  # What a pass over even a tiny problem costs.
 
 _Result = TypeVar("_Result")
@@ -35,6 +37,10 @@ class Workshop:
         self.generator = np.random.default_rng(seed)
         self.exact_solver = services.restricted_solver if options.factorize else None
         self.projection_threads, self.companion_count = _share_threads(problem, options, services)
+        self.is_large = problem.nonzero_count >= _LARGE_NONZEROS
+        self.largest_exact_size = _EXACT_SHARE * problem.size if self.is_large else math.inf
+        self._diver: Diver | None = None
+        self._repairer: LocalSearch | None = None
 
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
         self.reluctance = np.zeros(problem.column_count)  # The size of each reduced cost there, mapped to [0, 1).
@@ -50,13 +56,20 @@ class Workshop:
         self.rest = 0  # Work that the running technique chose not to do, and that counts against its share.
         self.is_busy = False  # The running technique must not be interrupted by another.
 
-    @cached_property
+    @property
     def diver(self) -> Diver:
-        return self.new_diver()
+        self._diver = self._diver or Diver(self.problem, int(self.generator.integers(2**63)))
+        return self._diver
 
-    @cached_property
     def repairer(self) -> LocalSearch:
-        return LocalSearch(self.problem, self.generator)
+        repairer = self._repairer or LocalSearch(self.problem, self.generator)
+        self._repairer = None if self.is_large else repairer
+        return repairer
+
+    def make_room(self) -> None:
+        """Before a copy of the problem is made. A new diver costs only a few passes, and what the old one learnt."""
+        if self.is_large:
+            self._diver = None
 
     @cached_property
     def halpern(self) -> HalpernProjector:
@@ -69,15 +82,12 @@ class Workshop:
     @property
     def is_finished(self) -> bool:
         """Nothing better than the cutoff is left."""
-        has_bound = self.pool.bound < np.inf
-        return self.is_exhausted or (has_bound and (self.diver.is_exhausted or not self._has_objective))
+        is_optimal = not self._has_objective or (self._diver is not None and self._diver.is_exhausted)
+        return self.is_exhausted or (self.pool.bound < np.inf and is_optimal)
 
     @cached_property
     def _has_objective(self) -> bool:
         return bool(self.problem.cost.any() or self.problem.curvature.any())
-
-    def new_diver(self) -> Diver:
-        return Diver(self.problem, int(self.generator.integers(2**63)))
 
     def new_projector(self) -> Projector:
         """One of the kind that `lpsolver` names."""
