@@ -1,9 +1,13 @@
-"""A feasible, realistic MIP of any size: capacitated facility location on a map."""
+"""Feasible, realistic MIPs of any size. As a script, it writes them as .mps files."""
+
+import argparse
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse
 
 from scylla_scip.problem import Problem
+from scylla_scip.scip.build import Arrays, build_model
 
 CHOICES = 24  # The sites that can serve a customer.
 CUSTOMERS_PER_SITE = 10
@@ -67,3 +71,26 @@ def _nearby_sites(random, customers, side):
 
 
 FAMILIES = {"facility": facility_location, "cover": set_cover}
+
+
+def write(problem, path):
+    matrix = problem.rows.to_scipy(problem.column_count)
+    columns = (problem.cost, problem.lower, problem.upper, problem.is_integer)
+    model, _ = build_model(Arrays(*columns, matrix, problem.lhs, problem.rhs))
+    model.writeProblem(str(path), verbose=False)
+    model.freeProb()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("nonzeros", nargs="+", help="such as 2e6 2e7")
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    for family, build in FAMILIES.items():
+        for size in arguments.nonzeros:
+            write(build(int(float(size))), arguments.folder / f"{family}-{size}.mps")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,14 +1,15 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
-import scipy.sparse
 
 from scylla_scip.problem import Problem
 from scylla_scip.rounding.agenda import new_agenda
 from scylla_scip.rounding.diver import Diver
+from tests.benchmarks.awkward import FAMILIES, chain
 from tests.lp.relaxations import finish
-from tests.tiny import feasible_points, optimum, random_problem
+from tests.tiny import dense, feasible_points, optimum, random_problem
 
 
 def agenda_for(problem, seed):
@@ -64,13 +65,22 @@ def test_learning_through_continuous_variables_never_denies_a_feasible_problem()
     assert denied > 10
 
 
-def test_clauses_survive_being_thinned_out():
-    problem = pigeons(9, 8)  # Far more conflicts than the store holds.
-    diver, agenda, restarts = Diver(problem, 0), agenda_for(problem, 0), 0
-    while not diver.is_exhausted and restarts < 60:
+def test_thinning_out_the_clauses_keeps_some_and_denies_no_feasible_point():
+    # Ten pigeons fit nine holes only if the last variable widens one. With that at 0, conflicts overfill the store.
+    crowded, width = pigeons(10, 9), 91
+    matrix = np.column_stack((dense(crowded), -1.0 * (np.arange(19) == 18)))
+    problem = Problem.build(0, matrix, crowded.lhs, crowded.rhs, 0, 1, True)
+    diver, stored = Diver(problem, 0), []
+    closed = new_agenda(np.roll(np.arange(width, dtype=np.uint32), 1), 1.0 * (np.arange(width) < 90))
+    for _ in range(12):
         finish(diver.begin())
-        assert not finish(diver.fix(agenda, 1000, remember=True, work_limit=10**10))[0]
-        restarts += 1
+        stored.append(int(diver._clauses.state["count"][0]))
+        finish(diver.fix(new_agenda(np.array([90], np.uint32), np.zeros(width)), 0))
+        finish(diver.fix(closed, 1000, remember=True, work_limit=10**10))
+    assert any(0 < later < earlier for earlier, later in pairwise(stored))
+    finish(diver.begin())
+    assert finish(diver.fix(new_agenda(np.arange(width, dtype=np.uint32)[::-1], np.ones(width)), 10_000))[0]
+    assert problem.is_feasible(diver.bounds()[0])
 
 
 def test_a_looser_cutoff_forgets_what_the_tighter_one_taught():
@@ -116,27 +126,7 @@ def test_a_long_cutoff_row_does_not_use_up_a_dives_work():
     assert (diver.bounds()[0] >= 1).all()
 
 
-def long_row(count):
-    return Problem.build(np.zeros(count), [np.arange(1, count + 1)], -np.inf, count**2 / 8, 0, 1, True)
-
-
-def long_column(count):
-    matrix = scipy.sparse.hstack([scipy.sparse.eye_array(count), -np.ones((count, 1))])
-    return Problem.build(np.zeros(count + 1), matrix, -np.inf, 0, 0, 1, True)
-
-
-def chain(count):
-    matrix = scipy.sparse.eye_array(count - 1, count) - scipy.sparse.eye_array(count - 1, count, k=1)
-    return Problem.build(np.zeros(count), matrix, -np.inf, 0, 0, 1, True)
-
-
-def endless_cycle(count):
-    """x >= y + 1 and y >= x + 1, over and over."""
-    matrix = scipy.sparse.kron(scipy.sparse.eye_array(count // 2), [[1, -1], [-1, 1]])
-    return Problem.build(np.zeros(count), matrix, 1, np.inf, 0, 1e8, True)
-
-
-@pytest.mark.parametrize("family", [long_row, long_column, chain, endless_cycle])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_the_work_of_a_rounding_grows_in_step_with_the_problem(family):
     def work(count):
         problem = family(count)

@@ -8,6 +8,7 @@ from scylla_scip.options import Options
 from scylla_scip.problem import Problem
 from scylla_scip.scip.restricted import ScipSolver
 from scylla_scip.seams import Services
+from scylla_scip.search import workshop
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Stage
 from scylla_scip.search.search import Search
@@ -125,3 +126,12 @@ def test_the_round_limit_ends_a_call():
     statistics = Statistics()
     solutions(new_search(covering_problem(6), statistics, max_rounds=3), 100_000)
     assert (statistics.rounds, statistics.stop_reason) == (3, "round limit")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_saving_memory_still_reaches_scipys_optimum(seed, monkeypatch):
+    monkeypatch.setattr(workshop, "_LARGE_NONZEROS", 0)
+    problem = random_problem(seed, integers=12, continuous=seed % 4, rows=8)
+    found = solutions(new_search(problem), 4000)
+    assert all(problem.is_feasible(candidate.point) for candidate in found)
+    assert found[-1].objective == pytest.approx(optimum(problem), abs=1e-4)

@@ -1,0 +1,123 @@
+"""How set-up, a round and memory grow with the model. Give it .mps files, such as those that generated.py writes.
+
+Each model gets a fresh process, and is measured inside SCIP's first call. Peak memory is the growth of the resident set
+over extraction and the default search, so this needs Linux.
+"""
+
+import argparse
+import multiprocessing
+import time
+from collections import deque
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from harness import name, print_header, print_row
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
+
+from scylla_scip.lp.relaxation import Relaxation
+from scylla_scip.lp.scaling import scale_factors
+from scylla_scip.options import Options
+from scylla_scip.scip.extract import extract
+from scylla_scip.scip.loading import load_kernels
+from scylla_scip.scip.restricted import ScipSolver
+from scylla_scip.seams import Services
+from scylla_scip.search.budget import Budget
+from scylla_scip.search.call import Call, Stage
+from scylla_scip.search.finishing import Finisher
+from scylla_scip.search.meter import Meter
+from scylla_scip.search.pool import Pool
+from scylla_scip.search.pump import Pump
+from scylla_scip.search.search import Search
+from scylla_scip.search.workshop import Workshop
+from scylla_scip.statistics import Statistics
+
+NONZERO_BYTES, LINE_BYTES = 60, 250  # The allowance.
+
+
+def timed(function):
+    start = time.perf_counter()
+    result = function()
+    return result, time.perf_counter() - start
+
+
+def resident_bytes(field):
+    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith(field))
+    return 1024 * int(line.split()[1])
+
+
+def longest_step(problem, passes):
+    """Run the default search. Sub-MIPs are left out of the result, since they watch the limits themselves."""
+    looks = [time.perf_counter()]
+    services = Services(restricted_solver=ScipSolver(lambda: bool(looks.append(time.perf_counter()))))
+    budget = Budget(Options())
+    search = Search(problem, Options(), Statistics(), services, budget)
+    for candidate in search.run(Call(Stage.ROOT, alone=True)):
+        looks.append(time.perf_counter())
+        if candidate is not None:
+            search.judge(accepted=True)
+        if budget.work > passes * problem.size:
+            break
+    return max(later - earlier for earlier, later in zip(looks, looks[1:], strict=False))
+
+
+def round_seconds(problem):
+    """The default pump's first round, without the projector's set-up."""
+    statistics = Statistics()
+    workshop = Workshop(problem, Options(), Services(), Pool(problem), Meter(statistics), [0])
+    deque(workshop.halpern._relaxation.prepare(), maxlen=0)
+    steps = Pump(Finisher(workshop), workshop.new_projector()).run()
+    return timed(lambda: any(statistics.rounds for _ in steps))[1]
+
+
+class Measurer(Heur):
+    def __init__(self, passes):
+        self.passes = passes
+        self.figures = {}
+
+    def heurexec(self, heurtiming, nodeinfeasible):
+        figures = self.figures
+        Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
+        before = resident_bytes("VmRSS")
+        problem, figures["extraction"] = timed(lambda: extract(self.model).problem)
+        figures["nonzeros"] = problem.nonzero_count
+        figures["step"] = longest_step(problem, self.passes)
+        allowance = NONZERO_BYTES * problem.nonzero_count + LINE_BYTES * (problem.row_count + problem.column_count)
+        figures["memory"] = (resident_bytes("VmHWM") - before) / allowance
+        figures["scaling"] = timed(lambda: deque(scale_factors(problem), maxlen=0))[1]
+        figures["set-up"] = figures["extraction"] + timed(lambda: deque(Relaxation(problem).prepare(), maxlen=0))[1]
+        figures["round"] = round_seconds(problem)
+        self.model.interruptSolve()
+        return {"result": SCIP_RESULT.DIDNOTFIND}
+
+
+def measure(path, passes):
+    load_kernels()
+    model, measurer = Model(), Measurer(passes)
+    model.hideOutput()
+    _, reading = timed(lambda: model.readProblem(str(path)))
+    model.includeHeur(measurer, "measurer", "", "m", priority=10**6, timingmask=SCIP_HEURTIMING.BEFOREPRESOL)
+    model.optimize()
+    model.to_ptr(give_ownership=True)  # Freeing it would only take time.
+    return measurer.figures | {"reading": reading}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="+", type=Path)
+    parser.add_argument("--passes", type=int, default=2000, help="the search's work, in passes over the problem")
+    arguments = parser.parse_args()
+    seconds = ("set-up", "round", "step")
+    print_header(
+        *("Model", "Nonzeros", "Reading, s", "Extraction and scaling, over reading"),
+        *("Set-up, s", "Round, s", "Longest step, s", "Peak memory, over the allowance"),
+    )
+    for path in arguments.models:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            figures = pool.submit(measure, path, arguments.passes).result()
+        share = (figures["extraction"] + figures["scaling"]) / figures["reading"]
+        numbers = (figures["reading"], share, *(figures[key] for key in seconds), figures["memory"])
+        print_row(name(path), f"{figures['nonzeros']:,}", *(f"{number:.3g}" for number in numbers))
+
+
+if __name__ == "__main__":
+    main()
