@@ -1,6 +1,7 @@
 """Reads a model file: makes its text plain, checks it, and hands it to SCIP."""
 
 import contextlib
+import errno
 import mmap
 import os
 import re
@@ -26,7 +27,7 @@ _EVERY_WARNING = 5  # Only at this verbosity does SCIP tell of the entries that 
 def read_model(path: str | os.PathLike[str], temporary_folder: str | None = None) -> Model:
     """The model in the file, with SCIP's output hidden. Raises InputError rather than misread it."""
     try:
-        with tempfile.TemporaryDirectory(prefix="scylla-", dir=temporary_folder) as folder:
+        with _lack_of_memory_as_such(), tempfile.TemporaryDirectory(prefix="scylla-", dir=temporary_folder) as folder:
             model = _read(Path(path), Path(folder))
         if model.getNVars() == 0:
             raise InputError("is not a model: it has no variables")
@@ -37,6 +38,17 @@ def read_model(path: str | os.PathLike[str], temporary_folder: str | None = None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; reading needs room in the temporary folder (TMPDIR)") from None
     return model
+
+
+@contextlib.contextmanager
+def _lack_of_memory_as_such() -> Iterator[None]:
+    """A system call that finds no memory, such as that which maps a file, raises an OSError."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno == errno.ENOMEM:
+            raise MemoryError from error
+        raise
 
 
 def _read(file: Path, folder: Path) -> Model:

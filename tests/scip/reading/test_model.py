@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import errno
 import gzip
 import lzma
 import os
@@ -239,3 +240,12 @@ def test_size_limits(monkeypatch, tmp_path):
     for content in (padded, gzip.compress(padded)):
         with pytest.raises(InputError, match="larger than the limit of 1 MiB"):
             read(tmp_path, "model.lp", content)
+
+
+def test_no_memory_to_map_a_file_is_not_blamed_on_the_disk(monkeypatch, tmp_path):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    monkeypatch.setattr(model_reader.mmap, "mmap", refuse)
+    with pytest.raises(InputError, match="too large for this machine's memory"):
+        read(tmp_path, "model.lp", LP.encode())
