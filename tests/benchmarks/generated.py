@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
+import highspy
 import numpy as np
 import scipy.sparse
 
 from scylla_scip.problem import Problem
-from scylla_scip.scip.build import Arrays, build_model
 
 CHOICES = 24  # The sites that can serve a customer.
 CUSTOMERS_PER_SITE = 10
@@ -74,11 +74,13 @@ FAMILIES = {"facility": facility_location, "cover": set_cover}
 
 
 def write(problem, path):
-    matrix = problem.rows.to_scipy(problem.column_count)
-    columns = (problem.cost, problem.lower, problem.upper, problem.is_integer)
-    model, _ = build_model(Arrays(*columns, matrix, problem.lhs, problem.rhs))
-    model.writeProblem(str(path), verbose=False)
-    model.freeProb()
+    rows, integers = problem.rows, np.flatnonzero(problem.is_integer)
+    writer = highspy.Highs()
+    writer.silent()
+    writer.addCols(problem.column_count, problem.cost, problem.lower, problem.upper, 0, [], [], [])
+    writer.addRows(problem.row_count, problem.lhs, problem.rhs, len(rows.values), rows.start, rows.indices, rows.values)
+    writer.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+    writer.writeModel(str(path))
 
 
 def main():
