@@ -39,14 +39,17 @@ def dive_and_learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Flo
         reason, source = _propagate_all(domains, clauses, plan.work_limit)
         out_of_room = is_full(clauses) or state.length + TRAIL_RESERVE >= len(domains.trail)
         if source != NONE:
-            if plan.conflicts <= 0 or out_of_room:
+            may_learn = plan.conflicts > 0 and not out_of_room
+            length = _analyse(domains, clauses, agenda, reason, source, plan.work_limit) if may_learn else NONE
+            if length == NONE:
                 _jump_back(domains, clauses, agenda, max(state.level - 1, 0), plan.remember)
                 return GAVE_UP if state.conflict == NONE else EXHAUSTED
-            plan.conflicts -= 1
-            length = _analyse(domains, clauses, agenda, reason, source)
             if length == 0:
                 return EXHAUSTED
+            plan.conflicts -= 1
             _learn(domains, clauses, agenda, root, length, plan.remember)
+            if state.work >= plan.pause_at:
+                return PAUSED
             continue
         variable = next_variable(domains, agenda)
         if state.work >= plan.work_limit or out_of_room:
@@ -78,14 +81,15 @@ def _propagate_all(domains: Domains, clauses: Clauses, work_limit: int) -> tuple
 
 
 @subroutine
-def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, source: int) -> int:
+def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, source: int, work_limit: int) -> int:
     """Trace a conflict back to its first unique implication point, and write the clause past the stored ones.
 
     The walk goes down the trail, replacing a marked change by its causes until one alone is left on the conflict's
     level. Changes of continuous variables are replaced on every level, since their bounds have no exact negation.
+    Returns the clause's length, or NONE at the work limit: a long row may be read again for each change it implied.
     """
     state = domains.state[0]
-    position, length, level = state.length, 0, 0
+    position, length, level, rival = state.length, 0, 0, NONE
     pending = _mark_causes(domains, clauses, reason, source, position)
     while pending > 0:
         position -= 1
@@ -94,8 +98,14 @@ def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, so
             continue
         change.marked = False
         pending -= 1
+        if state.work >= work_limit:
+            length = NONE
+            continue
         level = max(level, change.level)
-        if _must_replace(domains, position, change.level == level, pending > 16):
+        # The rival is kept until the walk reaches it, or each link of a long chain would seek it anew.
+        if change.level == level and domains.is_integer[change.bound >> 1] and not 0 <= rival < position:
+            rival = _earlier_mark(domains, position)
+        if _must_replace(domains, position, change.level == level, rival != NONE, pending > 16):
             pending += _mark_causes(domains, clauses, as_int(change.reason), as_int(change.source), position)
             level = level if length else 0
         else:
@@ -107,21 +117,27 @@ def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, so
 
 
 @inline
-def _must_replace(domains: Domains, position: int, on_top_level: bool, is_long: bool) -> bool:
+def _must_replace(domains: Domains, position: int, on_top_level: bool, has_rival: bool, is_long: bool) -> bool:
     change = domains.trail[position]
     if change.reason == DECISION:
         return False
     if not domains.is_integer[change.bound >> 1]:
         return True
-    if not on_top_level:
-        # One fixing often implies hundreds of others, and says in one literal what they would in hundreds.
-        return change.reason == CHANGE and (is_long or domains.trail[change.source].marked)
+    if on_top_level:
+        return has_rival
+    # One fixing often implies hundreds of others, and says in one literal what they would in hundreds.
+    return change.reason == CHANGE and (is_long or domains.trail[change.source].marked)
+
+
+@inline
+def _earlier_mark(domains: Domains, position: int) -> int:
+    """The position of the nearest marked change before this one on its level, or NONE."""
     earlier = position - 1
-    while earlier >= 0 and domains.trail[earlier].level == change.level:
+    while earlier >= 0 and domains.trail[earlier].level == domains.trail[position].level:
         if domains.trail[earlier].marked:
-            return True
+            return earlier
         earlier -= 1
-    return False
+    return NONE
 
 
 @inline

@@ -7,7 +7,7 @@ import pytest
 from scylla_scip.problem import Problem
 from scylla_scip.rounding.agenda import new_agenda
 from scylla_scip.rounding.diver import Diver
-from tests.benchmarks.awkward import FAMILIES, chain
+from tests.benchmarks.awkward import FAMILIES, chain, long_equation
 from tests.lp.relaxations import finish
 from tests.tiny import dense, feasible_points, optimum, random_problem
 
@@ -134,3 +134,14 @@ def test_the_work_of_a_rounding_grows_in_step_with_the_problem(family):
         return finish(Diver(problem, 0).round(order, np.ones(problem.column_count)))[1]
 
     assert work(100_000) < 15 * work(10_000)
+
+
+def test_the_analysis_of_a_conflict_does_not_read_a_long_row_for_each_of_its_variables():
+    # The equation implies most of the values, and those then break the cutoff.
+    count = 30_000
+    problem = replace(long_equation(count), cost=np.ones(count))
+    diver = Diver(problem, 0)
+    finish(diver.begin(cutoff=count // 4))
+    is_reached, work = finish(diver.fix(new_agenda(np.arange(count, dtype=np.uint32), np.zeros(count)), 10))
+    assert not is_reached
+    assert work < 1000 * problem.size
