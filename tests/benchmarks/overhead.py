@@ -1,6 +1,6 @@
 """What a run of `find` spends between rounds, and in the Python interpreter. The second needs Linux's `perf`.
 
-Overhead is Scylla's time outside its phases: the objective's update, cycle detection, checks of points and the scheduler.
+Overhead is Scylla's time outside its phases: the objective's update, cycle detection, checks and the scheduler.
 """
 
 import contextlib

@@ -5,6 +5,7 @@ over extraction and the default search, so this needs Linux.
 """
 
 import argparse
+import itertools
 import multiprocessing
 import time
 from collections import deque
@@ -57,7 +58,7 @@ def longest_step(problem, passes):
             search.judge(accepted=True)
         if budget.work > passes * problem.size:
             break
-    return max(later - earlier for earlier, later in zip(looks, looks[1:], strict=False))
+    return max(later - earlier for earlier, later in itertools.pairwise(looks))
 
 
 def round_seconds(problem):
