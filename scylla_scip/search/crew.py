@@ -33,7 +33,7 @@ _POLL_SECONDS = 0.01
 class _News(NamedTuple):
     """What the host's thread knows. Nobody writes to these arrays."""
 
-    points: list[Candidate]
+    incumbent: Candidate | None
     outer_bound: float
     withdrawals: int
     relaxed: Floats | None
@@ -140,10 +140,8 @@ class _Companion:
         if last is not None and news.withdrawals > last.withdrawals:
             pool.withdraw()
             workshop.is_exhausted = False
-        known = {candidate.objective for candidate in pool.points}
-        for candidate in news.points:
-            if candidate.objective not in known:
-                pool.keep(candidate)
+        if news.incumbent and news.incumbent.objective < pool.best_objective:
+            pool.keep(news.incumbent)
         workshop.relaxed, workshop.reluctance = news.relaxed, news.reluctance
         if last is None or news.prospect is not last.prospect:
             workshop.prospect = news.prospect
@@ -154,4 +152,4 @@ class _Companion:
 def _news_of(workshop: Workshop) -> _News:
     pool = workshop.pool
     hints = (workshop.relaxed, workshop.reluctance, workshop.prospect, workshop.near_miss)
-    return _News(pool.points, pool.outer_bound, pool.withdrawals, *hints, workshop.near_miss_violations)
+    return _News(pool.incumbent, pool.outer_bound, pool.withdrawals, *hints, workshop.near_miss_violations)

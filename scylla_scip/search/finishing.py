@@ -92,7 +92,7 @@ class Finisher:
             return point
         work_before, bound_before = workshop.work, pool.bound
         least_work = workshop.passes(_LARGE_COMPLETION_PASSES if workshop.is_large else _COMPLETION_PASSES)
-        work_limit = max(least_work, allowance, workshop.work // 10) * (1 if pool.points else 3)
+        work_limit = max(least_work, allowance, workshop.work // 10) * (1 if pool.incumbent else 3)
         work_limit = int(min(work_limit, 2 * workshop.longest_step))
         job = complete(workshop.problem, point, workshop.exact_solver, work_limit, workshop.largest_exact_size)
         workshop.make_room()
@@ -108,7 +108,7 @@ class Finisher:
         """Walk on for as long as ever fewer rows are violated, and stop at a feasible local optimum."""
         workshop = self.workshop
         repairer, fewest = workshop.repairer(), np.inf
-        yield from repairer.start(point, minds_cost=bool(workshop.pool.points))
+        yield from repairer.start(point, minds_cost=bool(workshop.pool.incumbent))
         while repairer.fewest_violated < _REPAIR_PROGRESS * fewest or fewest == np.inf:
             fewest = repairer.fewest_violated
             if (yield from repairer.walk(workshop.passes(_REPAIR_PASSES), stop_at_local_optimum=True)):

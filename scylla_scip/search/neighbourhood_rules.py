@@ -15,28 +15,12 @@ Rule = Callable[[Workshop], Guide]
 _RELUCTANCE_WEIGHT = 0.01  # Reduced costs only break ties between distances.
 
 
-def core(workshop: Workshop) -> Guide:
-    """Fix what is integral in the LP point (RENS), first the unused variables with the greatest reduced costs."""
-    problem, relaxed = workshop.problem, _relaxed(workshop)
-    centre = orders.rounded(problem, relaxed)
-    firmness = workshop.reluctance - 2 * (centre > problem.lower) + workshop.generator.uniform(0, 0.2, len(centre))
-    return Guide(orders.integers_by(problem, np.abs(centre - relaxed) - _RELUCTANCE_WEIGHT * firmness), centre)
-
-
 def agreement(workshop: Workshop) -> Guide:
     """Fix what the incumbent shares with the LP point (RINS)."""
     centre, generator = _centre(workshop), workshop.generator
+    relaxed = centre if workshop.relaxed is None else workshop.relaxed
     noise = generator.uniform(0, generator.choice((0.003, 0.1, 0.5)), len(centre))
-    key = np.abs(centre - _relaxed(workshop)) - _RELUCTANCE_WEIGHT * workshop.reluctance + noise
-    return Guide(orders.integers_by(workshop.problem, key), centre)
-
-
-def crossover(workshop: Workshop) -> Guide:
-    """Fix what the incumbent shares with other good points."""
-    centre, generator = _centre(workshop), workshop.generator
-    key = generator.random(len(centre))
-    for other in workshop.pool.points[1:]:
-        key += generator.integers(3) * (other.point != centre)
+    key = np.abs(centre - relaxed) - _RELUCTANCE_WEIGHT * workshop.reluctance + noise
     return Guide(orders.integers_by(workshop.problem, key), centre)
 
 
@@ -49,15 +33,6 @@ def region(workshop: Workshop) -> Guide:
     """Free integer variables that share rows."""
     order, centre = patch(workshop)
     return Guide(order[workshop.problem.is_integer[order]], centre)
-
-
-def choices(workshop: Workshop) -> Guide:
-    """Undo some choices. The others are fixed first, so that propagation leaves free only the rivals of these."""
-    (order, centre), generator = region(workshop), workshop.generator
-    in_use = centre[order] > workshop.problem.lower[order]
-    used = generator.permutation(order[in_use]) if generator.random() < 0.5 else order[in_use]
-    kept = int(len(used) * generator.uniform(0.5, 0.95))
-    return Guide(np.concatenate((used[:kept], order[~in_use], used[kept:])), centre)
 
 
 def mending(workshop: Workshop) -> Guide:
@@ -76,10 +51,6 @@ def _centre(workshop: Workshop) -> Floats:
     points = (workshop.pool.best, workshop.near_miss)
     centre = next((point for point in points if point is not None), 0.0)
     return np.clip(centre, workshop.problem.lower, workshop.problem.upper)
-
-
-def _relaxed(workshop: Workshop) -> Floats:
-    return _centre(workshop) if workshop.relaxed is None else workshop.relaxed
 
 
 def _far_to_near(workshop: Workshop, centre: Floats) -> Indices:

@@ -1,20 +1,20 @@
-"""The good points found so far, and the cutoff that a new one must beat."""
+"""The best point found so far, and the cutoff that a new one must beat."""
 
 import numpy as np
 
 from scylla_scip.problem import Floats, Problem
 from scylla_scip.search.call import Candidate
 
-_SIZE = 6
 _RELATIVE_GAIN = 1e-6
 
 
 class Pool:
     def __init__(self, problem: Problem) -> None:
-        self.points: list[Candidate] = []  # The best first.
+        self.incumbent: Candidate | None = None
         self.unjudged: Candidate | None = None
         self.outer_bound = np.inf  # The host's, for which there may be no point.
         self.withdrawals = 0
+        self._fallback: Candidate | None = None  # The last incumbent that did not await the host's verdict.
         self._problem = problem
         costs = problem.cost[problem.cost != 0]
         self._is_integral = bool(
@@ -25,12 +25,16 @@ class Pool:
 
     @property
     def best(self) -> Floats | None:
-        return self.points[0].point if self.points else None
+        return self.incumbent.point if self.incumbent else None
+
+    @property
+    def best_objective(self) -> float:
+        return self.incumbent.objective if self.incumbent else np.inf
 
     @property
     def bound(self) -> float:
         """The objective to beat."""
-        return min(self.points[0].objective, self.outer_bound) if self.points else self.outer_bound
+        return min(self.best_objective, self.outer_bound)
 
     @property
     def least_gain(self) -> float:
@@ -51,17 +55,20 @@ class Pool:
         return True
 
     def add(self, candidate: Candidate) -> None:
-        """Keep a feasible point if it is among the best, and as `unjudged` if it beats the cutoff."""
+        """Keep a feasible point if it is the best, and as `unjudged` if it beats the cutoff."""
         if candidate.objective <= self.cutoff:
             self.unjudged = candidate
         self.keep(candidate)
 
     def keep(self, candidate: Candidate) -> None:
         """A point replaces one of equal value, so that the search can drift across a plateau."""
-        others = [other for other in self.points if other.objective != candidate.objective]
-        self.points = sorted([candidate, *others], key=lambda each: each.objective)[:_SIZE]
+        if candidate.objective <= self.best_objective:
+            if self.best_objective >= self.outer_bound:
+                self._fallback = self.incumbent
+            self.incumbent = candidate
 
     def withdraw(self) -> None:
         """Forget the point that the host rejected, and any other better than those it has accepted."""
-        self.points = [other for other in self.points if other.objective >= self.outer_bound]
+        if self.best_objective < self.outer_bound:
+            self.incumbent = self._fallback
         self.withdrawals += 1

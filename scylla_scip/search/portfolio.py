@@ -13,14 +13,7 @@ from scylla_scip.search.walking import long_walk
 from scylla_scip.search.workshop import Workshop
 
 # Each rule's share before there is a solution.
-_RULES = {
-    rules.core: 0.3,
-    rules.agreement: 0,
-    rules.region: 0.3,
-    rules.choices: 0,
-    rules.crossover: 0,
-    rules.mending: 0,
-}
+_RULES = {rules.agreement: 0, rules.region: 0.3, rules.mending: 0}
 _NEIGHBOURHOOD_SHARE = 0.6
 _NEIGHBOURHOOD_DELAY = 1500  # Passes. Until then, cheaper techniques gain faster.
 # On a large problem few dives end in time, and a trickle of small gains elsewhere would starve even those.
@@ -46,7 +39,7 @@ def techniques(workshop: Workshop, projector: Projector) -> list[Technique]:
 
 
 def companion_techniques(workshop: Workshop) -> list[Technique]:
-    """Those that need no projection. Their shares add up to about half, with a solution or without."""
+    """Those that need no projection."""
     finisher = Finisher(workshop)
     return _switched_on([_local_search(finisher), *_neighbourhoods(finisher)])
 

@@ -72,7 +72,7 @@ class Pump:
 
     def _is_spent(self, round_number: int) -> bool:
         """With an incumbent to beat, a pump that has forgotten the objective is of no use."""
-        return not self._is_paper and round_number >= (_ROUNDS_TO_IMPROVE if self._workshop.pool.points else _ROUNDS)
+        return not self._is_paper and round_number >= (_ROUNDS_TO_IMPROVE if self._workshop.pool.incumbent else _ROUNDS)
 
     def _fix_and_propagate(self, relaxed: Floats, round_number: int) -> Sliced[Floats]:
         workshop = self._workshop

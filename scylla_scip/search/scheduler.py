@@ -50,7 +50,7 @@ class Scheduler:
             self._current.clock = self._now = max(self._now, self._current.clock)
         technique, bound = self._current, pool.bound
         work = next(technique.job)
-        technique.misses = technique.misses + (work == 0) if pool.points and pool.bound == bound else 0
+        technique.misses = technique.misses + (work == 0) if pool.incumbent and pool.bound == bound else 0
         work += _SLICE_OVERHEAD
         workshop.work += work
         self._remember(technique, work, _gain(bound, pool.bound))
@@ -61,7 +61,7 @@ class Scheduler:
     def _base_share(self, technique: Technique) -> float:
         if self._workshop.work < technique.delay:
             return 0.0
-        return technique.share_after if self._workshop.pool.points else technique.share_before
+        return technique.share_after if self._workshop.pool.incumbent else technique.share_before
 
     def _share(self, technique: Technique) -> float:
         base = max(self._base_share(technique), 0.1)  # It may have lost its share in the middle of an attempt.

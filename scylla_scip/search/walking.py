@@ -1,7 +1,5 @@
 """The long-running local search, which keeps its weights from one stretch to the next."""
 
-import math
-
 from scylla_scip.improve.local_search import LocalSearch
 from scylla_scip.rounding.orders import origin
 from scylla_scip.seams import Sliced
@@ -32,9 +30,9 @@ def _walk_while_it_pays(finisher: Finisher, walker: LocalSearch, patience: float
     """True if patience ran out, False if there is a better point to walk from."""
     workshop = finisher.workshop
     pool, idle_stretches = workshop.pool, 0
-    known_objective = pool.points[0].objective if pool.points else math.inf
-    while idle_stretches <= patience * (1 if pool.points else _PATIENCE_WITHOUT_SOLUTION):
-        seeks_any_point = is_mending or not pool.points
+    known_objective = pool.best_objective
+    while idle_stretches <= patience * (1 if pool.incumbent else _PATIENCE_WITHOUT_SOLUTION):
+        seeks_any_point = is_mending or not pool.incumbent
         if not seeks_any_point:
             walker.aim_below(pool.cutoff, pool.least_gain)
         idle_stretches += 1
@@ -46,10 +44,8 @@ def _walk_while_it_pays(finisher: Finisher, walker: LocalSearch, patience: float
             known_objective = min(known_objective, workshop.problem.objective(point))
             yield workshop.passes(4)
             yield from workshop.undisturbed(finisher.complete(point, "local search"))
-        elif not pool.points:
+        elif not pool.incumbent:
             workshop.note_miss(walker)
-        if workshop.stray is not None or (
-            pool.points and not is_mending and pool.points[0].objective < known_objective
-        ):
+        if workshop.stray is not None or (not is_mending and pool.best_objective < known_objective):
             return False
     return True

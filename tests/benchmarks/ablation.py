@@ -26,7 +26,8 @@ from scylla_scip.search.warm_up import warm_up
 from scylla_scip.statistics import Statistics
 
 TECHNIQUES = "local-search learning repair cutoff completion blind-dives lp-dives pump neighbourhoods adaptation"
-RULES = "core agreement region choices crossover mending patch"
+RULES = "agreement region mending patch"
+SHIFT = 0.001
 
 
 def presolved(path):
@@ -43,18 +44,20 @@ def gap(value, best):
     return 1.0 if value * best < 0 else min(1.0, abs(value - best) / max(abs(value), abs(best), 1.0))
 
 
-def gap_and_integral(problem, to_model, best, work_limit, options):
+def score(problem, to_model, best, work_limit, options):
+    """The final gap, the primal integral, and the share of the work that passed without a solution."""
     budget = Budget(options)
     search = Search(problem, options, Statistics(), Services(restricted_solver=ScipSolver(lambda: False)), budget)
-    current, since, area = 2.0, 0, 0.0
+    current, since, area, first = 2.0, 0, 0.0, work_limit
     for candidate in search.run(Call(Stage.ROOT, alone=True)):
         if budget.work > work_limit or current < 1e-9:
             break
         if candidate is not None:
             search.judge(accepted=True)
+            first = min(first, budget.work)
             area += current * (budget.work - since)
             current, since = gap(to_model(candidate.objective), best), budget.work
-    return current, (area + current * (work_limit - since)) / work_limit
+    return current, (area + current * (work_limit - since)) / work_limit, first / work_limit
 
 
 def ablate(path, references, switches, work_limit):
@@ -62,8 +65,8 @@ def ablate(path, references, switches, work_limit):
     results = []
     for switch in switches:
         os.environ["_SCYLLA_WITHOUT"] = switch
-        results.append(gap_and_integral(problem, to_model, references[name(path)], work_limit, Options()))
-    print(name(path), *(f"{final:.5f}/{integral:.5f}" for final, integral in results), file=sys.stderr, flush=True)
+        results.append(score(problem, to_model, references[name(path)], work_limit, Options()))
+    print(name(path), *(f"{final:.5f}/{integral:.5f}" for final, integral, _ in results), file=sys.stderr, flush=True)
     return results
 
 
@@ -80,6 +83,13 @@ def reference_parser(description):
     return parser
 
 
+def ratio(values, references):
+    """Of the shifted geometric means, with its 95% interval."""
+    logarithms = np.log((values + SHIFT) / (references + SHIFT))
+    mean, error = logarithms.mean(), 2 * logarithms.std() / np.sqrt(len(logarithms))
+    return f"{np.exp(mean):.2f} [{np.exp(mean - error):.2f}, {np.exp(mean + error):.2f}]"
+
+
 def main():
     parser = reference_parser(__doc__)
     parser.add_argument("--without", nargs="*", default=f"{TECHNIQUES} {RULES}".split(), help="a,b leaves out both")
@@ -88,13 +98,11 @@ def main():
     warm_up()
     job = functools.partial(ablate, references=arguments.solu, switches=switches, work_limit=arguments.work)
     with multiprocessing.Pool(arguments.jobs) as pool:
-        gaps, integrals = np.array(pool.map(job, chosen_models(arguments), chunksize=1)).transpose(2, 1, 0)
-    logarithms = np.log(integrals + 0.001)
-    print_header("Without", "Found", "Mean gap", "Primal integral", "95% interval")
-    for switch, final, differences in zip(switches, gaps, logarithms - logarithms[0], strict=True):
-        mean, error = differences.mean(), 2 * differences.std() / np.sqrt(len(differences))
-        interval = f"{np.exp(mean - error):.2f} to {np.exp(mean + error):.2f}"
-        print_row(switch, (final < 2).sum(), f"{final.clip(max=1).mean():.1%}", f"{np.exp(mean):.2f}x", interval)
+        gaps, integrals, waits = np.array(pool.map(job, chosen_models(arguments), chunksize=1)).transpose(2, 1, 0)
+    print_header("Without", "Found", "Mean gap", "Work to the first solution", "Primal integral")
+    for switch, final, wait, integral in zip(switches, gaps, waits, integrals, strict=True):
+        ratios = ratio(wait, waits[0]), ratio(integral, integrals[0])
+        print_row(switch, (final < 2).sum(), f"{final.clip(max=1).mean():.1%}", *ratios)
 
 
 if __name__ == "__main__":

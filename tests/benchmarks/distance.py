@@ -7,7 +7,7 @@ import functools
 import multiprocessing
 
 import numpy as np
-from ablation import gap_and_integral, presolved, reference_parser
+from ablation import presolved, ratio, reference_parser, score
 from harness import chosen_models, name, print_header, print_row
 
 from scylla_scip.options import Options
@@ -18,12 +18,8 @@ DISTANCES = ("l1", "l2")
 
 def measure(path, references, work_limit):
     problem, to_model = presolved(path)
-    runs = [
-        gap_and_integral(
-            problem, to_model, references[name(path)], work_limit, Options(algorithm="paper", distance=each)
-        )
-        for each in DISTANCES
-    ]
+    choices = (Options(algorithm="paper", distance=distance) for distance in DISTANCES)
+    runs = [score(problem, to_model, references[name(path)], work_limit, options) for options in choices]
     return (problem.is_integer & (problem.upper - problem.lower > 1)).any(), runs
 
 
@@ -33,16 +29,13 @@ def main():
     job = functools.partial(measure, references=arguments.solu, work_limit=arguments.work)
     with multiprocessing.Pool(arguments.jobs) as pool:
         is_general, runs = map(np.array, zip(*pool.map(job, chosen_models(arguments), chunksize=1), strict=True))
-    print_header("Models", "Distance", "Found", "Mean gap", "Primal integral")
+    print_header("Models", "Distance", "Found", "Mean gap", "Work to the first solution", "Primal integral")
     for title, chosen in (("binary", ~is_general), ("with general integers", is_general)):
-        for distance, (gaps, integrals) in zip(DISTANCES, runs[chosen].transpose(1, 2, 0), strict=True):
-            integral = np.exp(np.log(integrals + 0.001).mean()) - 0.001
+        gaps, integrals, waits = runs[chosen].transpose(2, 1, 0)
+        for distance, final, wait, integral in zip(DISTANCES, gaps, waits, integrals, strict=True):
+            ratios = ratio(wait, waits[0]), ratio(integral, integrals[0])
             print_row(
-                f"{chosen.sum()} {title}",
-                distance,
-                (gaps < 2).sum(),
-                f"{gaps.clip(max=1).mean():.0%}",
-                f"{integral:.2f}",
+                f"{chosen.sum()} {title}", distance, (final < 2).sum(), f"{final.clip(max=1).mean():.0%}", *ratios
             )
 
 

@@ -17,7 +17,7 @@ from scylla_scip.statistics import Statistics
 from tests.search.test_search import ALONE, new_search, objectives, solutions
 from tests.tiny import covering_problem, optimum, random_problem
 
-COMPANIONS_FINDERS = {"local search", "core", "agreement", "region", "choices", "crossover", "mending"}
+COMPANIONS_FINDERS = {"local search", "agreement", "region", "mending"}
 
 
 def companions():
