@@ -20,6 +20,7 @@ from scylla_scip.lp.measures import ColumnSums, Measures, RowSums, measure_colum
 from scylla_scip.lp.packed import BLOCK_LINES, PackedMatrix, Singles, multiply_block
 from scylla_scip.lp.steps import Dual, Primal, find_sources, step_dual, step_primal
 from scylla_scip.problem import Floats, Indices, Integers
+from scylla_scip.records import as_int
 
 # The counters: the tasks done, then one for each thread's range, each in a cache line of its own.
 _DONE, _SPACING = 0, 16
@@ -104,7 +105,7 @@ def _do_tasks(
     scratch: Floats,
 ) -> bool:
     """Returns True once the sweep is done, and False after a long wait for another thread."""
-    threads, prerequisites = len(counters) // _SPACING - 1, 0
+    threads, prerequisites = len(counters) // _SPACING - 1, as_int(0)
     for half_step in range(2 * (sweep.steps + sweep.measures)):
         if not _wait(counters, prerequisites):
             return False

@@ -65,7 +65,7 @@ def _keep(clauses: Clauses, kept: Records) -> None:
             for offset in range(header.end - header.start):
                 source, target = clauses.literals[header.start + offset], clauses.literals[state.used + offset]
                 target.bound, target.value = source.bound, source.value
-            store(clauses, header.end - header.start, header.glue)
+            store(clauses, header.end - header.start, as_int(header.glue))
 
 
 @inline

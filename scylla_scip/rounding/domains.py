@@ -233,7 +233,7 @@ def undo(domains: Domains, length: int) -> None:
         state.length -= 1
         change = domains.trail[state.length]
         domains.latest[change.bound] = change.previous
-        loosen(domains, change.bound, change.old, state.length)
+        loosen(domains, as_int(change.bound), change.old, state.length)
     while state.queue_head != state.queue_tail:
         dequeue(domains)
     state.conflict = NONE

@@ -89,7 +89,7 @@ def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, so
     Returns the clause's length, or NONE at the work limit: a long row may be read again for each change it implied.
     """
     state = domains.state[0]
-    position, length, level, rival = state.length, 0, 0, NONE
+    position, length, level, rival = state.length, as_int(0), 0, NONE
     pending = _mark_causes(domains, clauses, reason, source, position)
     while pending > 0:
         position -= 1
@@ -178,7 +178,7 @@ def _mark_causes(domains: Domains, clauses: Clauses, reason: int, source: int, b
         position = domains.latest[bound] if bound != implied else NONE
         while position >= before:
             position = domains.trail[position].previous
-        count += _mark(domains, position)
+        count += _mark(domains, as_int(position))
     domains.state[0].work += ENTRY_WORK * len(variables) + 20
     return count
 
@@ -204,7 +204,7 @@ def _mark(domains: Domains, position: int) -> int:
 def _learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Floats, length: int, remember: bool) -> None:
     """Store the analysed clause, jump back to where it implies its first literal, and make that true."""
     start = clauses.state[0].used
-    first, level, glue, last_level = clauses.literals[start], 0, 1, NONE
+    first, level, glue, last_level = clauses.literals[start], as_int(0), as_int(1), NONE
     for index in range(start + 1, start + length):
         literal = clauses.literals[index]
         literal_level = domains.trail[_falsifier(domains, literal.bound, literal.value)].level

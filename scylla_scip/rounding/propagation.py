@@ -24,7 +24,7 @@ def propagate(domains: Domains, past_conflicts: bool, work_limit: int) -> None:
         # Nearly every change touches the cutoff. A long one still shows conflicts, but scanning it would be quadratic.
         is_too_dear = index == len(domains.sides) - 2 and len(domains.cost_indices) > _LONG_CUTOFF
         if may_imply and not is_too_dear and state.work < work_limit:
-            _scan(domains, index, past_conflicts)
+            _scan(domains, as_int(index), past_conflicts)
 
 
 @inline

@@ -62,7 +62,7 @@ def _repair(domains: Domains, root: Floats) -> None:
     """Slide domains, within the root's, to satisfy the violated sides. Ends in the best state seen."""
     state = domains.state[0]
     state.length = best_length = 0
-    fewest, last_bound = _weed(domains), NONE
+    fewest, last_bound = _weed(domains), as_int(NONE)
     for _ in range(_WALK_STEPS):
         if state.violated == 0 or state.violated > _MOST_VIOLATED:
             break

@@ -36,4 +36,4 @@ def _load_once() -> None:
 def _announce(folder: Path | None) -> None:
     outlook = "later runs load them from disk" if folder else "set NUMBA_CACHE_DIR to a writable folder to keep them"
     if sys.stderr is not None:
-        print(f"scylla: compiling kernels, which takes up to half a minute; {outlook}", file=sys.stderr, flush=True)
+        print(f"scylla: compiling kernels, which may take a minute; {outlook}", file=sys.stderr, flush=True)
