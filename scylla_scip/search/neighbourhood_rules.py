@@ -24,22 +24,16 @@ def agreement(workshop: Workshop) -> Guide:
     return Guide(orders.integers_by(workshop.problem, key), centre)
 
 
-def patch(workshop: Workshop) -> Guide:
-    """Free variables that share rows, and fix all others, continuous ones too: they alone may be too many."""
-    return Guide(_far_to_near(workshop, _centre(workshop)), _centre(workshop))
-
-
 def region(workshop: Workshop) -> Guide:
     """Free integer variables that share rows."""
-    order, centre = patch(workshop)
-    return Guide(order[workshop.problem.is_integer[order]], centre)
+    centre = _centre(workshop)
+    return Guide(_far_to_near(workshop, centre), centre)
 
 
 def mending(workshop: Workshop) -> Guide:
     """Free what lies around the violated rows of a point that would beat the incumbent."""
     problem, centre = workshop.problem, _centre(workshop) if workshop.prospect is None else workshop.prospect
     order = _far_to_near(workshop, centre)
-    order = order[problem.is_integer[order]]
     if workshop.generator.random() < 0.5:
         # Variables that are unused and dear may as well be fixed wherever they lie.
         firmness = workshop.reluctance * (centre <= problem.lower)
@@ -54,11 +48,12 @@ def _centre(workshop: Workshop) -> Floats:
 
 
 def _far_to_near(workshop: Workshop, centre: Floats) -> Indices:
-    """All variables, ending at the violated rows, or else at a few random ones: often ones that cost something."""
+    """The integer variables, ending at the violated rows, or else at a few random ones: often ones with a cost."""
     problem, generator = workshop.problem, workshop.generator
     seeds = np.flatnonzero(problem.columns.times(problem.violated_rows(centre).astype(float)))
     if len(seeds) == 0:
         could_save = np.where(problem.cost > 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0)
         candidates = np.flatnonzero(could_save) if could_save.any() and generator.random() < 0.5 else len(centre)
         seeds = np.unique(generator.choice(candidates, generator.choice((1, 1, 2, 4))))
-    return nearest_first(problem, generator.permutation(seeds).astype(np.uint32), generator)[::-1]
+    order = nearest_first(problem, generator.permutation(seeds).astype(np.uint32), generator)[::-1]
+    return order[problem.is_integer[order]]

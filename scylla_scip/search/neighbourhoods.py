@@ -9,7 +9,7 @@ from scylla_scip.rounding.agenda import new_agenda
 from scylla_scip.rounding.orders import ORDER_WORK, Guide
 from scylla_scip.seams import Sliced
 from scylla_scip.search.finishing import Finisher
-from scylla_scip.search.neighbourhood_rules import Rule, patch
+from scylla_scip.search.neighbourhood_rules import Rule
 
 _FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 1000, 10
 _FIRST_STEP, _LEAST_STEP = 2.0, 1.15  # The factor by which the size changes. It falls with each change of direction.
@@ -24,8 +24,7 @@ class Neighbourhood:
         self._finisher = finisher
         self._workshop = finisher.workshop
         self._rule = rule
-        problem = self._workshop.problem
-        self._fixable = problem.column_count if rule is patch else int(np.count_nonzero(problem.is_integer))
+        self._fixable = int(np.count_nonzero(self._workshop.problem.is_integer))
         self._free = min(_FIRST_SHARE * self._fixable, _FIRST_MOST) + _FEWEST_FREE
         self._step = _FIRST_STEP
         self._last_grew = True
@@ -58,7 +57,7 @@ class Neighbourhood:
         work_limit = int(max(_LEAST_WORK, _WORK_SHARE * workshop.work))
         job = self._finisher.solve_within(*bounds, guide.wanted, work_limit, finder)
         is_proven = yield from meter.phase("neighbourhoods", job)
-        if is_proven is None and self._rule is not patch:
+        if is_proven is None:
             return (yield from self._round_the_rest(guide, finder))
         workshop.is_exhausted |= bool(is_proven) and self._free >= self._fixable and not problem.curvature.any()
         return bool(is_proven)
@@ -66,10 +65,6 @@ class Neighbourhood:
     def _fix(self, guide: Guide) -> Sliced[tuple[Floats, Floats] | None]:
         """The neighbourhood's bounds, or None if conflicts show that it is too narrow."""
         problem, diver, free = self._workshop.problem, self._workshop.diver, int(self._free)
-        if self._rule is patch:
-            fixed, lower, upper = guide.order[:-free], problem.lower.copy(), problem.upper.copy()
-            lower[fixed] = upper[fixed] = guide.wanted[fixed]
-            return lower, upper
         yield from diver.begin(self._finisher.cutoff)
         if free >= self._fixable:
             return problem.lower, problem.upper

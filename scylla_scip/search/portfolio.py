@@ -49,12 +49,10 @@ def _local_search(finisher: Finisher) -> Technique:
 
 
 def _neighbourhoods(finisher: Finisher) -> list[Technique]:
-    workshop = finisher.workshop
-    shares = _RULES if workshop.problem.is_integer.all() or workshop.exact_solver is None else _RULES | {rules.patch: 0}
-    delay = workshop.passes(_NEIGHBOURHOOD_DELAY)
+    delay = finisher.workshop.passes(_NEIGHBOURHOOD_DELAY)
     return [
         Technique("neighbourhoods", Neighbourhood(finisher, rule).run(), share, _NEIGHBOURHOOD_SHARE, delay)
-        for rule, share in shares.items()
+        for rule, share in _RULES.items()
         if uses(rule.__name__)
     ]
 

@@ -26,7 +26,7 @@ from scylla_scip.search.warm_up import warm_up
 from scylla_scip.statistics import Statistics
 
 TECHNIQUES = "local-search learning repair cutoff completion blind-dives lp-dives pump neighbourhoods adaptation"
-RULES = "agreement region mending patch"
+RULES = "agreement region mending"
 SHIFT = 0.001
 
 
