@@ -6,6 +6,7 @@ import numpy as np
 
 from scylla_scip.problem import Problem
 from scylla_scip.scip import library
+from scylla_scip.scip.headroom import has_headroom
 from scylla_scip.scip.restricted_mip import SubScip
 from scylla_scip.scip.restricted_worker import run_interruptibly
 from scylla_scip.scip.simplex_program import LinearProgram, Status, dimensions, iteration_work, pass_work
@@ -25,13 +26,14 @@ class ScipSolver:
         return ScipSolver(should_stop)
 
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
-        if self._should_stop() or library.load() is None:
+        is_mip = bool((problem.is_integer & (problem.lower < problem.upper)).any())
+        if self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
             answer, work = _NOTHING, 0
         elif (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs).any():
             answer, work = Answer(None, proven=True), 0
         elif problem.column_count == 0:
             answer, work = Answer(np.zeros(0) if problem.is_feasible(np.zeros(0)) else None, proven=True), 0
-        elif (problem.is_integer & (problem.lower < problem.upper)).any():
+        elif is_mip:
             solver = SubScip(problem, cutoff, work_limit)
             answer, work = run_interruptibly(solver.solve, solver.interrupt, self._should_stop) or (_NOTHING, 0)
         else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from scylla_scip.lp.split import SplitProblem
 from scylla_scip.problem import Floats, Problem
+from scylla_scip.scip.headroom import has_headroom
 from scylla_scip.scip.simplex_program import LinearProgram, Status, dimensions, iteration_work, pass_work
 from scylla_scip.seams import SLICE_WORK, Objective, Outcome, Sliced
 
@@ -19,6 +20,8 @@ class SimplexProjector:
     """A `seams.Projector`. It has no use for a tolerance, and replaces curvature by its slope at the last point."""
 
     def __init__(self, problem: Problem, should_stop: Callable[[], bool]) -> None:
+        if not has_headroom(problem, as_mip=False):
+            raise MemoryError("too little memory is left for the simplex method; lpsolver = halpern needs less")
         self.iterations = 0
         self._should_stop = should_stop
         self._split = SplitProblem(problem)

@@ -1,6 +1,8 @@
 """Whatever goes wrong inside Scylla, SCIP finishes with the right answer and the interpreter exits cleanly."""
 
+import json
 import signal
+import sys
 import warnings
 
 import pytest
@@ -103,6 +105,42 @@ def test_a_signal_that_comes_while_scip_works_interrupts_at_the_next_call(monkey
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
     assert model.getStatus() == "userinterrupt"
+
+
+CAPPED_SCRIPT = """
+    import json, resource, sys, threading
+    from tests.scip.plugin_models import knapsacks, optimum, with_scylla
+
+    model = knapsacks()
+    heur = with_scylla(model, effort=10, lp_solver=sys.argv[2])
+    threads = []
+    threading.setprofile(lambda *_: threads.append(1))  # Each sub-solver has a thread.
+    with open("/proc/self/statm") as sizes:
+        cap = int(sizes.read().split()[0]) * resource.getpagesize() + int(sys.argv[1]) * 2**20
+    resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+    print(json.dumps([optimum(model), bool(threads), heur.statistics.stop_reason]))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and a cap that is enforced")
+@pytest.mark.parametrize(
+    ("megabytes", "lp_solver", "uses_sub_solver", "switches_off"),
+    [
+        (14, "halpern", False, True),
+        (100, "halpern", False, False),
+        (100, "simplex", False, True),
+        (1000, "halpern", True, False),
+    ],
+)
+def test_under_a_real_cap_on_memory_scip_finishes(
+    lenient, pytestconfig, megabytes, lp_solver, uses_sub_solver, switches_off
+):
+    with_scylla(knapsacks())
+    result = run_python(CAPPED_SCRIPT, megabytes, lp_solver, PYTHONPATH=str(pytestconfig.rootpath))
+    value, used_sub_solver, reason = json.loads(result.stdout)
+    assert (result.returncode, value) == (0, pytest.approx(optimum(knapsacks())))
+    assert (used_sub_solver, "MemoryError" in reason) == (uses_sub_solver, switches_off)
+    assert result.stderr.count("RuntimeWarning") == switches_off
 
 
 EXIT_SCRIPT = """
