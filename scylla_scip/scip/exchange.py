@@ -39,7 +39,7 @@ class Exchange:
         self._rejections = 0
         self._best_solutions_seen = -1
         with self._statistics._timing("extraction"):
-            self.extraction = extract.extract(self._model)
+            self.extraction = extract.extract(self._model, limits.should_stop)
 
     @functools.cached_property
     def _search(self) -> Search:

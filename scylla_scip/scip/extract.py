@@ -1,6 +1,7 @@
 """From SCIP's transformed problem to a `Problem`, and from its points back to SCIP's solutions."""
 
 import contextlib
+from collections.abc import Callable
 
 import numpy as np
 import pyscipopt
@@ -11,18 +12,24 @@ from scylla_scip.scip import extract_native, library, library_loops, restricted_
 from scylla_scip.scip.extract_getters import GetterSource
 from scylla_scip.scip.extract_native import NativeSource
 from scylla_scip.scip.extract_source import LINEAR_KINDS, Columns, Handles, Rows, Source, TooLarge, check_size
+from scylla_scip.scip.library_loops import Stopped
 from scylla_scip.scip.linearise import Linearisation
 from scylla_scip.scip.quadratic import QuadraticObjective
 
-__all__ = ["Extraction", "TooLarge", "extract", "warm_up"]
+__all__ = ["Extraction", "Stopped", "TooLarge", "extract", "warm_up"]
 
 
-def extract(model: pyscipopt.Model) -> "Extraction":
-    """Read the transformed problem, at any time from the start of presolve on. It changes nothing in the model."""
+def extract(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool) -> "Extraction":
+    """Read the transformed problem, at any time from the start of presolve on. It changes nothing in the model.
+
+    A large model takes seconds, so `should_stop` is asked on the way, and ends the reading with `Stopped`.
+    """
     functions = library.load()
     if functions is not None and extract_native.is_usable(model):
         with contextlib.suppress(library.MissingFunction):
-            return Extraction(model, NativeSource(model, functions))
+            source = NativeSource(model, functions)
+            with source.get.watching(should_stop):
+                return Extraction(model, source)
     return Extraction(model, GetterSource(model))
 
 

@@ -4,7 +4,10 @@ The kernels take functions and objects as plain addresses, which lets a few of t
 cacheable. They may pass a function more arguments than it takes: in C's calling conventions those are ignored.
 """
 
+import contextlib
 import ctypes
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,6 +25,7 @@ Counts = NDArray[np.int32]
 
 # How a getter hands over its result.
 _INT, _ADDRESS, _REAL, _OUT_INT = range(4)
+_BATCH = 500_000  # Calls of a getter, or entries, between two looks at the limits: some 30 ms.
 _MEMMOVE = ctypes.cast(ctypes.memmove, ctypes.c_void_p).value or 0
 
 
@@ -71,12 +75,26 @@ def join_arrays(addresses: Addresses, start: Integers, dtype: DTypeLike = np.int
     return result
 
 
+class Stopped(Exception):
+    """A limit or Ctrl-C came in the middle of a loop."""
+
+
 class Getters:
     """Applies a C getter to many objects of one SCIP. `with_scip` is for those that take SCIP as first argument."""
 
     def __init__(self, library: Library, scip: int) -> None:
         self.library = library
         self.scip = scip
+        self._should_stop: Callable[[], bool] = bool
+
+    @contextlib.contextmanager
+    def watching(self, should_stop: Callable[[], bool]) -> Iterator[None]:
+        """Within the block, a loop asks before each batch, and raises `Stopped` at a yes."""
+        self._should_stop = should_stop
+        try:
+            yield
+        finally:
+            self._should_stop = bool
 
     def ints(self, name: str, objects: Addresses, with_scip: bool = False) -> Integers:
         return self._apply(name, objects, with_scip, _INT)
@@ -103,7 +121,9 @@ class Getters:
     def entries(self, name: str, constraints: Addresses, start: Integers) -> Addresses:
         """The eight-byte items that SCIPgetConsVars or SCIPgetConsVals gives for each constraint, end to end."""
         result = np.empty(start[-1], np.int64)
-        check(_fill_each(self.library.address(name), self.scip, constraints, start, result, np.zeros(1, np.int32)))
+        function, success = self.library.address(name), np.zeros(1, np.int32)
+        for first, end in self._batches_of_lists(start):
+            check(_fill_each(function, self.scip, constraints[first:end], start[first : end + 1], result, success))
         return result
 
     def active_terms(
@@ -117,15 +137,30 @@ class Getters:
         result = (np.zeros(len(start), np.int64), np.empty(room, np.int32), np.empty(room), np.zeros(len(start) - 1))
         width = 2 * self.of_scip("SCIPgetNTotalVars") + 1
         workspace = (np.empty(width, np.int64), np.empty(width), np.zeros(2, np.int32))
-        check(_resolve(functions, self.scip, (start, variables, scalars), result, workspace))
+        for first, end in self._batches_of_lists(start):
+            check(_resolve(functions, self.scip, first, end, (start, variables, scalars), result, workspace))
         return result
 
     def _apply(self, name: str, objects: Addresses, with_scip: bool, kind: int) -> Integers:
         result = np.empty(len(objects), np.int64)
         scip = self.scip if with_scip else 0
         objects = np.ascontiguousarray(objects)
-        _get_each(self.library.address(name), scip, objects, kind, result, result.view(float), np.zeros(2, np.int32))
+        function, outputs = self.library.address(name), np.zeros(2, np.int32)
+        for first, end in self._batches([*range(0, len(objects), _BATCH), len(objects)]):
+            words = result[first:end]
+            _get_each(function, scip, objects[first:end], kind, words, words.view(float), outputs)
         return result
+
+    def _batches_of_lists(self, start: Integers) -> Iterator[tuple[int, int]]:
+        """Ranges of whole lists, with about a batch of entries in each."""
+        cuts = np.searchsorted(start, range(_BATCH, start[-1], _BATCH)).tolist()
+        return self._batches([0, *cuts, len(start) - 1])
+
+    def _batches(self, cuts: list[int]) -> Iterator[tuple[int, int]]:
+        for batch in itertools.pairwise(cuts):
+            if self._should_stop():
+                raise Stopped
+            yield batch
 
 
 def warm_up() -> None:
@@ -134,7 +169,7 @@ def warm_up() -> None:
     _get_each(0, 0, words, _INT, words, reals, counts)
     _copy_each(0, words, start, 0)
     _fill_each(0, 0, words, start, words, counts)
-    _resolve((0, 0), 0, (start, words, reals), (start, counts, reals, reals), (words, reals, counts))
+    _resolve((0, 0), 0, 0, 0, (start, words, reals), (start, counts, reals, reals), (words, reals, counts))
 
 
 @kernel
@@ -177,6 +212,8 @@ def _fill_each(
 def _resolve(
     functions: tuple[int, int],
     scip: int,
+    first: int,
+    end: int,
     sums: tuple[Integers, Addresses, Floats],
     result: tuple[Integers, Counts, Floats, Floats],
     workspace: tuple[Addresses, Floats, Counts],
@@ -186,8 +223,8 @@ def _resolve(
     new_start, columns, values, constants = result
     terms, factors, sizes = workspace
     length, needed = sizes.ctypes.data, np.int64(sizes.ctypes.data) + 4
-    count = 0
-    for line in range(len(constants)):
+    count = new_start[first]
+    for line in range(first, end):
         constant = np.int64(constants.ctypes.data) + 8 * line
         for entry in range(start[line], start[line + 1]):
             terms[0], factors[0], sizes[0] = variables[entry], scalars[entry], 1

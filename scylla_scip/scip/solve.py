@@ -104,6 +104,9 @@ class Solve:
                 self._was_too_large = True
                 self._statistics.stop_reason = f"stepped aside: {error}"
                 return
+            except extract.Stopped:
+                self._statistics.stop_reason = self._limits.name(model)
+                return
             self._was_too_large = False
         try:
             self._exchange.run(call)

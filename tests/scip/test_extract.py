@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, quicksum
 
-from scylla_scip.scip import extract_source, library
+from scylla_scip.scip import extract_source, library, library_loops
 from scylla_scip.scip.extract import TooLarge, extract
 from scylla_scip.scip.extract_getters import GetterSource
 from tests.scip.inside import KINDS, NODE, PRESOLVE, START, quiet_model, random_model, solve_calling
@@ -89,6 +89,20 @@ def test_the_problems_optimum_is_the_models(timing):
 
 def problem_at_start(model):
     return solve_calling(model, lambda heur: extract(heur.model).problem)[0]
+
+
+@pytest.mark.parametrize("batch", [1, 7])
+def test_the_size_of_a_batch_changes_nothing(monkeypatch, batch):
+    def extract_twice(heur):
+        whole = extract(heur.model).problem
+        with monkeypatch.context() as patched:
+            patched.setattr(library_loops, "_BATCH", batch)
+            return vars(whole), vars(extract(heur.model).problem)
+
+    pairs = [pair for seed in range(4) for pair in solve_calling(random_model(seed), extract_twice, START | PRESOLVE)]
+    assert len(pairs) > 4
+    for whole, batched in pairs:
+        np.testing.assert_equal(batched, whole)
 
 
 def test_repeated_names_and_variables_and_scips_infinity(route):

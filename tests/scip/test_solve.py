@@ -11,6 +11,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_R
 
 from scylla_scip import ScyllaHeur
 from scylla_scip.scip import extract
+from scylla_scip.scip.extract_native import NativeSource
 from scylla_scip.search.call import Stage
 from tests.scip.plugin_models import Rule, knapsacks, optimum, quiet_model, with_scylla
 from tests.scip.scripted_search import endless, script
@@ -190,6 +191,23 @@ def test_a_limit_or_ctrl_c_ends_the_call_at_the_next_slice(monkeypatch, timing, 
     assert (model.getStatus(), heur.statistics.stop_reason, model.getNSols()) == (status, reason, 1)
 
 
+def test_a_limit_ends_the_extraction_and_the_solve_can_resume(monkeypatch):
+    def run_into_limit(source):
+        model.setParam("limits/time", 0)
+        return columns(source)
+
+    record, model, columns = script(monkeypatch, five_items), knapsacks(), NativeSource.columns
+    heur = with_scylla(model)
+    with monkeypatch.context() as patched:
+        patched.setattr(NativeSource, "columns", run_into_limit)
+        patched.setattr(NativeSource, "rows", lambda *_: pytest.fail("the extraction went on"))
+        model.optimize()
+    assert (model.getStatus(), heur.statistics.stop_reason, record.calls) == ("timelimit", "SCIP's time limit", [])
+    model.resetParam("limits/time")
+    assert optimum(model) == pytest.approx(optimum(knapsacks()))
+    assert record.calls
+
+
 def test_its_own_time_limit_is_for_the_whole_solve(monkeypatch):
     record, model = script(monkeypatch, endless), knapsacks()
     heur = with_scylla(model, time_limit=0.1, freq=1)
@@ -235,7 +253,7 @@ def test_the_search_is_freed_once_no_call_can_follow(monkeypatch, options, kept)
 
 
 def test_it_steps_aside_from_a_model_that_is_too_large(monkeypatch):
-    def refuse(model):
+    def refuse(model, should_stop):
         raise extract.TooLarge("too many rows")
 
     script(monkeypatch)
