@@ -2,7 +2,7 @@
 
 from scylla_scip.kernel import inline, kernel, subroutine
 from scylla_scip.problem import Floats
-from scylla_scip.records import ENTRY_WORK, Records, as_bool, as_int, record_type
+from scylla_scip.records import ENTRY_WORK, Record, Records, as_bool, as_int, record_type
 from scylla_scip.rounding.agenda import Agenda, next_decision, next_variable, promote, reopen
 from scylla_scip.rounding.clauses import Clauses, is_full, propagate_clauses, store, swap
 from scylla_scip.rounding.domains import (
@@ -20,6 +20,7 @@ from scylla_scip.rounding.domains import (
 )
 from scylla_scip.rounding.propagation import TRAIL_RESERVE, propagate
 
+_LONGEST_ANALYSIS = 20_000_000  # In work. It cannot pause, and a limit must not wait long for it.
 PAUSED, REACHED, GAVE_UP, EXHAUSTED = range(4)
 PLAN_TYPE = record_type(
     free_target="i8",  # Stop when no more integer variables than this are free.
@@ -36,7 +37,9 @@ def dive_and_learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Flo
     """Fix variables without leaving a row violated. Bounds found to hold everywhere are written to `root`."""
     state, plan = domains.state[0], plans[0]
     while True:
-        reason, source = _propagate_all(domains, clauses, plan.work_limit)
+        reason, source = _propagate_all(domains, clauses, plan)
+        if reason == NONE:
+            return PAUSED
         out_of_room = is_full(clauses) or state.length + TRAIL_RESERVE >= len(domains.trail)
         if source != NONE:
             may_learn = plan.conflicts > 0 and not out_of_room
@@ -64,11 +67,15 @@ def dive_and_learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Flo
 
 
 @inline
-def _propagate_all(domains: Domains, clauses: Clauses, work_limit: int) -> tuple[int, int]:
-    """Propagate rows and clauses. Returns the kind and index of a violated one; the index is NONE without any."""
+def _propagate_all(domains: Domains, clauses: Clauses, plan: Record) -> tuple[int, int]:
+    """Propagate rows and clauses. Returns the kind and index of a violated one.
+
+    The index is NONE without any, and the kind too if propagation has only paused.
+    """
     state, progress = domains.state[0], clauses.state[0]
     while True:
-        propagate(domains, as_bool(False), work_limit)
+        if not propagate(domains, as_bool(False), plan.work_limit, plan.pause_at):
+            return NONE, NONE
         if state.conflict != NONE or progress.propagated == state.length:
             return SIDE, state.conflict
         while progress.propagated < state.length and state.conflict == NONE:
@@ -86,9 +93,10 @@ def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, so
 
     The walk goes down the trail, replacing a marked change by its causes until one alone is left on the conflict's
     level. Changes of continuous variables are replaced on every level, since their bounds have no exact negation.
-    Returns the clause's length, or NONE at the work limit: a long row may be read again for each change it implied.
+    Returns the clause's length, or NONE at a work limit: a long row may be read again for each change it implied.
     """
     state = domains.state[0]
+    work_limit = min(work_limit, state.work + _LONGEST_ANALYSIS)
     position, length, level, rival = state.length, as_int(0), 0, NONE
     pending = _mark_causes(domains, clauses, reason, source, position)
     while pending > 0:
@@ -168,7 +176,7 @@ def _mark_causes(domains: Domains, clauses: Clauses, reason: int, source: int, b
         for index in range(header.start, header.end):
             literal = clauses.literals[index]
             if before == domains.state[0].length or literal.bound != domains.trail[before].bound:
-                count += _mark(domains, _falsifier(domains, literal.bound, literal.value))
+                count += _mark(domains, as_int(_falsifier(domains, literal.bound, literal.value)))
         domains.state[0].work += 2 * ENTRY_WORK * (header.end - header.start)
         return count
     implied = domains.trail[before].bound ^ 1 if before < domains.state[0].length else NONE

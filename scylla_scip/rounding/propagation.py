@@ -14,10 +14,15 @@ TRAIL_RESERVE = 1000
 
 
 @subroutine
-def propagate(domains: Domains, past_conflicts: bool, work_limit: int) -> None:
-    """Scan the queued sides until none is left. A violated side implies nothing, so domains never become empty."""
+def propagate(domains: Domains, past_conflicts: bool, work_limit: int, pause_at: int) -> bool:
+    """Scan the queued sides until none is left. False if it paused: the next call goes on from there.
+
+    A violated side implies nothing, so domains never become empty.
+    """
     state = domains.state[0]
     while state.queue_head != state.queue_tail and (past_conflicts or state.conflict == NONE):
+        if state.work >= pause_at:
+            return False
         index = dequeue(domains)
         side = domains.sides[index]
         may_imply = side.unbounded == 1 or (side.unbounded == 0 and -side.tolerance <= side.slack < side.reach)
@@ -25,6 +30,7 @@ def propagate(domains: Domains, past_conflicts: bool, work_limit: int) -> None:
         is_too_dear = index == len(domains.sides) - 2 and len(domains.cost_indices) > _LONG_CUTOFF
         if may_imply and not is_too_dear and state.work < work_limit:
             _scan(domains, as_int(index), past_conflicts)
+    return True
 
 
 @inline

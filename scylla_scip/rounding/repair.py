@@ -18,14 +18,14 @@ _SAMPLED_MOVES = 30
 _RANDOM_MOVE_PERCENT = 30
 # With more violated sides than this the dive is past saving by a short walk.
 _MOST_VIOLATED = 20
+_NEVER = 2**62  # A trial cannot pause, since its caller waits for the outcome.
 
 
 @kernel
 def dive_past_conflicts(domains: Domains, agenda: Agenda, root: Floats, plans: Records) -> int:
     """Fix every variable on the agenda. Nothing that is fixed here can be undone."""
     state, plan = domains.state[0], plans[0]
-    propagate(domains, as_bool(True), plan.work_limit)
-    while state.work < plan.pause_at:
+    while propagate(domains, as_bool(True), plan.work_limit, plan.pause_at) and state.work < plan.pause_at:
         variable = next_variable(domains, agenda)
         if variable == NONE or state.free <= plan.free_target:
             return REACHED
@@ -35,11 +35,10 @@ def dive_past_conflicts(domains: Domains, agenda: Agenda, root: Floats, plans: R
             if _try(domains, bound, value, plan.work_limit) or _try(domains, bound ^ 1, 1 - value, plan.work_limit):
                 continue
             tighten(domains, bound, value, as_int(DECISION), as_int(NONE))
-            propagate(domains, as_bool(True), plan.work_limit)
+            propagate(domains, as_bool(True), plan.work_limit, as_int(_NEVER))
             _repair(domains, root)
         else:
             tighten(domains, bound, value, as_int(DECISION), as_int(NONE))
-        propagate(domains, as_bool(True), plan.work_limit)
     return PAUSED
 
 
@@ -49,7 +48,7 @@ def _try(domains: Domains, bound: int, value: float, work_limit: int) -> bool:
     state = domains.state[0]
     violated = state.violated
     tighten(domains, bound, value, as_int(DECISION), as_int(NONE))
-    propagate(domains, as_bool(False), work_limit)
+    propagate(domains, as_bool(False), work_limit, as_int(_NEVER))
     if state.conflict == NONE:
         return True
     undo(domains, as_int(0))

@@ -145,3 +145,29 @@ def test_the_analysis_of_a_conflict_does_not_read_a_long_row_for_each_of_its_var
     is_reached, work = finish(diver.fix(new_agenda(np.arange(count, dtype=np.uint32), np.zeros(count)), 10))
     assert not is_reached
     assert work < 1000 * problem.size
+
+
+def dive(problem, seed, learns):
+    diver = Diver(problem, seed)
+    finish(diver.begin())
+    agenda = agenda_for(problem, seed)
+    slices = list(diver.fix(agenda, 10) if learns else diver.force(agenda))
+    return diver.bounds(), slices
+
+
+@pytest.mark.parametrize("learns", [True, False])
+def test_pauses_do_not_change_a_dive(monkeypatch, learns):
+    problems = [random_problem(seed, integers=14, rows=8) for seed in range(50)]
+    unbroken = [dive(problem, seed, learns)[0] for seed, problem in enumerate(problems)]
+    monkeypatch.setattr("scylla_scip.rounding.diver.SLICE_WORK", 2)
+    np.testing.assert_equal([dive(problem, seed, learns)[0] for seed, problem in enumerate(problems)], unbroken)
+
+
+@pytest.mark.parametrize("learns", [True, False])
+def test_a_long_chain_of_implications_is_cut_into_slices(monkeypatch, learns):
+    count = 20_000
+    problem = replace(chain(count), lower=1.0 * (np.arange(count) == 0))
+    monkeypatch.setattr("scylla_scip.rounding.diver.SLICE_WORK", 20_000)
+    (lower, _), slices = dive(problem, 0, learns)
+    assert (lower == 1).all()
+    assert max(slices[1:]) < sum(slices[1:]) / 10  # The first one has the set-up.
