@@ -21,7 +21,8 @@ print(imported - started, perf_counter() - imported)
 
 def measure(cache):
     """Seconds for the dependencies and for Scylla on top of them, in a fresh process."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache} if cache else None
+    environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode, as the dependencies do.
     result = subprocess.run([sys.executable, "-c", PROGRAM], env=environment, stdout=subprocess.PIPE, check=True)
     return tuple(map(float, result.stdout.split()))
 
