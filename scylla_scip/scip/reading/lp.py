@@ -29,8 +29,8 @@ _LONE_WORD = re.compile(rb"\n[ \t]*+([A-Za-z][^\s<>=]*+)[ \t]*+\n")
 def check(source: Source) -> None:
     if not BEGINNING.match(source.text):
         _check_title(source)
-    position, end = 0, None
-    while (position := int(next_notable_lp_word(source.array(), position))) < len(source.text):
+    lines, position, end = source.whole_lines(), 0, None
+    while (position := int(next_notable_lp_word(lines, position))) < len(lines):
         match = _WORD.match(source.text, position)
         assert match is not None
         word = b"" if match["label"] else match["word"].lower()

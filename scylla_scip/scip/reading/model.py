@@ -21,6 +21,7 @@ from scylla_scip.scip.streams import scip_errors
 MOST_MODEL_BYTES = 2**34
 FORMATS = ("mps", "lp", "rlp", "pip", "cip", "opb", "wbo", "cnf", "fzn", "osil", "nl")
 
+_PLAIN_ENDINGS = (b"\n", b"\nENDATA")  # SCIP itself writes MPS files with no last line feed.
 _EVERY_WARNING = 5  # Only at this verbosity does SCIP tell of the entries that it drops.
 
 
@@ -83,7 +84,7 @@ def _fits_scip(file: Path, is_text: bool) -> bool:
         if is_text and not is_plain(last):
             return False
     path_is_unicode = str(file.absolute()).isprintable()
-    return path_is_unicode and (last.endswith(b"\n") or not is_text)
+    return path_is_unicode and (last.endswith(_PLAIN_ENDINGS) or not is_text)
 
 
 @contextlib.contextmanager

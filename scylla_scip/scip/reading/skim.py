@@ -1,6 +1,6 @@
 """Compiled scans that pass over the ordinary parts of a file, so that Python looks only at what is doubtful.
 
-SCIP reads a byte in ten to forty nanoseconds. Regular expressions over the whole file would add a third to that.
+SCIP reads a byte in six to forty nanoseconds. Regular expressions over the whole file would add a third to that.
 Each scan needs text that ends in a line feed, which stops its inner loops.
 """
 
@@ -8,13 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scylla_scip.kernel import inline, kernel
+from scylla_scip.scip.reading.masks import WIDTH, bytes_between, lowest_bit
 
 Bytes = NDArray[np.uint8]
+Edges = NDArray[np.uint64]  # Field k of a line begins at entry 2k, and ends before entry 2k + 1.
 
 MOST_FIELDS = 7
+MOST_EDGES = 2 * MOST_FIELDS
 NEVER = 0xFF  # As a requirement: no line has that many numbers.
 
-_LINE_FEED, _BLANK, _PLUS, _MINUS, _POINT, _COMMA, _ZERO, _NINE, _STAR, _BACKSLASH, _E = b"\n +-.,09*\\e"
+_LINE_FEED, _BLANK, _PLUS, _MINUS, _POINT, _COMMA, _ZERO, _NINE, _STAR, _BACKSLASH = np.array(
+    list(b"\n +-.,09*\\"), np.uint8
+)
+_A, _D, _E, _N = np.array(list(b"aden"), np.uint8)
 _LOWER_CASE = 0x20  # The bit that makes a letter lower case.
 _ONE = np.uint64(1)  # Unsigned positions spare each access the test for a negative index.
 
@@ -69,67 +75,101 @@ def _is_number(text: Bytes, start: np.uint64, end: np.uint64) -> bool:
 
 
 @inline
-def _has_numbers(text: Bytes, fields: NDArray[np.uint64], count: int, required: int) -> bool:
+def _has_numbers(text: Bytes, edges: Edges, count: int, required: int) -> bool:
     if required == NEVER:
         return False
     for field in range(1, count):
-        if required >> field & 1 and not _is_number(text, fields[field, 0], fields[field, 1]):
-            first = _code(text, fields[0, 0], fields[0, 1])
-            needs_none = _code(text, fields[1, 0], fields[1, 1]) == _MARKER
+        if required >> field & 1 and not _is_number(text, edges[2 * field], edges[2 * field + 1]):
+            first = _code(text, edges[0], edges[1])
+            needs_none = _code(text, edges[2], edges[3]) == _MARKER
             for bound in _BOUNDS_WITH_NO_VALUE:
                 needs_none |= first == bound
             return count == 3 and needs_none
     return True
 
 
+@inline
+def _split_line(text: Bytes, position: np.uint64, edges: Edges) -> tuple[int, np.uint64]:
+    """Finds the edges of the line's first fields. Returns how many fields that is, and where the next line begins."""
+    count, ends_in_field = 0, np.uint64(0)
+    while True:
+        line_feeds = bytes_between(text, position, _LINE_FEED, _LINE_FEED)
+        in_line = line_feeds ^ (line_feeds - _ONE)
+        in_field = ~bytes_between(text, position, np.uint8(0), _BLANK)
+        changes = (in_field ^ (in_field << _ONE | ends_in_field)) & in_line
+        while changes and count < MOST_EDGES:
+            edges[count] = position + lowest_bit(changes)
+            changes &= changes - _ONE
+            count += 1
+        if line_feeds:
+            return count // 2, position + lowest_bit(line_feeds) + _ONE
+        ends_in_field = in_field >> (WIDTH - _ONE)
+        position += WIDTH
+
+
 @kernel
-def next_doubtful_mps_line(text: Bytes, offset: int, required: Bytes, fields: NDArray[np.uint64]) -> np.int64:
+def next_doubtful_mps_line(text: Bytes, offset: int, required: Bytes, edges: Edges) -> np.int64:
     """Where the next line begins that heads a section or lacks a finite number, or else the length of the text.
 
-    Bit k of `required[n]` says that field k of a line with n fields is a number. `fields` is workspace.
+    Bit k of `required[n]` says that field k of a line with n fields is a number. `edges` is workspace.
     """
-    position = np.uint64(offset)
-    while position < len(text):
-        line = position
+    line = np.uint64(offset)
+    while line < len(text):
         if text[line] > _BLANK and text[line] != _STAR:
             return np.int64(line)
-        count = 0
-        while True:
-            while text[position] == _BLANK:
-                position += _ONE
-            if text[position] == _LINE_FEED:
-                break
-            start = position
-            while text[position] > _BLANK:
-                position += _ONE
-            if position == start:
-                position += _ONE  # A tab.
-            elif count < MOST_FIELDS:
-                fields[count, 0], fields[count, 1] = start, position
-                count += 1
-        if count > 0 and text[line] != _STAR and not _has_numbers(text, fields, count, required[count]):
+        count, following = _split_line(text, line, edges)
+        if count > 0 and text[line] != _STAR and not _has_numbers(text, edges, count, required[count]):
             return np.int64(line)
-        position += _ONE
+        line = following
     return np.int64(len(text))
+
+
+@inline
+def _letters(text: Bytes, position: np.uint64, letter: np.uint8) -> np.uint64:
+    capital = np.uint8(letter - _LOWER_CASE)
+    return bytes_between(text, position, letter, letter) | bytes_between(text, position, capital, capital)
+
+
+@inline
+def _next_suspect(text: Bytes, position: np.uint64) -> np.uint64:
+    """The next comma, backslash, "nd" or "na", or else the end of the text. Every notable word has one of them."""
+    while position < len(text):
+        second_letters = _letters(text, position + _ONE, _D) | _letters(text, position + _ONE, _A)
+        suspects = _letters(text, position, _N) & second_letters
+        suspects |= bytes_between(text, position, _COMMA, _COMMA) | bytes_between(
+            text, position, _BACKSLASH, _BACKSLASH
+        )
+        if suspects:
+            return np.uint64(position + lowest_bit(suspects))
+        position += WIDTH
+    return np.uint64(len(text))
+
+
+@inline
+def _is_notable(text: Bytes, start: np.uint64, end: np.uint64) -> bool:
+    code = _code(text, start, end)
+    is_notable = text[_after_decimal(text, start)] == _COMMA
+    for notable in _NOTABLE_LP_WORDS:
+        is_notable |= code == notable
+    return bool(is_notable)
 
 
 @kernel
 def next_notable_lp_word(text: Bytes, offset: int) -> np.int64:
     """Where the next `End`, `Bounds`, `nan` or number with a comma begins, or else the length of the text."""
     position = np.uint64(offset)
-    while position < len(text):
-        start = position
-        while not _ENDS_LP_WORD[text[position]]:
-            position += _ONE
-        if position > start:
-            if text[_after_decimal(text, start)] == _COMMA:
+    while True:
+        start = end = _next_suspect(text, position)
+        if start == len(text):
+            return np.int64(start)
+        if text[start] == _BACKSLASH:
+            while text[end] != _LINE_FEED:
+                end += _ONE
+        else:
+            while start > position and not _ENDS_LP_WORD[text[start - _ONE]]:
+                start -= _ONE
+            while not _ENDS_LP_WORD[text[end]]:
+                end += _ONE
+            if _is_notable(text, start, end):
                 return np.int64(start)
-            code = _code(text, start, position)
-            for notable in _NOTABLE_LP_WORDS:
-                if code == notable:
-                    return np.int64(start)
-        if text[position] == _BACKSLASH:
-            while text[position] != _LINE_FEED:
-                position += _ONE
-        position += _ONE
-    return np.int64(len(text))
+        position = end

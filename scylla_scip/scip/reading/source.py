@@ -11,16 +11,17 @@ _LONGEST_QUOTE = 60
 
 
 class Source:
-    """The text ends in a line feed."""
+    """The text ends in a line feed, or in the line ENDATA with none."""
 
     def __init__(self, text: mmap.mmap) -> None:
         self.text = text
 
-    def array(self) -> np.ndarray:
-        return np.frombuffer(self.text, np.uint8)
+    def whole_lines(self) -> np.ndarray:
+        return np.frombuffer(self.text, np.uint8, self.text.rfind(b"\n") + 1)
 
     def line_at(self, position: int) -> bytes:
-        return self.text[self.text.rfind(b"\n", 0, position) + 1 : self.text.find(b"\n", position)]
+        end = self.text.find(b"\n", position)
+        return self.text[self.text.rfind(b"\n", 0, position) + 1 : end if end >= 0 else None]
 
     def fault(self, position: int, cause: str) -> InputError:
         """An error that names and quotes the line at `position`."""
@@ -33,7 +34,7 @@ class Source:
         position = 0
         for _ in range(number - 1):
             following = self.text.find(b"\n", position) + 1
-            if following == len(self.text):
+            if following in (0, len(self.text)):
                 break
             position = following
         return position

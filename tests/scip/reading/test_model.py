@@ -249,3 +249,17 @@ def test_no_memory_to_map_a_file_is_not_blamed_on_the_disk(monkeypatch, tmp_path
     monkeypatch.setattr(model_reader.mmap, "mmap", refuse)
     with pytest.raises(InputError, match="too large for this machine's memory"):
         read(tmp_path, "model.lp", LP.encode())
+
+
+def test_an_mps_file_as_scip_writes_it_is_read_with_no_copy(tmp_path, monkeypatch):
+    original = read(tmp_path, "original.mps", MPS)
+    original.writeProblem(str(tmp_path / "written.mps"), verbose=False)
+    monkeypatch.delattr(model_reader, "plain_text")
+    assert optimum(read_model(tmp_path / "written.mps")) == OPTIMUM
+
+
+@pytest.mark.parametrize("content", ["ENDATA", "\nENDATA", "Minimize\n x\nENDATA", "NAME\nENDATA\nENDATA"])
+@pytest.mark.parametrize("name", ["model.mps", "model.lp"])
+def test_a_last_line_endata_with_no_line_feed_makes_no_model(tmp_path, name, content):
+    with pytest.raises(InputError):
+        read(tmp_path, name, content)
