@@ -50,6 +50,6 @@ def bytes_between(text: NDArray[np.uint8], position: np.uint64, low: np.uint8, h
     if position + WIDTH <= np.uint64(len(text)):
         return np.uint64(_compare(text, position, low, high))
     mask = np.uint64(0)
-    for place in range(position, np.uint64(len(text))):
-        mask |= np.uint64(low <= text[place] <= high) << np.uint64(place - position)
+    for place in range(len(text) - 1, np.int64(position) - 1, -1):  # Going forwards, LLVM would bloat this rare loop.
+        mask = mask + mask + np.uint64(low <= text[place] <= high)
     return mask

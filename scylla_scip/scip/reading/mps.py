@@ -7,7 +7,7 @@ import numpy as np
 from pyscipopt import Model
 
 from scylla_scip.errors import InputError
-from scylla_scip.scip.reading.skim import MOST_EDGES, MOST_FIELDS, NEVER, Bytes, next_doubtful_mps_line
+from scylla_scip.scip.reading.skim import MOST_FIELDS, NEVER, Bytes, next_doubtful_mps_line
 from scylla_scip.scip.reading.source import Source
 
 BEGINNING = re.compile(rb"(?:\*.*\n|[ \t]*\n)*+(?:NAME|OBJSENSE|ROWS)\s")
@@ -70,8 +70,8 @@ def check(source: Source) -> bool:
     if end < 0:
         raise InputError("has no ENDATA line, so it may be cut off; if it is whole, add that line")
     section, position, spells_infinity = _UNCHECKED, 0, False
-    lines, edges = source.whole_lines(), np.zeros(MOST_EDGES, np.uint64)
-    while (position := int(next_doubtful_mps_line(lines, position, section.required, edges))) < end:
+    lines, starts = source.whole_lines(), np.zeros(MOST_FIELDS, np.uint64)
+    while (position := int(next_doubtful_mps_line(lines, position, section.required, starts))) < end:
         line = source.line_at(position)
         if not line[:1].isspace():
             section = _section_headed(source, position)

@@ -11,10 +11,9 @@ from scylla_scip.kernel import inline, kernel
 from scylla_scip.scip.reading.masks import WIDTH, bytes_between, lowest_bit
 
 Bytes = NDArray[np.uint8]
-Edges = NDArray[np.uint64]  # Field k of a line begins at entry 2k, and ends before entry 2k + 1.
+Starts = NDArray[np.uint64]  # Where the fields of a line begin.
 
 MOST_FIELDS = 7
-MOST_EDGES = 2 * MOST_FIELDS
 NEVER = 0xFF  # As a requirement: no line has that many numbers.
 
 _LINE_FEED, _BLANK, _PLUS, _MINUS, _POINT, _COMMA, _ZERO, _NINE, _STAR, _BACKSLASH = np.array(
@@ -64,24 +63,35 @@ def _after_decimal(text: Bytes, position: np.uint64) -> np.uint64:
 
 
 @inline
-def _is_number(text: Bytes, start: np.uint64, end: np.uint64) -> bool:
+def _is_number(text: Bytes, start: np.uint64) -> bool:
     start = _after_sign(text, start)
-    position = _after_decimal(text, start)
-    if position == start or (position == start + _ONE and text[start] == _POINT):
+    end = _after_decimal(text, start)
+    if end == start or (end == start + _ONE and text[start] == _POINT):
         return False
-    if text[position] | _LOWER_CASE == _E and text[end - _ONE] >= _ZERO and position + _ONE < end:
-        position = _after_digits(text, _after_sign(text, position + _ONE))
-    return position == end
+    if text[end] | _LOWER_CASE == _E:
+        exponent = _after_sign(text, end + _ONE)
+        end = _after_digits(text, exponent)
+        if end == exponent:
+            return False
+    return bool(text[end] <= _BLANK)
 
 
 @inline
-def _has_numbers(text: Bytes, edges: Edges, count: int, required: int) -> bool:
+def _field_code(text: Bytes, start: np.uint64) -> int:
+    end = start
+    while text[end] > _BLANK:
+        end += _ONE
+    return _code(text, start, end)
+
+
+@inline
+def _has_numbers(text: Bytes, starts: Starts, count: int, required: int) -> bool:
     if required == NEVER:
         return False
     for field in range(1, count):
-        if required >> field & 1 and not _is_number(text, edges[2 * field], edges[2 * field + 1]):
-            first = _code(text, edges[0], edges[1])
-            needs_none = _code(text, edges[2], edges[3]) == _MARKER
+        if required >> field & 1 and not _is_number(text, starts[field]):
+            first = _field_code(text, starts[0])
+            needs_none = _field_code(text, starts[1]) == _MARKER
             for bound in _BOUNDS_WITH_NO_VALUE:
                 needs_none |= first == bound
             return count == 3 and needs_none
@@ -89,36 +99,36 @@ def _has_numbers(text: Bytes, edges: Edges, count: int, required: int) -> bool:
 
 
 @inline
-def _split_line(text: Bytes, position: np.uint64, edges: Edges) -> tuple[int, np.uint64]:
-    """Finds the edges of the line's first fields. Returns how many fields that is, and where the next line begins."""
+def _split_line(text: Bytes, position: np.uint64, starts: Starts) -> tuple[int, np.uint64]:
+    """Finds where the line's first fields begin. Returns how many those are, and where the next line begins."""
     count, ends_in_field = 0, np.uint64(0)
     while True:
         line_feeds = bytes_between(text, position, _LINE_FEED, _LINE_FEED)
         in_line = line_feeds ^ (line_feeds - _ONE)
         in_field = ~bytes_between(text, position, np.uint8(0), _BLANK)
-        changes = (in_field ^ (in_field << _ONE | ends_in_field)) & in_line
-        while changes and count < MOST_EDGES:
-            edges[count] = position + lowest_bit(changes)
-            changes &= changes - _ONE
+        begins_field = in_line & in_field & ~(in_field << _ONE | ends_in_field)
+        while begins_field and count < MOST_FIELDS:
+            starts[count] = position + lowest_bit(begins_field)
+            begins_field &= begins_field - _ONE
             count += 1
         if line_feeds:
-            return count // 2, position + lowest_bit(line_feeds) + _ONE
+            return count, position + lowest_bit(line_feeds) + _ONE
         ends_in_field = in_field >> (WIDTH - _ONE)
         position += WIDTH
 
 
 @kernel
-def next_doubtful_mps_line(text: Bytes, offset: int, required: Bytes, edges: Edges) -> np.int64:
+def next_doubtful_mps_line(text: Bytes, offset: int, required: Bytes, starts: Starts) -> np.int64:
     """Where the next line begins that heads a section or lacks a finite number, or else the length of the text.
 
-    Bit k of `required[n]` says that field k of a line with n fields is a number. `edges` is workspace.
+    Bit k of `required[n]` says that field k of a line with n fields is a number. `starts` is workspace.
     """
     line = np.uint64(offset)
     while line < len(text):
         if text[line] > _BLANK and text[line] != _STAR:
             return np.int64(line)
-        count, following = _split_line(text, line, edges)
-        if count > 0 and text[line] != _STAR and not _has_numbers(text, edges, count, required[count]):
+        count, following = _split_line(text, line, starts)
+        if count > 0 and text[line] != _STAR and not _has_numbers(text, starts, count, required[count]):
             return np.int64(line)
         line = following
     return np.int64(len(text))

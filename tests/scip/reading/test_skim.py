@@ -54,7 +54,7 @@ def test_the_mps_scan_stops_at_the_first_doubtful_line():
     for _ in range(3000):
         lines = [random_mps_line(generator) + b"\n" for _ in range(4)]
         first = next((number for number, line in enumerate(lines) if is_doubtful(line)), len(lines))
-        found = skim.next_doubtful_mps_line(array(b"".join(lines)), 0, required, np.zeros(skim.MOST_EDGES, np.uint64))
+        found = skim.next_doubtful_mps_line(array(b"".join(lines)), 0, required, np.zeros(skim.MOST_FIELDS, np.uint64))
         assert found == sum(map(len, lines[:first])), lines
 
 
