@@ -1,13 +1,13 @@
 """The bytes of a file, unpacked if it is compressed, within the size limits."""
 
 import bz2
-import gzip
 import lzma
 import stat
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+
+from zlib_ng import gzip_ng, zlib_ng
 
 from scylla_scip.errors import InputError
 
@@ -18,7 +18,7 @@ COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 MOST_EXPANSION = 200
 FREE_EXPANSION_BYTES = 2**26
 
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip_ng.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"7z\xbc\xaf": "a 7z archive", b"\x28\xb5\x2f\xfd": "packed with zstd"}
 
 
@@ -45,7 +45,7 @@ def read_blocks(path: Path, most_bytes: int) -> Iterator[bytes]:
                 yield block
     except EOFError:
         raise InputError("the compressed data is cut off; copy or download the file again") from None
-    except (OSError, zlib.error, lzma.LZMAError) as error:
+    except (OSError, zlib_ng.error, lzma.LZMAError) as error:  # type: ignore[misc]  # Its stub is wrong.
         raise InputError(f"the compressed data is damaged ({error})" if opener else str(error)) from None
 
 
