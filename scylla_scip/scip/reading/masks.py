@@ -53,3 +53,8 @@ def bytes_between(text: NDArray[np.uint8], position: np.uint64, low: np.uint8, h
     for place in range(len(text) - 1, np.int64(position) - 1, -1):  # Going forwards, LLVM would bloat this rare loop.
         mask = mask + mask + np.uint64(low <= text[place] <= high)
     return mask
+
+
+@inline
+def bytes_equal(text: NDArray[np.uint8], position: np.uint64, byte: np.uint8) -> np.uint64:
+    return bytes_between(text, position, byte, byte)

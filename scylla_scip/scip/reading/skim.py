@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scylla_scip.kernel import inline, kernel
-from scylla_scip.scip.reading.masks import WIDTH, bytes_between, lowest_bit
+from scylla_scip.scip.reading.masks import WIDTH, bytes_between, bytes_equal, lowest_bit
 
 Bytes = NDArray[np.uint8]
 Starts = NDArray[np.uint64]  # Where the fields of a line begin.
@@ -16,10 +16,8 @@ Starts = NDArray[np.uint64]  # Where the fields of a line begin.
 MOST_FIELDS = 7
 NEVER = 0xFF  # As a requirement: no line has that many numbers.
 
-_LINE_FEED, _BLANK, _PLUS, _MINUS, _POINT, _COMMA, _ZERO, _NINE, _STAR, _BACKSLASH = np.array(
-    list(b"\n +-.,09*\\"), np.uint8
-)
-_A, _D, _E, _N = np.array(list(b"aden"), np.uint8)
+_LINE_FEED, _BLANK, _PLUS, _MINUS, _POINT, _COMMA, _STAR, _BACKSLASH = np.frombuffer(b"\n +-.,*\\", np.uint8)
+_ZERO, _NINE, _A, _D, _E, _N = np.frombuffer(b"09aden", np.uint8)
 _LOWER_CASE = 0x20  # The bit that makes a letter lower case.
 _ONE = np.uint64(1)  # Unsigned positions spare each access the test for a negative index.
 
@@ -103,8 +101,8 @@ def _split_line(text: Bytes, position: np.uint64, starts: Starts) -> tuple[int, 
     """Finds where the line's first fields begin. Returns how many those are, and where the next line begins."""
     count, ends_in_field = 0, np.uint64(0)
     while True:
-        line_feeds = bytes_between(text, position, _LINE_FEED, _LINE_FEED)
-        in_line = line_feeds ^ (line_feeds - _ONE)
+        line_feeds = bytes_equal(text, position, _LINE_FEED)
+        in_line = line_feeds ^ (line_feeds - _ONE)  # The bits up to the first line feed, or all.
         in_field = ~bytes_between(text, position, np.uint8(0), _BLANK)
         begins_field = in_line & in_field & ~(in_field << _ONE | ends_in_field)
         while begins_field and count < MOST_FIELDS:
@@ -136,8 +134,7 @@ def next_doubtful_mps_line(text: Bytes, offset: int, required: Bytes, starts: St
 
 @inline
 def _letters(text: Bytes, position: np.uint64, letter: np.uint8) -> np.uint64:
-    capital = np.uint8(letter - _LOWER_CASE)
-    return bytes_between(text, position, letter, letter) | bytes_between(text, position, capital, capital)
+    return bytes_equal(text, position, letter) | bytes_equal(text, position, np.uint8(letter - _LOWER_CASE))
 
 
 @inline
@@ -146,9 +143,7 @@ def _next_suspect(text: Bytes, position: np.uint64) -> np.uint64:
     while position < len(text):
         second_letters = _letters(text, position + _ONE, _D) | _letters(text, position + _ONE, _A)
         suspects = _letters(text, position, _N) & second_letters
-        suspects |= bytes_between(text, position, _COMMA, _COMMA) | bytes_between(
-            text, position, _BACKSLASH, _BACKSLASH
-        )
+        suspects |= bytes_equal(text, position, _COMMA) | bytes_equal(text, position, _BACKSLASH)
         if suspects:
             return np.uint64(position + lowest_bit(suspects))
         position += WIDTH
