@@ -8,6 +8,8 @@ for a thread, small enough that its results stay in the first-level cache.
 Vectors are kept in the sorted order, with one more element that is always zero: padding points to it.
 """
 
+import bisect
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +23,9 @@ from scylla_scip.seams import SLICE_WORK, Sliced
 Singles = NDArray[np.float32]
 
 _LONG = 1024  # A line with this many entries has a bundle of its own, lest it pad three others.
-_SORT_WINDOW = 8192  # Lines are sorted only among their neighbours, which tend to read the same part of a vector.
 _BLOCK_ENTRIES = 16384
+# Lines are sorted only among their neighbours, which tend to read the same part of a vector while it is in the cache.
+_WINDOW_ENTRIES = 12 * _BLOCK_ENTRIES
 _LINE_WEIGHT = 16  # What a line counts towards a block's entries.
 BLOCK_LINES = _BLOCK_ENTRIES // _LINE_WEIGHT + LANES  # No block has more.
 _PACKING_WORK = 6  # For each entry and line.
@@ -49,13 +52,13 @@ class Layout:
     def __init__(self, matrix: SparseMatrix) -> None:
         self._matrix = matrix
         lengths = matrix.start[1:] - matrix.start[:-1]
-        is_long = lengths >= _LONG
-        # With 16-bit keys NumPy's stable sort takes linear time.
-        window = max(_SORT_WINDOW, len(lengths) // (2**16 // _LONG - 2))
-        keys = (np.arange(len(lengths), dtype=np.uint32) // window * _LONG + lengths).astype(np.uint16)
-        keys[is_long] = 2**16 - 1
-        self.order = keys.argsort(kind="stable").astype(np.uint32)
-        self._short_bundles = (len(lengths) - int(np.count_nonzero(is_long))) // LANES
+        keys = np.minimum(lengths, _LONG).astype(np.uint16)  # With 16 bits NumPy's stable sort takes linear time.
+        order = np.empty(len(lengths), np.uint32)
+        for first, end in itertools.pairwise(_window_starts(matrix)):
+            order[first:end] = first + keys[first:end].argsort(kind="stable")
+        is_short = keys[order] < _LONG
+        self.order = np.concatenate([order[is_short], order[~is_short]])
+        self._short_bundles = int(np.count_nonzero(is_short)) // LANES
 
     def pack(self, other: "Layout", in_double: bool) -> Sliced[PackedMatrix]:
         """`other` is the layout of the transposed matrix, and so the order of the vectors to multiply with."""
@@ -96,6 +99,17 @@ class Layout:
         depths = np.maximum(np.maximum(short[0::4], short[1::4]), np.maximum(short[2::4], short[3::4]))
         long_depths = (lengths[short_lines:] + LANES - 1) // LANES
         return LANES * np.concatenate([np.zeros(1, np.uint32), depths, long_depths]).cumsum(dtype=np.uint32)
+
+
+def _window_starts(matrix: SparseMatrix) -> list[int]:
+    """The first line of each sorting window, and then the number of lines."""
+    lines = range(len(matrix.start) - 1)
+
+    def entries_before(line: int) -> int:
+        return int(matrix.start[line]) + _LINE_WEIGHT * line
+
+    marks = range(0, entries_before(len(lines)) + _WINDOW_ENTRIES, _WINDOW_ENTRIES)
+    return [bisect.bisect_left(lines, mark, key=entries_before) for mark in marks]
 
 
 @kernel

@@ -34,3 +34,15 @@ def test_products_equal_scipys(shape, values):
         np.testing.assert_allclose(result, (oracle @ vector)[layout.order], atol=1e-10)
         assert np.diff(packed.block_line).max() <= BLOCK_LINES
         assert values != "ones" or packed.is_all_ones.all()
+
+
+def test_sorting_keeps_lengthy_lines_near_their_neighbours():
+    # Few lines with many entries: sorted all at once, they would sweep the whole vector again and again.
+    lengths = np.random.default_rng(0).integers(200, 300, 4000)
+    starts = np.concatenate([[0], lengths.cumsum()])
+    columns = np.concatenate([np.arange(length) for length in lengths])
+    matrix = scipy.sparse.csr_array((np.ones(len(columns)), columns, starts))
+    order = Layout(Problem.build(0, matrix, 0, 0, 0, 0, False).rows).order
+    assert sorted(order) == list(range(len(lengths)))
+    assert np.abs(order - np.arange(len(lengths))).max() < 1000
+    assert lengths[order].reshape(-1, 4).max(axis=1).sum() * 4 < 1.01 * lengths.sum()
