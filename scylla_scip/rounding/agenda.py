@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scylla_scip.kernel import inline, subroutine
+from scylla_scip.prefetch import prefetch
 from scylla_scip.problem import Floats, Indices
 from scylla_scip.records import ENTRY_WORK, Records, as_int, record_type
 from scylla_scip.rounding.domains import NONE, Domains, partner, width
@@ -12,9 +13,11 @@ from scylla_scip.rounding.domains import NONE, Domains, partner, width
 # A doubly linked list. Ranks fall along it, and a variable that is not on it has rank 0.
 _LINK_TYPE = record_type(rank="i8", earlier="i4", later="i4")
 _STATE_TYPE = record_type(front="i8", cursor="i8")  # Every variable before the cursor is fixed.
+_AHEAD = 4  # Variables between the stages of `_look_ahead`.
 
 
 class Agenda(NamedTuple):
+    order: Indices  # The list as it began.
     links: Records
     wanted: Floats  # NaN leaves the choice to the rows that are still in danger.
     state: Records
@@ -26,7 +29,7 @@ def new_agenda(order: Indices, wanted: Floats) -> Agenda:
     links["rank"][order] = np.arange(len(order), 0, -1)
     links["earlier"][order], links["later"][order] = chain[:-2], chain[2:]
     state["front"] = state["cursor"] = chain[1]
-    return Agenda(links, wanted.copy(), state)
+    return Agenda(np.require(order, np.uint32, ("C", "W")), links, wanted.copy(), state)
 
 
 def rewind(agenda: Agenda) -> None:
@@ -39,7 +42,34 @@ def next_variable(domains: Domains, agenda: Agenda) -> int:
     while state.cursor != NONE and width(domains, state.cursor) <= 0:
         state.cursor = agenda.links[state.cursor].later
         domains.state[0].work += ENTRY_WORK
+        if state.cursor != NONE:
+            _look_ahead(domains, agenda, len(agenda.order) - agenda.links[state.cursor].rank)
     return state.cursor
+
+
+@inline
+def _look_ahead(domains: Domains, agenda: Agenda, place: int) -> None:
+    """Fetch what fixing the next variables will read: first each one's own data, and later its column.
+
+    Following the list misses the cache at every link. The first order is a good guess at it, unless conflicts abound.
+    """
+    if not 0 <= place < len(agenda.order) - 2 * _AHEAD:
+        return
+    columns, variable = domains.columns, as_int(agenda.order[place + 2 * _AHEAD])
+    prefetch(agenda.links, variable)
+    prefetch(agenda.wanted, variable)
+    prefetch(domains.bounds, 2 * variable)
+    prefetch(domains.latest, 2 * variable)
+    prefetch(domains.cost, variable)
+    prefetch(domains.is_integer, variable)
+    prefetch(columns.start, variable)
+    variable = as_int(agenda.order[place + _AHEAD])
+    if width(domains, variable) > 0:
+        first, last = as_int(columns.start[variable]), as_int(columns.start[variable + 1]) - 1
+        prefetch(columns.indices, first)
+        prefetch(columns.indices, last)
+        prefetch(columns.values, first)
+        prefetch(columns.values, last)
 
 
 @inline
