@@ -6,17 +6,17 @@ The exports load on first use, so that `scylla-scip --help` imports no solver an
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from scylla_scip.scip import patch as _patch
+from scylla_scip.scip.plugin import patch as _patch
 
 if TYPE_CHECKING:
-    from scylla_scip.arrays import milp
-    from scylla_scip.scip.heuristic import ScyllaHeur
-    from scylla_scip.shipped import settings_file
+    from scylla_scip.api.milp import milp
+    from scylla_scip.api.shipped import settings_file
+    from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 
 __version__ = "0.1.0"
 __all__ = ["ScyllaHeur", "milp", "settings_file"]
 
-_HOMES = {"ScyllaHeur": "scip.heuristic", "milp": "arrays", "settings_file": "shipped"}
+_HOMES = {"ScyllaHeur": "scip.plugin.heuristic", "milp": "api.milp", "settings_file": "api.shipped"}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import scipy.optimize
 
-from scylla_scip.problem import Problem
+from scylla_scip.core.problem import Problem
 
 
 def random_problem(seed, integers=6, continuous=0, rows=6, planted=True):

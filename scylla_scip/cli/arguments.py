@@ -7,13 +7,13 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from scylla_scip import __version__
+from scylla_scip.api.shipped import settings_names
 from scylla_scip.cli import compare
 from scylla_scip.cli.exits import PROGRAM
 from scylla_scip.cli.option_table import allowed_values, default_value
-from scylla_scip.errors import InputError
-from scylla_scip.options import Options
-from scylla_scip.shipped import settings_names
-from scylla_scip.validation import check_option, parameter_name
+from scylla_scip.core.errors import InputError
+from scylla_scip.core.options import Options
+from scylla_scip.core.validation import check_option, parameter_name
 
 FIND_SECONDS = 10.0
 

@@ -22,7 +22,7 @@ from scylla_scip.compare.running.pool import run_locally
 from scylla_scip.compare.running.scip_runs import configure
 from scylla_scip.compare.running.task import Task
 from scylla_scip.compare.study import Study
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 
 def run(arguments: argparse.Namespace) -> int:

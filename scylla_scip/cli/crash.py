@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator
 
 from scylla_scip.cli.exits import BAD_INPUT, error_line
-from scylla_scip.scip.streams import STANDARD_ERROR
+from scylla_scip.scip.capi.streams import STANDARD_ERROR
 
 _SECONDS_TO_CLEAN_UP = 2
 _Handler = ctypes.CFUNCTYPE(None, ctypes.c_int)

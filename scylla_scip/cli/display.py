@@ -11,9 +11,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from scylla_scip.options import NO_LIMIT
-from scylla_scip.scip.run import RunResult
-from scylla_scip.statistics import Solution, Statistics
+from scylla_scip.api.run import RunResult
+from scylla_scip.core.options import NO_LIMIT
+from scylla_scip.core.statistics import Solution, Statistics
 
 _ENDINGS = {
     "optimal": "proved optimal",

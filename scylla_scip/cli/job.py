@@ -13,19 +13,19 @@ from typing import TextIO
 
 from pyscipopt import Model
 
+from scylla_scip.api.run import RunResult, checked_solution, optimize, prepare
 from scylla_scip.cli.arguments import FIND_SECONDS
 from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
 from scylla_scip.cli.exits import FOUND, NO_SOLUTION
 from scylla_scip.cli.solution_file import check_target, write_solution
-from scylla_scip.errors import InputError, SolverError
-from scylla_scip.options import NO_LIMIT
-from scylla_scip.scip.extract_source import TooLarge, check_size
+from scylla_scip.core.errors import InputError, SolverError
+from scylla_scip.core.options import NO_LIMIT
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.scip.capi.streams import STANDARD_ERROR, STANDARD_OUTPUT, redirected, scip_errors
+from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.reading.settings import PREFIX
-from scylla_scip.scip.run import RunResult, checked_solution, optimize, prepare
-from scylla_scip.scip.streams import STANDARD_ERROR, STANDARD_OUTPUT, redirected, scip_errors
-from scylla_scip.statistics import Statistics
 
 JSON_FORMAT = 1
 

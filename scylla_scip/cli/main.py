@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from scylla_scip.cli import compare
 from scylla_scip.cli.arguments import make_parser
 from scylla_scip.cli.exits import BAD_INPUT, NO_SOLUTION, PROGRAM, error_line
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:

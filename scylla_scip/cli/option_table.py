@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from scylla_scip.options import NO_LIMIT, Options
-from scylla_scip.validation import parameter_name
+from scylla_scip.core.options import NO_LIMIT, Options
+from scylla_scip.core.validation import parameter_name
 
 
 def allowed_values(option: dataclasses.Field[Any]) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from pyscipopt import Model
 from pyscipopt.scip import Solution
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 
 def check_target(path: str, inputs: list[str]) -> None:

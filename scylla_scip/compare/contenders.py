@@ -11,10 +11,10 @@ from pathlib import Path
 import pyscipopt
 
 import scylla_scip
+from scylla_scip.api.shipped import settings_file, settings_names
 from scylla_scip.compare.models import printable, read_lines
 from scylla_scip.compare.running.task import Contender
-from scylla_scip.errors import InputError
-from scylla_scip.shipped import settings_file, settings_names
+from scylla_scip.core.errors import InputError
 
 _FIXED = {
     contender.name: contender

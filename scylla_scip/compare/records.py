@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 FORMAT = 1  # Fields may be added with defaults. Any other change needs a new number, and a reader for the old one.
 PROOFS = ("optimal", "infeasible", "unbounded", "inforunbd")  # The statuses of a run that solved its model.

@@ -1,1 +1,1 @@
-"""Private: all that speaks to SCIP."""
+"""Private: what the plugin says to SCIP."""

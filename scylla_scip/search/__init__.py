@@ -1,1 +1,1 @@
-"""Private: the pump, and what runs when."""
+"""Private: which technique runs when, on which thread, and for how long."""

@@ -7,8 +7,8 @@ and the LP are easy and much where they are hard. It stops sooner when progress 
 import math
 from typing import NamedTuple
 
-from scylla_scip.options import Options
-from scylla_scip.problem import Problem
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Problem
 from scylla_scip.search.call import Call, Stage
 
 _FIRST_SOLUTION_WORK = 2e7  # Added to a call that has no solution yet.

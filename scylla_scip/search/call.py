@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from scylla_scip.problem import Floats
+from scylla_scip.core.problem import Floats
 
 
 class Stage(Enum):

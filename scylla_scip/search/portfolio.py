@@ -1,16 +1,16 @@
 """Which techniques run, on which thread, and their shares of the work until results say otherwise."""
 
-from scylla_scip.seams import Projector
-from scylla_scip.search import neighbourhood_rules as rules
-from scylla_scip.search.dives import blind_dives, conflict_search
-from scylla_scip.search.finishing import Finisher
-from scylla_scip.search.lp_dives import lp_dives
-from scylla_scip.search.neighbourhoods import Neighbourhood
-from scylla_scip.search.pump import Pump
+from scylla_scip.core.protocols import Projector
+from scylla_scip.heuristics.diving.blind_dives import blind_dives, conflict_search
+from scylla_scip.heuristics.diving.lp_dives import lp_dives
+from scylla_scip.heuristics.finishing import Finisher
+from scylla_scip.heuristics.local_search.long_walk import long_walk
+from scylla_scip.heuristics.neighbourhoods import rules as rules
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import Neighbourhood
+from scylla_scip.heuristics.pump.pump import Pump
+from scylla_scip.heuristics.switches import uses
+from scylla_scip.heuristics.workshop import Workshop
 from scylla_scip.search.scheduler import Technique
-from scylla_scip.search.switches import uses
-from scylla_scip.search.walking import long_walk
-from scylla_scip.search.workshop import Workshop
 
 # Each rule's share before there is a solution.
 _RULES = {rules.agreement: 0, rules.region: 0.3, rules.mending: 0}

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from scylla_scip.seams import Sliced
-from scylla_scip.search.switches import uses
-from scylla_scip.search.workshop import Workshop
+from scylla_scip.core.protocols import Sliced
+from scylla_scip.heuristics.switches import uses
+from scylla_scip.heuristics.workshop import Workshop
 
 _SLICE_OVERHEAD = 10_000
 _FADING = 3.0  # What happened at a share s of the run so far now weighs s to this power.

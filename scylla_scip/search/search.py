@@ -4,19 +4,19 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from scylla_scip.options import Options
-from scylla_scip.problem import Floats, Problem
-from scylla_scip.rounding.orders import rounded
-from scylla_scip.seams import Services
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import Services
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.orders import rounded
+from scylla_scip.heuristics.pool import Pool
+from scylla_scip.heuristics.workshop import Workshop
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Candidate
-from scylla_scip.search.crew import Crew
-from scylla_scip.search.meter import Meter
-from scylla_scip.search.pool import Pool
 from scylla_scip.search.portfolio import techniques
 from scylla_scip.search.scheduler import Scheduler
-from scylla_scip.search.workshop import Workshop
-from scylla_scip.statistics import Statistics
+from scylla_scip.search.workers import Crew
 
 _PASSES_BETWEEN_CHECKS = 300
 _LARGE_GAIN = 0.02

@@ -5,14 +5,14 @@ from collections import deque
 
 import numpy as np
 
-from scylla_scip.improve.local_search import LocalSearch
-from scylla_scip.improve.nearness import nearest_first
-from scylla_scip.lp.halpern import HalpernProjector
-from scylla_scip.problem import Problem
-from scylla_scip.rounding.agenda import new_agenda
-from scylla_scip.rounding.diver import Diver
-from scylla_scip.rounding.restriction import Restriction
-from scylla_scip.seams import Objective
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Objective
+from scylla_scip.core.restriction import Restriction
+from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.propagation.agenda import new_agenda
+from scylla_scip.engines.propagation.diver import Diver
+from scylla_scip.engines.walk.walker import LocalSearch
+from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
 
 
 @functools.cache

@@ -13,17 +13,18 @@ from pathlib import Path
 import numpy as np
 from harness import argument_parser, chosen_models, name, print_header, print_row
 
-from scylla_scip.options import Options
-from scylla_scip.scip import library, run
-from scylla_scip.scip.extract import extract
+from scylla_scip.api import run
+from scylla_scip.core.options import Options
+from scylla_scip.core.protocols import Services
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
-from scylla_scip.scip.restricted import ScipSolver
-from scylla_scip.seams import Services
+from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Stage
 from scylla_scip.search.search import Search
 from scylla_scip.search.warm_up import warm_up
-from scylla_scip.statistics import Statistics
 
 TECHNIQUES = "local-search learning repair cutoff completion blind-dives lp-dives pump neighbourhoods adaptation"
 RULES = "agreement region mending"

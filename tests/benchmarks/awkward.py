@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.options import Options
-from scylla_scip.problem import Problem
-from scylla_scip.seams import Services
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Services
+from scylla_scip.core.statistics import Statistics
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Stage
 from scylla_scip.search.search import Search
 from scylla_scip.search.warm_up import warm_up
-from scylla_scip.statistics import Statistics
 
 COUNTS = (50_000, 500_000)
 ROUNDS = 4

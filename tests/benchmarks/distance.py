@@ -10,7 +10,7 @@ import numpy as np
 from ablation import presolved, ratio, reference_parser, score
 from harness import chosen_models, name, print_header, print_row
 
-from scylla_scip.options import Options
+from scylla_scip.core.options import Options
 from scylla_scip.search.warm_up import warm_up
 
 DISTANCES = ("l1", "l2")

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.problem import Problem
+from scylla_scip.core.problem import Problem
 
 CHOICES = 24  # The sites that can serve a customer.
 CUSTOMERS_PER_SITE = 10

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from generated import FAMILIES
 
-from scylla_scip.scip.extract import extract
+from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
 
 

@@ -16,8 +16,8 @@ from pathlib import Path
 
 from harness import argument_parser, chosen_models, name, print_header, print_row
 
+from scylla_scip.api import run
 from scylla_scip.compare.running.scip_runs import _phases
-from scylla_scip.scip import run
 from scylla_scip.scip.reading import read_model
 
 INTERPRETER = re.compile(r"^ *([\d.]+)% +(?:lib)?python[\d.]*(?:\.so\S*)? *$", re.MULTILINE)

@@ -14,9 +14,9 @@ from generated import set_cover
 from ortools.pdlp import solve_log_pb2
 from ortools.pdlp.python import pdlp
 
-from scylla_scip.lp.halpern import HalpernProjector
-from scylla_scip.lp.pdlp import parameters, quadratic_program
-from scylla_scip.seams import Objective
+from scylla_scip.core.protocols import Objective
+from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.lp.pdlp import parameters, quadratic_program
 
 
 def halpern(problem, tolerance, cap):

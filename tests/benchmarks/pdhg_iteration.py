@@ -11,9 +11,9 @@ import harness
 import numpy as np
 from ortools.pdlp.python import pdlp
 
-from scylla_scip.lp.halpern import HalpernProjector
-from scylla_scip.lp.pdlp import parameters, quadratic_program
-from scylla_scip.seams import Objective
+from scylla_scip.core.protocols import Objective
+from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.lp.pdlp import parameters, quadratic_program
 
 DENSE = 10  # Nonzeros in the mean row and column, from which SciPy's products are the target.
 LARGE = 1_000_000  # Nonzeros, from which threads should pay.

@@ -15,22 +15,22 @@ from pathlib import Path
 from harness import name, print_header, print_row
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
-from scylla_scip.lp.relaxation import Relaxation
-from scylla_scip.lp.scaling import scale_factors
-from scylla_scip.options import Options
-from scylla_scip.scip.extract import extract
-from scylla_scip.scip.loading import load_kernels
-from scylla_scip.scip.restricted import ScipSolver
-from scylla_scip.seams import Services
+from scylla_scip.core.options import Options
+from scylla_scip.core.protocols import Services
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.engines.lp.relaxation import Relaxation
+from scylla_scip.engines.lp.scaling import scale_factors
+from scylla_scip.heuristics.finishing import Finisher
+from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.pool import Pool
+from scylla_scip.heuristics.pump.pump import Pump
+from scylla_scip.heuristics.workshop import Workshop
+from scylla_scip.scip.extraction.extract import extract
+from scylla_scip.scip.plugin.loading import load_kernels
+from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Stage
-from scylla_scip.search.finishing import Finisher
-from scylla_scip.search.meter import Meter
-from scylla_scip.search.pool import Pool
-from scylla_scip.search.pump import Pump
 from scylla_scip.search.search import Search
-from scylla_scip.search.workshop import Workshop
-from scylla_scip.statistics import Statistics
 
 NONZERO_BYTES, LINE_BYTES = 60, 250  # The allowance.
 

@@ -4,11 +4,11 @@ import re
 
 import numba
 
-from scylla_scip.kernel import _FLAGS
-from scylla_scip.lp.halpern import HalpernProjector
-from scylla_scip.lp.sweep import _do_tasks
-from scylla_scip.problem import Problem
-from scylla_scip.seams import Objective
+from scylla_scip.core.kernel import _FLAGS
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Objective
+from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.lp.sweep import _do_tasks
 
 # The primal step for a linear objective and for any other, the dual step, and the measures of columns and of rows.
 DENSE_LOOPS = 5

@@ -3,16 +3,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+from scylla_scip.api.shipped import settings_names
 from scylla_scip.cli.option_table import markdown_table
-from scylla_scip.options import Options
-from scylla_scip.shipped import settings_names
+from scylla_scip.core.options import Options
 
 
 def test_help_lists_every_option_and_imports_nothing_heavy():
     arguments = [sys.executable, "-X", "importtime", "-m", "scylla_scip", "find", "--help"]
     process = subprocess.run(arguments, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in process.stderr.splitlines()}
-    assert "scylla_scip.options" in imported
+    assert "scylla_scip.core.options" in imported
     assert not imported & {"numpy", "scipy", "numba", "pyscipopt", "ortools", "rich"}
     for option in dataclasses.fields(Options):
         assert "".join(option.metadata["help"].split()) in "".join(process.stdout.split())

@@ -13,7 +13,7 @@ import pytest
 
 from scylla_scip.cli import job
 from scylla_scip.cli.main import main
-from scylla_scip.scip import extract_source
+from scylla_scip.scip.extraction import sources
 from scylla_scip.scip.reading import read_model
 from tests.samples import LP, OPTIMUM, assignment_model
 
@@ -130,7 +130,7 @@ def test_bad_input_ends_with_status_2_and_one_line(run, line, cause):
 
 
 def test_a_model_past_the_size_limits_is_refused(run, monkeypatch):
-    monkeypatch.setattr(extract_source, "MAX_VARIABLES", 100)
+    monkeypatch.setattr(sources, "MAX_VARIABLES", 100)
     status, _, errors = run("find jobs.mps")
     assert status == 2 and "480 variables" in errors
 

@@ -3,7 +3,7 @@ import importlib.metadata
 import pytest
 
 from scylla_scip.compare.contenders import parse_contenders, versions
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 from tests.compare.studies import write
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from scylla_scip.compare.models import find_models, labels, read_solu
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 from tests.compare.studies import write
 
 

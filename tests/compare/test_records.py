@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from scylla_scip.compare.records import Limits, RootLp, append_record, read_records
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 from tests.compare.studies import store, study_of
 
 

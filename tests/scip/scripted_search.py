@@ -4,7 +4,7 @@ import time
 import weakref
 from types import SimpleNamespace
 
-from scylla_scip.scip import exchange, solve
+from scylla_scip.scip.plugin import exchange, solve
 from scylla_scip.search.call import Candidate
 
 

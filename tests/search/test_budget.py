@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from scylla_scip.options import Options
+from scylla_scip.core.options import Options
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Stage
 from tests.tiny import covering_problem

@@ -2,13 +2,13 @@ from collections import Counter
 
 import pytest
 
-from scylla_scip.options import Options
-from scylla_scip.seams import Services
-from scylla_scip.search.meter import Meter
-from scylla_scip.search.pool import Pool
+from scylla_scip.core.options import Options
+from scylla_scip.core.protocols import Services
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.pool import Pool
+from scylla_scip.heuristics.workshop import Workshop
 from scylla_scip.search.scheduler import Scheduler, Technique
-from scylla_scip.search.workshop import Workshop
-from scylla_scip.statistics import Statistics
 from tests.tiny import covering_problem
 
 

@@ -4,15 +4,15 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from scylla_scip.options import Options
-from scylla_scip.problem import Problem
-from scylla_scip.scip.restricted import ScipSolver
-from scylla_scip.seams import Services
-from scylla_scip.search import workshop
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Services
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.heuristics import workshop
+from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Stage
 from scylla_scip.search.search import Search
-from scylla_scip.statistics import Statistics
 from tests.tiny import covering_problem, optimum, random_problem
 
 ALONE = Call(Stage.ROOT, alone=True)

@@ -21,7 +21,7 @@ import numpy as np
 
 from scylla_scip.compare.running import peers
 from scylla_scip.compare.running.task import ROOT_LP, SIDE_WORK_SECONDS, Reporter, Task, Workspace
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 _SMALLEST_MODELS = {
     "warm-up.lp": "Minimize\n obj: x\nSubject To\n c: x >= 1\nEnd\n",
@@ -47,7 +47,7 @@ def preload(role: str, task: Task, workspace: Workspace) -> None:
         (workspace.folder / name).write_text(text)
         read_model(workspace.folder / name).freeProb()
     if task.contender.scylla:
-        from scylla_scip.scip.loading import load_kernels
+        from scylla_scip.scip.plugin.loading import load_kernels
 
         load_kernels()
 

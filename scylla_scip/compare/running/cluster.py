@@ -13,7 +13,7 @@ from scylla_scip.compare.contenders import versions
 from scylla_scip.compare.records import Record
 from scylla_scip.compare.running.supervisor import execute
 from scylla_scip.compare.running.task import Task
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 _CONNECT_SECONDS = 10
 _LOOK_SECONDS = 5  # Between looks at how many workers there are.

@@ -11,7 +11,7 @@ import numpy as np
 import pyscipopt
 from numpy.typing import NDArray
 
-from scylla_scip.scip import library
+from scylla_scip.scip.capi import library
 
 _TOLERANCE = 1e-6  # SCIP's default. Every contender is held to it, whatever its settings say.
 

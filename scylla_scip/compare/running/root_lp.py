@@ -9,7 +9,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_ST
 from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.records import PROOFS
 from scylla_scip.compare.running.task import Reporter
-from scylla_scip.scip import library
+from scylla_scip.scip.capi import library
 
 _SOLVED = (SCIP_LPSOLSTAT.OPTIMAL, SCIP_LPSOLSTAT.INFEASIBLE, SCIP_LPSOLSTAT.UNBOUNDEDRAY, SCIP_LPSOLSTAT.OBJLIMIT)
 

@@ -7,11 +7,12 @@ import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING
 
 import scylla_scip
+from scylla_scip.api import run
 from scylla_scip.compare.running.original import Original
 from scylla_scip.compare.running.root_lp import RootLpWatch
 from scylla_scip.compare.running.task import Contender, Reporter, Task, Workspace
-from scylla_scip.scip import library, run
-from scylla_scip.statistics import Solution
+from scylla_scip.core.statistics import Solution
+from scylla_scip.scip.capi import library
 
 
 def configure(

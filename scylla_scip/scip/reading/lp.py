@@ -3,7 +3,7 @@
 import difflib
 import re
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.skim import next_notable_lp_word
 from scylla_scip.scip.reading.source import Source
 

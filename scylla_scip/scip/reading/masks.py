@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from scylla_scip.kernel import inline
+from scylla_scip.core.kernel import inline
 
 WIDTH = np.uint64(64)
 

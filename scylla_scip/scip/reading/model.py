@@ -11,12 +11,12 @@ from pathlib import Path
 
 from pyscipopt import Model
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
+from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.reading import lp, mps
 from scylla_scip.scip.reading.source import Source
 from scylla_scip.scip.reading.text import is_plain, plain_text
 from scylla_scip.scip.reading.unpack import COMPRESSED_SUFFIXES, is_compressed, read_blocks
-from scylla_scip.scip.streams import scip_errors
 
 MOST_MODEL_BYTES = 2**34
 FORMATS = ("mps", "lp", "rlp", "pip", "cip", "opb", "wbo", "cnf", "fzn", "osil", "nl")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pyscipopt import Model
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.skim import MOST_FIELDS, NEVER, Bytes, next_doubtful_mps_line
 from scylla_scip.scip.reading.source import Source
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
+from scylla_scip.core.validation import check_option
+from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.reading.text import plain_text
 from scylla_scip.scip.reading.unpack import read_blocks
 from scylla_scip.scip.reading.values import parse_value
-from scylla_scip.scip.streams import scip_errors
-from scylla_scip.validation import check_option
 
 PREFIX = "heuristics/scylla/"
 MOST_SETTINGS_BYTES = 2**24

@@ -7,7 +7,7 @@ Each scan needs text that ends in a line feed, which stops its inner loops.
 import numpy as np
 from numpy.typing import NDArray
 
-from scylla_scip.kernel import inline, kernel
+from scylla_scip.core.kernel import inline, kernel
 from scylla_scip.scip.reading.masks import WIDTH, bytes_between, bytes_equal, lowest_bit
 
 Bytes = NDArray[np.uint8]

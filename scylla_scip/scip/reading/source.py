@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 _LONGEST_QUOTE = 60
 

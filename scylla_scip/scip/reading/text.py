@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 MOST_LINE_BYTES = 2**30
 

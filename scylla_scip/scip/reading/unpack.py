@@ -9,7 +9,7 @@ from typing import Any
 
 from zlib_ng import gzip_ng, zlib_ng
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 
 BLOCK_SIZE = 2**18  # Small enough to stay in the processor's cache from one check to the next.
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")

@@ -4,8 +4,8 @@ import re
 import sys
 from decimal import Decimal
 
-from scylla_scip.errors import InputError
-from scylla_scip.options import NO_LIMIT
+from scylla_scip.core.errors import InputError
+from scylla_scip.core.options import NO_LIMIT
 
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
 _NUMBER = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)(e[+-]?[0-9]{1,3})?", re.IGNORECASE)

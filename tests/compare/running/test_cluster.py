@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from scylla_scip.compare.running import cluster
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 from tests.compare.studies import market_split, study_of, write
 
 

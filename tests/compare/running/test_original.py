@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scylla_scip.compare.running.original import Original
-from scylla_scip.scip import library
+from scylla_scip.scip.capi import library
 from scylla_scip.scip.reading import read_model
 from tests.compare.studies import MIXED, write
 

@@ -11,7 +11,7 @@ import unicodedata
 import pytest
 from pyscipopt import Model
 
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading import model as model_reader
 from scylla_scip.scip.reading import read_model, text, unpack
 from tests.samples import LP, MPS, OPTIMUM, assignment_model

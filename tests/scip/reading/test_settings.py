@@ -4,7 +4,7 @@ import pytest
 from pyscipopt import Model
 
 from scylla_scip import ScyllaHeur
-from scylla_scip.errors import InputError
+from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading import assign, read_settings
 
 SETTINGS = """emphasis: separating off

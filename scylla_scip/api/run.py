@@ -1,0 +1,217 @@
+"""One run of SCIP with or without Scylla: what `find`, `solve`, `milp` and `compare` all use."""
+
+import ctypes
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Model
+
+import scylla_scip
+from scylla_scip.api.shipped import settings_file, settings_names
+from scylla_scip.core.errors import InputError, SolverError
+from scylla_scip.core.options import NO_LIMIT, Options
+from scylla_scip.core.statistics import Solution
+from scylla_scip.core.validation import SCHEDULE_RANGES, options_from_keywords, parameter_name
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.plugin import loading
+from scylla_scip.scip.reading import assign, read_settings
+from scylla_scip.scip.reading.settings import PREFIX
+
+_STOPPER = "stopbeforelp"
+
+
+@dataclass
+class RunResult:
+    """`status` is SCIP's, with two more words.
+
+    "finished": Scylla ran alone and ended before any limit. "inaccurate": SCIP's optimum failed the final check.
+    """
+
+    status: str
+    objective: float | None = None
+    time: float = 0.0
+    lp_iterations: int = 0
+    lp_time: float = 0.0
+    solutions: list[Solution] = field(default_factory=list)  # The finder is the heuristic's name in SCIP.
+
+
+def prepare(
+    model: Model,
+    *,
+    alone: bool,
+    scylla: bool = True,
+    settings: Iterable[str | os.PathLike[str]] = (),
+    assignments: Iterable[str] = (),
+    time_limit: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> "scylla_scip.ScyllaHeur | None":
+    """Include Scylla and set the parameters. Later arguments override earlier ones, and all override `options`.
+
+    With `alone`, only presolve and Scylla run. `settings` are paths or shipped files' names, `assignments` NAME=VALUE.
+    """
+    if alone:
+        _set_presolve_for_find(model)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    heur = scylla_scip.ScyllaHeur(**(options or {})) if scylla else None
+    if heur is not None:
+        heur._alone = alone
+        heur.include(model)
+    for file in settings:
+        read_settings(model, locate_settings(file))
+    for assignment in (*assignments, *_flags_as_assignments(scylla, time_limit, seed, threads)):
+        assign(model, assignment)
+    if heur is not None:
+        _check_combination(model)
+        loading.load_lp_solver(str(model.getParam(PREFIX + "lpsolver")))
+    if alone:
+        _stop_before_lp(model)
+    return heur
+
+
+def optimize(
+    model: Model, heur: "scylla_scip.ScyllaHeur | None", on_solution: Callable[[Solution], None] | None = None
+) -> RunResult:
+    """Solve a prepared model, once. The result holds only what SCIP has checked against the original model."""
+    recorder = _Recorder(on_solution)
+    model.includeEventhdlr(recorder, "newbest", "records each new best solution")
+    try:
+        model.optimizeNogil()  # So that another thread can draw progress.
+    except Exception as error:  # PySCIPOpt's errors share no narrower class.
+        model.to_ptr(give_ownership=True)  # SCIP may be left in a stage in which freeing it fails too.
+        raise SolverError(str(error).rstrip("!")) from error
+    result = RunResult(_status(model, heur), time=model.getSolvingTime())
+    if (best := checked_solution(model)) is not None:
+        result.objective = model.getSolObjVal(best)
+        result.solutions = recorder.history_up_to(result.objective)
+    if result.status == "optimal" and (best is None or result.objective != model.getSolObjVal(model.getBestSol())):
+        result.status = "inaccurate"
+    if heur is not None:
+        result.lp_iterations = heur.statistics.lp_iterations
+        result.lp_time = heur.statistics.seconds.get("projection", 0.0)
+    if recorder.error is not None:
+        raise recorder.error
+    return result
+
+
+def checked_solution(model: Model) -> pyscipopt.scip.Solution | None:
+    """The best stored solution that satisfies the original model. Undoing presolve can spoil one, rarely."""
+    return next((each for each in model.getSols() if model.checkSol(each, printreason=False, original=True)), None)
+
+
+def locate_settings(file: str | os.PathLike[str]) -> str:
+    """A path, or the name of a shipped file. A file of the user's with that name comes first."""
+    name = os.fspath(file)
+    if os.path.isfile(name) or Path(name).name != name:
+        return name
+    if name.removesuffix(".set") in settings_names():
+        return settings_file(name)
+    raise InputError(f"{name}: no such settings file; the shipped ones are {', '.join(settings_names())}")
+
+
+def _set_presolve_for_find(model: Model) -> None:
+    """With no tree to follow, presolve pays only for what it saves Scylla."""
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
+    model.setParam("misc/usesymmetry", 0)
+    model.setParam("presolving/maxrestarts", 0)
+    # The late rounds, the special kinds of rows and the clique table take most of the time and remove next to nothing.
+    model.setParam("presolving/abortfac", 0.02)
+    model.setParam("presolving/dualcomp/maxrounds", 0)
+    for name in model.getParams():
+        if name.startswith("constraints/linear/upgrade/"):
+            model.setParam(name, False)
+    model.setParam("constraints/linear/extractcliques", False)
+    model.setParam("constraints/linear/simplifyinequalities", False)
+
+
+def _flags_as_assignments(scylla: bool, time_limit: float | None, seed: int | None, threads: int | None) -> list[str]:
+    values = {"limits/time": None if time_limit is None else min(time_limit, NO_LIMIT)}
+    if scylla:
+        values |= {PREFIX + "seed": seed, PREFIX + "threads": threads}
+    values["randomization/randomseedshift"] = seed
+    return [f"{name}={value}" for name, value in values.items() if value is not None]
+
+
+def _check_combination(model: Model) -> None:
+    """Options that are each valid may still clash."""
+    keywords = {option.name: model.getParam(PREFIX + parameter_name(option)) for option in fields(Options)}
+    try:
+        options_from_keywords(**keywords)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _stop_before_lp(model: Model) -> None:
+    last = SCHEDULE_RANGES["priority"][0]
+    description = "ends the solve before the root LP"
+    model.includeHeur(_Stopper(), _STOPPER, description, "-", priority=last, timingmask=SCIP_HEURTIMING.BEFORENODE)
+
+
+def _status(model: Model, heur: "scylla_scip.ScyllaHeur | None") -> str:
+    # Scylla and the stopper end a solve by an interrupt, as Ctrl-C does. The stopper switches itself off as a mark.
+    stopped = model.getParams().get(f"heuristics/{_STOPPER}/freq") == -1 or (heur is not None and heur._has_ended_solve)
+    status = model.getStatus()
+    return "finished" if stopped and status == "userinterrupt" else status
+
+
+class _Stopper(pyscipopt.Heur):
+    """Ends the solve where Scylla makes no root call. No parameter forbids the LP: SCIP may always fall back on it."""
+
+    def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
+        if self.model.getNVars() > 0:  # Otherwise presolve has left SCIP nothing to do but to store the solution.
+            self.model.setParam(f"heuristics/{_STOPPER}/freq", -1)
+            self.model.interruptSolve()
+        return {"result": SCIP_RESULT.DIDNOTRUN}
+
+
+class _Recorder(pyscipopt.Eventhdlr):
+    """Notes each new best solution, whoever finds it."""
+
+    def __init__(self, on_solution: Callable[[Solution], None] | None) -> None:
+        self.on_solution = on_solution
+        self.solutions: list[Solution] = []
+        self.error: BaseException | None = None
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
+
+    def eventexec(self, event: Any) -> None:
+        model = self.model
+        solution = Solution(model.getSolvingTime(), model.getSolObjVal(model.getBestSol()), _finder_of_best(model))
+        if self.solutions and not self._betters(solution.objective, self.solutions[-1].objective):
+            return
+        self.solutions.append(solution)
+        try:
+            if self.on_solution is not None:
+                self.on_solution(solution)
+        except BaseException as error:  # It must not unwind through SCIP: `optimize` raises it after the solve.
+            self.error = error
+            model.interruptSolve()
+
+    def history_up_to(self, objective: float) -> list[Solution]:
+        """The solutions that led to the final one. Any better ones have failed the check."""
+        history = [solution for solution in self.solutions if not self._betters(solution.objective, objective)]
+        if history and not self._betters(objective, history[-1].objective):
+            return [*history[:-1], history[-1]._replace(objective=objective)]
+        return [*history, Solution(self.model.getSolvingTime(), objective, "scip")]
+
+    def _betters(self, objective: float, other: float) -> bool:
+        gain = other - objective if self.model.getObjectiveSense() == "minimize" else objective - other
+        return gain > 1e-12 * max(1.0, abs(other))
+
+
+def _finder_of_best(model: Model) -> str:
+    """The heuristic's name, or else what part of SCIP found the solution."""
+    scip = library.load()
+    if scip is None:
+        return "unknown"
+    address = ctypes.c_void_p
+    best = scip.function("SCIPgetBestSol", address, address)(library.pointer(model))
+    if heuristic := scip.function("SCIPsolGetHeur", address, address)(best):
+        return scip.function("SCIPheurGetName", ctypes.c_char_p, address)(heuristic).decode()
+    return "relaxation" if model.getStage() == pyscipopt.SCIP_STAGE.SOLVING else "presolve"

@@ -1,0 +1,56 @@
+"""The decorators for compiled code, so that numba's flags stand in one place.
+
+Compiled functions never allocate: without reference counting (`_nrt=False`) a call that passes a NamedTuple of arrays
+is some thirty times cheaper. Callers allocate the workspaces.
+"""
+
+import functools
+import hashlib
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from scylla_scip.core.kernel_cache import KernelCache
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_njit: Any = numba.njit  # Its annotations lack the private flags.
+_FLAGS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Full fastmath assumes that there are no infinities, and bounds have them.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+}
+
+_HOLDS_COMPILED_CODE = re.compile(rb"_nrt|\.kernel |numba\.extending|@intrinsic")
+
+
+@functools.cache
+def _source_stamp(folder: Path) -> str:
+    """A digest of every file whose compiled code a kernel in `folder` may call: its own folder's and this one's."""
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    sources = (file.read_bytes() for file in files)
+    return hashlib.sha256(b"".join(filter(_HOLDS_COMPILED_CODE.search, sources))).hexdigest()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    dispatcher = _njit(**_FLAGS)(function)
+    dispatcher._cache = KernelCache(function, _source_stamp(Path(inspect.getfile(function)).parent))
+    return cast(_Function, dispatcher)
+
+
+def subroutine(function: _Function) -> _Function:
+    """Compile a function that only compiled code calls. Leaving out its Python wrapper halves the compile time."""
+    return cast(_Function, _njit(no_cpython_wrapper=True, **_FLAGS)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """Like `subroutine`, for a few lines in a hot loop."""
+    return cast(_Function, _njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))

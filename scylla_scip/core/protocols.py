@@ -1,0 +1,105 @@
+"""The three protocols between the search and what serves it: what projects, what rounds, what solves small problems.
+
+Effort is counted in *work*. One unit is one nonzero touched in a streaming pass, about a nanosecond; code that jumps
+about in memory, or runs in another solver, charges more for each. Work never depends on the clock, so a seed gives the
+same run twice.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, Protocol, TypeVar
+
+from scylla_scip.core.problem import Floats, Indices, Problem
+
+# The work between two looks at the limits.
+SLICE_WORK = 10_000_000
+
+
+def scattered_work(problem: Problem, accesses: int) -> int:
+    """The work of accesses that jump about in a problem's arrays. They cost more once those outgrow the caches."""
+    return int(accesses * (1.3 + 2.0 * problem.size / (problem.size + 1_500_000)))
+
+
+_Result = TypeVar("_Result")
+# A job that runs in slices: it yields the work of each, and returns its result.
+Sliced = Generator[int, None, _Result]
+
+
+@dataclass(frozen=True)
+class Objective:
+    """linear'x + (1/2) sum_j curvature_j x_j^2 + sum_j weight_j |x_j - target_j|.
+
+    `weight` is nonzero only for integer variables whose target lies strictly between their bounds: at a bound the
+    distance is linear, and stands in `linear`. None means all zero.
+    """
+
+    linear: Floats
+    curvature: Floats | None = None
+    weight: Floats | None = None
+    target: Floats | None = None
+
+
+class Outcome(Enum):
+    """Why a projection ended."""
+
+    CONVERGED = auto()
+    STALLED = auto()
+    LIMIT = auto()
+    FAILED = auto()  # Infeasible, unbounded or in numerical trouble.
+
+
+class Projector(Protocol):
+    """Minimises an objective over one problem's LP relaxation, each time from where it last stopped."""
+
+    iterations: int  # Over its whole life.
+
+    def project(self, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
+        """The generator may be dropped between slices, and the projector is still fit for use."""
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Replace the variables' bounds for later projections."""
+
+    def start_from(self, point: Floats) -> None:
+        """A hint for the next projection's primal start."""
+
+    def primal(self) -> Floats:
+        """A copy of the latest point: finite and within the bounds, whatever the outcome."""
+
+    def dual(self) -> Floats:
+        """The rows' multipliers y, signed so that the reduced costs are linear - A'y."""
+
+
+class Rounder(Protocol):
+    """Fix-and-propagate."""
+
+    def round(self, order: Indices, wanted: Floats) -> Sliced[Floats]:
+        """Fix the integer variables in `order`, each as near to its wanted (integral) value as propagation allows.
+
+        It goes on past a conflict. Continuous variables end at their wanted value, clipped to their final domain. The
+        result is integral and within the bounds, but may violate rows.
+        """
+
+
+class Answer(NamedTuple):
+    point: Floats | None
+    proven: bool  # The point is optimal, or there is none better than the cutoff.
+
+
+class RestrictedSolver(Protocol):
+    """Solves a small problem with a linear objective exactly, as far as a budget allows."""
+
+    def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
+        """Seek the best point with an objective below `cutoff`: by the simplex method if no variable is integer."""
+
+    def twin(self, should_stop: Callable[[], bool]) -> "RestrictedSolver":
+        """One for another thread, which must not ask the host whether to stop."""
+
+
+@dataclass(frozen=True)
+class Services:
+    """What only SCIP can supply to the search."""
+
+    simplex: Callable[[Problem], Projector] | None = None
+    rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
+    restricted_solver: RestrictedSolver | None = None

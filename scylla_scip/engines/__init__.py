@@ -1,0 +1,1 @@
+"""Private: kernels that know no technique."""

@@ -1,0 +1,1 @@
+"""Projectors onto the LP relaxation: our own PDHG, and OR-Tools' PDLP."""

@@ -1,0 +1,1 @@
+"""Domains, bound propagation, clause learning and repair."""

@@ -1,0 +1,121 @@
+"""The order in which a dive fixes variables, and to what. Variables met in a conflict move to the front."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scylla_scip.core.kernel import inline, subroutine
+from scylla_scip.core.prefetch import prefetch
+from scylla_scip.core.problem import Floats, Indices
+from scylla_scip.core.records import ENTRY_WORK, Records, as_int, record_type
+from scylla_scip.engines.propagation.domains import NONE, Domains, partner, width
+
+# A doubly linked list. Ranks fall along it, and a variable that is not on it has rank 0.
+_LINK_TYPE = record_type(rank="i8", earlier="i4", later="i4")
+_STATE_TYPE = record_type(front="i8", cursor="i8")  # Every variable before the cursor is fixed.
+_AHEAD = 4  # Variables between the stages of `_look_ahead`.
+
+
+class Agenda(NamedTuple):
+    order: Indices  # The list as it began.
+    links: Records
+    wanted: Floats  # NaN leaves the choice to the rows that are still in danger.
+    state: Records
+
+
+def new_agenda(order: Indices, wanted: Floats) -> Agenda:
+    links, state = np.zeros(len(wanted), _LINK_TYPE), np.zeros(1, _STATE_TYPE)
+    chain = np.concatenate(([NONE], order, [NONE]))
+    links["rank"][order] = np.arange(len(order), 0, -1)
+    links["earlier"][order], links["later"][order] = chain[:-2], chain[2:]
+    state["front"] = state["cursor"] = chain[1]
+    return Agenda(np.require(order, np.uint32, ("C", "W")), links, wanted.copy(), state)
+
+
+def rewind(agenda: Agenda) -> None:
+    agenda.state["cursor"] = agenda.state["front"]
+
+
+@inline
+def next_variable(domains: Domains, agenda: Agenda) -> int:
+    state = agenda.state[0]
+    while state.cursor != NONE and width(domains, state.cursor) <= 0:
+        state.cursor = agenda.links[state.cursor].later
+        domains.state[0].work += ENTRY_WORK
+        if state.cursor != NONE:
+            _look_ahead(domains, agenda, len(agenda.order) - agenda.links[state.cursor].rank)
+    return state.cursor
+
+
+@inline
+def _look_ahead(domains: Domains, agenda: Agenda, place: int) -> None:
+    """Fetch what fixing the next variables will read: first each one's own data, and later its column.
+
+    Following the list misses the cache at every link. The first order is a good guess at it, unless conflicts abound.
+    """
+    if not 0 <= place < len(agenda.order) - 2 * _AHEAD:
+        return
+    columns, variable = domains.columns, as_int(agenda.order[place + 2 * _AHEAD])
+    prefetch(agenda.links, variable)
+    prefetch(agenda.wanted, variable)
+    prefetch(domains.bounds, 2 * variable)
+    prefetch(domains.latest, 2 * variable)
+    prefetch(domains.cost, variable)
+    prefetch(domains.is_integer, variable)
+    prefetch(columns.start, variable)
+    variable = as_int(agenda.order[place + _AHEAD])
+    if width(domains, variable) > 0:
+        first, last = as_int(columns.start[variable]), as_int(columns.start[variable + 1]) - 1
+        prefetch(columns.indices, first)
+        prefetch(columns.indices, last)
+        prefetch(columns.values, first)
+        prefetch(columns.values, last)
+
+
+@inline
+def reopen(agenda: Agenda, variable: int) -> None:
+    """Note that a variable is about to be free again."""
+    state, rank = agenda.state[0], agenda.links[variable].rank
+    if rank > (0 if state.cursor == NONE else agenda.links[state.cursor].rank):
+        state.cursor = variable
+
+
+@inline
+def promote(agenda: Agenda, variable: int) -> None:
+    state, link = agenda.state[0], agenda.links[variable]
+    if link.rank == 0 or variable == state.front:
+        return
+    agenda.links[link.earlier].later = link.later
+    if link.later != NONE:
+        agenda.links[link.later].earlier = link.earlier
+    link.rank, link.earlier, link.later = agenda.links[state.front].rank + 1, NONE, state.front
+    agenda.links[state.front].earlier = variable
+    state.front = state.cursor = variable
+
+
+@subroutine
+def next_decision(domains: Domains, wanted: float, variable: int) -> tuple[int, float]:
+    """The bound to raise, and to what, to move a free variable towards its wanted value."""
+    lower, upper = domains.bounds[2 * variable], -domains.bounds[2 * variable + 1]
+    if np.isnan(wanted):
+        wanted = upper if _pressure_upwards(domains, variable) > 0 else lower
+    value = min(max(wanted, lower), upper)
+    if np.isinf(value):
+        value = min(max(0.0, lower), upper)
+    return (2 * variable, value) if value > lower else (2 * variable + 1, -value)
+
+
+@inline
+def _pressure_upwards(domains: Domains, variable: int) -> float:
+    """How much of their slack the rows would lose by fixing the variable low, less how much by fixing it high."""
+    columns, span = domains.columns, min(width(domains, variable), 1e6)
+    pressure = -1e-9 * np.sign(domains.cost[variable])
+    for entry in range(columns.start[variable], columns.start[variable + 1]):
+        index, use = partner(columns.indices[entry], 0, columns.values[entry]), abs(columns.values[entry]) * span
+        if_high, if_low = domains.sides[index], domains.sides[index ^ 1]
+        if if_low.unbounded == 0:
+            pressure += use / max(if_low.slack, use)
+        if if_high.unbounded == 0:
+            pressure -= use / max(if_high.slack, use)
+    domains.state[0].work += 2 * ENTRY_WORK * (as_int(columns.start[variable + 1]) - columns.start[variable])
+    return pressure

@@ -1,0 +1,57 @@
+"""Weighted local search, as the rest of the search uses it."""
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import SLICE_WORK, Sliced, scattered_work
+from scylla_scip.engines.walk.moves import jump, new_walk
+from scylla_scip.engines.walk.steps import walk_on
+
+
+class LocalSearch:
+    """A walk over one problem's points, which seeks a feasible one and then ever better ones."""
+
+    def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
+        self._problem = problem
+        self._generator = generator
+        self._has_started = False
+        self._walk = new_walk(problem, generator)
+        self._state = self._walk.state[0]
+
+    @property
+    def fewest_violated(self) -> int:
+        """The number of rows that `best()` violates."""
+        return int(self._state["fewest_violated"])
+
+    def best(self) -> Floats:
+        return np.clip(self._walk.best, self._problem.lower, self._problem.upper)
+
+    def start(self, point: Floats, minds_cost: bool = False) -> Sliced[None]:
+        """Begin at an integral point with fresh weights. Without `minds_cost`, cost counts only once it is feasible."""
+        problem, state = self._problem, self._state
+        jump(self._walk, point)
+        self._walk.rows["weight"] = 1.0
+        state["objective_weight"] = 0.3 * minds_cost
+        # No one style suits all models, so each walk after the first draws its own.
+        odd_ways = self._generator.random(3) < (0.3, 0.4, 0.5) if self._has_started else (False,) * 3
+        state["forced_percent"] = 25 if odd_ways[0] else 100
+        state["counts_distance"], state["cost_damping"] = odd_ways[1:]
+        self._has_started = True
+        state["objective"] = problem.objective(point) - problem.offset
+        state["cutoff"], state["least_gain"] = np.inf, 0.0
+        state["lift_misses"] = len(self._walk.priced)
+        yield problem.size + 10 * (problem.row_count + problem.column_count) + 50_000
+
+    def aim_below(self, cutoff: float, least_gain: float) -> None:
+        self._state["cutoff"] = min(self._state["cutoff"], cutoff - self._problem.offset)
+        self._state["least_gain"] = least_gain
+
+    def walk(self, work_limit: int, stop_at_local_optimum: bool) -> Sliced[bool]:
+        """True if `best()` has become a feasible point below the cutoff."""
+        state, is_done = self._state, False
+        improvements, end = state["improvements"], state["work"] + work_limit
+        while not is_done and state["work"] < end:
+            before = int(state["work"])
+            is_done = walk_on(self._walk, min(end, before + SLICE_WORK // 2), stop_at_local_optimum)
+            yield scattered_work(self._problem, int(state["work"]) - before) + 20_000
+        return bool(state["improvements"] > improvements)

@@ -1,0 +1,1 @@
+"""Private: the techniques, and what they share."""

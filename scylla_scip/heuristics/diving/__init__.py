@@ -1,0 +1,1 @@
+"""Techniques that fix variables and propagate."""

@@ -1,0 +1,1 @@
+"""Techniques that walk from point to point."""

@@ -1,0 +1,1 @@
+"""Techniques that solve a small problem around a good point."""

@@ -1,0 +1,1 @@
+"""Scylla's pump: Algorithm 1.1 of the paper."""

@@ -1,0 +1,31 @@
+"""The pump's objective update: line 15 of Algorithm 1.1."""
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import Objective
+
+_LEAST_WEIGHT = 1e-4
+
+
+def original(problem: Problem) -> Objective:
+    return Objective(problem.cost, problem.curvature)
+
+
+def objective_weight(problem: Problem, alpha: float, round_number: int) -> float:
+    """The paper's alpha^K."""
+    weight = alpha**round_number
+    return weight if weight >= _LEAST_WEIGHT and (problem.cost.any() or problem.curvature.any()) else 0.0
+
+
+def blend(problem: Problem, target: Floats, weight: float, distance: str) -> Objective:
+    """weight * sqrt(|I|) / |c| * objective + (1 - weight) * the integer variables' distance to the target."""
+    gradient = problem.cost + problem.curvature * target
+    norm = np.sqrt(np.square(gradient).sum())
+    scale = weight * np.sqrt(max(1, int(problem.is_integer.sum()))) / norm if norm > 0 else 0.0
+    linear, curvature, pull = scale * problem.cost, scale * problem.curvature, (1.0 - weight) * problem.is_integer
+    if distance == "l2":
+        return Objective(linear - 2.0 * pull * target, curvature + 2.0 * pull)
+    direction = 1.0 * (target <= problem.lower) - (target >= problem.upper)
+    inside = (target > problem.lower) & (target < problem.upper)
+    return Objective(linear + pull * direction, curvature, pull * inside, target)

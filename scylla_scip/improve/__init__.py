@@ -1,1 +1,0 @@
-"""Private: local search and the other ways to better a point."""

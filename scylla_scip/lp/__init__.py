@@ -1,1 +1,0 @@
-"""Projections onto the LP relaxation: our restarted Halpern PDHG, and OR-Tools' PDLP behind the same interface."""

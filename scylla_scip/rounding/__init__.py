@@ -1,1 +1,0 @@
-"""Private: propagation, fix-and-propagate, repair and completion."""

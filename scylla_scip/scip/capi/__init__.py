@@ -1,0 +1,1 @@
+"""SCIP's C functions."""

@@ -1,0 +1,1 @@
+"""From SCIP's transformed problem to a `Problem`, and points back and forth."""

@@ -1,0 +1,181 @@
+"""Rows for SCIP's logical constraints: and, or, xor, indicator, SOS1 and bound disjunctions.
+
+All constraints of one kind are handled at once. Their variables, the *members*, stand end to end, each an affine
+function of the active variables, and `start` says where each constraint's begin.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from scylla_scip.core.problem import Flags, Floats, Integers
+from scylla_scip.scip.capi.loops import join_arrays, owners, starts
+from scylla_scip.scip.extraction.linearise_bounds import finite_bounds
+from scylla_scip.scip.extraction.native import NativeSource
+from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, Rows, Source
+
+_SWITCHING_KINDS = ("indicator", "SOS1", "bounddisjunction")
+_KINDS = ("and", "or", "indicator", "SOS1")
+_NATIVE_KINDS = ("xor", "bounddisjunction")  # PySCIPOpt has no getters for their data.
+_LOWER_BOUND = 0  # SCIP_BOUNDTYPE_LOWER
+
+
+class _Group(NamedTuple):
+    constraints: Handles
+    start: Integers
+    members: Affine
+
+
+class Linearisation:
+    """Takes the constraints that it understands out of `constraints`, and holds what replaces them.
+
+    Auxiliary columns are integer, start at zero, cost nothing, and are numbered after SCIP's variables.
+    """
+
+    def __init__(self, source: Source, constraints: dict[str, Handles], columns: Columns, linear: Rows) -> None:
+        self.rows: list[Rows] = []
+        self.auxiliary_upper = np.zeros(0)
+        self.auxiliary_rules: list[Callable[[Floats], Floats]] = []  # Their values, from those of SCIP's variables.
+        self.uses = np.zeros(columns.width, bool)
+        self._columns = columns
+        groups = _take_groups(source, constraints)
+        switched, is_slack = self.uses.copy(), self.uses.copy()
+        for kind, group in groups.items():
+            self.uses[group.members.matrix.indices] = True
+            switched[group.members.matrix.indices] |= kind in _SWITCHING_KINDS
+            if kind == "indicator":
+                slacks = group.members.matrix[1::2]
+                is_slack[slacks.indices[slacks.data > 0]] = True
+        self.lower, self.upper = finite_bounds(columns, linear, switched, is_slack)
+        for kind, group in groups.items():
+            if kind in ("and", "or"):
+                self._add_gates(group, is_or=kind == "or")
+            elif kind in ("indicator", "SOS1"):
+                self._add_at_most_one_nonzero(group)
+            elif isinstance(source, NativeSource):
+                (self._add_parities if kind == "xor" else self._add_disjunctions)(group, source)
+
+    def _add_gates(self, group: _Group, is_or: bool) -> None:
+        """r = and(x): r <= x_i, and r >= sum x_i - (n - 1). For `or`, the same of the complements."""
+        members = Affine(-group.members.matrix, 1 - group.members.constant) if is_or else group.members
+        count, results = len(members.constant), group.start[1:] - 1
+        operands = np.delete(np.arange(count), results)
+        result_of = results[owners(group.start)[operands]]
+        self._add_rows(_picks(result_of, count) - _picks(operands, count), members, -np.inf, 0.0)
+        signs = np.ones(count)
+        signs[results] = -1.0
+        self._add_rows(_sums(group.start, signs), members, -np.inf, np.diff(group.start) - 2.0)
+
+    def _add_parities(self, group: _Group, source: NativeSource) -> None:
+        """sum x_i - 2 k = parity. Where SCIP has a k of its own, it is the last member and SCIP checks its value."""
+        parity = source.get.ints("SCIPgetRhsXor", group.constraints, with_scip=True).astype(float)
+        has_own = source.get.addresses("SCIPgetIntVarXor", group.constraints, with_scip=True) != 0
+        weights = np.ones(group.start[-1])
+        weights[group.start[1:][has_own] - 1] = -2.0
+        sums, lacking = _sums(group.start, weights), np.flatnonzero(~has_own)
+        halves = self._new_columns(
+            np.diff(group.start)[lacking] // 2, lambda point: np.rint(sums @ group.members.at(point))[lacking] // 2
+        )
+        self._add_rows(sums, group.members, parity, parity, -2.0 * _picks(lacking, len(parity)).T @ halves)
+
+    def _add_at_most_one_nonzero(self, group: _Group) -> None:
+        """least_i y_i <= x_i <= greatest_i y_i and sum y_i <= 1, where a binary member is its own switch y_i.
+
+        An indicator is this of its binary and its slack. The shorter s + M z <= M would not do: tolerances are
+        relative to the side, so it would let pass a slack that SCIP refuses.
+        """
+        least, greatest = group.members.extremes(self.lower, self.upper)
+        is_binary = (least >= 0) & (greatest <= 1) & self._is_integral(group.members)
+        others = np.flatnonzero(~is_binary)
+        members = group.members.take(others)
+        # When all members are zero, the tie goes to an auxiliary switch, which leaves its member free to move.
+        switches = self._new_columns(
+            np.ones(len(others)),
+            lambda point: _winners(group.start, np.abs(group.members.at(point)) - 0.5 * is_binary)[others],
+        )
+        for extreme, lhs, rhs in ((greatest[others], -np.inf, 0.0), (least[others], 0.0, np.inf)):
+            needed = np.flatnonzero(extreme)
+            picks = _picks(needed, len(others))
+            self._add_rows(picks, members, lhs, rhs, _picks(needed, len(others), -extreme[needed]) @ switches)
+        switch_sums = _sums(group.start, np.where(is_binary, 0.0, 1.0))[:, others] @ switches
+        self._add_rows(_sums(group.start, is_binary.astype(float)), group.members, -np.inf, 1.0, switch_sums)
+
+    def _add_disjunctions(self, group: _Group, source: NativeSource) -> None:
+        """With each bound written as x_i >= b_i: x_i >= least_i + (b_i - least_i) y_i, and sum y_i >= 1."""
+        bounds, senses = (
+            join_arrays(source.get.addresses(getter, group.constraints, with_scip=True), group.start, dtype)
+            for getter, dtype in (("SCIPgetBoundsBounddisjunction", "f8"), ("SCIPgetBoundtypesBounddisjunction", "i4"))
+        )
+        signs, each = np.where(senses == _LOWER_BOUND, 1.0, -1.0), np.arange(len(bounds))
+        least, greatest = group.members.extremes(self.lower, self.upper)
+        worst = np.where(signs > 0, least, -greatest)
+        switches = self._new_columns(
+            np.ones(len(each)), lambda point: _winners(group.start, signs * (group.members.at(point) - bounds))
+        )
+        gaps = _picks(each, len(each), np.minimum(worst - signs * bounds, 0.0))
+        self._add_rows(_picks(each, len(each), signs), group.members, worst, np.inf, gaps @ switches)
+        sums = _sums(group.start, np.ones(len(each)))
+        self._add_rows(0.0 * sums, group.members, 1.0, np.inf, sums @ switches)
+
+    def _is_integral(self, members: Affine) -> Flags:
+        matrix = members.matrix
+        is_fractional = (matrix.data % 1 != 0) | ~self._columns.is_integer[matrix.indices]
+        fractional_terms = np.bincount(owners(matrix.indptr), is_fractional, len(members.constant))
+        return (fractional_terms == 0) & (members.constant % 1 == 0)
+
+    def _new_columns(self, upper: ArrayLike, rule: Callable[[Floats], Floats]) -> Any:
+        """Add auxiliary columns, and give the matrix that picks them from all columns so far."""
+        first = self._columns.width + len(self.auxiliary_upper)
+        self.auxiliary_upper = np.append(self.auxiliary_upper, upper)
+        self.auxiliary_rules.append(rule)
+        width = self._columns.width + len(self.auxiliary_upper)
+        return _picks(np.arange(first, width), width)
+
+    def _add_rows(self, weights: Any, members: Affine, lhs: Any, rhs: Any, auxiliary: Any = None) -> None:
+        """lhs <= weights @ members + auxiliary @ all columns <= rhs."""
+        matrix, constant = scipy.sparse.csr_array(weights @ members.matrix), weights @ members.constant
+        if auxiliary is not None:
+            matrix.resize(auxiliary.shape)
+            matrix = scipy.sparse.csr_array(matrix + auxiliary)
+        self.rows.append(Rows(matrix, lhs - constant, rhs - constant))
+
+
+def _take_groups(source: Source, constraints: dict[str, Handles]) -> dict[str, _Group]:
+    """Constraints with a member that the source cannot express stay behind in `constraints`."""
+    groups = {}
+    for kind in _KINDS + (_NATIVE_KINDS if isinstance(source, NativeSource) else ()):
+        if kind not in constraints:
+            continue
+        handles = constraints.pop(kind)
+        start, members = source.members(handles)
+        owner = owners(start)
+        # An indicator lists its binary, its slack, and then the variables of its row, which is a constraint by itself.
+        wanted = np.arange(len(owner)) - start[owner] < (2 if kind == "indicator" else len(owner))
+        is_known = np.bincount(owner, wanted & ~np.isfinite(members.constant), len(handles)) == 0
+        if not is_known.all():
+            constraints[kind] = handles[~is_known]
+        wanted &= is_known[owner]
+        counts = np.bincount(owner[wanted], minlength=len(handles))[is_known]
+        groups[kind] = _Group(handles[is_known], starts(counts), members.take(wanted))
+    return groups
+
+
+def _winners(start: Integers, scores: Floats) -> Floats:
+    """One for the member of each constraint that has the highest score, and zero for the others."""
+    result = np.zeros(len(scores))
+    result[np.lexsort((-scores, owners(start)))[start[:-1][np.diff(start) > 0]]] = 1.0
+    return result
+
+
+def _picks(which: Integers, width: int, weights: Floats | None = None) -> Any:
+    """The matrix whose row i takes item which[i], times its weight."""
+    values = np.ones(len(which)) if weights is None else weights
+    return scipy.sparse.csr_array((values, which, np.arange(len(which) + 1)), shape=(len(which), width))
+
+
+def _sums(start: Integers, weights: Floats) -> Any:
+    """The matrix whose row i is the weighted sum of constraint i's members."""
+    return scipy.sparse.csr_array((weights, np.arange(len(weights)), start), shape=(len(start) - 1, len(weights)))

@@ -1,0 +1,143 @@
+"""The fast way to read the transformed problem: SCIP's C getters, called from compiled loops."""
+
+import ctypes
+from ctypes import c_double, c_int, c_void_p
+
+import numpy as np
+import pyscipopt
+import scipy.sparse
+
+from scylla_scip.core.problem import Floats, Integers
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.capi.loops import Addresses, Getters, read_array, starts
+from scylla_scip.scip.extraction.sources import Affine, Columns, check_size, with_infinities
+
+# SCIP's own handlers that work without constraints, and ask nothing of a point beyond the model.
+_PLAIN_HANDLERS = {"integral", "benders", "benderslp", "countsols", "components", "fixedvar", "exactsol"}
+_CONTINUOUS = 3  # SCIP_VARTYPE_CONTINUOUS
+
+
+class NativeSource:
+    """An `extract_source.Source`. Its handles are addresses."""
+
+    def __init__(self, model: pyscipopt.Model, functions: library.Library) -> None:
+        self.get = Getters(functions, library.pointer(model))
+        self._model = model
+        self._infinity = model.infinity()
+        check_size(variables=self.get.of_scip("SCIPgetNVars"), constraints=self.get.of_scip("SCIPgetNConss"))
+        self.variables = self.get.every("Vars")
+        self._nonzeros = 0
+        self._state = self._current_state()
+
+    def columns(self) -> Columns:
+        is_integer = self.get.ints("SCIPvarGetType", self.variables) != _CONTINUOUS
+        if self.get.library.has("SCIPvarGetImplType"):  # From SCIP 10, being implied is no longer a type.
+            is_integer |= self.get.ints("SCIPvarGetImplType", self.variables) != 0
+        lower, upper = (self.limits(f"SCIPvarGet{bound}Global", self.variables) for bound in ("Lb", "Ub"))
+        return Columns(self.get.reals("SCIPvarGetObj", self.variables), lower, upper, is_integer)
+
+    def constraints(self) -> dict[str, Addresses]:
+        constraints = self.get.every("Conss")
+        constraints = constraints[self.get.ints("SCIPconsIsChecked", constraints) != 0]
+        handler_of = self.get.addresses("SCIPconsGetHdlr", constraints)
+        handlers = self.get.every("Conshdlrs")
+        handlers = handlers[self.get.ints("SCIPconshdlrGetNConss", handlers) > 0]
+        names = self.get.names("SCIPconshdlrGetName", handlers)
+        groups = {name: constraints[handler_of == handler] for name, handler in zip(names, handlers, strict=True)}
+        return {name: group for name, group in groups.items() if len(group)}
+
+    def has_hidden_rules(self) -> bool:
+        handlers = self.get.every("Conshdlrs")
+        always_asked = handlers[self.get.ints("SCIPconshdlrNeedsCons", handlers) == 0]
+        return not _PLAIN_HANDLERS.issuperset(self.get.names("SCIPconshdlrGetName", always_asked))
+
+    def rows(self, constraints: Addresses) -> tuple[Affine, Floats, Floats]:
+        start, variables = self._variables_of(constraints)
+        values = self.get.entries("SCIPgetConsVals", constraints, start).view(np.float64)
+        lhs, rhs = (self.limits(f"SCIPconsGet{side}", constraints, with_scip=True) for side in ("Lhs", "Rhs"))
+        return self.sums(start, variables, values), lhs, rhs
+
+    def members(self, constraints: Addresses) -> tuple[Integers, Affine]:
+        start, variables = self._variables_of(constraints)
+        return start, self.resolve(variables)
+
+    def resolve(self, variables: Addresses) -> Affine:
+        """Variables that may be negated, fixed or aggregated, in terms of the active ones."""
+        return self.sums(np.arange(len(variables) + 1), variables, np.ones(len(variables)))
+
+    def sums(self, start: Integers, variables: Addresses, scalars: Floats) -> Affine:
+        new_start, columns, values, constants = self.get.active_terms(start, variables, scalars, len(variables))
+        count = int(new_start[-1])
+        if count > len(variables):  # Multi-aggregated variables stand for several each.
+            check_size(nonzeros=self._nonzeros + count - len(variables))
+            new_start, columns, values, constants = self.get.active_terms(start, variables, scalars, count)
+        parts = (values[:count], columns[:count], new_start.astype(np.int32))
+        matrix = scipy.sparse.csr_array(parts, shape=(len(constants), len(self.variables)))
+        return Affine(matrix, with_infinities(constants, self._infinity))
+
+    def limits(self, getter: str, objects: Addresses, with_scip: bool = False) -> Floats:
+        """Bounds or sides, with true infinities."""
+        return with_infinities(self.get.reals(getter, objects, with_scip), self._infinity)
+
+    def wrapped_variables(self) -> list[pyscipopt.Variable]:
+        by_address = {variable.ptr(): variable for variable in self._model.getVars(transformed=True)}
+        return [by_address[address] for address in self.variables.tolist()]
+
+    def local_bounds(self) -> tuple[Floats, Floats]:
+        return self.limits("SCIPvarGetLbLocal", self.variables), self.limits("SCIPvarGetUbLocal", self.variables)
+
+    def write(self, solution: pyscipopt.scip.Solution, values: Floats) -> None:
+        nonzero = np.flatnonzero(values)
+        self._transfer("SCIPsetSolVals", solution, self.variables[nonzero], values[nonzero])
+
+    def read(self, solution: pyscipopt.scip.Solution) -> Floats:
+        values = np.empty(len(self.variables))
+        self._transfer("SCIPgetSolVals", solution, self.variables, values)
+        return values
+
+    def is_current(self) -> bool:
+        return self._model.getStage() == self._state[0] and self._current_state() == self._state
+
+    def _variables_of(self, constraints: Addresses) -> tuple[Integers, Addresses]:
+        start = starts(self.get.variable_counts(constraints))
+        self._nonzeros += int(start[-1])
+        check_size(nonzeros=self._nonzeros)
+        return start, self.get.entries("SCIPgetConsVars", constraints, start)
+
+    def _transfer(self, name: str, solution: pyscipopt.scip.Solution, variables: Addresses, values: Floats) -> None:
+        address = solution_address(solution, self.get.scip)
+        if not address:
+            raise ValueError("the solution has been freed, or belongs to another model")
+        function = self.get.library.function(name, c_int, c_void_p, c_void_p, c_int, c_void_p, c_void_p)
+        library.check(function(self.get.scip, address, len(values), variables.ctypes.data, values.ctypes.data))
+
+    def _current_state(self) -> list[float]:
+        """Numbers of which at least one changes whenever the problem does."""
+        stage = self._model.getStage()
+        state = [stage, *(self.get.of_scip(f"SCIPgetN{things}") for things in ("Runs", "Vars"))]
+        state += [self.get.of_scip(f"SCIPgetTransObj{part}", c_double) for part in ("offset", "scale")]
+        if stage == pyscipopt.SCIP_STAGE.SOLVING:  # Here bounds tighten and conflicts are learnt, but the model stands.
+            return state
+        state += [self.get.of_scip(f"SCIPgetN{things}") for things in ("TotalVars", "Conss")]
+        for plugin in ("conshdlr", "presol", "prop"):
+            plugins = self.get.every(f"{plugin.title()}s")
+            for change in ("ChgBds", "ChgCoefs", "ChgSides", "ChgVarTypes", "DelConss", "UpgdConss"):
+                state.append(int(self.get.ints(f"SCIP{plugin}GetN{change}", plugins).sum()))
+        return state
+
+
+def solution_address(solution: pyscipopt.scip.Solution, scip: int) -> int:
+    """The SCIP_SOL inside a PySCIPOpt solution, which has no getter: it is the field before SCIP's own address."""
+    fields = read_array(id(solution), type(solution).__basicsize__ // ctypes.sizeof(c_void_p), np.intp).tolist()
+    return int(fields[fields.index(scip) - 1]) if scip in fields else 0
+
+
+def is_usable(model: pyscipopt.Model) -> bool:
+    """Whether this build of PySCIPOpt lays its solutions out as `solution_address` expects."""
+    if ctypes.sizeof(c_void_p) != 8:
+        return False
+    solution = model.createSol()
+    scip = library.pointer(model)
+    was_set = solution_address(solution, scip) != 0
+    model.freeSol(solution)
+    return was_set and solution_address(solution, scip) == 0  # Freeing clears the right field, and no other.

@@ -1,0 +1,105 @@
+"""What extraction needs to read from SCIP, whichever way it is read, and the size limits."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pyscipopt
+
+from scylla_scip.core.problem import Flags, Floats, Integers
+
+# Positions in the matrix are 32-bit, and projections add rows and columns of their own.
+MAX_VARIABLES = 100_000_000
+MAX_CONSTRAINTS = 100_000_000
+MAX_NONZEROS = 1_000_000_000
+
+LINEAR_KINDS = ("linear", "setppc", "logicor", "knapsack", "varbound")
+
+# An array that stands for constraints. Only the source that made it can read it.
+Handles = Any
+
+
+class TooLarge(ValueError):
+    """The model is past the size limits."""
+
+
+def check_size(variables: int = 0, constraints: int = 0, nonzeros: int = 0) -> None:
+    for count, limit, things in (
+        (variables, MAX_VARIABLES, "variables"),
+        (constraints, MAX_CONSTRAINTS, "constraints"),
+        (nonzeros, MAX_NONZEROS, "nonzeros"),
+    ):
+        if count > limit:
+            raise TooLarge(f"the model has {count:,} {things}, and Scylla's limit is {limit:,}")
+
+
+def with_infinities(values: Floats, infinity: float) -> Floats:
+    """Turn SCIP's stand-in for infinity into the real thing, in place."""
+    values[values >= infinity] = np.inf
+    values[values <= -infinity] = -np.inf
+    return values
+
+
+class Affine(NamedTuple):
+    """Functions `matrix @ x + constant` of the active variables. The constant is not finite for an unknown one."""
+
+    matrix: Any
+    constant: Floats
+
+    def at(self, point: Floats) -> Floats:
+        return self.matrix @ point + self.constant
+
+    def take(self, which: Integers | Flags) -> "Affine":
+        return Affine(self.matrix[which], self.constant[which])
+
+    def extremes(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest value of each function over a box."""
+        rising, falling = self.matrix.maximum(0), self.matrix.minimum(0)
+        return rising @ lower + falling @ upper + self.constant, rising @ upper + falling @ lower + self.constant
+
+
+class Rows(NamedTuple):
+    matrix: Any
+    lhs: Floats
+    rhs: Floats
+
+
+class Columns(NamedTuple):
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    is_integer: Flags
+
+    @property
+    def width(self) -> int:
+        return len(self.cost)
+
+
+class Source(Protocol):
+    """A view of the transformed problem's active variables, in SCIP's order, and of its constraints."""
+
+    def columns(self) -> Columns:
+        """With global bounds. Implied integers count as integers, for presolve may have relied on them being so."""
+
+    def constraints(self) -> dict[str, Handles]:
+        """Those that a solution must satisfy, by the name of their handler."""
+
+    def has_hidden_rules(self) -> bool:
+        """Whether a handler may reject points without having any constraint."""
+
+    def rows(self, constraints: Handles) -> tuple[Affine, Floats, Floats]:
+        """The activities and the two sides of constraints of the linear kinds."""
+
+    def members(self, constraints: Handles) -> tuple[Integers, Affine]:
+        """The variables of each constraint, end to end in its handler's order, after where each one's begin."""
+
+    def wrapped_variables(self) -> list[pyscipopt.Variable]:
+        """PySCIPOpt's object for each column."""
+
+    def local_bounds(self) -> tuple[Floats, Floats]: ...
+
+    def write(self, solution: pyscipopt.scip.Solution, values: Floats) -> None:
+        """Fill in a new solution."""
+
+    def read(self, solution: pyscipopt.scip.Solution) -> Floats: ...
+
+    def is_current(self) -> bool: ...

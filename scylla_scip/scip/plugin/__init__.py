@@ -1,0 +1,1 @@
+"""The Heur, its parameters, limits and faults, and the hand-over of points."""

@@ -1,0 +1,39 @@
+"""Loads everything slow before SCIP's clock starts."""
+
+import functools
+import importlib
+import sys
+import threading
+from pathlib import Path
+
+from scylla_scip.core import kernel_cache
+from scylla_scip.scip.extraction import extract
+from scylla_scip.search.warm_up import warm_up
+
+_lock = threading.Lock()
+
+
+def load_kernels() -> None:
+    """Load every kernel from disk, or compile it. Only the first call does anything."""
+    with _lock:
+        _load_once()
+
+
+def load_lp_solver(name: str) -> None:
+    """OR-Tools takes long to import, so only a user who asks for its PDLP pays for that."""
+    if name == "pdlp":
+        importlib.import_module("scylla_scip.engines.lp.pdlp")
+        importlib.import_module("ortools.pdlp.python.pdlp")
+
+
+@functools.cache
+def _load_once() -> None:
+    with kernel_cache.on_first_compile(_announce):
+        extract.warm_up()
+        warm_up()
+
+
+def _announce(folder: Path | None) -> None:
+    outlook = "later runs load them from disk" if folder else "set NUMBA_CACHE_DIR to a writable folder to keep them"
+    if sys.stderr is not None:
+        print(f"scylla: compiling kernels, which may take a minute; {outlook}", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""SCIP in the search's service: simplex, sub-MIPs and probing."""

@@ -1,0 +1,64 @@
+"""Solves the search's small restricted problems with SCIP: an LP by the simplex method, a MIP by a SCIP of its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Answer, Sliced
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.subsolvers.headroom import has_headroom
+from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
+from scylla_scip.scip.subsolvers.linear_program import LinearProgram, Status, dimensions, iteration_work, pass_work
+from scylla_scip.scip.subsolvers.sub_mip import SubScip
+
+_NOTHING = Answer(None, proven=False)
+_PASSES_FOR_PRESOLVE = 5
+
+
+class ScipSolver:
+    """A `seams.RestrictedSolver`. A solve is one slice, however long: it watches `should_stop` by itself."""
+
+    def __init__(self, should_stop: Callable[[], bool]) -> None:
+        self._should_stop = should_stop
+
+    def twin(self, should_stop: Callable[[], bool]) -> "ScipSolver":
+        return ScipSolver(should_stop)
+
+    def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
+        is_mip = bool((problem.is_integer & (problem.lower < problem.upper)).any())
+        if self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
+            answer, work = _NOTHING, 0
+        elif (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs).any():
+            answer, work = Answer(None, proven=True), 0
+        elif problem.column_count == 0:
+            answer, work = Answer(np.zeros(0) if problem.is_feasible(np.zeros(0)) else None, proven=True), 0
+        elif is_mip:
+            solver = SubScip(problem, cutoff, work_limit)
+            answer, work = run_interruptibly(solver.solve, solver.interrupt, self._should_stop) or (_NOTHING, 0)
+        else:
+            answer, work = self._solve_linear(problem, cutoff, work_limit)
+        yield work + problem.size
+        return _vetted(answer, problem, cutoff)
+
+    def _solve_linear(self, problem: Problem, cutoff: float, work_limit: int) -> tuple[Answer, int]:
+        program = LinearProgram(problem, self._should_stop)
+        program.set_objective_limit(cutoff - problem.offset)
+        set_up = _PASSES_FOR_PRESOLVE * pass_work(*dimensions(problem))
+        step = iteration_work(*dimensions(problem))
+        status = program.solve(max(work_limit - set_up, work_limit // 2) // step + 1)
+        solution = program.solution() if status is Status.OPTIMAL else None
+        proven = solution is not None or status is Status.INFEASIBLE
+        return Answer(solution and solution[0], proven), set_up + step * program.iterations
+
+
+def _vetted(answer: Answer, problem: Problem, cutoff: float) -> Answer:
+    """The answer with its point exactly integral and within bounds, or with none if that is not what was asked for."""
+    if answer.point is None:
+        return answer
+    tidied = np.clip(np.where(problem.is_integer, np.rint(answer.point), answer.point), problem.lower, problem.upper)
+    # Beside a huge coefficient, even that small a move can break a row.
+    point = next((each for each in (tidied, answer.point) if problem.is_feasible(each)), None)
+    if point is None:
+        return _NOTHING
+    return Answer(point if problem.objective(point) < cutoff else None, answer.proven)

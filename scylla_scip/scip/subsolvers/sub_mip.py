@@ -1,0 +1,224 @@
+"""A bare SCIP for one small MIP: quick to make, tuned for good points rather than proofs, and stopped by counts."""
+
+import contextlib
+import ctypes
+import threading
+from ctypes import byref, c_int, c_longlong, c_uint64, c_void_p
+from typing import Any
+
+import numpy as np
+from pyscipopt import SCIP_EVENTTYPE, SCIP_STATUS
+
+from scylla_scip.core.c_calls import call_int
+from scylla_scip.core.kernel import kernel
+from scylla_scip.core.problem import Flags, Floats, Problem, SparseMatrix
+from scylla_scip.core.protocols import Answer
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.capi.library import OKAY
+from scylla_scip.scip.capi.loops import Addresses
+from scylla_scip.scip.subsolvers.linear_program import dimensions, iteration_work, pass_work
+
+# Nothing here starts a further SCIP, whose effort would escape the count. Linear comes first: others register with it.
+_PLUGINS = {
+    "Conshdlr": "Linear Integral Setppc Logicor Knapsack Varbound Bounddisjunction",
+    "Presol": "Trivial Inttobinary Implics",
+    "Prop": "Dualfix Pseudoobj Redcost Rootredcost Vbounds",
+    "Nodesel": "Estimate",
+    "Branchrule": "Pscost",
+    "Sepa": "Aggregation Gomory Impliedbounds Clique",
+    "Heur": "Trysol Simplerounding Rounding Shifting Intshifting Zirounding Randrounding Oneopt Shiftandpropagate "
+    "Fracdiving Pscostdiving Guideddiving Conflictdiving",
+}
+_SETTINGS: dict[str, bool | int] = {
+    "misc/catchctrlc": False,
+    "misc/usevartable": False,
+    "misc/useconstable": False,
+    "misc/calcintegral": False,
+    "timing/enabled": False,
+    "timing/statistictiming": False,
+    "limits/maxorigsol": 0,
+    "lp/threads": 1,
+    "lp/presolving": False,
+    "presolving/maxrestarts": 0,
+    "presolving/maxrounds": 10,
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 3,
+    "heuristics/pscostdiving/freqofs": 0,
+    "heuristics/guideddiving/freqofs": 0,
+}
+_FAST = 2  # SCIP_PARAMSETTING_FAST
+_BINARY, _INTEGER, _CONTINUOUS = 0, 1, 3  # SCIP_VARTYPE
+_INFINITY = 1e20
+_NAME = np.zeros(1, np.uint8)  # An empty C string.
+_EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODESOLVED
+_EventCallback = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_void_p)
+
+
+class SubScip:
+    """Solves one problem once. `interrupt` may be called from another thread."""
+
+    def __init__(self, problem: Problem, cutoff: float, work_limit: int) -> None:
+        self._library = library.require()
+        self._problem, self._cutoff, self._work_limit = problem, cutoff, work_limit
+        self._scip = c_void_p()
+        self._lock = threading.Lock()
+        self._is_running = self._is_cancelled = False
+        self._size = (0, 0, 0)  # Rows, columns and nonzeros after presolve.
+
+    def solve(self) -> tuple[Answer, int]:
+        """The answer, and the work that it took."""
+        library.check(self._library.call("SCIPcreate", byref(self._scip)))
+        callback = _EventCallback(self._on_event)  # Must outlive SCIP.
+        try:
+            self._configure()
+            handler = c_void_p()
+            self._call("SCIPincludeEventhdlrBasic", byref(handler), b"budget", b"", callback, None)
+            variables = self._build()
+            self._call("SCIPcatchEvent", c_uint64(_EVENTS), handler, None, None)
+            self._run()
+            return self._answer(variables), self._work()
+        finally:
+            self._library.call("SCIPfree", byref(self._scip))
+
+    def interrupt(self) -> None:
+        with self._lock:
+            self._is_cancelled = True
+            if self._is_running:
+                self._call("SCIPinterruptLP", True)  # Ends the solve too, and is allowed in every stage.
+
+    def _configure(self) -> None:
+        self._library.function("SCIPsetMessagehdlrQuiet", None, c_void_p, c_int)(self._scip, True)
+        for kind, names in _PLUGINS.items():
+            for name in names.split():
+                with contextlib.suppress(library.MissingFunction):
+                    self._call(f"SCIPinclude{kind}{name}")
+        self._call("SCIPsetPresolving", _FAST, True)
+        for name, value in _SETTINGS.items():
+            if self._library.function("SCIPgetParam", c_void_p, c_void_p, ctypes.c_char_p)(self._scip, name.encode()):
+                self._call("SCIPsetBoolParam" if isinstance(value, bool) else "SCIPsetIntParam", name.encode(), value)
+
+    def _build(self) -> Addresses:
+        problem = self._problem
+        self._call("SCIPcreateProbBasic", b"restricted")
+        variables, scratch = np.zeros(problem.column_count, np.int64), np.zeros(problem.column_count + 1, np.int64)
+        columns = (problem.cost, problem.lower, problem.upper, problem.is_integer)
+        scip, name = self._scip.value or 0, _NAME.ctypes.data
+        functions = self._addresses("SCIPcreateVarBasic", "SCIPaddVar", "SCIPreleaseVar")
+        library.check(_add_variables(functions, scip, name, columns, variables, scratch))
+        functions = self._addresses("SCIPcreateConsBasicLinear", "SCIPaddCons", "SCIPreleaseCons")
+        library.check(_add_rows(functions, scip, name, problem.rows, (problem.lhs, problem.rhs), variables, scratch))
+        if abs(self._cutoff - problem.offset) < _INFINITY:
+            self._call("SCIPsetObjlimit", float(self._cutoff - problem.offset))
+        self._call("SCIPtransformProb")
+        return variables
+
+    def _run(self) -> None:
+        with self._lock:
+            self._is_running = True
+        try:
+            # An error here is numerical trouble in the LP. What was found before it still stands.
+            if self._is_cancelled or self._library.call("SCIPpresolve", self._scip) != OKAY:
+                return
+            self._size = (self._count("Conss"), self._count("Vars"), self._count("NZs", c_longlong))
+            # Presolve is paid for by now. To stop here would waste it.
+            self._work_limit = max(self._work_limit, self._work() + self._work_limit // 2)
+            # No event comes from inside an LP, so each has a cap too.
+            iterations = (self._work_limit - self._work()) // iteration_work(*self._size)
+            for name in (b"lp/iterlim", b"lp/rootiterlim"):
+                self._call("SCIPsetLongintParam", name, c_longlong(min(iterations + 1, 2**31 - 1)))
+            if not self._is_cancelled:
+                self._library.call("SCIPsolve", self._scip)
+        finally:
+            with self._lock:
+                self._is_running = False
+
+    def _on_event(self, *_: Any) -> int:
+        if self._is_cancelled or (any(self._size) and self._work() >= self._work_limit):
+            self._library.call("SCIPinterruptSolve", self._scip)
+        return OKAY
+
+    def _work(self) -> int:
+        rows, columns, nonzeros = self._size
+        set_up = 1_500_000 + 5 * pass_work(*dimensions(self._problem)) + 10 * pass_work(*self._size)
+        if columns == 0:  # Presolve settled it, or never ran: then SCIP refuses to give the counts.
+            return set_up
+        iterations, solves, nodes = (self._count(what, c_longlong) for what in ("LPIterations", "LPs", "TotalNodes"))
+        per_solve = 30_000 + 200 * (rows + columns) + 20 * nonzeros
+        return set_up + iterations * iteration_work(*self._size) + (solves + nodes) * per_solve
+
+    def _answer(self, variables: Addresses) -> Answer:
+        proven = self._library.call("SCIPgetStatus", self._scip) in (SCIP_STATUS.OPTIMAL, SCIP_STATUS.INFEASIBLE)
+        best = self._library.function("SCIPgetBestSol", c_void_p, c_void_p)(self._scip)
+        if not best:
+            return Answer(None, proven)
+        point = np.empty(len(variables))
+        self._call("SCIPgetSolVals", c_void_p(best), len(variables), variables, point)
+        return Answer(point, proven)
+
+    def _count(self, things: str, restype: Any = c_int) -> int:
+        return self._library.function(f"SCIPgetN{things}", restype, c_void_p)(self._scip)
+
+    def _addresses(self, create: str, add: str, release: str) -> tuple[int, int, int]:
+        return self._library.address(create), self._library.address(add), self._library.address(release)
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        library.check(self._library.call(name, self._scip, *arguments))
+
+
+def warm_up() -> None:
+    """Load or compile the kernels, by running each over nothing."""
+    words, reals, indices = np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.uint32)
+    _add_variables((0, 0, 0), 0, 0, (reals, reals, reals, np.zeros(0, bool)), words, words)
+    _add_rows((0, 0, 0), 0, 0, SparseMatrix(indices, indices, reals), (reals, reals), words, words)
+
+
+@kernel
+def _add_variables(
+    functions: tuple[int, int, int],
+    scip: int,
+    name: int,
+    columns: tuple[Floats, Floats, Floats, Flags],
+    variables: Addresses,
+    scratch: Addresses,
+) -> int:
+    create, add, release = functions
+    cost, lower, upper, is_integer = columns
+    for column in range(len(cost)):
+        low, high = max(lower[column], -_INFINITY), min(upper[column], _INFINITY)
+        kind = _CONTINUOUS if not is_integer[column] else _BINARY if low >= 0 and high <= 1 else _INTEGER
+        code = call_int(create, (scip, scratch.ctypes.data, name, low, high, cost[column], kind))
+        if code == OKAY:
+            variables[column] = scratch[0]
+            code = call_int(add, (scip, scratch[0]))
+            call_int(release, (scip, scratch.ctypes.data))
+        if code != OKAY:
+            return code
+    return OKAY
+
+
+@kernel
+def _add_rows(
+    functions: tuple[int, int, int],
+    scip: int,
+    name: int,
+    rows: SparseMatrix,
+    sides: tuple[Floats, Floats],
+    variables: Addresses,
+    scratch: Addresses,
+) -> int:
+    """`scratch` holds the new constraint, and after it the row's variables."""
+    create, add, release = functions
+    constraint, members = scratch.ctypes.data, np.int64(scratch.ctypes.data) + 8
+    for row in range(len(sides[0])):
+        first, length = np.int64(rows.start[row]), np.int64(rows.start[row + 1] - rows.start[row])
+        for position in range(length):
+            scratch[1 + position] = variables[rows.indices[first + position]]
+        values = np.int64(rows.values.ctypes.data) + 8 * first
+        lhs, rhs = max(sides[0][row], -_INFINITY), min(sides[1][row], _INFINITY)
+        code = call_int(create, (scip, constraint, name, length, members, values, lhs, rhs))
+        if code == OKAY:
+            code = call_int(add, (scip, scratch[0]))
+            call_int(release, (scip, constraint))
+        if code != OKAY:
+            return code
+    return OKAY

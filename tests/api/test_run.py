@@ -1,0 +1,85 @@
+import itertools
+
+import pytest
+from pyscipopt import Model
+
+from scylla_scip.api.run import checked_solution, optimize, prepare
+from scylla_scip.core.errors import InputError
+from tests.samples import assignment_model
+
+
+def test_alone_there_is_no_lp_no_tree_and_no_other_heuristic():
+    model, seen = assignment_model(), []
+    result = optimize(model, prepare(model, alone=True, time_limit=0.5), seen.append)
+    assert result.status == "timelimit"
+    assert model.getNLPIterations() == 0 and model.getNTotalNodes() <= 1
+    assert {solution.finder for solution in result.solutions} == {"scylla"}
+    assert [each.objective for each in seen] == pytest.approx([each.objective for each in result.solutions])
+    assert all(a.objective > b.objective and a.time <= b.time for a, b in itertools.pairwise(result.solutions))
+    assert result.objective == result.solutions[-1].objective == model.getSolObjVal(checked_solution(model))
+
+
+@pytest.mark.parametrize("assignment", ["freq=-1", "timing=start", "maxrounds=0", "timelimit=0"])
+def test_no_lp_follows_when_scylla_ends_early(assignment):
+    model = assignment_model()
+    result = optimize(model, prepare(model, alone=True, time_limit=60, assignments=[assignment]))
+    assert result.status == "finished"
+    assert model.getNLPIterations() == 0
+
+
+def test_a_model_that_presolve_solves_reports_its_solution():
+    model = Model()
+    model.hideOutput()
+    model.addCons(2 * model.addVar(vtype="I", obj=3) <= 9)
+    model.addObjoffset(1)
+    model.setMaximize()
+    result = optimize(model, prepare(model, alone=True, settings=["off"]))
+    assert (result.status, result.objective) == ("optimal", 13)
+    assert [(each.objective, each.finder) for each in result.solutions] == [(13, "presolve")]
+
+
+def test_a_full_solve_agrees_with_scip_alone_and_credits_each_finder():
+    results = {}
+    for scylla in (False, True):
+        model = assignment_model(4, 14)
+        results[scylla] = optimize(model, prepare(model, alone=False, scylla=scylla, seed=1))
+    assert results[True].status == results[False].status == "optimal"
+    assert results[True].objective == pytest.approx(results[False].objective)
+    assert results[True].solutions[0].finder == "scylla"
+    assert "scylla" not in {solution.finder for solution in results[False].solutions}
+
+
+def test_a_solution_that_fails_the_final_check_is_not_reported():
+    class Doubter(Model):
+        def checkSol(self, solution, **keywords):
+            return self.getSolObjVal(solution) > self.getObjVal() + 0.5
+
+    model = Doubter(sourceModel=assignment_model(4, 14), origcopy=True)
+    result = optimize(model, prepare(model, alone=False, scylla=False))
+    assert result.objective > model.getObjVal()
+    assert min(solution.objective for solution in result.solutions) == result.objective
+    assert result.status == "inaccurate"
+
+
+def test_an_error_in_the_listener_stops_the_solve_and_is_raised():
+    def listener(solution):
+        raise BrokenPipeError
+
+    model = assignment_model()
+    with pytest.raises(BrokenPipeError):
+        optimize(model, prepare(model, alone=True, time_limit=60), listener)
+    assert model.getStatus() == "userinterrupt"
+
+
+def test_flags_override_assignments_which_override_files(tmp_path):
+    file = tmp_path / "my.set"
+    file.write_text("presolving/maxrestarts = 4\nlimits/gap = 0.1\nlimits/time = 1\n")
+    model = assignment_model()
+    prepare(model, alone=True, settings=[file], assignments=["limits/gap=0.2", "seed=2"], time_limit=3, seed=5)
+    expected = {"presolving/maxrestarts": 4, "limits/gap": 0.2, "limits/time": 3, "heuristics/scylla/seed": 5}
+    assert model.getParams().items() >= (expected | {"randomization/randomseedshift": 5}).items()
+
+
+def test_options_that_clash_are_refused():
+    with pytest.raises(InputError, match=r"l2.*simplex"):
+        prepare(assignment_model(), alone=True, settings=["pump"], assignments=["distance=l2"])

@@ -1,0 +1,133 @@
+import ctypes
+import signal
+import threading
+import time
+
+import numpy as np
+import pytest
+import scipy.sparse
+from tests.scip.test_extract import best_point, knapsacks
+
+from scylla_scip.core.problem import Problem
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.subsolvers.exact import ScipSolver
+from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
+from scylla_scip.scip.subsolvers.sub_mip import SubScip
+from tests.scip.inside import finish, solve_calling
+
+AMPLE = 10**13
+both_kinds = pytest.mark.parametrize("integer_share", [0, 0.7], ids=["lp", "mip"])
+
+
+def random_problem(seed, integer_share, rows=10, columns=14, density=0.5):
+    random = np.random.default_rng(seed)
+    matrix = scipy.sparse.csr_array(random.normal(size=(rows, columns)) * (random.random((rows, columns)) < density))
+    activity = matrix @ random.integers(0, 3, columns)
+    lhs = np.where(random.random(rows) < 0.5, -np.inf, activity - 1)
+    is_integer = random.random(columns) < integer_share
+    return Problem.build(random.normal(size=columns), matrix, lhs, activity + 1, -1, 4, is_integer, offset=50)
+
+
+def solve(problem, cutoff=np.inf, work_limit=AMPLE, should_stop=lambda: False):
+    return finish(ScipSolver(should_stop).solve(problem, cutoff, work_limit))
+
+
+@both_kinds
+@pytest.mark.parametrize("seed", range(4))
+def test_the_optimum_is_scipys_and_nothing_lies_below_it(seed, integer_share, capfd):
+    problem = random_problem(seed, integer_share)
+    optimum = problem.objective(best_point(problem, problem.cost))
+    for cutoff in (np.inf, optimum + 0.01):
+        answer, _ = solve(problem, cutoff)
+        assert answer.proven and problem.is_feasible(answer.point)
+        assert problem.objective(answer.point) == pytest.approx(optimum, abs=1e-5)
+    assert solve(problem, optimum - 0.01)[0] == (None, True)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("is_integer", [False, True])
+def test_infeasible_unbounded_and_empty_problems(is_integer):
+    assert solve(Problem.build([1, 1], [[1, 1]], 5, np.inf, 0, 2, is_integer))[0] == (None, True)
+    assert not solve(Problem.build([-1, 0], [[1, -1]], 0, 3, 0, np.inf, is_integer))[0].proven
+    assert solve(Problem.build([1, -1], np.zeros((0, 2)), [], [], 0, 2, is_integer))[0].point.tolist() == [0, 2]
+    assert solve(Problem.build([], np.zeros((1, 0)), 1, 2, [], [], is_integer))[0] == (None, True)
+
+
+@both_kinds
+def test_the_work_limit_ends_a_solve_at_the_same_place_each_time(integer_share):
+    problem = random_problem(0, integer_share, rows=600, columns=600, density=0.02)
+    (answer, work), (_, again) = (solve(problem, work_limit=5_000_000) for _ in range(2))
+    assert not answer.proven
+    assert work == again < solve(problem, work_limit=100_000_000)[1] < 200_000_000
+
+
+@both_kinds
+def test_a_stop_reaches_into_a_long_lp(integer_share):
+    looks = iter(range(10**9))
+    problem = random_problem(0, integer_share, rows=3000, columns=3000, density=0.004)
+    answer, _ = solve(problem, should_stop=lambda: next(looks) > 10)
+    assert not answer.proven and next(looks) == 12
+    for thread in threading.enumerate():
+        if thread.name == "scylla-subsolver":
+            thread.join(10)  # Left alone, the LP would take minutes.
+            assert not thread.is_alive()
+
+
+def test_ctrl_c_interrupts_the_job_and_passes_on():
+    def should_stop():
+        raise KeyboardInterrupt
+
+    interrupted = threading.Event()
+    with pytest.raises(KeyboardInterrupt):
+        run_interruptibly(lambda: interrupted.wait(10), interrupted.set, should_stop)
+    assert interrupted.is_set()
+
+
+def test_a_job_that_ignores_the_interrupt_is_left_behind():
+    release = threading.Event()
+    assert run_interruptibly(lambda: release.wait(10), lambda: None, lambda: True) is None
+    release.set()
+
+
+def test_a_jobs_error_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        run_interruptibly(lambda: 1 / 0, lambda: None, lambda: False)
+
+
+def test_a_mip_that_presolve_turns_into_a_long_lp_keeps_to_its_budget_in_silence(capfd):
+    relaxed = random_problem(0, 0, rows=600, columns=600, density=0.02)
+    matrix = relaxed.rows.to_scipy(601)  # With one more column, an integer that is in no row.
+    problem = Problem.build([*relaxed.cost, 1], matrix, relaxed.lhs, relaxed.rhs, -1, 4, np.arange(601) == 600)
+    answer, work = solve(problem, work_limit=5_000_000)
+    assert not answer.proven and work < 30_000_000
+    assert capfd.readouterr() == ("", "")
+
+
+def test_ctrl_c_during_a_sub_solve_still_reaches_the_outer_scip():
+    def solve_until_stopped(heur):
+        looks, scip = iter(range(10**9)), ctypes.c_void_p(library.pointer(heur.model))
+
+        def should_stop():
+            if next(looks) == 5:
+                signal.raise_signal(signal.SIGINT)
+                time.sleep(0.1)  # Gives the inner SCIP its chance to take the signal.
+            return bool(library.require().call("SCIPisStopped", scip))
+
+        return solve(random_problem(0, 0.7, rows=600, columns=600, density=0.02), should_stop=should_stop)[0].proven
+
+    model = knapsacks()
+    assert solve_calling(model, solve_until_stopped) == [False]
+    assert model.getStatus() == "userinterrupt"
+
+
+def test_a_sub_scip_that_is_stopped_before_it_starts_says_nothing(capfd):
+    solver = SubScip(random_problem(0, 0.7), np.inf, AMPLE)
+    solver.interrupt()
+    assert solver.solve()[0] == (None, False)
+    assert capfd.readouterr() == ("", "")
+
+
+@both_kinds
+def test_without_scips_c_functions_it_finds_and_claims_nothing(integer_share, monkeypatch):
+    monkeypatch.setattr(library, "load", lambda: None)
+    assert solve(random_problem(0, integer_share))[0] == (None, False)

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+import scipy.optimize
+from tests.scip.test_restricted import AMPLE, random_problem
+
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Objective, Outcome
+from scylla_scip.scip.subsolvers.simplex import SimplexProjector
+from tests.scip.inside import finish
+
+
+def project(projector, objective, work_limit=AMPLE):
+    return finish(projector.project(objective, 1e-2, work_limit))[0]
+
+
+def least_value(problem, objective, lower, upper):
+    """By SciPy, with a column d >= |x - target| for each variable."""
+    count = problem.column_count
+    matrix, one = problem.rows.to_scipy(count).toarray(), np.eye(count)
+    rows = [
+        (np.hstack([matrix, 0 * matrix]), problem.lhs, problem.rhs),
+        (np.hstack([one, one]), objective.target, np.inf),
+        (np.hstack([one, -one]), -np.inf, objective.target),
+    ]
+    bounds = np.append(lower, np.zeros(count)), np.append(upper, np.full(count, np.inf))
+    return scipy.optimize.milp(np.append(objective.linear, objective.weight), bounds=bounds, constraints=rows).fun
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_successive_projections_are_exact(seed):
+    problem, random = random_problem(seed, 0.6), np.random.default_rng(seed)
+    projector = SimplexProjector(problem, lambda: False)
+    for round_number in range(6):
+        lower, upper = problem.lower + round_number % 2, problem.upper - round_number // 3
+        projector.set_bounds(lower, upper)
+        weight = problem.is_integer * random.random(14) * 3
+        objective = Objective(random.normal(size=14), None, weight, random.integers(1, 3, 14).astype(float))
+        assert project(projector, objective) is Outcome.CONVERGED
+        point = projector.primal()
+        assert not problem.violated_rows(point).any()
+        value = objective.linear @ point + weight @ np.abs(point - objective.target)
+        assert value == pytest.approx(least_value(problem, objective, lower, upper), abs=1e-6)
+
+
+def test_duals_are_signed_as_the_seam_says():
+    # min x + 3y with x + y >= 2 and x <= 1: one more unit of the side costs 3.
+    projector = SimplexProjector(Problem.build([1, 3], [[1, 1]], 2, np.inf, 0, [1, 9], False), lambda: False)
+    project(projector, Objective(np.array([1.0, 3.0])))
+    assert projector.dual() == pytest.approx([3])
+
+
+def test_a_projection_resumes_from_its_basis():
+    problem = random_problem(0, 0, rows=150, columns=150, density=0.05)
+    projector, objective = SimplexProjector(problem, lambda: False), Objective(problem.cost)
+    assert project(projector, objective, work_limit=100_000) is Outcome.LIMIT
+    assert np.isfinite(projector.primal()).all()
+    assert project(projector, objective) is Outcome.CONVERGED
+    iterations = projector.iterations
+    assert project(projector, objective) is Outcome.CONVERGED
+    assert projector.iterations == iterations > 50
+
+
+@pytest.mark.parametrize(("rhs", "upper"), [(-1, 5), (np.inf, np.inf)], ids=["infeasible", "unbounded"])
+def test_a_failure_still_leaves_a_point_within_the_bounds(rhs, upper):
+    problem = Problem.build([-1, -1], [[1, 1]], -np.inf, rhs, 1, upper, False)
+    projector = SimplexProjector(problem, lambda: False)
+    assert project(projector, Objective(problem.cost)) is Outcome.FAILED
+    assert projector.primal().tolist() == [1, 1]
+
+
+def test_a_stop_in_mid_solve_is_a_limit_and_the_projector_goes_on_later():
+    problem = random_problem(0, 0, rows=900, columns=900, density=0.01)
+    stops = iter([False, False, True, True])
+    projector = SimplexProjector(problem, lambda: next(stops, False))
+    assert project(projector, Objective(problem.cost)) is Outcome.LIMIT
+    assert project(projector, Objective(problem.cost)) is Outcome.CONVERGED

@@ -1,0 +1,109 @@
+import multiprocessing
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from scylla_scip.core.options import Options
+from scylla_scip.core.protocols import Services
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.heuristics import workshop
+from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.pool import Pool
+from scylla_scip.search import workers
+from tests.search.test_search import ALONE, new_search, objectives, solutions
+from tests.tiny import covering_problem, optimum, random_problem
+
+COMPANIONS_FINDERS = {"local search", "agreement", "region", "mending"}
+
+
+def companions():
+    return [thread for thread in threading.enumerate() if thread.name.startswith("scylla-companion")]
+
+
+def history(threads, seed=3):
+    found = solutions(new_search(covering_problem(1), threads=threads, seed=seed, max_rounds=12), None)
+    return [(each.objective, each.finder) for each in found]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_points_are_feasible_ever_better_and_reach_scipys_optimum(seed):
+    problem = random_problem(seed, integers=12, continuous=seed % 4, rows=8)
+    found = solutions(new_search(problem, threads=2 + seed % 2, max_rounds=300), None)
+    assert all(problem.is_feasible(candidate.point) for candidate in found)
+    assert (np.diff(objectives(found)) < 0).all()
+    assert found[-1].objective == pytest.approx(optimum(problem), abs=1e-4)
+
+
+@pytest.mark.parametrize("threads", [2, 4])
+@pytest.mark.parametrize("laggard", ["MainThread", "scylla-companion"])
+def test_a_run_repeats_whichever_thread_is_slow(threads, laggard, monkeypatch):
+    expected = history(threads)
+    assert COMPANIONS_FINDERS & {finder for _, finder in expected}
+    step = workers.Scheduler.step
+
+    def slow_step(scheduler):
+        if threading.current_thread().name.startswith(laggard):
+            time.sleep(0.0003)
+        return step(scheduler)
+
+    monkeypatch.setattr(workers.Scheduler, "step", slow_step)
+    assert history(threads) == expected
+
+
+def test_searches_run_side_by_side_and_after_a_fork():
+    expected = history(2)
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(history, [2] * 3)) == [expected] * 3
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(history, [2]).get(60) == expected
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_threads_run_only_when_asked_for_and_end_with_the_call(threads):
+    with closing(new_search(covering_problem(2), threads=threads).run(ALONE)) as steps:
+        list(islice(steps, 20))
+        assert len(companions()) == threads - 1
+    assert not companions()
+
+
+def test_a_companions_exception_reaches_the_host(monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(workers._Companion, "_hear", fail)
+    with pytest.raises(MemoryError):
+        history(2)
+    assert not companions()
+
+
+def test_a_companions_rejected_optimum_does_not_end_the_search():
+    statistics, offers = Statistics(), 0
+    search = new_search(random_problem(0), statistics, threads=2, max_rounds=100)
+    for candidate in search.run(ALONE):
+        if candidate is not None:
+            search.judge(accepted=False)
+            offers += 1
+    assert offers > 5
+    assert statistics.stop_reason == "round limit"
+
+
+@pytest.mark.parametrize(
+    ("nonzeros_per_thread", "options", "expected"),
+    [
+        (10**6, {"threads": 2}, (1, 1)),
+        (1000, {"threads": 2}, (2, 0)),
+        (1000, {"threads": 5}, (2, 3)),
+        (10**6, {"threads": 256}, (1, 7)),
+        (10**6, {"threads": 2, "algorithm": "paper"}, (2, 0)),
+    ],
+)
+def test_threads_go_to_the_products_first(nonzeros_per_thread, options, expected, monkeypatch):
+    monkeypatch.setattr(workshop, "_NONZEROS_PER_THREAD", nonzeros_per_thread)
+    problem = covering_problem(0)  # About 2,400 nonzeros.
+    shop = workshop.Workshop(problem, Options(**options), Services(), Pool(problem), Meter(Statistics()), [0])
+    assert (shop.projection_threads, shop.companion_count) == expected
