@@ -1,6 +1,7 @@
-"""Model and settings files as people save them. SCIP's own readers misread many of these without a word."""
+"""Model, settings and solution files as people save them. SCIP's own readers misread many of these without a word."""
 
 from scylla_scip.scip.reading.model import read_model
 from scylla_scip.scip.reading.settings import assign, read_settings
+from scylla_scip.scip.reading.solution import read_solution
 
-__all__ = ["assign", "read_model", "read_settings"]
+__all__ = ["assign", "read_model", "read_settings", "read_solution"]
