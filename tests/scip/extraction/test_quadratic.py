@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pyscipopt import exp, quicksum
 from pyscipopt.recipes.nonlinear import set_nonlinear_objective
-from tests.scip.extraction.test_extract import best_point
 
 from scylla_scip.scip.extraction.extract import extract
+from tests.scip.extraction.test_extract import best_point
 from tests.scip.inside import NODE, START, quiet_model, solve_calling
 
 # Each objective, and whether a convex diagonal one can equal it.

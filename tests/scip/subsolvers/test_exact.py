@@ -6,13 +6,13 @@ import time
 import numpy as np
 import pytest
 import scipy.sparse
-from tests.scip.test_extract import best_point, knapsacks
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
+from tests.scip.extraction.test_extract import best_point, knapsacks
 from tests.scip.inside import finish, solve_calling
 
 AMPLE = 10**13

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from pyscipopt import quicksum
-from tests.scip.test_extract import knapsacks
 
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
+from tests.scip.extraction.test_extract import knapsacks
 from tests.scip.inside import NODE, PRESOLVE, START, finish, quiet_model, random_model, solve_calling
 
 
