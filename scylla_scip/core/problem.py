@@ -7,6 +7,7 @@ A missing side or bound is a true infinity. Indices are unsigned, which spares c
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,6 +116,15 @@ class Problem:
     def size(self) -> int:
         """The work of one pass over the problem."""
         return self.nonzero_count + self.row_count + self.column_count
+
+    @cached_property
+    def has_objective(self) -> bool:
+        return bool(self.cost.any() or self.curvature.any())
+
+    def with_rows(self, matrix: Any, lhs: Floats, rhs: Floats) -> "Problem":
+        """The same variables and objective under other rows."""
+        rest = (self.lower, self.upper, self.is_integer, self.curvature, self.offset)
+        return Problem.build(self.cost, matrix, lhs, rhs, *rest)
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "Problem":
         return replace(self, lower=lower, upper=upper)

@@ -39,6 +39,10 @@ class Objective:
     weight: Floats | None = None
     target: Floats | None = None
 
+    @classmethod
+    def of(cls, problem: Problem) -> "Objective":
+        return cls(problem.cost, problem.curvature)
+
 
 class Outcome(Enum):
     """Why a projection ended."""
@@ -81,18 +85,26 @@ class Rounder(Protocol):
         """
 
 
+class Candidate(NamedTuple):
+    """A point that satisfies the problem and betters the incumbent, for the host to judge."""
+
+    point: Floats
+    objective: float
+    finder: str
+
+
 class Answer(NamedTuple):
     point: Floats | None
     proven: bool  # The point is optimal, or there is none better than the cutoff.
 
 
-class RestrictedSolver(Protocol):
+class ExactSolver(Protocol):
     """Solves a small problem with a linear objective exactly, as far as a budget allows."""
 
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
         """Seek the best point with an objective below `cutoff`: by the simplex method if no variable is integer."""
 
-    def twin(self, should_stop: Callable[[], bool]) -> "RestrictedSolver":
+    def twin(self, should_stop: Callable[[], bool]) -> "ExactSolver":
         """One for another thread, which must not ask the host whether to stop."""
 
 
@@ -102,4 +114,4 @@ class Services:
 
     simplex: Callable[[Problem], Projector] | None = None
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
-    restricted_solver: RestrictedSolver | None = None
+    exact_solver: ExactSolver | None = None

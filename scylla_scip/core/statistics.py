@@ -18,6 +18,14 @@ class Solution(NamedTuple):
 
 
 @dataclass
+class TechniqueStatistics:
+    attempts: int = 0
+    work: int = 0  # About a nanosecond each.
+    solutions: int = 0  # New best solutions that SCIP accepted.
+    gain: float = 0.0  # The sum of its relative improvements on the best objective.
+
+
+@dataclass
 class Statistics:
     """Scylla's counters for one solve. Prints as a short table."""
 
@@ -27,6 +35,7 @@ class Statistics:
     seconds: dict[str, float] = field(default_factory=dict)  # By phase.
     stop_reason: str = "not called"
     solutions: list[Solution] = field(default_factory=list)
+    techniques: dict[str, TechniqueStatistics] = field(default_factory=dict)  # By finder.
 
     def __str__(self) -> str:
         lines = [
@@ -38,6 +47,7 @@ class Statistics:
             *((f"  {phase}", f"{seconds:.3f}") for phase, seconds in self.seconds.items()),
             ("solutions", f"{len(self.solutions):,}"),
             *self._solution_lines(),
+            *self._technique_lines(),
         ]
         width = max(len(label) for label, _ in lines)
         return "\n".join(f"{label:<{width}}  {value}".rstrip() for label, value in lines)
@@ -47,6 +57,36 @@ class Statistics:
         if len(lines) > _SOLUTIONS_SHOWN:
             lines[1 : 2 - _SOLUTIONS_SHOWN] = [("  ...", "")]
         return lines
+
+    def _technique_lines(self) -> list[tuple[str, str]]:
+        lines = [
+            (f"  {name}", f"{each.attempts:8,} {each.work:9.2e} {each.solutions:10,} {each.gain:8.2%}")
+            for name, each in self.techniques.items()
+        ]
+        return [("techniques", "attempts      work  solutions     gain"), *lines] if lines else []
+
+    def _note_solution(self, solution: Solution) -> None:
+        self.solutions.append(solution)
+        self.techniques.setdefault(solution.finder, TechniqueStatistics()).solutions += 1
+
+    def _add(self, other: "Statistics") -> None:
+        """Book the effort of another thread or process. Its seconds overlap ours, and so stay out."""
+        self.rounds += other.rounds
+        self.lp_iterations += other.lp_iterations
+        for name, more in other.techniques.items():
+            totals = self.techniques.setdefault(name, TechniqueStatistics())
+            totals.attempts += more.attempts
+            totals.work += more.work
+            totals.gain += more.gain
+
+    def _take_effort(self) -> "Statistics":
+        """The counts that `_add` books, which start from zero again here."""
+        taken = Statistics()
+        taken._add(self)
+        self.rounds = self.lp_iterations = 0
+        for totals in self.techniques.values():
+            totals.attempts, totals.work, totals.gain = 0, 0, 0.0
+        return taken
 
     @contextlib.contextmanager
     def _timing(self, phase: str) -> Iterator[None]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Objective, Outcome, RestrictedSolver, Sliced
-from scylla_scip.core.restriction import Restriction
-from scylla_scip.core.tangents import linearised
+from scylla_scip.core.protocols import ExactSolver, Objective, Outcome, Sliced
 from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.subproblems.restriction import Restriction
+from scylla_scip.engines.subproblems.tangents import linearised
 
 _TOLERANCE = 1e-9
 _FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
@@ -15,7 +15,7 @@ _FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
 def complete(
     problem: Problem,
     point: Floats,
-    exact_solver: RestrictedSolver | None,
+    exact_solver: ExactSolver | None,
     work_limit: int,
     largest_exact_size: float = np.inf,
 ) -> Sliced[Floats | None]:
@@ -33,7 +33,7 @@ def complete(
         exact_solver = None
     is_last_resort = exact_solver is None or part.curvature.any()
     share = work_limit if is_last_resort else min(work_limit // 4, _FIRST_ITERATIONS * projector.iteration_work)
-    outcome = yield from projector.project(Objective(part.cost, part.curvature), _TOLERANCE, share)
+    outcome = yield from projector.project(Objective.of(part), _TOLERANCE, share)
     if outcome is Outcome.FAILED:
         return None
     values = projector.primal()

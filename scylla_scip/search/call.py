@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
-
-from scylla_scip.core.problem import Floats
 
 
 class Stage(Enum):
@@ -25,11 +22,3 @@ class Call:
     restarts: int = 0
     nodes: int = 0
     simplex_iterations: int = 0
-
-
-class Candidate(NamedTuple):
-    """A point that satisfies the problem and betters the incumbent, for the host to judge."""
-
-    point: Floats
-    objective: float
-    finder: str

@@ -1,26 +1,27 @@
-"""Shares the work among the techniques, by their results so far."""
+"""Shares one thread's work among its techniques, by their results so far."""
 
 import math
 from dataclasses import dataclass
 
-from scylla_scip.core.protocols import Sliced
-from scylla_scip.heuristics.switches import uses
-from scylla_scip.heuristics.workshop import Workshop
+from scylla_scip.core.statistics import TechniqueStatistics
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
+from scylla_scip.search.techniques import Technique
 
 _SLICE_OVERHEAD = 10_000
 _FADING = 3.0  # What happened at a share s of the run so far now weighs s to this power.
 _BOOST = 6.0  # The technique that gains fastest adds this many times its share.
 _NOTABLE_GAIN = 0.02  # Rates that would gain less over the whole run earn little.
 _PATIENCE, _GREATEST_PENALTY = 15, 6  # So many attempts in vain halve a share.
+_LEAST_SHARE = 0.1  # For a technique that loses its share in the middle of an attempt.
 
 
 @dataclass
-class Technique:
-    name: str
-    job: Sliced[None]  # Never ends, and yields 0 at the end of each attempt.
-    share_before: float  # Of the work, before there is a solution.
-    share_after: float
-    delay: int = 0  # The work that others do before it starts.
+class _Runner:
+    technique: Technique
+    steps: Steps[None]
+    totals: TechniqueStatistics
+    starts_at: int
     clock: float = 0.0  # Its work so far, each unit divided by its share at the time.
     misses: int = 0  # Its attempts since it last bettered the incumbent.
     recent_work: float = 0.0
@@ -34,55 +35,75 @@ class Technique:
 class Scheduler:
     """Always runs the technique whose clock is furthest behind. Success slows a clock down."""
 
-    def __init__(self, workshop: Workshop, techniques: list[Technique]) -> None:
-        self._workshop = workshop
-        self._techniques = techniques
-        self._current = techniques[0]
+    def __init__(self, context: Context, techniques: list[Technique]) -> None:
+        self._incumbents, self._meter = context.incumbents, context.tools.meter
+        totals, passes = self._meter.statistics.techniques, context.tools.passes
+        self._runners = [
+            _Runner(each, each.run(context), totals.setdefault(each.name, TechniqueStatistics()), passes(each.delay))
+            for each in techniques
+        ]
+        self._current = self._runners[0]
+        self._is_in_attempt = False
         self._now = 0.0
-        self._adapts = uses("adaptation")
 
     def step(self) -> int:
         """Run one slice, and return its work."""
-        workshop, pool = self._workshop, self._workshop.pool
-        if not workshop.is_busy:
-            self._current = min(filter(self._base_share, self._techniques), key=lambda technique: technique.clock)
+        incumbents = self._incumbents
+        if not self._is_in_attempt:
+            self._current = min(filter(self._base_share, self._runners), key=lambda runner: runner.clock)
             # One that starts late does not get to make up for the time before.
             self._current.clock = self._now = max(self._now, self._current.clock)
-        technique, bound = self._current, pool.bound
-        work = next(technique.job)
-        technique.misses = technique.misses + (work == 0) if pool.incumbent and pool.bound == bound else 0
-        work += _SLICE_OVERHEAD
-        workshop.work += work
-        self._remember(technique, work, _gain(bound, pool.bound))
-        technique.clock += (work + workshop.rest) / self._share(technique)
-        workshop.rest = 0
+        runner, bound = self._current, incumbents.bound
+        incumbents.finder = runner.technique.name
+        work, forgone = self._advance(runner)
+        if incumbents.best is None or incumbents.bound != bound:
+            runner.misses = 0
+        self._meter.work += work
+        self._remember(runner, work, _gain(bound, incumbents.bound))
+        runner.clock += (work + forgone) / self._share(runner)
         return work
 
-    def _base_share(self, technique: Technique) -> float:
-        if self._workshop.work < technique.delay:
+    def _advance(self, runner: _Runner) -> tuple[int, int]:
+        """Up to the end of a slice or of an attempt. Returns the work done, and that forgone."""
+        forgone = 0
+        while True:
+            step = next(runner.steps)
+            if isinstance(step, Forgone):
+                forgone += step.work
+            elif step is Mark.BEGIN:
+                self._is_in_attempt = True
+            elif isinstance(step, Mark):
+                self._is_in_attempt = False
+                runner.misses += 1
+                runner.totals.attempts += 1
+                return _SLICE_OVERHEAD, forgone
+            else:
+                runner.misses += step == 0
+                return _SLICE_OVERHEAD + int(step), forgone
+
+    def _base_share(self, runner: _Runner) -> float:
+        if self._meter.work < runner.starts_at:
             return 0.0
-        return technique.share_after if self._workshop.pool.incumbent else technique.share_before
+        return runner.technique.share_before if self._incumbents.best is None else runner.technique.share_after
 
-    def _share(self, technique: Technique) -> float:
-        base = max(self._base_share(technique), 0.1)  # It may have lost its share in the middle of an attempt.
-        if not self._adapts:
-            return base
-        best_rate = max(each.rate for each in self._techniques) + _NOTABLE_GAIN / self._workshop.work
-        return (
-            base * (1 + _BOOST * technique.rate / best_rate) / min(1 + technique.misses / _PATIENCE, _GREATEST_PENALTY)
-        )
+    def _share(self, runner: _Runner) -> float:
+        best_rate = max(each.rate for each in self._runners) + _NOTABLE_GAIN / self._meter.work
+        boost, penalty = 1 + _BOOST * runner.rate / best_rate, min(1 + runner.misses / _PATIENCE, _GREATEST_PENALTY)
+        return max(self._base_share(runner), _LEAST_SHARE) * boost / penalty
 
-    def _remember(self, technique: Technique, work: int, gain: float) -> None:
-        fading = math.exp(-_FADING * work / self._workshop.work)
-        for each in self._techniques:
+    def _remember(self, runner: _Runner, work: int, gain: float) -> None:
+        fading = math.exp(-_FADING * work / self._meter.work)
+        for each in self._runners:
             each.recent_work *= fading
             each.recent_gain *= fading
-        technique.recent_work += work
-        technique.recent_gain += gain
+        runner.recent_work += work
+        runner.recent_gain += math.sqrt(gain)  # The root evens out the large early steps and the small late ones.
+        runner.totals.work += work
+        runner.totals.gain += gain
 
 
 def _gain(before: float, after: float) -> float:
-    """The root evens out the large early steps and the small late ones. The first solution says little."""
+    """Relative. The first solution says little."""
     if after >= before or math.isinf(before):
         return 0.0
-    return math.sqrt((before - after) / max(abs(before), abs(after)))
+    return (before - after) / max(abs(before), abs(after))

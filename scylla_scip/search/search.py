@@ -6,17 +6,18 @@ import numpy as np
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Services
+from scylla_scip.core.protocols import Candidate, Services
 from scylla_scip.core.statistics import Statistics
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.orders import rounded
-from scylla_scip.heuristics.pool import Pool
-from scylla_scip.heuristics.workshop import Workshop
+from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call, Candidate
-from scylla_scip.search.portfolio import techniques
+from scylla_scip.search.call import Call
 from scylla_scip.search.scheduler import Scheduler
-from scylla_scip.search.workers import Crew
+from scylla_scip.search.techniques import TECHNIQUES, portfolio
+from scylla_scip.search.workers import Workers, share_threads
 
 _PASSES_BETWEEN_CHECKS = 300
 _LARGE_GAIN = 0.02
@@ -30,23 +31,21 @@ class Search:
         self._options = options
         self._statistics = statistics
         self._budget = budget
-        self._pool = Pool(problem)
-        self._workshop = Workshop(
-            problem, options, services, self._pool, Meter(statistics), [options.seed, budget.work]
-        )
-        self._projector = self._workshop.new_projector()
-        self._scheduler = Scheduler(self._workshop, techniques(self._workshop, self._projector))
+        self._pool = Incumbents(problem)
+        self._services = services
+        self._meter = Meter(statistics)
+        self._begin(problem)
         self._offered: Candidate | None = None
         self._offered_at = 0
 
     def run(self, call: Call) -> Iterator[Candidate | None]:
         """Yield each better point for `judge`, and None between slices. It may be closed at any yield."""
         self._budget.open(call, self._problem)
-        self._workshop.longest_step = self._budget.least_work
+        self._meter.longest_step = self._budget.least_work
         if self._problem.column_count == 0:
             self._statistics.stop_reason = "no variables left"
             return
-        crew = Crew(self._workshop)
+        crew = Workers(self._context, self._on_workers, self._worker_count)
         try:
             reason = yield from self._work(crew)
         finally:
@@ -55,7 +54,7 @@ class Search:
             yield self._hand_over()
         self._statistics.stop_reason = reason
 
-    def _work(self, crew: Crew) -> Generator[Candidate | None, None, str]:
+    def _work(self, crew: Workers) -> Generator[Candidate | None, None, str]:
         """Returns the reason to stop."""
         first_round = self._statistics.rounds
         while (reason := self._reason_to_stop(self._statistics.rounds - first_round)) is None:
@@ -65,7 +64,7 @@ class Search:
                 with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
                     self._budget.charge(self._scheduler.step())
             yield self._hand_over() if self._is_worth_a_check() else None
-        if not self._workshop.is_finished:
+        if not self._context.is_finished:
             yield from crew.catch_up()
         return reason
 
@@ -90,7 +89,6 @@ class Search:
             self.set_cutoff(self._offered.objective)
         else:
             self._pool.withdraw()
-            self._workshop.is_exhausted = False  # The proof rested on that point.
 
     def set_incumbent(self, point: Floats) -> None:
         """Take up a point from outside, or else try to mend it: presolve may have cut it off."""
@@ -99,31 +97,33 @@ class Search:
             self._pool.keep(Candidate(point, self._problem.objective(point), "host"))
             self.set_cutoff(self._problem.objective(point))
         else:
-            self._workshop.stray = self._workshop.prospect = point
+            self._context.hints.to_repair = self._context.hints.superoptimal = point
 
     def set_cutoff(self, value: float) -> None:
         self._pool.outer_bound = min(self._pool.outer_bound, value)
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         """Go on within a node's bounds, with the same matrix, warm starts and pool."""
-        old = self._workshop
-        if np.array_equal(lower, old.problem.lower) and np.array_equal(upper, old.problem.upper):
-            return
+        old = self._context.problem
+        if not (np.array_equal(lower, old.lower) and np.array_equal(upper, old.upper)):
+            self._begin(self._problem.with_bounds(lower, upper))
+
+    def _begin(self, problem: Problem) -> None:
+        threads, self._worker_count = share_threads(problem, self._options, self._services)
         seed = [self._options.seed, self._budget.work]
-        self._workshop = Workshop(
-            self._problem.with_bounds(lower, upper), self._options, old.services, self._pool, old.meter, seed
-        )
-        self._workshop.halpern = old.halpern
-        for projector in (old.halpern, self._projector):
-            projector.set_bounds(lower, upper)
-        self._scheduler = Scheduler(self._workshop, techniques(self._workshop, self._projector))
+        tools = Tools(problem, self._options, self._services, self._meter, seed, threads)
+        self._context = Context(tools, self._pool)
+        chosen = portfolio(TECHNIQUES, tools)
+        self._on_workers = [each for each in chosen if each.on_workers and self._worker_count]
+        self._scheduler = Scheduler(self._context, [each for each in chosen if each not in self._on_workers])
 
     def _reason_to_stop(self, rounds: int) -> str | None:
-        workshop = self._workshop
+        bound = self._pool.bound
+        is_near_bound = self._options.effort * (bound - self._context.hints.lp_bound) <= 0.002 * abs(bound) < np.inf
         if 0 <= self._options.max_rounds <= rounds:
             return "round limit"
         if self._options.algorithm == "paper" and self._budget.solutions:
             return "solution found"
-        if workshop.is_finished:
+        if self._context.is_finished:
             return "nothing better left"
-        return "work limit" if self._budget.is_spent(self._pool.bound < np.inf, workshop.is_near_bound) else None
+        return "work limit" if self._budget.is_spent(self._pool.bound < np.inf, is_near_bound) else None

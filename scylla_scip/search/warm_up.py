@@ -7,11 +7,11 @@ import numpy as np
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective
-from scylla_scip.core.restriction import Restriction
 from scylla_scip.engines.lp.halpern import HalpernProjector
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
-from scylla_scip.engines.walk.walker import LocalSearch
+from scylla_scip.engines.subproblems.restriction import Restriction
+from scylla_scip.engines.walk.walker import Walker
 from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
 
 
@@ -19,7 +19,7 @@ from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
 def warm_up() -> None:
     problem = Problem.build([1, 2], [[1, 1]], 1, 2, 0, 1, True)
     generator, order, point = np.random.default_rng(0), np.arange(2, dtype=np.uint32), np.zeros(2)
-    diver, walker = Diver(problem, 0), LocalSearch(problem, generator)
+    diver, walker = Diver(problem, 0), Walker(problem, generator)
     projector = HalpernProjector(problem)
     jobs = (
         projector.project(Objective(problem.cost), 0.01, 1000),

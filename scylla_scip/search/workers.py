@@ -1,10 +1,11 @@
 """Further threads, which walk and search neighbourhoods while the host's thread projects.
 
-Each companion has a workshop of its own, and works in *shifts* that end at fixed counts of work. News goes out with the
+Each worker has a context of its own, and works in *shifts* that end at fixed counts of work. News goes out with the
 order for a shift, and its report is read a fixed number of shifts later. So nothing depends on which thread is ahead,
 and a seed and a thread count give the same run. No thread outlives a call.
 """
 
+import copy
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -14,15 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scylla_scip.core.problem import Floats
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Candidate, Services
 from scylla_scip.core.statistics import Statistics
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.hints import Hints
+from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.pool import Pool
-from scylla_scip.heuristics.workshop import Workshop
-from scylla_scip.search.call import Candidate
-from scylla_scip.search.portfolio import companion_techniques
+from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.scheduler import Scheduler
+from scylla_scip.search.techniques import Technique
 
+_NONZEROS_PER_THREAD = 450_000  # From here a thread does more good in the matrix products than as a worker.
+_MOST_WORKERS = 7  # They take turns in the interpreter, so more would mostly wait.
 _SHIFT_SHARE = 0.03  # Of the work so far. Longer shifts delay solutions, and shorter ones mean more waiting.
 _LEAST_SHIFT_PASSES, _LEAST_SHIFT_WORK = 10, 2_000_000
 # How far a companion may run ahead or fall behind, in shifts. A sub-MIP takes one or two in a single step.
@@ -30,40 +36,45 @@ _LEAD, _LAG = 2, 2
 _POLL_SECONDS = 0.01
 
 
+def share_threads(problem: Problem, options: Options, services: Services) -> tuple[int, int]:
+    """How many threads project, the host's included, and how many workers search beside them."""
+    if options.algorithm == "paper" or services.rounder is not None:
+        return options.threads, 0
+    projecting = min(max(problem.nonzero_count // _NONZEROS_PER_THREAD, 1), options.threads)
+    return projecting, min(options.threads - projecting, _MOST_WORKERS)
+
+
 class _News(NamedTuple):
-    """What the host's thread knows. Nobody writes to these arrays."""
+    """What the host's thread knows."""
 
     incumbent: Candidate | None
     outer_bound: float
     withdrawals: int
-    relaxed: Floats | None
-    reluctance: Floats
-    prospect: Floats | None
-    near_miss: Floats | None
-    near_miss_violations: float
+    hints: Hints
 
 
 class _Report(NamedTuple):
     best: Candidate | None  # If the shift bettered the cutoff.
     is_finished: bool
     withdrawals: int  # Those that it had heard of.
+    effort: Statistics
 
 
-class Crew:
-    """The companions of one call. The host's thread meets them whenever `is_due`, and dismisses them at the end."""
+class Workers:
+    """The host's thread meets them whenever `is_due`, and dismisses them at the end of the call."""
 
-    def __init__(self, workshop: Workshop) -> None:
-        self._workshop = workshop
+    def __init__(self, leader: Context, techniques: list[Technique], count: int) -> None:
+        self._leader, self._meter = leader, leader.tools.meter
         self._is_dismissed = threading.Event()
-        self._companions = [_Companion(workshop, self._is_dismissed) for _ in range(workshop.companion_count)]
-        self._first_work = self._next_meeting = workshop.work
-        self._least_shift = max(workshop.passes(_LEAST_SHIFT_PASSES), _LEAST_SHIFT_WORK)
+        self._workers = [_Worker(leader, techniques, self._is_dismissed) for _ in range(count)]
+        self._first_work = self._next_meeting = self._meter.work
+        self._least_shift = max(leader.tools.passes(_LEAST_SHIFT_PASSES), _LEAST_SHIFT_WORK)
         self._shift_ends = deque([0])  # Of the shifts that the host's thread has yet to work itself.
         self._reports: deque[list[Future[_Report]]] = deque()
 
     @property
     def is_due(self) -> bool:
-        return bool(self._companions) and self._workshop.work >= self._next_meeting
+        return bool(self._workers) and self._meter.work >= self._next_meeting
 
     def meet(self) -> Iterator[None]:
         """Read the reports that are due, and order the next shift. Yields while it waits."""
@@ -81,75 +92,65 @@ class Crew:
 
     def dismiss(self) -> None:
         self._is_dismissed.set()
-        for companion in self._companions:
-            companion.executor.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.executor.shutdown(cancel_futures=True)
 
     def _order_shift(self) -> None:
-        last_end, news = self._shift_ends[-1], _news_of(self._workshop)
+        incumbents, last_end = self._leader.incumbents, self._shift_ends[-1]
+        news = _News(
+            incumbents.incumbent, incumbents.outer_bound, incumbents.withdrawals, copy.copy(self._leader.hints)
+        )
         end = last_end + max(self._least_shift, int(_SHIFT_SHARE * last_end))
         self._shift_ends.append(end)
-        self._reports.append([each.executor.submit(each.work_shift, news, end) for each in self._companions])
+        self._reports.append([each.executor.submit(each.work_shift, news, end) for each in self._workers])
 
-    def _read(self, reports: list[Future[_Report]]) -> Iterator[None]:
-        while wait(reports, _POLL_SECONDS).not_done:
+    def _read(self, futures: list[Future[_Report]]) -> Iterator[None]:
+        while wait(futures, _POLL_SECONDS).not_done:
             yield None
-        pool = self._workshop.pool
-        for best, is_finished, withdrawals in (report.result() for report in reports):
-            if best is not None:
-                pool.add(best)
+        incumbents = self._leader.incumbents
+        for report in (future.result() for future in futures):
+            self._meter.statistics._add(report.effort)
+            if report.best is not None:
+                incumbents.add(report.best)
             # Its proof may rest on a point that the host has rejected since.
-            self._workshop.is_exhausted |= is_finished and withdrawals == pool.withdrawals
+            incumbents.is_proven |= report.is_finished and report.withdrawals == incumbents.withdrawals
 
 
-class _Companion:
+class _Worker:
     """After its construction, only its own thread touches it."""
 
-    def __init__(self, leader: Workshop, is_dismissed: threading.Event) -> None:
-        solver = leader.services.restricted_solver
-        services = replace(leader.services, restricted_solver=solver and solver.twin(is_dismissed.is_set))
-        seed = [int(leader.generator.integers(2**63))]
-        # Its seconds overlap those of the host's thread, so they stay out of the statistics.
-        self._workshop = Workshop(
-            leader.problem,
-            replace(leader.options, threads=1),
-            services,
-            Pool(leader.problem),
-            Meter(Statistics()),
-            seed,
-        )
-        self._workshop.longest_step = leader.longest_step
-        self._workshop.stray, leader.stray = leader.stray, None
-        self._scheduler = Scheduler(self._workshop, companion_techniques(self._workshop))
+    def __init__(self, leader: Context, techniques: list[Technique], is_dismissed: threading.Event) -> None:
+        lead, meter = leader.tools, Meter(Statistics())
+        meter.longest_step = lead.meter.longest_step
+        solver = lead.services.exact_solver
+        services = replace(lead.services, exact_solver=solver and solver.twin(is_dismissed.is_set))
+        tools = Tools(leader.problem, lead.options, services, meter, [int(lead.generator.integers(2**63))])
+        self._context = Context(tools, Incumbents(leader.problem))
+        self._context.hints.to_repair, leader.hints.to_repair = leader.hints.to_repair, None
+        self._scheduler = Scheduler(self._context, techniques)
         self._is_dismissed = is_dismissed
         self._last_news: _News | None = None
-        self.executor = ThreadPoolExecutor(1, thread_name_prefix="scylla-companion")
+        self.executor = ThreadPoolExecutor(1, thread_name_prefix="scylla-worker")
 
     def work_shift(self, news: _News, end: int) -> _Report:
-        workshop = self._workshop
+        context, meter = self._context, self._context.tools.meter
         self._hear(news, self._last_news)
         self._last_news = news
-        while workshop.work < end and not workshop.is_finished and not self._is_dismissed.is_set():
+        while meter.work < end and not context.is_finished and not self._is_dismissed.is_set():
             with np.errstate(all="ignore"):
                 self._scheduler.step()
-        best, workshop.pool.unjudged = workshop.pool.unjudged, None
-        return _Report(best, workshop.is_finished, news.withdrawals)
+        best, context.incumbents.unjudged = context.incumbents.unjudged, None
+        return _Report(best, context.is_finished, news.withdrawals, meter.statistics._take_effort())
 
     def _hear(self, news: _News, last: _News | None) -> None:
-        workshop, pool = self._workshop, self._workshop.pool
-        pool.outer_bound = news.outer_bound
+        incumbents, hints = self._context.incumbents, self._context.hints
+        incumbents.outer_bound = news.outer_bound
         if last is not None and news.withdrawals > last.withdrawals:
-            pool.withdraw()
-            workshop.is_exhausted = False
-        if news.incumbent and news.incumbent.objective < pool.best_objective:
-            pool.keep(news.incumbent)
-        workshop.relaxed, workshop.reluctance = news.relaxed, news.reluctance
-        if last is None or news.prospect is not last.prospect:
-            workshop.prospect = news.prospect
-        if news.near_miss_violations < workshop.near_miss_violations:
-            workshop.near_miss, workshop.near_miss_violations = news.near_miss, news.near_miss_violations
-
-
-def _news_of(workshop: Workshop) -> _News:
-    pool = workshop.pool
-    hints = (workshop.relaxed, workshop.reluctance, workshop.prospect, workshop.near_miss)
-    return _News(pool.incumbent, pool.outer_bound, pool.withdrawals, *hints, workshop.near_miss_violations)
+            incumbents.withdraw()
+        if news.incumbent and news.incumbent.objective < incumbents.best_objective:
+            incumbents.keep(news.incumbent)
+        hints.relaxed, hints.reduced_costs = news.hints.relaxed, news.hints.reduced_costs
+        if last is None or news.hints.superoptimal is not last.hints.superoptimal:
+            hints.superoptimal = news.hints.superoptimal
+        if news.hints.near_miss_violations < hints.near_miss_violations:
+            hints.near_miss, hints.near_miss_violations = news.hints.near_miss, news.hints.near_miss_violations

@@ -48,7 +48,7 @@ def gap(value, best):
 def score(problem, to_model, best, work_limit, options):
     """The final gap, the primal integral, and the share of the work that passed without a solution."""
     budget = Budget(options)
-    search = Search(problem, options, Statistics(), Services(restricted_solver=ScipSolver(lambda: False)), budget)
+    search = Search(problem, options, Statistics(), Services(exact_solver=ScipSolver(lambda: False)), budget)
     current, since, area, first = 2.0, 0, 0.0, work_limit
     for candidate in search.run(Call(Stage.ROOT, alone=True)):
         if budget.work > work_limit or current < 1e-9:

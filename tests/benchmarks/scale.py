@@ -22,9 +22,9 @@ from scylla_scip.engines.lp.relaxation import Relaxation
 from scylla_scip.engines.lp.scaling import scale_factors
 from scylla_scip.heuristics.finishing import Finisher
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.pool import Pool
+from scylla_scip.heuristics.incumbents import Pool
 from scylla_scip.heuristics.pump.pump import Pump
-from scylla_scip.heuristics.workshop import Workshop
+from scylla_scip.heuristics.tools import Workshop
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.plugin.loading import load_kernels
 from scylla_scip.scip.subsolvers.exact import ScipSolver
@@ -49,7 +49,7 @@ def resident_bytes(field):
 def longest_step(problem, passes):
     """Run the default search. Sub-MIPs are left out of the result, since they watch the limits themselves."""
     looks = [time.perf_counter()]
-    services = Services(restricted_solver=ScipSolver(lambda: bool(looks.append(time.perf_counter()))))
+    services = Services(exact_solver=ScipSolver(lambda: bool(looks.append(time.perf_counter()))))
     budget = Budget(Options())
     search = Search(problem, Options(), Statistics(), services, budget)
     for candidate in search.run(Call(Stage.ROOT, alone=True)):

@@ -5,7 +5,7 @@ import weakref
 from types import SimpleNamespace
 
 from scylla_scip.scip.plugin import exchange, solve
-from scylla_scip.search.call import Candidate
+from scylla_scip.core.protocols import Candidate
 
 
 def script(monkeypatch, steps=lambda search, call: (), wants=lambda call: True):

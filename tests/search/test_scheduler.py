@@ -6,8 +6,8 @@ from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.pool import Pool
-from scylla_scip.heuristics.workshop import Workshop
+from scylla_scip.heuristics.incumbents import Pool
+from scylla_scip.heuristics.tools import Workshop
 from scylla_scip.search.scheduler import Scheduler, Technique
 from tests.tiny import covering_problem
 

@@ -8,7 +8,7 @@ from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.heuristics import workshop
+from scylla_scip.heuristics import tools
 from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.call import Call, Stage
@@ -19,7 +19,7 @@ ALONE = Call(Stage.ROOT, alone=True)
 
 
 def new_search(problem, statistics=None, solver=None, **options):
-    services = Services(restricted_solver=solver or ScipSolver(lambda: False))
+    services = Services(exact_solver=solver or ScipSolver(lambda: False))
     return Search(problem, Options(**options), statistics or Statistics(), services, Budget(Options(**options)))
 
 
@@ -130,7 +130,7 @@ def test_the_round_limit_ends_a_call():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_saving_memory_still_reaches_scipys_optimum(seed, monkeypatch):
-    monkeypatch.setattr(workshop, "_LARGE_NONZEROS", 0)
+    monkeypatch.setattr(tools, "_LARGE_NONZEROS", 0)
     problem = random_problem(seed, integers=12, continuous=seed % 4, rows=8)
     found = solutions(new_search(problem), 4000)
     assert all(problem.is_feasible(candidate.point) for candidate in found)

@@ -11,9 +11,9 @@ import pytest
 from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.heuristics import workshop
+from scylla_scip.heuristics import tools
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.pool import Pool
+from scylla_scip.heuristics.incumbents import Pool
 from scylla_scip.search import workers
 from tests.search.test_search import ALONE, new_search, objectives, solutions
 from tests.tiny import covering_problem, optimum, random_problem
@@ -103,7 +103,7 @@ def test_a_companions_rejected_optimum_does_not_end_the_search():
     ],
 )
 def test_threads_go_to_the_products_first(nonzeros_per_thread, options, expected, monkeypatch):
-    monkeypatch.setattr(workshop, "_NONZEROS_PER_THREAD", nonzeros_per_thread)
+    monkeypatch.setattr(tools, "_NONZEROS_PER_THREAD", nonzeros_per_thread)
     problem = covering_problem(0)  # About 2,400 nonzeros.
-    shop = workshop.Workshop(problem, Options(**options), Services(), Pool(problem), Meter(Statistics()), [0])
+    shop = tools.Workshop(problem, Options(**options), Services(), Pool(problem), Meter(Statistics()), [0])
     assert (shop.projection_threads, shop.companion_count) == expected

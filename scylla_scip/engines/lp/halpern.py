@@ -28,7 +28,7 @@ _WEIGHT_RANGE = 1e8  # How far the primal weight may go from the ratio of the co
 
 
 class HalpernProjector:
-    """A `seams.Projector`. The first projection also scales and packs the matrix, outside its work limit."""
+    """A `protocols.Projector`. The first projection also scales and packs the matrix, outside its work limit."""
 
     iterations: int
     relative_error: float  # By PDLP's test, at the last measured candidate.

@@ -49,7 +49,7 @@ def parameters(tolerance: float, iteration_limit: int, threads: int = 1) -> Any:
 
 
 class PdlpProjector:
-    """A `seams.Projector`."""
+    """A `protocols.Projector`."""
 
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         self._split = SplitProblem(problem)

@@ -109,7 +109,7 @@ class Diver:
         return self.bounds()[0] + 0.0
 
     def round(self, order: Indices, wanted: Floats) -> Sliced[Floats]:
-        """The paper's fix-and-propagate (section 2.3), with no second thoughts. See `seams.Rounder`."""
+        """The paper's fix-and-propagate (section 2.3), with no second thoughts. See `protocols.Rounder`."""
         yield from self.begin()
         yield from self.force(new_agenda(order, wanted), repair=False)
         return np.clip(wanted, *self.bounds())

@@ -8,7 +8,7 @@ from scylla_scip.engines.walk.moves import jump, new_walk
 from scylla_scip.engines.walk.steps import walk_on
 
 
-class LocalSearch:
+class Walker:
     """A walk over one problem's points, which seeks a feasible one and then ever better ones."""
 
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:

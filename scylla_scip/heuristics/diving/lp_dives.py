@@ -7,60 +7,64 @@ from functools import partial
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices
-from scylla_scip.core.protocols import Outcome, Sliced
-from scylla_scip.core.restriction import Restriction
+from scylla_scip.core.protocols import Objective, Outcome, Sliced
 from scylla_scip.engines.propagation.agenda import new_agenda
+from scylla_scip.engines.subproblems.restriction import Restriction
+from scylla_scip.engines.subproblems.subproblem import Subproblem
 from scylla_scip.heuristics import orders
-from scylla_scip.heuristics.finishing import Finisher
-from scylla_scip.heuristics.pump.objective import original
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.protocol import Steps, attempt
+from scylla_scip.heuristics.sub_mip import solve_subproblem
 
-_FINDER = "LP dive"
 # Care scales a dive's iterations, its tolerances and its number of stages.
 _CARE_GROWTH, _MOST_CARE = 1.5, 8.0
 _ROOT_ITERATIONS, _STAGE_ITERATIONS = 200, 60
 _TOLERANCE = 1e-3
 _BATCH_SHARE = 0.25  # Of the point's distance to integrality.
+_MOST_STAGES = 10  # Over that share.
 _STAGE_CONFLICTS = 20
 _LEG_STAGES = 4  # After each leg the point is rounded, and other techniques get their turns.
 _INTEGRALITY = 1e-5
+_NEARLY_INTEGRAL = 0.02  # A distance from which plain rounding does the rest.
+_ORDER_NOISE = 0.03
 _SHUNNED_SHARE = 0.4  # Of the unused variables, in one stage.
 _SHRINK_AT = 0.6  # The share of open columns at which a smaller LP is worth its set-up.
 _LARGEST_PART = 0.15  # Of a large problem's columns: a larger copy would take too much memory.
+# The rest goes to a sub-MIP once it is small. An open integer counts as many nonzeros, and "small" grows with the work.
+_SMALL_SIZE, _INTEGER_SIZE, _WORK_PER_SIZE = 30_000, 20, 50_000
+_SUB_MIP_WORK, _SUB_MIP_SHARE = 10**8, 0.1  # At least so much, and that share of all work so far.
 
 
-def lp_dives(finisher: Finisher) -> Sliced[None]:
+def lp_dives(context: Context) -> Steps[None]:
     """Each dive starts from a better LP point than the last, and takes more care."""
-    workshop = finisher.workshop
-    problem, root = workshop.problem, workshop.halpern
-    objective, care = original(problem), 1.0
+    problem, root = context.problem, context.tools.halpern
+    objective, care = Objective.of(problem), 1.0
     for rounds_up in itertools.cycle((True, False)):
         for _ in range(2):
             work_limit = int(_ROOT_ITERATIONS * care * root.iteration_work)
-            outcome = yield from workshop.meter.project(root, objective, _TOLERANCE / care**2, work_limit)
-            relaxed = workshop.note_relaxation(root)
+            outcome = yield from context.tools.meter.project(root, objective, _TOLERANCE / care**2, work_limit)
+            relaxed = context.hints.note_relaxation(root)
             if outcome is Outcome.CONVERGED and root.iterations > 0:
-                workshop.lp_bound = problem.objective(relaxed)
-            yield from _round(finisher, relaxed)
-        yield from _LpDive(finisher, care, rounds_up).run()
+                context.hints.lp_bound = problem.objective(relaxed)
+            yield from _round(context, relaxed)
+        yield from _LpDive(context, care, rounds_up).run()
         care = min(_CARE_GROWTH * care, _MOST_CARE)
 
 
-def _round(finisher: Finisher, point: Floats) -> Sliced[None]:
+def _round(context: Context, point: Floats) -> Steps[None]:
     """Like the pump's, the rounding of a projected point ends a round."""
-    workshop = finisher.workshop
-    yield from finisher.round(partial(orders.largest_first, workshop.problem, point, workshop.generator), _FINDER)
-    yield from workshop.meter.end_round()
+    yield from context.finisher.round(partial(orders.largest_first, context.problem, point, context.tools.generator))
+    yield from context.tools.meter.end_round()
 
 
 class _LpDive:
-    def __init__(self, finisher: Finisher, care: float, rounds_up: bool) -> None:
-        self._finisher = finisher
-        self._workshop = finisher.workshop
-        self._problem = self._workshop.problem
+    def __init__(self, context: Context, care: float, rounds_up: bool) -> None:
+        self._context, self._problem = context, context.problem
+        self._tools, self._meter = context.tools, context.tools.meter
         self._care = care
         self._rounds_up = rounds_up  # Else to the nearest integer.
         self._share = _BATCH_SHARE / math.sqrt(care)
-        self._projector = self._workshop.halpern.fork()
+        self._projector = self._tools.halpern.fork()
         self._point = self._projector.primal()
         self._decided = np.zeros(0, np.uint32)
         self._has_tried_sub_mip = False
@@ -68,22 +72,20 @@ class _LpDive:
         self._part = self._problem
         self._columns, self._rows = (np.arange(len(each), dtype=np.uint32) for each in (self._point, self._part.lhs))
 
-    def run(self) -> Sliced[None]:
-        for _ in range(int(10 / self._share / _LEG_STAGES)):
-            goes_on = yield from self._workshop.undisturbed(self._leg())
-            yield from _round(self._finisher, self._point)
+    def run(self) -> Steps[None]:
+        for _ in range(int(_MOST_STAGES / self._share / _LEG_STAGES)):
+            goes_on = yield from attempt(self._leg())
+            yield from _round(self._context, self._point)
             if not goes_on:
                 return
 
-    def _leg(self) -> Sliced[bool]:
+    def _leg(self) -> Steps[bool]:
         """Repeat the fixings so far, as others have used the diver, and add some stages. False at the dive's end."""
-        workshop = self._workshop
-        meter, diver = workshop.meter, workshop.diver
-        yield from meter.phase("rounding", diver.begin(self._finisher.cutoff))
+        yield from self._meter.phase("rounding", self._tools.diver.begin(self._context.incumbents.cutoff))
         if len(self._decided) and not (yield from self._fix(self._decided, np.rint(self._point))):
             return False
         for _ in range(_LEG_STAGES):
-            with meter.timing("rounding"):
+            with self._meter.timing("rounding"):
                 batch, wanted = self._next_batch()
                 self._decided = np.concatenate((self._decided, batch[~np.isin(batch, self._decided, kind="table")]))
             yield 20 * self._problem.column_count + self._part.size + 200_000
@@ -96,19 +98,18 @@ class _LpDive:
         return True
 
     def _fix(self, variables: Indices, wanted: Floats) -> Sliced[bool]:
-        with self._workshop.meter.timing("rounding"):
-            job = self._workshop.diver.fix(new_agenda(variables, wanted), _STAGE_CONFLICTS)
-        return self._workshop.meter.phase("rounding", job)
+        with self._meter.timing("rounding"):
+            job = self._tools.diver.fix(new_agenda(variables, wanted), _STAGE_CONFLICTS)
+        return self._meter.phase("rounding", job)
 
     def _is_small(self) -> bool:
-        size = self._part.size + 20 * self._workshop.diver.free_count
-        return self._part is not self._problem and size < max(30_000, self._workshop.work / 50_000)
+        size = self._part.size + _INTEGER_SIZE * self._tools.diver.free_count
+        return self._part is not self._problem and size < max(_SMALL_SIZE, self._meter.work / _WORK_PER_SIZE)
 
-    def _solve_the_rest(self) -> Sliced[bool | None]:
-        workshop = self._workshop
-        work_limit = max(10**8, workshop.work // 10)
-        job = self._finisher.solve_within(*workshop.diver.exact_bounds(), self._point, work_limit, _FINDER)
-        return workshop.meter.phase("neighbourhoods", job)
+    def _solve_the_rest(self) -> Steps[bool | None]:
+        work_limit = int(max(_SUB_MIP_WORK, _SUB_MIP_SHARE * self._meter.work))
+        job = solve_subproblem(self._context, Subproblem(*self._tools.diver.exact_bounds()), self._point, work_limit)
+        return self._meter.phase("neighbourhoods", job)
 
     def _next_batch(self) -> tuple[Indices, Floats]:
         """The surest of the fractional variables and their values, and then some that the LP shuns."""
@@ -116,14 +117,14 @@ class _LpDive:
         distances = np.abs(point - wanted)
         fractional = np.flatnonzero(self._problem.is_integer & (distances > _INTEGRALITY))
         distance = distances[fractional].sum()
-        if distance < 0.02:
+        if distance < _NEARLY_INTEGRAL:
             return np.zeros(0, np.uint32), wanted
         if self._rounds_up:
             wanted[fractional] = (np.floor if orders.is_mostly_high(self._problem, point) else np.ceil)(
                 point[fractional]
             )
         moves = np.abs(wanted - point)[fractional]
-        ranking = np.argsort(moves + self._workshop.generator.uniform(0, 0.03, len(moves)))
+        ranking = np.argsort(moves + self._tools.generator.uniform(0, _ORDER_NOISE, len(moves)))
         # Raising a variable pushes its rivals down too, so that moves the point twice as far.
         count = 1 + np.searchsorted(np.cumsum(moves[ranking]), self._share * distance / (1 + self._rounds_up))
         return np.concatenate((fractional[ranking[:count]], self._shunned())).astype(np.uint32), wanted
@@ -131,7 +132,7 @@ class _LpDive:
     def _shunned(self) -> Indices:
         """The unused integer variables with the greatest reduced costs. Enough stay to give the LP a choice."""
         part, values = self._part, self._point[self._columns]
-        lower, upper = (bounds[self._columns] for bounds in self._workshop.diver.bounds())
+        lower, upper = (bounds[self._columns] for bounds in self._tools.diver.bounds())
         is_open = part.is_integer & (lower < upper)
         unused = np.flatnonzero(is_open & (values < lower + 1e-4))
         used_count = np.count_nonzero(is_open) - len(unused)
@@ -144,14 +145,15 @@ class _LpDive:
 
     def _project(self) -> Sliced[bool]:
         """Bring the point up to date with the fixings. False if they leave the LP no point."""
-        workshop = self._workshop
-        yield from workshop.meter.phase("projection", self._follow_fixings())
+        yield from self._meter.phase("projection", self._follow_fixings())
         projector, part = self._projector, self._part
         # A smaller LP gets more iterations.
         work_limit = _STAGE_ITERATIONS * math.sqrt(
-            self._care * projector.iteration_work * workshop.halpern.iteration_work
+            self._care * projector.iteration_work * self._tools.halpern.iteration_work
         )
-        outcome = yield from workshop.meter.project(projector, original(part), _TOLERANCE / self._care, int(work_limit))
+        outcome = yield from self._meter.project(
+            projector, Objective.of(part), _TOLERANCE / self._care, int(work_limit)
+        )
         if outcome is Outcome.FAILED:
             return False
         self._point[self._columns] = projector.primal()
@@ -159,11 +161,11 @@ class _LpDive:
 
     def _follow_fixings(self) -> Sliced[None]:
         """Give the LP the diver's bounds, and drop its fixed variables if they are many."""
-        lower, upper = self._workshop.diver.exact_bounds()
+        lower, upper = self._tools.diver.exact_bounds()
         is_open = lower < upper
         open_count = np.count_nonzero(is_open)
         most_open = _SHRINK_AT * len(self._columns)
-        if self._workshop.is_large:
+        if self._tools.is_large:
             most_open = min(most_open, _LARGEST_PART * len(is_open))
         # A jump back can also free a variable that the LP has dropped.
         if open_count < most_open or open_count > np.count_nonzero(is_open[self._columns]):

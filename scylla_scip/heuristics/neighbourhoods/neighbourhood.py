@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.propagation.agenda import new_agenda
+from scylla_scip.engines.subproblems.subproblem import Subproblem
 from scylla_scip.heuristics import orders
-from scylla_scip.heuristics.finishing import Finisher
+from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK
 from scylla_scip.heuristics.neighbourhoods.rules import Rule
 from scylla_scip.heuristics.orders import ORDER_WORK, Guide
+from scylla_scip.heuristics.protocol import Steps, attempt
+from scylla_scip.heuristics.sub_mip import solve_subproblem
 
 _FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 1000, 10
 _FIRST_STEP, _LEAST_STEP = 2.0, 1.15  # The factor by which the size changes. It falls with each change of direction.
@@ -17,67 +19,70 @@ _LEAST_WORK, _WORK_SHARE = 50_000_000, 0.05  # For one sub-MIP: a share of all w
 _FIXING_CONFLICTS = 30
 
 
-class Neighbourhood:
-    """Searches the neighbourhoods of one rule, and sizes them so that about half are solved within the work limit."""
+def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
+    """Search the neighbourhoods of one rule, and size them so that about half are solved within the work limit."""
+    size = _Size(int(np.count_nonzero(context.problem.is_integer)))
+    while True:
+        bound = context.incumbents.bound
+        was_easy = yield from attempt(_search_one(context, rule, size))
+        if was_easy or context.incumbents.bound == bound:
+            size.change(grow=was_easy)
 
-    def __init__(self, finisher: Finisher, rule: Rule) -> None:
-        self._finisher = finisher
-        self._workshop = finisher.workshop
-        self._rule = rule
-        self._fixable = int(np.count_nonzero(self._workshop.problem.is_integer))
-        self._free = min(_FIRST_SHARE * self._fixable, _FIRST_MOST) + _FEWEST_FREE
+
+class _Size:
+    """How many integer variables stay free."""
+
+    def __init__(self, integers: int) -> None:
+        self._integers = integers
+        self.free = min(_FIRST_SHARE * integers, _FIRST_MOST) + _FEWEST_FREE
         self._step = _FIRST_STEP
         self._last_grew = True
 
-    def run(self) -> Sliced[None]:
-        workshop = self._workshop
-        while True:
-            bound = workshop.pool.bound
-            was_easy = yield from workshop.undisturbed(self._search_one())
-            if was_easy or workshop.pool.bound == bound:
-                self._resize(grow=was_easy)
+    @property
+    def is_whole(self) -> bool:
+        return self.free >= self._integers
 
-    def _resize(self, grow: bool) -> None:
+    def change(self, grow: bool) -> None:
         if grow != self._last_grew:
             self._step = max(self._step**0.7, _LEAST_STEP)
         self._last_grew = grow
-        free = self._free * self._step if grow else self._free / self._step
-        self._free = max(min(free, self._fixable + 1), _FEWEST_FREE / 2)
+        free = self.free * self._step if grow else self.free / self._step
+        self.free = max(min(free, self._integers + 1), _FEWEST_FREE / 2)
 
-    def _search_one(self) -> Sliced[bool]:
-        """True if the neighbourhood was searched to the end."""
-        workshop, finder = self._workshop, self._rule.__name__
-        problem, meter = workshop.problem, workshop.meter
-        with meter.timing("neighbourhoods"):
-            guide = self._rule(workshop)
-        yield NEARNESS_WORK * problem.size + ORDER_WORK * problem.column_count + 200_000
-        bounds = yield from meter.phase("neighbourhoods", self._fix(guide))
-        if bounds is None:
-            return True
-        work_limit = int(max(_LEAST_WORK, _WORK_SHARE * workshop.work))
-        job = self._finisher.solve_within(*bounds, guide.wanted, work_limit, finder)
-        is_proven = yield from meter.phase("neighbourhoods", job)
-        if is_proven is None:
-            return (yield from self._round_the_rest(guide, finder))
-        workshop.is_exhausted |= bool(is_proven) and self._free >= self._fixable and not problem.curvature.any()
-        return bool(is_proven)
 
-    def _fix(self, guide: Guide) -> Sliced[tuple[Floats, Floats] | None]:
-        """The neighbourhood's bounds, or None if conflicts show that it is too narrow."""
-        problem, diver, free = self._workshop.problem, self._workshop.diver, int(self._free)
-        yield from diver.begin(self._finisher.cutoff)
-        if free >= self._fixable:
-            return problem.lower, problem.upper
-        is_reached = yield from diver.fix(new_agenda(*guide), _FIXING_CONFLICTS, free_target=free)
-        if not is_reached and (diver.is_exhausted or diver.free_count > 3 * free):
-            return None
-        return diver.exact_bounds()
+def _search_one(context: Context, rule: Rule, size: _Size) -> Steps[bool]:
+    """True if the neighbourhood was searched to the end."""
+    problem, meter = context.problem, context.tools.meter
+    with meter.timing("neighbourhoods"):
+        guide = rule(context)
+    yield NEARNESS_WORK * problem.size + ORDER_WORK * problem.column_count + 200_000
+    subproblem = yield from meter.phase("neighbourhoods", _fix(context, guide, size))
+    if subproblem is None:
+        return True
+    job = solve_subproblem(context, subproblem, guide.wanted, int(max(_LEAST_WORK, _WORK_SHARE * meter.work)))
+    is_proven = yield from meter.phase("neighbourhoods", job)
+    if is_proven is None:
+        return (yield from _round_the_rest(context, guide))
+    context.incumbents.is_proven |= is_proven and size.is_whole and not problem.curvature.any()
+    return is_proven
 
-    def _round_the_rest(self, guide: Guide, finder: str) -> Sliced[bool]:
-        """For want of a sub-MIP. True if that changed nothing, which calls for a larger neighbourhood."""
-        workshop = self._workshop
-        hint = guide.wanted if workshop.relaxed is None else workshop.relaxed
-        with workshop.meter.timing("rounding"):
-            rest = orders.by_chance(workshop.problem, hint, workshop.generator)
-        point = yield from self._finisher.round_the_rest(rest, finder)
-        return bool((point == guide.wanted)[workshop.problem.is_integer].all())
+
+def _fix(context: Context, guide: Guide, size: _Size) -> Sliced[Subproblem | None]:
+    """None if conflicts show that the neighbourhood is too narrow."""
+    diver, free = context.tools.diver, int(size.free)
+    yield from diver.begin(context.incumbents.cutoff)
+    if size.is_whole:
+        return Subproblem(context.problem.lower, context.problem.upper)
+    is_reached = yield from diver.fix(new_agenda(*guide), _FIXING_CONFLICTS, free_target=free)
+    if not is_reached and (diver.is_exhausted or diver.free_count > 3 * free):
+        return None
+    return Subproblem(*diver.exact_bounds())
+
+
+def _round_the_rest(context: Context, guide: Guide) -> Sliced[bool]:
+    """For want of a sub-MIP. True if that changed nothing, which calls for a larger neighbourhood."""
+    hint = guide.wanted if context.hints.relaxed is None else context.hints.relaxed
+    with context.tools.meter.timing("rounding"):
+        rest = orders.by_chance(context.problem, hint, context.tools.generator)
+    point = yield from context.finisher.round_the_rest(rest)
+    return bool((point == guide.wanted)[context.problem.is_integer].all())

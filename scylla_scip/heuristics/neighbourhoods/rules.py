@@ -6,50 +6,51 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices
 from scylla_scip.heuristics import orders
+from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
 from scylla_scip.heuristics.orders import Guide
-from scylla_scip.heuristics.workshop import Workshop
 
-Rule = Callable[[Workshop], Guide]
+Rule = Callable[[Context], Guide]
 
-_RELUCTANCE_WEIGHT = 0.01  # Reduced costs only break ties between distances.
+_REDUCED_COST_WEIGHT = 0.01  # Reduced costs only break ties between distances.
 
 
-def agreement(workshop: Workshop) -> Guide:
-    """Fix what the incumbent shares with the LP point (RINS)."""
-    centre, generator = _centre(workshop), workshop.generator
-    relaxed = centre if workshop.relaxed is None else workshop.relaxed
+def rins(context: Context) -> Guide:
+    """Fix what the incumbent shares with the LP point."""
+    centre, generator = _centre(context), context.tools.generator
+    relaxed = centre if context.hints.relaxed is None else context.hints.relaxed
     noise = generator.uniform(0, generator.choice((0.003, 0.1, 0.5)), len(centre))
-    key = np.abs(centre - relaxed) - _RELUCTANCE_WEIGHT * workshop.reluctance + noise
-    return Guide(orders.integers_by(workshop.problem, key), centre)
+    key = np.abs(centre - relaxed) - _REDUCED_COST_WEIGHT * context.hints.reduced_costs + noise
+    return Guide(orders.integers_by(context.problem, key), centre)
 
 
-def region(workshop: Workshop) -> Guide:
+def region(context: Context) -> Guide:
     """Free integer variables that share rows."""
-    centre = _centre(workshop)
-    return Guide(_far_to_near(workshop, centre), centre)
+    centre = _centre(context)
+    return Guide(_far_to_near(context, centre), centre)
 
 
-def mending(workshop: Workshop) -> Guide:
+def repair(context: Context) -> Guide:
     """Free what lies around the violated rows of a point that would beat the incumbent."""
-    problem, centre = workshop.problem, _centre(workshop) if workshop.prospect is None else workshop.prospect
-    order = _far_to_near(workshop, centre)
-    if workshop.generator.random() < 0.5:
+    problem, superoptimal = context.problem, context.hints.superoptimal
+    centre = _centre(context) if superoptimal is None else superoptimal
+    order = _far_to_near(context, centre)
+    if context.tools.generator.random() < 0.5:
         # Variables that are unused and dear may as well be fixed wherever they lie.
-        firmness = workshop.reluctance * (centre <= problem.lower)
+        firmness = context.hints.reduced_costs * (centre <= problem.lower)
         order = order[np.argsort(np.linspace(0, 1, len(order)) - firmness[order])]
     return Guide(order, centre)
 
 
-def _centre(workshop: Workshop) -> Floats:
-    points = (workshop.pool.best, workshop.near_miss)
+def _centre(context: Context) -> Floats:
+    points = (context.incumbents.best, context.hints.near_miss)
     centre = next((point for point in points if point is not None), 0.0)
-    return np.clip(centre, workshop.problem.lower, workshop.problem.upper)
+    return np.clip(centre, context.problem.lower, context.problem.upper)
 
 
-def _far_to_near(workshop: Workshop, centre: Floats) -> Indices:
+def _far_to_near(context: Context, centre: Floats) -> Indices:
     """The integer variables, ending at the violated rows, or else at a few random ones: often ones with a cost."""
-    problem, generator = workshop.problem, workshop.generator
+    problem, generator = context.problem, context.tools.generator
     seeds = np.flatnonzero(problem.columns.times(problem.violated_rows(centre).astype(float)))
     if len(seeds) == 0:
         could_save = np.where(problem.cost > 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0)

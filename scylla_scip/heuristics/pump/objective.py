@@ -8,14 +8,10 @@ from scylla_scip.core.protocols import Objective
 _LEAST_WEIGHT = 1e-4
 
 
-def original(problem: Problem) -> Objective:
-    return Objective(problem.cost, problem.curvature)
-
-
 def objective_weight(problem: Problem, alpha: float, round_number: int) -> float:
     """The paper's alpha^K."""
     weight = alpha**round_number
-    return weight if weight >= _LEAST_WEIGHT and (problem.cost.any() or problem.curvature.any()) else 0.0
+    return weight if weight >= _LEAST_WEIGHT and problem.has_objective else 0.0
 
 
 def blend(problem: Problem, target: Floats, weight: float, distance: str) -> Objective:

@@ -9,7 +9,7 @@ import numpy as np
 from pyscipopt import SCIP_STAGE
 
 from scylla_scip.core.options import Options
-from scylla_scip.core.protocols import Services
+from scylla_scip.core.protocols import Candidate, Services
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.plugin import host
@@ -18,7 +18,7 @@ from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.scip.subsolvers.simplex import SimplexProjector
 from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call, Candidate, Stage
+from scylla_scip.search.call import Call, Stage
 from scylla_scip.search.search import Search
 
 # Rejections in a row that end a call. Where the search sees every constraint, they come from tolerances and pass.
@@ -49,7 +49,7 @@ class Exchange:
         services = Services(
             simplex=functools.partial(SimplexProjector, should_stop=should_stop),
             rounder=ProbingRounder(self._model, self.extraction, should_stop) if is_probing else None,
-            restricted_solver=ScipSolver(should_stop),
+            exact_solver=ScipSolver(should_stop),
         )
         return Search(self.extraction.problem, self._options, self._statistics, services, self._budget)
 
@@ -108,7 +108,7 @@ class Exchange:
         if model.getNBestSolsFound() > best_solutions:
             self._best_solutions_seen = model.getNBestSolsFound()
             solution = Solution(model.getSolvingTime(), model.getPrimalbound(), candidate.finder)
-            self._statistics.solutions.append(solution)
+            self._statistics._note_solution(solution)
             if self._options.verbosity:
                 host.log(model, f"solution {solution.objective:.9g} by {solution.finder}")
         return accepted

@@ -17,7 +17,7 @@ _PASSES_FOR_PRESOLVE = 5
 
 
 class ScipSolver:
-    """A `seams.RestrictedSolver`. A solve is one slice, however long: it watches `should_stop` by itself."""
+    """A `protocols.ExactSolver`. A solve is one slice, however long: it watches `should_stop` by itself."""
 
     def __init__(self, should_stop: Callable[[], bool]) -> None:
         self._should_stop = should_stop

@@ -19,7 +19,7 @@ _WORK_PER_ROW = 20  # At each fixing, some of SCIP's handlers look over all thei
 
 
 class ProbingRounder:
-    """A `seams.Rounder` for use inside `heurexec`, within the current node's bounds.
+    """A `protocols.Rounder` for use inside `heurexec`, within the current node's bounds.
 
     A rounding is one slice, for SCIP must not be left in probing mode. It watches `should_stop` by itself.
     """

@@ -1,4 +1,4 @@
-"""What `seams.Projector` promises, for our PDHG and for PDLP."""
+"""What `protocols.Projector` promises, for our PDHG and for PDLP."""
 
 import numpy as np
 import pyscipopt

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.engines.walk.walker import LocalSearch
+from scylla_scip.engines.walk.walker import Walker
 from tests.engines.lp.relaxations import finish
 from tests.tiny import covering_problem, optimum, random_problem
 
 
 def walk(problem, start, work, stop_at_local_optimum=False):
-    walker = LocalSearch(problem, np.random.default_rng(0))
+    walker = Walker(problem, np.random.default_rng(0))
     finish(walker.start(start))
     walker.aim_below(np.inf, 1e-6)
     return finish(walker.walk(work, stop_at_local_optimum))[0], walker

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.heuristics.pool import Pool
+from scylla_scip.heuristics.incumbents import Pool
 
 
 def pool_after(*values):

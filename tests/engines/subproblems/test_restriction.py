@@ -1,6 +1,6 @@
 import numpy as np
 
-from scylla_scip.core.restriction import Restriction
+from scylla_scip.engines.subproblems.restriction import Restriction
 from tests.tiny import feasible_points, random_problem
 
 

@@ -3,17 +3,19 @@
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.search.call import Candidate
+from scylla_scip.core.protocols import Candidate
 
 _RELATIVE_GAIN = 1e-6
 
 
-class Pool:
+class Incumbents:
     def __init__(self, problem: Problem) -> None:
         self.incumbent: Candidate | None = None
         self.unjudged: Candidate | None = None
         self.outer_bound = np.inf  # The host's, for which there may be no point.
         self.withdrawals = 0
+        self.is_proven = False
+        self.finder = ""
         self._fallback: Candidate | None = None  # The last incumbent that did not await the host's verdict.
         self._problem = problem
         costs = problem.cost[problem.cost != 0]
@@ -47,11 +49,11 @@ class Pool:
         """The greatest objective that counts as better."""
         return self.bound - self.least_gain
 
-    def offer(self, point: Floats, finder: str) -> bool:
+    def offer(self, point: Floats, finder: str | None = None) -> bool:
         """Add the point if it is feasible, and say whether it is."""
         if not self._problem.is_feasible(point):
             return False
-        self.add(Candidate(point, self._problem.objective(point), finder))
+        self.add(Candidate(point, self._problem.objective(point), finder or self.finder))
         return True
 
     def add(self, candidate: Candidate) -> None:
@@ -72,3 +74,4 @@ class Pool:
         if self.best_objective < self.outer_bound:
             self.incumbent = self._fallback
         self.withdrawals += 1
+        self.is_proven = False

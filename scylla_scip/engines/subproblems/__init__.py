@@ -1,0 +1,1 @@
+"""Smaller problems, cut out of a larger one."""

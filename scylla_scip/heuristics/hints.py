@@ -1,0 +1,35 @@
+"""What one technique has found out about the problem that another can use. No answer's correctness rests on a hint."""
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import Projector
+
+_RECORD_FADING = 1.1  # So that a near miss which cannot be repaired does not hold the place for ever.
+
+
+class Hints:
+    """Points are replaced, never written to, so threads may share them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
+        self.reduced_costs = np.zeros(problem.column_count)  # Their sizes there, mapped to [0, 1).
+        self.lp_bound = -np.inf  # The LP's optimal value, once a projection has reached it.
+        self.near_miss: Floats | None = None  # A recent integral point that violates few rows.
+        self.near_miss_violations = np.inf
+        self.superoptimal: Floats | None = None  # A recent integral point that violates rows but beats the cutoff.
+        self.to_repair: Floats | None = None  # A good point from outside that presolve has cut off.
+
+    def note_relaxation(self, projector: Projector) -> Floats:
+        """Keep the projector's point as the LP optimum, and return it."""
+        problem = self._problem
+        self.relaxed = projector.primal()
+        sizes = np.abs(problem.cost + problem.curvature * self.relaxed - problem.columns.times(projector.dual()))
+        self.reduced_costs = sizes / (sizes + np.median(np.append(sizes[problem.is_integer], 0.0)) + 1e-12)
+        return self.relaxed
+
+    def note_miss(self, point: Floats, violations: float) -> None:
+        self.near_miss_violations *= _RECORD_FADING
+        if violations <= self.near_miss_violations:
+            self.near_miss, self.near_miss_violations = point, violations

@@ -1,0 +1,38 @@
+"""Hands a subproblem to the exact solver, if the work at hand can pay for it."""
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats
+from scylla_scip.engines.subproblems.subproblem import Subproblem
+from scylla_scip.engines.subproblems.tangents import linearised
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.protocol import Forgone, Steps
+
+_LEAST_PASSES = 1500  # Over the subproblem. With less, SCIP seldom gets past its root.
+_ROOT_LP_WORK = 3  # Times the square of the subproblem's rows.
+
+
+def solve_subproblem(context: Context, subproblem: Subproblem, centre: Floats, work_limit: int) -> Steps[bool | None]:
+    """Offer its best point. True if it was searched to the end, and None if it was not tried.
+
+    Squares in the objective are approximated around `centre`.
+    """
+    tools = context.tools
+    if tools.exact_solver is None:
+        return None
+    work_limit = int(min(work_limit, tools.meter.longest_step))
+    restriction = subproblem.cut_from(context.problem)
+    yield restriction.work
+    if restriction.is_infeasible:
+        return True
+    stand_in = linearised(restriction.problem, centre[restriction.free])
+    least_work = _LEAST_PASSES * stand_in.size
+    is_too_slow = least_work > 4 * work_limit or _ROOT_LP_WORK * stand_in.row_count**2 > work_limit
+    if is_too_slow or stand_in.size > tools.largest_exact_size:
+        yield Forgone(work_limit // 2)
+        return None
+    cutoff = context.incumbents.cutoff if subproblem.objective is None else np.inf
+    answer = yield from tools.exact_solver.solve(stand_in, cutoff, max(work_limit, least_work))
+    if answer.point is not None:
+        context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
+    return answer.proven

@@ -1,0 +1,74 @@
+"""The engines for one problem that techniques share, each made when it is first needed."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Projector, Services
+from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.propagation.diver import Diver
+from scylla_scip.engines.walk.walker import Walker
+from scylla_scip.heuristics.meter import Meter
+
+_LARGE_NONZEROS = 1_500_000  # From here the search gives up some speed to save memory.
+_EXACT_SHARE = 0.005  # Of a large problem's size. A sub-MIP takes up to a kilobyte for each nonzero.
+_FIXED_SIZE = 5_000  # What a pass over even a tiny problem costs.
+
+
+class Tools:
+    def __init__(
+        self, problem: Problem, options: Options, services: Services, meter: Meter, seed: list[int], threads: int = 1
+    ) -> None:
+        """`threads` share the projections' matrix products."""
+        self.problem = problem
+        self.options = options
+        self.services = services
+        self.meter = meter
+        self.generator = np.random.default_rng(seed)
+        self.exact_solver = services.exact_solver if options.factorize else None
+        self.is_large = problem.nonzero_count >= _LARGE_NONZEROS
+        self.largest_exact_size = _EXACT_SHARE * problem.size if self.is_large else math.inf
+        self._threads = threads
+        self._diver: Diver | None = None
+        self._repairer: Walker | None = None
+
+    @property
+    def diver(self) -> Diver:
+        self._diver = self._diver or Diver(self.problem, int(self.generator.integers(2**63)))
+        return self._diver
+
+    @property
+    def has_exhausted_dives(self) -> bool:
+        return self._diver is not None and self._diver.is_exhausted
+
+    def repairer(self) -> Walker:
+        repairer = self._repairer or Walker(self.problem, self.generator)
+        self._repairer = None if self.is_large else repairer
+        return repairer
+
+    def make_room(self) -> None:
+        """Before a copy of the problem is made. A new diver costs only a few passes, and what the old one learnt."""
+        if self.is_large:
+            self._diver = None
+
+    @cached_property
+    def halpern(self) -> HalpernProjector:
+        """The projector that stays with the LP optimum. Fork it for other objectives or bounds."""
+        return HalpernProjector(self.problem, self._threads)
+
+    def new_projector(self) -> Projector:
+        """One of the kind that `lpsolver` names."""
+        if self.options.lp_solver == "pdlp":
+            from scylla_scip.engines.lp.pdlp import PdlpProjector
+
+            return PdlpProjector(self.problem, self._threads)
+        if self.options.lp_solver == "simplex" and self.services.simplex is not None:
+            return self.services.simplex(self.problem)
+        return self.halpern.fork()
+
+    def passes(self, count: float) -> int:
+        """The work of so many passes over the problem."""
+        return int(count * (self.problem.size + _FIXED_SIZE))

@@ -1,0 +1,68 @@
+"""The one table of techniques. The portfolio, the finders' labels, the statistics and the ablation all come from it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.diving.blind_dives import blind_dives
+from scylla_scip.heuristics.diving.conflict_search import conflict_search
+from scylla_scip.heuristics.diving.lp_dives import lp_dives
+from scylla_scip.heuristics.local_search.long_walk import long_walk
+from scylla_scip.heuristics.neighbourhoods import rules
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
+from scylla_scip.heuristics.protocol import Steps
+from scylla_scip.heuristics.pump.pump import pump
+from scylla_scip.heuristics.tools import Tools
+
+_LATE = 1500  # Passes. Until then, cheaper techniques gain faster than any neighbourhood.
+
+
+def _always(tools: Tools) -> bool:
+    return True
+
+
+def _own_propagator(tools: Tools) -> bool:
+    """What sees only the rows would drown the points of SCIP's propagators in ones that SCIP rejects."""
+    return tools.services.rounder is None
+
+
+def _own_pdhg(tools: Tools) -> bool:
+    return _own_propagator(tools) and tools.options.lp_solver == "halpern"
+
+
+@dataclass(frozen=True)
+class Technique:
+    name: str  # As users see it.
+    run: Callable[[Context], Steps[None]]  # See `heuristics/protocol.py`.
+    share_before: float  # Of the work, while there is no solution and until results say otherwise.
+    share_after: float
+    needs: Callable[[Tools], bool] = _always
+    on_workers: bool = False  # It needs no projection, and moves to the further threads if there are any.
+    delay: int = 0  # Passes over the problem that others make before it starts.
+    large_factor: float = 1.0  # On its shares in a large problem.
+
+
+# In the order of their first turns.
+TECHNIQUES = (
+    Technique("dive", blind_dives, 0.3, 0.2),
+    Technique("local search", long_walk, 5.0, 2.2, _own_propagator, on_workers=True),
+    Technique("conflict search", conflict_search, 3.0, 0.5, _own_propagator),
+    # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
+    Technique("LP dive", lp_dives, 1.3, 5.0, _own_pdhg, large_factor=5),
+    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 0.6, on_workers=True, delay=_LATE),
+    Technique("region", partial(neighbourhoods, rules.region), 0.3, 0.6, on_workers=True, delay=_LATE),
+    Technique("mending", partial(neighbourhoods, rules.repair), 0, 0.6, on_workers=True, delay=_LATE),
+    Technique("pump", pump, 1.5, 0.4),
+)
+
+
+def portfolio(table: Iterable[Technique], tools: Tools) -> list[Technique]:
+    """Those that the options and the problem allow, with the shares for this problem."""
+    if tools.options.algorithm == "paper":
+        return [each for each in table if each.run is pump]
+    return [_scaled(each, each.large_factor if tools.is_large else 1) for each in table if each.needs(tools)]
+
+
+def _scaled(technique: Technique, factor: float) -> Technique:
+    return replace(technique, share_before=factor * technique.share_before, share_after=factor * technique.share_after)
