@@ -78,7 +78,6 @@ class Scheduler:
                 runner.totals.attempts += 1
                 return _SLICE_OVERHEAD, forgone
             else:
-                runner.misses += step == 0
                 return _SLICE_OVERHEAD + int(step), forgone
 
     def _base_share(self, runner: _Runner) -> float:
