@@ -2,8 +2,8 @@
 
     python tests/benchmarks/reading.py MODEL... [--repeats N]
 
-Each model is timed as .mps and .lp, plain and packed with gzip. The two readers take turns, and each one's best
-time counts. The compiled scans are loaded first, as the command loads all kernels once.
+Each model is timed as .mps and .lp, plain and packed with gzip. The two readers take turns, and each one's least
+processor time counts. The compiled scans are loaded first, as the command loads all kernels once.
 """
 
 import argparse
@@ -12,9 +12,11 @@ import shutil
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 from pyscipopt import Model
 
+from scylla_scip.scip.reading import model as model_reader
 from scylla_scip.scip.reading import read_model
 
 TARGET = 1.15
@@ -25,6 +27,11 @@ def read_with_scip_alone(path):
     model.hideOutput()
     model.readProblem(str(path))
     return model
+
+
+def read_with_our_parser(path):
+    with mock.patch.object(model_reader, "_read_if_plain", return_value=None):
+        return read_model(path)
 
 
 def clean_copies(path, folder):
@@ -39,9 +46,9 @@ def clean_copies(path, folder):
 
 
 def seconds(reader, path):
-    start = time.perf_counter()
+    start = time.process_time()
     model = reader(path)
-    elapsed = time.perf_counter() - start
+    elapsed = time.process_time() - start
     model.freeProb()
     return elapsed
 
@@ -50,16 +57,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("models", nargs="+", type=Path)
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--parser", action="store_true", help="time our own parsers, which take all other dialects")
     arguments = parser.parse_args()
+    reader = read_with_our_parser if arguments.parser else read_model
     print(f"{'model':<32}{'as':<9}{'MB':>7}{'SCIP s':>9}{'ours s':>9}{'ratio':>7}")
     ratios = []
     for path in arguments.models:
         with tempfile.TemporaryDirectory() as folder:
             for copy in clean_copies(path, Path(folder)):
                 read_model(copy)
-                pairs = [
-                    (seconds(read_with_scip_alone, copy), seconds(read_model, copy)) for _ in range(arguments.repeats)
-                ]
+                pairs = [(seconds(read_with_scip_alone, copy), seconds(reader, copy)) for _ in range(arguments.repeats)]
                 alone, ours = map(min, zip(*pairs, strict=True))
                 ratios.append(ours / alone)
                 size = copy.stat().st_size / 1e6

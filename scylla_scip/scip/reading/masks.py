@@ -39,9 +39,20 @@ def _lowest_bit(_typing_context: Any, mask: Any) -> Any:
     return types.uint64(types.uint64), generate
 
 
+@intrinsic
+def _eight_bytes(_typing_context: Any, text: Any, position: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        address = builder.gep(array.data, [arguments[1]])
+        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+
+    return types.uint64(text, types.uint64), generate
+
+
 # Typed as Any, because callers leave out the typing context.
 _compare: Any = _compare_at_once
 lowest_bit: Any = _lowest_bit  # (mask) -> the number of its lowest bit that is set, or 64 if none is.
+eight_bytes: Any = _eight_bytes  # (text, position) -> those from there on, the first lowest. They must all exist.
 
 
 @inline

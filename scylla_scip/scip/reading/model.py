@@ -1,4 +1,7 @@
-"""Reads a model file: makes its text plain, checks it, and hands it to SCIP."""
+"""Reads a model file. SCIP's readers are quick but misread much, so they get only LP and MPS of the plain dialect.
+
+Our own parsers take every other, and every file that SCIP complains of. They name the cause of a fault.
+"""
 
 import contextlib
 import errno
@@ -6,30 +9,38 @@ import mmap
 import os
 import re
 import tempfile
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pyscipopt import Model
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.capi.streams import scip_errors
-from scylla_scip.scip.reading import lp, mps
-from scylla_scip.scip.reading.source import Source
+from scylla_scip.scip.reading import draft, lp, mps, plain
+from scylla_scip.scip.reading.source import ReadingWarning, Source
 from scylla_scip.scip.reading.text import is_plain, plain_text
 from scylla_scip.scip.reading.unpack import COMPRESSED_SUFFIXES, is_compressed, read_blocks
+from scylla_scip.scip.reading.values import INFINITY
 
 MOST_MODEL_BYTES = 2**34
 FORMATS = ("mps", "lp", "rlp", "pip", "cip", "opb", "wbo", "cnf", "fzn", "osil", "nl")
 
 _PLAIN_ENDINGS = (b"\n", b"\nENDATA")  # SCIP itself writes MPS files with no last line feed.
 _EVERY_WARNING = 5  # Only at this verbosity does SCIP tell of the entries that it drops.
+_COMPLAINT = re.compile(r"(?m)^(?!original problem has|Reading Time| +\d+ constraints of type).+")
+_PIP_END = re.compile(rb"(?i)\send\s")
+_PIP_FAULT = re.compile(rb"(?im)^[^\\\n]*?(?<![^\s+\-<>=])(?:nan(?!\S)|[\d.]++,\d|[^\s+\-<>=\\]{65000})")
 
 
 def read_model(path: str | os.PathLike[str], temporary_folder: str | None = None) -> Model:
-    """The model in the file, with SCIP's output hidden. Raises InputError rather than misread it."""
+    """The model in the file, with SCIP's output hidden. Raises InputError rather than misread it.
+
+    A form that tools read differently, or a part that is left out, gives a ReadingWarning.
+    """
     try:
         with _lack_of_memory_as_such(), tempfile.TemporaryDirectory(prefix="scylla-", dir=temporary_folder) as folder:
-            model = _read(Path(path), Path(folder))
+            model, doubts = _read(Path(path), Path(folder))
         if model.getNVars() == 0:
             raise InputError("is not a model: it has no variables")
     except InputError as error:
@@ -38,6 +49,8 @@ def read_model(path: str | os.PathLike[str], temporary_folder: str | None = None
         raise InputError(f"{path}: is too large for this machine's memory") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; reading needs room in the temporary folder (TMPDIR)") from None
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", ReadingWarning, stacklevel=2)
     return model
 
 
@@ -52,20 +65,74 @@ def _lack_of_memory_as_such() -> Iterator[None]:
         raise
 
 
-def _read(file: Path, folder: Path) -> Model:
+def _read(file: Path, folder: Path) -> tuple[Model, list[str]]:
     suffixes = [suffix[1:] for suffix in map(str.lower, file.suffixes) if suffix not in COMPRESSED_SUFFIXES]
     named = suffixes[-1] if suffixes else ""
-    plain = _plain_file(file, folder / "model", is_text=named != "nl")
-    with _mapped(plain) as source:
-        format_ = _format(source, named)
-        if format_ in ("lp", "rlp", "pip"):
-            lp.check(source)
-        spells_infinity = format_ == "mps" and mps.check(source)
-        model, warnings = _read_with_scip(source, plain, format_, folder / "log")
-        if format_ == "mps":
-            mps.check_warnings(source, warnings)
-            mps.mend(model, source, spells_infinity)
-    return model
+    file = _plain_file(file, folder / "model", is_text=named != "nl")
+    with _mapped(file) as text:
+        format_ = _format(text, named)
+        if format_ not in ("mps", "lp"):
+            return _read_other_format(text, file, format_, folder / "log"), []
+        if reading := _read_if_plain(text, file, format_, folder / "log"):
+            return reading
+        source = Source(text[:])
+    parsed = mps.parse(source) if format_ == "mps" else lp.parse(source)
+    with _scip_failures(lambda cause: InputError(f"is not a model that SCIP accepts: {cause}")):
+        return draft.build(parsed), source.doubts()
+
+
+def _read_if_plain(text: mmap.mmap, file: Path, format_: str, log: Path) -> tuple[Model, list[str]] | None:
+    columns = plain.columns_if_plain_mps(text) if format_ == "mps" else None
+    if columns is None and not (format_ == "lp" and plain.is_plain_lp(text)):
+        return None
+    try:
+        with _scip_failures(InputError):
+            model = _read_with_scip(file, format_, log)
+    except InputError:
+        return None
+    # Indicator constraints bring slack variables of their own.
+    has_strays = columns not in (None, model.getNVars()) and columns != model.getNVars() - _count_indicators(model)
+    complaints = _COMPLAINT.findall(log.read_text(encoding="utf-8", errors="replace"))
+    doubts = _free_rows(text, complaints) if complaints else []
+    if has_strays or doubts is None or not abs(model.getObjoffset()) < INFINITY:
+        model.freeProb()
+        return None
+    if text.readline().strip() == mps.PULP_MAXIMIZES.encode() and text.find(b"\nOBJSENSE", 0, 4096) < 0:
+        model.setMaximize()
+    return model, doubts
+
+
+def _free_rows(text: mmap.mmap, complaints: list[str]) -> list[str] | None:
+    """The doubts about free rows, if they are all that SCIP complains of."""
+    source, names = Source(text[: text.find(b"\nCOLUMNS")]), set()
+    for complaint in complaints:
+        if row := re.match(r'Warning line (\d+): row "(.*)" for objective function', complaint):
+            source.doubt(int(row[1]) - 1, mps.FREE_ROW, row[2])
+            names.add(row[2])
+        elif (
+            not (entry := re.match(r'.*?: (?:Column|RHS) ".*" for row "(.*)" ign', complaint)) or entry[1] not in names
+        ):
+            return None
+    return source.doubts()
+
+
+def _count_indicators(model: Model) -> int:
+    return sum(each.getConshdlrName() == "indicator" for each in model.getConss())
+
+
+def _read_other_format(text: mmap.mmap, file: Path, format_: str, log: Path) -> Model:
+    def explain(cause: str) -> InputError:
+        if match := re.match(r"Syntax error in line (\d+)\W*(.*)", cause):
+            return Source(text[:]).fault(int(match[1]) - 1, f"syntax error ({match[2].strip()})")
+        return InputError(f"is not a valid model in {format_.upper()} format: {cause}")
+
+    if format_ == "pip" and not _PIP_END.search(text):
+        raise InputError(lp.NO_END)
+    if format_ == "pip" and (fault := _PIP_FAULT.search(text)):
+        cause = "expected numbers with a decimal point, no comma and no NaN, and names of under 65,000 letters"
+        raise Source(text[:]).fault(text[: fault.end()].count(b"\n"), cause)
+    with _scip_failures(explain):
+        return _read_with_scip(file, format_, log)
 
 
 def _plain_file(file: Path, copy: Path, is_text: bool) -> Path:
@@ -88,54 +155,52 @@ def _fits_scip(file: Path, is_text: bool) -> bool:
 
 
 @contextlib.contextmanager
-def _mapped(file: Path) -> Iterator[Source]:
+def _mapped(file: Path) -> Iterator[mmap.mmap]:
     if file.stat().st_size == 0:
         raise InputError("is empty, not a model")
     with file.open("rb") as stream:
         text = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
     try:
-        yield Source(text)
+        yield text
     finally:
         with contextlib.suppress(BufferError):  # A traceback, numba's too, can still hold a view of it.
             text.close()
 
 
-def _format(source: Source, named: str) -> str:
+def _format(text: mmap.mmap, named: str) -> str:
     """The content decides between MPS and LP, so `model.lp.txt` is read too. Other formats go by their extension."""
+    named = "lp" if named == "rlp" else named
     if named in FORMATS and named not in ("mps", "lp"):
         return named
-    if mps.BEGINNING.match(source.text) and not (named == "lp" and source.text.find(b"\nROWS") < 0):
+    if mps.BEGINNING.match(text) and not (named == "lp" and text.find(b"\nROWS") < 0):
         return "mps"
-    if lp.BEGINNING.match(source.text):
+    if lp.BEGINNING.match(text):
         return "lp"
     if named in FORMATS:
         return named
     raise InputError(f"is not a model in MPS or LP format, and its extension is none of {', '.join(FORMATS)}")
 
 
-def _read_with_scip(source: Source, file: Path, format_: str, log: Path) -> tuple[Model, list[str]]:
-    """The model and SCIP's warnings."""
+def _read_with_scip(file: Path, format_: str, log: Path) -> Model:
+    """SCIP's warnings go to `log`."""
     model = Model()
     model.hideOutput()
     model.setLogfile(str(log))
     model.setParam("display/verblevel", _EVERY_WARNING)
     try:
-        with scip_errors() as errors:
-            model.readProblem(os.path.realpath(file), format_)
-    except MemoryError:
-        raise
-    except Exception:  # PySCIPOpt's errors share no narrower class.
-        raise _explain(source, format_, errors) from None
+        model.readProblem(os.path.realpath(file), format_)
     finally:
         model.setLogfile(None)
         model.resetParam("display/verblevel")
-    return model, log.read_text(encoding="utf-8", errors="replace").splitlines()
+    return model
 
 
-def _explain(source: Source, format_: str, errors: list[str]) -> InputError:
-    message = errors[0] if errors else "SCIP gives no cause"
-    if match := re.match(r"Syntax error in line (\d+)(?: \('(.*?)'\))?:? *(.*)", message):
-        cause = match[3].rstrip(". ") or "a misplaced section, a repeated name or a line of over 1,023 characters"
-        near = f" at {match[2][:40]!r}" if match[2] else ""
-        return source.fault(source.position_of_line(int(match[1])), f"syntax error{near} ({cause[:200]})")
-    return InputError(f"is not a valid model in {format_.upper()} format: {message[:300]}")
+@contextlib.contextmanager
+def _scip_failures(explain: Callable[[str], InputError]) -> Iterator[None]:
+    try:
+        with scip_errors() as errors:
+            yield
+    except (MemoryError, InputError):
+        raise
+    except Exception as error:  # PySCIPOpt's errors share no narrower class.
+        raise explain((errors[0] if errors else str(error))[:300]) from None

@@ -1,6 +1,5 @@
 """Reads a solution file: SCIP's, MIPLIB's or Gurobi's. Each has a variable's name and its value on a line."""
 
-import math
 import os
 import re
 from pathlib import Path
@@ -9,13 +8,13 @@ from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.source import quote
 from scylla_scip.scip.reading.text import plain_text
 from scylla_scip.scip.reading.unpack import read_blocks
+from scylla_scip.scip.reading.values import finite_number
 
 MOST_SOLUTION_BYTES = 2**32
 
 _HEADER = re.compile(r"(?:solution\s+status|objective\s+value)\s*:|=obj=|endata$", re.IGNORECASE)
 _NO_SOLUTION = re.compile(r"no\s+solution\s+available|=infeas=", re.IGNORECASE)
 _REMARK = re.compile(r"\s(?:\(obj:|#(?!\S*\s+\(obj:)).*")
-_NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[ed][+-]?[0-9]++)?", re.IGNORECASE)
 
 
 def read_solution(path: str | os.PathLike[str]) -> dict[str, float]:
@@ -35,7 +34,7 @@ def _values(text: str) -> dict[str, float]:
             if (entry := _entry(line.strip())) and values.setdefault(*entry) != entry[1]:
                 raise InputError("this variable has another value above; keep one of them")
         except InputError as error:
-            raise InputError(f"line {number}: {error}: {quote(line.encode())}") from None
+            raise InputError(f"line {number}: {error}: {quote(line)}") from None
     return values
 
 
@@ -49,9 +48,4 @@ def _entry(line: str) -> tuple[str, float] | None:
     if len(fields) != 2:
         raise InputError("expected a variable's name and its value, with blanks between them; a comment begins with #")
     name, text = fields
-    if text.lower() == "unknown":
-        return None
-    if not _NUMBER.fullmatch(text) or math.isinf(value := float(text.lower().replace("d", "e"))):
-        cure = "with a decimal point and no comma" if "," in text else "or the word unknown"
-        raise InputError(f"the value must be a finite number, {cure}")
-    return name, value
+    return None if text.lower() == "unknown" else (name, finite_number(text))

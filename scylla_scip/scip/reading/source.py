@@ -1,45 +1,42 @@
-"""A model's plain text, mapped into memory for the checks."""
+"""A file's lines, and the messages that point at them."""
 
-import mmap
 import re
-
-import numpy as np
 
 from scylla_scip.core.errors import InputError
 
 _LONGEST_QUOTE = 60
 
 
+class ReadingWarning(UserWarning):
+    """A file was read, but other tools might read it otherwise, or a part of it was left out."""
+
+
 class Source:
-    """The text ends in a line feed, or in the line ENDATA with none."""
+    """Lines are counted from 0 here, and from 1 in messages."""
 
-    def __init__(self, text: mmap.mmap) -> None:
-        self.text = text
+    def __init__(self, text: bytes) -> None:
+        self.lines = text.decode(errors="replace").split("\n")
+        self._doubts: dict[str, tuple[str, int]] = {}
 
-    def whole_lines(self) -> np.ndarray:
-        return np.frombuffer(self.text, np.uint8, self.text.rfind(b"\n") + 1)
+    def fault(self, line: int, cause: str) -> InputError:
+        return InputError(self._message(line, cause))
 
-    def line_at(self, position: int) -> bytes:
-        end = self.text.find(b"\n", position)
-        return self.text[self.text.rfind(b"\n", 0, position) + 1 : end if end >= 0 else None]
+    def doubt(self, line: int, cause: str, name: str = "") -> None:
+        """`name` fills the braces in `cause`. Each cause is told once, however often it is met."""
+        message, count = self._doubts.get(cause) or (self._message(line, cause.format(short(name))), 0)
+        self._doubts[cause] = message, count + 1
 
-    def fault(self, position: int, cause: str) -> InputError:
-        """An error that names and quotes the line at `position`."""
-        number = 1 + sum(
-            self.text[start : min(start + 2**20, position)].count(b"\n") for start in range(0, position, 2**20)
-        )
-        return InputError(f"line {number}: {cause}: {quote(self.line_at(position))}")
+    def doubts(self) -> list[str]:
+        return [text + (f" (and {count - 1:,} more like it)" * (count > 1)) for text, count in self._doubts.values()]
 
-    def position_of_line(self, number: int) -> int:
-        position = 0
-        for _ in range(number - 1):
-            following = self.text.find(b"\n", position) + 1
-            if following in (0, len(self.text)):
-                break
-            position = following
-        return position
+    def _message(self, line: int, cause: str) -> str:
+        return f"line {line + 1}: {cause}: {quote(self.lines[min(line, len(self.lines) - 1)])}"
 
 
-def quote(text: bytes) -> str:
-    words = re.sub(r"\s+", " ", text[: 10 * _LONGEST_QUOTE].decode(errors="replace")).strip()
+def quote(text: str) -> str:
+    words = re.sub(r"\s+", " ", text[: 10 * _LONGEST_QUOTE]).strip()
     return f'"{words}"' if len(words) <= _LONGEST_QUOTE else f'"{words[:_LONGEST_QUOTE]}..."'
+
+
+def short(name: str) -> str:
+    return repr(name if len(name) <= _LONGEST_QUOTE else name[:_LONGEST_QUOTE] + "...")

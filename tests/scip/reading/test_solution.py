@@ -42,7 +42,7 @@ def test_dialects(tmp_path, content):
     [
         ("\n", "is empty"),
         ("x 1\ny 0,5\n", "line 2: .*comma"),
-        ("x nan\n", "line 1: .*finite number"),
+        ("x nan\n", "line 1: .*not a number"),
         ("x 1e999\n", "line 1: .*finite number"),
         ("x 1\ny\n", "line 2: expected a variable's name and its value"),
         ("x 1 000\n", "line 1: expected a variable's name and its value"),

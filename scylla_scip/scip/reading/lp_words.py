@@ -1,0 +1,160 @@
+"""The words of an LP file, and which of them head a section. A variable may be called `gen` or `max`, too."""
+
+import re
+
+from scylla_scip.core.errors import InputError
+from scylla_scip.scip.reading.source import Source, short
+
+HEADINGS = {
+    **dict.fromkeys(("minimize", "minimise", "minimum", "min"), "minimize"),
+    **dict.fromkeys(("maximize", "maximise", "maximum", "max"), "maximize"),
+    **dict.fromkeys(("subject to", "such that", "st", "s.t.", "st.", "s.t"), "rows"),
+    **dict.fromkeys(("bounds", "bound"), "bounds"),
+    **dict.fromkeys(("generals", "general", "gen", "integers", "integer", "int"), "generals"),
+    **dict.fromkeys(("binaries", "binary", "bin"), "binaries"),
+    **dict.fromkeys(("semi-continuous", "semi continuous", "semicontinuous", "semis", "semi"), "semis"),
+    **dict.fromkeys(("general constraints", "general constraint", "gencons", "pwlobj", "scenario"), "unsupported"),
+    "lazy constraints": "lazy",
+    "user cuts": "cuts",
+    "sos": "sos",
+    "end": "end",
+}
+SENSES = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
+SIGNS = {"+": 1.0, "-": -1.0}
+LISTS = ("generals", "binaries", "semis")
+LAST = "\n"  # It follows the last word.
+
+_INDEX = r"\[(?:[^\s\[\]]|\[[^\s\[\]]*+\])*+\]"  # As in Gurobi's x[0,1].
+_NAME = rf"[^\s+\-<>=:*^\[\]/](?:[^\s+\-<>=:*^\[\](]++|{_INDEX}|\([^\s()<>=]*+\)|\()*+"
+_WORD = re.compile(
+    rf"""^(?:[^\s:<>=\[]|{_INDEX})++(?=\s*:)  # A label that begins a line may hold nearly anything.
+    | (?i:{"|".join(re.escape(each) for each in HEADINGS if not each.isalpha() and "." not in each)})(?![^\s:])
+    | (?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++|(?<=[.0-9][0-9])[dD][+-][0-9]{{2}})?
+      (?:[,/.(][^\s+\-<>=]*+)?  # A malformed number stays in one piece.
+    | {_NAME} | <-> | -> | [<>=]= | =[<>] | \S""".replace("\\ ", r"\s+"),
+    re.VERBOSE,
+)
+
+
+def is_name(word: str) -> bool:
+    return word[0] not in "+-<>=:*^[]/\n" and not is_numeral(word)
+
+
+def is_numeral(word: str) -> bool:
+    return word[0] in "0123456789" or (word[0] == "." and word[1:2].isdigit())
+
+
+class Words:
+    """A cursor. `word` is the word at it, and `line` that word's line."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._words: list[str] = []
+        self._lines: list[int] = []
+        for index, line in enumerate(source.lines):
+            words = _WORD.findall(line.partition("\\")[0].strip())
+            self._words += words
+            self._lines += [index] * len(words)
+        self._words += [LAST] * 4
+        self._lines += [len(source.lines) - 1] * 4
+        self._position = -1
+        self._last_places: dict[str, int] = {}
+        self._heading_style: tuple[int, bool] | None = None
+        self.word = ""
+        self.take()
+
+    @property
+    def line(self) -> int:
+        return self._lines[self._position]
+
+    @property
+    def previous_line(self) -> int:
+        return self._lines[self._position - 1]
+
+    def take(self) -> str:
+        word = self.word
+        if word == LAST:
+            raise InputError("the file ends too soon, so it may be cut off")
+        self._position += 1
+        self.word = self._words[self._position]
+        return word
+
+    def skip(self, word: str) -> bool:
+        return self.word == word and bool(self.take())
+
+    def peek(self, ahead: int = 1) -> str:
+        return self._words[self._position + ahead]
+
+    def begins_line(self, ahead: int = 0) -> bool:
+        return self._lines[self._position + ahead] != self._lines[self._position + ahead - 1]
+
+    def line_has_sense(self) -> bool:
+        """Whether a comparison follows on this line."""
+        position = self._position
+        while self._lines[position] == self.line and self._words[position] not in (*SENSES, LAST):
+            position += 1
+        return self._lines[position] == self.line
+
+    def comes_later(self, heading: str) -> bool:
+        if heading not in self._last_places:
+            places = (k for k in reversed(range(len(self._words))) if _meaning(self._words[k]) == heading)
+            self._last_places[heading] = next(places, -1)
+        return self._last_places[heading] > self._position
+
+    def take_heading(self) -> None:
+        self._heading_style = self._style()
+        self.take()
+        self.skip(":")
+
+    def heading(self, section: str, is_variable: bool = False) -> str | None:
+        """The section that begins here, if one does. `is_variable` says that the model has one of this name."""
+        meaning, following = _meaning(self.word), self.peek()
+        if meaning is None or not section or len(self.word.split()) > 1 or "-" in self.word:
+            return meaning
+        is_alone = self.begins_line() and self.begins_line(1)
+        if following == ":":
+            return self._heading_with_colon(meaning, section)
+        if following in (*SENSES, "*", "^") or (following.lower() == "free" and not self.begins_line(1)):
+            return None
+        if meaning == "end":
+            return None if (is_variable or following in SIGNS) and self.comes_later("end") else meaning
+        if section in ("minimize", "maximize"):
+            return None if self._is_term_of_objective(meaning) else meaning
+        if section in LISTS and is_variable:
+            return self._heading_in_list(meaning, section, is_alone)
+        if following in SIGNS and not is_alone:
+            return meaning if meaning == "bounds" and self.peek(3) in SENSES and not is_name(self.peek(2)) else None
+        return None if meaning == "unsupported" and not self.begins_line() else meaning
+
+    def _is_term_of_objective(self, meaning: str) -> bool:
+        """It is if the heading of the rows is still to come."""
+        if _meaning(self.peek()) == "rows" and self.peek(2) not in (*SIGNS, *SENSES, ":"):
+            return True
+        return self.peek() in SIGNS and (meaning != "rows" or not self.begins_line(1)) and self.comes_later("rows")
+
+    def _heading_with_colon(self, meaning: str, section: str) -> str | None:
+        """`bounds:` is a row's label, unless it has a line to itself and looks like the other headings."""
+        is_alone = self.begins_line() and self.begins_line(2)
+        if meaning in ("minimize", "maximize") or section == "sos" or not is_alone:
+            return None
+        if self._style() != self._heading_style:
+            self._source.doubt(self.line, "{} is read as a label; if it is a heading, remove the colon", self.word)
+            return None
+        return meaning
+
+    def _heading_in_list(self, meaning: str, section: str, is_alone: bool) -> str | None:
+        """A list has no punctuation, so only the layout can tell a variable from a heading."""
+        if not is_alone or self._style() != self._heading_style or meaning in (section, "minimize", "maximize", "rows"):
+            return None
+        if all(self._style(ahead)[0] == self._style()[0] for ahead in (-1, 1)):
+            raise InputError(f"{short(self.word)} may be the variable or a heading; indent the list, or rename it")
+        return meaning
+
+    def _style(self, ahead: int = 0) -> tuple[int, bool]:
+        """The indentation of a word's line, and whether the word has a capital."""
+        line = self._source.lines[self._lines[self._position + ahead]]
+        return len(line) - len(line.lstrip()), self.peek(ahead)[0].isupper()
+
+
+def _meaning(word: str) -> str | None:
+    return HEADINGS.get(" ".join(word.lower().split()))

@@ -1,0 +1,195 @@
+"""The plain dialects of LP and MPS: those that SCIP reads right, or else complains of.
+
+This lists what is allowed, so a form that no one has thought of goes to our own parsers, and not to SCIP's.
+"""
+
+import functools
+import mmap
+import re
+
+import numpy as np
+
+from scylla_scip.scip.reading import skim
+from scylla_scip.scip.reading.lp_words import HEADINGS
+
+_MPS_TOP = re.compile(
+    rb"%(gap)sNAME(?:[ \t].{0,250})?\n%(gap)s(?:OBJSENSE\s{0,80}[ \t](?:MIN|MAX)(?:IMIZE)? {0,80}\n%(gap)s)?(?=ROWS)"
+    % {b"gap": rb"(?:\*.{0,999}\n|[ \t]{0,999}\n)*+"}
+)
+_MPS_HEADING = re.compile(rb"([A-Z]+)(?:(?<=QCMATRIX) {1,80}(\S{1,250}))?[ \t]{0,80}\n")
+_MPS_END = re.compile(rb"ENDATA(?:\s|(?<=\n)\*.*)*+")
+_MPS_OBJECTIVE = re.compile(rb"\n[ \t]+N[ \t]+(\S+)")
+_QUADRATIC = (b"QUADOBJ", b"QMATRIX", b"QCMATRIX")
+# In their order: the kind of each section, and for each count of fields on a line, which of them are numbers.
+_MPS_SECTIONS: dict[bytes, tuple[int, dict[int, tuple[int, ...]]]] = {
+    **dict.fromkeys((b"ROWS", b"USERCUTS", b"LAZYCONS"), (skim.ROWS, {2: ()})),
+    b"COLUMNS": (skim.COLUMNS, {3: (2,), 5: (2, 4)}),
+    **dict.fromkeys((b"RHS", b"RANGES"), (skim.SIDES, {3: (2,), 5: (2, 4)})),
+    b"BOUNDS": (skim.BOUNDS, {3: (), 4: (3,)}),
+    b"SOS": (skim.OTHER, {2: ()}),
+    **dict.fromkeys(_QUADRATIC, (skim.OTHER, {3: (2,)})),
+    b"INDICATORS": (skim.OTHER, {4: (3,)}),
+}
+
+_LP_TOKENS = ["blank", "name", "number", "comment", "odd", "reserved", "inf", "free", *"\n+-<>=:[]*^/"]
+_LP_HEADING = re.compile(
+    rb"(?i)(m(?:in|ax)(?:imize|imum)?|subject to|such that|s\.t\.|semi-continuous|[a-z]+\b(?<!ise))[ \t]*+(?:\\.*)?\n"
+)
+_LP_END = re.compile(rb"(?:\s++|\\.*+)*+")
+_LP_ORDER = {"minimize": 0, "maximize": 0, "rows": 1, "bounds": 2, "generals": 3, "binaries": 3, "semis": 4, "sos": 5}
+
+
+def _sum(name: str, after: str) -> str:
+    """The states of a sum of terms and one bracket of products. `after` is what may follow a term."""
+    return f"""
+    {name}.labelled: + - {name}.signed, number {name}.factor, name {name}.term, [ {name}.open, {after}
+    {name}.first: : {name}.labelled, + - {name}.signed, {after}
+    {name}.signed: number {name}.factor, name {name}.term, [ {name}.open
+    {name}.term: + - {name}.signed, {after}
+    {name}.open: + - {name}.opensigned, number {name}.openfactor, name {name}.left
+    {name}.opensigned: number {name}.openfactor, name {name}.left
+    {name}.openfactor: name {name}.left
+    {name}.left: * {name}.times, ^ {name}.power
+    {name}.times: name {name}.product
+    {name}.power: number {name}.product
+    {name}.product: + - {name}.opensigned, ] {name}.closed"""
+
+
+# Each state, with its tokens and where they lead. A line may end in any state that does not say otherwise.
+_LP_GRAMMAR = rf"""
+    top: reserved top
+    minimize: name cost.first, + - cost.signed, number cost.factor, [ cost.open, reserved top
+    {_sum("cost", "reserved top")}
+    cost.factor: name cost.term, reserved top
+    cost.closed: / cost.halved
+    cost.halved: number cost.term
+    rows: name row.first, + - row.signed, number row.factor, [ row.open, reserved top
+    {_sum("row", "< > = row.sense")}
+    row.factor: name row.term
+    row.closed: + - row.signed, < > = row.sense
+    row.sense: = row.side, + - row.sidesigned, number inf row.whole
+    row.side: + - row.sidesigned, number inf row.whole
+    row.sidesigned: number inf row.whole
+    row.whole: \n rows, - row.arrow
+    row.arrow: > row.labelled, \n stop
+    bounds: name bound.named, + bound.plus, - bound.minus, number bound.low, reserved top
+    bound.plus: number bound.low
+    bound.minus: number inf bound.low
+    bound.low: < bound.less
+    bound.less: = bound.less, name bound.between
+    bound.between: < bound.upper, \n bounds
+    bound.named: free bound.whole, > = bound.lower, < bound.positive, \n stop
+    bound.lower: = + bound.lower, - bound.below, number bound.whole
+    bound.below: number inf bound.whole
+    bound.upper: = + bound.upper, - bound.finite, number inf bound.whole
+    bound.finite: number bound.whole
+    bound.positive: = + bound.positive, number inf bound.whole
+    bound.whole: \n bounds
+    generals: name generals, reserved top
+    semis: reserved top
+    sos: name : + - number sos, reserved top"""
+
+
+def columns_if_plain_mps(text: mmap.mmap) -> int | None:
+    """How many variables SCIP should make, if the file is plain. A bound on an unknown column makes one more."""
+    top = _MPS_TOP.match(text)
+    if top is None:
+        return None
+    lines, edges = _whole_lines(text), np.zeros(2 * skim.MOST_FIELDS + 2, np.uint64)
+    position, is_free, counts = top.end(), False, [0] * 5
+    met: list[tuple[int, bytes | None]] = []
+    while (heading := _MPS_HEADING.match(text, position)) and (name := heading[1]) in _MPS_SECTIONS:
+        kind, shapes = _MPS_SECTIONS[name]
+        numbers = np.full(skim.MOST_FIELDS + 2, skim.NEVER, np.uint8)
+        numbers[list(shapes)] = [sum(1 << field for field in fields) for fields in shapes.values()]
+        keys = {skim.COLUMNS: counts[skim.ROWS], skim.SIDES: counts[skim.ROWS], skim.BOUNDS: 2 * counts[skim.COLUMNS]}
+        seen = _hash_table(keys.get(kind, 0))
+        position, count, is_free = skim.skim_mps(lines, heading.end(), kind, numbers, is_free, edges, seen)
+        if position < 0 or (name == b"ROWS" and _shares_objectives_name(text, top.end(), position)):
+            return None
+        if name in _QUADRATIC and (b"*SENSE" in top[0] or not _is_plain_matrix(name, text[heading.end() : position])):
+            return None
+        counts[kind] += count
+        counts[skim.COLUMNS] += name in (b"QUADOBJ", b"QMATRIX")  # For the objective's value.
+        met.append((list(_MPS_SECTIONS).index(name), heading[2]))
+    in_order = len(set(met)) == len(met) and met == sorted(met, key=lambda section: section[0])
+    return counts[skim.COLUMNS] if in_order and _MPS_END.fullmatch(text, position) else None
+
+
+def _is_plain_matrix(name: bytes, lines: bytes) -> bool:
+    """Each entry comes once. QUADOBJ has no mirror images, and the others have them all."""
+    fields = lines.split()
+    entries = set(zip(fields[0::3], fields[1::3], strict=False))
+    mirrored = entries.intersection(zip(fields[1::3], fields[0::3], strict=False))
+    has_shape = all(first == second for first, second in mirrored) if name == b"QUADOBJ" else mirrored == entries
+    return has_shape and 3 * len(entries) == len(fields) and b"*" not in lines
+
+
+def _shares_objectives_name(text: mmap.mmap, start: int, end: int) -> bool:
+    objective = _MPS_OBJECTIVE.search(text, start, end)
+    name = re.escape(objective[1]) if objective else None
+    return name is not None and len(re.compile(rb"%s(?<=\s%s) *\n" % (name, name)).findall(text, start, end)) > 1
+
+
+def is_plain_lp(text: mmap.mmap) -> bool:
+    states, kinds, keywords, grammar = _lp_tables()
+    lines, position, section = _whole_lines(text), 0, "top"
+    met: list[str] = []
+    while len(lines) >= 8 and section != "end":
+        seen = _hash_table((len(lines) - position) // 16 if section == "bounds" else 0)
+        start = states.index({"maximize": "minimize", "binaries": "generals"}.get(section, section))
+        position, state = skim.skim_lp(lines, position, start, kinds, keywords, grammar, seen)
+        heading = _LP_HEADING.match(text, position)
+        if heading is None or not _may_begin_section(states[state]) or _is_inside_line(text, position):
+            return False
+        section, position = HEADINGS.get(heading[1].lower().decode(), ""), heading.end()
+        if section != "end" and (section not in _LP_ORDER or section in met):
+            return False
+        met.append(section)
+    ranks = [_LP_ORDER[each] for each in met[:-1]]
+    return ranks[:2] == [0, 1] and ranks == sorted(ranks) and _LP_END.fullmatch(text, position) is not None
+
+
+def _may_begin_section(state: str) -> bool:
+    return re.search(rf" {re.escape(state)}:.*reserved top", _LP_GRAMMAR) is not None
+
+
+def _is_inside_line(text: mmap.mmap, position: int) -> bool:
+    return bool(text[text.rfind(b"\n", 0, position) + 1 : position].strip())
+
+
+@functools.cache
+def _lp_tables() -> tuple[list[str], skim.Bytes, skim.Numbers, skim.Bytes]:
+    """The names of the states, and `skim_lp`'s kinds, keywords and grammar."""
+    rules = dict(line.strip().split(": ", 1) for line in _LP_GRAMMAR.splitlines() if line.strip())
+    states, kind = ["stop", *rules], _LP_TOKENS.index
+    grammar = np.full((len(states), len(_LP_TOKENS)), skim.STOP, np.uint8)
+    for state, rule in enumerate(rules.values(), start=1):
+        grammar[state, [kind("\n"), skim.COMMENT]] = state
+        for *tokens, target in map(str.split, rule.split(", ")):
+            grammar[state, [kind(token.replace("\\n", "\n")) for token in tokens]] = states.index(target)
+    grammar[:, kind("reserved")] = skim.STOP
+
+    kinds = np.full((2, 256), skim.NAME, np.uint8)
+    groups = {"odd": bytes(range(32)) + b";,(", "blank": b" \t", "number": b"0123456789.", "comment": b"\\"}
+    for token, members in (groups | {sign: sign.encode() for sign in _LP_TOKENS if len(sign) == 1}).items():
+        kinds[0, list(members)] = kind(token)
+    kinds[1] = np.isin(kinds[0], (skim.NAME, skim.NUMBER))
+    kinds[1, list(b",(")] = True
+
+    words = {re.split("[ -]", heading)[0]: "reserved" for heading in (*HEADINGS, "nan")}
+    keywords = np.zeros((skim.KEYWORD_SLOTS, 2), np.uint64)
+    for word, token in (words | {"inf": "inf", "infinity": "inf", "free": "free"}).items():
+        if len(word) <= 8:
+            code = skim.code(word.encode().ljust(8))
+            assert not keywords[code % skim.KEYWORD_SLOTS, 0]
+            keywords[code % skim.KEYWORD_SLOTS] = code, kind(token)
+    return states, kinds, keywords, grammar
+
+
+def _whole_lines(text: mmap.mmap) -> skim.Bytes:
+    return np.frombuffer(text, np.uint8, text.rfind(b"\n") + 1)
+
+
+def _hash_table(keys: int) -> skim.Numbers:
+    return np.zeros(1 << (3 * keys // 2).bit_length(), np.uint64)

@@ -1,0 +1,114 @@
+"""Each form of LP file gives the optimum that was worked out by hand, or a message with its line and cause."""
+
+import pytest
+
+from scylla_scip.core.errors import InputError
+from scylla_scip.scip.reading import ReadingWarning, read_model
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def solve(folder, text):
+    """A bar stands for a line end."""
+    path = folder / "model.lp"
+    path.write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
+    model = read_model(path)
+    model.optimize()
+    return model, pytest.approx(model.getObjVal(), abs=1e-4) if model.getNSols() else None
+
+
+@pytest.mark.parametrize(
+    ("text", "optimum"),
+    [
+        ("Maximise| 3*a|Subject To| 2 * a <= 4|End", 6),
+        ("max: 3a|st|c: 2a=<4;|end", 6),
+        ("Maximize:| a|Subject To:| a <= 9|Bounds:| -5 <= a <= -2|End", -2),
+        ("Max obj: a + b st c1: a <= 2 c2: b <= 3.5 bounds -1 <= a <= 1 general b end", 4),
+        ("Min| 1 + a - 3 + 10|st| a + 1 - 4 >= 2|End", 13),
+        ("Min| a + 5|st| a >= 2|End", 7),
+        ("Min| 5|st| a >= 2|End", 5),
+        ("Min|st| a >= 2|End", 0),
+        ("Min| obj:|st| a >= 2|End", 0),
+        ("Max| a - b|st| r: 2 <= a <= 5| 7 >= b >= 3|End", 2),
+        ("Min| a|st| 2 <= a| empty: >= -1| other: 0 >= -1|End", 2),
+        ("Min| a|st| a >= 2.0D+01|End", 20),
+        ("Min| a|st| 1: a >= 2| row-2: a >= 3| end: a >= 4|End", 4),
+        ("Max| a|st| 2 a <= 7|Bounds \\ limits| a <= 9|Integers \\ whole| a|End", 3),
+        ("Max| a|st| 2 a <= 7|Generals| a|Bounds| a <= 2.5|End", 2),
+        ("Max| a|st| a <= 7|Binary| a|Bounds| a <= 5|End", 1),
+        ("Min| a|st| a >= -7|Bounds| a free| a >= 0|End", 0),
+        ("Min| a|st| a >= 1|Semi-Continuous| a|Bounds| 3 <= a <= 8|End", 3),
+        ("Max| a|st| a <= 1|Bounds| -8 <= a <= -3|Semis| a|End", 0),
+        ("Max| a|st| a <= 9|Lazy Constraints 2| a <= 4|End", 4),
+        ("Max| 4 x[0] - [ 2 x[0] ^ 2 ] / 2|st| x[0] <= 9|End", 4),
+        ("Max| x[0] + y|st| q: [ x[0]^2 + y * y ] <= 8|End", 4),
+        ("Max| x[0] - 2 z|st| x[0] <= 9| i: z = 0 -> x[0] = 3|Binaries| z|End", 7),
+        ("Max| x[0] + 2 y|st| x[0] <= 3| y <= 4|SOS| s: S1 :: x[0]:1| y:2|End", 8),
+        ("Min| cost: 2 gen|Subject To| gen >= 1.5|End", 3),
+        ("Min| st|st| st >= 1.5|End", 1.5),
+        ("Maximize|OBJ: bin + x|Subject To|c: bin <= 2.5|d: x <= 2.5|Generals|bin|x|End", 4),
+        ("max| obj: bin + x|st| c: bin <= 2.5| d: x <= 2.5|gen| x|bin| bin|end", 3),
+    ],
+)
+def test_a_form_with_one_meaning_is_read(tmp_path, text, optimum):
+    assert solve(tmp_path, text)[1] == optimum
+
+
+KEYWORDS = ["gen", "Bin", "int", "max", "min", "st", "end", "bounds", "semi", "sos", "free", "Generals", "subject"]
+ODD_NAMES = ["x[0,1]", "x[a-b][-1]", "t[08:00].on", "x(a-b)", "a/b", "e1", "y" * 70_000]
+
+
+@pytest.mark.parametrize("name", KEYWORDS + ODD_NAMES, ids=lambda name: name[:12])
+def test_a_variable_keeps_any_name(tmp_path, name):
+    text = "Maximize| @ + 2 b + @|Subject To| @ + b <= 9| @: 2 @ <= 7|Bounds| @ >= 1| b <= 2.5|Generals| @| b|End"
+    model, optimum = solve(tmp_path, text.replace("@", name))
+    assert optimum == 10
+    assert {variable.name for variable in model.getVars()} == {name, "b"}
+    assert model.getConss(transformed=False)[1].name == name
+
+
+@pytest.mark.parametrize(
+    ("text", "optimum", "doubt"),
+    [
+        ("Plan for Monday|Min| a|st| a >= 2|End", 2, "line 1: text above the objective"),
+        ("Min| a|st| a >= 2|End| a >= 3", 2, "line 6: text after End"),
+        ("Min| a +|st| a >= 2|End", 2, "line 2: .*ends in a sign"),
+        ("Max| a|st| a >= -9|Bounds| a <= -4|End", None, "line 6: 'a' has a negative upper bound"),
+        ("Max| a|st| a >= 0|Bounds| a <= 4| a <= 5|End", 5, "line 7: .*replaces an earlier"),
+        ("Min| a|st| a >= 2.5|Generals| b c|End", 2.5, "line 6: 'b' is in no row.*1 more like it"),
+    ],
+)
+def test_a_doubtful_form_is_read_with_a_warning(tmp_path, text, optimum, doubt):
+    with pytest.warns(ReadingWarning, match=f"model.lp: {doubt}"):
+        assert solve(tmp_path, text)[1] == optimum
+
+
+@pytest.mark.parametrize(
+    ("rest", "cause"),
+    [
+        ("General Constraints| g: a = MAX ( b , 1 )", "line 5: .*'General Constraints' is not supported"),
+        ("PWLObj| a: (0, 0) (1, 1)", "line 5: .*'PWLObj' is not supported"),
+        ("Maximize| b", "line 5: several objectives"),
+        (" a <= 2 b| - b >= -1", "line 5: .*variables go on the left"),
+        (" a <= b", "line 5: .*variables go on the left"),
+        (" a * b <= 2", "line 5: .*square brackets"),
+        (" 2 (a + b) <= 2", r"line 5: '\(a'"),
+        (" 1/3 a <= 2", "line 5: '1/3' is not a number"),
+        (" a-1 + a-2 <= 2", "line 5: a hyphen"),
+        (" 1 <= a >= 2", "line 5: .*same way"),
+        (" a = 1 <-> b <= 2", "line 5: .*both ways"),
+        (" a = 1 -> b[0] <= 2", "the indicator 'a' is not binary"),
+        (" # a remark", "line 5: .*comment begins with"),
+        ("Bonds| -1 <= a <= 2", "line 5: .*did you mean Bounds"),
+        ("Bounds| 2 a <= 3", "line 6: .*no coefficient"),
+        ("Bounds| a <= 3 b", "line 6: .*line to end"),
+        ("Bounds| a >= inf", "'a' has an infinite bound on the wrong side"),
+        ("Generals| a|Binarys| b", "line 7: .*did you mean Binary"),
+        (" Binary + a >= 1|Generals|a|Binary|b", "line 8: 'Binary' may be the variable or a heading"),
+        ("SOS| s: S1:: a:1 c:2", "line 6: 'c' is in no row"),
+        ("End|Generals| a", "line 5: .*another End"),
+    ],
+)
+def test_a_fault_is_named(tmp_path, rest, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(tmp_path, f"Minimize| a + b|Subject To| a + b >= 1|{rest}|End")
