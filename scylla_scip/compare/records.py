@@ -1,15 +1,19 @@
 """The results file: one line of JSON for each run. docs/compare.md describes the format."""
 
+import itertools
 import json
 import os
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import NoneType, UnionType
+from typing import Any, NamedTuple, get_args, get_origin
 
 from scylla_scip.core.errors import InputError
 
 FORMAT = 1  # Fields may be added with defaults. Any other change needs a new number, and a reader for the old one.
 PROOFS = ("optimal", "infeasible", "unbounded", "inforunbd")  # The statuses of a run that solved its model.
+_NUMBER_TYPES: dict[type, tuple[type, ...]] = {bool: (bool,), int: (int,), float: (int, float)}
+_LARGEST_NUMBER = 1e100  # Far beyond any solver's infinity, yet safe to add and multiply.
 
 
 class Incumbent(NamedTuple):
@@ -78,10 +82,12 @@ class Record:
 
     @classmethod
     def from_json(cls, line: dict[str, Any]) -> "Record":
-        setup = replace(Setup(**_known(Setup, line)), limits=Limits(**_known(Limits, line["limits"])))
-        record = cls(setup, **_known(cls, line))
-        record.incumbents = [Incumbent(*(entry[name] for name in Incumbent._fields)) for entry in line["incumbents"]]
-        record.root_lp = RootLp(line["root_lp"]["seconds"], line["root_lp"]["finished"]) if record.root_lp else None
+        """Raises ValueError or TypeError if a field is missing, of the wrong type, or impossible."""
+        record = _read(cls, line | {"setup": line, "incumbents": line["incumbents"]})
+        times = [0.0, *(incumbent.time for incumbent in record.incumbents)]
+        amounts = [record.time, record.cpu_time or 0, record.nodes or 0, record.rejected, *record.phases.values()]
+        if min(amounts) < 0 or any(later < earlier for earlier, later in itertools.pairwise(times)):
+            raise ValueError("a time or a count runs backwards")
         return record
 
 
@@ -93,10 +99,10 @@ def read_records(path: Path) -> tuple[list[Record], int]:
             continue
         try:
             line = json.loads(text)
-            version = line["format"]
+            version = _read(int, line["format"])
             if version == FORMAT:
                 records.append(Record.from_json(line))
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             damaged += 1
             continue
         if version != FORMAT:
@@ -117,5 +123,19 @@ def append_record(path: Path, record: Record) -> None:
         file.write(line)
 
 
-def _known(kind: type, line: dict[str, Any]) -> dict[str, Any]:
-    return {entry.name: line[entry.name] for entry in fields(kind) if entry.name in line}
+def _read(kind: Any, value: Any) -> Any:
+    """A JSON value as the annotated type `kind`. A later release's further fields are passed over."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        return None if value is None and NoneType in parts else _read(parts[0], value)
+    if origin is list and isinstance(value, list):
+        return [_read(parts[0], item) for item in value]
+    if origin is dict and isinstance(value, dict):
+        return {_read(parts[0], key): _read(parts[1], item) for key, item in value.items()}
+    if kind in (Record, Setup, Limits, Incumbent, RootLp) and isinstance(value, dict):
+        return kind(**{name: _read(part, value[name]) for name, part in kind.__annotations__.items() if name in value})
+    if kind is str and isinstance(value, str):
+        return value.encode(errors="replace").decode()  # JSON can hold half a character, and a report cannot.
+    if type(value) in _NUMBER_TYPES.get(kind, ()) and abs(value) < _LARGEST_NUMBER:
+        return kind(value)
+    raise TypeError(f"expected {kind}")

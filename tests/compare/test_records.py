@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,29 @@ def test_a_line_cut_off_by_a_kill_costs_only_that_run(tmp_path, record):
     path.write_bytes(path.read_bytes() + path.read_bytes()[:50])
     append_record(path, record)
     assert read_records(path) == ([record, record], 1)
+
+
+def changes(value):
+    """Each way to put a value of another type, or an impossible number, in one place of a JSON value."""
+    for wrong in (None, True, "1", [[]], {"a": []}, 1.5, float("nan"), float("inf"), 10**400):
+        if isinstance(wrong, list | dict) or type(wrong) is not type(value) or wrong in (float("inf"), 10**400):
+            yield wrong
+    for key in list(value) if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ():
+        for changed in changes(value[key]):
+            (copy := value.copy())[key] = changed
+            yield copy
+
+
+def test_a_value_of_the_wrong_type_anywhere_costs_only_its_line(tmp_path):
+    line = json.loads(Path(__file__).with_name("results-format-1.jsonl").read_text().splitlines()[0])
+    line |= {"phases": {"setup": 0.5}, "settings": ["a = 1"]}
+    harmless = [line | {name: None} for name in ("cpu_time", "nodes", "root_lp")]
+    wrong = [each for each in changes(line) if each not in harmless]
+    wrong += [line | {"time": float("nan")}, line | {"time": -1.0}, line | {"incumbents": line["incumbents"][::-1]}]
+    texts = [*map(json.dumps, wrong + harmless), "[" * 100_000]
+    (path := tmp_path / "results.jsonl").write_text("\n".join(texts))
+    records, damaged = read_records(path)
+    assert (len(records), damaged) == (3, len(wrong) + 1) and damaged > 250
 
 
 def test_a_later_format_is_refused(tmp_path):
