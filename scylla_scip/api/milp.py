@@ -1,19 +1,21 @@
 """`milp`: SCIP's presolve and Scylla alone, called like `scipy.optimize.milp`."""
 
+import difflib
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from scylla_scip.api import run
+from scylla_scip.api import evidence, run
 from scylla_scip.api.arrays import check_arguments
-from scylla_scip.core.options import NO_LIMIT
+from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution
-from scylla_scip.core.validation import check_keywords, options_from_keywords
+from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords, parameter_name
 from scylla_scip.scip.capi.build import Arrays, build_model
 
 # With no limit given, the search ends once it has stalled. Times are in seconds.
@@ -24,6 +26,12 @@ _PATIENCES_IN_ALL = 20  # Ends the wait for a first solution, and the endless ga
 
 _LIMIT_REACHED = 1  # SciPy's status for a run that proves nothing.
 _BRANCH_AND_BOUND_OPTIONS = ("node_limit", "mip_rel_gap")
+_SCIPY_OPTIONS = ("disp", "presolve", *_BRANCH_AND_BOUND_OPTIONS)
+_SCYLLA_OPTIONS = (*(option.name for option in fields(Options)), *SCHEDULE_RANGES)
+
+
+class _UnknownOptionWarning(OptimizeWarning, RuntimeWarning):
+    """SciPy gives a warning of each kind for an unknown option, so a filter may name either."""
 
 
 def milp(
@@ -39,16 +47,17 @@ def milp(
         result = milp([-5, -8], integrality=1, constraints=([[2, 5], [3, 2]], 0, [23, 14]), options={"time_limit": 1})
 
     A heuristic proves nothing: `status` is always 1, and `success` means that `x` was found and checked by SCIP.
+    Where the input or presolve shows the problem infeasible or unbounded, `message` says so, and there is no `x`.
     `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp` and `presolve`. With no `time_limit` the search
     ends within a minute: after `max_rounds` if that is given, or else when it has stalled.
     """
     keywords, presolve = _check_options(options)
     arrays = check_arguments(c, integrality, bounds, constraints)
-    point = None if arrays.has_empty_range() else _search(arrays, keywords, presolve)
+    point, message = _solve(arrays, keywords, presolve)
     return OptimizeResult(
         status=_LIMIT_REACHED,
         success=point is not None,
-        message="No solution was found." if point is None else "A feasible solution was found; there may be better.",
+        message=message,
         x=None if point is None else point[: np.size(c)],
         fun=None if point is None else float(arrays.costs @ point),
         mip_node_count=0,
@@ -62,6 +71,10 @@ def _check_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], b
     if options is not None and not (isinstance(options, Mapping) and all(isinstance(key, str) for key in options)):
         raise TypeError(f"options must be a dict from names to values, not {options!r}")
     given = {name: value for name, value in (options or {}).items() if value is not None}
+    known = set(map(parameter_name, _SCYLLA_OPTIONS))
+    for name in [name for name in given if name not in _SCIPY_OPTIONS and parameter_name(name) not in known]:
+        del given[name]
+        warnings.warn(f"unknown option {name!r} is ignored; {_cure(name)}", _UnknownOptionWarning, stacklevel=3)
     for name in _BRANCH_AND_BOUND_OPTIONS:
         if given.pop(name, None) is not None:
             warnings.warn(f"option {name!r} is ignored: there is no branch-and-bound", OptimizeWarning, stacklevel=3)
@@ -71,6 +84,12 @@ def _check_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], b
     return keywords, presolve
 
 
+def _cure(unknown: str) -> str:
+    names = [*_SCIPY_OPTIONS, *_SCYLLA_OPTIONS]
+    nearest = difflib.get_close_matches(unknown.lower(), names, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"the options are {', '.join(names)}"
+
+
 def _pop_flag(options: dict[str, Any], name: str, default: bool) -> bool:
     value = options.pop(name, default)
     if not isinstance(value, int | np.integer | np.bool_):
@@ -78,22 +97,42 @@ def _pop_flag(options: dict[str, Any], name: str, default: bool) -> bool:
     return bool(value)
 
 
-def _search(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> Floats | None:
+def _solve(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> tuple[Floats | None, str]:
+    """The point to return, and the message."""
+    if (cause := evidence.empty_range(arrays)) is not None:
+        return None, f"The problem is infeasible: {cause}."
+    if (endless := evidence.endless_variable(arrays)) is not None:  # All that is left to learn is feasibility.
+        arrays = arrays._replace(costs=np.zeros_like(arrays.costs))
+    point, status = _search(arrays, keywords, presolve)
+    if point is None and status == "infeasible":
+        return None, "The problem is infeasible, as presolve has shown."
+    if endless is not None or status in ("unbounded", "inforunbd"):
+        verdict = "unbounded or infeasible" if point is None and status != "unbounded" else "unbounded"
+        cause = ", as presolve has shown" if endless is None else f": nothing limits the gain from variable {endless}"
+        return None, f"The problem is {verdict}{cause}."
+    return point, "No solution was found." if point is None else "A feasible solution was found; there may be better."
+
+
+def _search(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> tuple[Floats | None, str]:
+    """The best point, and SCIP's status."""
     model, variables = build_model(arrays)
     try:
         heur = run.prepare(model, alone=True, options=keywords)
         time_limit = keywords.get("time_limit", NO_LIMIT)
         model.setParam("limits/time", time_limit if time_limit < NO_LIMIT else _LONGEST_SEARCH)
         model.setParam("randomization/randomseedshift", keywords.get("seed", 0))
+        # Ctrl-C stays Python's. Each solve would put back the handler that it found, which may be another thread's.
+        model.setParam("misc/catchctrlc", False)
         if not presolve:
             model.setPresolve(SCIP_PARAMSETTING.OFF)
         is_limited = time_limit < NO_LIMIT or keywords.get("max_rounds", -1) >= 0
         result = run.optimize(model, heur, None if is_limited else _end_when_stalled(model, arrays))
         if result.status == "userinterrupt":
-            raise KeyboardInterrupt  # SCIP caught it, but a caller's loop must end too.
+            raise KeyboardInterrupt  # It was caught during the solve, but a caller's loop must end too.
         if (solution := run.checked_solution(model)) is None:
-            return None
-        return np.array([model.getSolVal(solution, variable) for variable in variables]) + 0.0  # No negative zeros.
+            return None, result.status
+        point = np.array([model.getSolVal(solution, variable) for variable in variables])
+        return point + 0.0, result.status  # No negative zeros.
     finally:
         model.freeProb()
 

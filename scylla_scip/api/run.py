@@ -3,7 +3,7 @@
 import ctypes
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,16 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Model
 
 import scylla_scip
+from scylla_scip.api.parameters import OptionHolder, set_where_present
 from scylla_scip.api.shipped import settings_file, settings_names
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.statistics import Solution
-from scylla_scip.core.validation import SCHEDULE_RANGES, options_from_keywords, parameter_name
+from scylla_scip.core.validation import SCHEDULE_RANGES
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.plugin import loading
+from scylla_scip.scip.plugin.faults import SignalSafeCallback, protect_at_exit
+from scylla_scip.scip.plugin.parameters import Parameters
 from scylla_scip.scip.reading import assign, read_settings
 from scylla_scip.scip.reading.settings import PREFIX
 
@@ -37,6 +40,11 @@ class RunResult:
     lp_iterations: int = 0
     lp_time: float = 0.0
     solutions: list[Solution] = field(default_factory=list)  # The finder is the heuristic's name in SCIP.
+
+    def count_projections(self, heur: "scylla_scip.ScyllaHeur | None") -> None:
+        if heur is not None:
+            self.lp_iterations = heur.statistics.lp_iterations
+            self.lp_time = heur.statistics.seconds.get("projection", 0.0)
 
 
 def prepare(
@@ -62,40 +70,49 @@ def prepare(
     if heur is not None:
         heur._alone = alone
         heur.include(model)
+    holder = OptionHolder(model, options_in_force(model, heur)) if heur and library.load() is None else None
+    target: Any = holder or model
     for file in settings:
-        read_settings(model, locate_settings(file))
+        read_settings(target, locate_settings(file))
     for assignment in (*assignments, *_flags_as_assignments(scylla, time_limit, seed, threads)):
-        assign(model, assignment)
+        assign(target, assignment)
     if heur is not None:
-        _check_combination(model)
-        loading.load_lp_solver(str(model.getParam(PREFIX + "lpsolver")))
-    if alone:
-        _stop_before_lp(model)
+        loading.load_lp_solver(_settle_options(model, heur, holder).lp_solver)
     return heur
+
+
+def options_in_force(model: Model, heur: "scylla_scip.ScyllaHeur") -> Options:
+    """Scylla's options, whether or not SCIP could take them as parameters."""
+    return heur._parameters.read(model)
 
 
 def optimize(
     model: Model, heur: "scylla_scip.ScyllaHeur | None", on_solution: Callable[[Solution], None] | None = None
 ) -> RunResult:
-    """Solve a prepared model, once. The result holds only what SCIP has checked against the original model."""
+    """Solve a prepared model, once. The result holds only what SCIP has checked against the original model.
+
+    What a signal's handler or `on_solution` raises ends the solve, and reaches the caller unchanged.
+    """
     recorder = _Recorder(on_solution)
     model.includeEventhdlr(recorder, "newbest", "records each new best solution")
+    if heur is not None and heur._alone:
+        _stop_before_lp(model, recorder.caught)
     try:
         model.optimizeNogil()  # So that another thread can draw progress.
     except Exception as error:  # PySCIPOpt's errors share no narrower class.
+        if not (error.args and str(error.args[0]).startswith("SCIP:")):
+            raise
         model.to_ptr(give_ownership=True)  # SCIP may be left in a stage in which freeing it fails too.
-        raise SolverError(str(error).rstrip("!")) from error
+        raise SolverError(str(error.args[0]).rstrip("!")) from error
+    if recorder.caught:
+        raise recorder.caught[0]
     result = RunResult(_status(model, heur), time=model.getSolvingTime())
     if (best := checked_solution(model)) is not None:
         result.objective = model.getSolObjVal(best)
         result.solutions = recorder.history_up_to(result.objective)
     if result.status == "optimal" and (best is None or result.objective != model.getSolObjVal(model.getBestSol())):
         result.status = "inaccurate"
-    if heur is not None:
-        result.lp_iterations = heur.statistics.lp_iterations
-        result.lp_time = heur.statistics.seconds.get("projection", 0.0)
-    if recorder.error is not None:
-        raise recorder.error
+    result.count_projections(heur)
     return result
 
 
@@ -117,16 +134,17 @@ def locate_settings(file: str | os.PathLike[str]) -> str:
 def _set_presolve_for_find(model: Model) -> None:
     """With no tree to follow, presolve pays only for what it saves Scylla."""
     model.setPresolve(SCIP_PARAMSETTING.FAST)
-    model.setParam("misc/usesymmetry", 0)
-    model.setParam("presolving/maxrestarts", 0)
-    # The late rounds, the special kinds of rows and the clique table take most of the time and remove next to nothing.
-    model.setParam("presolving/abortfac", 0.02)
-    model.setParam("presolving/dualcomp/maxrounds", 0)
-    for name in model.getParams():
-        if name.startswith("constraints/linear/upgrade/"):
-            model.setParam(name, False)
-    model.setParam("constraints/linear/extractcliques", False)
-    model.setParam("constraints/linear/simplifyinequalities", False)
+    upgrades = [name for name in model.getParams() if name.startswith("constraints/linear/upgrade/")]
+    tuning = {
+        "misc/usesymmetry": 0,
+        "presolving/maxrestarts": 0,
+        # Late rounds, the special kinds of rows and the clique table take most of the time and remove next to nothing.
+        "presolving/abortfac": 0.02,
+        "presolving/dualcomp/maxrounds": 0,
+        "constraints/linear/extractcliques": False,
+        "constraints/linear/simplifyinequalities": False,
+    }
+    set_where_present(model, tuning | dict.fromkeys(upgrades, False))
 
 
 def _flags_as_assignments(scylla: bool, time_limit: float | None, seed: int | None, threads: int | None) -> list[str]:
@@ -137,19 +155,21 @@ def _flags_as_assignments(scylla: bool, time_limit: float | None, seed: int | No
     return [f"{name}={value}" for name, value in values.items() if value is not None]
 
 
-def _check_combination(model: Model) -> None:
+def _settle_options(model: Model, heur: "scylla_scip.ScyllaHeur", holder: OptionHolder | None) -> Options:
     """Options that are each valid may still clash."""
-    keywords = {option.name: model.getParam(PREFIX + parameter_name(option)) for option in fields(Options)}
     try:
-        options_from_keywords(**keywords)
+        if holder is not None:
+            heur._parameters = Parameters(model, heur.name, holder.options())
+        return options_in_force(model, heur)
     except ValueError as error:
         raise InputError(str(error)) from None
 
 
-def _stop_before_lp(model: Model) -> None:
+def _stop_before_lp(model: Model, caught: list[BaseException]) -> None:
     last = SCHEDULE_RANGES["priority"][0]
     description = "ends the solve before the root LP"
-    model.includeHeur(_Stopper(), _STOPPER, description, "-", priority=last, timingmask=SCIP_HEURTIMING.BEFORENODE)
+    stopper = _Stopper(caught)
+    model.includeHeur(stopper, _STOPPER, description, "-", priority=last, timingmask=SCIP_HEURTIMING.BEFORENODE)
 
 
 def _status(model: Model, heur: "scylla_scip.ScyllaHeur | None") -> str:
@@ -162,9 +182,18 @@ def _status(model: Model, heur: "scylla_scip.ScyllaHeur | None") -> str:
 class _Stopper(pyscipopt.Heur):
     """Ends the solve where Scylla makes no root call. No parameter forbids the LP: SCIP may always fall back on it."""
 
+    def __init__(self, caught: list[BaseException]) -> None:
+        self.caught = caught
+        _Stopper.heurexec.arm(self, caught)
+
+    @SignalSafeCallback
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
-        if self.model.getNVars() > 0:  # Otherwise presolve has left SCIP nothing to do but to store the solution.
-            self.model.setParam(f"heuristics/{_STOPPER}/freq", -1)
+        try:
+            if self.model.getNVars() > 0:  # Otherwise presolve has left SCIP nothing to do but to store the solution.
+                self.model.interruptSolve()
+                self.model.setParam(f"heuristics/{_STOPPER}/freq", -1)
+        except BaseException as error:
+            self.caught.append(error)
             self.model.interruptSolve()
         return {"result": SCIP_RESULT.DIDNOTRUN}
 
@@ -175,23 +204,36 @@ class _Recorder(pyscipopt.Eventhdlr):
     def __init__(self, on_solution: Callable[[Solution], None] | None) -> None:
         self.on_solution = on_solution
         self.solutions: list[Solution] = []
-        self.error: BaseException | None = None
+        self.caught: list[BaseException] = []  # No exception may unwind through SCIP: `optimize` raises it later.
+        _Recorder.eventinit.arm(self, self.caught)
+        _Recorder.eventexec.arm(self, self.caught)
+        protect_at_exit(self)  # A kept exception can keep the model until then.
 
+    @SignalSafeCallback
     def eventinit(self) -> None:
-        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
+        try:
+            self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
+        except BaseException as error:
+            self.caught.append(error)
+        if self.caught:  # SCIP forgets an interrupt that comes this early.
+            self.model.setParam("limits/time", 0.0)
 
+    @SignalSafeCallback
     def eventexec(self, event: Any) -> None:
+        try:
+            self._record()
+        except BaseException as error:
+            self.caught.append(error)
+        if self.caught:
+            self.model.interruptSolve()
+
+    def _record(self) -> None:
         model = self.model
         solution = Solution(model.getSolvingTime(), model.getSolObjVal(model.getBestSol()), _finder_of_best(model))
-        if self.solutions and not self._betters(solution.objective, self.solutions[-1].objective):
-            return
-        self.solutions.append(solution)
-        try:
+        if not self.solutions or self._betters(solution.objective, self.solutions[-1].objective):
+            self.solutions.append(solution)
             if self.on_solution is not None:
                 self.on_solution(solution)
-        except BaseException as error:  # It must not unwind through SCIP: `optimize` raises it after the solve.
-            self.error = error
-            model.interruptSolve()
 
     def history_up_to(self, objective: float) -> list[Solution]:
         """The solutions that led to the final one. Any better ones have failed the check."""

@@ -1,7 +1,9 @@
 """`milp` against `scipy.optimize.milp`."""
 
+import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeWarning
 
 from scylla_scip import milp
+from scylla_scip.api import run
 from scylla_scip.api.arrays import check_arguments
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.build import build_model
@@ -85,12 +88,41 @@ def test_each_form_of_the_arguments_means_what_it_does_in_scipy(keywords):
 
 
 @pytest.mark.parametrize(
-    "keywords",
-    [{"constraints": ([2, 4], 3, 3)}, {"bounds": (2, 1)}, {"bounds": (np.inf, np.inf)}, {"bounds": (0.2, 0.8)}],
+    ("keywords", "cause"),
+    [
+        ({"constraints": ([2, 4], 3, 3)}, "presolve"),
+        ({"constraints": ([1, 0], -2, -1)}, "presolve"),  # Although nothing limits the other variable.
+        ({"constraints": (A, [0, 5], [9, 4])}, "constraint row 1, from 5 to 4"),
+        ({"bounds": ([0, 2], 1)}, "variable 1, from 2 to 1"),
+        ({"bounds": (np.inf, np.inf)}, "variable 0"),
+        ({"bounds": (0.2, 0.8), "options": {"presolve": False}}, "no integer"),
+    ],
 )
-def test_infeasibility_is_never_claimed(keywords):
+def test_the_message_tells_of_infeasibility(keywords, cause):
     result = milp(C, integrality=1, **keywords)
     assert (result.status, result.success, result.x, result.fun) == (1, False, None, None)
+    assert "is infeasible" in result.message and cause in result.message
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"c": -1},
+        {"c": -1, "integrality": 1, "options": {"presolve": False}},
+        {"c": [1, 1], "bounds": (-np.inf, 4), "constraints": ([1, 2], -np.inf, 3)},
+        {"c": [-1, 0], "constraints": ([1, -1], 0, 0)},  # Only presolve sees this one.
+    ],
+)
+def test_an_unbounded_problem_has_no_success(keywords):
+    assert scipy.optimize.milp(**keywords).status in (3, 4)
+    result = milp(**keywords)
+    assert (result.status, result.success, result.x, result.fun) == (1, False, None, None)
+    assert "is unbounded" in result.message
+
+
+@pytest.mark.parametrize("row", [([1, 0], -np.inf, 3), ([-1, 0], -3, np.inf)])
+def test_a_row_that_holds_a_variable_back_is_not_overlooked(row):
+    assert milp([-1, 1], constraints=row).fun == -3
 
 
 def test_an_unbounded_model_gives_a_finite_point_or_none():
@@ -117,6 +149,42 @@ def test_options_of_branch_and_bound_are_ignored_with_a_warning():
         assert milp(C, bounds=(0, 1), options={"mip_rel_gap": 0.1}).fun == -13
 
 
+@pytest.mark.parametrize(("name", "cure"), [("time_limt", "'time_limit'"), ("presolv", "'presolve'"), ("zzz", "seed")])
+def test_an_unknown_option_is_ignored_with_a_warning(name, cure):
+    with pytest.warns(OptimizeWarning, match=f"{name}.*{cure}") as caught:
+        assert milp(C, bounds=(0, 1), options={name: 1, "timelimit": 5}).fun == -13
+    assert [each.filename for each in caught] == [__file__]
+
+
+def test_it_works_without_scips_c_functions(monkeypatch):
+    monkeypatch.setattr(library, "load", lambda: None)
+    arguments = random_arguments(1, size=30)
+    result = milp(**arguments, options={"max_rounds": 50, "seed": 2})
+    assert result.success and np.min(arguments["constraints"].residual(result.x)) > -1e-5
+
+
+def test_ctrl_c_works_after_calls_that_overlapped_in_threads(monkeypatch):
+    """The first to start is the first to end."""
+    first_is_inside, second_is_inside, optimize = threading.Event(), threading.Event(), run.optimize
+
+    def meet(_solution):
+        if threading.current_thread() is first:
+            first_is_inside.set()
+            second_is_inside.wait(60)
+        else:
+            second_is_inside.set()
+            first.join(60)
+
+    monkeypatch.setattr(run, "optimize", lambda model, heur, _: optimize(model, heur, meet))
+    first, second = (threading.Thread(target=milp, kwargs=random_arguments(0)) for _ in range(2))
+    first.start()
+    assert first_is_inside.wait(60)
+    second.start()
+    second.join()
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+
+
 @pytest.mark.parametrize(
     ("keywords", "name"),
     [
@@ -137,7 +205,6 @@ def test_options_of_branch_and_bound_are_ignored_with_a_warning():
         ({"constraints": ([1, np.inf], 0, 1)}, "constraints"),
         ({"constraints": (A, np.nan, 1)}, "constraints"),
         ({"options": ["disp"]}, "options"),
-        ({"options": {"time_limt": 1}}, "time_limt.*time_limit"),
         ({"options": {"time_limit": -1}}, "time_limit"),
         ({"options": {"presolve": "off"}}, "presolve"),
     ],

@@ -1,10 +1,14 @@
+import ctypes
+import functools
 import itertools
+import signal
 
 import pytest
-from pyscipopt import Model
+from pyscipopt import Heur, Model
 
-from scylla_scip.api.run import checked_solution, optimize, prepare
-from scylla_scip.core.errors import InputError
+from scylla_scip.api.run import checked_solution, optimize, options_in_force, prepare
+from scylla_scip.core.errors import InputError, SolverError
+from scylla_scip.scip.capi import library
 from tests.samples import assignment_model
 
 
@@ -69,6 +73,66 @@ def test_an_error_in_the_listener_stops_the_solve_and_is_raised():
     with pytest.raises(BrokenPipeError):
         optimize(model, prepare(model, alone=True, time_limit=60), listener)
     assert model.getStatus() == "userinterrupt"
+
+
+@pytest.mark.parametrize(
+    ("error", "expected"),
+    [
+        (TimeoutError("late"), TimeoutError),
+        (Exception(), Exception),
+        (SystemExit(3), SystemExit),
+        (OSError("SCIP: read error!"), SolverError),
+        (KeyError("SCIP: the parameter with the given name was not found!"), SolverError),
+    ],
+)
+def test_only_scips_own_failures_become_solver_errors(error, expected):
+    class Failing(Model):
+        def optimizeNogil(self):
+            raise error
+
+    with pytest.raises(expected) as caught:
+        optimize(Failing(), None)
+    assert error is (caught.value.__cause__ if expected is SolverError else caught.value)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGUSR1"), reason="needs a spare signal")
+@pytest.mark.parametrize("callback", ["heurinit", "heurinitsol"])
+def test_a_signal_that_waits_for_one_of_our_callbacks_reaches_the_caller(callback):
+    def handler(*_):
+        raise TimeoutError
+
+    # No Python code runs between this call and the next callback, so the signal is still waiting there.
+    send = functools.partial(ctypes.CDLL(None)["raise"], int(signal.SIGUSR1))
+    model = assignment_model(4, 14)
+    heur = prepare(model, alone=True, settings=["off"])
+    model.includeHeur(type("Sender", (Heur,), {callback: send})(), "sender", "sends a signal", "s", freq=-1)
+    former = signal.signal(signal.SIGUSR1, handler)
+    try:
+        with pytest.raises(TimeoutError):
+            optimize(model, heur)
+    finally:
+        signal.signal(signal.SIGUSR1, former)
+
+
+def test_settings_reach_scylla_without_scips_c_functions(monkeypatch):
+    monkeypatch.setattr(library, "load", lambda: None)
+    model = assignment_model(4, 14)
+    heur = prepare(model, alone=True, settings=["paper"], assignments=["alpha=0.5", "limits/gap=0.1"], seed=4)
+    options = options_in_force(model, heur)
+    assert (options.algorithm, options.alpha, options.seed, model.getParam("limits/gap")) == ("paper", 0.5, 4, 0.1)
+    for assignments, cause in ((["alpah=1"], "did you mean 'alpha'"), (["lpsolver=simplex", "distance=l2"], "l2")):
+        with pytest.raises(InputError, match=cause):
+            prepare(Model(), alone=True, assignments=assignments)
+
+
+def test_tuning_that_this_scip_lacks_is_left_out():
+    class Later(Model):
+        def getParams(self):
+            return {name: value for name, value in super().getParams().items() if name != "misc/usesymmetry"}
+
+    prepare(model := Later(), alone=True)
+    assert model.getParam("misc/usesymmetry") == Model().getParam("misc/usesymmetry") != 0
+    assert model.getParam("presolving/maxrestarts") == 0
 
 
 def test_flags_override_assignments_which_override_files(tmp_path):

@@ -1,8 +1,4 @@
-"""The model as SCIP read it: its points, SCIP's verdict on them, and its arrays for the peers.
-
-Values go through SCIP's C functions where they can be reached. PySCIPOpt's calls, one for each variable, would charge
-every solution of a large model a tenth of a second of the run that is being timed.
-"""
+"""The model as SCIP read it: its points, SCIP's verdict on them, and its arrays for the peers."""
 
 from ctypes import c_int, c_void_p
 from typing import Any
@@ -11,6 +7,7 @@ import numpy as np
 import pyscipopt
 from numpy.typing import NDArray
 
+from scylla_scip.api.points import PointReader
 from scylla_scip.scip.capi import library
 
 _TOLERANCE = 1e-6  # SCIP's default. Every contender is held to it, whatever its settings say.
@@ -25,20 +22,11 @@ class Original:
 
     def __init__(self, model: pyscipopt.Model) -> None:
         self.model = model
-        # SCIP sorts its variables by type. The peers get them in the order of the file, as from their own readers.
-        self._variables = sorted(model.getVars(), key=lambda variable: variable.getIndex())
-        self._pointers = np.array([variable.ptr() for variable in self._variables], dtype=np.uintp)
+        reader = PointReader(model)
+        self.best_point = reader.best_point
+        # The peers get the variables in the order of the file, as from their own readers.
+        self._variables, self._pointers = reader.variables, reader.pointers
         self._library = library.load()
-
-    def best_point(self) -> NDArray[np.float64]:
-        if self._library is None:
-            best: Any = self.model.getBestSol()
-            return np.array([best[variable] for variable in self._variables])
-        scip, point = library.pointer(self.model), np.empty(len(self._variables))
-        best = self._library.function("SCIPgetBestSol", c_void_p, c_void_p)(scip)
-        get_values = self._library.function("SCIPgetSolVals", c_int, c_void_p, c_void_p, c_int, c_void_p, c_void_p)
-        library.check(get_values(scip, best, len(point), self._pointers.ctypes.data, point.ctypes.data))
-        return point
 
     def check(self, point: NDArray[np.float64]) -> float | None:
         """The point's objective value if SCIP finds it feasible in the original model, else None."""

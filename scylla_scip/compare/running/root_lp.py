@@ -6,6 +6,7 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_STAGE
 
+from scylla_scip.api.parameters import set_where_present
 from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.records import PROOFS
 from scylla_scip.compare.running.task import Reporter
@@ -56,7 +57,7 @@ def time_root_lp(model: pyscipopt.Model, time_limit: float, reporter: Reporter) 
     allowance = hard_lp_seconds(time_limit)
     model.setPresolve(SCIP_PARAMSETTING.FAST)
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    model.setParam("misc/usesymmetry", 0)
+    set_where_present(model, {"misc/usesymmetry": 0})
     model.setParam("limits/time", allowance / 2)
     watch = RootLpWatch(model, reporter, then_stop=True)
     reporter.start()
