@@ -5,27 +5,27 @@ import contextlib
 import dataclasses
 import json
 import os
-import signal
 import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import Any, NoReturn, TextIO, cast
 
 from pyscipopt import Model
+from pyscipopt.scip import Solution as ScipSolution
 
-from scylla_scip.api.run import RunResult, checked_solution, optimize, prepare
+from scylla_scip.api.run import RunResult, checked_solution, optimize, options_in_force, prepare
 from scylla_scip.cli.arguments import FIND_SECONDS
 from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
-from scylla_scip.cli.exits import FOUND, NO_SOLUTION
-from scylla_scip.cli.solution_file import check_target, write_solution
+from scylla_scip.cli.exits import BAD_INPUT, FOUND, NO_SOLUTION, error_line
+from scylla_scip.cli.outlets import Outlet, standard_output
+from scylla_scip.cli.solution_file import SolutionFile, check_target
+from scylla_scip.cli.watch import Watch
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT
-from scylla_scip.core.statistics import Statistics
-from scylla_scip.scip.capi.streams import STANDARD_ERROR, STANDARD_OUTPUT, redirected, scip_errors
+from scylla_scip.core.statistics import Solution, Statistics
+from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.reading import read_model
-from scylla_scip.scip.reading.settings import PREFIX
 
 JSON_FORMAT = 1
 
@@ -33,7 +33,7 @@ JSON_FORMAT = 1
 def run(arguments: argparse.Namespace) -> int:
     if arguments.solution is not None:
         check_target(arguments.solution, [arguments.model, *arguments.settings])
-    with _standard_output(arguments) as output:
+    with standard_output(arguments.log, arguments.json) as output:
         job = _Job(arguments, output)
         try:
             job.load()
@@ -48,12 +48,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 class _Job:
-    def __init__(self, arguments: argparse.Namespace, output: TextIO) -> None:
+    def __init__(self, arguments: argparse.Namespace, output: Outlet) -> None:
         self.arguments = arguments
         self.output = output
-        self.display = Display(sys.stderr if arguments.json else output)
+        self.display = Display(sys.stderr if arguments.json else cast(TextIO, output))
         self.shows_progress = not arguments.json or sys.stderr.isatty()
         self.statistics = Statistics()
+        self.solutions: list[Solution] = []  # Those so far that satisfy the original model.
 
     def load(self) -> None:
         arguments = self.arguments
@@ -67,32 +68,75 @@ class _Job:
             seed=arguments.seed,
             threads=arguments.threads,
         )
-        limits = (float(self.model.getParam(name)) for name in ("limits/time", PREFIX + "timelimit"))
+        assert self.heur is not None
+        self.options = options_in_force(self.model, self.heur)
+        limits = float(self.model.getParam("limits/time")), self.options.time_limit
         if arguments.verb == "find" and arguments.time_limit is None and min(limits) >= NO_LIMIT:
             self.model.setParam("limits/time", FIND_SECONDS)
         self.model.hideOutput(not arguments.log)
+        self.file = None if arguments.solution is None else SolutionFile(self.model, arguments.solution)
         if self.shows_progress:
             self.display.line(_describe(arguments.model, self.model))
 
     def solve(self) -> int:
-        model, arguments = self.model, self.arguments
-        on_solution = self.display.solution if self.shows_progress and not arguments.log else None
-        live = on_solution is not None and model.getParam(PREFIX + "verbosity") == 0
-        with _ignoring_interrupts() if model.getParam("misc/catchctrlc") else contextlib.nullcontext():
-            with self.display.activity("searching", float(model.getParam("limits/time")), live):
-                result = optimize(model, self.heur, on_solution)
-            if self.heur is not None:
-                self.statistics = self.heur.statistics
-            written = False
-            try:
-                if arguments.solution is not None and (best := checked_solution(model)) is not None:
-                    write_solution(model, best, arguments.solution)
-                    written = True
-            finally:
-                self.report(result, _bound(model) if arguments.verb == "solve" else None)
-        if written and not arguments.json:
-            self.display.line(f"Solution written to {arguments.solution}.")
-        return NO_SOLUTION if result.objective is None else FOUND
+        model = self.model
+        watch = Watch(model, self._is_unheard, self._abandon)
+        with watch.shielding():
+            with self._progress(), self.file.kept_current() if self.file else contextlib.nullcontext(), watch.solving():
+                result = optimize(model, self.heur, self._note)
+            if watch.has_interrupted and result.status in ("timelimit", "finished"):
+                result.status = "userinterrupt"
+            best = checked_solution(model) if self.file else None
+            return self._conclude(result, best, _bound(model) if self.arguments.verb == "solve" else None)
+
+    def _progress(self) -> contextlib.ExitStack:
+        live = self.shows_progress and not self.arguments.log and self.options.verbosity == 0
+        self.progress = contextlib.ExitStack()
+        self.progress.enter_context(self.display.activity("searching", float(self.model.getParam("limits/time")), live))
+        return self.progress
+
+    def _note(self, solution: Solution) -> None:
+        model: Any = self.model
+        # Scylla has checked its own.
+        if solution.finder == "scylla" or model.checkSol(model.getBestSol(), printreason=False, original=True):
+            if self.file is not None:
+                self.file.take_best(solution.objective)
+            self.solutions.append(solution)
+        if self.shows_progress and not self.arguments.log:
+            self.display.solution(solution)
+
+    def _is_unheard(self) -> bool:
+        """Whether the output's reader has gone. A solution file that was asked for still gets a first solution."""
+        return (self.file is None or bool(self.solutions)) and self.output.has_lost_reader()
+
+    def _abandon(self) -> NoReturn:
+        """Report what is known and end the process, from another thread, while SCIP is still at work."""
+        status = BAD_INPUT
+        try:
+            self.progress.close()
+            solutions = list(self.solutions)
+            objective = solutions[-1].objective if solutions else None
+            result = RunResult("userinterrupt", objective, self.model.getSolvingTime(), solutions=solutions)
+            result.count_projections(self.heur)
+            status = self._conclude(result, best=None, bound=None)
+        except InputError as error:
+            print(error_line(str(error)), file=sys.stderr, flush=True)
+        finally:
+            os._exit(status)
+
+    def _conclude(self, result: RunResult, best: ScipSolution | None, bound: float | None) -> int:
+        if self.heur is not None:
+            self.statistics = self.heur.statistics
+        try:
+            if self.file is not None and result.objective is not None:
+                self.file.write(best)
+        finally:
+            self.report(result, bound)
+        if result.objective is None:
+            return NO_SOLUTION
+        if self.file is not None and not self.arguments.json:
+            self.display.line(f"Solution written to {self.arguments.solution}.")
+        return FOUND
 
     def report(self, result: RunResult, bound: float | None = None) -> None:
         if not self.arguments.json:
@@ -127,28 +171,3 @@ def _describe(path: str, model: Model) -> str:
 def _bound(model: Model) -> float | None:
     bound = model.getDualbound()
     return bound if abs(bound) < model.infinity() else None
-
-
-@contextlib.contextmanager
-def _standard_output(arguments: argparse.Namespace) -> Iterator[TextIO]:
-    """A stream for the command's own output, and nothing else's: SCIP announces Ctrl-C even when it is hidden."""
-    if arguments.log and not arguments.json:
-        yield sys.stdout
-        return
-    with (
-        open(os.devnull, "w") as nowhere,
-        redirected(STANDARD_OUTPUT, STANDARD_ERROR if arguments.log else nowhere.fileno()) as kept,
-        open(kept, "w", encoding=sys.stdout.encoding, errors="backslashreplace", closefd=False) as output,
-        contextlib.redirect_stdout(sys.stderr),
-    ):
-        yield output
-
-
-@contextlib.contextmanager
-def _ignoring_interrupts() -> Iterator[None]:
-    """SCIP catches Ctrl-C while it solves. A second one, just after, must not cost the solution."""
-    former = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, former)

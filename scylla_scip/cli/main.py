@@ -2,10 +2,11 @@
 
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
-from scylla_scip.cli import compare
+from scylla_scip.cli import compare, signals
 from scylla_scip.cli.arguments import make_parser
 from scylla_scip.cli.exits import BAD_INPUT, NO_SOLUTION, PROGRAM, error_line
 from scylla_scip.core.errors import InputError
@@ -16,7 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name need not fit the terminal's encoding.
     try:
-        return _dispatch(argv)
+        with signals.handling(signals.termination_signals(), signal.default_int_handler):
+            return _dispatch(argv)
     except InputError as error:
         print(error_line(str(error)), file=sys.stderr)
         return BAD_INPUT

@@ -1,14 +1,23 @@
 """Writes a solution in SCIP's `.sol` format. The file holds the old content or the new, never a part."""
 
+import contextlib
+import gc
 import os
 import shutil
 import tempfile
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from pyscipopt import Model
 from pyscipopt.scip import Solution
 
+from scylla_scip.api.points import PointReader
 from scylla_scip.core.errors import InputError
+from scylla_scip.core.problem import Floats
+
+_PAUSE_SECONDS = 0.4  # Between two writes during the solve.
 
 
 def check_target(path: str, inputs: list[str]) -> None:
@@ -29,13 +38,72 @@ def check_target(path: str, inputs: list[str]) -> None:
         raise InputError(f"--solution {path}: cannot write in {target.parent} ({error.strerror})") from None
 
 
-def write_solution(model: Model, solution: Solution, path: str) -> None:
+class SolutionFile:
+    """Kept current during the solve. SCIP's thread only copies each point, and another thread writes the latest."""
+
+    def __init__(self, model: Model, path: str) -> None:
+        self._model = model
+        self._path = path
+        self._reader = PointReader(model)
+        self._latest: tuple[float, Floats] | None = None
+        self._written: tuple[float, Floats] | None = None
+        self._lock = threading.Lock()
+        # A line for each variable, empty at zero. Few change from one solution to the next, and only those cost time.
+        self._lines = [b""] * len(self._reader.variables)
+        self._values = np.zeros(len(self._lines))
+
+    @contextlib.contextmanager
+    def kept_current(self) -> Iterator[None]:
+        ended = threading.Event()
+
+        def keep() -> None:
+            while not ended.wait(_PAUSE_SECONDS):
+                with contextlib.suppress(InputError):  # The disk may recover. If not, the last write tells.
+                    self._flush()
+
+        gc.freeze()  # There is an object for each variable, which the collector need not visit on the search's time.
+        thread = threading.Thread(target=keep, name="scylla-solution-file")
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+            gc.unfreeze()
+
+    def take_best(self, objective: float) -> None:
+        self._latest = objective, self._reader.best_point()
+
+    def write(self, solution: Solution | None) -> None:
+        """The last write: of this solution, or else of the latest one taken."""
+        if solution is not None:
+            self._latest = self._model.getSolObjVal(solution), self._reader.point_of(solution)
+        self._flush()
+
+    def _flush(self) -> None:
+        with self._lock:
+            if (latest := self._latest) is not None and latest is not self._written:
+                _replace(self._path, self._format(*latest))
+                self._written = latest
+
+    def _format(self, objective: float, point: Floats) -> list[bytes]:
+        """SCIP's own writer rounds to 15 digits, drops values below 1e-9, and does not notice a full disk."""
+        changed = np.flatnonzero(point != self._values)
+        for column, value in zip(changed.tolist(), point[changed].tolist(), strict=True):
+            variable = self._reader.variables[column]
+            line = f"{variable.name:<32} {_number(value):>20} \t(obj:{variable.getObj():.15g})\n" if value else ""
+            self._lines[column] = line.encode()
+        self._values = point
+        return [f"objective value: {_number(objective):>36}\n".encode(), b"".join(filter(None, self._lines))]
+
+
+def _replace(path: str, contents: list[bytes]) -> None:
     target = Path(os.path.realpath(path))  # A link stays a link.
     try:
         with _scratch_beside(target) as folder:
             draft = Path(folder, "draft.sol")
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(_format(model, solution))
+            with draft.open("wb") as file:
+                file.writelines(contents)
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():
@@ -48,15 +116,6 @@ def write_solution(model: Model, solution: Solution, path: str) -> None:
 def _scratch_beside(target: Path) -> tempfile.TemporaryDirectory[str]:
     """A rename is atomic only within one file system."""
     return tempfile.TemporaryDirectory(prefix=".scylla-", dir=target.parent)
-
-
-def _format(model: Model, solution: Solution) -> str:
-    """SCIP's own writer rounds to 15 digits, drops values below 1e-9, and does not notice a full disk."""
-    lines = [f"objective value: {_number(model.getSolObjVal(solution)):>36}"]
-    for variable in model.getVars():
-        if value := model.getSolVal(solution, variable):
-            lines.append(f"{variable.name:<32} {_number(value):>20} \t(obj:{variable.getObj():.15g})")
-    return "\n".join(lines) + "\n"
 
 
 def _number(value: float) -> str:

@@ -13,6 +13,7 @@ import pytest
 
 from scylla_scip.cli import job
 from scylla_scip.cli.main import main
+from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import sources
 from scylla_scip.scip.reading import read_model
 from tests.samples import LP, OPTIMUM, assignment_model
@@ -67,6 +68,13 @@ def test_solve_reports_in_the_models_own_sense_and_plain_text(run):
     assert (status, errors) == (0, "")
     assert f"Objective {OPTIMUM} " in output and "optimal" in output
     assert "\x1b" not in output and "\r" not in output
+
+
+@pytest.mark.parametrize("verb", ["find", "solve"])
+def test_the_command_works_without_scips_c_functions(run, monkeypatch, verb):
+    monkeypatch.setattr(library, "load", lambda: None)
+    status, output, _ = run(f"{verb} jobs.mps --json --time-limit 0.3 --seed 1 --settings fast --solution best.sol")
+    assert status == 0 and json.loads(output)["objective"] == objective_of_file("jobs.mps", "best.sol")
 
 
 def test_find_has_a_default_limit_unless_another_is_set(run, monkeypatch):
