@@ -13,10 +13,12 @@ _CONTENDERS = """contenders:
   FILE                 Scylla alone with a settings file, yours or a shipped one
   scip                 SCIP's full solve
   scip+scylla          the same with Scylla included
-  scip+FILE            the same with Scylla and a settings file
-  scip:FILE            the same with a settings file and no Scylla
+  scip+background      the same with Scylla searching on --threads further cores
+  scip+FILE            SCIP with Scylla and a settings file
+  scip:FILE            SCIP with a settings file and no Scylla
   scip:HEUR[,HEUR]     SCIP with only these heuristics, such as scip:feaspump
   highs, cpsat         HiGHS, and OR-Tools' CP-SAT
+  localmip             Local-MIP, a local search
 
 The same command again resumes, and makes only the runs that --out lacks.
 exit status: 0 with a report, 1 if interrupted, 2 for bad input"""

@@ -4,6 +4,7 @@ import difflib
 import functools
 import hashlib
 import importlib.metadata
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ import pyscipopt
 import scylla_scip
 from scylla_scip.api.shipped import settings_file, settings_names
 from scylla_scip.compare.models import printable, read_lines
+from scylla_scip.compare.records import Setup
 from scylla_scip.compare.running.task import Contender
 from scylla_scip.core.errors import InputError
 
@@ -24,9 +26,12 @@ _FIXED = {
         Contender("scip+scylla", scylla=True),
         Contender("highs", solver="highs"),
         Contender("cpsat", solver="cpsat"),
+        Contender("localmip", solver="localmip", alone=True),
     )
 }
-_PEER_PACKAGES = {"highs": "highspy", "cpsat": "ortools"}
+_PEER_PACKAGES = {"highs": "highspy", "cpsat": "ortools", "localmip": "localmip"}
+_EXTRAS = {"highspy": "'scylla-scip[compare]'", "localmip": "'scylla-scip[localmip]'"}
+_BACKGROUND = re.compile(r'(?:heuristics/scylla/)?background\s*=\s*"?(\w+)')
 _OUTSIDE_THE_HEURISTIC = ("cli", "compare")
 
 
@@ -42,6 +47,17 @@ def parse_contenders(names: Iterable[str]) -> list[Contender]:
 
 def settings_lines(contender: Contender) -> list[str]:
     return [line for _, line in read_lines(contender.settings)] if contender.settings else []
+
+
+def has_own_settings(contender: Contender) -> bool:
+    """Whether the settings are the user's. The others may change with our version."""
+    return contender.settings not in (None, *(Path(settings_file(name)) for name in settings_names()))
+
+
+def searches_in_background(setup: Setup) -> bool:
+    """Such a run takes `threads` cores beside SCIP's."""
+    values = [match[1].lower() for match in map(_BACKGROUND.match, setup.settings) if match]
+    return bool(values) and values[-1] in ("true", "1")
 
 
 @functools.cache
@@ -60,7 +76,7 @@ def versions(contender: Contender) -> dict[str, str]:
         try:
             found[package] = importlib.metadata.version(package)
         except importlib.metadata.PackageNotFoundError:
-            cure = "'scylla-scip[compare]'" if package == "highspy" else package
+            cure = _EXTRAS.get(package, package)
             raise InputError(f"{contender.name} needs {package}, which is not installed: pip install {cure}") from None
     return found
 

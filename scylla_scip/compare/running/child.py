@@ -3,7 +3,7 @@
 It tells the supervisor what happens, one JSON object to a line. A child that has read the model with SCIP then stays
 to check solutions, which saves reading the model again.
 
-Roles: `scip` solves, `export` writes the arrays from which `highs` and `cpsat` solve, and `check` only reads.
+Roles: `scip` solves, `export` writes the arrays from which a peer solves, and `check` only reads.
 """
 
 import contextlib
@@ -19,10 +19,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from scylla_scip.compare.running import peers
+from scylla_scip.compare.running import local_mip, peers
 from scylla_scip.compare.running.task import ROOT_LP, SIDE_WORK_SECONDS, Reporter, Task, Workspace
 from scylla_scip.core.errors import InputError
 
+_PEERS = {  # What runs each, and the module that it needs.
+    "highs": (peers.run_highs, "highspy"),
+    "cpsat": (peers.run_cpsat, "ortools.math_opt.core.python.solver"),
+    "localmip": (local_mip.run_local_mip, "localmip_py"),
+}
 _SMALLEST_MODELS = {
     "warm-up.lp": "Minimize\n obj: x\nSubject To\n c: x >= 1\nEnd\n",
     "warm-up.mps": "NAME m\nROWS\n N obj\n G c\nCOLUMNS\n x obj 1 c 1\nRHS\n rhs c 1\nENDATA\n",
@@ -37,8 +42,8 @@ def requests() -> Iterator[dict[str, Any]]:
 
 def preload(role: str, task: Task, workspace: Workspace) -> None:
     """What a launcher does before it forks. All but the first call are quick."""
-    if role in peers.SOLVERS:
-        importlib.import_module(peers.MODULES[role])
+    if role in _PEERS:
+        importlib.import_module(_PEERS[role][1])
         return
     importlib.import_module("scylla_scip.compare.running.scip_runs")
     from scylla_scip.scip.reading import read_model
@@ -55,8 +60,8 @@ def preload(role: str, task: Task, workspace: Workspace) -> None:
 def main(role: str, task: Task, workspace: Workspace, reporter: Reporter) -> NoReturn:
     try:
         _confine(task)
-        if role in peers.SOLVERS:
-            peers.SOLVERS[role](peers.Arrays.load(workspace.arrays), task.setup, reporter)
+        if role in _PEERS:
+            _PEERS[role][0](peers.Arrays.load(workspace.arrays), task.setup, reporter)
         else:
             _with_scip(role, task, workspace, reporter)
     except MemoryError:

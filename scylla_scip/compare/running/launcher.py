@@ -41,7 +41,10 @@ def main() -> None:
                 os.setpgid(0, 0)
             reporter.send("launched", pid=os.getpid())
             child.main(request["role"], task, workspace, reporter)
-        channel.write("\n" + json.dumps({"event": "exit", "code": _watch(previous)}) + "\n")
+        code = _watch(previous)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(previous, signal.SIGKILL)  # What a crashed run has started.
+        channel.write("\n" + json.dumps({"event": "exit", "code": code}) + "\n")
         channel.flush()
 
 

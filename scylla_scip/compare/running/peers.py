@@ -164,7 +164,3 @@ def _math_opt_model(arrays: Arrays) -> Any:
             "coefficients": arrays.values.tolist(),
         },
     )
-
-
-SOLVERS = {"highs": run_highs, "cpsat": run_cpsat}
-MODULES = {"highs": "highspy", "cpsat": "ortools.math_opt.core.python.solver"}

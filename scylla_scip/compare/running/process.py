@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import scylla_scip
+from scylla_scip.compare.running import family
 from scylla_scip.compare.running.task import SIDE_WORK_SECONDS, Workspace
 
 _COMMAND = [sys.executable, "-P", "-m", "scylla_scip.compare.running.launcher"]
@@ -88,7 +89,7 @@ class _Launcher:
 
 
 # The idle launchers, by solver. Each loads one solver only: OR-Tools ships a HiGHS and a SCIP of its own.
-_idle: dict[str, list[_Launcher]] = {"scip": [], "highs": [], "cpsat": []}
+_idle: dict[str, list[_Launcher]] = {"scip": [], "highs": [], "cpsat": [], "localmip": []}
 
 
 @atexit.register
@@ -101,10 +102,12 @@ def close_launchers() -> None:
 class Child(contextlib.AbstractContextManager["Child"]):
     """A process in one of the roles of `child`. Leaving the context kills it."""
 
-    def __init__(self, role: str, workspace: Workspace, cancelled: threading.Event) -> None:
+    def __init__(self, role: str, workspace: Workspace, memory_gb: float, cancelled: threading.Event) -> None:
         self.pid: int | None = None
         self._cancelled = cancelled
         self._has_exited = False
+        self._memory_gb = memory_gb
+        self._next_look = 0.0
         self._pool = _idle.get(role, _idle["scip"])
         self._launcher = _take(self._pool)
         self._launcher.send(role=role, folder=str(workspace.folder), fork=_FORKS)
@@ -120,6 +123,9 @@ class Child(contextlib.AbstractContextManager["Child"]):
         if self._has_exited:
             return
         if _FORKS and self.pid is not None:
+            for pid in family.descendants(self.pid):  # One may have left the group, to be spared a terminal's Ctrl-C.
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(self.pid, signal.SIGKILL)
         else:
@@ -134,6 +140,7 @@ class Child(contextlib.AbstractContextManager["Child"]):
         """The next message. Kills the child if none has come by the deadline, a value of `time.monotonic`."""
         deadline = time.monotonic() + SIDE_WORK_SECONDS if deadline is None else deadline
         while not self._cancelled.is_set():
+            self._enforce_memory_limit()
             try:
                 message = self._launcher.messages.get(timeout=min(_POLL_SECONDS, max(0, deadline - time.monotonic())))
             except queue.Empty:
@@ -160,6 +167,17 @@ class Child(contextlib.AbstractContextManager["Child"]):
     def last_words(self) -> str:
         """The last line that the child printed."""
         return self._launcher.last_words()
+
+    def _enforce_memory_limit(self) -> None:
+        """The system caps each process on its own. A run of several must keep within the limit as a whole."""
+        if self.pid is None or self._has_exited or time.monotonic() < self._next_look:
+            return
+        self._next_look = time.monotonic() + _POLL_SECONDS
+        if (others := family.descendants(self.pid)) and family.memory_bytes(
+            [self.pid, *others]
+        ) > self._memory_gb * 2**30:
+            self.kill()
+            raise Failure("memlimit", "its processes together exceeded the memory limit")
 
 
 def _take(pool: list[_Launcher]) -> _Launcher:

@@ -33,7 +33,9 @@ def execute(task: Task, cancelled: threading.Event | None = None) -> Record:
         workspace.save_task(task)
 
         def spawn(role: str) -> Child:
-            return children.enter_context(Child(role, workspace, cancelled or threading.Event()))
+            return children.enter_context(
+                Child(role, workspace, task.setup.limits.memory_gb, cancelled or threading.Event())
+            )
 
         reader = _solve(task, record, spawn)
         _check(record, reader, spawn)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from scylla_scip.compare.records import Setup
+from scylla_scip.compare.running import family
 
 SIDE_WORK_SECONDS = 900.0  # The cap on each step outside the clock: reading, compiling, a check.
 _KEPT_BYTES = 256 << 20  # Of points on disk, for one run.
@@ -20,9 +21,9 @@ _KEPT_BYTES = 256 << 20  # Of points on disk, for one run.
 @dataclass(frozen=True)
 class Contender:
     name: str
-    solver: str = "scip"  # Or a peer: "highs" or "cpsat".
+    solver: str = "scip"  # Or a peer: "highs", "cpsat" or "localmip".
     scylla: bool = False
-    alone: bool = False  # As in `find`.
+    alone: bool = False  # It proves nothing. For SCIP, that is as in `find`.
     settings: Path | None = None
     heuristics: tuple[str, ...] | None = None  # The only ones that run. None leaves them as they are.
 
@@ -79,7 +80,8 @@ class Reporter:
     def start(self) -> None:
         """Call when the model is loaded, right before the solver starts on it."""
         self.send("start")
-        self._start, self._cpu_start = time.perf_counter(), time.process_time()
+        self._cpu_start = family.cpu_seconds()
+        self._start = time.perf_counter()
 
     def now(self) -> float:
         return time.perf_counter() - self._start
@@ -98,5 +100,5 @@ class Reporter:
         self._count += 1
 
     def end(self, status: str, **contents: Any) -> None:
-        cpu_time = time.process_time() - self._cpu_start
-        self.send("end", status=status, time=round(self.now(), 6), cpu_time=round(cpu_time, 3), **contents)
+        seconds, cpu_time = self.now(), max(0.0, family.cpu_seconds() - self._cpu_start)
+        self.send("end", status=status, time=round(seconds, 6), cpu_time=round(cpu_time, 3), **contents)
