@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import math
 import os
+from collections import Counter
 from pathlib import Path
 
 import pyscipopt
@@ -12,9 +13,10 @@ from scylla_scip.cli.compare_progress import say, with_progress
 from scylla_scip.cli.exits import BAD_INPUT, error_line
 from scylla_scip.compare import demonstration
 from scylla_scip.compare.comparison import Comparison
-from scylla_scip.compare.contenders import parse_contenders, source_digest
+from scylla_scip.compare.contenders import parse_contenders, searches_in_background, source_digest
 from scylla_scip.compare.models import find_models, read_solu
 from scylla_scip.compare.records import Limits, append_record, read_records
+from scylla_scip.compare.report.notes import by_contender
 from scylla_scip.compare.report.publish import publish
 from scylla_scip.compare.report.tables import count
 from scylla_scip.compare.running.cluster import run_on_cluster
@@ -68,7 +70,7 @@ def _study(arguments: argparse.Namespace) -> Study:
         say("No models given: a demonstration on three generated ones.")
     models = find_models(arguments.models or demonstration.write_models(Path(arguments.out, "models")))
     limits = Limits(arguments.time_limit, arguments.threads, arguments.memory_limit)
-    study = Study(models, contenders, arguments.seeds, limits, best_known)
+    study = Study(models, contenders, arguments.seeds, limits, best_known, any_version=arguments.report_only)
     records, damaged = read_records(_results_file(arguments))
     for record in records:
         study.add(record)
@@ -103,14 +105,24 @@ def _make_runs(study: Study, tasks: list[Task], title: str, arguments: argparse.
     if arguments.scheduler:
         records = run_on_cluster(tasks, arguments.scheduler, arguments.jobs)
     else:
-        if jobs * study.limits.threads > (os.cpu_count() or math.inf):
-            say("Warning: --jobs times --threads exceeds the number of cores, so the runs will slow each other.")
+        _warn_of_shared_cores(tasks, jobs)
         records = run_locally(tasks, jobs)
     estimate = math.ceil(len(tasks) / jobs) * study.limits.time
     with contextlib.closing(records), contextlib.closing(with_progress(records, len(tasks), title, estimate)) as shown:
         for record in shown:
             append_record(_results_file(arguments), record)
             study.add(record)
+
+
+def _warn_of_shared_cores(tasks: list[Task], jobs: int) -> None:
+    needs = sorted(task.setup.limits.threads + searches_in_background(task.setup) for task in tasks)
+    needed = sum(needs[-jobs:])
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or math.inf
+    if needed > cores:
+        say(
+            f"Warning: the runs take up to {needed} cores at once and there are {cores}, so they will be slowed. "
+            "Each takes --threads of them, and one more with a background search."
+        )
 
 
 def _warnings(study: Study, comparison: Comparison) -> list[str]:
@@ -120,9 +132,18 @@ def _warnings(study: Study, comparison: Comparison) -> list[str]:
     if study.best_known and (unlisted := sum(model.name not in study.best_known for model in study.models)):
         lines.append(f"The .solu file has no value for {count(unlisted, 'model')}.")
     current = source_digest()
+    older: Counter[str] = Counter()
+    stale: Counter[str] = Counter()
     for index, contender in enumerate(study.contenders):
-        if stale := sum(score.record.source not in ("", current) for score in comparison.scores(index)):
-            lines.append(
-                f"Scylla's code has changed since {count(stale, 'run')} of {contender.name}: --rerun makes them anew."
-            )
+        for score in comparison.scores(index):
+            if study.is_of_another_version(score.record, contender):
+                older[contender.name] += 1
+            elif score.record.source not in ("", current):
+                stale[contender.name] += 1
+    for tally, change, cure in (
+        (older, "A version", "without --report-only they are made anew"),
+        (stale, "Scylla's code", "--rerun makes them anew"),
+    ):
+        if tally:
+            lines.append(f"{change} has changed since {count(tally.total(), 'run')} of {by_contender(tally)}: {cure}.")
     return lines

@@ -23,6 +23,7 @@ class Score(NamedTuple):
 
     record: Record
     found: bool
+    objective: float | None
     first: float
     gap: float  # In percent.
     integral: float
@@ -147,6 +148,7 @@ def score(record: Record, reference: float | None) -> Score:
     return Score(
         record=record,
         found=bool(incumbents),
+        objective=incumbents[-1].objective if incumbents else None,
         first=incumbents[0].time if incumbents else limit,
         gap=100 * gap,
         integral=metrics.primal_integral(incumbents, value, limit),

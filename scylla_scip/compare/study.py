@@ -1,15 +1,17 @@
 """A comparison as asked for: which of its runs are stored, and which are still to make."""
 
+import contextlib
 import functools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from scylla_scip.compare import metrics
-from scylla_scip.compare.contenders import settings_lines, versions
+from scylla_scip.compare.contenders import has_own_settings, settings_lines, versions
 from scylla_scip.compare.models import ModelFile
 from scylla_scip.compare.records import Limits, Record, Setup
 from scylla_scip.compare.running.task import ROOT_LP, Contender, Task
+from scylla_scip.core.errors import InputError
 
 
 @dataclass
@@ -19,10 +21,13 @@ class Study:
     seeds: int
     limits: Limits
     best_known: dict[str, float] = field(default_factory=dict)
+    any_version: bool = False  # For a report alone: runs of other versions count, and no solver need be installed.
 
     def __post_init__(self) -> None:
         self._stored: dict[tuple[str, str, int], list[Record]] = defaultdict(list)
         self._by_contents: dict[str, list[Record]] = defaultdict(list)
+        self._versions = functools.cache(self._installed_versions)
+        self._has_own_settings = functools.cache(has_own_settings)
         self._settings = functools.cache(settings_lines)  # Read once: an edit meanwhile changes no run.
 
     def add(self, record: Record) -> None:
@@ -31,7 +36,7 @@ class Study:
 
     def task(self, model: ModelFile, contender: Contender, seed: int) -> Task:
         settings = self._settings(contender)
-        setup = Setup(model.name, model.sha256, contender.name, seed, self.limits, settings, versions(contender))
+        setup = Setup(model.name, model.sha256, contender.name, seed, self.limits, settings, self._versions(contender))
         return Task(setup, contender, model.path)
 
     def tasks(self) -> Iterator[Task]:
@@ -42,8 +47,15 @@ class Study:
                     yield self.task(model, contender, seed)
 
     def record(self, task: Task) -> Record | None:
-        """The latest stored run with exactly this setup."""
-        return next((each for each in reversed(self._stored[_key(task.setup)]) if each.setup == task.setup), None)
+        """The latest stored run with exactly this setup, or else, if `any_version`, with that of another version."""
+        stored = self._stored[_key(task.setup)][::-1]
+        exact = next((each for each in stored if each.setup == task.setup), None)
+        if exact is not None or not self.any_version:
+            return exact
+        return next((each for each in stored if self._as_of_today(each.setup, task) == task.setup), None)
+
+    def is_of_another_version(self, record: Record, contender: Contender) -> bool:
+        return (record.setup.versions, record.setup.settings) != (self._versions(contender), self._settings(contender))
 
     def needs(self, task: Task) -> bool:
         """A model that could not be read is tried again, because the cause may have been a full disk."""
@@ -59,7 +71,7 @@ class Study:
         observations = [
             record.root_lp
             for record in self._by_contents[model.sha256]
-            if record.root_lp and record.setup.versions == versions(ROOT_LP)
+            if record.root_lp and (self.any_version or record.setup.versions == versions(ROOT_LP))
             if record.root_lp.finished or record.setup.limits.time >= self.limits.time
         ]
         return metrics.root_lp_seconds(observations, self.limits.time)
@@ -82,6 +94,15 @@ class Study:
     def unreadable(self) -> list[str]:
         """One line for each model that the runs could not read."""
         return [cause for cause in map(self._cause, self.models) if cause]
+
+    def _installed_versions(self, contender: Contender) -> dict[str, str]:
+        with contextlib.suppress(InputError) if self.any_version else contextlib.nullcontext():
+            return versions(contender)
+        return {}
+
+    def _as_of_today(self, stored: Setup, task: Task) -> Setup:
+        settings = stored.settings if self._has_own_settings(task.contender) else task.setup.settings
+        return replace(stored, versions=task.setup.versions, settings=settings)
 
     def _cause(self, model: ModelFile) -> str | None:
         records = (self.record(self.task(model, contender, 0)) for contender in self.contenders)

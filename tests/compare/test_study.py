@@ -42,3 +42,13 @@ def test_a_settings_file_counts_by_its_statements(tmp_path):
         return next(study_of(["a"], [str(write(tmp_path, "mine.set", text))]).tasks()).setup
 
     assert setup("alpha = 0.5\n") == setup("# why\n\nalpha = 0.5\n") != setup("alpha = 0.6\n")
+
+
+def test_a_report_alone_takes_other_versions_but_prefers_todays_and_heeds_the_users_settings(tmp_path):
+    study = replace(study_of(["a"], [str(write(tmp_path, "mine.set", "alpha = 0.5\n"))]), any_version=True)
+    (task,) = study.tasks()
+    older, found = replace(task.setup, versions={"scip": "9.0.0"}), []
+    for setup in (replace(older, settings=["alpha = 0.6"]), older, task.setup, older):
+        study.add(Record(setup, "optimal"))
+        found.append((record := study.record(task)) and record.setup)
+    assert found == [None, older, task.setup, task.setup]

@@ -12,11 +12,16 @@ from scylla_scip.compare.report.tables import Table, seconds
 from scylla_scip.compare.report.timelines import draw_timeline
 
 _MEASURES = {"first": metrics.TIME_SHIFT, "gap": metrics.GAP_SHIFT, "integral": metrics.INTEGRAL_SHIFT}
-_HEADINGS = ("first s", "gap %", "integral")
+_HEADINGS = ("first s", "gap %", "integral", "objective")
 
 
 def render_page(
-    comparison: Comparison, conditions: list[str], tables: list[Table], warnings: list[str], plot: str | None
+    comparison: Comparison,
+    answer: str,
+    conditions: list[str],
+    tables: list[Table],
+    warnings: list[str],
+    plot: str | None,
 ) -> str:
     title = escape(", ".join(contender.name for contender in comparison.contenders))
     assets = files("scylla_scip.compare.report")
@@ -25,10 +30,12 @@ def render_page(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{(assets / 'page.css').read_text('utf-8')}</style></head>",
         f"<body><h1>{title}</h1>",
+        f'<p class="answer">{escape(answer)}</p>',
+        _table(tables[0]),
         *(f'<p class="note">{escape(line)}</p>' for line in conditions),
         *(f'<p class="warning">{escape(line)}</p>' for line in warnings),
         _image(plot) if plot else "",
-        *map(_table, tables),
+        *map(_table, tables[1:]),
         _by_model(comparison),
         _timelines(comparison),
         f"<script>{(assets / 'page.js').read_text('utf-8')}</script></body></html>\n",
@@ -57,7 +64,7 @@ def _table(table: Table) -> str:
 
 
 def _by_model(comparison: Comparison) -> str:
-    groups = "".join(f'<th colspan="3" class="group">{name}</th>' for name in _legend(comparison))
+    groups = "".join(f'<th colspan="{len(_HEADINGS)}" class="group">{name}</th>' for name in _legend(comparison))
     headings = ["model", "reference", "root LP s", *_HEADINGS * len(comparison.contenders)]
     buttons = "".join(f"<th><button>{heading}</button></th>" for heading in headings)
     rows = "\n".join(_model_row(number, model) for number, model in enumerate(comparison.models))
@@ -65,7 +72,10 @@ def _by_model(comparison: Comparison) -> str:
         f'<table id="models"><thead><tr><th colspan="3"></th>{groups}</tr><tr>{buttons}</tr></thead>'
         f"<tbody>{rows}</tbody></table>"
     )
-    caption = "Click a heading to sort. The best integral is bold. Seeds are summed up by shifted geometric means."
+    caption = (
+        "Click a heading to sort. The best integral is bold. "
+        "The objective is the best of the seeds; the other columns are their shifted geometric means."
+    )
     return _section("By model", caption, table)
 
 
@@ -83,8 +93,15 @@ def _model_row(number: int, model: ModelResults) -> str:
             _cell(first if found else math.inf, seconds(first) if found else "none", "first"),
             _cell(gap if found else math.inf, f"{gap:.2f}" if found else "-"),
             _cell(integral, f"{integral:.4f}", "best" if found and integral == best else ""),
+            _objective_cell(scores),
         ]
     return f"<tr>{''.join(cells)}</tr>"
+
+
+def _objective_cell(scores: list[Score]) -> str:
+    values = [score.objective for score in scores if score.objective is not None]
+    best = (max if any(score.record.maximize for score in scores) else min)(values, default=None)
+    return _cell(best, "-" if best is None else f"{best:.8g}")
 
 
 def _means(scores: list[Score]) -> list[float]:

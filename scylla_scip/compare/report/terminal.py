@@ -10,18 +10,19 @@ from scylla_scip.compare.report.tables import Table
 _WIDTH_IN_A_FILE = 120
 
 
-def print_report(conditions: list[str], tables: list[Table], warnings: list[str]) -> None:
+def print_report(answer: str, conditions: list[str], tables: list[Table], warnings: list[str]) -> None:
     console = Console()
     if not console.is_terminal:
         console.width = _WIDTH_IN_A_FILE
-    for line in conditions:
-        console.print(Text(line))
+    console.print(Text(answer, style="bold"), soft_wrap=True)
     for table in tables:
         console.print(Text("\n" + table.title, style="bold"))
         if table.caption:
             console.print(Text(table.caption, style="dim"))
         console.print(_render(table))
     console.print()
+    for line in conditions:
+        console.print(Text(line))
     for line in warnings:
         console.print(Text(line, style="yellow"))
 
