@@ -109,6 +109,8 @@ class _Parser:
     def _column(self) -> Column:
         word = self.words.word
         if word not in self.draft.columns:
+            if is_numeral(word):
+                raise InputError(f"expected a variable, not {short(word)}; no name may begin with a digit")
             if not is_name(word):
                 raise self._unexpected("a variable")
             if _NO_NAME.match(word):
@@ -155,7 +157,7 @@ class _Parser:
 
     def _term(self, row: Row, is_objective: bool) -> None:
         words, value = self.words, self._sign()
-        if has_number := is_numeral(words.word):
+        if has_number := is_numeral(words.word) and "_" not in words.word:
             value *= finite_number(words.word)
             words.take()
             has_number = not words.skip("*")
@@ -297,7 +299,7 @@ class _Parser:
         column = self._column()
         if self.section == "binaries":
             self.binaries.append(column)
-        column.is_semicontinuous |= self.section == "semis"
+        column.is_semicontinuous |= self.section.startswith("semi")
         column.is_integer |= self.section != "semis"
 
     def _set(self) -> None:

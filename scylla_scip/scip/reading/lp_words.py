@@ -14,6 +14,7 @@ HEADINGS = {
     **dict.fromkeys(("binaries", "binary", "bin"), "binaries"),
     **dict.fromkeys(("semi-continuous", "semi continuous", "semicontinuous", "semis", "semi"), "semis"),
     **dict.fromkeys(("general constraints", "general constraint", "gencons", "pwlobj", "scenario"), "unsupported"),
+    "semi-integers": "semi-integers",
     "lazy constraints": "lazy",
     "user cuts": "cuts",
     "sos": "sos",
@@ -21,16 +22,16 @@ HEADINGS = {
 }
 SENSES = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
 SIGNS = {"+": 1.0, "-": -1.0}
-LISTS = ("generals", "binaries", "semis")
+LISTS = ("generals", "binaries", "semis", "semi-integers")
 LAST = "\n"  # It follows the last word.
 
-_INDEX = r"\[(?:[^\s\[\]]|\[[^\s\[\]]*+\])*+\]"  # As in Gurobi's x[0,1].
+_INDEX = r"\[(?:[^\s\[\]]|(?<=,)[ ]|\[[^\s\[\]]*+\])*+\]"  # As in Gurobi's x[0,1].
 _NAME = rf"[^\s+\-<>=:*^\[\]/](?:[^\s+\-<>=:*^\[\](]++|{_INDEX}|\([^\s()<>=]*+\)|\()*+"
 _WORD = re.compile(
     rf"""^(?:[^\s:<>=\[]|{_INDEX})++(?=\s*:)  # A label that begins a line may hold nearly anything.
     | (?i:{"|".join(re.escape(each) for each in HEADINGS if not each.isalpha() and "." not in each)})(?![^\s:])
     | (?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++|(?<=[.0-9][0-9])[dD][+-][0-9]{{2}})?
-      (?:[,/.(][^\s+\-<>=]*+)?  # A malformed number stays in one piece.
+      (?:[,/.(_][^\s+\-<>=]*+)?  # A malformed number stays in one piece.
     | {_NAME} | <-> | -> | [<>=]= | =[<>] | \S""".replace("\\ ", r"\s+"),
     re.VERBOSE,
 )
@@ -128,7 +129,7 @@ class Words:
 
     def _is_term_of_objective(self, meaning: str) -> bool:
         """It is if the heading of the rows is still to come."""
-        if _meaning(self.peek()) == "rows" and self.peek(2) not in (*SIGNS, *SENSES, ":"):
+        if _meaning(self.peek()) == "rows" and (meaning != "rows" or self.peek(2) not in (*SIGNS, *SENSES, ":")):
             return True
         return self.peek() in SIGNS and (meaning != "rows" or not self.begins_line(1)) and self.comes_later("rows")
 

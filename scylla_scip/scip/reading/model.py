@@ -68,6 +68,10 @@ def _lack_of_memory_as_such() -> Iterator[None]:
 def _read(file: Path, folder: Path) -> tuple[Model, list[str]]:
     suffixes = [suffix[1:] for suffix in map(str.lower, file.suffixes) if suffix not in COMPRESSED_SUFFIXES]
     named = suffixes[-1] if suffixes else ""
+    if named == "mps" and not is_compressed(file) and _has_plain_path(file) and file.stat().st_size <= MOST_MODEL_BYTES:
+        with _mapped(file) as text:  # The scan sees each byte anyway, which spares a clean file one pass.
+            if reading := _read_if_plain(text, file, named, folder / "raw.log", is_decoded=False):
+                return reading
     file = _plain_file(file, folder / "model", is_text=named != "nl")
     with _mapped(file) as text:
         format_ = _format(text, named)
@@ -81,8 +85,10 @@ def _read(file: Path, folder: Path) -> tuple[Model, list[str]]:
         return draft.build(parsed), source.doubts()
 
 
-def _read_if_plain(text: mmap.mmap, file: Path, format_: str, log: Path) -> tuple[Model, list[str]] | None:
-    columns = plain.columns_if_plain_mps(text) if format_ == "mps" else None
+def _read_if_plain(
+    text: mmap.mmap, file: Path, format_: str, log: Path, is_decoded: bool = True
+) -> tuple[Model, list[str]] | None:
+    columns = plain.columns_if_plain_mps(text, is_decoded) if format_ == "mps" else None
     if columns is None and not (format_ == "lp" and plain.is_plain_lp(text)):
         return None
     try:
@@ -97,7 +103,8 @@ def _read_if_plain(text: mmap.mmap, file: Path, format_: str, log: Path) -> tupl
     if has_strays or doubts is None or not abs(model.getObjoffset()) < INFINITY:
         model.freeProb()
         return None
-    if text.readline().strip() == mps.PULP_MAXIMIZES.encode() and text.find(b"\nOBJSENSE", 0, 4096) < 0:
+    top = text[: text.find(b"\nROWS")].decode(errors="replace") if format_ == "mps" else ""
+    if mps.PULP_MAXIMIZES.search(top) and "\nOBJSENSE" not in top:
         model.setMaximize()
     return model, doubts
 
@@ -150,8 +157,11 @@ def _fits_scip(file: Path, is_text: bool) -> bool:
     for last in read_blocks(file, MOST_MODEL_BYTES):
         if is_text and not is_plain(last):
             return False
-    path_is_unicode = str(file.absolute()).isprintable()
-    return path_is_unicode and (last.endswith(_PLAIN_ENDINGS) or not is_text)
+    return _has_plain_path(file) and (last.endswith(_PLAIN_ENDINGS) or not is_text)
+
+
+def _has_plain_path(file: Path) -> bool:
+    return str(file.absolute()).isprintable()
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Parses MPS, free or fixed, with the extensions of CPLEX and Gurobi. Sections may come in any order."""
 
 import difflib
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -11,9 +12,11 @@ from scylla_scip.scip.reading.source import Source, short
 from scylla_scip.scip.reading.values import INFINITY, as_number, finite_number, number
 
 BEGINNING = re.compile(rb"(?:[*#].*\n|\s)*+(?:NAME|OBJSENSE|OBJNAME|ROWS)\s", re.IGNORECASE)
-PULP_MAXIMIZES = "*SENSE:Maximize"  # PuLP states the objective's sense only in this comment.
+# PuLP states the objective's sense only in this comment.
+PULP_MAXIMIZES = re.compile(r"^[ \t]*\* ?SENSE: ?Maximize", re.MULTILINE)
 FREE_ROW = "the free row {} is ignored; to optimize it, name it under OBJNAME"
 
+_TOP_LINES = 100
 _ROW_FLAGS = {"ROWS": ORDINARY, "LAZYCONS": LAZY, "USERCUTS": USER_CUT}
 _ROW_TYPES = {word: word[0] for word in ("N", "L", "G", "E", "LE", "GE", "EQ")}
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
@@ -31,7 +34,8 @@ _BOUNDS: dict[str, dict[str, float | None]] = {
     "PL": {"upper": INFINITY},
     "BV": {},
 }
-_COMMENT = re.compile(r"\s(?:[$*#!]|//).*")
+_COMMENT_SIGN = re.compile(r"(?<=\S)\s++(?:[$*#!;%\\]|//)")
+_COMMENT = re.compile(_COMMENT_SIGN.pattern + ".*")
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}.{0,8}")  # A card may end in its number.
 
 
@@ -88,7 +92,7 @@ class _Parser:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.draft = Draft(maximize=source.lines[0].strip() == PULP_MAXIMIZES)
+        self.draft = Draft(maximize=any(map(PULP_MAXIMIZES.match, source.lines[:_TOP_LINES])))
         self.rows: dict[str, Row] = {}
         self.kinds: dict[Row, str] = {}
         self.set_names: dict[str, str] = {}
@@ -136,7 +140,7 @@ class _Parser:
         if self.names_have_blanks:
             yield from self._fixed_split(line)
         yield line.split()
-        for sign in list(re.finditer(r"(?<=\S)\s+(?:[$*#!]|//)", line))[:6]:
+        for sign in itertools.islice(_COMMENT_SIGN.finditer(line), 6):
             yield line[: sign.start()].split()
         yield from self._fixed_split(line)
 

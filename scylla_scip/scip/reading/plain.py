@@ -11,6 +11,7 @@ import numpy as np
 
 from scylla_scip.scip.reading import skim
 from scylla_scip.scip.reading.lp_words import HEADINGS
+from scylla_scip.scip.reading.text import is_plain
 
 _MPS_TOP = re.compile(
     rb"%(gap)sNAME(?:[ \t].{0,250})?\n%(gap)s(?:OBJSENSE\s{0,80}[ \t](?:MIN|MAX)(?:IMIZE)? {0,80}\n%(gap)s)?(?=ROWS)"
@@ -90,10 +91,13 @@ _LP_GRAMMAR = rf"""
     sos: name : + - number sos, reserved top"""
 
 
-def columns_if_plain_mps(text: mmap.mmap) -> int | None:
-    """How many variables SCIP should make, if the file is plain. A bound on an unknown column makes one more."""
-    top = _MPS_TOP.match(text)
-    if top is None:
+def columns_if_plain_mps(text: mmap.mmap, is_decoded: bool) -> int | None:
+    """How many variables SCIP should make, if the file is plain. A bound on an unknown column makes one more.
+
+    Text that is not decoded is plain only in ASCII.
+    """
+    top, highest = _MPS_TOP.match(text), 255 if is_decoded else 127
+    if top is None or not (is_decoded or is_plain(top[0])):
         return None
     lines, edges = _whole_lines(text), np.zeros(2 * skim.MOST_FIELDS + 2, np.uint64)
     position, is_free, counts = top.end(), False, [0] * 5
@@ -104,10 +108,10 @@ def columns_if_plain_mps(text: mmap.mmap) -> int | None:
         numbers[list(shapes)] = [sum(1 << field for field in fields) for fields in shapes.values()]
         keys = {skim.COLUMNS: counts[skim.ROWS], skim.SIDES: counts[skim.ROWS], skim.BOUNDS: 2 * counts[skim.COLUMNS]}
         seen = _hash_table(keys.get(kind, 0))
-        position, count, is_free = skim.skim_mps(lines, heading.end(), kind, numbers, is_free, edges, seen)
+        position, count, is_free = skim.skim_mps(lines, heading.end(), highest, kind, numbers, is_free, edges, seen)
         if position < 0 or (name == b"ROWS" and _shares_objectives_name(text, top.end(), position)):
             return None
-        if name in _QUADRATIC and (b"*SENSE" in top[0] or not _is_plain_matrix(name, text[heading.end() : position])):
+        if name in _QUADRATIC and (b"SENSE:" in top[0] or not _is_plain_matrix(name, text[heading.end() : position])):
             return None
         counts[kind] += count
         counts[skim.COLUMNS] += name in (b"QUADOBJ", b"QMATRIX")  # For the objective's value.
@@ -192,4 +196,5 @@ def _whole_lines(text: mmap.mmap) -> skim.Bytes:
 
 
 def _hash_table(keys: int) -> skim.Numbers:
-    return np.zeros(1 << (3 * keys // 2).bit_length(), np.uint64)
+    """Filled at once, because a fresh page that is first read and then written faults twice."""
+    return np.full(int(skim.NEAR_SLOTS) + (1 << (3 * keys // 2).bit_length()), 0, np.uint64)

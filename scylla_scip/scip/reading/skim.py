@@ -25,8 +25,9 @@ _TAB, _LINE_FEED, _BLANK, _PLUS, _MINUS, _POINT, _STAR, _DOLLAR = np.frombuffer(
 _ZERO, _TWO, _NINE, _E = np.frombuffer(b"029e", np.uint8)
 _LOWER_CASE = 0x20  # The bit that makes a letter lower case.
 _ONE, _EIGHT, _HALF = np.uint64(1), np.uint64(8), np.uint64(32)  # Unsigned, which spares the test for an index below 0.
-_LONGEST_WORD, _LONGEST_LINE = 250, 1000  # SCIP cuts MPS names at 255 bytes, and lines at 1,023.
+_LONGEST_WORD, _LONGEST_LINE = np.uint64(250), np.uint64(1000)  # SCIP cuts MPS names at 255 bytes, and lines at 1,023.
 _LONGEST_PROBE = 1000
+NEAR_SLOTS = np.uint64(1024)  # A key tries these first, so a short column stays in the processor's cache.
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio.
 
 
@@ -69,9 +70,10 @@ def _hash(text: Bytes, start: np.uint64, end: np.uint64) -> np.uint64:
 @inline
 def _is_new(seen: Numbers, key: np.uint64, group: np.uint64) -> bool:
     """Enters the key in a hash table, where entries of other groups count as empty. In a full table none is new."""
-    entry, slot = group << _HALF | key << _HALF >> _HALF, key * _SCRAMBLE >> _HALF
-    for _ in range(_LONGEST_PROBE):
-        slot = (slot + _ONE) & np.uint64(len(seen) - 1)
+    entry, start = group << _HALF | key << _HALF >> _HALF, (key | _ONE) * _SCRAMBLE >> _HALF
+    far_mask = np.uint64(len(seen)) - NEAR_SLOTS - _ONE
+    for probe in range(_LONGEST_PROBE):
+        slot = NEAR_SLOTS + ((start + np.uint64(probe)) & far_mask) if probe else start % NEAR_SLOTS
         if seen[slot] >> _HALF != group:
             seen[slot] = entry
             return True
@@ -109,17 +111,22 @@ def _after_number(text: Bytes, start: np.uint64) -> np.uint64:
 
 
 @inline
-def _split_line(text: Bytes, position: np.uint64, edges: Numbers) -> tuple[int, np.uint64, np.uint64]:
-    """Finds where fields begin and end. Returns their count, their bits in the first 64 bytes, and the next line."""
+def _split_line(text: Bytes, position: np.uint64, highest: int, edges: Numbers) -> tuple[int, np.uint64, np.uint64]:
+    """Finds where fields begin and end. Returns their count, their bits in the first 64 bytes, and the next line.
+
+    The count is -1 if there is a control character or a byte above `highest`.
+    """
     count, carry, first_bits, line = 0, np.uint64(0), np.uint64(0), position
     while True:
         line_feeds = bytes_equal(text, position, _LINE_FEED)
         in_line = line_feeds ^ (line_feeds - _ONE)  # The bits up to the first line feed, or all.
         in_field = in_line & ~(bytes_equal(text, position, _BLANK) | bytes_between(text, position, _TAB, _LINE_FEED))
+        if in_field & ~bytes_between(text, position, _BLANK, np.uint8(highest)):
+            return -1, first_bits, position
         first_bits = in_field if position == line else first_bits
         changes = in_field ^ (in_field << _ONE | carry)
         while changes and count < len(edges):
-            edges[count] = position + lowest_bit(changes)
+            edges[np.uint64(count)] = position + lowest_bit(changes)
             changes &= changes - _ONE
             count += 1
         if line_feeds:
@@ -140,8 +147,8 @@ def _would_be_joined(in_field: np.uint64) -> bool:
 @inline
 def _has_plain_fields(text: Bytes, edges: Numbers, count: int, numbers: int) -> bool:
     for field in range(count):
-        start, end = edges[2 * field], edges[2 * field + 1]
-        if end - start > _LONGEST_WORD or text[start] == _DOLLAR or text[start] < _BLANK:
+        start, end = edges[np.uint64(2 * field)], edges[np.uint64(2 * field + 1)]
+        if end - start > _LONGEST_WORD or text[start] == _DOLLAR:
             return False
         if numbers >> field & 1:
             start = _after_sign(text, start)
@@ -161,22 +168,23 @@ def _is_two_or_more(text: Bytes, start: np.uint64, end: np.uint64) -> bool:
 def _is_plain_bound(text: Bytes, edges: Numbers, count: int, seen: Numbers) -> bool:
     """Each side comes once. The lower one comes first if the upper is 1 or less, or SCIP drops an integer's."""
     kind, column = _code(text, edges[0], edges[1]), _hash(text, edges[4], edges[5])
+    upper = column ^ _ONE  # The other key falls in the same cache line.
     if count == 3 and kind not in (_MI, _PL, _FR, _BV):
         return False
     if kind in (_LO, _LI, _MI):
         return _is_new(seen, column, _ONE)
     if kind in (_FX, _FR, _BV):
-        return _is_new(seen, column, _ONE) and _is_new(seen, ~column, _ONE)
+        return _is_new(seen, column, _ONE) and _is_new(seen, upper, _ONE)
     if kind in (_UP, _UI) and not _is_two_or_more(text, edges[6], edges[7]):
         has_no_lower = _is_new(seen, column, _ONE)
         if has_no_lower and text[edges[6]] == _MINUS:
             return False
-    return kind in (_UP, _UI, _PL) and _is_new(seen, ~column, _ONE)
+    return kind in (_UP, _UI, _PL) and _is_new(seen, upper, _ONE)
 
 
 @kernel
 def skim_mps(
-    text: Bytes, offset: int, section: int, numbers: Bytes, is_free: bool, edges: Numbers, seen: Numbers
+    text: Bytes, offset: int, highest: int, section: int, numbers: Bytes, is_free: bool, edges: Numbers, seen: Numbers
 ) -> tuple[int, int, bool]:
     """Where the next heading begins (-1 if a line is not plain), the count of columns or else lines, and `is_free`.
 
@@ -184,16 +192,19 @@ def skim_mps(
     line that is not in the fixed format. `edges` is workspace, and `seen` an empty hash table.
     """
     line, groups, owner = np.uint64(offset), np.uint64(0), np.uint64(0)
-    while line < len(text) and (text[line] <= _BLANK or text[line] == _STAR):
-        count, in_field, following = _split_line(text, line, edges)
-        is_plain = bool(following - line <= _LONGEST_LINE)
+    while line < np.uint64(len(text)) and (text[line] <= _BLANK or text[line] == _STAR):
+        count, in_field, following = _split_line(text, line, highest, edges)
+        is_plain = bool(count >= 0 and following - line <= _LONGEST_LINE)
         if count > 0 and text[line] != _STAR:
             is_free |= bool(in_field & _GAPS)
             is_plain &= is_free or not _would_be_joined(in_field)
-            if section == COLUMNS and count == 3 and _code(text, edges[2], edges[3]) == _MARKER:
+            if section == COLUMNS and count > 1 and _code(text, edges[2], edges[3]) == _MARKER:
+                owner = np.uint64(0)  # A column that goes on past a marker counts twice, which gives it away.
                 is_free |= not in_field & _NUMBER_FIELD
-                is_plain &= edges[3] - edges[2] == 8 and text[edges[0]] != _DOLLAR
-                is_plain &= _code(text, edges[4], edges[5]) in (_INTORG, _INTEND) and edges[5] - edges[4] == 8
+                is_plain &= count == 3 and edges[3] - edges[2] == 8 and text[edges[0]] != _DOLLAR
+                is_plain = (
+                    is_plain and edges[5] - edges[4] == 8 and _code(text, edges[4], edges[5]) in (_INTORG, _INTEND)
+                )
             elif not _has_plain_fields(text, edges, count, numbers[count]):
                 is_plain = False
             elif section in (ROWS, OTHER):
@@ -207,8 +218,8 @@ def skim_mps(
                 if section == BOUNDS:
                     is_plain &= _is_plain_bound(text, edges, count, seen)
                 else:
-                    for row in range(2, 2 * count, 4):
-                        is_plain &= _is_new(seen, _hash(text, edges[row], edges[row + 1]), groups)
+                    is_plain &= _is_new(seen, _hash(text, edges[2], edges[3]), groups)
+                    is_plain &= count == 3 or _is_new(seen, _hash(text, edges[6], edges[7]), groups)
         if not is_plain:
             return -1, 0, is_free
         line = following
@@ -225,7 +236,7 @@ def skim_lp(
     a code and a kind, at the code modulo its length. If the hash table `seen` has room, a name may come only once.
     """
     start = np.uint64(offset)
-    while start < len(text):
+    while start < np.uint64(len(text)):
         end, kind = start + _ONE, kinds[0, text[start]]
         if kind == BLANK:
             start = end
@@ -233,11 +244,11 @@ def skim_lp(
         if kind == NAME:
             while kinds[1, text[end]]:
                 end += _ONE
-            if end - start <= 8:
+            if end - start <= _EIGHT:
                 word = _code(text, start, end) | _ALL_LOWER_CASE
                 if keywords[word % KEYWORD_SLOTS, 0] == word:
                     kind = np.uint8(keywords[word % KEYWORD_SLOTS, 1])
-            if kind == NAME and len(seen) > 1 and not _is_new(seen, _hash(text, start, end), _ONE):
+            if kind == NAME and len(seen) > NEAR_SLOTS + _ONE and not _is_new(seen, _hash(text, start, end), _ONE):
                 kind = np.uint8(ODD)
             if _after_sign(text, end) != end or end - start > _LONGEST_LINE:
                 kind = np.uint8(ODD)

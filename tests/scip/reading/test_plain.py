@@ -88,5 +88,5 @@ def test_mutations(tmp_path, extension, text):
 @pytest.mark.parametrize("extension", ["lp", "mps"])
 def test_what_scip_writes_is_plain(tmp_path, extension):
     path = tmp_path / f"model.{extension}"
-    assignment_model().writeProblem(str(path), verbose=False)
+    assignment_model(4, 1500).writeProblem(str(path), verbose=False)
     assert check_agreement(path, path.read_text())

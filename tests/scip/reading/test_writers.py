@@ -192,7 +192,7 @@ def test_the_optimum_survives(tmp_path, monkeypatch, write, extension):
         write(case, path, draw)
         models = [read_model(path)]
         with monkeypatch.context() as patch:
-            patch.setattr(model_reader, "_read_if_plain", lambda *_: None)
+            patch.setattr(model_reader, "_read_if_plain", lambda *_, **__: None)
             models.append(read_model(path))
         for model in models:
             model.optimize()
