@@ -71,7 +71,12 @@ def _draw(times: metrics.Values, names: list[str], panels: dict[str, metrics.Val
             axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axes.grid(color="#e6e6e6")
-        figure.legend(lines, names, loc="outside lower center", ncols=4 * len(panels) - 1, frameon=False)
+        # Named afterwards, because before 3.10 matplotlib drops a label that begins with an underscore.
+    legend = figure.legend(
+        lines, ["-"] * len(lines), loc="outside lower center", ncols=4 * len(panels) - 1, frameon=False
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)
         document = io.StringIO()
         figure.savefig(document, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
     return document.getvalue()
