@@ -71,12 +71,11 @@ def _draw(times: metrics.Values, names: list[str], panels: dict[str, metrics.Val
             axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axes.grid(color="#e6e6e6")
-        # Named afterwards, because before 3.10 matplotlib drops a label that begins with an underscore.
-    legend = figure.legend(
-        lines, ["-"] * len(lines), loc="outside lower center", ncols=4 * len(panels) - 1, frameon=False
-    )
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(name)
+        # Named afterwards, because matplotlib 3.8 drops a label that begins with an underscore.
+        columns = 4 * len(panels) - 1
+        legend = figure.legend(lines, ["-"] * len(lines), loc="outside lower center", ncols=columns, frameon=False)
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set_text(name)
         document = io.StringIO()
         figure.savefig(document, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
     return document.getvalue()
