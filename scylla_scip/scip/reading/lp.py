@@ -221,7 +221,7 @@ class _Parser:
         self._comparison(row)
         if words.word == "<->":
             raise InputError("an indicator that works both ways is not supported; write two with ->")
-        if words.skip("->"):
+        if words.skip("->") or (words.peek() == ">" and words.skip("-") and words.skip(">")):
             if list(row.linear.values()) != [1] or row.constant or (row.lower, row.upper) not in ((0, 0), (1, 1)):
                 raise InputError("before -> goes a binary variable, = and 0 or 1")
             row = Row(row.name, flags=row.flags, indicator=(next(iter(row.linear)), row.upper == 1))

@@ -88,7 +88,15 @@ _LP_GRAMMAR = rf"""
     bound.whole: \n bounds
     generals: name generals, reserved top
     semis: reserved top
-    sos: name : + - number sos, reserved top"""
+    sos: name sos.label, reserved top
+    sos.label: : sos.named
+    sos.named: name sos.type
+    sos.type: : sos.colon
+    sos.colon: : sos.members
+    sos.members: name sos.member, reserved top
+    sos.member: : sos.weight
+    sos.weight: + - sos.signed, number sos.members, name sos.type
+    sos.signed: number sos.members"""
 
 
 def columns_if_plain_mps(text: mmap.mmap, is_decoded: bool) -> int | None:

@@ -109,6 +109,7 @@ def test_a_doubtful_form_is_read_with_a_warning(tmp_path, text, optimum, doubt):
         ("Generals| a|Binarys| b", "line 7: .*did you mean Binary"),
         (" Binary + a >= 1|Generals|a|Binary|b", "line 8: 'Binary' may be the variable or a heading"),
         ("SOS| s: S1:: a:1 c:2", "line 6: 'c' is in no row"),
+        ("SOS| s: S1:: :1 b:2", "line 6: expected S1::"),
         ("End|Generals| a", "line 5: .*another End"),
     ],
 )
