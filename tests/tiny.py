@@ -34,6 +34,10 @@ def feasible_points(problem):
     return points[((activities >= problem.lhs) & (activities <= problem.rhs)).all(axis=1)]
 
 
+def enumerated_optimum(problem):
+    return (feasible_points(problem) @ problem.cost + problem.offset).min(initial=np.inf)
+
+
 def optimum(problem):
     """By SciPy. Infinite if there is no feasible point."""
     rows = scipy.optimize.LinearConstraint(dense(problem), problem.lhs, problem.rhs)

@@ -1,6 +1,5 @@
-"""Sets parameters on builds of SCIP that lack some: SCIP's own, or Scylla's."""
+"""Takes Scylla's parameters where SCIP cannot."""
 
-from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -9,12 +8,6 @@ from pyscipopt import Model
 from scylla_scip.core.options import Options
 from scylla_scip.core.validation import options_from_keywords, parameter_name
 from scylla_scip.scip.reading.settings import PREFIX
-
-
-def set_where_present(model: Model, values: Mapping[str, Any]) -> None:
-    """For tuning that a run can do without. Parameters come and go with SCIP's versions and its build."""
-    present = model.getParams()
-    model.setParams({name: value for name, value in values.items() if name in present})
 
 
 class OptionHolder:

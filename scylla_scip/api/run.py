@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Model
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT, Model
 
 import scylla_scip
-from scylla_scip.api.parameters import OptionHolder, set_where_present
+from scylla_scip.api.parameters import OptionHolder
 from scylla_scip.api.shipped import settings_file, settings_names
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT, Options
@@ -23,6 +23,7 @@ from scylla_scip.scip.plugin.faults import SignalSafeCallback, protect_at_exit
 from scylla_scip.scip.plugin.parameters import Parameters
 from scylla_scip.scip.reading import assign, read_settings
 from scylla_scip.scip.reading.settings import PREFIX
+from scylla_scip.scip.subsolvers.presolve import set_light_presolve
 
 _STOPPER = "stopbeforelp"
 
@@ -64,8 +65,7 @@ def prepare(
     With `alone`, only presolve and Scylla run. `settings` are paths or shipped files' names, `assignments` NAME=VALUE.
     """
     if alone:
-        _set_presolve_for_find(model)
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        set_light_presolve(model)
     heur = scylla_scip.ScyllaHeur(**(options or {})) if scylla else None
     if heur is not None:
         heur._alone = alone
@@ -131,22 +131,6 @@ def locate_settings(file: str | os.PathLike[str]) -> str:
     raise InputError(f"{name}: no such settings file; the shipped ones are {', '.join(settings_names())}")
 
 
-def _set_presolve_for_find(model: Model) -> None:
-    """With no tree to follow, presolve pays only for what it saves Scylla."""
-    model.setPresolve(SCIP_PARAMSETTING.FAST)
-    upgrades = [name for name in model.getParams() if name.startswith("constraints/linear/upgrade/")]
-    tuning = {
-        "misc/usesymmetry": 0,
-        "presolving/maxrestarts": 0,
-        # Late rounds, the special kinds of rows and the clique table take most of the time and remove next to nothing.
-        "presolving/abortfac": 0.02,
-        "presolving/dualcomp/maxrounds": 0,
-        "constraints/linear/extractcliques": False,
-        "constraints/linear/simplifyinequalities": False,
-    }
-    set_where_present(model, tuning | dict.fromkeys(upgrades, False))
-
-
 def _flags_as_assignments(scylla: bool, time_limit: float | None, seed: int | None, threads: int | None) -> list[str]:
     values = {"limits/time": None if time_limit is None else min(time_limit, NO_LIMIT)}
     if scylla:
@@ -174,7 +158,7 @@ def _stop_before_lp(model: Model, caught: list[BaseException]) -> None:
 
 def _status(model: Model, heur: "scylla_scip.ScyllaHeur | None") -> str:
     # Scylla and the stopper end a solve by an interrupt, as Ctrl-C does. The stopper switches itself off as a mark.
-    stopped = model.getParams().get(f"heuristics/{_STOPPER}/freq") == -1 or (heur is not None and heur._has_ended_solve)
+    stopped = model.getParams().get(f"heuristics/{_STOPPER}/freq") == -1
     status = model.getStatus()
     return "finished" if stopped and status == "userinterrupt" else status
 

@@ -21,14 +21,17 @@ class Options:
 
     time_limit: float = _option(NO_LIMIT, "Scylla's total seconds in one solve", range=(0.0, NO_LIMIT))
     max_rounds: int = _option(-1, "most rounds in one call (-1: no limit)", range=(-1, _LARGEST_INTEGER))
-    effort: float = _option(1.0, "multiplies the work that a call before or at the root may do", range=(0.0, 1e6))
-    tree_share: float = _option(0.05, "least share of the solve's effort for calls in the tree", range=(0.0, 1.0))
+    effort: float = _option(1.0, "multiplies the work that Scylla may do beyond its least share", range=(0.0, 1e6))
+    tree_share: float = _option(
+        0.02, "least share of the solve's effort, however little Scylla finds", range=(0.0, 1.0)
+    )
     seed: int = _option(0, "seed of the random choices", range=(0, _LARGEST_INTEGER))
     threads: int = _option(1, "threads to use", range=(1, 256))
+    background: bool = _option(False, "search beside SCIP for the whole solve, in a process with `threads` cores")
     timing: str = _option(
-        "start,presolve,node",
-        "when to run: before presolve, during it, and before a node's LP",
-        subset_of=("start", "presolve", "node"),
+        "start,presolve,node,cuts",
+        "when to run: before presolve, during it, before a node's LP, and between rounds of cuts",
+        subset_of=("start", "presolve", "node", "cuts"),
     )
     algorithm: str = _option(
         "full", "full: every technique; paper: Algorithm 1.1 alone, up to its first solution", choices=("full", "paper")

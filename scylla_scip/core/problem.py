@@ -21,8 +21,9 @@ Indices = NDArray[np.uint32]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-# SCIP's default `numerics/feastol`. Like SCIP's, it is relative for sides and bounds above 1.
-FEASIBILITY_TOLERANCE = 1e-6
+FEASIBILITY_TOLERANCE = 1e-6  # SCIP's default `numerics/feastol`.
+_EXACT_TOLERANCE = 1e-11
+_ROUNDING_ERROR = 1e-12  # Of the sizes of a row's terms.
 
 
 class SparseMatrix(NamedTuple):
@@ -63,6 +64,8 @@ class Problem:
     rhs: Floats
     rows: SparseMatrix
     columns: SparseMatrix
+    # Unlike SCIP's it is absolute: a relative one would let an integer fall six short of a demand of eight million.
+    tolerance: float = FEASIBILITY_TOLERANCE
 
     @classmethod
     def build(
@@ -76,6 +79,7 @@ class Problem:
         is_integer: ArrayLike,
         curvature: ArrayLike = 0.0,
         offset: float = 0.0,
+        tolerance: float = FEASIBILITY_TOLERANCE,
     ) -> "Problem":
         """Make a problem from a dense or sparse matrix. A CSR matrix is taken over and tidied in place."""
         by_rows = scipy.sparse.csr_array(matrix, dtype=np.float64)
@@ -91,13 +95,14 @@ class Problem:
             cost=_vector(cost, column_count),
             curvature=_vector(curvature, column_count),
             offset=float(offset),
-            lower=np.where(integer, np.ceil(lowest - FEASIBILITY_TOLERANCE), lowest),
-            upper=np.where(integer, np.floor(highest + FEASIBILITY_TOLERANCE), highest),
+            lower=np.where(integer, np.ceil(lowest - tolerance), lowest),
+            upper=np.where(integer, np.floor(highest + tolerance), highest),
             is_integer=integer,
             lhs=_vector(lhs, row_count),
             rhs=_vector(rhs, row_count),
             rows=SparseMatrix.from_scipy(by_rows),
             columns=SparseMatrix.from_scipy(by_columns),
+            tolerance=float(tolerance),
         )
 
     @property
@@ -123,23 +128,43 @@ class Problem:
 
     def with_rows(self, matrix: Any, lhs: Floats, rhs: Floats) -> "Problem":
         """The same variables and objective under other rows."""
-        rest = (self.lower, self.upper, self.is_integer, self.curvature, self.offset)
+        rest = (self.lower, self.upper, self.is_integer, self.curvature, self.offset, self.tolerance)
         return Problem.build(self.cost, matrix, lhs, rhs, *rest)
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "Problem":
         return replace(self, lower=lower, upper=upper)
+
+    def tidied(self, point: Floats) -> Floats:
+        """With its integers rounded, and within the bounds."""
+        return np.clip(np.where(self.is_integer, np.rint(point), point), self.lower, self.upper)
 
     def objective(self, point: Floats) -> float:
         return _objective(self.cost, self.curvature, np.ascontiguousarray(point, np.float64)) + self.offset
 
     def violated_rows(self, point: Floats) -> Flags:
         activity = self.rows.times(point)
-        tolerance = FEASIBILITY_TOLERANCE * np.maximum(1.0, np.abs(activity))
+        tolerance = np.maximum(self.tolerance, _ROUNDING_ERROR * np.abs(activity))
         return ~((activity + tolerance >= self.lhs) & (activity - tolerance <= self.rhs))
 
+    def in_violated_rows(self, point: Floats) -> Flags:
+        """The variables that stand in a row which the point violates."""
+        found = np.zeros(self.column_count, np.bool_)
+        found[self.rows.to_scipy(self.column_count)[np.flatnonzero(self.violated_rows(point))].indices] = True
+        return found
+
     def is_feasible(self, point: Floats) -> bool:
+        return self._holds(point, self.tolerance)
+
+    def is_exact(self, point: Floats) -> bool:
+        """Feasible but for rounding errors, so that its objective owes nothing to the tolerance."""
+        return self._holds(point, min(_EXACT_TOLERANCE, self.tolerance))
+
+    def _holds(self, point: Floats, tolerance: float) -> bool:
         point = np.ascontiguousarray(point, np.float64)
-        return _satisfies(point, self.rows, self.lhs, self.rhs, self.lower, self.upper, self.is_integer)
+        # Rows come first: most points that are tested fail in one of them.
+        return _satisfies_rows(point, self.rows, self.lhs, self.rhs, tolerance, self.tolerance) and _is_in_domains(
+            point, self.lower, self.upper, self.is_integer, tolerance
+        )
 
 
 def _vector(values: ArrayLike, length: int) -> Floats:
@@ -175,23 +200,32 @@ def _objective(cost: Floats, curvature: Floats, point: Floats) -> float:
     return total
 
 
-@inline
-def _is_within(value: float, lowest: float, highest: float) -> bool:
-    tolerance = FEASIBILITY_TOLERANCE * max(1.0, abs(value))
-    return abs(value) < np.inf and value + tolerance >= lowest and value - tolerance <= highest
+@kernel
+def _satisfies_rows(
+    point: Floats, rows: SparseMatrix, lhs: Floats, rhs: Floats, tolerance: float, relative_tolerance: float
+) -> bool:
+    """A row may exceed `tolerance` by the rounding error of its sum, as long as SCIP's relative test allows that."""
+    for row in range(len(lhs)):
+        activity = _product(rows, row, point)
+        if not abs(activity) < np.inf:
+            return False
+        excess = max(lhs[row] - activity, activity - rhs[row])
+        if excess > tolerance:
+            size = 0.0
+            for entry in range(rows.start[row], rows.start[row + 1]):
+                size += abs(rows.values[entry] * point[rows.indices[entry]])
+            if excess > min(_ROUNDING_ERROR * size, relative_tolerance * max(1.0, abs(activity))):
+                return False
+    return True
 
 
 @kernel
-def _satisfies(
-    point: Floats, rows: SparseMatrix, lhs: Floats, rhs: Floats, lower: Floats, upper: Floats, is_integer: Flags
-) -> bool:
-    """Rows come first: most points that are tested fail in one of them."""
-    for row in range(len(lhs)):
-        if not _is_within(_product(rows, row, point), lhs[row], rhs[row]):
-            return False
+def _is_in_domains(point: Floats, lower: Floats, upper: Floats, is_integer: Flags, tolerance: float) -> bool:
     for variable in range(len(lower)):
         value = point[variable]
-        is_fractional = is_integer[variable] and abs(value - np.rint(value)) > FEASIBILITY_TOLERANCE
-        if is_fractional or not _is_within(value, lower[variable], upper[variable]):
+        excess = max(
+            lower[variable] - value, value - upper[variable], is_integer[variable] * abs(value - np.rint(value))
+        )
+        if not abs(value) < np.inf or excess > max(tolerance, _ROUNDING_ERROR * abs(value)):
             return False
     return True

@@ -1,4 +1,4 @@
-"""The three protocols between the search and what serves it: what projects, what rounds, what solves small problems.
+"""The protocols between the search and what serves it: what projects, rounds, solves small problems and presolves.
 
 Effort is counted in *work*. One unit is one nonzero touched in a streaming pass, about a nanosecond; code that jumps
 about in memory, or runs in another solver, charges more for each. Work never depends on the clock, so a seed gives the
@@ -11,6 +11,7 @@ from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeVar
 
 from scylla_scip.core.problem import Floats, Indices, Problem
+from scylla_scip.core.space import Space
 
 # The work between two looks at the limits.
 SLICE_WORK = 10_000_000
@@ -108,6 +109,12 @@ class ExactSolver(Protocol):
         """One for another thread, which must not ask the host whether to stop."""
 
 
+class Presolved(NamedTuple):
+    space: Space | None  # None if presolve did not run to its end, or left no problem to search.
+    is_infeasible: bool = False
+    is_unbounded: bool = False  # Or either of the two.
+
+
 @dataclass(frozen=True)
 class Services:
     """What only SCIP can supply to the search."""
@@ -115,3 +122,4 @@ class Services:
     simplex: Callable[[Problem], Projector] | None = None
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
     exact_solver: ExactSolver | None = None
+    presolver: Callable[[Problem], Sliced[Presolved]] | None = None  # For linear objectives.

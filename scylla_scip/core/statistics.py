@@ -4,9 +4,32 @@ import contextlib
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
 _SOLUTIONS_SHOWN = 8
+
+
+class StopReason(Enum):
+    """Why a call ended or was not made. Users see the text, with details in the place of the braces."""
+
+    NOT_CALLED = "not called"
+    WORK_LIMIT = "work limit"
+    ROUND_LIMIT = "round limit"
+    SOLUTION_FOUND = "solution found"
+    NOTHING_BETTER = "nothing better left"
+    NO_VARIABLES = "no variables left"
+    REJECTIONS = "SCIP rejected {} points in a row"
+    OWN_TIME_LIMIT = "Scylla's time limit"
+    TIME_LIMIT = "SCIP's time limit"
+    SOLUTION_LIMIT = "SCIP's solution limit"
+    GAP_LIMIT = "SCIP's gap limit"
+    MEMORY_LIMIT = "SCIP's memory limit"
+    OTHER_LIMIT = "one of SCIP's limits"
+    INTERRUPTED = "interrupted"
+    SOLVE_ENDED = "the solve ended"
+    STEPPED_ASIDE = "stepped aside: {}"
+    SWITCHED_OFF = "switched off by {}"
 
 
 class Solution(NamedTuple):
@@ -33,9 +56,10 @@ class Statistics:
     rounds: int = 0
     lp_iterations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)  # By phase.
-    stop_reason: str = "not called"
+    stop_reason: str = StopReason.NOT_CALLED.value
     solutions: list[Solution] = field(default_factory=list)
     techniques: dict[str, TechniqueStatistics] = field(default_factory=dict)  # By finder.
+    _reason = StopReason.NOT_CALLED
 
     def __str__(self) -> str:
         lines = [
@@ -64,6 +88,9 @@ class Statistics:
             for name, each in self.techniques.items()
         ]
         return [("techniques", "attempts      work  solutions     gain"), *lines] if lines else []
+
+    def _stop(self, reason: StopReason, detail: object = None) -> None:
+        self._reason, self.stop_reason = reason, reason.value.format(detail)
 
     def _note_solution(self, solution: Solution) -> None:
         self.solutions.append(solution)

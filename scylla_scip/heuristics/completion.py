@@ -9,6 +9,7 @@ from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
 
 _TOLERANCE = 1e-9
+_SMALL_SIZE = 20_000  # Up to here the simplex method is so quick that its vertex always replaces PDHG's point.
 _FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
 
 
@@ -18,6 +19,7 @@ def complete(
     exact_solver: ExactSolver | None,
     work_limit: int,
     largest_exact_size: float = np.inf,
+    tolerance: float = _TOLERANCE,
 ) -> Sliced[Floats | None]:
     """None if the integer values leave no feasible point. A result of PDHG alone may violate rows a little."""
     restriction = Restriction(
@@ -33,11 +35,13 @@ def complete(
         exact_solver = None
     is_last_resort = exact_solver is None or part.curvature.any()
     share = work_limit if is_last_resort else min(work_limit // 4, _FIRST_ITERATIONS * projector.iteration_work)
-    outcome = yield from projector.project(Objective.of(part), _TOLERANCE, share)
+    outcome = yield from projector.project(Objective.of(part), tolerance, share)
     if outcome is Outcome.FAILED:
         return None
     values = projector.primal()
-    if exact_solver is not None and not (outcome is Outcome.CONVERGED and part.is_feasible(values)):
+    is_done = outcome is Outcome.CONVERGED and (part.is_feasible if part.curvature.any() else part.is_exact)(values)
+    wants_vertex = part.row_count > 0 and part.size < _SMALL_SIZE and not is_last_resort
+    if exact_solver is not None and (wants_vertex or not is_done):
         answer = yield from exact_solver.solve(linearised(part, values), np.inf, work_limit)
         if answer.point is not None:
             values = answer.point[: part.column_count]

@@ -14,6 +14,7 @@ class Hints:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
+        self.host_relaxed: Floats | None = None  # The optimum of SCIP's root LP, which its cuts have tightened.
         self.reduced_costs = np.zeros(problem.column_count)  # Their sizes there, mapped to [0, 1).
         self.lp_bound = -np.inf  # The LP's optimal value, once a projection has reached it.
         self.near_miss: Floats | None = None  # A recent integral point that violates few rows.

@@ -1,29 +1,29 @@
-"""The best point found so far, and the cutoff that a new one must beat."""
+"""The solution store as the techniques on one problem see it: their best point, and the cutoff for a new one."""
 
-import numpy as np
+import math
 
-from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
+from scylla_scip.core.scaling import objective_step
+from scylla_scip.core.space import Space
+from scylla_scip.core.store import SolutionStore
 
-_RELATIVE_GAIN = 1e-6
+_RELATIVE_GAIN = 1e-6  # The least that counts, where the objective has no step.
+_STEP_MARGIN = 1e-3  # Of a step, for rounding errors.
 
 
 class Incumbents:
-    def __init__(self, problem: Problem) -> None:
+    """Points here are in the space's own variables."""
+
+    def __init__(self, space: Space, store: SolutionStore) -> None:
         self.incumbent: Candidate | None = None
-        self.unjudged: Candidate | None = None
-        self.outer_bound = np.inf  # The host's, for which there may be no point.
+        self.unjudged: Candidate | None = None  # A point that beat the cutoff, and that the host has yet to see.
+        self.outer_bound = math.inf  # The host's, for which there may be no point.
         self.withdrawals = 0
-        self.is_proven = False
-        self.finder = ""
-        self._fallback: Candidate | None = None  # The last incumbent that did not await the host's verdict.
-        self._problem = problem
-        costs = problem.cost[problem.cost != 0]
-        self._is_integral = bool(
-            problem.is_integer[problem.cost != 0].all()
-            and (costs == np.rint(costs)).all()
-            and not problem.curvature.any()
-        )
+        self.is_proven = False  # An exact solver found nothing below the cutoff in the whole problem.
+        self.finder = ""  # The running technique.
+        self._space, self._store, self._problem = space, store, space.problem
+        self._step = objective_step(space.problem)
 
     @property
     def best(self) -> Floats | None:
@@ -31,7 +31,7 @@ class Incumbents:
 
     @property
     def best_objective(self) -> float:
-        return self.incumbent.objective if self.incumbent else np.inf
+        return self.incumbent.objective if self.incumbent else math.inf
 
     @property
     def bound(self) -> float:
@@ -40,14 +40,18 @@ class Incumbents:
 
     @property
     def least_gain(self) -> float:
-        return max(
-            0.999 * self._is_integral, _RELATIVE_GAIN * max(1.0, abs(self.bound)) if self.bound < np.inf else 0.0
-        )
+        """On a feasible point."""
+        if self._step:
+            return (1 - _STEP_MARGIN) * self._step
+        return _RELATIVE_GAIN * max(1.0, abs(self.bound)) if self.bound < math.inf else 0.0
 
     @property
     def cutoff(self) -> float:
-        """The greatest objective that counts as better."""
-        return self.bound - self.least_gain
+        """The greatest objective that counts as better. A user's objective limit may lie between two steps."""
+        bound, step, offset = self.bound, self._step, self._problem.offset
+        if not step or math.isinf(bound):
+            return bound - self.least_gain
+        return offset + step * (math.ceil((bound - offset) / step - _STEP_MARGIN) - 1 + _STEP_MARGIN)
 
     def offer(self, point: Floats, finder: str | None = None) -> bool:
         """Add the point if it is feasible, and say whether it is."""
@@ -57,21 +61,33 @@ class Incumbents:
         return True
 
     def add(self, candidate: Candidate) -> None:
-        """Keep a feasible point if it is the best, and as `unjudged` if it beats the cutoff."""
+        """A feasible point. One that betters nothing may still be worth keeping for being unlike the best."""
         if candidate.objective <= self.cutoff:
             self.unjudged = candidate
+        elif self._store.has_room_for(candidate.objective):
+            self._store.add(candidate._replace(point=self._space.to_home(candidate.point)))
         self.keep(candidate)
 
     def keep(self, candidate: Candidate) -> None:
         """A point replaces one of equal value, so that the search can drift across a plateau."""
         if candidate.objective <= self.best_objective:
-            if self.best_objective >= self.outer_bound:
-                self._fallback = self.incumbent
             self.incumbent = candidate
 
+    def alternatives(self) -> list[Floats]:
+        """The store's points, the best first. They may violate rows here."""
+        return [self._space.from_home(member.point) for member in self._store.members]
+
+    def take_up(self, home_point: Floats, finder: str) -> Floats | None:
+        """Offer a point of the home problem. Returns its image here if that is not feasible."""
+        point = self._space.from_home(home_point)
+        return None if self.offer(point, finder) else point
+
     def withdraw(self) -> None:
-        """Forget the point that the host rejected, and any other better than those it has accepted."""
+        """Forget the point that the host rejected, any other that beats the host's, and every proof resting on them."""
+        self._store.discard_below(self.outer_bound)
         if self.best_objective < self.outer_bound:
-            self.incumbent = self._fallback
+            self.incumbent = None
+            if (accepted := self._store.accepted) is not None:
+                self.take_up(accepted.point, accepted.finder)
+        self.unjudged, self.is_proven = None, False
         self.withdrawals += 1
-        self.is_proven = False

@@ -1,109 +1,151 @@
-"""Whether a call is worth making, and how much work it may do.
+"""How much of a solve's effort Scylla gets. It has to earn it.
 
-A call's work is in proportion to what the host's next step is likely to cost, so Scylla spends little where presolve
-and the LP are easy and much where they are hard. It stops sooner when progress has dried up.
+The budget is a ceiling on Scylla's total work, which rises as the host works. It is the smaller of two amounts:
+
+- What the solve is *worth*: next to nothing while it may yet be easy, and then as much as the host has spent.
+- What Scylla has *earned*: a multiple of the work it had done at its last notable gain. With no solution, no limit.
+
+Both shrink as the gap closes. Both grow as the solve runs into its time limit, since a proof is then out of reach and
+only the solution counts. Beside them stand a quick first solution, and `treeshare` of the host's effort.
 """
 
 import math
 from typing import NamedTuple
 
 from scylla_scip.core.options import Options
-from scylla_scip.core.problem import Problem
-from scylla_scip.search.call import Call, Stage
 
-_FIRST_SOLUTION_WORK = 2e7  # Added to a call that has no solution yet.
-_PROGRESS = 1e-3  # The relative gain that counts as progress.
+_EASY_WORK, _HARD_WORK = 4e8, 2.5e9  # Between these efforts of the host, a solve's worth grows from nothing to all.
+_ADVANCE = 0.1  # Of the host's work ahead, which is a poor guess, so that little is spent on the strength of it.
+_PATIENCE, _PATIENT_PASSES = 3, 3000
+_PROGRESS = 3e-3  # The relative gain that is notable. Smaller ones add up to it.
+_CLOSED_GAP, _OPEN_GAP = 0.002, 0.03
+# Shares of the time limit: each is a factor times the cube of the share that the host needs, up to a ceiling.
+_LATE_WORTH, _MOST_LATE_WORTH = 4.0, 0.5
+_LATE_PATIENCE, _MOST_LATE_PATIENCE = 2.0, 0.4
+_FIRST_WORK, _FIRST_PASSES = 3e6, 100  # For the first call, and it goes on for much longer only to find any solution.
+_SEEKING_WORK, _MOST_SEEKING_PASSES = 1.2e7, 6000
+_SHORTEST_TURN, _TURN_PASSES, _TURN_SHARE = 3e6, 50, 0.1  # A turn is long enough to pay for its hand-overs.
 
 
-class _Limits(NamedTuple):
-    least: float  # With a solution, the call goes on past this only while its second half brought progress.
-    most: float
+class Outlook(NamedTuple):
+    """The host's state at a call. Efforts are work, estimated from counts and never from a clock, so runs repeat."""
+
+    size: int  # Of its problem.
+    spent: float = 0.0
+    ahead: float = 0.0  # What it will need before it can find solutions of its own.
+    next_step: float = 0.0  # The part of that which offers no turn.
+    limit: float = math.inf  # The user's time limit.
+    gap: float = math.inf  # Between its bounds. Infinite until it has both.
+    has_solution: bool = False
+    is_presolved: bool = False
 
 
 class Budget:
-    """The accounts of one solve. They outlive the searches, which end when the host's problem changes."""
+    """The accounts of one solve."""
 
     def __init__(self, options: Options) -> None:
         self.work = 0
         self.solutions = 0
         self._options = options
-        self._size = 0  # Of the problem at the last call.
-        self._lines = math.inf  # The host's variables and constraints at the last call.
-        self._stage = Stage.START
-        self._limits = _Limits(0, 0)
-        self._opened_at = self._progress_at = 0
-        self._tree_work = self._tree_calls = self._tree_successes = 0
+        self._outlook = Outlook(0)
+        self._has_solution = False
+        self._own_gap = math.inf
+        self._progress_at = 0
+        self._gain = 0.0  # Since the last notable one.
 
-    def wants(self, call: Call) -> bool:
-        """Asked before the problem is extracted, so it is cheap."""
-        if self._options.max_rounds == 0:
-            return False
-        if call.stage is Stage.TREE:
-            return self._tree_allowance(call) >= self._tree_call_work(call)
-        if call.stage is Stage.PRESOLVE:
-            # This also bounds the number of calls: probing in every round can keep SCIP's presolve going for ever.
-            is_smaller = call.variables + call.constraints < 0.5 * self._lines
-            return is_smaller and not (call.alone and self._lines < math.inf)
-        return call.stage is Stage.ROOT or call.restarts == 0 or "node" not in self._options.timing
+    def wants(self, outlook: Outlook) -> bool:
+        """Whether to take a turn. Its budget then follows this outlook."""
+        self._outlook, self._has_solution = outlook, outlook.has_solution
+        shortest = max(_SHORTEST_TURN + _TURN_PASSES * outlook.size, _TURN_SHARE * self.work) if self.work else 1
+        return self._options.max_rounds != 0 and self._ceiling() - self.work >= shortest
 
-    def open(self, call: Call, problem: Problem) -> None:
-        """Set the limits of a call."""
-        self._stage, self._size, self._lines = call.stage, problem.size, call.variables + call.constraints
-        self._opened_at = self._progress_at = self.work
-        self._tree_calls += call.stage is Stage.TREE
-        if call.stage is Stage.TREE:
-            self._limits = _Limits(self._tree_call_work(call), self._tree_call_work(call))
-        elif call.stage is Stage.ROOT and call.alone:
-            self._limits = _Limits(math.inf, math.inf)
-        else:
-            least = self._options.effort * _next_step_work(call, problem) / (1 + 3 * call.restarts)
-            self._limits = _Limits(least, 4 * least)
+    def open(self, awaits_presolve: bool) -> None:
+        """A call begins. `awaits_presolve`: the search cannot presolve by itself, and the host is about to."""
 
     @property
-    def least_work(self) -> float:
-        """Of the present call."""
-        return self._limits.least
+    def is_spent(self) -> bool:
+        return self.work >= self._ceiling()
+
+    @property
+    def longest_step(self) -> float:
+        """The work that one step may take if it cannot be interrupted."""
+        return max(self._ceiling() - self.work, 0.5 * min(self._ceiling(), self._outlook.limit))
 
     def charge(self, work: int) -> None:
         self.work += work
-        if self._stage is Stage.TREE:
-            self._tree_work += work
 
-    def note_solution(self, before: float, after: float) -> None:
-        """The host has accepted a point that moves its best objective from `before` to `after`."""
+    def note_solution(self, gain: float) -> None:
+        """The host has accepted a point of ours, with this relative gain."""
         self.solutions += 1
-        if before - after > _PROGRESS * abs(after):
-            self._tree_successes += self._stage is Stage.TREE and self._progress_at == self._opened_at
-            self._progress_at = self.work
+        self._has_solution = True
+        self._gain += gain
+        if self._gain >= _PROGRESS:
+            self._progress_at, self._gain = self.work, 0.0
 
-    def is_spent(self, has_solution: bool, is_near_bound: bool) -> bool:
-        """`is_near_bound`: the LP shows that little is left to gain, so the host's proof had better begin."""
-        used, (least, most) = self.work - self._opened_at, self._limits
-        is_stale = has_solution and self._progress_at - self._opened_at <= used / 2
-        if not has_solution and self._stage is not Stage.TREE:
-            most += self._options.effort * _FIRST_SOLUTION_WORK
-        return used >= most or (used >= least and is_stale) or (is_near_bound and most < math.inf)
+    def note_gap(self, gap: float) -> None:
+        """Between the incumbent and the search's own LP."""
+        self._own_gap = gap
 
-    def _tree_call_work(self, call: Call) -> float:
-        """Less than this would end before a dive does."""
-        return 500 * (self._size or 10 * (call.variables + call.constraints)) + 1e7
+    def _ceiling(self) -> float:
+        options, outlook = self._options, self._outlook
+        gap = options.effort * min(outlook.gap, self._own_gap)
+        openness = min(max((gap - _CLOSED_GAP) / (_OPEN_GAP - _CLOSED_GAP), 0.0), 1.0) if options.effort else 0.0
+        regular = min(self._worth(), self._earned())
+        return options.effort * max(self._first(), openness * regular) + options.tree_share * outlook.spent
 
-    def _tree_allowance(self, call: Call) -> float:
-        """A share of the host's effort, which grows with the share of calls that made progress."""
-        lines = call.variables + call.constraints
-        host_work = call.simplex_iterations * (10 * lines + 5_000) + call.nodes * (100 * lines + 50_000)
-        success = self._tree_successes / (self._tree_calls + 1)
-        return self._options.tree_share * (1 + 5 * success) * host_work - self._tree_work
+    def _first(self) -> float:
+        size = self._outlook.size
+        if self._has_solution:
+            return _FIRST_WORK + _FIRST_PASSES * size
+        return _SEEKING_WORK + size * min(4 * _FIRST_PASSES + size / 75, _MOST_SEEKING_PASSES)
+
+    def _worth(self) -> float:
+        outlook = self._outlook
+        if outlook.spent + outlook.next_step > outlook.limit:  # The host will not get to the end of its next step.
+            return 2 * outlook.limit
+        effort = outlook.spent + _ADVANCE * outlook.ahead
+        hardness = min(max((effort - _EASY_WORK) / (_HARD_WORK - _EASY_WORK), 0.0), 1.0)
+        return max(hardness * effort, self._late(_LATE_WORTH, _MOST_LATE_WORTH))
+
+    def _earned(self) -> float:
+        if not self._has_solution:
+            return math.inf
+        patience = _PATIENCE * self._progress_at + _PATIENT_PASSES * self._outlook.size
+        return patience + self._late(_LATE_PATIENCE, _MOST_LATE_PATIENCE)
+
+    def _late(self, factor: float, most: float) -> float:
+        spent, ahead, limit = self._outlook.spent, self._outlook.ahead, self._outlook.limit
+        return limit * min(factor * ((spent + ahead) / limit) ** 3, most) if 0 < limit < math.inf else 0.0
 
 
-def _next_step_work(call: Call, problem: Problem) -> float:
-    """A fraction of what the host will spend next. Presolve and the simplex both grow faster than the problem."""
-    size = problem.size
-    if call.alone:  # Then only a light presolve follows, and after it the search starts anew.
-        return 150 * size + 2e6
-    passes = problem.row_count / 2 if call.stage is Stage.ROOT else size / 300
-    # The host approximates each square by cuts, over many rounds.
-    slowdown = 20 if problem.curvature.any() else 1
-    return slowdown * 6e6 + size * min(
-        slowdown * (200 + passes), 10_000 if call.stage is Stage.ROOT else 1500 * slowdown
-    )
+class WholeBudget(Budget):
+    """For Scylla alone: one call runs until a limit, or the search itself, ends it."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self.has_had_whole_call = False
+
+    def wants(self, outlook: Outlook) -> bool:
+        self._outlook = outlook
+        return self._options.max_rounds != 0 and not self.has_had_whole_call and (outlook.is_presolved or not self.work)
+
+    def open(self, awaits_presolve: bool) -> None:
+        self.has_had_whole_call = not awaits_presolve
+
+    def _ceiling(self) -> float:
+        return math.inf if self.has_had_whole_call else _FIRST_WORK + _FIRST_PASSES * self._outlook.size
+
+    @property
+    def longest_step(self) -> float:
+        return self._ceiling()
+
+
+class FirstBudget(Budget):
+    """For the host's thread while another process searches: one quick call, to bridge that one's start."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self.is_lifted = False  # There is no other process after all.
+
+    def _ceiling(self) -> float:
+        return super()._ceiling() if self.is_lifted else _FIRST_WORK + _FIRST_PASSES * self._outlook.size

@@ -43,13 +43,13 @@ class Scheduler:
             for each in techniques
         ]
         self._current = self._runners[0]
-        self._is_in_attempt = False
+        self.is_in_attempt = False
         self._now = 0.0
 
     def step(self) -> int:
         """Run one slice, and return its work."""
         incumbents = self._incumbents
-        if not self._is_in_attempt:
+        if not self.is_in_attempt:
             self._current = min(filter(self._base_share, self._runners), key=lambda runner: runner.clock)
             # One that starts late does not get to make up for the time before.
             self._current.clock = self._now = max(self._now, self._current.clock)
@@ -59,7 +59,7 @@ class Scheduler:
         if incumbents.best is None or incumbents.bound != bound:
             runner.misses = 0
         self._meter.work += work
-        self._remember(runner, work, _gain(bound, incumbents.bound))
+        self._remember(runner, work, relative_gain(bound, incumbents.bound))
         runner.clock += (work + forgone) / self._share(runner)
         return work
 
@@ -71,9 +71,9 @@ class Scheduler:
             if isinstance(step, Forgone):
                 forgone += step.work
             elif step is Mark.BEGIN:
-                self._is_in_attempt = True
+                self.is_in_attempt = True
             elif isinstance(step, Mark):
-                self._is_in_attempt = False
+                self.is_in_attempt = False
                 runner.misses += 1
                 runner.totals.attempts += 1
                 return _SLICE_OVERHEAD, forgone
@@ -101,8 +101,8 @@ class Scheduler:
         runner.totals.gain += gain
 
 
-def _gain(before: float, after: float) -> float:
-    """Relative. The first solution says little."""
+def relative_gain(before: float, after: float) -> float:
+    """Zero for a first solution, which says little."""
     if after >= before or math.isinf(before):
         return 0.0
     return (before - after) / max(abs(before), abs(after))

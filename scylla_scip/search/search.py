@@ -1,129 +1,267 @@
-"""The search over one problem, as its host drives it: a generator of ever better points, in short slices."""
+"""The search of one solve, as its host drives it: a generator of ever better points, in short slices.
 
-from collections.abc import Generator, Iterator
+It starts on the host's problem, its *home*. Soon it presolves a copy and goes on there, whatever the host does.
+"""
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Candidate, Services
-from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.protocols import Candidate, Services, Sliced
+from scylla_scip.core.scaling import normalised
+from scylla_scip.core.space import Space
+from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.orders import rounded
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call
-from scylla_scip.search.scheduler import Scheduler
-from scylla_scip.search.techniques import TECHNIQUES, portfolio
+from scylla_scip.search.polish import Polisher
+from scylla_scip.search.scheduler import Scheduler, relative_gain
+from scylla_scip.search.techniques import TECHNIQUES, Technique, portfolio
 from scylla_scip.search.workers import Workers, share_threads
 
-_PASSES_BETWEEN_CHECKS = 300
-_LARGE_GAIN = 0.02
+# The host's check of a point costs many passes, so a stream of small gains is handed over in batches.
+_PASSES_BETWEEN_CHECKS, _LARGE_GAIN = 300, 0.02
+_CHECK_PASSES = 40
+_CLEAR_GAIN = 1e-4  # More than any tolerance can explain.
+_HOME_PASSES, _HOME_WORK = 150, 2e7  # Before presolve. Many models give up a first solution sooner than it would end.
+_PRESOLVE_PASSES = 1000  # What it is likely to cost.
+_MOST_SPOILT_POINTS = 5  # If so many in a row fail at home, presolve has bent the problem.
+
+_PRESOLVE = "presolve"  # The finder of a point that its reductions have made or bettered.
+
+_Result = TypeVar("_Result")
+_Steps = Generator[Candidate | None, None, _Result]
+
+
+class News(NamedTuple):
+    """What the host knows, in its own problem's terms."""
+
+    bound: float = math.inf  # The objective to beat: its incumbent's, or the user's limit.
+    incumbent: Floats | None = None
+    relaxed: Floats | None = None  # The solution of its root LP, cuts included.
 
 
 class Search:
     def __init__(
-        self, problem: Problem, options: Options, statistics: Statistics, services: Services, budget: Budget
+        self,
+        problem: Problem,
+        options: Options,
+        statistics: Statistics,
+        services: Services,
+        budget: Budget,
+        techniques: Sequence[Technique] = TECHNIQUES,
     ) -> None:
-        self._problem = problem
-        self._options = options
-        self._statistics = statistics
-        self._budget = budget
-        self._pool = Incumbents(problem)
-        self._services = services
+        self._home, self._scale = normalised(problem)
+        self._options, self._statistics, self._services = options, statistics, services
+        self._budget, self._techniques = budget, techniques
         self._meter = Meter(statistics)
-        self._begin(problem)
+        self._store = SolutionStore(self._home)
+        self._polisher = Polisher(self._home, services.exact_solver if options.factorize else None, self._meter)
+        self._may_presolve = services.presolver is not None
+        self._is_quadratic = bool(problem.curvature.any())
+        self._has_no_optimum = False
+        self._bound = math.inf  # The host's.
         self._offered: Candidate | None = None
-        self._offered_at = 0
+        self._offered_at = -math.inf
+        self._spoilt_points = 0
+        self._enter(Space(self._home))
 
-    def run(self, call: Call) -> Iterator[Candidate | None]:
-        """Yield each better point for `judge`, and None between slices. It may be closed at any yield."""
-        self._budget.open(call, self._problem)
-        self._meter.longest_step = self._budget.least_work
-        if self._problem.column_count == 0:
-            self._statistics.stop_reason = "no variables left"
-            return
-        crew = Workers(self._context, self._on_workers, self._worker_count)
-        try:
-            reason = yield from self._work(crew)
-        finally:
-            crew.dismiss()
-        if self._pool.unjudged is not None:
-            yield self._hand_over()
-        self._statistics.stop_reason = reason
+    def run(self) -> Iterator[Candidate | None]:
+        """One call. Yields each better point for `judge`, and None between slices. It may be closed at any yield."""
+        first_round, reason = self._statistics.rounds, None
+        while reason is None:
+            if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._space.is_home:
+                self._enter(Space(self._home))
+            elif self._is_time_to_presolve() and self._reason_to_stop(first_round) is None:
+                yield from self._presolve()
+            yield from self._work(first_round)
+            yield from self._hand_over()
+            reason = self._reason_to_stop(first_round)  # Anew: a proof may have rested on a point just rejected.
+        self._statistics._stop(reason)
 
-    def _work(self, crew: Workers) -> Generator[Candidate | None, None, str]:
-        """Returns the reason to stop."""
-        first_round = self._statistics.rounds
-        while (reason := self._reason_to_stop(self._statistics.rounds - first_round)) is None:
-            if crew.is_due:
-                yield from crew.meet()
-            else:
-                with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
-                    self._budget.charge(self._scheduler.step())
-            yield self._hand_over() if self._is_worth_a_check() else None
-        if not self._context.is_finished:
-            yield from crew.catch_up()
-        return reason
-
-    def _is_worth_a_check(self) -> bool:
-        """The host's check of a point costs many passes, so a stream of tiny gains is handed over in batches."""
-        candidate, bound = self._pool.unjudged, self._pool.outer_bound
-        if candidate is None:
-            return False
-        is_due = self._budget.work - self._offered_at >= _PASSES_BETWEEN_CHECKS * self._problem.size
-        return is_due or bound - candidate.objective > _LARGE_GAIN * abs(candidate.objective)
-
-    def _hand_over(self) -> Candidate | None:
-        self._offered, self._pool.unjudged = self._pool.unjudged, None
-        self._offered_at = self._budget.work
-        return self._offered
+    def last_point(self) -> Candidate | None:
+        """The point that was waiting for its batch when the host closed `run`, for `judge`."""
+        return self._for_host(self._take_home())
 
     def judge(self, accepted: bool) -> None:
-        """The host's verdict on the point that `run` has just yielded."""
+        """The host's verdict on the point that it has just been given."""
         assert self._offered is not None
-        if accepted:
-            self._budget.note_solution(self._pool.outer_bound, self._offered.objective)
-            self.set_cutoff(self._offered.objective)
+        if not accepted:
+            self.withdraw()
+            return
+        self._budget.note_solution(relative_gain(self._bound, self._offered.objective) if self._bound < math.inf else 1)
+        self._store.accept(self._offered)
+        self._set_bound(min(self._bound, self._offered.objective))
+
+    def withdraw(self, bound: float | None = None) -> None:
+        """Forget the points that beat the host's. Give its bound if it has taken back a verdict."""
+        if bound is not None:
+            self._set_bound(self._scale.inward(bound))
+            self._store.accepted = None
+        self._context.incumbents.withdraw()
+
+    def hear(self, news: News) -> None:
+        self._set_bound(min(self._bound, self._scale.inward(news.bound)))
+        if news.relaxed is not None:
+            self._context.hints.host_relaxed = self._space.image_of(news.relaxed)
+        if news.incumbent is not None:
+            self._take_up_hosts(self._home.tidied(news.incumbent), sets_bound=math.isinf(news.bound))
+
+    def _take_up_hosts(self, point: Floats, sets_bound: bool) -> None:
+        """`sets_bound`: the host's objective is not quite ours, so it has given no bound."""
+        found, accepted = Candidate(point, self._home.objective(point), _PRESOLVE), self._store.accepted
+        if sets_bound and self._home.is_feasible(point):
+            self._set_bound(min(self._bound, found.objective))
+        if accepted is not None and accepted.objective <= min(found.objective, self._bound):
+            self._store.add(found)
         else:
-            self._pool.withdraw()
+            self._store.accept(found)
+            self._take_up_accepted()
 
-    def set_incumbent(self, point: Floats) -> None:
-        """Take up a point from outside, or else try to mend it: presolve may have cut it off."""
-        point = rounded(self._problem, point)
-        if self._problem.is_feasible(point):
-            self._pool.keep(Candidate(point, self._problem.objective(point), "host"))
-            self.set_cutoff(self._problem.objective(point))
-        else:
-            self._context.hints.to_repair = self._context.hints.superoptimal = point
+    def _set_bound(self, bound: float) -> None:
+        self._bound = self._context.incumbents.outer_bound = bound
 
-    def set_cutoff(self, value: float) -> None:
-        self._pool.outer_bound = min(self._pool.outer_bound, value)
-
-    def set_bounds(self, lower: Floats, upper: Floats) -> None:
-        """Go on within a node's bounds, with the same matrix, warm starts and pool."""
-        old = self._context.problem
-        if not (np.array_equal(lower, old.lower) and np.array_equal(upper, old.upper)):
-            self._begin(self._problem.with_bounds(lower, upper))
-
-    def _begin(self, problem: Problem) -> None:
-        threads, self._worker_count = share_threads(problem, self._options, self._services)
+    def _enter(self, space: Space) -> None:
+        """Go on in another problem. The store and the statistics carry over."""
+        threads, self._worker_count = share_threads(space.problem, self._options, self._services)
+        self._meter.work = 0  # The techniques size their steps by it.
         seed = [self._options.seed, self._budget.work]
-        tools = Tools(problem, self._options, self._services, self._meter, seed, threads)
-        self._context = Context(tools, self._pool)
-        chosen = portfolio(TECHNIQUES, tools)
+        tools = Tools(space.problem, self._options, self._services, self._meter, seed, threads)
+        self._space, self._context = space, Context(tools, Incumbents(space, self._store))
+        chosen = portfolio(self._techniques, tools)
         self._on_workers = [each for each in chosen if each.on_workers and self._worker_count]
         self._scheduler = Scheduler(self._context, [each for each in chosen if each not in self._on_workers])
+        self._set_bound(self._bound)
+        self._take_up_accepted()
 
-    def _reason_to_stop(self, rounds: int) -> str | None:
-        bound = self._pool.bound
-        is_near_bound = self._options.effort * (bound - self._context.hints.lp_bound) <= 0.002 * abs(bound) < np.inf
-        if 0 <= self._options.max_rounds <= rounds:
-            return "round limit"
+    def _take_up_accepted(self) -> None:
+        """Its image may be better, and then goes back to the host. One that presolve has cut off is to be repaired."""
+        accepted, hints = self._store.accepted, self._context.hints
+        if (
+            accepted is not None
+            and (image := self._context.incumbents.take_up(accepted.point, accepted.finder)) is not None
+        ):
+            hints.to_repair = hints.superoptimal = image
+
+    def _is_time_to_presolve(self) -> bool:
+        size = self._home.size
+        is_due = self._may_presolve and self._meter.work >= _HOME_PASSES * size + _HOME_WORK
+        return is_due and not self._scheduler.is_in_attempt and self._budget.longest_step >= _PRESOLVE_PASSES * size
+
+    def _presolve(self) -> _Steps[None]:
+        assert self._services.presolver is not None
+        presolved = yield from self._paid(self._meter.phase("presolve", self._services.presolver(self._home)))
+        self._may_presolve = False
+        space, incumbents = presolved.space, self._context.incumbents
+        self._has_no_optimum = presolved.is_unbounded or (presolved.is_infeasible and incumbents.best is None)
+        if space is not None and space.problem.column_count == 0:
+            incumbents.is_proven = incumbents.take_up(space.to_home(np.zeros(0)), _PRESOLVE) is None
+        elif space is not None:
+            self._enter(space)
+
+    def _work(self, first_round: int) -> _Steps[None]:
+        """Until the call should end, or the space should change."""
+        self._meter.longest_step = self._budget.longest_step
+        workers = Workers(self._context, self._on_workers, self._worker_count)
+        try:
+            while self._reason_to_stop(first_round) is None and not self._should_move():
+                if workers.is_due:
+                    yield from workers.meet()
+                else:
+                    self._step()
+                if self._is_worth_a_check():
+                    yield from self._hand_over()
+                yield None
+            if not self._context.is_finished:
+                yield from workers.catch_up()
+        finally:
+            workers.dismiss()
+
+    def _step(self) -> None:
+        with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
+            self._budget.charge(self._scheduler.step())
+        self._meter.longest_step = self._budget.longest_step
+        bound, lp_bound = self._context.incumbents.bound, self._context.hints.lp_bound
+        if math.isfinite(bound - lp_bound):
+            self._budget.note_gap(relative_gain(bound, lp_bound))
+
+    def _should_move(self) -> bool:
+        return self._is_time_to_presolve() if self._space.is_home else self._spoilt_points >= _MOST_SPOILT_POINTS
+
+    def _reason_to_stop(self, first_round: int) -> StopReason | None:
+        if self._home.column_count == 0:
+            return StopReason.NO_VARIABLES
+        if 0 <= self._options.max_rounds <= self._statistics.rounds - first_round:
+            return StopReason.ROUND_LIMIT
         if self._options.algorithm == "paper" and self._budget.solutions:
-            return "solution found"
-        if self._context.is_finished:
-            return "nothing better left"
-        return "work limit" if self._budget.is_spent(self._pool.bound < np.inf, is_near_bound) else None
+            return StopReason.SOLUTION_FOUND
+        if self._context.is_finished or self._has_no_optimum:
+            return StopReason.NOTHING_BETTER
+        return StopReason.WORK_LIMIT if self._budget.is_spent else None
+
+    def _is_worth_a_check(self) -> bool:
+        if (candidate := self._context.incumbents.unjudged) is None:
+            return False
+        is_due = self._budget.work - self._offered_at >= _PASSES_BETWEEN_CHECKS * self._home.size
+        return is_due or self._bound - candidate.objective > _LARGE_GAIN * abs(candidate.objective)
+
+    def _hand_over(self) -> _Steps[None]:
+        if (found := self._take_home()) is None:
+            return
+        if not self._is_beyond_doubt(found.point):
+            polished = yield from self._paid(self._polisher.polish(found.point, self._budget.work))
+            if polished is not None:
+                found = Candidate(polished, self._home.objective(polished), found.finder)
+            if not self._is_fit(found, is_exact=polished is not None):
+                return
+        self._spoilt_points = 0
+        self._context.incumbents.unjudged = None
+        yield self._for_host(found)
+
+    def _is_beyond_doubt(self, point: Floats) -> bool:
+        """SCIP holds a quadratic objective itself only to its tolerance, and the simplex method cannot polish it."""
+        return self._home.is_feasible(point) if self._is_quadratic else self._home.is_exact(point)
+
+    def _is_fit(self, found: Candidate, is_exact: bool) -> bool:
+        """A point that may owe its gain to the tolerance stays with the search, until it has gained more."""
+        is_spoilt = found.objective >= self._bound if is_exact else not self._home.is_feasible(found.point)
+        if is_spoilt:
+            self._spoilt_points += not is_exact
+            self.withdraw()
+            return False
+        if is_exact or self._bound - found.objective > _CLEAR_GAIN * abs(found.objective):
+            return True
+        self._context.incumbents.unjudged = None
+        return False
+
+    def _take_home(self) -> Candidate | None:
+        """The unjudged point, as the home problem's."""
+        if (found := self._context.incumbents.unjudged) is None:
+            return None
+        self._offered_at = self._budget.work
+        point = self._home.tidied(self._space.to_home(found.point))
+        return Candidate(point, self._home.objective(point), found.finder)
+
+    def _for_host(self, found: Candidate | None) -> Candidate | None:
+        self._offered, self._context.incumbents.unjudged = found, None
+        if found is None:
+            return None
+        self._budget.charge(_CHECK_PASSES * self._home.size)
+        return found._replace(objective=self._scale.outward(found.objective))
+
+    def _paid(self, job: Sliced[_Result]) -> _Steps[_Result]:
+        """Run a job that is no technique's."""
+        try:
+            while True:
+                with np.errstate(all="ignore"):
+                    self._budget.charge(next(job))
+                yield None
+        except StopIteration as end:
+            return end.value

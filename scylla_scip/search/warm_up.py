@@ -33,5 +33,5 @@ def warm_up() -> None:
         deque(job, maxlen=0)
     projector.primal()
     Restriction(problem, problem.lower, problem.upper)
-    problem.is_feasible(point)
+    problem.is_feasible(np.ones(2))
     nearest_first(problem, order[:1], generator)

@@ -18,7 +18,9 @@ import numpy as np
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Candidate, Services
+from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.hints import Hints
 from scylla_scip.heuristics.incumbents import Incumbents
@@ -125,7 +127,7 @@ class _Worker:
         solver = lead.services.exact_solver
         services = replace(lead.services, exact_solver=solver and solver.twin(is_dismissed.is_set))
         tools = Tools(leader.problem, lead.options, services, meter, [int(lead.generator.integers(2**63))])
-        self._context = Context(tools, Incumbents(leader.problem))
+        self._context = Context(tools, Incumbents(Space(leader.problem), SolutionStore(leader.problem)))
         self._context.hints.to_repair, leader.hints.to_repair = leader.hints.to_repair, None
         self._scheduler = Scheduler(self._context, techniques)
         self._is_dismissed = is_dismissed
@@ -150,6 +152,7 @@ class _Worker:
         if news.incumbent and news.incumbent.objective < incumbents.best_objective:
             incumbents.keep(news.incumbent)
         hints.relaxed, hints.reduced_costs = news.hints.relaxed, news.hints.reduced_costs
+        hints.host_relaxed = news.hints.host_relaxed
         if last is None or news.hints.superoptimal is not last.hints.superoptimal:
             hints.superoptimal = news.hints.superoptimal
         if news.hints.near_miss_violations < hints.near_miss_violations:

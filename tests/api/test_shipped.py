@@ -26,7 +26,7 @@ def solve(name, nodes=1):
     return heur.statistics
 
 
-@pytest.mark.parametrize("name", ["aggressive", "default", "fast", "off", "paper", "pump", "tree"])
+@pytest.mark.parametrize("name", ["aggressive", "background", "default", "fast", "off", "paper", "pump", "tree"])
 def test_each_file_is_commented_and_scip_reads_it_as_we_do(name):
     assert name in settings_names()
     assert Path(settings_file(name)).read_text().startswith("# ")
@@ -63,7 +63,7 @@ def test_fast_does_less_than_the_default_and_aggressive_more():
     assert work("fast") < work("default") < work("aggressive")
 
 
-def test_tree_goes_on_below_the_root():
+def test_tree_takes_more_turns_below_the_root():
     assert solve("tree", nodes=1500).calls > solve("default", nodes=1500).calls
 
 

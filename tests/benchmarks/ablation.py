@@ -3,54 +3,48 @@
 It counts work, not seconds, so its figures repeat exactly and do not depend on what else the machine is doing.
 """
 
-import ctypes
 import functools
 import multiprocessing
-import os
 import sys
 from pathlib import Path
 
 import numpy as np
 from harness import argument_parser, chosen_models, name, print_header, print_row
 
-from scylla_scip.api import run
 from scylla_scip.core.options import Options
-from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
-from scylla_scip.scip.subsolvers.exact import ScipSolver
-from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call, Stage
+from scylla_scip.scip.subsolvers.presolve import set_light_presolve
+from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search.budget import WholeBudget
 from scylla_scip.search.search import Search
+from scylla_scip.search.techniques import TECHNIQUES
 from scylla_scip.search.warm_up import warm_up
 
-TECHNIQUES = "local-search learning repair cutoff completion blind-dives lp-dives pump neighbourhoods adaptation"
-RULES = "agreement region mending"
 SHIFT = 0.001
 
 
 def presolved(path):
-    """The problem as `find` sees it at the root, and the map from its objective to the model's."""
+    """The problem after a light presolve, and the map from its objective to the model's."""
     model = read_model(path)
-    run.prepare(model, alone=True, scylla=False)
+    set_light_presolve(model)
     model.presolve()
-    retransform = library.require().function("SCIPretransformObj", ctypes.c_double, ctypes.c_void_p, ctypes.c_double)
-    at_zero, at_one = (retransform(library.pointer(model), value) for value in (0.0, 1.0))
-    return extract(model).problem, lambda objective: at_zero + (at_one - at_zero) * objective
+    extraction = extract(model)
+    return extraction.problem, extraction.scale.outward
 
 
 def gap(value, best):
     return 1.0 if value * best < 0 else min(1.0, abs(value - best) / max(abs(value), abs(best), 1.0))
 
 
-def score(problem, to_model, best, work_limit, options):
+def score(problem, to_model, best, work_limit, options, techniques=TECHNIQUES):
     """The final gap, the primal integral, and the share of the work that passed without a solution."""
-    budget = Budget(options)
-    search = Search(problem, options, Statistics(), Services(exact_solver=ScipSolver(lambda: False)), budget)
+    budget = WholeBudget(options)
+    budget.open(awaits_presolve=False)
+    search = Search(problem, options, Statistics(), services(bool, presolves=False), budget, techniques)
     current, since, area, first = 2.0, 0, 0.0, work_limit
-    for candidate in search.run(Call(Stage.ROOT, alone=True)):
+    for candidate in search.run():
         if budget.work > work_limit or current < 1e-9:
             break
         if candidate is not None:
@@ -65,8 +59,8 @@ def ablate(path, references, switches, work_limit):
     problem, to_model = presolved(path)
     results = []
     for switch in switches:
-        os.environ["_SCYLLA_WITHOUT"] = switch
-        results.append(score(problem, to_model, references[name(path)], work_limit, Options()))
+        kept = [each for each in TECHNIQUES if each.name not in switch.split(",")]
+        results.append(score(problem, to_model, references[name(path)], work_limit, Options(), kept))
     print(name(path), *(f"{final:.5f}/{integral:.5f}" for final, integral, _ in results), file=sys.stderr, flush=True)
     return results
 
@@ -93,7 +87,7 @@ def ratio(values, references):
 
 def main():
     parser = reference_parser(__doc__)
-    parser.add_argument("--without", nargs="*", default=f"{TECHNIQUES} {RULES}".split(), help="a,b leaves out both")
+    parser.add_argument("--without", nargs="*", default=[each.name for each in TECHNIQUES], help="a,b leaves out both")
     arguments = parser.parse_args()
     switches = ["nothing", *arguments.without]
     warm_up()

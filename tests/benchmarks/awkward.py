@@ -10,8 +10,7 @@ from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call, Stage
+from scylla_scip.search.budget import WholeBudget
 from scylla_scip.search.search import Search
 from scylla_scip.search.warm_up import warm_up
 
@@ -50,9 +49,10 @@ def measure(problem):
     """The default search's seconds for a round and for a pass's worth of work, and its longest step."""
     problem = replace(problem, cost=np.random.default_rng(0).uniform(-1, 0.8, problem.column_count))
     statistics, options = Statistics(), Options(max_rounds=ROUNDS)
-    budget, looks = Budget(options), [time.perf_counter()]
+    budget, looks = WholeBudget(options), [time.perf_counter()]
+    budget.open(awaits_presolve=False)
     search = Search(problem, options, statistics, Services(), budget)
-    for candidate in search.run(Call(Stage.ROOT, alone=True)):
+    for candidate in search.run():
         looks.append(time.perf_counter())
         if candidate is not None:
             search.judge(accepted=True)

@@ -17,19 +17,20 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Services
+from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.store import SolutionStore
 from scylla_scip.engines.lp.relaxation import Relaxation
 from scylla_scip.engines.lp.scaling import scale_factors
-from scylla_scip.heuristics.finishing import Finisher
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.incumbents import Pool
-from scylla_scip.heuristics.pump.pump import Pump
-from scylla_scip.heuristics.tools import Workshop
+from scylla_scip.heuristics.pump.pump import pump
+from scylla_scip.heuristics.tools import Tools
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.plugin.loading import load_kernels
 from scylla_scip.scip.subsolvers.exact import ScipSolver
-from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call, Stage
+from scylla_scip.search.budget import WholeBudget
 from scylla_scip.search.search import Search
 
 NONZERO_BYTES, LINE_BYTES = 60, 250  # The allowance.
@@ -50,9 +51,10 @@ def longest_step(problem, passes):
     """Run the default search. Sub-MIPs are left out of the result, since they watch the limits themselves."""
     looks = [time.perf_counter()]
     services = Services(exact_solver=ScipSolver(lambda: bool(looks.append(time.perf_counter()))))
-    budget = Budget(Options())
+    budget = WholeBudget(Options())
+    budget.open(awaits_presolve=False)
     search = Search(problem, Options(), Statistics(), services, budget)
-    for candidate in search.run(Call(Stage.ROOT, alone=True)):
+    for candidate in search.run():
         looks.append(time.perf_counter())
         if candidate is not None:
             search.judge(accepted=True)
@@ -64,9 +66,9 @@ def longest_step(problem, passes):
 def round_seconds(problem):
     """The default pump's first round, without the projector's set-up."""
     statistics = Statistics()
-    workshop = Workshop(problem, Options(), Services(), Pool(problem), Meter(statistics), [0])
-    deque(workshop.halpern._relaxation.prepare(), maxlen=0)
-    steps = Pump(Finisher(workshop), workshop.new_projector()).run()
+    tools = Tools(problem, Options(), Services(), Meter(statistics), [0])
+    deque(tools.halpern._relaxation.prepare(), maxlen=0)
+    steps = pump(Context(tools, Incumbents(Space(problem), SolutionStore(problem))))
     return timed(lambda: any(statistics.rounds for _ in steps))[1]
 
 

@@ -33,3 +33,9 @@ def test_a_value_that_is_not_finite_is_never_feasible(value):
 def test_rows_and_columns_hold_the_same_matrix(matrix):
     problem = Problem.build(0, matrix, 0, 1, 0, 1, True)
     assert dense(problem).tolist() == problem.columns.to_scipy(2).toarray().T.tolist() == matrix
+
+
+@pytest.mark.parametrize("side", [1, 8e6, 8e10])
+def test_the_tolerance_does_not_grow_with_the_side(side):
+    problem = Problem.build([1], [[1]], side, np.inf, 0, np.inf, True)
+    assert problem.is_exact(np.array([side], float)) and not problem.is_feasible(np.array([side - 1], float))

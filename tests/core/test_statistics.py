@@ -1,4 +1,4 @@
-from scylla_scip.core.statistics import Solution, Statistics
+from scylla_scip.core.statistics import Solution, Statistics, TechniqueStatistics
 
 
 def test_prints_as_a_table():
@@ -13,6 +13,13 @@ def test_prints_as_a_table():
         "  trySol       0.250",
         "solutions      1",
         "  at 0.100 s   -7.5             pump",
+    ]
+
+
+def test_the_table_has_a_line_for_each_technique():
+    assert str(Statistics(techniques={"pump": TechniqueStatistics(1200, 35_000_000, 2, 0.125)})).splitlines()[-2:] == [
+        "techniques     attempts      work  solutions     gain",
+        "  pump            1,200  3.50e+07          2   12.50%",
     ]
 
 

@@ -40,7 +40,7 @@ def test_values_take_their_options_type():
         ({"factorize": 2}, ValueError, "factorize"),
         ({"freq": -2}, ValueError, "freq"),
         ({"lpsolver": "simplx"}, ValueError, "lpsolver takes .* did you mean 'simplex'"),
-        ({"timing": "start,root"}, ValueError, "timing takes start, presolve, node, not 'root'"),
+        ({"timing": "start,root"}, ValueError, "timing takes start, presolve, node, cuts, not 'root'"),
         ({"timing": ""}, ValueError, "timing"),
         ({"timing": 3}, TypeError, "timing"),
         ({"lp_solver": "pdlp", "lpsolver": "pdlp"}, TypeError, "lp_solver' is given twice"),

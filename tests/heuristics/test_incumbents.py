@@ -1,36 +1,50 @@
-"""What the pool keeps when the host accepts or rejects its points."""
+"""What is kept when the host accepts or rejects points, and what counts as better."""
 
 import numpy as np
+import pytest
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.heuristics.incumbents import Pool
+from scylla_scip.core.space import Space
+from scylla_scip.core.store import SolutionStore
+from scylla_scip.heuristics.incumbents import Incumbents
 
 
-def pool_after(*values):
-    pool = Pool(Problem.build([1.0], [[1.0]], 0, np.inf, 0, 100, True))
-    offer(pool, *values)
-    return pool
+def after(*values, cost=1.0):
+    problem = Problem.build([cost], [[1.0]], 0, np.inf, 0, 100, True)
+    store = SolutionStore(problem)
+    incumbents = Incumbents(Space(problem), store)
+    offer(incumbents, *values)
+    return incumbents, store
 
 
-def offer(pool, *values):
+def offer(incumbents, *values):
     for value in values:
-        assert pool.offer(np.array([float(value)]), "test")
+        assert incumbents.offer(np.array([float(value)]))
 
 
 def test_a_worse_point_changes_nothing():
-    pool = pool_after(7, 9)
-    assert (pool.best_objective, pool.unjudged.objective) == (7, 7)
+    incumbents, _ = after(7, 9)
+    assert (incumbents.best_objective, incumbents.unjudged.objective) == (7, 7)
 
 
 def test_a_rejection_goes_back_to_the_accepted_point_however_many_came_since():
-    pool = pool_after(50)
-    pool.outer_bound = 50
-    offer(pool, *range(49, 30, -1))
-    pool.withdraw()
-    assert pool.best.tolist() == [50]
+    incumbents, store = after(50)
+    store.accept(incumbents.incumbent)
+    incumbents.outer_bound = 50
+    offer(incumbents, *range(49, 30, -1))
+    incumbents.withdraw()
+    assert incumbents.best.tolist() == [50] and incumbents.unjudged is None
 
 
 def test_a_rejection_before_any_acceptance_leaves_no_point():
-    pool = pool_after(9, 8)
-    pool.withdraw()
-    assert pool.best is None and pool.bound == np.inf
+    incumbents, _ = after(9, 8)
+    incumbents.withdraw()
+    assert incumbents.best is None and incumbents.bound == np.inf
+
+
+@pytest.mark.parametrize("cost", [1.0, 0.3, 1e-7, 250.0])
+@pytest.mark.parametrize(("limit", "best_allowed"), [(11, 10), (10.5, 10), (10.01, 10), (10, 9)])
+def test_the_cutoff_admits_the_last_value_below_a_limit(cost, limit, best_allowed):
+    incumbents, _ = after(cost=cost)
+    incumbents.outer_bound = limit * cost
+    assert best_allowed * cost < incumbents.cutoff < (best_allowed + 0.01) * cost

@@ -152,9 +152,35 @@ class RandomModel:
         return bool(self.random.random() < probability)
 
 
+def partitioning_windows(seed, count=240):
+    """Each row picks one of a window of variables. Presolve nests multi-aggregations as deep as the model is long."""
+    random, model = np.random.default_rng(seed), quiet_model()
+    picks = [model.addVar(vtype="B", obj=int(cost)) for cost in random.integers(10, 100, count)]
+    for first in np.flatnonzero(random.random(count - 5) < 0.6):
+        model.addCons(quicksum(picks[first : first + 5]) == 1)
+    model.setMaximize()
+    return model
+
+
+def linear_program(seed):
+    """Bounded and feasible, with sides and costs of any size."""
+    random, model = np.random.default_rng(seed), quiet_model()
+    size, count = 10.0 ** random.integers(-1, 7), random.integers(2, 12)
+    variables = [
+        model.addVar(ub=10 * size, obj=cost) for cost in random.normal(size=count) * 10.0 ** random.integers(0, 3)
+    ]
+    planted = size * random.uniform(0, 10, count)
+    for _ in range(random.integers(1, 8)):
+        weights = random.integers(-5, 10, count) * (random.random(count) < 0.7)
+        activity, side = weighted(weights, variables), weights @ planted
+        model.addCons(activity == side if random.random() < 0.2 else activity <= side + size * random.random())
+    return model
+
+
 KINDS = [name.removeprefix("add_") for name in vars(RandomModel) if name.startswith("add_") and name != "add_row"]
 OBJECTIVES = ["minimize", "maximize", "zero", "squares", "products"]
 TIMINGS = ["start", "presolve", "node", "start,presolve", "start,node", "presolve,node", "start,presolve,node"]
+TIMINGS += ["start,presolve,node,cuts", "cuts"]
 
 
 def random_options(seed):
@@ -176,5 +202,6 @@ def random_options(seed):
         "max_rounds": one_of(2, 5, 20),
         "tree_share": one_of(0.05, 1.0),
         "freq": one_of(0, 1, 1, 2),
+        "effort": one_of(1, 1, 5),
         "freqofs": one_of(0, 0, 0, 1),
     }

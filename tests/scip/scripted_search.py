@@ -4,37 +4,45 @@ import time
 import weakref
 from types import SimpleNamespace
 
-from scylla_scip.scip.plugin import exchange, solve
 from scylla_scip.core.protocols import Candidate
+from scylla_scip.scip.plugin import exchange, solve
+from scylla_scip.scip.plugin.effort import HostEffort
+from scylla_scip.search.budget import Budget
 
 
-def script(monkeypatch, steps=lambda search, call: (), wants=lambda call: True):
+def script(monkeypatch, steps=lambda search, call: (), wants=True, last_point=lambda search: None):
     """`steps(search, call)` gives what `Search.run` yields. Returns a record of all that the search was told."""
-    record = SimpleNamespace(calls=[], verdicts=[], incumbents=[], cutoffs=[], bounds=[], searches=[])
+    record = SimpleNamespace(calls=[], verdicts=[], news=[], searches=[])
+    latest, observe = [], HostEffort.observe
+
+    def note_call(effort, model, stage):
+        latest[:] = [SimpleNamespace(stage=stage, nodes=model.getNTotalNodes())]
+        return observe(effort, model, stage)
 
     class Search:
         def __init__(self, problem, options, statistics, services, budget):
             self.problem, self.options, self.statistics = problem, options, statistics
             record.searches.append(weakref.ref(self))
 
-        def run(self, call):
-            record.calls.append(call)
-            yield from steps(self, call)
+        def run(self):
+            record.calls.append(latest[0])
+            yield from steps(self, latest[0])
 
-        def set_incumbent(self, point):
-            record.incumbents.append((self.problem, point))
-
-        def set_bounds(self, lower, upper):
-            record.bounds.append((self.problem, lower, upper))
+        def hear(self, news):
+            record.news.append((self.problem, news))
 
         def candidate(self, point):
             return Candidate(point, self.problem.objective(point), "script")
 
+        def last_point(self):
+            return last_point(self)
+
         judge = staticmethod(record.verdicts.append)
-        set_cutoff = staticmethod(record.cutoffs.append)
 
     monkeypatch.setattr(exchange, "Search", Search)
-    monkeypatch.setattr(solve, "Budget", lambda options: SimpleNamespace(wants=wants))
+    monkeypatch.setattr(HostEffort, "observe", note_call)
+    monkeypatch.setattr(Budget, "wants", lambda budget, outlook: wants)
+    monkeypatch.setattr(solve, "_NODE_GROWTH", 1)
     return record
 
 

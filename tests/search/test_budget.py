@@ -1,44 +1,61 @@
-from dataclasses import replace
+"""The budget against a host that works on steadily and offers a turn every few milliseconds."""
+
+import math
+
+import pytest
 
 from scylla_scip.core.options import Options
-from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call, Stage
-from tests.tiny import covering_problem
+from scylla_scip.search.budget import Budget, Outlook
 
-SMALL, LARGE = covering_problem(0), covering_problem(0, rows=3000, columns=3000)
-NODE = Call(Stage.TREE, variables=400, constraints=150)
+SECOND, SLICE = 1e9, 10**6
 
 
-def work_of_call(budget, call, problem, improves=False):
-    budget.open(call, problem)
-    start = budget.work
-    while not budget.is_spent(has_solution=True, is_near_bound=False):
-        budget.charge(10**6)
-        if improves:
-            budget.note_solution(2.0, 1.0)
-    return budget.work - start
+def share(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, **options):
+    """Scylla's work over the host's."""
+    budget = Budget(Options(**options))
+    for step in range(201):
+        spent = seconds * SECOND * step / 200
+        if budget.wants(Outlook(10_000, spent, limit=limit * SECOND, gap=gap, has_solution=has_solution)):
+            while not budget.is_spent:
+                budget.charge(SLICE)
+                if spent < gains_until * SECOND:
+                    budget.note_solution(0.01)
+    return budget.work / (seconds * SECOND)
 
 
-def root_work(problem, improves=False, **options):
-    return work_of_call(Budget(Options(**options)), Call(Stage.ROOT), problem, improves)
+def test_a_solve_that_may_yet_be_easy_gets_next_to_nothing():
+    assert share(0.3, gains_until=0.3) < 0.05
+    assert share(0.3, has_solution=False) < 0.1
 
 
-def test_a_hard_lp_earns_more_passes_than_an_easy_one():
-    assert root_work(LARGE) / LARGE.size > 1000
-    assert root_work(SMALL) < 20e6
+@pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 20}])
+def test_a_hard_solve_gets_half_while_there_is_no_solution_or_scylla_gains(state):
+    assert 0.85 < share(20, **state) < 1.05
 
 
-def test_progress_and_effort_lengthen_a_call():
-    assert root_work(LARGE, improves=True) > 3 * root_work(LARGE)
-    assert root_work(LARGE, effort=5) > 4 * root_work(LARGE)
+def test_the_share_decays_once_the_gains_end():
+    assert 0.02 < share(200, gains_until=2) < 0.06 < share(20, gains_until=2)
 
 
-def test_the_share_in_the_tree_grows_with_success():
-    def tree_work(improves):
+def test_a_closed_gap_leaves_only_the_least_share():
+    assert share(20, gains_until=20, gap=0.001) == pytest.approx(0.02, abs=0.003)
+    assert share(20, gap=0.001, tree_share=0.3) == pytest.approx(0.3, abs=0.03)
+
+
+def test_a_solve_that_runs_into_its_limit_gets_more():
+    assert share(6, limit=10) > 0.5 > 0.1 > share(6, limit=1000)
+
+
+def test_effort_scales_the_share():
+    assert share(20, gains_until=20, effort=0.25) < 0.3 and share(20, gains_until=20, effort=3) > 2.5
+
+
+def test_the_time_is_used_before_a_step_that_will_outlast_it():
+    def ceiling(limit):
         budget = Budget(Options())
-        for nodes in range(0, 100_000, 100):
-            if budget.wants(call := replace(NODE, nodes=nodes, simplex_iterations=10 * nodes)):
-                work_of_call(budget, call, SMALL, improves)
-        return budget.work
+        budget.wants(Outlook(10**6, SECOND, ahead=30 * SECOND, next_step=15 * SECOND, limit=limit * SECOND))
+        while not budget.is_spent:
+            budget.charge(100 * SLICE)
+        return budget.work / SECOND
 
-    assert tree_work(improves=True) > 3 * tree_work(improves=False) > 0
+    assert ceiling(limit=10) >= 10 > ceiling(limit=1000)

@@ -1,38 +1,58 @@
-from collections import Counter
+import itertools
+from functools import partial
 
 import pytest
 
-from scylla_scip.core.options import Options
-from scylla_scip.core.protocols import Services
-from scylla_scip.core.statistics import Statistics
-from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.incumbents import Pool
-from scylla_scip.heuristics.tools import Workshop
-from scylla_scip.search.scheduler import Scheduler, Technique
+from scylla_scip.heuristics.protocol import Forgone, attempt
+from scylla_scip.search.scheduler import Scheduler
+from scylla_scip.search.techniques import Technique
+from tests.searching import new_context
 from tests.tiny import covering_problem
 
 
-def turns(gains):
-    problem = covering_problem(0)
-    pool, counts = Pool(problem), Counter()
-    pool.offer(problem.upper, "test")
-    workshop = Workshop(problem, Options(), Services(), pool, Meter(Statistics()), [0])
-
-    def job(name):
-        while True:
-            counts[name] += 1
-            pool.outer_bound = pool.bound * gains[name]
-            yield 10**6
-
-    scheduler = Scheduler(workshop, [Technique("large", job("large"), 1, 2), Technique("small", job("small"), 1, 1)])
-    for _ in range(900):
+def schedule(steps, **runs):
+    """The first has twice the share. Returns the statistics of each."""
+    context = new_context(problem := covering_problem(0))
+    context.incumbents.offer(problem.upper)
+    scheduler = Scheduler(
+        context, [Technique(name, run, 1, 2 - place) for place, (name, run) in enumerate(runs.items())]
+    )
+    for _ in range(steps):
         scheduler.step()
-    return counts
+    return context.tools.meter.statistics.techniques
+
+
+def gaining(factor, context):
+    while True:
+        context.incumbents.outer_bound = context.incumbents.bound * factor
+        yield 10**6
 
 
 def test_without_gains_work_follows_the_shares():
-    assert turns({"large": 1, "small": 1})["large"] == pytest.approx(600, abs=2)
+    totals = schedule(900, large=partial(gaining, 1), small=partial(gaining, 1))
+    assert totals["large"].work == pytest.approx(2 * totals["small"].work, rel=0.01)
 
 
 def test_gains_draw_work_but_starve_none():
-    assert 100 < turns({"large": 1, "small": 0.999})["large"] < 300
+    totals = schedule(900, large=partial(gaining, 1), small=partial(gaining, 0.999))
+    assert 0.12 < totals["large"].work / totals["small"].work < 0.5
+    assert (totals["large"].gain, totals["small"].gain) == (0, pytest.approx(totals["small"].work / 1.01e9))
+
+
+def test_forgone_work_counts_against_the_share():
+    def shirking(context):
+        return itertools.cycle((Forgone(10**7), 10**6))
+
+    totals = schedule(900, large=shirking, small=partial(gaining, 1))
+    assert totals["large"].work < 0.2 * totals["small"].work
+
+
+def test_nobody_runs_inside_anothers_attempt():
+    def in_attempts(name, context):
+        while True:
+            yield from attempt(log.append(name) or 10**6 for _ in range(3))
+
+    log = []
+    totals = schedule(120, large=partial(in_attempts, "large"), small=partial(in_attempts, "small"))
+    assert {len(list(run)) % 3 for _, run in itertools.groupby(log)} == {0} and len(set(log)) == 2
+    assert totals["large"].attempts + totals["small"].attempts == 30

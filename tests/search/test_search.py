@@ -3,37 +3,18 @@ from itertools import islice
 
 import numpy as np
 import pytest
+import scipy.sparse
 
-from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.protocols import Services
+from scylla_scip.core.protocols import Presolved, Services
+from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.heuristics import tools
-from scylla_scip.scip.subsolvers.exact import ScipSolver
-from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call, Stage
-from scylla_scip.search.search import Search
+from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search import search as search_module
+from scylla_scip.search.search import News
+from tests.searching import new_search, objectives, solutions
 from tests.tiny import covering_problem, optimum, random_problem
-
-ALONE = Call(Stage.ROOT, alone=True)
-
-
-def new_search(problem, statistics=None, solver=None, **options):
-    services = Services(exact_solver=solver or ScipSolver(lambda: False))
-    return Search(problem, Options(**options), statistics or Statistics(), services, Budget(Options(**options)))
-
-
-def solutions(search, slices):
-    found = []
-    for candidate in islice(search.run(ALONE), slices):
-        if candidate is not None:
-            search.judge(accepted=True)
-            found.append(candidate)
-    return found
-
-
-def objectives(found):
-    return [candidate.objective for candidate in found]
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -79,23 +60,23 @@ def test_without_factorisations_the_exact_solver_is_never_asked():
             raise AssertionError
 
     problem = replace(covering_problem(2), is_integer=np.arange(400) < 300)
-    assert solutions(new_search(problem, solver=Forbidden(), factorize=False), 1500)
+    assert solutions(new_search(problem, services=Services(exact_solver=Forbidden()), factorize=False), 1500)
     with pytest.raises(AssertionError):
-        solutions(new_search(problem, solver=Forbidden()), 1500)
+        solutions(new_search(problem, services=Services(exact_solver=Forbidden())), 1500)
 
 
 def test_it_offers_only_points_better_than_the_hosts():
     problem = covering_problem(3)
     start = solutions(new_search(problem), 8)[-1]
     search = new_search(problem)
-    search.set_incumbent(start.point)
+    search.hear(News(start.objective, start.point))
     assert max(objectives(solutions(search, 300))) < start.objective
 
 
 def test_a_rejected_point_sets_no_cutoff():
     search = new_search(covering_problem(4))
     offered = []
-    for candidate in islice(search.run(ALONE), 200):
+    for candidate in islice(search.run(), 200):
         if candidate is not None:
             search.judge(accepted=False)
             offered.append(candidate)
@@ -104,22 +85,61 @@ def test_a_rejected_point_sets_no_cutoff():
 
 def test_a_rejected_optimum_does_not_end_the_search():
     search, slices = new_search(random_problem(0)), 0
-    for candidate in islice(search.run(ALONE), 1500):
+    for candidate in islice(search.run(), 1500):
         slices += 1
         if candidate is not None:
             search.judge(accepted=False)
     assert slices == 1500
 
 
-def test_at_a_node_points_keep_to_its_bounds():
-    problem = covering_problem(5)
-    search = new_search(problem)
-    search.set_incumbent(problem.upper)
-    lower, upper = 1.0 * (np.arange(400) < 10), 1.0 * (np.arange(400) < 390)
-    search.set_bounds(lower, upper)
-    found = solutions(search, 400)
-    assert found
-    assert all(((each.point >= lower) & (each.point <= upper)).all() for each in found)
+def test_a_point_that_is_better_once_it_is_mapped_goes_back_to_the_host():
+    search = new_search(Problem.build([1, 1], [[1, 1]], 1, np.inf, 0, 3, True), max_rounds=0)
+    search.hear(News(9, np.array([0.0, 9])))
+    assert objectives(solutions(search)) == [3]
+
+
+def test_a_point_that_waits_for_its_batch_is_given_up_at_the_end():
+    waiting = 0
+    for slices in range(20, 200, 10):
+        search = new_search(covering_problem(5))
+        last = solutions(search, slices)[-1].objective
+        if (candidate := search.last_point()) is not None:
+            assert candidate.objective < last and covering_problem(5).is_feasible(candidate.point)
+            waiting += 1
+    assert waiting
+
+
+def test_no_proof_is_claimed_after_the_last_point_was_rejected(monkeypatch):
+    monkeypatch.setattr(search_module.Search, "_is_worth_a_check", lambda search: False)
+    statistics = Statistics()
+    search = new_search(random_problem(0), statistics, max_rounds=30)
+    for candidate in search.run():
+        if candidate is not None:
+            search.judge(accepted=False)
+    assert statistics.stop_reason == "round limit"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_search_outlives_its_presolve(seed, monkeypatch):
+    monkeypatch.setattr(search_module, "_HOME_WORK", 0)
+    problem, statistics = random_problem(seed, integers=16, continuous=seed % 4, rows=8), Statistics()
+    found = solutions(new_search(problem, statistics, services(lambda: False, presolves=True)), 3000)
+    assert "presolve" in statistics.seconds
+    assert all(problem.is_exact(candidate.point) for candidate in found) and (np.diff(objectives(found)) < 0).all()
+    assert found[-1].objective == pytest.approx(optimum(problem), abs=1e-4)
+
+
+def test_a_presolve_that_bends_the_problem_is_given_up(monkeypatch):
+    def drop_the_rows(home):
+        yield 1
+        bent = home.with_rows(np.zeros((0, 12)), np.zeros(0), np.zeros(0))
+        return Presolved(Space(bent, scipy.sparse.eye_array(12, format="csr"), np.zeros(12)))
+
+    monkeypatch.setattr(search_module, "_HOME_WORK", 0)
+    problem = random_problem(3, integers=12, rows=8)
+    found = solutions(new_search(problem, services=Services(presolver=drop_the_rows)), 3000)
+    assert all(problem.is_feasible(candidate.point) for candidate in found)
+    assert found[-1].objective == optimum(problem)
 
 
 def test_the_round_limit_ends_a_call():

@@ -11,18 +11,15 @@ import pytest
 from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.heuristics import tools
-from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.incumbents import Pool
 from scylla_scip.search import workers
-from tests.search.test_search import ALONE, new_search, objectives, solutions
+from tests.searching import new_search, objectives, solutions
 from tests.tiny import covering_problem, optimum, random_problem
 
-COMPANIONS_FINDERS = {"local search", "agreement", "region", "mending"}
+WORKERS_FINDERS = {"local search", "agreement", "region", "mending"}
 
 
-def companions():
-    return [thread for thread in threading.enumerate() if thread.name.startswith("scylla-companion")]
+def worker_threads():
+    return [thread for thread in threading.enumerate() if thread.name.startswith("scylla-worker")]
 
 
 def history(threads, seed=3):
@@ -40,10 +37,10 @@ def test_points_are_feasible_ever_better_and_reach_scipys_optimum(seed):
 
 
 @pytest.mark.parametrize("threads", [2, 4])
-@pytest.mark.parametrize("laggard", ["MainThread", "scylla-companion"])
+@pytest.mark.parametrize("laggard", ["MainThread", "scylla-worker"])
 def test_a_run_repeats_whichever_thread_is_slow(threads, laggard, monkeypatch):
     expected = history(threads)
-    assert COMPANIONS_FINDERS & {finder for _, finder in expected}
+    assert WORKERS_FINDERS & {finder for _, finder in expected}
     step = workers.Scheduler.step
 
     def slow_step(scheduler):
@@ -65,26 +62,26 @@ def test_searches_run_side_by_side_and_after_a_fork():
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_threads_run_only_when_asked_for_and_end_with_the_call(threads):
-    with closing(new_search(covering_problem(2), threads=threads).run(ALONE)) as steps:
+    with closing(new_search(covering_problem(2), threads=threads).run()) as steps:
         list(islice(steps, 20))
-        assert len(companions()) == threads - 1
-    assert not companions()
+        assert len(worker_threads()) == threads - 1
+    assert not worker_threads()
 
 
-def test_a_companions_exception_reaches_the_host(monkeypatch):
+def test_a_workers_exception_reaches_the_host(monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(workers._Companion, "_hear", fail)
+    monkeypatch.setattr(workers._Worker, "_hear", fail)
     with pytest.raises(MemoryError):
         history(2)
-    assert not companions()
+    assert not worker_threads()
 
 
-def test_a_companions_rejected_optimum_does_not_end_the_search():
+def test_a_workers_rejected_optimum_does_not_end_the_search():
     statistics, offers = Statistics(), 0
     search = new_search(random_problem(0), statistics, threads=2, max_rounds=100)
-    for candidate in search.run(ALONE):
+    for candidate in search.run():
         if candidate is not None:
             search.judge(accepted=False)
             offers += 1
@@ -103,7 +100,6 @@ def test_a_companions_rejected_optimum_does_not_end_the_search():
     ],
 )
 def test_threads_go_to_the_products_first(nonzeros_per_thread, options, expected, monkeypatch):
-    monkeypatch.setattr(tools, "_NONZEROS_PER_THREAD", nonzeros_per_thread)
+    monkeypatch.setattr(workers, "_NONZEROS_PER_THREAD", nonzeros_per_thread)
     problem = covering_problem(0)  # About 2,400 nonzeros.
-    shop = tools.Workshop(problem, Options(**options), Services(), Pool(problem), Meter(Statistics()), [0])
-    assert (shop.projection_threads, shop.companion_count) == expected
+    assert workers.share_threads(problem, Options(**options), Services()) == expected

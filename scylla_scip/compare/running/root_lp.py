@@ -6,11 +6,11 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_STAGE
 
-from scylla_scip.api.parameters import set_where_present
 from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.records import PROOFS
 from scylla_scip.compare.running.task import Reporter
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.capi.library import set_where_present
 
 _SOLVED = (SCIP_LPSOLSTAT.OPTIMAL, SCIP_LPSOLSTAT.INFEASIBLE, SCIP_LPSOLSTAT.UNBOUNDEDRAY, SCIP_LPSOLSTAT.OBJLIMIT)
 

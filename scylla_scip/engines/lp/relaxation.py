@@ -7,6 +7,7 @@ import numpy as np
 
 from scylla_scip.core.kernel import kernel
 from scylla_scip.core.problem import Floats, Indices, Problem
+from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.lp.measures import Norms
 from scylla_scip.engines.lp.packed import Layout, PackedMatrix, Singles
 from scylla_scip.engines.lp.scaling import scale_factors
@@ -33,25 +34,30 @@ class Relaxation:
         self.lhs, self.rhs = np.empty((2, problem.row_count))
         self.row_step = np.ones(problem.row_count, np.float32)
         self.column_step = np.ones(problem.column_count, np.float32)
-        self._is_scaled = self._is_packed = False
+        self._set_up: Iterator[int] | None = None
 
     def prepare(self) -> Iterator[int]:
-        """Do what is left of the set-up in slices, since it takes longer than a limit may wait on a large model."""
+        """Do what is left of the set-up in slices, since it takes longer than a limit may wait on a large model.
+
+        Projectors that take turns share one set-up, and one that is dropped leaves it for the next to finish.
+        """
+        self._set_up = self._set_up or self._scale_and_pack()
+        while (work := next(self._set_up, None)) is not None:
+            yield work
+
+    def _scale_and_pack(self) -> Sliced[None]:
         problem = self.problem
-        if not self._is_scaled:
-            row_scale, column_scale = yield from scale_factors(problem)
-            self.row_step[:] = np.square(row_scale.take(self.row_order).clip(*_SCALE_RANGE))
-            self.column_step[:] = np.square(column_scale.take(self.column_order).clip(*_SCALE_RANGE))
-            yield _VECTOR_WORK * (problem.row_count + problem.column_count)
-            self.side_norms = _side_norms(problem, row_scale)
-            self.lhs[:], self.rhs[:] = problem.lhs.take(self.row_order), problem.rhs.take(self.row_order)
-            self._is_scaled = True
-            yield 2 * _VECTOR_WORK * problem.row_count
-        if not self._is_packed:
-            in_double = self._needs_double()
-            self.rows = yield from self._row_layout.pack(self._column_layout, in_double)
-            self.columns = yield from self._column_layout.pack(self._row_layout, in_double)
-            self._is_packed = True
+        row_scale, column_scale = yield from scale_factors(problem)
+        self.row_step[:] = np.square(row_scale.take(self.row_order).clip(*_SCALE_RANGE))
+        self.column_step[:] = np.square(column_scale.take(self.column_order).clip(*_SCALE_RANGE))
+        yield _VECTOR_WORK * (problem.row_count + problem.column_count)
+        self.side_norms = _side_norms(problem, row_scale)
+        self.lhs[:], self.rhs[:] = problem.lhs.take(self.row_order), problem.rhs.take(self.row_order)
+        del row_scale, column_scale
+        yield 2 * _VECTOR_WORK * problem.row_count
+        in_double = self._needs_double()
+        self.rows = yield from self._row_layout.pack(self._column_layout, in_double)
+        self.columns = yield from self._column_layout.pack(self._row_layout, in_double)
 
     def _needs_double(self) -> bool:
         values = self.problem.rows.values

@@ -24,9 +24,12 @@ class Agenda(NamedTuple):
 
 
 def new_agenda(order: Indices, wanted: Floats) -> Agenda:
+    """A variable that `order` repeats keeps one place: with two it would close the list to a ring."""
     links, state = np.zeros(len(wanted), _LINK_TYPE), np.zeros(1, _STATE_TYPE)
-    chain = np.concatenate(([NONE], order, [NONE]))
     links["rank"][order] = np.arange(len(order), 0, -1)
+    if np.count_nonzero(links["rank"]) < len(order):
+        return new_agenda(order[np.sort(np.unique(order, return_index=True)[1])], wanted)
+    chain = np.concatenate(([NONE], order, [NONE]))
     links["earlier"][order], links["later"][order] = chain[:-2], chain[2:]
     state["front"] = state["cursor"] = chain[1]
     return Agenda(np.require(order, np.uint32, ("C", "W")), links, wanted.copy(), state)
@@ -39,12 +42,14 @@ def rewind(agenda: Agenda) -> None:
 @inline
 def next_variable(domains: Domains, agenda: Agenda) -> int:
     state = agenda.state[0]
-    while state.cursor != NONE and width(domains, state.cursor) <= 0:
+    for _ in range(len(agenda.order)):
+        if state.cursor == NONE or width(domains, state.cursor) > 0:
+            return state.cursor
         state.cursor = agenda.links[state.cursor].later
         domains.state[0].work += ENTRY_WORK
         if state.cursor != NONE:
             _look_ahead(domains, agenda, len(agenda.order) - agenda.links[state.cursor].rank)
-    return state.cursor
+    return NONE
 
 
 @inline

@@ -9,6 +9,7 @@ from scylla_scip.engines.propagation.clauses import forget, new_clauses
 from scylla_scip.engines.propagation.domains import NONE, new_domains, reset, signed_bounds
 from scylla_scip.engines.propagation.learning import EXHAUSTED, PAUSED, PLAN_TYPE, REACHED, dive_and_learn
 from scylla_scip.engines.propagation.repair import dive_past_conflicts
+from scylla_scip.engines.propagation.snapshot import Snapshot, restore, take_snapshot
 
 # Passes over the problem after which a dive stops propagating, so that no model can make one quadratic.
 _DIVE_PASSES = 100
@@ -27,6 +28,7 @@ class Diver:
         self._continuous = np.flatnonzero(~problem.is_integer).astype(np.uint32)
         self._root = signed_bounds(problem.lower, problem.upper)
         self._cutoff = np.inf
+        self._snapshot: Snapshot | None = None
         self._charged = 0
         self._most_work = _DIVE_PASSES * problem.size + _LEAST_DIVE_WORK
 
@@ -53,20 +55,33 @@ class Diver:
         return np.where(is_exact, lower, problem.lower), np.where(is_exact, upper, problem.upper)
 
     def begin(self, cutoff: float = np.inf) -> Sliced[None]:
-        """Free every variable, and propagate the rows and the objective cutoff."""
-        domains, problem = self._domains, self.problem
+        """Free every variable, and go back to the bounds that the rows, the clauses and the cutoff imply."""
+        problem, domains = self.problem, self._domains
         if cutoff > self._cutoff:
             self._root = signed_bounds(problem.lower, problem.upper)
             self.is_exhausted = False
         forget(self._clauses, everything=cutoff > self._cutoff)
-        self._cutoff = cutoff
-        domains.bounds[:] = self._root
         domains.latest[:] = NONE
         self._clauses.state["propagated"] = 0
+        snapshot = self._snapshot
+        if snapshot is not None and cutoff == self._cutoff and np.array_equal(snapshot.bounds, self._root):
+            restore(domains, snapshot)
+            yield self._charge()
+        else:
+            self._cutoff, self._snapshot = cutoff, None
+            yield from self._propagate_root()
+
+    def _propagate_root(self) -> Sliced[None]:
+        problem, domains = self.problem, self._domains
+        domains.bounds[:] = self._root
         # The squares are never negative, so the cutoff holds for the linear part alone.
-        self.is_exhausted |= not reset(domains, problem.lhs, problem.rhs, cutoff - problem.offset)
-        domains.state["work"] += 10 * (problem.row_count + problem.column_count) + 50_000
+        self.is_exhausted |= not reset(domains, problem.lhs, problem.rhs, self._cutoff - problem.offset)
+        domains.state["work"] += 10 * (problem.row_count + problem.column_count)
         yield self._charge()
+        if (yield from self.fix(new_agenda(np.zeros(0, np.uint32), np.zeros(0)), conflicts=0)):
+            self._snapshot = take_snapshot(domains)
+            self._root[:] = self._snapshot.bounds
+            self._clauses.state["propagated"] = 0
 
     def fix(
         self, agenda: Agenda, conflicts: int, free_target: int = 0, remember: bool = False, work_limit: int = 0
@@ -116,7 +131,7 @@ class Diver:
 
     def _prepare(self, agenda: Agenda, free_target: int, work_limit: int) -> None:
         rewind(agenda)
-        self._domains.state["work"] += 20 * self.problem.column_count + 50_000
+        self._domains.state["work"] += 20 * len(agenda.wanted) + 50_000
         self._plan["free_target"] = free_target
         self._plan["work_limit"] = self._charged + work_limit
 

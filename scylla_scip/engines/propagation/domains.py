@@ -39,6 +39,7 @@ _STATE_TYPE = record_type(
     conflict="i8",  # The side that the latest changes violated, or NONE.
     violated="i8",  # The length of `Domains.violated`.
     random="u8",
+    tolerance="f8",
 )
 
 
@@ -63,7 +64,7 @@ def new_domains(problem: Problem, seed: int) -> Domains:
     side_count = 2 * (problem.row_count + 1)
     cost_indices = np.flatnonzero(problem.cost).astype(np.uint32)
     state = np.zeros(1, _STATE_TYPE)
-    state["random"] = seed
+    state["random"], state["tolerance"] = seed, 0.5 * problem.tolerance
     return Domains(
         rows=problem.rows,
         columns=problem.columns,
@@ -122,7 +123,7 @@ def reset(domains: Domains, lhs: Floats, rhs: Floats, cutoff: float) -> bool:
         limit = -least if index & 1 else greatest
         side = domains.sides[index]
         side.slack, side.reach, side.unbounded, side.changes, side.causes, side.queued = limit, 0.0, 0, 0, 0, 0
-        side.tolerance = 5e-7 + 1e-10 * min(abs(limit), HUGE)
+        side.tolerance = state.tolerance + 1e-10 * min(abs(limit), HUGE)
         if limit == np.inf:
             continue
         variables, coefficients = entries(domains, index)

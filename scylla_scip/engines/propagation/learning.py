@@ -76,9 +76,11 @@ def _propagate_all(domains: Domains, clauses: Clauses, plan: Record) -> tuple[in
     while True:
         if not propagate(domains, as_bool(False), plan.work_limit, plan.pause_at):
             return NONE, NONE
-        if state.conflict != NONE or progress.propagated == state.length:
+        if state.conflict != NONE or progress.propagated >= state.length:
             return SIDE, state.conflict
         while progress.propagated < state.length and state.conflict == NONE:
+            if state.work >= plan.pause_at:
+                return NONE, NONE
             bound = as_int(domains.trail[progress.propagated].bound)
             progress.propagated += 1
             if clauses.first_watch[bound] != NONE:
@@ -99,7 +101,7 @@ def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, so
     work_limit = min(work_limit, state.work + _LONGEST_ANALYSIS)
     position, length, level, rival = state.length, as_int(0), 0, NONE
     pending = _mark_causes(domains, clauses, reason, source, position)
-    while pending > 0:
+    while pending > 0 and position > 0:
         position -= 1
         change = domains.trail[position]
         if not change.marked:
@@ -142,6 +144,7 @@ def _earlier_mark(domains: Domains, position: int) -> int:
     """The position of the nearest marked change before this one on its level, or NONE."""
     earlier = position - 1
     while earlier >= 0 and domains.trail[earlier].level == domains.trail[position].level:
+        domains.state[0].work += 1
         if domains.trail[earlier].marked:
             return earlier
         earlier -= 1
@@ -153,12 +156,12 @@ def _add_negation(domains: Domains, clauses: Clauses, position: int, length: int
     """Add the literal that denies a change, unless a later change of that bound is denied already."""
     bound, start = domains.trail[position].bound, clauses.state[0].used
     value, later = domains.bounds[bound], domains.latest[bound]
-    if later != position:
+    if later > position:
         domains.state[0].work += length
         for index in range(start, start + length):
             if clauses.literals[index].bound == bound ^ 1:
                 return length
-    while later != position:
+    while later > position:
         value, later = domains.trail[later].old, domains.trail[later].previous
     literal = clauses.literals[start + length]
     literal.bound, literal.value = bound ^ 1, 1.0 - value
@@ -186,6 +189,7 @@ def _mark_causes(domains: Domains, clauses: Clauses, reason: int, source: int, b
         position = domains.latest[bound] if bound != implied else NONE
         while position >= before:
             position = domains.trail[position].previous
+            domains.state[0].work += ENTRY_WORK
         count += _mark(domains, as_int(position))
     domains.state[0].work += ENTRY_WORK * len(variables) + 20
     return count
@@ -197,6 +201,7 @@ def _falsifier(domains: Domains, bound: int, value: float) -> int:
     position = domains.latest[bound ^ 1]
     while position != NONE and -domains.trail[position].old < value:
         position = domains.trail[position].previous
+        domains.state[0].work += ENTRY_WORK
     return position
 
 

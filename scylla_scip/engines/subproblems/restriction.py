@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.kernel import inline, kernel
-from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Indices, Problem, SparseMatrix
+from scylla_scip.core.problem import Floats, Indices, Problem, SparseMatrix
 
 _FIXED = np.iinfo(np.uint32).max
 
@@ -28,12 +28,12 @@ class Restriction:
         box = _Box(np.array(lower, np.float64), np.array(upper, np.float64), np.full(len(lower), _FIXED, np.uint32))
         box.place[self.free] = np.arange(len(self.free), dtype=np.uint32)
         lengths = np.empty(whole.row_count, np.uint32)
-        self.is_infeasible = not _survey(whole.rows, whole.lhs, whole.rhs, box, lengths)
+        self.is_infeasible = not _survey(whole.rows, whole.lhs, whole.rhs, whole.tolerance, box, lengths)
         self.rows = np.flatnonzero(lengths).astype(np.uint32)
         matrix, activity = _cut_out(whole.rows, box, self.rows, lengths[self.rows], len(self.free))
         lower, upper = box.lower[self.free], box.upper[self.free]
         del box, lengths  # What follows is the search's peak of memory.
-        self.is_infeasible |= bool((lower - upper > FEASIBILITY_TOLERANCE * np.maximum(1.0, np.abs(upper))).any())
+        self.is_infeasible |= bool((lower - upper > whole.tolerance * np.maximum(1.0, np.abs(upper))).any())
         self.problem = Problem.build(
             whole.cost[self.free],
             matrix,
@@ -44,15 +44,15 @@ class Restriction:
             whole.is_integer[self.free],
             whole.curvature[self.free] if whole.curvature.any() else 0.0,
             whole.objective(self._fixed),
+            whole.tolerance,
         )
         self.is_infeasible |= bool((self.problem.lower > self.problem.upper).any())
         self.work = 2 * whole.nonzero_count + 12 * (whole.row_count + whole.column_count + matrix.nnz) + 400_000
 
     def expand(self, point: Floats) -> Floats:
         """The whole problem's point for one of this one's."""
-        part = self.problem
         whole = self._fixed.copy()
-        whole[self.free] = np.clip(np.where(part.is_integer, np.rint(point), point), part.lower, part.upper)
+        whole[self.free] = self.problem.tidied(point)
         return whole
 
 
@@ -68,7 +68,7 @@ def _cut_out(
 
 
 @kernel
-def _survey(rows: SparseMatrix, lhs: Floats, rhs: Floats, box: _Box, lengths: Indices) -> bool:
+def _survey(rows: SparseMatrix, lhs: Floats, rhs: Floats, tolerance: float, box: _Box, lengths: Indices) -> bool:
     """Count the free variables of each row that stays, and turn rows of one into bounds. False if a row must fail."""
     may_hold = True
     for row in range(len(lengths)):
@@ -84,8 +84,8 @@ def _survey(rows: SparseMatrix, lhs: Floats, rhs: Floats, box: _Box, lengths: In
                 greatest += max(at_lower, at_upper)
                 length, last = length + 1, entry
         low, high = lhs[row] - activity, rhs[row] - activity
-        tolerance = FEASIBILITY_TOLERANCE * max(1.0, abs(activity))
-        may_hold &= least <= high + tolerance and greatest >= low - tolerance
+        margin = tolerance * max(1.0, abs(activity))
+        may_hold &= least <= high + margin and greatest >= low - margin
         can_bind = least < low or greatest > high
         lengths[row] = length if can_bind and length > 1 else 0
         if can_bind and length == 1:

@@ -36,4 +36,5 @@ def linearised(problem: Problem, centre: Floats) -> Problem:
         upper=np.append(problem.upper, np.full(count, np.inf)),
         is_integer=np.append(problem.is_integer, np.zeros(count)),
         offset=problem.offset,
+        tolerance=problem.tolerance,
     )

@@ -8,7 +8,6 @@ from scylla_scip.core.kernel import inline, subroutine
 from scylla_scip.core.problem import Flags, Floats, Indices, Problem, SparseMatrix
 from scylla_scip.core.records import ENTRY_WORK, Record, Records, as_int, random_below, record_type
 
-TOLERANCE = 5e-7
 _NOT_LISTED = -1
 _TABU_STEPS, _TABU_SPREAD = 1, 3
 
@@ -29,6 +28,7 @@ _STATE_TYPE = record_type(
     objective="f8",  # Without the offset, like the cutoff.
     cutoff="f8",
     least_gain="f8",
+    tolerance="f8",
     objective_weight="f8",
     cost_unit="f8",  # A typical cost, which puts the objective on the scale of the rows' weights.
     improvements="i8",
@@ -64,6 +64,7 @@ def new_walk(problem: Problem, generator: np.random.Generator) -> Walk:
     priced = generator.permutation(np.flatnonzero(sizes)).astype(np.uint32)
     state = np.zeros(1, _STATE_TYPE)
     state["random"] = generator.integers(2**63)
+    state["tolerance"] = 0.5 * problem.tolerance
     state["cost_unit"] = np.median(sizes[priced]) if len(priced) else 1.0
     return Walk(
         *(problem.rows, problem.columns, problem.lower, problem.upper, problem.cost, problem.curvature),
@@ -93,12 +94,12 @@ def objective_change(walk: Walk, variable: int, shift: float) -> float:
 def score(walk: Walk, variable: int, shift: float) -> float:
     """The weights of the rows that a move satisfies less those it violates; up to half for closer or further."""
     state, columns, total = walk.state[0], walk.by_columns, 0.0
-    first, last = columns.start[variable], columns.start[variable + 1]
+    first, last, tolerance = columns.start[variable], columns.start[variable + 1], state.tolerance
     for entry in range(first, last):
         row = walk.rows[columns.indices[entry]]
         before, after = violation(row, row.activity), violation(row, row.activity + shift * columns.values[entry])
-        flips = np.float64(before > TOLERANCE) - np.float64(after > TOLERANCE)
-        before, after = max(before, TOLERANCE), max(after, TOLERANCE)
+        flips = np.float64(before > tolerance) - np.float64(after > tolerance)
+        before, after = max(before, tolerance), max(after, tolerance)
         nears = (before - after) / (max(before, after) if state.counts_distance else abs(before - after) + 1e-300)
         total += row.weight * 0.5 * (flips + nears)
     state.work += ENTRY_WORK * (as_int(last) - as_int(first) + 5)
@@ -131,7 +132,7 @@ def move(walk: Walk, variable: int, shift: float) -> None:
 @inline
 def _relist(walk: Walk, index: int) -> None:
     state, row = walk.state[0], walk.rows[index]
-    is_violated = violation(row, row.activity) > TOLERANCE
+    is_violated = violation(row, row.activity) > state.tolerance
     if is_violated and row.place == _NOT_LISTED:
         row.place = state.violated
         walk.violated[state.violated] = index
@@ -159,7 +160,7 @@ def jump(walk: Walk, point: Floats) -> None:
     walk.variables["value"] = walk.best[:] = point
     activity = walk.by_rows.times(walk.best)
     rows = walk.rows
-    violated = np.flatnonzero(np.maximum(rows["lhs"] - activity, activity - rows["rhs"]) > TOLERANCE)
+    violated = np.flatnonzero(np.maximum(rows["lhs"] - activity, activity - rows["rhs"]) > walk.state["tolerance"][0])
     rows["activity"], rows["place"] = activity, _NOT_LISTED
     rows["place"][violated] = np.arange(len(violated))
     walk.violated[: len(violated)] = violated

@@ -8,7 +8,7 @@ import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
 from scylla_scip.core.records import ENTRY_WORK, as_int, random_below
-from scylla_scip.engines.walk.moves import TOLERANCE, Walk, move, save, score
+from scylla_scip.engines.walk.moves import Walk, move, save, score
 
 _NONE = -1
 _SAMPLED_ROWS, _SAMPLED_TIGHT_MOVES, _SAMPLED_BREAKTHROUGHS = 2, 100, 25
@@ -176,7 +176,7 @@ def _lift_next(walk: Walk) -> None:
     while entry < columns.start[variable + 1] and room >= least:
         row, rate = walk.rows[columns.indices[entry]], direction * columns.values[entry]
         slack = row.rhs - row.activity if rate > 0 else row.activity - row.lhs
-        room = min(room, (slack + 0.5 * TOLERANCE * is_integer) / abs(rate))
+        room = min(room, (slack + 0.5 * state.tolerance * is_integer) / abs(rate))
         entry += np.uint32(1)
         state.work += 2 * ENTRY_WORK
     state.work += 4 * ENTRY_WORK

@@ -18,7 +18,8 @@ _REDUCED_COST_WEIGHT = 0.01  # Reduced costs only break ties between distances.
 def rins(context: Context) -> Guide:
     """Fix what the incumbent shares with the LP point."""
     centre, generator = _centre(context), context.tools.generator
-    relaxed = centre if context.hints.relaxed is None else context.hints.relaxed
+    points = [point for point in (context.hints.relaxed, context.hints.host_relaxed) if point is not None] or [centre]
+    relaxed = points[generator.integers(len(points))]
     noise = generator.uniform(0, generator.choice((0.003, 0.1, 0.5)), len(centre))
     key = np.abs(centre - relaxed) - _REDUCED_COST_WEIGHT * context.hints.reduced_costs + noise
     return Guide(orders.integers_by(context.problem, key), centre)
@@ -51,7 +52,7 @@ def _centre(context: Context) -> Floats:
 def _far_to_near(context: Context, centre: Floats) -> Indices:
     """The integer variables, ending at the violated rows, or else at a few random ones: often ones with a cost."""
     problem, generator = context.problem, context.tools.generator
-    seeds = np.flatnonzero(problem.columns.times(problem.violated_rows(centre).astype(float)))
+    seeds = np.flatnonzero(problem.in_violated_rows(centre))
     if len(seeds) == 0:
         could_save = np.where(problem.cost > 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0)
         candidates = np.flatnonzero(could_save) if could_save.any() and generator.random() < 0.5 else len(centre)

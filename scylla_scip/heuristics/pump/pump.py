@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Objective
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
@@ -51,7 +51,7 @@ class _Pump:
             relaxed = self._projector.primal()
             if hints.relaxed is None:
                 hints.note_relaxation(self._projector)
-            is_integral = np.abs(relaxed - np.rint(relaxed))[problem.is_integer].max(initial=0) <= FEASIBILITY_TOLERANCE
+            is_integral = np.abs(relaxed - np.rint(relaxed))[problem.is_integer].max(initial=0) <= problem.tolerance
             if is_integral and incumbents.offer(orders.rounded(problem, relaxed), "projection"):  # 11
                 yield tools.passes(2)
             elif is_integral:

@@ -24,11 +24,6 @@ class Arrays(NamedTuple):
     lhs: Floats
     rhs: Floats
 
-    def has_empty_range(self) -> bool:
-        """SCIP takes some of these for errors rather than for infeasibility."""
-        least, greatest = np.concatenate([self.lower, self.lhs]), np.concatenate([self.upper, self.rhs])
-        return bool(((least > greatest) | (least == np.inf) | (greatest == -np.inf)).any())
-
 
 def build_model(arrays: Arrays) -> tuple[Model, list[Variable]]:
     """The model, with its output hidden, and its variables in the order of the columns."""

@@ -1,8 +1,9 @@
 """SCIP's C functions, for what PySCIPOpt does not wrap or wraps too slowly."""
 
+import contextlib
 import ctypes
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,13 @@ def pointer(model: pyscipopt.Model) -> int:
     """The address of the model's SCIP object: the first argument of most C functions, as a `c_void_p`."""
     unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     return unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(model.to_ptr(False), b"scip")
+
+
+def set_where_present(model: pyscipopt.Model, values: Mapping[str, Any]) -> None:
+    """For tuning that a run can do without. Parameters come and go with SCIP's versions and its build."""
+    for name, value in values.items():
+        with contextlib.suppress(KeyError):
+            model.setParam(name, value)
 
 
 def check(return_code: int) -> None:

@@ -210,8 +210,7 @@ def _resolve(
             column = call_int(column_of, (terms[0],))
             is_active = column >= 0
             if not is_active:
-                # The last argument, "merge multiples", is SCIP 9's.
-                arguments = (scip, terms.ctypes.data, factors.ctypes.data, length, len(terms), constant, needed, 1)
+                arguments = (scip, terms.ctypes.data, factors.ctypes.data, length, len(terms), constant, needed)
                 code = call_int(linear_sum, arguments)
                 if code != OKAY or sizes[1] > len(terms):
                     return min(code, 0)

@@ -1,9 +1,11 @@
-"""Redirects what C code prints. This acts on the whole process, so only the command and its readers use it."""
+"""Redirects what C code prints."""
 
+import atexit
 import contextlib
 import ctypes
 import os
 import sys
+import threading
 from collections.abc import Iterator
 
 from scylla_scip.scip.capi import library
@@ -16,7 +18,7 @@ _ErrorPrinter = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.
 
 @contextlib.contextmanager
 def redirected(descriptor: int, target: int) -> Iterator[int]:
-    """Send what is written to `descriptor` to `target`. Yields a descriptor for the former destination."""
+    """Send what is written to `descriptor` to `target`. Yields the former destination. Only for the command."""
     _flush()
     former = os.dup(descriptor)
     os.dup2(target, descriptor)
@@ -30,23 +32,46 @@ def redirected(descriptor: int, target: int) -> Iterator[int]:
 
 @contextlib.contextmanager
 def scip_errors() -> Iterator[list[str]]:
-    """Collect SCIP's error messages, which `hideOutput` does not hide. The list is filled when the block ends."""
+    """Collect this thread's error messages from SCIP, which `hideOutput` does not hide. They are listed at the end.
+
+    It also makes SCIP safe to run without the GIL: PySCIPOpt's `redirectOutput` leaves a printer that needs it.
+    """
     messages: list[str] = []
-    scip = library.load()
-    if scip is None:
-        yield messages
-        return
     pieces: list[bytes] = []
-    printer = _ErrorPrinter(lambda _data, _file, text: pieces.append(text or b""))
-    scip.function("SCIPmessageSetErrorPrinting", None, _ErrorPrinter, ctypes.c_void_p)(printer, None)
+    outer, _collector.pieces = _collector.pieces, pieces
+    if (scip := library.load()) is not None:
+        scip.function("SCIPmessageSetErrorPrinting", None, _ErrorPrinter, ctypes.c_void_p)(_print_error, None)
     try:
         yield messages
     finally:
-        scip.function("SCIPmessageSetErrorPrintingDefault", None)()
+        _collector.pieces = outer
         for line in b"".join(pieces).decode(errors="replace").splitlines():
             message = line.rpartition("ERROR: ")[2].strip()
             if message and not message.startswith("Error <"):  # Those only trace the call stack.
                 messages.append(message)
+
+
+class _Collector(threading.local):
+    pieces: list[bytes] | None = None
+
+
+_collector = _Collector()
+
+
+@_ErrorPrinter
+def _print_error(_data: int, _file: int, text: bytes | None) -> None:
+    """SCIP has one printer for the process, and no way to ask for the former one. So ours stays in its place."""
+    if _collector.pieces is not None:
+        _collector.pieces.append(text or b"")
+    elif sys.stderr is not None:
+        sys.stderr.write((text or b"").decode(errors="replace"))
+
+
+@atexit.register
+def _restore_printer() -> None:
+    """Models may be freed after Python can no longer be called."""
+    if (scip := library.load()) is not None:
+        scip.function("SCIPmessageSetErrorPrintingDefault", None)()
 
 
 def _flush() -> None:

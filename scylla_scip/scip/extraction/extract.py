@@ -8,7 +8,8 @@ import pyscipopt
 import scipy.sparse
 
 from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Problem
-from scylla_scip.scip.capi import library, loops
+from scylla_scip.core.scaling import ObjectiveScale
+from scylla_scip.scip.capi import library, loader, loops
 from scylla_scip.scip.capi.loops import Stopped
 from scylla_scip.scip.extraction import native
 from scylla_scip.scip.extraction.getters import GetterSource
@@ -16,36 +17,40 @@ from scylla_scip.scip.extraction.linearise import Linearisation
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.quadratic import QuadraticObjective
 from scylla_scip.scip.extraction.sources import LINEAR_KINDS, Columns, Handles, Rows, Source, TooLarge, check_size
-from scylla_scip.scip.subsolvers import sub_mip
 
 __all__ = ["Extraction", "Stopped", "TooLarge", "extract", "warm_up"]
 
 
-def extract(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool) -> "Extraction":
+def extract(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool, is_untouched: bool = False) -> "Extraction":
     """Read the transformed problem, at any time from the start of presolve on. It changes nothing in the model.
 
     A large model takes seconds, so `should_stop` is asked on the way, and ends the reading with `Stopped`.
+    `is_untouched`: no presolve has run yet.
     """
     functions = library.load()
     if functions is not None and native.is_usable(model):
         with contextlib.suppress(library.MissingFunction):
             source = NativeSource(model, functions)
             with source.get.watching(should_stop):
-                return Extraction(model, source)
-    return Extraction(model, GetterSource(model))
+                return Extraction(model, source, is_untouched)
+    return Extraction(model, GetterSource(model), is_untouched)
 
 
 class Extraction:
     """A `Problem` whose first columns are SCIP's active variables, with its objective on SCIP's transformed scale.
 
-    It holds SCIP's variables, so drop it when the transformed problem is freed, and use it only while `is_current()`.
+    One that is made before presolve *lasts*: it speaks to SCIP in the original variables, so nothing outdates it. Any
+    other is of use only while `is_current()`. Drop either when the transformed problem is freed.
     """
 
-    def __init__(self, model: pyscipopt.Model, source: Source) -> None:
+    def __init__(self, model: pyscipopt.Model, source: Source, is_untouched: bool) -> None:
         self._model = model
         self.source = source
         columns, constraints = source.columns(), source.constraints()
         self.variable_count = columns.width
+        self.scale = _objective_scale(model, source, columns.cost)
+        self._originals = source.originals() if is_untouched else None
+        self._checked_count = source.checked_count()
         linear = _take_linear_rows(source, constraints, columns.width)
         logic = Linearisation(source, constraints, columns, linear)
         self._auxiliary_rules = logic.auxiliary_rules
@@ -60,18 +65,28 @@ class Extraction:
         self.objective_is_exact = self._quadratic is None or self._quadratic.is_exact
         self.problem = self._assemble(columns._replace(lower=logic.lower, upper=logic.upper), linear, logic)
 
+    @property
+    def lasts(self) -> bool:
+        return self._originals is not None
+
     def make_solution(self, heur: pyscipopt.Heur | None, point: Floats) -> pyscipopt.scip.Solution:
         """A new solution that credits `heur`, for `trySol`."""
         values = np.array(point[: self.variable_count], np.float64)
         if self._quadratic is not None:
             self._quadratic.complete(values)
-        solution = self._model.createSol(heur)
-        self.source.write(solution, values)
+        solution = self._model.createOrigSol(heur) if self.lasts else self._model.createSol(heur)
+        self.source.write(solution, values, self._originals)
         return solution
 
     def read_solution(self, solution: pyscipopt.scip.Solution) -> Floats:
         """The solution as a point. It may violate the problem, if presolve or a stand-in bound has cut it off."""
-        values = self.source.read(solution)
+        return self._as_point(self.source.read(solution, self._originals))
+
+    def read_relaxation(self, is_in_tree: bool) -> Floats | None:
+        values = self.source.relaxation(is_in_tree, self._originals)
+        return None if values is None else self._as_point(values)
+
+    def _as_point(self, values: Floats) -> Floats:
         count = self.variable_count
         return self.with_auxiliaries(np.clip(values, self.problem.lower[:count], self.problem.upper[:count]))
 
@@ -91,8 +106,8 @@ class Extraction:
         return lower, np.maximum(lower, upper)
 
     def is_current(self) -> bool:
-        """False once presolve or a restart has changed the problem."""
-        return self.source.is_current()
+        """False once presolve or a restart has changed the problem, or a handler has told us more of its rules."""
+        return self.source.is_current() and (self.is_complete or self.source.checked_count() <= self._checked_count)
 
     def _assemble(self, columns: Columns, linear: Rows, logic: Linearisation) -> Problem:
         cost, lower, upper, is_integer = columns
@@ -113,7 +128,27 @@ class Extraction:
             is_integer=np.append(is_integer, zeros == 0),
             curvature=np.append(curvature, zeros),
             offset=offset,
+            tolerance=self._model.feastol(),
         )
+
+
+def _objective_scale(model: pyscipopt.Model, source: Source, cost: Floats) -> ObjectiveScale:
+    """From the transformed objective to the model's own. PySCIPOpt tells that only of a solution."""
+
+    def own_objective(values: Floats) -> float:
+        solution = model.createSol()
+        source.write(solution, values)
+        objective = model.getSolObjVal(solution)
+        model.freeSol(solution)
+        return objective
+
+    values = np.zeros(len(cost))
+    constant = own_objective(values)
+    if not cost.any():
+        return ObjectiveScale(1.0 if model.getObjectiveSense() == "minimize" else -1.0, constant)
+    dearest = np.argmax(np.abs(cost))
+    values[dearest] = 1.0 + min(abs(constant / cost[dearest]), 1e15)  # Or the constant would swallow its digits.
+    return ObjectiveScale((own_objective(values) - constant) / (values[dearest] * cost[dearest]), constant)
 
 
 def _take_linear_rows(source: Source, constraints: dict[str, Handles], width: int) -> Rows:
@@ -146,4 +181,4 @@ def warm_up() -> None:
     """Load or compile the kernels that speak to SCIP."""
     if library.load() is not None:
         loops.warm_up()
-        sub_mip.warm_up()
+        loader.warm_up()

@@ -24,7 +24,7 @@ class GetterSource:
 
     def columns(self) -> Columns:
         lower, upper = self._limits("getLbGlobal"), self._limits("getUbGlobal")
-        is_integer = np.array([_is_integral(variable) for variable in self.variables], bool)
+        is_integer = np.array([variable.isIntegral() for variable in self.variables], bool)
         return Columns(self._limits("getObj"), lower, upper, is_integer)
 
     def constraints(self) -> dict[str, Handles]:
@@ -65,12 +65,26 @@ class GetterSource:
     def local_bounds(self) -> tuple[Floats, Floats]:
         return self._limits("getLbLocal"), self._limits("getUbLocal")
 
-    def write(self, solution: pyscipopt.scip.Solution, values: Floats) -> None:
-        for column in np.flatnonzero(values):
-            self._model.setSolVal(solution, self.variables[column], values[column])
+    def originals(self) -> Handles | None:
+        originals = self._model.getVars()
+        columns = [self._column_of.get(self._model.getTransformedVar(each).ptr(), -1) for each in originals]
+        if len(originals) != len(self.variables) or -1 in columns:
+            return None
+        return [originals[place] for place in np.argsort(columns)]
 
-    def read(self, solution: pyscipopt.scip.Solution) -> Floats:
-        return np.array([solution[variable] for variable in self.variables], float)
+    def write(self, solution: pyscipopt.scip.Solution, values: Floats, variables: Handles = None) -> None:
+        variables = variables or self.variables
+        for column in np.flatnonzero(values):
+            self._model.setSolVal(solution, variables[column], values[column])
+
+    def read(self, solution: pyscipopt.scip.Solution, variables: Handles = None) -> Floats:
+        return np.array([solution[variable] for variable in variables or self.variables], float)
+
+    def relaxation(self, is_in_tree: bool, variables: Handles = None) -> Floats | None:
+        return None if is_in_tree else np.array([each.getLPSol() for each in variables or self.variables], float)
+
+    def checked_count(self) -> int:
+        return self._model.getNConss()
 
     def is_current(self) -> bool:
         # Presolve's counters have no getters, so any round of it may have changed the problem.
@@ -105,7 +119,3 @@ class GetterSource:
         model = self._model
         # The nodes of earlier runs count the restarts, in versions of PySCIPOpt that have no getter for those.
         return model.getStage(), model.getNVars(), model.getNTotalNodes() - model.getNNodes()
-
-
-def _is_integral(variable: Any) -> bool:
-    return variable.isIntegral() if hasattr(variable, "isIntegral") else variable.vtype() != "CONTINUOUS"

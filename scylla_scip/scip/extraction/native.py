@@ -31,8 +31,7 @@ class NativeSource:
 
     def columns(self) -> Columns:
         is_integer = self.get.ints("SCIPvarGetType", self.variables) != _CONTINUOUS
-        if self.get.library.has("SCIPvarGetImplType"):  # From SCIP 10, being implied is no longer a type.
-            is_integer |= self.get.ints("SCIPvarGetImplType", self.variables) != 0
+        is_integer |= self.get.ints("SCIPvarGetImplType", self.variables) != 0
         lower, upper = (self.limits(f"SCIPvarGet{bound}Global", self.variables) for bound in ("Lb", "Ub"))
         return Columns(self.get.reals("SCIPvarGetObj", self.variables), lower, upper, is_integer)
 
@@ -86,14 +85,32 @@ class NativeSource:
     def local_bounds(self) -> tuple[Floats, Floats]:
         return self.limits("SCIPvarGetLbLocal", self.variables), self.limits("SCIPvarGetUbLocal", self.variables)
 
-    def write(self, solution: pyscipopt.scip.Solution, values: Floats) -> None:
-        nonzero = np.flatnonzero(values)
-        self._transfer("SCIPsetSolVals", solution, self.variables[nonzero], values[nonzero])
+    def originals(self) -> Addresses | None:
+        originals = self.get.every("OrigVars")
+        transformed = self.get.addresses("SCIPvarGetTransVar", originals)
+        if len(originals) != len(self.variables) or not transformed.all():
+            return None
+        columns = self.get.ints("SCIPvarGetProbindex", transformed)
+        return originals[np.argsort(columns)] if (columns >= 0).all() else None
 
-    def read(self, solution: pyscipopt.scip.Solution) -> Floats:
-        values = np.empty(len(self.variables))
-        self._transfer("SCIPgetSolVals", solution, self.variables, values)
+    def write(self, solution: pyscipopt.scip.Solution, values: Floats, variables: Addresses | None = None) -> None:
+        nonzero = np.flatnonzero(values)
+        self._transfer("SCIPsetSolVals", solution, self._chosen(variables)[nonzero], values[nonzero])
+
+    def read(self, solution: pyscipopt.scip.Solution, variables: Addresses | None = None) -> Floats:
+        values = np.empty(len(self._chosen(variables)))
+        self._transfer("SCIPgetSolVals", solution, self._chosen(variables), values)
         return values
+
+    def relaxation(self, is_in_tree: bool, variables: Addresses | None = None) -> Floats | None:
+        values = self.get.reals("SCIPvarGetRootSol" if is_in_tree else "SCIPvarGetLPSol", self._chosen(variables))
+        return values if (np.abs(values) < self._infinity).all() else None
+
+    def checked_count(self) -> int:
+        return int(self.get.of_scip("SCIPgetNCheckConss"))
+
+    def _chosen(self, variables: Addresses | None) -> Addresses:
+        return self.variables if variables is None else variables
 
     def is_current(self) -> bool:
         return self._model.getStage() == self._state[0] and self._current_state() == self._state

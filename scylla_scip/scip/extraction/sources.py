@@ -14,7 +14,7 @@ MAX_NONZEROS = 1_000_000_000
 
 LINEAR_KINDS = ("linear", "setppc", "logicor", "knapsack", "varbound")
 
-# An array that stands for constraints. Only the source that made it can read it.
+# An array that stands for constraints or variables. Only the source that made it can read it.
 Handles = Any
 
 
@@ -97,9 +97,18 @@ class Source(Protocol):
 
     def local_bounds(self) -> tuple[Floats, Floats]: ...
 
-    def write(self, solution: pyscipopt.scip.Solution, values: Floats) -> None:
-        """Fill in a new solution."""
+    def originals(self) -> Handles | None:
+        """The original variable of each column, if the two are the same thing, as they are before presolve."""
 
-    def read(self, solution: pyscipopt.scip.Solution) -> Floats: ...
+    def write(self, solution: pyscipopt.scip.Solution, values: Floats, variables: Handles = None) -> None:
+        """Fill in a new solution. Like the next two, this takes `originals()` in the place of the active variables."""
+
+    def read(self, solution: pyscipopt.scip.Solution, variables: Handles = None) -> Floats: ...
+
+    def relaxation(self, is_in_tree: bool, variables: Handles = None) -> Floats | None:
+        """The values in the LP just solved or, in the tree, in the root's last. None if they cannot be had."""
+
+    def checked_count(self) -> int:
+        """How many constraints a solution must satisfy now. A handler may add some during the solve."""
 
     def is_current(self) -> bool: ...

@@ -1,135 +1,181 @@
-"""What passes between SCIP and the search during a call."""
+"""One extracted problem and its search, in SCIP's thread or in the background."""
 
 import contextlib
 import functools
 import weakref
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
-from pyscipopt import SCIP_STAGE
 
 from scylla_scip.core.options import Options
-from scylla_scip.core.protocols import Candidate, Services
-from scylla_scip.core.statistics import Solution, Statistics
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.protocols import Candidate
+from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.scip.background.remote import RemoteSearch, Unavailable
+from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.plugin import host
+from scylla_scip.scip.plugin.effort import Stage
+from scylla_scip.scip.plugin.handover import Handover
 from scylla_scip.scip.plugin.limits import Limits
-from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
-from scylla_scip.scip.subsolvers.simplex import SimplexProjector
+from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.budget import Budget
-from scylla_scip.search.call import Call, Stage
-from scylla_scip.search.search import Search
+from scylla_scip.search.search import News, Search
 
 # Rejections in a row that end a call. Where the search sees every constraint, they come from tolerances and pass.
 _REJECTIONS_OF_PARTIAL_PROBLEM = 10
 _REJECTIONS_OF_COMPLETE_PROBLEM = 50
+_FINAL_REASONS = (StopReason.NOTHING_BETTER, StopReason.NO_VARIABLES, StopReason.SOLUTION_FOUND)
 
 
 class Exchange:
-    """One extracted problem and its search: incumbents and bounds go in, and points come out to SCIP."""
-
-    def __init__(self, heuristic: Any, options: Options, budget: Budget, limits: Limits) -> None:
-        self._heuristic = heuristic
-        # Weakly, so that the model never waits for the collector: SCIP crashes if concurrent solves are freed late.
-        self._model = cast(Any, weakref.proxy(heuristic.model))
+    def __init__(self, heuristic: Any, options: Options, budget: Budget, limits: Limits, is_untouched: bool) -> None:
+        self._model = model = cast(Any, weakref.proxy(heuristic.model))
         self._statistics: Statistics = heuristic.statistics
-        self._options = options
-        self._budget = budget
-        self._limits = limits
+        self._options, self._budget, self._limits = options, budget, limits
+        self.is_over = False  # Its search has shown that nothing better is left.
         self._rejections = 0
-        self._best_solutions_seen = -1
+        self._remote: RemoteSearch | None = None
         with self._statistics._timing("extraction"):
-            self.extraction = extract.extract(self._model, limits.should_stop)
+            self.extraction = extraction = extract.extract(model, limits.should_stop, is_untouched)
+        self.handover = Handover(heuristic, extraction, options.verbosity)
+        # SCIP's propagators know only its present problem. Rules that we cannot see could make our presolve wrong,
+        # while SCIP's often turns them into rows.
+        self._follows_host = options.propagator == "scip" or not extraction.is_complete or not extraction.lasts
+        # Presolve tells an unbounded model from an infeasible one only if it knows a solution.
+        self._may_hold = extraction.lasts and _has_bounded_objective(extraction.problem)
+        is_allowed = library.load() is not None and model.getParam("presolving/maxrounds") != 0
+        self.presolves = is_allowed and not self._follows_host and not extraction.problem.curvature.any()
+
+    def is_of_use(self, stage: Stage) -> bool:
+        """Whether its search should go on at this call, rather than a new one on SCIP's present problem."""
+        if not self._follows_host and (self.presolves or self._remote is not None):
+            return True
+        if self.extraction.lasts and self._options.propagator != "scip":
+            return stage.is_in_presolve
+        return self.extraction.is_current()
 
     @functools.cached_property
     def _search(self) -> Search:
-        should_stop = self._limits.should_stop
-        is_probing = self._options.propagator == "scip"
-        services = Services(
-            simplex=functools.partial(SimplexProjector, should_stop=should_stop),
-            rounder=ProbingRounder(self._model, self.extraction, should_stop) if is_probing else None,
-            exact_solver=ScipSolver(should_stop),
-        )
-        return Search(self.extraction.problem, self._options, self._statistics, services, self._budget)
+        should_stop, options = self._limits.should_stop, self._options
+        rounder = ProbingRounder(self._model, self.extraction, should_stop) if options.propagator == "scip" else None
+        options = options if self._remote is None else replace(options, threads=1)
+        served = services(should_stop, self.presolves, rounder)
+        return Search(self.extraction.problem, options, self._statistics, served, self._budget)
 
-    def run(self, call: Call) -> None:
-        """Search until the budget, a limit or repeated rejection ends the call."""
+    def run(self, stage: Stage, most_held_work: float) -> None:
+        """Search until the budget, a limit or repeated rejection ends the call. Early points may be held back."""
         if self._options.verbosity:
             problem = self.extraction.problem
             size = f"{problem.row_count} rows, {problem.column_count} columns, {problem.nonzero_count} nonzeros"
-            host.log(self._model, f"{call.stage.value} call on {size}")
-        reason = self._limit_reached() or self._follow_search(call)
-        if reason:
-            self._statistics.stop_reason = reason
+            host.log(self._model, f"{stage.value} call on {size}")
+        if self._limits.should_stop():
+            self._statistics._stop(self._limits.reason(self._model))
+            return
+        self._spread(self.handover.news(stage))
+        self._follow_search(most_held_work if self._may_hold else 0)
+        self.is_over = self._statistics._reason in _FINAL_REASONS
 
-    def _follow_search(self, call: Call) -> str | None:
-        """Why we cut the search short, or None if it ended by itself."""
-        self._pass_incumbent()
-        if call.stage is Stage.TREE:
-            self._search.set_bounds(*self.extraction.local_bounds())
+    def _follow_search(self, most_held_work: float) -> None:
+        statistics = self._statistics
         patience = _REJECTIONS_OF_COMPLETE_PROBLEM if self.extraction.is_complete else _REJECTIONS_OF_PARTIAL_PROBLEM
-        rounds_logged = self._statistics.rounds
-        steps: Any = self._search.run(call)
+        rounds_logged = statistics.rounds
+        steps: Any = self._search.run()
         with contextlib.closing(steps):
             for candidate in steps:
-                if candidate is not None:
-                    accepted = self._offer(candidate)
-                    self._search.judge(accepted)
-                    self._rejections = 0 if accepted else self._rejections + 1
-                    if self._rejections >= patience:
-                        return f"SCIP rejected {self._rejections} points in a row"
-                if self._options.verbosity > 1 and self._statistics.rounds > rounds_logged:
-                    rounds_logged = self._statistics.rounds
-                    host.log(self._model, f"round {rounds_logged}, {self._statistics.lp_iterations} LP iterations")
-                if reason := self._limit_reached():
-                    return reason
-        return None
+                holds = self._budget.work < most_held_work
+                if candidate is not None and not self._offer(candidate, holds) and self._rejections >= patience:
+                    statistics._stop(StopReason.REJECTIONS, self._rejections)
+                    return
+                if not holds:
+                    self.handover.release()
+                if self._options.verbosity > 1 and statistics.rounds > rounds_logged:
+                    rounds_logged = statistics.rounds
+                    host.log(self._model, f"round {rounds_logged}, {statistics.lp_iterations} LP iterations")
+                if self._limits.should_stop():
+                    break
+            else:
+                return
+        statistics._stop(self._limits.reason(self._model))
+        self._offer_waiting_points()
 
-    def _limit_reached(self) -> str | None:
-        return self._limits.name(self._model) if self._limits.should_stop() else None
+    def hand_in(self) -> None:
+        """End the background search, and give SCIP every point that it has yet to see."""
+        self.stop_background()
+        if self._can_hand_over():
+            self._offer_waiting_points()
 
-    def _pass_incumbent(self) -> None:
-        model = self._model
-        if model.getNSols() and model.getNBestSolsFound() != self._best_solutions_seen:
-            self._best_solutions_seen = model.getNBestSolsFound()
-            # Not getBestSol, which in some versions changes what `getVal` answers in the user's own callbacks.
-            self._search.set_incumbent(self.extraction.read_solution(model.getSols()[0]))
-        # The bound holds even where a dual reduction has cut the incumbent itself out of the problem.
-        if self.extraction.objective_is_exact and not model.isInfinity(bound := host.upper_bound(model)):
-            self._search.set_cutoff(bound)
+    def _offer_waiting_points(self) -> None:
+        if "_search" in vars(self) and (candidate := self._search.last_point()) is not None:
+            self._offer(candidate, hold=False)
+        self.handover.release()
 
-    def _offer(self, candidate: Candidate) -> bool:
-        """Hand a point to SCIP, and say whether it is feasible."""
-        model = self._model
-        best_solutions = model.getNBestSolsFound()
-        with self._statistics._timing("trySol"):
-            accepted = _is_finite(model, candidate) and self._try(candidate)
-        if model.getNBestSolsFound() > best_solutions:
-            self._best_solutions_seen = model.getNBestSolsFound()
-            solution = Solution(model.getSolvingTime(), model.getPrimalbound(), candidate.finder)
-            self._statistics._note_solution(solution)
-            if self._options.verbosity:
-                host.log(model, f"solution {solution.objective:.9g} by {solution.finder}")
-        return accepted
+    def _offer(self, candidate: Candidate, hold: bool) -> bool:
+        is_accepted = self.handover.offer(candidate, hold)
+        self._search.judge(is_accepted)
+        self._rejections = 0 if is_accepted else self._rejections + 1
+        if is_accepted and self._remote is not None:
+            self._remote.hear(News(candidate.objective, candidate.point))
+        return is_accepted
 
-    def _try(self, candidate: Candidate) -> bool:
-        model = self._model
-        solution = self.extraction.make_solution(self._heuristic, candidate.point)
-        if not _suits_original_model(model, solution):
-            model.freeSol(solution)
-            return False
-        return bool(model.trySol(solution, printreason=False))
+    def _spread(self, news: News) -> None:
+        self._search.hear(news)
+        if self._remote is not None:
+            self._remote.hear(news)
+
+    @property
+    def is_in_background(self) -> bool:
+        return self._remote is not None
+
+    def start_background(self) -> None:
+        """Raises Unavailable."""
+        if self._options.propagator == "scip":
+            raise Unavailable("SCIP's propagators run only in SCIP's own thread")
+        if not self.extraction.is_complete:
+            raise Unavailable("the model has constraints that only SCIP can check")
+        seconds = self._options.time_limit - self._limits.seconds_used
+        options = replace(self._options, time_limit=max(seconds, 0.0))
+        self._remote = RemoteSearch(self.extraction.problem, options, self.presolves)
+        self.handover.repeat_news()
+
+    def meet_background(self, stage: Stage) -> None:
+        """Swap points with it. Raises Unavailable if it has died."""
+        assert self._remote is not None
+        self.__dict__.pop("_search", None)  # It has bridged the start, and its memory can go.
+        if self._can_hand_over():
+            self._collect(self._remote)
+            self._remote.hear(self.handover.news(stage))
+        self._remote.check_health()
+
+    def stop_background(self) -> None:
+        remote, self._remote = self._remote, None
+        if remote is None:
+            return
+        try:
+            remote.stop()
+            if self._can_hand_over():
+                self._collect(remote)
+                self.handover.repeat_news()
+            remote.book_effort(self._statistics)
+            self._limits.seconds_used += remote.seconds
+        finally:
+            remote.close()
+
+    def kill_background(self) -> None:
+        if self._remote is not None:
+            self._remote.close()
+
+    def _collect(self, remote: RemoteSearch) -> None:
+        candidate = remote.take_point()
+        if candidate is not None and candidate.objective < self.handover.bound and not self.handover.offer(candidate):
+            remote.withdraw(self.handover.bound)
+            self.handover.repeat_news()
+
+    def _can_hand_over(self) -> bool:
+        return host.takes_solutions(self._model) and (self.extraction.lasts or self.extraction.is_current())
 
 
-def _suits_original_model(model: Any, solution: Any) -> bool:
-    if model.isInfinity(abs(model.getSolObjVal(solution))):
-        return False
-    # In presolve, trySol itself maps the point back and checks it against the original model. Later it checks only the
-    # presolved one, whose tolerances can be wider.
-    return model.getStage() == SCIP_STAGE.PRESOLVING or model.checkSol(solution, printreason=False, original=True)
-
-
-def _is_finite(model: Any, candidate: Candidate) -> bool:
-    """SCIP takes a value beyond its infinity as a proof that the model is unbounded."""
-    return bool(np.abs(candidate.point).max(initial=0.0) < model.infinity() > abs(candidate.objective))
+def _has_bounded_objective(problem: Problem) -> bool:
+    return bool(np.isfinite(np.where(problem.cost > 0, problem.lower, problem.upper)[problem.cost != 0]).all())

@@ -8,21 +8,21 @@ import contextlib
 import dataclasses
 import functools
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE
 
 from scylla_scip.core.options import Options
-from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords
-from scylla_scip.scip.plugin import faults, loading, patch
+from scylla_scip.scip.plugin import faults, host, loading, patch
 from scylla_scip.scip.plugin.parameters import Parameters
 from scylla_scip.scip.plugin.solve import PRESOLVE_TIMINGS, Solve, timing_word
 
-# Only SCIP's `trivial` comes earlier, and only the root is visited.
-_DEFAULT_SCHEDULE = {"priority": 9000, "freq": 0, "freqofs": 0, "maxdepth": -1}
+# Only SCIP's `trivial` comes earlier. Every node is visited, and the budget says when to run.
+_DEFAULT_SCHEDULE = {"priority": 9000, "freq": 1, "freqofs": 0, "maxdepth": -1}
 _STRONG_MODEL: Any = pyscipopt.Heur.__dict__["model"]
 
 
@@ -38,8 +38,10 @@ class ScyllaHeur(pyscipopt.Heur):
     """
 
     _is_scylla = True  # How the wrapper of includeHeur knows us without importing us.
-    _alone = False  # No branch-and-bound follows: the root call runs until a limit, and then ends the solve.
-    _has_ended_solve = False  # Tells that end from the user's Ctrl-C, as SCIP's status does not.
+    _alone = False  # No branch-and-bound follows, so Scylla gets all the effort.
+    _has_cut_turns = True  # Unless the user has chosen timings by a mask.
+    _is_enclosed = False  # The solve runs inside `_enclosing`.
+    _may_hold_points = False
     _model: "weakref.ref[pyscipopt.Model] | None" = None
     _solve: Solve | None = None
 
@@ -48,10 +50,11 @@ class ScyllaHeur(pyscipopt.Heur):
         self._keywords = keywords = check_keywords(**options)
         self._defaults = options_from_keywords(**keywords)
         self._schedule = _DEFAULT_SCHEDULE | {name: keywords[name] for name in SCHEDULE_RANGES if name in keywords}
-        self._signals: list[BaseException] = []
+        self._signals: list[BaseException] = []  # What signal handlers have raised, until the solve has returned.
+        self._transfer = host.TransferGuard()
         self.statistics = Statistics()
-        ScyllaHeur.heurinit.arm(self, self._signals)
-        ScyllaHeur.heurexec.arm(self, self._signals)
+        for callback in (ScyllaHeur.heurinit, ScyllaHeur.heurinitsol, ScyllaHeur.heurexec):
+            callback.arm(self, self._signals)
         if not patch.install():
             faults.warn("model.includeHeur(ScyllaHeur()) cannot work on this Python: write ScyllaHeur().include(model)")
             self._load()  # In the long form, we next hear of the model when its clock is running.
@@ -90,7 +93,9 @@ class ScyllaHeur(pyscipopt.Heur):
         if timingmask is not None:
             self._defaults = _within_mask(self._defaults, timingmask)
         # SCIP offers every kind of timing, and the parameter `timing` chooses among them.
-        node_timings = (timingmask or 0) & ~PRESOLVE_TIMINGS or SCIP_HEURTIMING.BEFORENODE
+        node_timings = (timingmask or 0) & ~PRESOLVE_TIMINGS
+        self._has_cut_turns = not node_timings
+        node_timings = node_timings or SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
         self._load()
         include = patch.unwrapped(pyscipopt.scip.Model)
         mask = PRESOLVE_TIMINGS | node_timings
@@ -101,21 +106,41 @@ class ScyllaHeur(pyscipopt.Heur):
     def heurinit(self) -> None:
         """A new solve begins. A resumed or restarted one does not come here."""
         self._solve = None
-        self._has_ended_solve = False
         self.statistics = Statistics()
         self._guarded(self._begin)
 
     @faults.SignalSafeCallback
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
-        return {"result": self._guarded(self._execute, heurtiming, nodeinfeasible) or SCIP_RESULT.DIDNOTRUN}
+        result = self._guarded(self._execute, heurtiming, nodeinfeasible)
+        if self._signals:
+            self._interrupt()
+        return {"result": result or SCIP_RESULT.DIDNOTRUN}
 
-    def heurexitsol(self) -> None:
-        # This and heurexit may run at the interpreter's exit, when the module's globals are gone.
-        if self._solve is not None:
-            self._solve.end_run()
+    @faults.SignalSafeCallback
+    def heurinitsol(self) -> None:
+        self._guarded(self._transfer.lift, self.model)
 
     def heurexit(self) -> None:
         self._solve = None
+
+    @contextlib.contextmanager
+    def _enclosing(self, method: str) -> Iterator[None]:
+        """Around a solve, where exceptions are safe to raise."""
+        if self._is_enclosed:  # One of the model's methods has called another.
+            yield
+            return
+        self._is_enclosed = True
+        self._may_hold_points = method.startswith("optimize") and not self._alone
+        try:
+            yield
+        finally:
+            self._is_enclosed = self._may_hold_points = False
+            self._guarded(self._transfer.lift, self.model)
+            if self._solve is not None:
+                self._guarded(self._solve.pause)
+            waiting, self._signals[:] = self._signals[:1], []
+            if waiting:
+                raise waiting.pop()
 
     def _check_unused(self) -> None:
         if self._model is not None:
@@ -131,49 +156,52 @@ class ScyllaHeur(pyscipopt.Heur):
         self._model = weakref.ref(model)
         self.model = None
         faults.protect_at_exit(self)
+        patch.enclose_solves(model, self)
 
     def _begin(self) -> None:
         if (model := _STRONG_MODEL.__get__(self)) is not None:  # PySCIPOpt's own includeHeur was called.
             self._load()
+            self._has_cut_turns = False
             self._attach(model.__repr__.__self__)  # Older versions hand over a proxy.
         self._solve = Solve(self, self._parameters)
 
     def _execute(self, timing: int, node_is_infeasible: bool) -> Any:
-        try:
-            return None if self._solve is None or node_is_infeasible else self._solve.call(timing, self._alone)
-        finally:
-            if self._alone and not timing & PRESOLVE_TIMINGS:
-                self._end_solve()
-
-    def _end_solve(self) -> None:
-        # With no variable left, SCIP has only to store the solution.
-        if self.model.getStatus() == "unknown" and self.model.getNVars() > 0:
-            self._has_ended_solve = True
-            self.model.interruptSolve()
+        if self._solve is None or node_is_infeasible or self._signals:
+            return None
+        if timing & PRESOLVE_TIMINGS:
+            self._transfer.engage(self.model)
+        return self._solve.call(timing)
 
     def _guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
         """An exception that reaches SCIP aborts the solve and leaves the model in a state that gives wrong answers."""
         try:
-            result = None if self._signals and self._solve else action(*arguments)
-            if self._signals:
-                raise self._signals.pop()
-            return result
-        except Exception as error:
-            self._switch_off(error)
-        except BaseException:  # KeyboardInterrupt, or SystemExit from a signal handler.
-            self.statistics.stop_reason = "interrupted"
-            self._has_ended_solve = False
-            self.model.interruptSolve()
+            return action(*arguments)
+        except BaseException as error:
+            if isinstance(error, Exception) and not faults.is_from_signal_handler(error):
+                self._switch_off(error)
+                return None
+            self._signals.append(error)
+        if self._solve is not None:  # The search was cut off in the middle of a step. Only its points are sound.
+            with contextlib.suppress(Exception):
+                self._solve.close()
         return None
 
+    def _interrupt(self) -> None:
+        self.statistics._stop(StopReason.INTERRUPTED)
+        self.model.interruptSolve()
+        if not self._is_enclosed:  # Nobody could raise it.
+            self._signals.clear()
+
     def _switch_off(self, error: Exception) -> None:
-        self._solve = None
+        solve, self._solve = self._solve, None
+        if solve is not None:
+            solve.abandon()
         if faults.is_strict():
             raise error
         error.__traceback__ = None  # Its frames hold the search's memory.
         with contextlib.suppress(Exception):
             cause = f"{type(error).__name__}: {error}".removesuffix(": ")
-            self.statistics.stop_reason = f"switched off by {cause}"
+            self.statistics._stop(StopReason.SWITCHED_OFF, cause)
             faults.warn(f"Scylla is off for the rest of this solve, and SCIP goes on without it, after {cause}")
 
 

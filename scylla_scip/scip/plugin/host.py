@@ -1,18 +1,39 @@
 """Questions to SCIP that PySCIPOpt cannot ask, each with a fallback for when the C functions are out of reach."""
 
 import sys
-from ctypes import c_char_p, c_double, c_int, c_uint, c_void_p
+from ctypes import c_char_p, c_int, c_uint, c_void_p
 
 import pyscipopt
+from pyscipopt import SCIP_STAGE
 
 from scylla_scip.scip.capi import library
 
+_OPEN_STAGES = (SCIP_STAGE.PRESOLVING, SCIP_STAGE.PRESOLVED, SCIP_STAGE.SOLVING)
+_TRANSFER = "misc/transorigsols"
 
-def upper_bound(model: pyscipopt.Model) -> float:
-    """The incumbent's value or the user's objective limit, on the transformed scale. SCIP's infinity if neither."""
-    if (functions := library.load()) is not None:
-        return functions.function("SCIPgetUpperbound", c_double, c_void_p)(library.pointer(model))
-    return model.getSolObjVal(model.getSols()[0], original=False) if model.getNSols() else model.infinity()
+
+def takes_solutions(model: pyscipopt.Model) -> bool:
+    return model.getStage() in _OPEN_STAGES
+
+
+class TransferGuard:
+    """Keeps SCIP from transferring solutions into a problem that presolve has cut off.
+
+    It skips the flattening of multi-aggregated variables then, and evaluating them takes time exponential in the depth
+    of their nesting. So the transfer is off during presolve, and on again if a search follows.
+    """
+
+    _is_engaged = False
+
+    def engage(self, model: pyscipopt.Model) -> None:
+        if model.getParam(_TRANSFER):
+            model.setParam(_TRANSFER, False)
+            self._is_engaged = True
+
+    def lift(self, model: pyscipopt.Model) -> None:
+        if self._is_engaged:
+            model.setParam(_TRANSFER, True)
+            self._is_engaged = False
 
 
 def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
@@ -26,8 +47,8 @@ def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
             for name in ("SCIPgetNActivePricers", "SCIPgetNActiveBenders")
         )
     if has_pricers:
-        return "stepped aside: the model has a pricer"
-    return "stepped aside: the model uses Benders' decomposition" if has_benders else None
+        return "the model has a pricer"
+    return "the model uses Benders' decomposition" if has_benders else None
 
 
 def log(model: pyscipopt.Model, text: str) -> None:

@@ -9,17 +9,17 @@ from typing import Any
 
 import pyscipopt
 
+from scylla_scip.core.statistics import StopReason
 from scylla_scip.scip.capi import library
 
-OWN_LIMIT = "Scylla's time limit"
-_LIMIT_NAMES = {
-    "timelimit": "SCIP's time limit",
-    "userinterrupt": "interrupted",
-    "terminate": "interrupted",
-    "sollimit": "SCIP's solution limit",
-    "bestsollimit": "SCIP's solution limit",
-    "gaplimit": "SCIP's gap limit",
-    "memlimit": "SCIP's memory limit",
+_REASONS = {
+    "timelimit": StopReason.TIME_LIMIT,
+    "userinterrupt": StopReason.INTERRUPTED,
+    "terminate": StopReason.INTERRUPTED,
+    "sollimit": StopReason.SOLUTION_LIMIT,
+    "bestsollimit": StopReason.SOLUTION_LIMIT,
+    "gaplimit": StopReason.GAP_LIMIT,
+    "memlimit": StopReason.MEMORY_LIMIT,
 }
 
 
@@ -43,11 +43,11 @@ class Limits:
     def should_stop(self) -> bool:
         return bool(self._scip_is_stopped()) or time.perf_counter() >= self._deadline
 
-    def name(self, model: Any) -> str:
+    def reason(self, model: Any) -> StopReason:
         """The limit that was hit."""
         if not self._scip_is_stopped():
-            return OWN_LIMIT
-        return _LIMIT_NAMES.get(model.getStatus(), "one of SCIP's limits")
+            return StopReason.OWN_TIME_LIMIT
+        return _REASONS.get(model.getStatus(), StopReason.OTHER_LIMIT)
 
 
 def _stop_test(model: pyscipopt.Model) -> Callable[[], object]:

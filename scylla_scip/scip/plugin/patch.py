@@ -1,20 +1,26 @@
-"""Makes `model.includeHeur(ScyllaHeur())` work on a plain Model.
+"""Makes `model.includeHeur(ScyllaHeur())` work on a plain Model, and lets Scylla act just before and after a solve.
 
-PySCIPOpt's method requires a name, a description and a display character, and Model is an immutable type, so a wrapper
-is written into the type's own dictionary. Every other heuristic passes through it untouched.
+PySCIPOpt's method requires a name, a description and a display character, and SCIP calls no plugin as a solve returns.
+Model is an immutable type, so wrappers are written into its own dictionary. Every other heuristic, and every model that
+has no Scylla, passes through them untouched.
 
-In `model.includeHeur(scylla_scip.ScyllaHeur())` Python finds the method before it imports the heuristic. So the wrapper
-goes in as soon as both packages are imported, and this module imports neither PySCIPOpt nor anything else heavy.
+In `model.includeHeur(scylla_scip.ScyllaHeur())` Python finds the method before it imports the heuristic. So they
+go in as soon as both packages are imported, and this module imports neither PySCIPOpt nor anything else heavy.
 """
 
+import contextlib
 import functools
 import gc
 import importlib.util
 import sys
+import weakref
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
+
+_SOLVING_METHODS = ("optimize", "optimizeNogil", "presolve", "solveConcurrent")
+_heuristics: "dict[int, list[weakref.ref[Any]]]" = {}  # By their model's id.
 
 
 def install_with_pyscipopt() -> None:
@@ -26,14 +32,24 @@ def install_with_pyscipopt() -> None:
 
 
 def install() -> bool:
-    """Wrap `Model.includeHeur` unless it is wrapped already. False if this Python does not allow it."""
+    """Wrap Model's methods unless they are wrapped already. False if this Python does not allow it."""
     try:
         model_type = sys.modules["pyscipopt.scip"].Model
-        if not hasattr(model_type.includeHeur, "_without_scylla"):
-            _replace_method(model_type, "includeHeur", _wrap(model_type.includeHeur))
+        for name in ("includeHeur", *_SOLVING_METHODS):
+            if not hasattr(original := getattr(model_type, name), "_without_scylla"):
+                wrapper = _including(original) if name == "includeHeur" else _solving(original, name)
+                wrapper._without_scylla = original  # type: ignore[attr-defined]
+                _replace_method(model_type, name, wrapper)
         return hasattr(model_type.includeHeur, "_without_scylla")
     except Exception:
         return False
+
+
+def enclose_solves(model: Any, heuristic: Any) -> None:
+    """Each solve of the model will run inside `heuristic._enclosing(name of the method)`."""
+    if id(model) not in _heuristics:
+        weakref.finalize(model, _heuristics.pop, id(model)).atexit = False
+    _heuristics.setdefault(id(model), []).append(weakref.ref(heuristic))
 
 
 def unwrapped(model_type: Any) -> Callable[..., None]:
@@ -41,15 +57,26 @@ def unwrapped(model_type: Any) -> Callable[..., None]:
     return getattr(model_type.includeHeur, "_without_scylla", model_type.includeHeur)
 
 
-def _wrap(original: Callable[..., None]) -> Callable[..., None]:
+def _including(original: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(original)
     def include_heuristic(model: Any, /, heur: Any, *arguments: Any, **keywords: Any) -> None:
         if hasattr(type(heur), "_is_scylla"):
             return heur.include(model, *arguments, **keywords)
         return original(model, heur, *arguments, **keywords)
 
-    include_heuristic._without_scylla = original  # type: ignore[attr-defined]
     return include_heuristic
+
+
+def _solving(original: Callable[..., None], name: str) -> Callable[..., None]:
+    @functools.wraps(original)
+    def solve(model: Any, /) -> None:
+        with contextlib.ExitStack() as stack:
+            for reference in _heuristics.get(id(model), ()):
+                if (heuristic := reference()) is not None:
+                    stack.enter_context(heuristic._enclosing(name))
+            return original(model)
+
+    return solve
 
 
 def _replace_method(owner: type, name: str, method: Callable[..., None]) -> None:

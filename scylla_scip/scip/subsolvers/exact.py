@@ -56,7 +56,7 @@ def _vetted(answer: Answer, problem: Problem, cutoff: float) -> Answer:
     """The answer with its point exactly integral and within bounds, or with none if that is not what was asked for."""
     if answer.point is None:
         return answer
-    tidied = np.clip(np.where(problem.is_integer, np.rint(answer.point), answer.point), problem.lower, problem.upper)
+    tidied = problem.tidied(answer.point)
     # Beside a huge coefficient, even that small a move can break a row.
     point = next((each for each in (tidied, answer.point) if problem.is_feasible(each)), None)
     if point is None:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
+from scylla_scip.scip.capi.streams import scip_errors
+
 _Result = TypeVar("_Result")
 
 _POLL_SECONDS = 0.02
@@ -23,7 +25,9 @@ def run_interruptibly(
 
     def work() -> None:
         try:
-            outcome.set_result(job())
+            with scip_errors():  # A sub-solver's trouble is nothing that the user could act on.
+                result = job()
+            outcome.set_result(result)
         except BaseException as error:
             outcome.set_exception(error)
 

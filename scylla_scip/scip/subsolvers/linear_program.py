@@ -58,7 +58,7 @@ class LinearProgram:
         # Another LP solver than SoPlex may not know some of these, and does as well without.
         for parameter, value in ((_SCALING, 1), (_PRESOLVING, 0), (_PRICING, _QUICK_STEEPEST_EDGE)):
             self._call("SetIntpar", parameter, value)
-        self._call("SetRealpar", _FEASIBILITY_TOLERANCE, 1e-8)
+        self._call("SetRealpar", _FEASIBILITY_TOLERANCE, min(max(problem.tolerance / 100, 1e-10), 1e-8))
         columns = (problem.column_count, *self._finite(problem.cost, problem.lower, problem.upper), None)
         rows = (problem.row_count, *self._finite(problem.lhs, problem.rhs), None)
         # Loading and changes wait for the next solve, which runs where it holds up no limit.

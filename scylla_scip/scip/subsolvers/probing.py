@@ -13,7 +13,6 @@ from scylla_scip.core.protocols import Sliced
 from scylla_scip.scip.extraction.extract import Extraction
 
 _PROPAGATION_ROUNDS = 100  # Bounds can creep for ever, so "until nothing changes" is not safe.
-_SCIP_9_DEPTH = 60_000  # Before SCIP 10 the tree, probing nodes included, ends at a depth of 65,534.
 _WORK_PER_LOOK, _WORK_PER_FIXING, _WORK_PER_DEDUCTION = 500, 10_000, 2_000
 _WORK_PER_ROW = 20  # At each fixing, some of SCIP's handlers look over all their constraints.
 
@@ -28,7 +27,6 @@ class ProbingRounder:
         self._model, self._extraction, self._should_stop = model, extraction, should_stop
         self._variables: list[Any] = []
         self._work = 0
-        self._max_depth = _SCIP_9_DEPTH if model.getMajorVersion() < 10 else math.inf
 
     def round(self, order: Indices, wanted: Floats) -> Sliced[Floats]:
         extraction, count = self._extraction, self._extraction.variable_count
@@ -66,7 +64,7 @@ class ProbingRounder:
         lower = math.ceil(variable.getLbLocal() - FEASIBILITY_TOLERANCE)
         upper = math.floor(variable.getUbLocal() + FEASIBILITY_TOLERANCE)
         nearest = min(max(wanted, lower), upper)
-        if lower < upper and self._model.getProbingDepth() < self._max_depth:
+        if lower < upper:
             for value in (nearest, nearest - 1, nearest + 1):
                 if lower <= value <= upper and self._try_fixing(variable, value):
                     return value

@@ -1,6 +1,5 @@
 """A bare SCIP for one small MIP: quick to make, tuned for good points rather than proofs, and stopped by counts."""
 
-import contextlib
 import ctypes
 import threading
 from ctypes import byref, c_int, c_longlong, c_uint64, c_void_p
@@ -9,12 +8,11 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_STATUS
 
-from scylla_scip.core.c_calls import call_int
-from scylla_scip.core.kernel import kernel
-from scylla_scip.core.problem import Flags, Floats, Problem, SparseMatrix
+from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Answer
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.library import OKAY
+from scylla_scip.scip.capi.loader import INFINITY, load_problem
 from scylla_scip.scip.capi.loops import Addresses
 from scylla_scip.scip.subsolvers.linear_program import dimensions, iteration_work, pass_work
 
@@ -26,7 +24,7 @@ _PLUGINS = {
     "Nodesel": "Estimate",
     "Branchrule": "Pscost",
     "Sepa": "Aggregation Gomory Impliedbounds Clique",
-    "Heur": "Trysol Simplerounding Rounding Shifting Intshifting Zirounding Randrounding Oneopt Shiftandpropagate "
+    "Heur": "TrySol Simplerounding Rounding Shifting Intshifting Zirounding Randrounding Oneopt Shiftandpropagate "
     "Fracdiving Pscostdiving Guideddiving Conflictdiving",
 }
 _SETTINGS: dict[str, bool | int] = {
@@ -47,11 +45,12 @@ _SETTINGS: dict[str, bool | int] = {
     "heuristics/guideddiving/freqofs": 0,
 }
 _FAST = 2  # SCIP_PARAMSETTING_FAST
-_BINARY, _INTEGER, _CONTINUOUS = 0, 1, 3  # SCIP_VARTYPE
-_INFINITY = 1e20
-_NAME = np.zeros(1, np.uint8)  # An empty C string.
 _EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODESOLVED
 _EventCallback = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_void_p)
+
+
+def plugin_symbols() -> list[str]:
+    return [f"SCIPinclude{kind}{name}" for kind, names in _PLUGINS.items() for name in names.split()]
 
 
 class SubScip:
@@ -88,10 +87,8 @@ class SubScip:
 
     def _configure(self) -> None:
         self._library.function("SCIPsetMessagehdlrQuiet", None, c_void_p, c_int)(self._scip, True)
-        for kind, names in _PLUGINS.items():
-            for name in names.split():
-                with contextlib.suppress(library.MissingFunction):
-                    self._call(f"SCIPinclude{kind}{name}")
+        for symbol in filter(self._library.has, plugin_symbols()):  # A build of SCIP may leave some out.
+            self._call(symbol)
         self._call("SCIPsetPresolving", _FAST, True)
         for name, value in _SETTINGS.items():
             if self._library.function("SCIPgetParam", c_void_p, c_void_p, ctypes.c_char_p)(self._scip, name.encode()):
@@ -99,15 +96,8 @@ class SubScip:
 
     def _build(self) -> Addresses:
         problem = self._problem
-        self._call("SCIPcreateProbBasic", b"restricted")
-        variables, scratch = np.zeros(problem.column_count, np.int64), np.zeros(problem.column_count + 1, np.int64)
-        columns = (problem.cost, problem.lower, problem.upper, problem.is_integer)
-        scip, name = self._scip.value or 0, _NAME.ctypes.data
-        functions = self._addresses("SCIPcreateVarBasic", "SCIPaddVar", "SCIPreleaseVar")
-        library.check(_add_variables(functions, scip, name, columns, variables, scratch))
-        functions = self._addresses("SCIPcreateConsBasicLinear", "SCIPaddCons", "SCIPreleaseCons")
-        library.check(_add_rows(functions, scip, name, problem.rows, (problem.lhs, problem.rhs), variables, scratch))
-        if abs(self._cutoff - problem.offset) < _INFINITY:
+        variables = load_problem(self._scip.value or 0, problem)
+        if abs(self._cutoff - problem.offset) < INFINITY:
             self._call("SCIPsetObjlimit", float(self._cutoff - problem.offset))
         self._call("SCIPtransformProb")
         return variables
@@ -158,67 +148,5 @@ class SubScip:
     def _count(self, things: str, restype: Any = c_int) -> int:
         return self._library.function(f"SCIPgetN{things}", restype, c_void_p)(self._scip)
 
-    def _addresses(self, create: str, add: str, release: str) -> tuple[int, int, int]:
-        return self._library.address(create), self._library.address(add), self._library.address(release)
-
     def _call(self, name: str, *arguments: Any) -> None:
         library.check(self._library.call(name, self._scip, *arguments))
-
-
-def warm_up() -> None:
-    """Load or compile the kernels, by running each over nothing."""
-    words, reals, indices = np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.uint32)
-    _add_variables((0, 0, 0), 0, 0, (reals, reals, reals, np.zeros(0, bool)), words, words)
-    _add_rows((0, 0, 0), 0, 0, SparseMatrix(indices, indices, reals), (reals, reals), words, words)
-
-
-@kernel
-def _add_variables(
-    functions: tuple[int, int, int],
-    scip: int,
-    name: int,
-    columns: tuple[Floats, Floats, Floats, Flags],
-    variables: Addresses,
-    scratch: Addresses,
-) -> int:
-    create, add, release = functions
-    cost, lower, upper, is_integer = columns
-    for column in range(len(cost)):
-        low, high = max(lower[column], -_INFINITY), min(upper[column], _INFINITY)
-        kind = _CONTINUOUS if not is_integer[column] else _BINARY if low >= 0 and high <= 1 else _INTEGER
-        code = call_int(create, (scip, scratch.ctypes.data, name, low, high, cost[column], kind))
-        if code == OKAY:
-            variables[column] = scratch[0]
-            code = call_int(add, (scip, scratch[0]))
-            call_int(release, (scip, scratch.ctypes.data))
-        if code != OKAY:
-            return code
-    return OKAY
-
-
-@kernel
-def _add_rows(
-    functions: tuple[int, int, int],
-    scip: int,
-    name: int,
-    rows: SparseMatrix,
-    sides: tuple[Floats, Floats],
-    variables: Addresses,
-    scratch: Addresses,
-) -> int:
-    """`scratch` holds the new constraint, and after it the row's variables."""
-    create, add, release = functions
-    constraint, members = scratch.ctypes.data, np.int64(scratch.ctypes.data) + 8
-    for row in range(len(sides[0])):
-        first, length = np.int64(rows.start[row]), np.int64(rows.start[row + 1] - rows.start[row])
-        for position in range(length):
-            scratch[1 + position] = variables[rows.indices[first + position]]
-        values = np.int64(rows.values.ctypes.data) + 8 * first
-        lhs, rhs = max(sides[0][row], -_INFINITY), min(sides[1][row], _INFINITY)
-        code = call_int(create, (scip, constraint, name, length, members, values, lhs, rhs))
-        if code == OKAY:
-            code = call_int(add, (scip, scratch[0]))
-            call_int(release, (scip, constraint))
-        if code != OKAY:
-            return code
-    return OKAY

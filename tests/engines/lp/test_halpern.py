@@ -4,10 +4,12 @@ import scipy.sparse
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective, Outcome
+from scylla_scip.engines.lp import relaxation
 from scylla_scip.engines.lp.halpern import HalpernProjector
 from scylla_scip.engines.lp.pdlp import PdlpProjector
 from tests.benchmarks.generated import FAMILIES
 from tests.engines.lp.relaxations import INF, linprog, project, random_problem, tiny, violation
+from tests.tiny import covering_problem
 
 
 @pytest.mark.parametrize("family", FAMILIES.values())
@@ -73,3 +75,12 @@ def test_overflow_fails_and_leaves_a_finite_point():
 def test_a_vector_of_the_wrong_length_is_refused():
     with pytest.raises(ValueError, match="each of the 3 variables"):
         HalpernProjector(tiny()).start_from(np.zeros(2))
+
+
+def test_projectors_that_take_turns_share_one_set_up(monkeypatch):
+    scalings, scale_factors = [], relaxation.scale_factors
+    monkeypatch.setattr(relaxation, "scale_factors", lambda problem: scalings.append(1) or scale_factors(problem))
+    first = HalpernProjector(problem := covering_problem(0))
+    second = first.fork()
+    list(zip(*(each.project(Objective.of(problem), 1e-3, 10**6) for each in (first, second)), strict=False))
+    assert len(scalings) == 1 and min(first.iterations, second.iterations) > 0

@@ -149,9 +149,8 @@ def test_the_analysis_of_a_conflict_does_not_read_a_long_row_for_each_of_its_var
 
 def dive(problem, seed, learns):
     diver = Diver(problem, seed)
-    finish(diver.begin())
     agenda = agenda_for(problem, seed)
-    slices = list(diver.fix(agenda, 10) if learns else diver.force(agenda))
+    slices = [*diver.begin(), *(diver.fix(agenda, 10) if learns else diver.force(agenda))]
     return diver.bounds(), slices
 
 
@@ -170,4 +169,23 @@ def test_a_long_chain_of_implications_is_cut_into_slices(monkeypatch, learns):
     monkeypatch.setattr("scylla_scip.engines.propagation.diver.SLICE_WORK", 20_000)
     (lower, _), slices = dive(problem, 0, learns)
     assert (lower == 1).all()
-    assert max(slices[1:]) < sum(slices[1:]) / 10  # The first one has the set-up.
+    assert np.median(slices) < sum(slices) / 20 and max(slices) < sum(slices) / 2  # The longest are set-up.
+
+
+def test_an_order_that_repeats_variables_still_ends():
+    problem = pigeons(3, 3)
+    diver = Diver(problem, 0)
+    finish(diver.begin())
+    agenda = new_agenda(np.array([4, 0, 4, 8, 0, 1, 4], np.uint32), np.ones(9))
+    assert agenda.order.tolist() == [4, 0, 8, 1]
+    assert finish(diver.fix(agenda, 0))[0] and diver.bounds()[0].tolist() == np.eye(3).ravel().tolist()
+
+
+def test_a_later_dive_starts_from_the_propagated_root_for_less_work():
+    count = 20_000
+    diver = Diver(replace(chain(count), lower=1.0 * (np.arange(count) == count // 2)), 0)
+    first, root = finish(diver.begin())[1], diver.bounds()
+    finish(diver.fix(agenda_for(diver.problem, 0), 10))
+    assert finish(diver.begin())[1] < first / 5
+    assert (root[0] == (np.arange(count) >= count // 2)).all()
+    np.testing.assert_equal(diver.bounds(), root)

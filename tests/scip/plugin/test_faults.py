@@ -1,10 +1,12 @@
 """Whatever goes wrong inside Scylla, SCIP finishes with the right answer and the interpreter exits cleanly."""
 
+import functools
 import json
 import signal
 import sys
 import warnings
 
+import numpy as np
 import pytest
 
 from scylla_scip.scip.extraction import extract
@@ -83,7 +85,8 @@ def test_keyboard_interrupt_interrupts_a_solve_that_can_resume(monkeypatch, erro
     script(monkeypatch, lambda search, call: raising(errors.pop())() if errors else ())
     model = knapsacks()
     heur = with_scylla(model)
-    model.optimize()
+    with pytest.raises(type(error)):
+        model.optimize()
     assert (model.getStatus(), heur.statistics.stop_reason) == ("userinterrupt", "interrupted")
     assert optimum(model) == pytest.approx(optimum(knapsacks()))
 
@@ -101,11 +104,51 @@ def test_a_signal_that_comes_while_scip_works_interrupts_at_the_next_call(monkey
     model.setParam("limits/time", 20)
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
-        model.optimize()
+        with pytest.raises(KeyboardInterrupt):
+            model.optimize()
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
     assert model.getStatus() == "userinterrupt"
+
+
+def raise_timeout(number, frame):
+    raise TimeoutError
+
+
+@pytest.mark.parametrize("handler", [raise_timeout, raising(TimeoutError()), functools.partial(raise_timeout)])
+def test_what_a_signal_handler_raises_inside_the_search_reaches_the_caller(lenient, monkeypatch, handler):
+    def find_and_be_signalled(search, call):
+        yield search.candidate(1.0 * (np.arange(20) < 5))
+        signal.raise_signal(signal.SIGTERM)
+
+    script(monkeypatch, find_and_be_signalled)
+    with_scylla(model := knapsacks())
+    previous = signal.signal(signal.SIGTERM, handler)
+    try:
+        with warnings.catch_warnings(action="error"), pytest.raises(TimeoutError):
+            model.optimize()
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    assert (model.getStatus(), model.getNSols()) == ("userinterrupt", 1)
+
+
+SUB_SOLVER_ERROR_SCRIPT = """
+    from ctypes import c_void_p
+    import pyscipopt
+    from scylla_scip.scip.capi import library
+    from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
+
+    model = pyscipopt.Model()
+    model.redirectOutput()
+    scip = c_void_p(library.pointer(model))
+    print(run_interruptibly(lambda: library.require().call("SCIPsetIntParam", scip, b"no/such", 1), bool, bool))
+"""
+
+
+def test_an_error_in_a_sub_solver_is_silent_and_harmless_after_redirect_output():
+    result = run_python(SUB_SOLVER_ERROR_SCRIPT)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "-12\n", "")
 
 
 CAPPED_SCRIPT = """

@@ -4,6 +4,7 @@ import copy
 import gc
 import pickle
 import re
+import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,7 +14,10 @@ import pytest
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
 from scylla_scip import ScyllaHeur
+from scylla_scip.api import run
 from scylla_scip.scip.capi import library
+from scylla_scip.search.scheduler import Scheduler
+from tests.samples import assignment_model
 from tests.scip.plugin_models import Rule, knapsacks, optimum, quiet_model, weighted, with_scylla
 
 
@@ -128,7 +132,7 @@ def test_models_in_threads_give_what_they_give_alone():
 
 def test_aggressive_heuristics_bring_it_into_the_tree(best):
     model = knapsacks()
-    with_scylla(model)
+    with_scylla(model, freq=0)
     model.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE)
     assert model.getParam("heuristics/scylla/freq") > 0
     assert optimum(model) == best
@@ -222,9 +226,9 @@ def test_a_model_that_only_scips_propagators_solve(propagator, solutions):
     variables = [model.addVar(vtype="B", obj=1 + index % 3) for index in range(40)]
     model.addCons(quicksum(variables) >= 5)
     Alternate(model, variables)
-    heur = with_scylla(model, propagator=propagator, timing="node", max_rounds=20, time_limit=5)
-    heur._alone = True
-    model.optimize()
+    heur = run.prepare(model, alone=True, options={"propagator": propagator, "timing": "node", "max_rounds": 20})
+    model.setPresolve(SCIP_PARAMSETTING.OFF)
+    run.optimize(model, heur)
     assert bool(heur.statistics.solutions) is solutions
     assert (model.getNSols() > 0) is solutions
 
@@ -269,11 +273,25 @@ def test_wild_coefficients_and_huge_bounds_give_only_valid_solutions(lp_solver):
             weights = 10 ** random.uniform(-9, 9, 12) * random.choice([-1, 0, 0, 1], 12)
             model.addCons(weighted(weights, variables) <= random.uniform(0, 10))
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        heur = with_scylla(model, lp_solver=lp_solver, time_limit=0.1)
-        heur._alone = True
-        model.optimize()
+        heur = run.prepare(model, alone=True, options={"lp_solver": lp_solver, "time_limit": 0.1})
+        run.optimize(model, heur)
         assert model.getStatus() != "infeasible"  # Zero is feasible.
         assert all(abs(solution.objective) < 1e20 for solution in heur.statistics.solutions)
         assert all(model.checkSol(solution, printreason=False, original=True) for solution in model.getSols())
         found += bool(heur.statistics.solutions)
     assert found >= 2
+
+
+def test_the_same_seed_gives_the_same_run_however_slow_the_machine(monkeypatch):
+    def history():
+        model = assignment_model()
+        heur = with_scylla(model, tree_share=0.2)
+        model.setParams({"limits/nodes": 10, "limits/time": 1000, "separating/maxroundsroot": 5})
+        model.optimize()
+        statistics = heur.statistics
+        return statistics.calls, [each[1:] for each in statistics.solutions], statistics.techniques
+
+    expected, step = history(), Scheduler.step
+    monkeypatch.setattr(Scheduler, "step", lambda scheduler: time.sleep(0.0005) or step(scheduler))
+    assert history() == expected and expected[0] > 2
+    assert sum(each.solutions for each in expected[2].values()) == len(expected[1]) > 0

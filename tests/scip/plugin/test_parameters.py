@@ -17,7 +17,7 @@ def test_every_option_is_a_parameter_with_its_default():
     with_scylla(model)
     ours = {name.removeprefix(PREFIX): value for name, value in model.getParams().items() if name.startswith(PREFIX)}
     expected = {parameter_name(field): field.default for field in dataclasses.fields(Options)}
-    assert ours == expected | {"priority": 9000, "freq": 0, "freqofs": 0, "maxdepth": -1}
+    assert ours == expected | {"priority": 9000, "freq": 1, "freqofs": 0, "maxdepth": -1}
 
 
 def test_settings_are_written_read_and_reset_to_the_constructors_values(tmp_path):

@@ -12,8 +12,8 @@ from collections import Counter
 
 import pytest
 
-from tests.scip.plugin_models import with_scylla
-from tests.scip.random_models import RandomModel, random_options
+from tests.scip.plugin_models import optimum, run_python, with_scylla
+from tests.scip.random_models import RandomModel, linear_program, partitioning_windows, random_options
 
 BATCH = 50
 PATIENCE = 5  # Seconds. On a rare model SCIP alone loops for ever, and so gives no answer to compare with.
@@ -66,7 +66,7 @@ def is_scips_own_fault(seed, plain, model):
 
 
 def check(seed):
-    options = random_options(seed)
+    options = random_options(seed) | {"background": seed % 10 == 0}
     plain, _ = solve(seed)
     if plain.getStatus() == "timelimit":
         warnings.warn(f"SCIP alone does not finish on seed {seed}", stacklevel=1)
@@ -90,6 +90,7 @@ def check(seed):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Scylla cannot search in the background")
 @pytest.mark.parametrize("first_seed", range(0, MODEL_COUNT, BATCH))
 def test_status_and_optimum_agree(first_seed):
     tally = sum(map(check, range(first_seed, first_seed + BATCH)), Counter())
@@ -98,6 +99,34 @@ def test_status_and_optimum_agree(first_seed):
     assert tally["optimal"] >= 0.6 * BATCH
     assert tally["outlived_presolve"] >= 0.5 * BATCH
     assert tally["scylla_found"] >= 0.3 * BATCH
+
+
+@pytest.mark.parametrize("options", [{}, {"timing": "start", "effort": 3}, {"timing": "node"}], ids=str)
+def test_linear_programs_agree_to_nine_digits(options):
+    found = 0
+    for seed in range(MODEL_COUNT // 5):
+        heur = with_scylla(model := linear_program(seed), **options)
+        assert optimum(model) == pytest.approx(optimum(linear_program(seed)), rel=1e-9, abs=1e-9), seed
+        found += bool(heur.statistics.solutions)
+    assert found > MODEL_COUNT // 20
+
+
+WINDOWS_SCRIPT = """
+    import faulthandler, sys
+    from tests.scip.plugin_models import optimum, with_scylla
+    from tests.scip.random_models import partitioning_windows
+
+    for seed in range(int(sys.argv[1])):
+        with_scylla(model := partitioning_windows(seed), timing="start" if seed % 4 else "start,node", effort=5)
+        faulthandler.dump_traceback_later(30, exit=True)  # A hang inside SCIP heeds no limit.
+        print(optimum(model))
+"""
+
+
+def test_windows_of_partitioning_rows_agree(pytestconfig):
+    seeds = range(MODEL_COUNT // 12)
+    result = run_python(WINDOWS_SCRIPT, len(seeds), PYTHONPATH=str(pytestconfig.rootpath))
+    assert list(map(float, result.stdout.split())) == pytest.approx([optimum(partitioning_windows(n)) for n in seeds])
 
 
 def test_a_wrong_answer_that_scip_does_not_give_by_itself_is_not_excused():

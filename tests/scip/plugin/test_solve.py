@@ -10,9 +10,10 @@ import pytest
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
 
 from scylla_scip import ScyllaHeur
+from scylla_scip.api import run
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.extraction.native import NativeSource
-from scylla_scip.search.call import Stage
+from scylla_scip.scip.plugin.effort import Stage
 from tests.scip.plugin_models import Rule, knapsacks, optimum, quiet_model, with_scylla
 from tests.scip.scripted_search import endless, script
 
@@ -29,10 +30,11 @@ def stages(record):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({}, ["start", "presolve", "root"]),
-        ({"freq": 1}, ["start", "presolve", "root", "tree"]),
+        ({}, ["start", "presolve", "root", "cuts", "tree"]),
+        ({"freq": 0}, ["start", "presolve", "root", "cuts"]),
+        ({"timing": "start,presolve,node"}, ["start", "presolve", "root", "tree"]),
         ({"freq": 1, "timing": "presolve"}, ["presolve"]),
-        ({"timing": "start,node"}, ["start", "root"]),
+        ({"timing": "start,node", "freq": 0}, ["start", "root"]),
         ({"freq": -1}, []),
     ],
 )
@@ -58,20 +60,8 @@ def test_it_visits_the_nodes_that_any_heuristic_would(monkeypatch, schedule):
     assert len(nodes) > 1 and [call.nodes for call in record.calls] == nodes
 
 
-def test_the_tree_reuses_one_search_with_each_nodes_bounds(monkeypatch):
-    def count_fixed(search, call):
-        fixed.append(sum(each.getLbLocal() == each.getUbLocal() for each in model.getVars(True)))
-        return ()
-
-    record, model, fixed = script(monkeypatch, count_fixed), knapsacks(), []
-    with_scylla(model, timing="node", freq=1)
-    model.optimize()
-    assert len(record.searches) == 1
-    assert [(lower == upper).sum() for _, lower, upper in record.bounds] == fixed[1:] and max(fixed) > 2
-
-
 def test_nothing_is_extracted_when_the_budget_says_no(monkeypatch):
-    script(monkeypatch, wants=lambda call: False)
+    script(monkeypatch, wants=False)
     monkeypatch.setattr(extract, "extract", None)
     model = knapsacks()
     heur = with_scylla(model, freq=1)
@@ -79,18 +69,63 @@ def test_nothing_is_extracted_when_the_budget_says_no(monkeypatch):
     assert (heur.statistics.calls, heur.statistics.seconds) == (0, {})
 
 
-def test_a_restart_brings_a_new_problem(monkeypatch):
+@pytest.mark.parametrize(("timing", "searches"), [("start,presolve,node,cuts", 1), ("node", 2)])
+def test_a_search_that_began_before_presolve_outlives_a_restart(monkeypatch, timing, searches):
     def restart_once(search, call):
-        if call.stage is Stage.TREE and not call.restarts:
-            model.restartSolve()
-        return five_items(search, call)
+        if call.stage is Stage.TREE and not restarts:
+            restarts.append(model.restartSolve())
+        return ()
 
-    record, model = script(monkeypatch, restart_once), knapsacks()
+    record, model, restarts = script(monkeypatch, restart_once), knapsacks(), []
     model.resetParam("presolving/maxrestarts")
-    with_scylla(model, timing="node", freq=1)
+    with_scylla(model, timing=timing)
     assert optimum(model) == pytest.approx(optimum(knapsacks()))
-    assert [call.restarts for call in record.calls if call.stage is Stage.ROOT] == [0, 1]
-    assert len(record.searches) == 2
+    assert [call.stage for call in record.calls].count(Stage.ROOT) == 2
+    assert len(record.searches) == searches
+
+
+def test_scips_incumbents_and_root_lp_reach_the_search_in_its_own_variables(monkeypatch):
+    record, model = script(monkeypatch), knapsacks()
+    model.addCons(model.addVar(vtype="B", obj=1) + model.getVars()[0] == 1)  # Presolve removes one of the two.
+    with_scylla(model)
+    model.optimize()
+    problem = record.news[0][0]
+    incumbents = [news for _, news in record.news if news.incumbent is not None]
+    assert incumbents and all(problem.is_feasible(each.incumbent) for each in incumbents)
+    assert [problem.objective(each.incumbent) for each in incumbents] == pytest.approx(
+        [each.bound for each in incumbents]
+    )
+    relaxed = [news.relaxed for _, news in record.news if news.relaxed is not None]
+    assert relaxed and all(not problem.violated_rows(point).any() and (point % 1).any() for point in relaxed)
+
+
+def test_a_point_found_before_a_quick_presolve_waits_for_the_root(monkeypatch):
+    def offer_at_once(search, call):
+        known[call.stage] = model.getNSols()
+        return five_items(search, call) if call.stage is Stage.START else ()
+
+    record, model, known = script(monkeypatch, offer_at_once), knapsacks(), {}
+    with_scylla(model)
+    model.optimize()
+    assert (record.verdicts, known[Stage.PRESOLVE], known[Stage.ROOT]) == ([True], 0, 1)
+
+
+@pytest.mark.parametrize("stage", [Stage.START, Stage.PRESOLVE])
+def test_a_limit_loses_neither_a_held_point_nor_one_that_waits_for_its_batch(monkeypatch, stage):
+    def run_into_limit(search, call):
+        if call.stage is Stage.START:
+            yield from five_items(search, call)
+        if call.stage is stage:
+            model.setParam("limits/time", 0)
+            yield None
+
+    def six_items(search):
+        return search.candidate(1.0 * (np.arange(20) < 6)) if stage is Stage.START else None
+
+    script(monkeypatch, run_into_limit, last_point=six_items)
+    with_scylla(model := knapsacks())
+    model.optimize()
+    assert sum(map(model.getVal, model.getVars())) == (6 if stage is Stage.START else 5)
 
 
 def test_a_users_start_solution_becomes_incumbent_and_cutoff(monkeypatch):
@@ -101,9 +136,8 @@ def test_a_users_start_solution_becomes_incumbent_and_cutoff(monkeypatch):
     model.addSol(start)
     with_scylla(model, timing="start")
     model.optimize()
-    ((problem, point),) = record.incumbents
-    assert point.sum() == 6
-    assert record.cutoffs == [pytest.approx(problem.objective(point))]
+    ((problem, news),) = record.news
+    assert (news.incumbent.sum(), news.bound) == (6, pytest.approx(problem.objective(news.incumbent)))
 
 
 def test_a_users_callbacks_still_read_lp_values_with_get_val(monkeypatch):
@@ -121,7 +155,7 @@ def test_a_users_callbacks_still_read_lp_values_with_get_val(monkeypatch):
 
     record = script(monkeypatch)
     assert read_values(True) == read_values(False)
-    assert record.incumbents
+    assert any(news.incumbent is not None for _, news in record.news)
 
 
 def test_a_point_reaches_scip_before_the_search_goes_on(monkeypatch):
@@ -132,7 +166,7 @@ def test_a_point_reaches_scip_before_the_search_goes_on(monkeypatch):
         yield search.candidate(np.full(search.problem.column_count, np.nan))
 
     record, model, counts = script(monkeypatch, offer), knapsacks(), []
-    heur = with_scylla(model, timing="node")
+    heur = with_scylla(model, timing="node", freq=0)
     model.optimize()
     assert (counts, record.verdicts) == ([1], [True, False, False])
     assert [solution.finder for solution in heur.statistics.solutions] == ["script"]
@@ -234,14 +268,11 @@ def test_options_changed_before_a_solve_resumes_take_effect(monkeypatch):
 @pytest.mark.parametrize("options", [{}, {"timing": "start"}, {"time_limit": 0}])
 def test_alone_it_ends_the_solve_before_the_root_lp(monkeypatch, options):
     record, model = script(monkeypatch), knapsacks()
-    heur = with_scylla(model, **options)
-    heur._alone = True
-    model.optimize()
-    assert (model.getNLPs(), model.getStatus(), heur._has_ended_solve) == (0, "userinterrupt", True)
-    assert all(call.alone for call in record.calls)
+    result = run.optimize(model, run.prepare(model, alone=True, options=options))
+    assert (model.getNLPs(), result.status, len(record.calls)) == (0, "finished", "time_limit" not in options)
 
 
-@pytest.mark.parametrize(("options", "kept"), [({}, 0), ({"timing": "start"}, 0), ({"freq": 1}, 1)])
+@pytest.mark.parametrize(("options", "kept"), [({"freq": 0, "timing": "node"}, 0), ({"timing": "start"}, 0), ({}, 1)])
 def test_the_search_is_freed_once_no_call_can_follow(monkeypatch, options, kept):
     record, model = script(monkeypatch), knapsacks()
     with_scylla(model, **options)
@@ -253,7 +284,7 @@ def test_the_search_is_freed_once_no_call_can_follow(monkeypatch, options, kept)
 
 
 def test_it_steps_aside_from_a_model_that_is_too_large(monkeypatch):
-    def refuse(model, should_stop):
+    def refuse(*arguments):
         raise extract.TooLarge("too many rows")
 
     script(monkeypatch)
@@ -283,7 +314,7 @@ def test_progress_stands_in_order_in_scips_log(monkeypatch, tmp_path, capfd, ver
     script(monkeypatch, one_round)
     model = knapsacks()
     model.setLogfile(str(tmp_path / "log"))
-    with_scylla(model, timing="node", verbosity=verbosity)
+    with_scylla(model, timing="node", freq=0, verbosity=verbosity)
     model.optimize()
     model.setLogfile(None)
     log = (tmp_path / "log").read_text()

@@ -1,0 +1,91 @@
+"""Takes the modeller's units out of a problem, so that fixed tolerances and thresholds mean the same in every model."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats, Problem
+
+_LARGEST_COST = 1e7  # In units. Beyond it the sub-solvers' tolerances drown in rounding errors.
+_MULTIPLE_ERROR = 1e-9  # Relative. Within it a cost counts as a multiple of the step.
+_MOST_DIVISIONS = 40
+_SMALL_ROW = 1 / 16  # A row with no larger coefficient is scaled up: the tolerance would be a real part of it.
+
+
+class ObjectiveScale(NamedTuple):
+    """The outer objective is `unit * inner + constant`."""
+
+    unit: float = 1.0
+    constant: float = 0.0
+
+    def inward(self, value: float) -> float:
+        return (value - self.constant) / self.unit
+
+    def outward(self, value: float) -> float:
+        return self.unit * value + self.constant
+
+
+def normalised(problem: Problem) -> tuple[Problem, ObjectiveScale]:
+    """The same points, under an objective with no constant and with costs near 1, integral if they can be."""
+    is_fixed = problem.lower == problem.upper
+    constant = problem.objective(np.where(is_fixed, problem.lower, 0.0))
+    cost, curvature = np.where(is_fixed, 0.0, problem.cost), problem.curvature
+    sizes = np.abs(cost)
+    if is_quadratic := curvature.any():
+        curvature = np.where(is_fixed, 0.0, curvature)
+        sizes += curvature
+    sizes = sizes[sizes > 0]
+    step = 0.0 if is_quadratic else common_divisor(sizes)
+    unit = step or (max(float(np.median(sizes)), sizes.max() / _LARGEST_COST) if len(sizes) else 1.0)
+    cost = np.rint(cost / unit) if step else cost / unit
+    problem = replace(problem, cost=cost, curvature=curvature / unit if is_quadratic else curvature, offset=0.0)
+    return _with_small_rows_scaled(problem), ObjectiveScale(unit, constant)
+
+
+def objective_step(problem: Problem) -> float:
+    """The objective takes only its offset plus multiples of this. Zero if there is no such number."""
+    is_priced = problem.cost != 0
+    if problem.curvature.any() or not problem.is_integer[is_priced].all():
+        return 0.0
+    return common_divisor(np.abs(problem.cost[is_priced]))
+
+
+def common_divisor(sizes: Floats) -> float:
+    """The greatest one of positive numbers, by Euclid's method. Zero if they have none of a usable size."""
+    if len(sizes) == 0:
+        return 0.0
+    sizes = np.unique(sizes)
+    divisor = float(sizes[0])
+    for _ in range(_MOST_DIVISIONS):
+        if divisor * _LARGEST_COST < sizes[-1]:
+            break
+        remainders = np.abs(sizes - divisor * np.rint(sizes / divisor))
+        remainders = remainders[remainders > np.minimum(_MULTIPLE_ERROR * sizes, 1e-4 * divisor)]
+        if len(remainders) == 0:
+            return divisor
+        # A remainder has lost digits, which the smallest number, a multiple of the result, gives back.
+        pieces = np.rint(sizes[0] / _euclid(divisor, float(remainders[0]), sizes[-1] / _LARGEST_COST))
+        divisor = float(sizes[0] / pieces)
+    return 0.0
+
+
+def _euclid(larger: float, smaller: float, negligible: float) -> float:
+    while smaller > 0.01 * negligible:
+        larger, smaller = smaller, abs(larger - smaller * round(larger / smaller))
+    return larger
+
+
+def _with_small_rows_scaled(problem: Problem) -> Problem:
+    """By powers of two, which changes no digit."""
+    rows = problem.rows
+    if not ((rows.values < _SMALL_ROW) & (rows.values > -_SMALL_ROW)).any():
+        return problem
+    lengths, largest = np.diff(rows.start), np.ones(problem.row_count)
+    largest[lengths > 0] = np.maximum.reduceat(np.abs(rows.values), rows.start[:-1][lengths > 0])
+    if largest.min() >= _SMALL_ROW:
+        return problem
+    factors = np.where(largest < _SMALL_ROW, np.exp2(-np.floor(np.log2(largest))), 1.0)
+    by_rows = rows._replace(values=rows.values * np.repeat(factors, lengths))
+    by_columns = problem.columns._replace(values=problem.columns.values * factors[problem.columns.indices])
+    return replace(problem, rows=by_rows, columns=by_columns, lhs=factors * problem.lhs, rhs=factors * problem.rhs)

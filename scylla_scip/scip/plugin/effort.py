@@ -1,0 +1,111 @@
+"""What SCIP has spent and is about to spend, in the search's units of work.
+
+It is told from SCIP's counts and not from its clock, so that a seed repeats its run. The weights are fitted to timings
+on MIPLIB models, and two estimates in three are within a factor of two.
+"""
+
+import math
+from ctypes import c_double, c_longlong, c_void_p
+from enum import Enum
+from typing import Any, NamedTuple
+
+from scylla_scip.scip.capi import library
+from scylla_scip.search.budget import Outlook
+
+_WORK_PER_SECOND = 1e9
+_ROUND_PASSES = 250  # Of presolve, over the problem.
+_PROBING_WORK = 2e6  # For each unit of SCIP's deterministic time, which in presolve mostly counts probing.
+_CUT_ROUND_WORK, _CUT_ROUND_PASSES = 7e6, 2400
+_ITERATION_WORK, _ITERATION_ROW_WORK = 35_000, 22
+_NODE_WORK = 1e6
+# Ahead. Presolve and the simplex method both grow faster than the problem, up to so many passes over it.
+_PRESOLVE_GROWTH, _MOST_PRESOLVE_PASSES, _LONGEST_ROUND_SHARE = 1 / 20, 15_000, 0.2
+_ITERATIONS_PER_ROW, _MOST_LP_PASSES = 2, 50_000
+_USUAL_DENSITY = 5  # The size for each variable and constraint, until the search has seen the matrix.
+
+
+class Stage(Enum):
+    START = "start"
+    PRESOLVE = "presolve"
+    ROOT = "root"  # Before its first LP.
+    CUTS = "cuts"
+    TREE = "tree"
+
+    @property
+    def is_in_presolve(self) -> bool:
+        return self in (Stage.START, Stage.PRESOLVE)
+
+
+class _Counts(NamedTuple):
+    probing: float = 0.0
+    iterations: int = 0
+    nodes: int = 0
+
+
+class HostEffort:
+    """Call `observe` as each of SCIP's calls begins, and `resume` if Scylla has taken a turn in it."""
+
+    def __init__(self, model: Any) -> None:
+        self._spent = 0.0
+        self._counts = _Counts()
+        self._density = float(_USUAL_DENSITY)
+        self._scip = library.pointer(model)
+
+    def observe(self, model: Any, stage: Stage) -> Outlook:
+        rows = model.getNConss()
+        size = int(self._size(model, stage))
+        last, self._counts = self._counts, self._count(model)
+        probing, iterations, nodes = (max(now - before, 0) for now, before in zip(self._counts, last, strict=True))
+        self._spent += iterations * _iteration_work(rows) + nodes * _NODE_WORK
+        if stage is Stage.PRESOLVE:
+            self._spent += _ROUND_PASSES * size + _PROBING_WORK * probing
+        elif stage is Stage.CUTS:
+            self._spent += _CUT_ROUND_WORK + _CUT_ROUND_PASSES * size
+        limit = model.getParam("limits/time")
+        limit = _WORK_PER_SECOND * limit if limit < model.infinity() else math.inf
+        ahead, next_step = _ahead(stage, size, rows)
+        return Outlook(size, self._spent, ahead, next_step, limit, *_gap(model, stage), not stage.is_in_presolve)
+
+    def resume(self, model: Any) -> None:
+        """Our own looks at the limits count towards SCIP's deterministic time, and their number is not repeatable."""
+        self._counts = self._count(model)
+
+    def _size(self, model: Any, stage: Stage) -> float:
+        lines = model.getNVars() + model.getNConss()
+        if stage in (Stage.START, Stage.ROOT) and (functions := library.load()) is not None:
+            self._density = 1 + nonzero_count(functions, self._scip) / max(lines, 1)
+        return self._density * lines
+
+    def _count(self, model: Any) -> _Counts:
+        functions = library.load()
+        probing = functions.function("SCIPgetDeterministicTime", c_double, c_void_p)(self._scip) if functions else 0.0
+        return _Counts(probing, model.getNLPIterations(), model.getNTotalNodes())
+
+
+def nonzero_count(functions: library.Library, scip: int) -> int:
+    return functions.function("SCIPgetNNZs", c_longlong, c_void_p)(scip)
+
+
+def _iteration_work(rows: int) -> float:
+    return _ITERATION_WORK + _ITERATION_ROW_WORK * rows
+
+
+def _ahead(stage: Stage, size: int, rows: int) -> tuple[float, float]:
+    """The work up to the end of the first LP, and that up to the next turn."""
+    presolve = size * min(_PRESOLVE_GROWTH * size, _MOST_PRESOLVE_PASSES)
+    if stage.is_in_presolve:
+        return presolve, _LONGEST_ROUND_SHARE * presolve
+    if stage is Stage.ROOT:
+        first_lp = presolve + min(_ITERATIONS_PER_ROW * rows * _iteration_work(rows), _MOST_LP_PASSES * size)
+        return first_lp, 0.5 * first_lp
+    return (presolve, 0.0) if stage is Stage.CUTS else (0.0, 0.0)
+
+
+def _gap(model: Any, stage: Stage) -> tuple[float, bool]:
+    """The relative gap, leaving out the objective's constant, and whether there is a solution."""
+    if model.getNLimSolsFound() == 0 and model.getNSols() == 0:
+        return math.inf, False
+    if stage.is_in_presolve or model.isInfinity(abs(dual := model.getDualbound())):
+        return math.inf, True
+    primal, offset = model.getPrimalbound(), model.getObjoffset()
+    return abs(primal - dual) / max(abs(primal - offset), abs(dual - offset), 1e-300), True

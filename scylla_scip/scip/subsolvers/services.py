@@ -1,0 +1,18 @@
+"""SCIP's sub-solvers, bundled for a search."""
+
+import functools
+from collections.abc import Callable
+
+from scylla_scip.core.protocols import Rounder, Services
+from scylla_scip.scip.subsolvers.exact import ScipSolver
+from scylla_scip.scip.subsolvers.presolve import presolve
+from scylla_scip.scip.subsolvers.simplex import SimplexProjector
+
+
+def services(should_stop: Callable[[], bool], presolves: bool, rounder: Rounder | None = None) -> Services:
+    return Services(
+        simplex=functools.partial(SimplexProjector, should_stop=should_stop),
+        rounder=rounder,
+        exact_solver=ScipSolver(should_stop),
+        presolver=functools.partial(presolve, should_stop=should_stop) if presolves else None,
+    )

@@ -1,0 +1,153 @@
+"""`background=True` with the real worker."""
+
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import pyscipopt
+import pytest
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
+
+from scylla_scip.scip.background.remote import RemoteSearch
+from scylla_scip.scip.plugin.exchange import Exchange
+from tests.samples import assignment_model
+from tests.scip.plugin_models import Rule, knapsacks, optimum, with_scylla
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+
+
+@pytest.fixture
+def remotes(monkeypatch):
+    """The workers that get started. SCIP's own thread finds nothing, so that every point is theirs."""
+    started, start = [], RemoteSearch._start
+    monkeypatch.setattr(RemoteSearch, "_start", lambda remote, order: started.append(remote) or start(remote, order))
+    monkeypatch.setattr(Exchange, "_follow_search", lambda *_: None)
+    return started
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def report_of(remote):
+    remote._report = remote._reports.take() or remote._report
+    return remote._report
+
+
+def at_the_root(model, action):
+    """Stands in for a long step of SCIP's, in which Scylla gets no call."""
+
+    class Step(pyscipopt.Heur):
+        def heurexec(self, heurtiming, nodeinfeasible):
+            action()
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+
+    model.includeHeur(Step(), "step", "", "s", priority=-(10**6), freq=0, timingmask=SCIP_HEURTIMING.BEFORENODE)
+
+
+def is_alive(process_id):
+    try:
+        return Path(f"/proc/{process_id}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(remotes):
+    def outlast_the_limit():
+        wait_for(lambda: report_of(remotes[0]).points > 1)
+        model.setParam("limits/time", 0)
+
+    model = knapsacks(size=30)
+    heur = with_scylla(model, background=True)
+    at_the_root(model, outlast_the_limit)
+    files = len(os.listdir("/proc/self/fd"))
+    model.optimize()
+    assert model.getStatus() == "timelimit" and model.checkSol(model.getBestSol(), original=True)
+    assert (
+        model.getObjVal()
+        == heur.statistics.solutions[-1].objective
+        == pytest.approx(1000 - remotes[0]._report.best.objective)
+    )
+    assert sum(each.work for each in heur.statistics.techniques.values()) > 0
+    assert not is_alive(remotes[0]._processes[0].pid) and len(os.listdir("/proc/self/fd")) == files
+
+    model.setParam("limits/time", 1e20)
+    assert optimum(model) == pytest.approx(optimum(knapsacks(size=30)))
+
+
+def test_the_worker_goes_on_from_scips_solution(remotes):
+    def see_the_first_point():
+        wait_for(lambda: report_of(remotes[0]).points)
+        model.interruptSolve()
+
+    model, source = assignment_model(), assignment_model()
+    source.setParam("limits/solutions", 2)
+    source.optimize()
+    start = model.createSol()
+    for ours, theirs in zip(model.getVars(), source.getVars(), strict=True):
+        model.setSolVal(start, ours, source.getVal(theirs))
+    model.addSol(start)
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    heur = with_scylla(model, background=True)
+    at_the_root(model, see_the_first_point)
+    model.optimize()
+    assert remotes[0]._bulletin.incumbents > 0 and heur.statistics.solutions[0].objective < source.getObjVal()
+
+
+def test_a_worker_that_dies_costs_one_warning(remotes):
+    def kill():
+        remotes[0]._processes[0].kill()
+        remotes[0]._processes[0].wait()
+
+    model = knapsacks()
+    with_scylla(model, background=True)
+    at_the_root(model, kill)
+    with pytest.warns(RuntimeWarning, match="has died: Killed") as caught:
+        value = optimum(model)
+    assert (len(caught), len(remotes), value) == (1, 1, pytest.approx(optimum(knapsacks())))
+
+
+@pytest.mark.parametrize("obstacle", ["no interpreter", "a user's handler"])
+def test_where_it_cannot_run_it_says_so_once_and_takes_turns(monkeypatch, obstacle):
+    model = knapsacks()
+    if obstacle == "no interpreter":
+        monkeypatch.setattr(sys, "executable", "/no/such/python")
+    else:
+        Rule(model, model.getVars(), lambda values: True)
+    heur = with_scylla(model, background=True)
+    with pytest.warns(RuntimeWarning, match="cannot search in the background") as caught:
+        value = optimum(model)
+    assert len(caught) == 1 and heur.statistics.solutions and value == pytest.approx(optimum(knapsacks()))
+
+
+def test_the_worker_of_a_script_with_no_guard_ends_when_its_parent_is_killed(tmp_path, pytestconfig):
+    script = """
+        import os, time
+        from scylla_scip.scip.background.remote import RemoteSearch
+        from tests.scip.plugin_models import knapsacks, with_scylla
+
+        def stall(remote):
+            print(remote._processes[0].pid, flush=True)
+            time.sleep(1000)
+
+        RemoteSearch.check_health = stall
+        with_scylla(model := knapsacks(size=200, rows=30), background=True)
+        model.optimize()
+    """
+    (tmp_path / "script.py").write_text(textwrap.dedent(script))
+    environment = os.environ | {"PYTHONPATH": str(pytestconfig.rootpath), "TMPDIR": str(tmp_path)}
+    with subprocess.Popen(
+        [sys.executable, "script.py"], cwd=tmp_path, stdout=subprocess.PIPE, env=environment
+    ) as parent:
+        worker = int(parent.stdout.readline())
+        assert is_alive(worker)
+        parent.send_signal(signal.SIGKILL)
+    wait_for(lambda: not is_alive(worker))
+    assert os.listdir(tmp_path) == ["script.py"]

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from scylla_scip.core.problem import Problem
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.subsolvers.presolve import presolve
+from scylla_scip.scip.subsolvers.sub_mip import plugin_symbols
+from tests.scip.extraction.test_extract import best_point
+from tests.scip.inside import finish
+from tests.tiny import optimum, random_problem
+
+
+def presolved(problem):
+    return finish(presolve(problem, lambda: False))[0]
+
+
+def test_the_presolved_optimum_maps_to_scipys_and_back():
+    smaller = 0
+    for seed in range(30):
+        home = random_problem(seed, integers=12, continuous=4, rows=8)
+        space = presolved(home).space
+        problem = space.problem
+        point = problem.tidied(best_point(problem, problem.cost)) if problem.column_count else np.zeros(0)
+        at_home = space.to_home(point)
+        assert home.is_feasible(at_home)
+        assert home.objective(at_home) == pytest.approx(optimum(home), abs=1e-5)
+        if problem.column_count:
+            assert problem.objective(point) == pytest.approx(home.objective(at_home))
+            assert space.from_home(at_home) == pytest.approx(point)
+            smaller += problem.column_count < home.column_count
+    assert smaller > 10
+
+
+def test_it_tells_infeasible_from_unbounded():
+    infeasible = presolved(Problem.build([1, 1], [[1, 1]], 3, 4, 0, 1, True))
+    unbounded = presolved(Problem.build([-1, 1], [[1, 1]], 1, np.inf, 0, np.inf, False))
+    assert (infeasible.is_infeasible, infeasible.is_unbounded, unbounded.is_unbounded) == (True, False, True)
+
+
+@pytest.mark.parametrize("symbol", plugin_symbols())
+def test_every_plugin_of_the_sub_mip_exists(symbol):
+    assert library.require().has(symbol)
