@@ -60,7 +60,7 @@ class Budget:
         return self._options.max_rounds != 0 and self._ceiling() - self.work >= shortest
 
     def open(self, awaits_presolve: bool) -> None:
-        """A call begins. `awaits_presolve`: the search cannot presolve by itself, and the host is about to."""
+        """A call begins. `awaits_presolve`: the search is to go on only after the host's presolve, if at all."""
 
     @property
     def is_spent(self) -> bool:

@@ -127,8 +127,8 @@ def test_settings_reach_scylla_without_scips_c_functions(monkeypatch):
 
 def test_tuning_that_this_scip_lacks_is_left_out():
     class Later(Model):
-        def getParams(self):
-            return {name: value for name, value in super().getParams().items() if name != "misc/usesymmetry"}
+        def setParam(self, name, value):
+            super().setParam(name.replace("usesymmetry", "nosuchthing"), value)
 
     prepare(model := Later(), alone=True)
     assert model.getParam("misc/usesymmetry") == Model().getParam("misc/usesymmetry") != 0

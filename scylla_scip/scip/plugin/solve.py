@@ -156,7 +156,7 @@ class Solve:
             statistics.calls += 1
             if (exchange := self._exchange_for(model, stage, options)) is not None:
                 self._start_background(exchange)
-                self._budget.open(stage.is_in_presolve and "node" in options.timing and not exchange.presolves)
+                self._budget.open(stage.is_in_presolve and not ("node" in options.timing and exchange.presolves))
                 exchange.run(stage, most_held_work)
         except BaseException:
             if model.inProbing():
