@@ -9,14 +9,22 @@ from typing import TYPE_CHECKING, Any
 from scylla_scip.scip.plugin import patch as _patch
 
 if TYPE_CHECKING:
+    from scylla_scip.api.enabled import enabled
+    from scylla_scip.api.find import find
     from scylla_scip.api.milp import milp
     from scylla_scip.api.shipped import settings_file
     from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 
 __version__ = "0.1.0"
-__all__ = ["ScyllaHeur", "milp", "settings_file"]
+__all__ = ["ScyllaHeur", "enabled", "find", "milp", "settings_file"]
 
-_HOMES = {"ScyllaHeur": "scip.plugin.heuristic", "milp": "api.milp", "settings_file": "api.shipped"}
+_HOMES = {
+    "ScyllaHeur": "scip.plugin.heuristic",
+    "enabled": "api.enabled",
+    "find": "api.find",
+    "milp": "api.milp",
+    "settings_file": "api.shipped",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,22 +1,26 @@
 """`milp`: SCIP's presolve and Scylla alone, called like `scipy.optimize.milp`."""
 
 import difflib
+import reprlib
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_PARAMSETTING, Model
+from pyscipopt import Model
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from scylla_scip.api import evidence, run
+from scylla_scip.api import evidence
 from scylla_scip.api.arrays import check_arguments
+from scylla_scip.api.find import search_alone
 from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords, parameter_name
 from scylla_scip.scip.capi.build import Arrays, build_model
+from scylla_scip.scip.plugin.heuristic import ScyllaHeur
+from scylla_scip.scip.plugin.points import PointReader
 
 # With no limit given, the search ends once it has stalled. Times are in seconds.
 _LEAST_PATIENCE = 0.1
@@ -27,7 +31,7 @@ _PATIENCES_IN_ALL = 20  # Ends the wait for a first solution, and the endless ga
 _LIMIT_REACHED = 1  # SciPy's status for a run that proves nothing.
 _BRANCH_AND_BOUND_OPTIONS = ("node_limit", "mip_rel_gap")
 _SCIPY_OPTIONS = ("disp", "presolve", *_BRANCH_AND_BOUND_OPTIONS)
-_SCYLLA_OPTIONS = (*(option.name for option in fields(Options)), *SCHEDULE_RANGES)
+_SCYLLA_OPTIONS = ("start", *(option.name for option in fields(Options)), *SCHEDULE_RANGES)
 
 
 class _UnknownOptionWarning(OptimizeWarning, RuntimeWarning):
@@ -48,12 +52,13 @@ def milp(
 
     A heuristic proves nothing: `status` is always 1, and `success` means that `x` was found and checked by SCIP.
     Where the input or presolve shows the problem infeasible or unbounded, `message` says so, and there is no `x`.
-    `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp` and `presolve`. With no `time_limit` the search
-    ends within a minute: after `max_rounds` if that is given, or else when it has stalled.
+    `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp` and `presolve`. Here `start` is an array, with NaN
+    where it is unknown. With no `time_limit` the search ends within a minute: after `max_rounds` if that is given, or
+    else when it has stalled.
     """
-    keywords, presolve = _check_options(options)
+    keywords, presolve, start = _check_options(options)
     arrays = check_arguments(c, integrality, bounds, constraints)
-    point, message = _solve(arrays, keywords, presolve)
+    point, message = _solve(arrays, keywords, presolve, _check_start(start, np.size(c)))
     return OptimizeResult(
         status=_LIMIT_REACHED,
         success=point is not None,
@@ -66,8 +71,8 @@ def milp(
     )
 
 
-def _check_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], bool]:
-    """Scylla's keywords, and whether to presolve."""
+def _check_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], bool, Any]:
+    """Scylla's keywords, whether to presolve, and the start as it was given."""
     if options is not None and not (isinstance(options, Mapping) and all(isinstance(key, str) for key in options)):
         raise TypeError(f"options must be a dict from names to values, not {options!r}")
     given = {name: value for name, value in (options or {}).items() if value is not None}
@@ -79,9 +84,25 @@ def _check_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], b
         if given.pop(name, None) is not None:
             warnings.warn(f"option {name!r} is ignored: there is no branch-and-bound", OptimizeWarning, stacklevel=3)
     disp, presolve = _pop_flag(given, "disp", False), _pop_flag(given, "presolve", True)
+    start = given.pop("start", None)
     keywords = {"verbosity": int(disp)} | check_keywords(**given)
     options_from_keywords(**keywords)
-    return keywords, presolve
+    return keywords, presolve, start
+
+
+def _check_start(start: Any, count: int) -> Floats | None:
+    if start is None:
+        return None
+    wanted = f"start must be an array with a number for each of the {count:,} variables, NaN where it is unknown"
+    try:
+        values = np.asarray(start, float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{wanted}, not {reprlib.repr(start)}") from None
+    if values.shape != (count,):
+        raise ValueError(f"{wanted}, not one of shape {values.shape}")
+    if (is_endless := np.abs(values) >= NO_LIMIT).any():
+        raise ValueError(f"{wanted}, but start[{is_endless.argmax()}] is infinite")
+    return None if np.isnan(values).all() else values
 
 
 def _cure(unknown: str) -> str:
@@ -97,13 +118,13 @@ def _pop_flag(options: dict[str, Any], name: str, default: bool) -> bool:
     return bool(value)
 
 
-def _solve(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> tuple[Floats | None, str]:
+def _solve(arrays: Arrays, keywords: dict[str, Any], presolve: bool, start: Floats | None) -> tuple[Floats | None, str]:
     """The point to return, and the message."""
     if (cause := evidence.empty_range(arrays)) is not None:
         return None, f"The problem is infeasible: {cause}."
     if (endless := evidence.endless_variable(arrays)) is not None:  # All that is left to learn is feasibility.
         arrays = arrays._replace(costs=np.zeros_like(arrays.costs))
-    point, status = _search(arrays, keywords, presolve)
+    point, status = _search(arrays, keywords, presolve, start)
     if point is None and status == "infeasible":
         return None, "The problem is infeasible, as presolve has shown."
     if endless is not None or status in ("unbounded", "inforunbd"):
@@ -113,37 +134,33 @@ def _solve(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> tuple[Fl
     return point, "No solution was found." if point is None else "A feasible solution was found; there may be better."
 
 
-def _search(arrays: Arrays, keywords: dict[str, Any], presolve: bool) -> tuple[Floats | None, str]:
+def _search(
+    arrays: Arrays, keywords: dict[str, Any], presolve: bool, start: Floats | None
+) -> tuple[Floats | None, str]:
     """The best point, and SCIP's status."""
     model, variables = build_model(arrays)
     try:
-        heur = run.prepare(model, alone=True, options=keywords)
-        time_limit = keywords.get("time_limit", NO_LIMIT)
-        model.setParam("limits/time", time_limit if time_limit < NO_LIMIT else _LONGEST_SEARCH)
-        model.setParam("randomization/randomseedshift", keywords.get("seed", 0))
-        # Ctrl-C stays Python's. Each solve would put back the handler that it found, which may be another thread's.
-        model.setParam("misc/catchctrlc", False)
-        if not presolve:
-            model.setPresolve(SCIP_PARAMSETTING.OFF)
-        is_limited = time_limit < NO_LIMIT or keywords.get("max_rounds", -1) >= 0
-        result = run.optimize(model, heur, None if is_limited else _end_when_stalled(model, arrays))
+        reader = PointReader(model, list(variables))
+        named = None if start is None else dict(zip(reader.names, start.tolist(), strict=False))
+        time_limit, listener = keywords.get("time_limit", NO_LIMIT), None
+        if time_limit >= NO_LIMIT and keywords.get("max_rounds", -1) >= 0:
+            time_limit = _LONGEST_SEARCH
+        elif time_limit >= NO_LIMIT:
+            time_limit, listener = _end_when_stalled(model, arrays)
+        result = search_alone(model, reader, ScyllaHeur(start=named, **keywords), time_limit, listener, presolve)
         if result.status == "userinterrupt":
             raise KeyboardInterrupt  # It was caught during the solve, but a caller's loop must end too.
-        if (solution := run.checked_solution(model)) is None:
-            return None, result.status
-        point = np.array([model.getSolVal(solution, variable) for variable in variables])
-        return point + 0.0, result.status  # No negative zeros.
+        return None if result.objective is None else np.array(list(result.values.values())), result.status
     finally:
         model.freeProb()
 
 
-def _end_when_stalled(model: Model, arrays: Arrays) -> Callable[[Solution], None]:
-    """Set a time limit. The function returned moves it at each new best."""
+def _end_when_stalled(model: Model, arrays: Arrays) -> tuple[float, Callable[[Solution], None]]:
+    """A time limit, and a function that moves it at each new best."""
     patience = _LEAST_PATIENCE + _PATIENCE_PER_NONZERO * (arrays.matrix.nnz + arrays.costs.size)
     longest = min(_PATIENCES_IN_ALL * patience, _LONGEST_SEARCH)
-    model.setParam("limits/time", longest)
 
     def extend(solution: Solution) -> None:
         model.setParam("limits/time", min(solution.time + max(patience, solution.time), longest))
 
-    return extend
+    return longest, extend

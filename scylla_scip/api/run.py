@@ -1,6 +1,5 @@
 """One run of SCIP with or without Scylla: what `find`, `solve`, `milp` and `compare` all use."""
 
-import ctypes
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT, Model
+from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Model
 
 import scylla_scip
 from scylla_scip.api.parameters import OptionHolder
@@ -19,8 +18,9 @@ from scylla_scip.core.statistics import Solution
 from scylla_scip.core.validation import SCHEDULE_RANGES
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.plugin import loading
-from scylla_scip.scip.plugin.faults import SignalSafeCallback, protect_at_exit
+from scylla_scip.scip.plugin.faults import SignalSafeCallback
 from scylla_scip.scip.plugin.parameters import Parameters
+from scylla_scip.scip.plugin.recorder import Recorder
 from scylla_scip.scip.reading import assign, read_settings
 from scylla_scip.scip.reading.settings import PREFIX
 from scylla_scip.scip.subsolvers.presolve import set_light_presolve
@@ -59,14 +59,20 @@ def prepare(
     seed: int | None = None,
     threads: int | None = None,
     options: Mapping[str, Any] | None = None,
+    heur: "scylla_scip.ScyllaHeur | None" = None,
+    presolve: bool = True,
 ) -> "scylla_scip.ScyllaHeur | None":
     """Include Scylla and set the parameters. Later arguments override earlier ones, and all override `options`.
 
     With `alone`, only presolve and Scylla run. `settings` are paths or shipped files' names, `assignments` NAME=VALUE.
+    `heur` is an instance to include in the place of one made from `options`.
     """
     if alone:
         set_light_presolve(model)
-    heur = scylla_scip.ScyllaHeur(**(options or {})) if scylla else None
+    if not presolve:
+        model.setPresolve(SCIP_PARAMSETTING.OFF)
+    if heur is None and scylla:
+        heur = scylla_scip.ScyllaHeur(**(options or {}))
     if heur is not None:
         heur._alone = alone
         heur.include(model)
@@ -93,10 +99,11 @@ def optimize(
 
     What a signal's handler or `on_solution` raises ends the solve, and reaches the caller unchanged.
     """
-    recorder = _Recorder(on_solution)
-    model.includeEventhdlr(recorder, "newbest", "records each new best solution")
+    caught: list[BaseException] = [] if heur is None else heur._signals  # Scylla stops for its own, and raises them.
+    recorder = Recorder(on_solution, caught)
+    recorder.include(model, "newbest")
     if heur is not None and heur._alone:
-        _stop_before_lp(model, recorder.caught)
+        _stop_before_lp(model, caught)
     try:
         model.optimizeNogil()  # So that another thread can draw progress.
     except Exception as error:  # PySCIPOpt's errors share no narrower class.
@@ -104,8 +111,8 @@ def optimize(
             raise
         model.to_ptr(give_ownership=True)  # SCIP may be left in a stage in which freeing it fails too.
         raise SolverError(str(error.args[0]).rstrip("!")) from error
-    if recorder.caught:
-        raise recorder.caught[0]
+    if caught:
+        raise caught[0]
     result = RunResult(_status(model, heur), time=model.getSolvingTime())
     if (best := checked_solution(model)) is not None:
         result.objective = model.getSolObjVal(best)
@@ -173,71 +180,11 @@ class _Stopper(pyscipopt.Heur):
     @SignalSafeCallback
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         try:
-            if self.model.getNVars() > 0:  # Otherwise presolve has left SCIP nothing to do but to store the solution.
+            # With no variables, presolve has left SCIP nothing to do but to store the solution.
+            if self.model.getNVars() > 0 and not self.caught:
                 self.model.interruptSolve()
                 self.model.setParam(f"heuristics/{_STOPPER}/freq", -1)
         except BaseException as error:
             self.caught.append(error)
             self.model.interruptSolve()
         return {"result": SCIP_RESULT.DIDNOTRUN}
-
-
-class _Recorder(pyscipopt.Eventhdlr):
-    """Notes each new best solution, whoever finds it."""
-
-    def __init__(self, on_solution: Callable[[Solution], None] | None) -> None:
-        self.on_solution = on_solution
-        self.solutions: list[Solution] = []
-        self.caught: list[BaseException] = []  # No exception may unwind through SCIP: `optimize` raises it later.
-        _Recorder.eventinit.arm(self, self.caught)
-        _Recorder.eventexec.arm(self, self.caught)
-        protect_at_exit(self)  # A kept exception can keep the model until then.
-
-    @SignalSafeCallback
-    def eventinit(self) -> None:
-        try:
-            self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
-        except BaseException as error:
-            self.caught.append(error)
-        if self.caught:  # SCIP forgets an interrupt that comes this early.
-            self.model.setParam("limits/time", 0.0)
-
-    @SignalSafeCallback
-    def eventexec(self, event: Any) -> None:
-        try:
-            self._record()
-        except BaseException as error:
-            self.caught.append(error)
-        if self.caught:
-            self.model.interruptSolve()
-
-    def _record(self) -> None:
-        model = self.model
-        solution = Solution(model.getSolvingTime(), model.getSolObjVal(model.getBestSol()), _finder_of_best(model))
-        if not self.solutions or self._betters(solution.objective, self.solutions[-1].objective):
-            self.solutions.append(solution)
-            if self.on_solution is not None:
-                self.on_solution(solution)
-
-    def history_up_to(self, objective: float) -> list[Solution]:
-        """The solutions that led to the final one. Any better ones have failed the check."""
-        history = [solution for solution in self.solutions if not self._betters(solution.objective, objective)]
-        if history and not self._betters(objective, history[-1].objective):
-            return [*history[:-1], history[-1]._replace(objective=objective)]
-        return [*history, Solution(self.model.getSolvingTime(), objective, "scip")]
-
-    def _betters(self, objective: float, other: float) -> bool:
-        gain = other - objective if self.model.getObjectiveSense() == "minimize" else objective - other
-        return gain > 1e-12 * max(1.0, abs(other))
-
-
-def _finder_of_best(model: Model) -> str:
-    """The heuristic's name, or else what part of SCIP found the solution."""
-    scip = library.load()
-    if scip is None:
-        return "unknown"
-    address = ctypes.c_void_p
-    best = scip.function("SCIPgetBestSol", address, address)(library.pointer(model))
-    if heuristic := scip.function("SCIPsolGetHeur", address, address)(best):
-        return scip.function("SCIPheurGetName", ctypes.c_char_p, address)(heuristic).decode()
-    return "relaxation" if model.getStage() == pyscipopt.SCIP_STAGE.SOLVING else "presolve"

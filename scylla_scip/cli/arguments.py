@@ -72,6 +72,7 @@ def _add_job_arguments(parser: argparse.ArgumentParser, default_limit: str) -> N
     )
     add("--seed", type=_checked("seed", int), metavar="N", help="seed of both SCIP and Scylla")
     add("--threads", type=_checked("threads", int), metavar="N", help="threads for Scylla")
+    add("--start", metavar="FILE", help="a .sol file to start from; it may be partial, or infeasible by now")
     add("--solution", metavar="FILE", help="write the best solution here, in SCIP's .sol format")
     add("--json", action="store_true", help="print one JSON object, and nothing else, on standard output")
     add("--log", action="store_true", help="show SCIP's own log in the place of the progress")

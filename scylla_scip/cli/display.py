@@ -63,10 +63,14 @@ class Display:
 
     def summary(self, result: RunResult, statistics: Statistics, bound: float | None) -> None:
         self._show_best()
+        if statistics.start is not None:
+            self.line(f"Start {statistics.start}.")
         ending = _ENDINGS.get(result.status, f"SCIP stopped with status {result.status}")
         if result.objective is None:
             cure = "; try a longer --time-limit" if result.status == "timelimit" else ""
             self.line(f"No solution after {result.time:.2f} s: {ending}{cure}.", "bold red")
+            if statistics.diagnosis and result.status != "userinterrupt":
+                self.line(statistics.diagnosis)
         else:
             self.line(f"Objective {result.objective:.10g} after {result.time:.2f} s: {ending}.", "bold green")
         if bound is not None and result.status != "optimal":
@@ -74,7 +78,7 @@ class Display:
         if statistics.calls:
             self.line(
                 f"Scylla: solutions {len(statistics.solutions):,}, rounds {statistics.rounds:,}, "
-                f"LP iterations {result.lp_iterations:,} in {result.lp_time:.2f} s."
+                f"LP iterations {result.lp_iterations:,}."
             )
 
     def _show_best(self) -> None:

@@ -7,7 +7,7 @@ import json
 import os
 import sys
 from pathlib import Path
-from typing import Any, NoReturn, TextIO, cast
+from typing import NoReturn, TextIO, cast
 
 from pyscipopt import Model
 from pyscipopt.scip import Solution as ScipSolution
@@ -25,6 +25,7 @@ from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
+from scylla_scip.scip.plugin.recorder import is_best_checked
 from scylla_scip.scip.reading import read_model
 
 JSON_FORMAT = 1
@@ -67,6 +68,7 @@ class _Job:
             time_limit=arguments.time_limit,
             seed=arguments.seed,
             threads=arguments.threads,
+            options={"start": arguments.start},
         )
         assert self.heur is not None
         self.options = options_in_force(self.model, self.heur)
@@ -96,9 +98,7 @@ class _Job:
         return self.progress
 
     def _note(self, solution: Solution) -> None:
-        model: Any = self.model
-        # Scylla has checked its own.
-        if solution.finder == "scylla" or model.checkSol(model.getBestSol(), printreason=False, original=True):
+        if is_best_checked(self.model, solution):
             if self.file is not None:
                 self.file.take_best(solution.objective)
             self.solutions.append(solution)

@@ -13,9 +13,9 @@ import numpy as np
 from pyscipopt import Model
 from pyscipopt.scip import Solution
 
-from scylla_scip.api.points import PointReader
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.problem import Floats
+from scylla_scip.scip.plugin.points import PointReader
 
 _PAUSE_SECONDS = 0.4  # Between two writes during the solve.
 

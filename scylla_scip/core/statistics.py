@@ -48,6 +48,32 @@ class TechniqueStatistics:
     gain: float = 0.0  # The sum of its relative improvements on the best objective.
 
 
+class StartOutcome(Enum):
+    UNUSED = "not used"
+    FEASIBLE = "feasible"
+    COMPLETED = "completed"
+    REPAIRED = "repaired"
+    NOT_REPAIRED = "not repaired"
+    REJECTED = "rejected by SCIP"
+
+
+@dataclass
+class StartStatistics:
+    """What became of the point that the solve started from."""
+
+    source: str
+    given: int  # Values.
+    unknown_names: int = 0
+    broken_rows: int = 0
+    changed: int = 0  # Of the given values, in the first solution.
+    changed_integers: int = 0
+    outcome: str = StartOutcome.UNUSED.value
+
+    def __str__(self) -> str:
+        counts = f"{self.given:,} values given, {self.broken_rows:,} rows broken, {self.changed:,} values changed"
+        return f"{self.outcome}: {counts} ({self.changed_integers:,} integer)"
+
+
 @dataclass
 class Statistics:
     """Scylla's counters for one solve. Prints as a short table."""
@@ -59,6 +85,8 @@ class Statistics:
     stop_reason: str = StopReason.NOT_CALLED.value
     solutions: list[Solution] = field(default_factory=list)
     techniques: dict[str, TechniqueStatistics] = field(default_factory=dict)  # By finder.
+    start: StartStatistics | None = None
+    diagnosis: str = ""  # Why there is no solution, and what to try. Empty if there is one.
     _reason = StopReason.NOT_CALLED
 
     def __str__(self) -> str:
@@ -67,6 +95,8 @@ class Statistics:
             ("rounds", f"{self.rounds:,}"),
             ("LP iterations", f"{self.lp_iterations:,}"),
             ("stop reason", self.stop_reason),
+            *([("start", str(self.start))] if self.start else []),
+            *([("no solution", self.diagnosis)] if self.diagnosis else []),
             ("seconds", f"{sum(self.seconds.values()):.3f}"),
             *((f"  {phase}", f"{seconds:.3f}") for phase, seconds in self.seconds.items()),
             ("solutions", f"{len(self.solutions):,}"),
@@ -94,6 +124,7 @@ class Statistics:
 
     def _note_solution(self, solution: Solution) -> None:
         self.solutions.append(solution)
+        self.diagnosis = ""
         self.techniques.setdefault(solution.finder, TechniqueStatistics()).solutions += 1
 
     def _add(self, other: "Statistics") -> None:

@@ -5,6 +5,7 @@ It starts on the host's problem, its *home*. Soon it presolves a copy and goes o
 
 import math
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,11 +15,12 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate, Services, Sliced
 from scylla_scip.core.scaling import normalised
 from scylla_scip.core.space import Space
-from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.core.statistics import StartStatistics, Statistics, StopReason
 from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.start.repair import StartRepair
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.polish import Polisher
@@ -85,6 +87,21 @@ class Search:
             yield from self._hand_over()
             reason = self._reason_to_stop(first_round)  # Anew: a proof may have rested on a point just rejected.
         self._statistics._stop(reason)
+
+    def run_from(self, start: Floats, report: StartStatistics) -> Iterator[Candidate | None]:
+        """The first call, from a home point with NaN where it is unknown. No budget cuts its repair short."""
+        self._techniques = [replace(each, delay=0) for each in self._techniques]
+        self._enter(self._space)
+        repair = StartRepair(self._context, start)
+        for job in (repair.repair(report), repair.improve()):
+            yield from self._paid(job)
+            yield from self._hand_over()
+        yield from self.run()
+
+    def nearest_point(self) -> Floats | None:
+        """A recent home point that violates few rows."""
+        miss = self._context.hints.near_miss
+        return None if miss is None else self._home.tidied(self._space.to_home(miss))
 
     def last_point(self) -> Candidate | None:
         """The point that was waiting for its batch when the host closed `run`, for `judge`."""

@@ -37,6 +37,9 @@ def script(monkeypatch, steps=lambda search, call: (), wants=True, last_point=la
         def last_point(self):
             return last_point(self)
 
+        def nearest_point(self):
+            return None
+
         judge = staticmethod(record.verdicts.append)
 
     monkeypatch.setattr(exchange, "Search", Search)

@@ -3,22 +3,25 @@
 import contextlib
 import functools
 import weakref
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
 from scylla_scip.core.options import Options
-from scylla_scip.core.problem import Problem
+from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate
-from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.core.statistics import StartOutcome, StartStatistics, Statistics, StopReason
+from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.scip.background.remote import RemoteSearch, Unavailable
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import extract
-from scylla_scip.scip.plugin import host
+from scylla_scip.scip.plugin import diagnosis, host
 from scylla_scip.scip.plugin.effort import Stage
 from scylla_scip.scip.plugin.handover import Handover
 from scylla_scip.scip.plugin.limits import Limits
+from scylla_scip.scip.plugin.starts import Start
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.budget import Budget
@@ -37,6 +40,9 @@ class Exchange:
         self._options, self._budget, self._limits = options, budget, limits
         self.is_over = False  # Its search has shown that nothing better is left.
         self._rejections = 0
+        self._rejected: Floats | None = None  # The latest.
+        self._nearest: Floats | None = None
+        self._untold: StartStatistics | None = None  # Until the log has said what became of the start.
         self._remote: RemoteSearch | None = None
         with self._statistics._timing("extraction"):
             self.extraction = extraction = extract.extract(model, limits.should_stop, is_untouched)
@@ -65,7 +71,7 @@ class Exchange:
         served = services(should_stop, self.presolves, rounder)
         return Search(self.extraction.problem, options, self._statistics, served, self._budget)
 
-    def run(self, stage: Stage, most_held_work: float) -> None:
+    def run(self, stage: Stage, most_held_work: float, start: Start | None = None) -> None:
         """Search until the budget, a limit or repeated rejection ends the call. Early points may be held back."""
         if self._options.verbosity:
             problem = self.extraction.problem
@@ -75,14 +81,27 @@ class Exchange:
             self._statistics._stop(self._limits.reason(self._model))
             return
         self._spread(self.handover.news(stage))
-        self._follow_search(most_held_work if self._may_hold else 0)
+        self._follow_search(self._steps(start), most_held_work if self._may_hold else 0)
+        self._tell_of_start()
+        if self._model.getNSols() == 0 and (nearest := self._search.nearest_point()) is not None:
+            self._nearest = nearest
         self.is_over = self._statistics._reason in _FINAL_REASONS
 
-    def _follow_search(self, most_held_work: float) -> None:
+    def _steps(self, start: Start | None) -> Iterator[Candidate | None]:
+        if start is None or self._statistics.start is None:
+            return self._search.run()
+        self._untold = self._statistics.start
+        return self._search.run_from(start.in_columns(self._model, self.extraction), self._untold)
+
+    def _tell_of_start(self) -> None:
+        report, self._untold = self._untold, None
+        if report is not None:
+            host.log(self._model, f"{report.source} {report}", insists=self._options.verbosity > 0)
+
+    def _follow_search(self, steps: Any, most_held_work: float) -> None:
         statistics = self._statistics
         patience = _REJECTIONS_OF_COMPLETE_PROBLEM if self.extraction.is_complete else _REJECTIONS_OF_PARTIAL_PROBLEM
         rounds_logged = statistics.rounds
-        steps: Any = self._search.run()
         with contextlib.closing(steps):
             for candidate in steps:
                 holds = self._budget.work < most_held_work
@@ -106,6 +125,12 @@ class Exchange:
         self.stop_background()
         if self._can_hand_over():
             self._offer_waiting_points()
+        if self._model.getNSols() == 0:
+            # A point of a problem that presolve has since changed means nothing to SCIP.
+            is_valid = self.extraction.lasts or self._can_hand_over()
+            points = (self._rejected, self._nearest) if is_valid else (None, None)
+            if any(point is not None for point in points) or not self._statistics.diagnosis:
+                self._statistics.diagnosis = diagnosis.explain(self._model, self.extraction, *points)
 
     def _offer_waiting_points(self) -> None:
         if "_search" in vars(self) and (candidate := self._search.last_point()) is not None:
@@ -116,6 +141,11 @@ class Exchange:
         is_accepted = self.handover.offer(candidate, hold)
         self._search.judge(is_accepted)
         self._rejections = 0 if is_accepted else self._rejections + 1
+        if not is_accepted:
+            self._rejected = candidate.point
+            if self._untold is not None and candidate.finder == START_FINDER:
+                self._untold.outcome = StartOutcome.REJECTED.value
+        self._tell_of_start()
         if is_accepted and self._remote is not None:
             self._remote.hear(News(candidate.objective, candidate.point))
         return is_accepted

@@ -7,19 +7,23 @@ heuristic for mixed-integer optimization.
 import contextlib
 import dataclasses
 import functools
+import os
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE
 
 from scylla_scip.core.options import Options
-from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.core.statistics import Solution, Statistics, StopReason
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords
 from scylla_scip.scip.plugin import faults, host, loading, patch
 from scylla_scip.scip.plugin.parameters import Parameters
+from scylla_scip.scip.plugin.points import PointReader
+from scylla_scip.scip.plugin.recorder import Enough, NewBest, Recorder, is_best_checked, tell
 from scylla_scip.scip.plugin.solve import PRESOLVE_TIMINGS, Solve, timing_word
+from scylla_scip.scip.plugin.starts import Plan, Start, first_unused, stored_starts
 
 # Only SCIP's `trivial` comes earlier. Every node is visited, and the budget says when to run.
 _DEFAULT_SCHEDULE = {"priority": 9000, "freq": 1, "freqofs": 0, "maxdepth": -1}
@@ -35,6 +39,10 @@ class ScyllaHeur(pyscipopt.Heur):
     The keywords are the options (`scylla-scip find --help` lists them) and SCIP's `priority`, `freq`, `freqofs` and
     `maxdepth`. Each becomes the default of a SCIP parameter: `time_limit` that of `heuristics/scylla/timelimit`.
     `statistics` tells what happened in the latest solve. An instance serves one model.
+
+    `start` is a point to complete, repair and improve: a dict from variable names to values, or a `.sol` file's path.
+    `on_solution` gets each new best of the solve, with its `time`, `objective`, `finder` and `values`. A true result
+    ends the solve.
     """
 
     _is_scylla = True  # How the wrapper of includeHeur knows us without importing us.
@@ -44,13 +52,27 @@ class ScyllaHeur(pyscipopt.Heur):
     _may_hold_points = False
     _model: "weakref.ref[pyscipopt.Model] | None" = None
     _solve: Solve | None = None
+    _lender: object = None  # The `enabled` block that has included it.
+    _reader: PointReader | None = None  # Of the present solve's original variables.
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(
+        self,
+        *,
+        start: Mapping[Any, float] | str | os.PathLike[str] | None = None,
+        on_solution: Callable[[NewBest], object] | None = None,
+        **options: Any,
+    ) -> None:
         super().__init__()
+        if on_solution is not None and not callable(on_solution):
+            raise TypeError(f"on_solution must be a function of one argument, not {on_solution!r}")
+        self._on_solution = on_solution
+        self._plan = start if start is None or isinstance(start, Plan) else Plan(start)
+        self._starts: list[Start] = []  # For the solve that is about to begin, the best first.
+        self._has_solved = False
         self._keywords = keywords = check_keywords(**options)
         self._defaults = options_from_keywords(**keywords)
         self._schedule = _DEFAULT_SCHEDULE | {name: keywords[name] for name in SCHEDULE_RANGES if name in keywords}
-        self._signals: list[BaseException] = []  # What signal handlers have raised, until the solve has returned.
+        self._signals: list[BaseException] = []  # What signal handlers and `on_solution` have raised in this solve.
         self._transfer = host.TransferGuard()
         self.statistics = Statistics()
         for callback in (ScyllaHeur.heurinit, ScyllaHeur.heurinitsol, ScyllaHeur.heurexec):
@@ -61,7 +83,9 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or what another process receives, is a new instance with the same keywords."""
-        return functools.partial(type(self), **self._keywords), ()
+        given: dict[str, Any] = {"start": self._plan, "on_solution": self._on_solution}
+        given = {name: each for name, each in given.items() if each is not None}
+        return functools.partial(type(self), **self._keywords, **given), ()
 
     @property
     def model(self) -> Any:
@@ -96,18 +120,23 @@ class ScyllaHeur(pyscipopt.Heur):
         node_timings = (timingmask or 0) & ~PRESOLVE_TIMINGS
         self._has_cut_turns = not node_timings
         node_timings = node_timings or SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
+        if self._plan is not None and model.getNVars():  # Or else the model is yet to be built.
+            self._plan.match(self._reader or PointReader(model), warns=False)
         self._load()
         include = patch.unwrapped(pyscipopt.scip.Model)
         mask = PRESOLVE_TIMINGS | node_timings
         include(model, self, name, desc, dispchar, **schedule, timingmask=mask, usessubscip=usessubscip)
         self._attach(model)
+        if self._on_solution is not None:
+            Recorder(self._tell, self._signals).include(model, f"{name}_on_solution")
 
     @faults.SignalSafeCallback
     def heurinit(self) -> None:
         """A new solve begins. A resumed or restarted one does not come here."""
         self._solve = None
-        self.statistics = Statistics()
-        self._guarded(self._begin)
+        if patch.is_awake(self):
+            self.statistics = Statistics()
+            self._guarded(self._begin)
 
     @faults.SignalSafeCallback
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
@@ -121,14 +150,16 @@ class ScyllaHeur(pyscipopt.Heur):
         self._guarded(self._transfer.lift, self.model)
 
     def heurexit(self) -> None:
-        self._solve = None
+        self._solve = self._reader = None
 
     @contextlib.contextmanager
     def _enclosing(self, method: str) -> Iterator[None]:
-        """Around a solve, where exceptions are safe to raise."""
+        """Around a solve. A start that does not fit the model is refused here, before SCIP begins."""
         if self._is_enclosed:  # One of the model's methods has called another.
             yield
             return
+        if self.model.getStage() == SCIP_STAGE.PROBLEM:
+            self._gather_starts()
         self._is_enclosed = True
         self._may_hold_points = method.startswith("optimize") and not self._alone
         try:
@@ -138,9 +169,28 @@ class ScyllaHeur(pyscipopt.Heur):
             self._guarded(self._transfer.lift, self.model)
             if self._solve is not None:
                 self._guarded(self._solve.pause)
-            waiting, self._signals[:] = self._signals[:1], []
+
+    def _raise_waiting(self) -> None:
+        """After `_enclosing`, and not in it: a generator would turn a StopIteration into another error."""
+        if not self._is_enclosed:
+            waiting, self._signals[:] = [each for each in self._signals if not isinstance(each, Enough)][:1], []
             if waiting:
                 raise waiting.pop()
+
+    def _gather_starts(self) -> None:
+        """In a later solve, the solution of the one before is newer than the user's start."""
+        own = [] if self._plan is None else [self._plan.match(self._reader or PointReader(self.model))]
+        stored = stored_starts(self.model)
+        self._starts = stored + own if self._has_solved else own + stored
+
+    def _original_variables(self) -> PointReader:
+        self._reader = self._reader or PointReader(self.model)
+        return self._reader
+
+    def _tell(self, solution: Solution) -> None:
+        assert self._on_solution is not None
+        if patch.is_awake(self) and not self._signals and is_best_checked(self.model, solution, self.name):
+            tell(self._on_solution, solution, self._original_variables())
 
     def _check_unused(self) -> None:
         if self._model is not None:
@@ -163,10 +213,15 @@ class ScyllaHeur(pyscipopt.Heur):
             self._load()
             self._has_cut_turns = False
             self._attach(model.__repr__.__self__)  # Older versions hand over a proxy.
-        self._solve = Solve(self, self._parameters)
+            if self._on_solution is not None:
+                faults.warn("on_solution is ignored, as Scylla was included too late: write heur.include(model)")
+        starts, self._starts, self._has_solved = self._starts, [], True
+        if self._plan is not None and not self._is_enclosed:
+            starts = [self._plan.match(self._original_variables())]
+        self._solve = Solve(self, self._parameters, first_unused(self.model, starts))
 
     def _execute(self, timing: int, node_is_infeasible: bool) -> Any:
-        if self._solve is None or node_is_infeasible or self._signals:
+        if self._solve is None or node_is_infeasible or self._signals or not patch.is_awake(self):
             return None
         if timing & PRESOLVE_TIMINGS:
             self._transfer.engage(self.model)
@@ -214,11 +269,16 @@ def _check_place(model: pyscipopt.Model, name: str, dispchar: str) -> None:
         raise ValueError(f"dispchar must be one ASCII character, not {dispchar!r}")
     if model.getStage() > SCIP_STAGE.PROBLEM:
         raise ValueError("model is already being solved: include Scylla before that, or call model.freeTransform()")
+    if has_heuristic(model, name):
+        raise ValueError(f"model already has a heuristic named {name!r}: include Scylla once, or give it another name")
+
+
+def has_heuristic(model: pyscipopt.Model, name: str) -> bool:
     try:
         model.getParam(f"heuristics/{name}/freq")
     except KeyError:
-        return
-    raise ValueError(f"model already has a heuristic named {name!r}: include Scylla once, or give it another name")
+        return False
+    return True
 
 
 def _within_mask(options: Options, timingmask: int) -> Options:

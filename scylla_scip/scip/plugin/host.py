@@ -51,8 +51,10 @@ def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
     return "the model uses Benders' decomposition" if has_benders else None
 
 
-def log(model: pyscipopt.Model, text: str) -> None:
-    """Write a line where SCIP writes its log, or to standard error if that is hidden."""
+def log(model: pyscipopt.Model, text: str, insists: bool = True) -> None:
+    """Write a line where SCIP writes its log. If that is hidden and the caller `insists`, to standard error."""
+    if not insists and (library.load() is None or model.getParam("display/verblevel") == 0):
+        return
     line = f"scylla {model.getSolvingTime():.2f}s: {text}"
     if (functions := library.load()) is None:
         print(line, flush=True)
@@ -61,5 +63,5 @@ def log(model: pyscipopt.Model, text: str) -> None:
     write = functions.function("SCIPinfoMessage", None, c_void_p, c_void_p, c_char_p, hold_gil=True)
     write(scip, None, f"{line}\n".replace("%", "%%").encode())
     handler = functions.function("SCIPgetMessagehdlr", c_void_p, c_void_p)(scip)
-    if functions.function("SCIPmessagehdlrIsQuiet", c_uint, c_void_p)(handler):
+    if insists and functions.function("SCIPmessagehdlrIsQuiet", c_uint, c_void_p)(handler):
         print(line, file=sys.stderr, flush=True)

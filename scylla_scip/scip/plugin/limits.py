@@ -3,7 +3,7 @@
 import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from ctypes import c_uint, c_void_p
 from typing import Any
 
@@ -26,7 +26,9 @@ _REASONS = {
 class Limits:
     """SCIP's limits and Ctrl-C, and Scylla's own time limit, which counts only while a call runs."""
 
-    def __init__(self) -> None:
+    def __init__(self, raised: Sized = ()) -> None:
+        """`raised` holds the exceptions that wait for the end of the solve."""
+        self._raised = raised
         self.seconds_used = 0.0
         self._deadline = math.inf
         self._scip_is_stopped: Any = bool
@@ -41,12 +43,12 @@ class Limits:
         self._scip_is_stopped = bool  # The test may hold the model.
 
     def should_stop(self) -> bool:
-        return bool(self._scip_is_stopped()) or time.perf_counter() >= self._deadline
+        return bool(self._scip_is_stopped() or self._raised) or time.perf_counter() >= self._deadline
 
     def reason(self, model: Any) -> StopReason:
         """The limit that was hit."""
         if not self._scip_is_stopped():
-            return StopReason.OWN_TIME_LIMIT
+            return StopReason.INTERRUPTED if self._raised else StopReason.OWN_TIME_LIMIT
         return _REASONS.get(model.getStatus(), StopReason.OTHER_LIMIT)
 
 

@@ -13,14 +13,25 @@ import functools
 import gc
 import importlib.util
 import sys
+import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
 _SOLVING_METHODS = ("optimize", "optimizeNogil", "presolve", "solveConcurrent")
 _heuristics: "dict[int, list[weakref.ref[Any]]]" = {}  # By their model's id.
+
+
+class _Blocks(threading.local):
+    """The open `enabled` blocks of each thread, the innermost last. Each stands as the function that equips a model."""
+
+    def __init__(self) -> None:
+        self.open: list[Callable[[Any], None]] = []
+
+
+_blocks = _Blocks()
 
 
 def install_with_pyscipopt() -> None:
@@ -52,6 +63,22 @@ def enclose_solves(model: Any, heuristic: Any) -> None:
     _heuristics.setdefault(id(model), []).append(weakref.ref(heuristic))
 
 
+@contextlib.contextmanager
+def equipping(equip: Callable[[Any], None]) -> Iterator[None]:
+    """Within the block, `equip` gets each model that this thread is about to solve without a Scylla."""
+    blocks = _blocks.open
+    blocks.append(equip)
+    try:
+        yield
+    finally:
+        blocks.remove(equip)
+
+
+def is_awake(heuristic: Any) -> bool:
+    """One that a block has lent to a model works only within that block."""
+    return heuristic._lender is None or heuristic._lender in _blocks.open
+
+
 def unwrapped(model_type: Any) -> Callable[..., None]:
     """PySCIPOpt's own `includeHeur`."""
     return getattr(model_type.includeHeur, "_without_scylla", model_type.includeHeur)
@@ -70,13 +97,20 @@ def _including(original: Callable[..., None]) -> Callable[..., None]:
 def _solving(original: Callable[..., None], name: str) -> Callable[..., None]:
     @functools.wraps(original)
     def solve(model: Any, /) -> None:
+        if _blocks.open and not _awake_heuristics(model):
+            _blocks.open[-1](model)
         with contextlib.ExitStack() as stack:
-            for reference in _heuristics.get(id(model), ()):
-                if (heuristic := reference()) is not None:
-                    stack.enter_context(heuristic._enclosing(name))
+            for heuristic in _awake_heuristics(model):
+                stack.callback(heuristic._raise_waiting)
+                stack.enter_context(heuristic._enclosing(name))
             return original(model)
 
     return solve
+
+
+def _awake_heuristics(model: Any) -> list[Any]:
+    heuristics = (reference() for reference in _heuristics.get(id(model), ()))
+    return [each for each in heuristics if each is not None and is_awake(each)]
 
 
 def _replace_method(owner: type, name: str, method: Callable[..., None]) -> None:

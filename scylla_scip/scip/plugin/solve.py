@@ -8,11 +8,12 @@ from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.scip.background.remote import Unavailable
 from scylla_scip.scip.extraction import extract
-from scylla_scip.scip.plugin import faults, host
+from scylla_scip.scip.plugin import diagnosis, faults, host
 from scylla_scip.scip.plugin.effort import HostEffort, Stage
 from scylla_scip.scip.plugin.exchange import Exchange
 from scylla_scip.scip.plugin.limits import Limits
 from scylla_scip.scip.plugin.parameters import Parameters
+from scylla_scip.scip.plugin.starts import Start
 from scylla_scip.search.budget import Budget, FirstBudget, Outlook, WholeBudget
 
 PRESOLVE_TIMINGS = SCIP_HEURTIMING.BEFOREPRESOL | SCIP_HEURTIMING.DURINGPRESOLLOOP
@@ -32,11 +33,13 @@ def timing_word(timing: int, has_cut_turns: bool = False) -> str:
 class Solve:
     """Lives from the problem's transformation to its release, through restarts and resumed solves."""
 
-    def __init__(self, heuristic: Any, parameters: Parameters) -> None:
+    def __init__(self, heuristic: Any, parameters: Parameters, start: Start | None = None) -> None:
         self._heuristic = heuristic
         self._parameters = parameters
         self._statistics: Statistics = heuristic.statistics
-        self._limits = Limits()
+        self._limits = Limits(heuristic._signals)
+        self._start = start
+        self._statistics.start = None if start is None else start.report()
         self._effort = HostEffort(heuristic.model)
         self._options: Options | None = None
         self._exchange: Exchange | None = None
@@ -66,10 +69,10 @@ class Solve:
 
     def pause(self) -> None:
         """`optimize` is returning, for whatever reason. SCIP gets the last points, and nothing of ours runs on."""
-        if self._exchange is None:
-            return
         model, solutions = self._heuristic.model, len(self._statistics.solutions)
-        self._exchange.hand_in()
+        if self._exchange is not None:
+            self._exchange.hand_in()
+        diagnosis.conclude(model, self._statistics)
         if len(self._statistics.solutions) > solutions:
             model.getBestSol()  # PySCIPOpt answers `getVal` from the solution that it last saw here.
         if not host.takes_solutions(model):
@@ -115,6 +118,8 @@ class Solve:
         assert self._options is not None
         if not stage.is_in_presolve or "node" not in self._options.timing or not self._heuristic._may_hold_points:
             return 0.0
+        if self._statistics.start is not None:  # Whoever re-plans wants to see the nearest plan.
+            return 0.0
         if model.getNVars() == 0 or model.getParam(self._parameters.prefix + "freqofs") > 0:  # No root call follows.
             return 0.0
         return _MOST_HELD_WORK - outlook.spent - _QUICK_PRESOLVE_PASSES * outlook.size
@@ -132,7 +137,7 @@ class Solve:
             return False
         is_in_background = exchange is not None and is_of_use and exchange.is_in_background
         wants_background = self._uses_background and options.max_rounds != 0 and not is_in_background
-        return self._budget.wants(outlook) or wants_background
+        return self._budget.wants(outlook) or wants_background or (self._start is not None and options.max_rounds != 0)
 
     def _is_needed_later(self, model: Any, stage: Stage, options: Options) -> bool:
         if self._exchange is not None and self._exchange.is_in_background:
@@ -157,7 +162,8 @@ class Solve:
             if (exchange := self._exchange_for(model, stage, options)) is not None:
                 self._start_background(exchange)
                 self._budget.open(stage.is_in_presolve and not ("node" in options.timing and exchange.presolves))
-                exchange.run(stage, most_held_work)
+                start, self._start = self._start, None
+                exchange.run(stage, most_held_work, start)
         except BaseException:
             if model.inProbing():
                 model.endProbing()
@@ -176,7 +182,7 @@ class Solve:
             self._exchange = Exchange(self._heuristic, options, self._budget, self._limits, self._is_untouched)
             self._was_too_large = False
         except extract.TooLarge as error:
-            self._was_too_large = True
+            self._was_too_large, self._start = True, None
             self._statistics._stop(StopReason.STEPPED_ASIDE, error)
         except extract.Stopped:
             self._statistics._stop(self._limits.reason(model))

@@ -1,0 +1,178 @@
+"""From a partial or infeasible start to a solution that keeps most of it, and on to better ones near what changed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scylla_scip.core.problem import Flags, Floats, Indices, Problem
+from scylla_scip.core.protocols import Answer, Sliced
+from scylla_scip.core.statistics import StartOutcome, StartStatistics
+from scylla_scip.engines.propagation.agenda import new_agenda
+from scylla_scip.engines.subproblems.restriction import Restriction
+from scylla_scip.engines.subproblems.tangents import linearised
+from scylla_scip.heuristics import orders
+from scylla_scip.heuristics.completion import complete
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK, nearest_first
+from scylla_scip.heuristics.start.distance import broken_rows, differs, nearest_point_problem
+
+FINDER = "start"
+
+_FIRST_FREE, _GROWTH = 50, 3  # Integer variables in the first neighbourhood, and the factor from one to the next.
+_MOST_UNDECIDED = 2  # Sub-MIPs that end with neither a point nor a proof. Larger ones would fare no better.
+_LEAST_WORK, _EXACT_PASSES, _MOST_WORK = 50_000_000, 5000, 1_000_000_000  # For one sub-MIP or LP.
+_ROOT_LP_WORK = 3  # Times the square of the rows.
+_CONFLICTS = 300
+_WALK_PASSES = 300
+_IMPROVING_FREE = (100, 300)
+
+
+class StartRepair:
+    """Two jobs of bounded work, `repair` and then `improve`. Their points go to the context's incumbents."""
+
+    def __init__(self, context: Context, start: Floats) -> None:
+        """`start` has NaN where it is unknown, and may lie outside the bounds."""
+        self._context, self._problem, self._tools = context, context.problem, context.tools
+        self._given, self._wanted = start, context.problem.tidied(start)
+        self._is_known = ~np.isnan(start)
+        self._is_kept = self._is_known & context.problem.is_integer
+        self._point: Floats | None = None
+
+    def repair(self, report: StartStatistics) -> Sliced[None]:
+        report.broken_rows = int(broken_rows(self._problem, self._given).sum())
+        self._point = point = yield from self._tools.meter.phase(FINDER, self._nearest_solution())
+        if point is None:
+            report.outcome = StartOutcome.NOT_REPAIRED.value
+            return
+        self._context.incumbents.offer(point, FINDER)
+        changed = differs(point, self._given)
+        report.changed, report.changed_integers = int(changed.sum()), int((changed & self._is_kept).sum())
+        outcome = StartOutcome.FEASIBLE if self._is_known.all() else StartOutcome.COMPLETED
+        report.outcome = (StartOutcome.REPAIRED if report.changed else outcome).value
+
+    def improve(self) -> Sliced[None]:
+        """Repair has paid no heed to cost, so the first gains lie where it has been."""
+        return self._tools.meter.phase(FINDER, self._improve())
+
+    def _nearest_solution(self) -> Sliced[Floats | None]:
+        problem = self._problem
+        yield self._tools.passes(10)
+        if self._is_known.all() and problem.is_feasible(self._wanted):
+            return self._wanted
+        dived = yield from self._dive()
+        is_feasible = problem.is_feasible(dived)
+        if is_feasible and not differs(dived, self._wanted)[self._is_kept].any():
+            return dived
+        if (nearest := (yield from self._search_neighbourhoods(dived))) is not None:
+            return nearest
+        return dived if is_feasible else (yield from self._walk(dived))
+
+    def _dive(self) -> Sliced[Floats]:
+        """Fix the known integers, what is in use first, and let the rows decide on the others."""
+        problem, diver = self._problem, self._tools.diver
+        filled = np.where(self._is_known, self._wanted, orders.origin(problem))
+        place = np.where(self._is_known, filled <= problem.lower, 2) + np.linspace(0, 0.5, len(filled))
+        agenda = new_agenda(orders.integers_by(problem, place), np.where(problem.is_integer, self._wanted, filled))
+        yield from diver.begin()
+        if not (yield from diver.fix(agenda, _CONFLICTS)):
+            yield from diver.force(agenda)
+        point = yield from diver.settle(filled)
+        with_given = np.where(self._is_known & ~problem.is_integer, self._wanted, point)
+        return with_given if problem.is_feasible(with_given) else (yield from self._completed(point))
+
+    def _search_neighbourhoods(self, dived: Floats) -> Sliced[Floats | None]:
+        """The nearest point in the smallest neighbourhood of the trouble that has one."""
+        problem, undecided = self._problem, 0
+        if self._tools.exact_solver is None:
+            return None
+        for is_free in self._growing_neighbourhoods(dived):
+            yield NEARNESS_WORK * problem.size
+            part = self._restriction(self._wanted, self._is_kept & ~is_free)
+            yield part.work
+            if part.is_infeasible:
+                continue
+            answer = yield from self._solve(nearest_point_problem(part.problem, self._wanted[part.free]), np.inf)
+            if answer.point is not None:
+                point = yield from self._completed(part.expand(answer.point[: len(part.free)]))
+                if problem.is_feasible(point):
+                    return point
+            undecided += not answer.proven
+            if undecided >= _MOST_UNDECIDED:
+                break
+        return None
+
+    def _growing_neighbourhoods(self, dived: Floats) -> Iterator[Flags]:
+        """Each holds what the dive had to change, so that it has a solution if the dive found one."""
+        problem = self._problem
+        rows = np.flatnonzero(broken_rows(problem, self._wanted) | problem.violated_rows(dived))
+        in_rows = np.zeros(problem.column_count, np.bool_)
+        in_rows[problem.rows.to_scipy(problem.column_count)[rows].indices] = True
+        moved, size = differs(dived, self._wanted) & self._is_kept, _FIRST_FREE
+        while True:
+            is_free = moved.copy()
+            is_free[self._nearest_integers(in_rows | moved)[:size]] = True
+            yield is_free
+            if size >= np.count_nonzero(problem.is_integer):
+                return
+            size *= _GROWTH
+
+    def _walk(self, point: Floats) -> Sliced[Floats | None]:
+        walker = self._tools.repairer()
+        yield from walker.start(point)
+        yield from walker.walk(self._tools.passes(_WALK_PASSES), stop_at_local_optimum=True)
+        point = yield from self._completed(walker.best())
+        if self._problem.is_feasible(point):
+            return point
+        self._context.hints.note_miss(point, walker.fewest_violated)
+        return None
+
+    def _improve(self) -> Sliced[None]:
+        problem, incumbents = self._problem, self._context.incumbents
+        if self._point is None or self._tools.exact_solver is None or not problem.has_objective:
+            return
+        is_open = problem.is_integer & (differs(self._point, self._given) | ~self._is_known)
+        for size in _IMPROVING_FREE if is_open.any() else ():
+            if (best := incumbents.best) is None:
+                return
+            is_fixed = problem.is_integer & ~is_open
+            is_fixed[self._nearest_integers(is_open)[:size]] = False
+            part = self._restriction(best, is_fixed)
+            yield part.work + NEARNESS_WORK * problem.size
+            stand_in = linearised(part.problem, best[part.free])
+            answer = yield from self._solve(stand_in, incumbents.cutoff, _LEAST_WORK)
+            if answer.point is not None:
+                incumbents.offer(part.expand(answer.point[: len(part.free)]), FINDER)
+            if not answer.proven:
+                return
+
+    def _nearest_integers(self, is_seed: Flags) -> Indices:
+        generator = self._tools.generator
+        seeds = generator.permutation(np.flatnonzero(is_seed)).astype(np.uint32)
+        order = nearest_first(self._problem, seeds, generator)
+        return order[self._problem.is_integer[order]]
+
+    def _restriction(self, point: Floats, is_fixed: Flags) -> Restriction:
+        problem = self._problem
+        return Restriction(problem, np.where(is_fixed, point, problem.lower), np.where(is_fixed, point, problem.upper))
+
+    def _solve(self, part: Problem, cutoff: float, most_work: int = _MOST_WORK) -> Sliced[Answer]:
+        solver = self._tools.exact_solver
+        if (
+            solver is None
+            or part.size > self._tools.largest_exact_size
+            or _ROOT_LP_WORK * part.row_count**2 > _MOST_WORK
+        ):
+            return Answer(None, proven=False)
+        return (yield from solver.solve(part, cutoff, min(_work_limit(part), most_work)))
+
+    def _completed(self, point: Floats) -> Sliced[Floats]:
+        """With the best continuous values for its integers, if they can be found."""
+        problem, tools = self._problem, self._tools
+        if problem.is_integer.all():
+            return point
+        best = yield from complete(problem, point, tools.exact_solver, _work_limit(problem), tools.largest_exact_size)
+        return best if best is not None and problem.is_feasible(best) else point
+
+
+def _work_limit(problem: Problem) -> int:
+    return min(_LEAST_WORK + _EXACT_PASSES * problem.size, _MOST_WORK)

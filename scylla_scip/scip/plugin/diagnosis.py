@@ -1,0 +1,113 @@
+"""Why there is no solution, in the names of the user's model, and what to try."""
+
+from collections.abc import Iterator
+from ctypes import byref, c_char_p, c_int, c_uint, c_void_p
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_RESULT
+
+from scylla_scip.core.problem import Floats
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.capi.loops import Getters
+from scylla_scip.scip.extraction.extract import Extraction
+from scylla_scip.scip.extraction.native import NativeSource, solution_address
+from scylla_scip.scip.extraction.sources import LINEAR_KINDS
+
+_MOST_CHECKED = 200_000  # Constraints, at some microseconds each. The solve's time limit may have passed already.
+_NAMES_SHOWN = 5
+_CURE_UNSEEN = "Try linear rows in their place, a start that satisfies them, or SCIP's full solve with Scylla included."
+_CURE_REJECTED = "Try smaller big-M values, or a wider numerics/feastol."
+_CURE_BROKEN = "Check that these can hold together, or try a longer time limit, another seed or a start."
+_CURE_LATE = "Try a longer time limit, or a start."
+_NEAREST = "Scylla's nearest point breaks "
+_BEYOND_LIMIT = "No point satisfies all constraints and beats the objective limit. Try without the limit."
+_PROOFS = {
+    "infeasible": "No point satisfies all constraints. Try relaxing some; SCIP's IIS finder lists ones that clash.",
+    "inforunbd": "The model is infeasible or unbounded. Try it with no objective to learn which.",
+    "unbounded": "The objective is unbounded. Try finite bounds on the variables that have a cost.",
+}
+
+
+def explain(model: Any, extraction: Extraction, rejected: Floats | None, nearest: Floats | None) -> str:
+    """`rejected` satisfies all that the search sees, but not SCIP. `nearest` is among its best infeasible points."""
+    handlers = [] if extraction.is_complete else own_handlers(model)
+    unseen = sorted({*extraction.left_out, *handlers})
+    parts = [f"Scylla cannot see constraints of these kinds: {', '.join(unseen)}."] if unseen else []
+    if rejected is not None:
+        culprits = _listed(_broken_constraints(model, extraction, rejected)) or _listed(handlers)
+        parts.append(f"SCIP rejected its points{f', the last for breaking {culprits}' if culprits else ''}.")
+        return " ".join([*parts, _CURE_UNSEEN if unseen else _CURE_REJECTED])
+    if nearest is not None and (broken := _broken_constraints(model, extraction, nearest)):
+        return " ".join([*parts, f"{_NEAREST}{_listed(broken)}.", _CURE_BROKEN])
+    if abs(limit := model.getObjlimit()) < model.infinity():
+        return " ".join([*parts, f"Scylla found no point that beats the objective limit, {limit:g}. Try without it."])
+    return " ".join([*parts, "Scylla's search ended before it had a point to show.", _CURE_LATE])
+
+
+def conclude(model: Any, statistics: Statistics) -> None:
+    """As the solve returns."""
+    if model.getNSols():
+        statistics.diagnosis = ""
+    elif (status := model.getStatus()) in _PROOFS:
+        is_limited = abs(model.getObjlimit()) < model.infinity() and status == "infeasible"
+        nearest = statistics.diagnosis.partition(_NEAREST)[2].removesuffix(_CURE_BROKEN)
+        proof = _BEYOND_LIMIT if is_limited else _PROOFS[status]
+        statistics.diagnosis = f"{_NEAREST}{nearest}{proof}" if nearest else proof
+    elif not statistics.diagnosis:
+        cure = _CURE_LATE if status == "timelimit" else "Try Scylla's default options, or SCIP's full solve."
+        statistics.diagnosis = f"Scylla did not get to search ({statistics.stop_reason}). {cure}"
+
+
+def own_handlers(model: Any) -> list[str]:
+    """The constraint handlers that the user has included. Each has left parameters under its name."""
+
+    def handlers(of: Any) -> set[str]:
+        names = (name for name in of.getParams() if name.startswith("constraints/") and name.endswith("/eagerfreq"))
+        return {name.removeprefix("constraints/").removesuffix("/eagerfreq") for name in names}
+
+    return sorted(handlers(model) - handlers(pyscipopt.Model()))
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(map(repr, names[:_NAMES_SHOWN])) + more
+
+
+def _broken_constraints(model: Any, extraction: Extraction, point: Floats) -> list[str]:
+    if not np.abs(point).max(initial=0.0) < model.infinity():
+        return []
+    solution = extraction.make_solution(None, point)
+    is_native = isinstance(extraction.source, NativeSource)
+    names = list(_by_scips_check(model, solution) if is_native else _by_activity(model, solution))
+    model.freeSol(solution)
+    return names
+
+
+def _by_scips_check(model: Any, solution: Any) -> Iterator[str]:
+    functions, scip = library.require(), library.pointer(model)
+    get = Getters(functions, scip)
+    constraints = get.every("OrigConss")
+    constraints = constraints[get.ints("SCIPconsIsChecked", constraints) != 0]
+    handlers, kinds = np.unique(get.addresses("SCIPconsGetHdlr", constraints), return_inverse=True)
+    is_linear = np.isin(get.names("SCIPconshdlrGetName", handlers), LINEAR_KINDS)[kinds]
+    types = (c_void_p, c_void_p, c_void_p, c_uint, c_uint, c_uint, c_void_p)
+    check = functions.function("SCIPcheckCons", c_int, *types, hold_gil=True)
+    name_of = functions.function("SCIPconsGetName", c_char_p, c_void_p)
+    address, result = solution_address(solution, scip), c_int()
+    for constraint in constraints[np.argsort(is_linear, kind="stable")[:_MOST_CHECKED]].tolist():
+        library.check(check(scip, constraint, address, True, True, False, byref(result)))
+        if result.value != SCIP_RESULT.FEASIBLE:
+            yield name_of(constraint).decode(errors="replace")
+
+
+def _by_activity(model: Any, solution: Any) -> Iterator[str]:
+    """PySCIPOpt cannot check a single constraint, so this knows only the linear ones."""
+    for constraint in model.getConss(transformed=False)[:_MOST_CHECKED]:
+        if constraint.isLinear():
+            terms = zip(model.getConsVars(constraint), model.getConsVals(constraint), strict=True)
+            activity = sum(coefficient * solution[variable] for variable, coefficient in terms)
+            if model.isFeasLT(activity, model.getLhs(constraint)) or model.isFeasGT(activity, model.getRhs(constraint)):
+                yield constraint.name

@@ -1,0 +1,141 @@
+"""The points that a solve may start from: the user's `start`, and those that the model holds."""
+
+import copy
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyscipopt
+
+from scylla_scip.core.errors import InputError
+from scylla_scip.core.options import NO_LIMIT
+from scylla_scip.core.problem import Floats
+from scylla_scip.core.statistics import StartStatistics
+from scylla_scip.scip.extraction.extract import Extraction
+from scylla_scip.scip.plugin.points import PointReader, first_partial_solution
+from scylla_scip.scip.reading.solution import read_solution
+
+_WHOLE = "start solution"
+
+
+class StartWarning(UserWarning, RuntimeWarning):
+    """Part of a start is ignored."""
+
+
+class Start(NamedTuple):
+    """Over the original variables of one model."""
+
+    source: str
+    reader: PointReader
+    point: Floats  # NaN where it is unknown.
+    unknown_names: int = 0
+
+    def report(self) -> StartStatistics:
+        return StartStatistics(self.source, int(np.count_nonzero(~np.isnan(self.point))), self.unknown_names)
+
+    def in_columns(self, model: Any, extraction: Extraction) -> Floats:
+        """As a point of a new extraction. A column is unknown if it moves with the values that stand in for NaN."""
+        images = []
+        for stand_in in (0.0, 1.0):
+            solution = self.reader.fill(model.createOrigSol(), np.nan_to_num(self.point, nan=stand_in))
+            images.append(extraction.source.read(solution))
+            model.freeSol(solution)
+        values = np.where(images[0] == images[1], images[0], np.nan)
+        if not np.isnan(values).any():
+            return extraction.with_auxiliaries(values)
+        return np.append(values, np.full(extraction.problem.column_count - len(values), np.nan))
+
+
+class Plan:
+    """The keyword `start`, checked. It belongs to no model, and can be pickled."""
+
+    def __init__(self, start: Any) -> None:
+        self._missing = math.nan
+        self._indices: dict[int, tuple[str, float]] = {}  # Of keys that are variables, whose names may repeat.
+        self._values: dict[str, float] = {}
+        if isinstance(start, str | os.PathLike):
+            self._source, self._missing = os.fspath(start), 0.0  # Solution files leave zeros out.
+            start = read_solution(start, keep_unknown=True)
+        elif isinstance(start, Mapping) or callable(getattr(start, "items", None)):
+            self._source = "start"
+        else:
+            kind = type(start).__name__
+            raise TypeError(f"start must be a dict from variable names to values, or a .sol file's path, not {kind}")
+        for key, value in start.items():
+            if isinstance(key, pyscipopt.Variable):
+                self._indices[key.getIndex()] = key.name, _checked_value(key.name, value)
+            elif isinstance(key, str):
+                self._values[key] = _checked_value(key, value)
+            else:
+                raise TypeError(f"start must have variable names as its keys, not {key!r}")
+        if not self._values and not self._indices and self._missing != 0:
+            raise InputError("start is empty, so it names no variable: give it values, or leave it out")
+
+    def match(self, reader: PointReader, warns: bool = True) -> Start:
+        """Raises InputError if it names none of the model's variables."""
+        values = self._by_name(reader)
+        unknown = list(values.keys() - set(reader.names))
+        if values and len(unknown) == len(values):
+            example = f"the model's are like {reader.names[0]!r}" if reader.names else "the model has none"
+            raise InputError(
+                f"{self._source} matches no variable of the model: its names are like {next(iter(values))!r}, "
+                f"and {example}. Give it the names that the model uses"
+            )
+        if unknown and warns:
+            message = f"{len(unknown):,} of its {len(values):,} names, such as {min(unknown)!r}"
+            message = f"{self._source}: the model has no variable for {message}; they are ignored"
+            warnings.warn(message, StartWarning, stacklevel=2)
+        point = np.array([values.get(name, self._missing) for name in reader.names], float)
+        return Start(self._source, reader, point, len(unknown))
+
+    def by_names_of(self, reader: PointReader) -> "Plan":
+        """For a copy of the reader's model, whose variables have other indices."""
+        plan = copy.copy(self)
+        plan._values, plan._indices = self._by_name(reader), {}
+        return plan
+
+    def _by_name(self, reader: PointReader) -> dict[str, float]:
+        if not self._indices:
+            return self._values
+        own = {(each.getIndex(), each.name): name for each, name in zip(reader.variables, reader.names, strict=True)}
+        return self._values | {own.get((index, name), name): value for index, (name, value) in self._indices.items()}
+
+
+def stored_starts(model: Any) -> list[Start]:
+    """Read them before the solve: SCIP drops a start solution that it rejects before it calls any plugin."""
+    has_whole, partial = model.getNSols() > 0, first_partial_solution(model)
+    if not has_whole and not partial:
+        return []
+    reader = PointReader(model)
+    # Before the solve, SCIP sorts its solutions as if the model minimised.
+    best = min if model.getObjectiveSense() == "minimize" else max
+    starts = (
+        [Start(_WHOLE, reader, reader.point_of(best(model.getSols(), key=model.getSolObjVal)))] if has_whole else []
+    )
+    starts += [Start("partial solution", reader, reader.partial_point(partial))] if partial else []
+    return [each for each in starts if not (np.abs(each.point) >= model.infinity()).any()]
+
+
+def first_unused(
+    model: Any,
+    starts: list[Start],
+) -> Start | None:
+    """Pass over a stored solution that SCIP has accepted: the search hears of that as the incumbent."""
+    for start in starts:
+        if start.source != _WHOLE:
+            return start
+        if not any(np.allclose(start.reader.point_of(each), start.point) for each in model.getSols()[:1]):
+            return start
+    return None
+
+
+def _checked_value(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real | np.bool_) and not hasattr(value, "as_integer_ratio"):
+        raise TypeError(f"start[{name!r}] must be a number, or NaN if it is unknown, not {value!r}")
+    if abs(float(value)) >= NO_LIMIT:
+        raise InputError(f"start[{name!r}] must be finite, or NaN if it is unknown, not {value!r}")
+    return float(value)

@@ -1,0 +1,107 @@
+import threading
+
+import pytest
+
+from scylla_scip import ScyllaHeur, enabled
+from tests import plans
+
+WEIGHTS, VALUES, CAPACITY = [23, 31, 29, 44, 53, 38, 63, 85], [92, 57, 49, 68, 60, 43, 67, 84], 165
+ITEMS = range(len(WEIGHTS))
+SUBSETS = [[item for item in ITEMS if mask >> item & 1] for mask in range(2 ** len(ITEMS))]
+OPTIMUM = max(sum(VALUES[i] for i in each) for each in SUBSETS if sum(WEIGHTS[i] for i in each) <= CAPACITY)
+
+
+def with_pulp(pulp):
+    problem = pulp.LpProblem("knapsack", pulp.LpMaximize)
+    new = getattr(problem, "add_variable", pulp.LpVariable)
+    take = [new(f"take{item}", cat="Binary") for item in ITEMS]
+    problem += pulp.lpDot(VALUES, take)
+    problem += pulp.lpDot(WEIGHTS, take) <= CAPACITY
+    problem.solve(pulp.SCIP_PY(msg=False))
+    return pulp.value(problem.objective)
+
+
+def with_cvxpy(cvxpy):
+    take = cvxpy.Variable(len(ITEMS), boolean=True)
+    return cvxpy.Problem(cvxpy.Maximize(take @ VALUES), [take @ WEIGHTS <= CAPACITY]).solve(solver="SCIP")
+
+
+def with_pyomo(pyomo):
+    model = pyomo.ConcreteModel()
+    model.take = pyomo.Var(ITEMS, domain=pyomo.Binary)
+    model.value = pyomo.Objective(expr=sum(VALUES[i] * model.take[i] for i in ITEMS), sense=pyomo.maximize)
+    model.weight = pyomo.Constraint(expr=sum(WEIGHTS[i] * model.take[i] for i in ITEMS) <= CAPACITY)
+    pyomo.SolverFactory("scip_direct").solve(model)
+    return pyomo.value(model.value)
+
+
+def with_linopy(linopy):
+    model = linopy.Model()
+    take = [model.add_variables(binary=True, name=f"take{item}") for item in ITEMS]
+    model.add_constraints(sum(WEIGHTS[i] * take[i] for i in ITEMS) <= CAPACITY)
+    model.add_objective(sum(VALUES[i] * take[i] for i in ITEMS), sense="max")
+    model.solve("scip")
+    return model.objective.value
+
+
+LIBRARIES = {"pulp": with_pulp, "cvxpy": with_cvxpy, "pyomo.environ": with_pyomo, "linopy": with_linopy}
+
+
+@pytest.mark.parametrize("background", [False, True])
+@pytest.mark.parametrize("name", LIBRARIES)
+def test_a_modelling_library(name, background):
+    module = pytest.importorskip(name)
+    with enabled(background=background) as heuristics:
+        assert LIBRARIES[name](module) == pytest.approx(OPTIMUM)
+    assert [each.statistics.calls > 0 for each in heuristics] == [True]
+
+
+def solved(model=None):
+    model = model or plans.workshop()
+    model.freeTransform()
+    model.setParam("limits/nodes", 0)
+    model.optimize()
+    return model
+
+
+def has_scylla(model):
+    return "heuristics/scylla/freq" in model.getParams()
+
+
+def test_nothing_changes_outside_the_block_or_in_another_thread():
+    others = []
+    with pytest.raises(ZeroDivisionError), enabled() as heuristics:
+        thread = threading.Thread(target=lambda: others.append(solved()))
+        thread.start()
+        thread.join()
+        raise ZeroDivisionError
+    assert (heuristics, has_scylla(others[0]), has_scylla(solved())) == ([], False, False)
+
+
+def test_the_innermost_block_serves_and_a_models_own_scylla_stays():
+    own = plans.workshop()
+    own.includeHeur(ScyllaHeur(), "mine")
+    with enabled(seed=1) as outer:
+        with enabled(seed=2) as inner:
+            first = solved()
+        second = solved(solved())
+        assert not has_scylla(solved(own))
+    assert [each.getParam("heuristics/scylla/seed") for each in (first, second)] == [2, 1]
+    assert (len(inner), len(outer)) == (1, 1)
+
+
+def test_a_model_that_outlives_its_block():
+    seen = []
+    with enabled(on_solution=seen.append) as heuristics:
+        model = solved()
+    told, statistics = len(seen), str(heuristics[0].statistics)
+    solved(model)
+    with enabled() as later:
+        solved(model)
+    assert told and (len(seen), str(heuristics[0].statistics)) == (told, statistics)
+    assert later[0].statistics.calls
+
+
+def test_a_bad_keyword_is_refused_at_once():
+    with pytest.raises(TypeError, match="background"):
+        enabled(backgrund=True)

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from pyscipopt import Model, quicksum
+
+from scylla_scip import ScyllaHeur, find, milp
+from scylla_scip.scip.capi import library
+from tests import plans, samples
+
+QUICK = {"max_rounds": 2}
+
+
+@pytest.mark.parametrize("has_c_functions", [True, False])
+def test_the_model_keeps_its_state_and_gains_the_point(monkeypatch, capfd, has_c_functions):
+    if not has_c_functions:
+        monkeypatch.setattr(library, "load", lambda: None)
+    model = plans.workshop()
+    model.hideOutput(False)
+    model.setParam("limits/nodes", 1)
+    before = model.getParams()
+    result = find(model, **QUICK)
+    assert type(result.values) is dict and list(result.values) == list(plans.quickest_plan())
+    assert result.objective == plans.profit(result.values) == result.solutions[-1].objective
+    assert result.statistics.calls and not result.statistics.diagnosis
+    assert (model.getParams(), model.getStageName(), capfd.readouterr().out) == (before, "PROBLEM", "")
+    model.includeHeur(ScyllaHeur(freq=-1))
+    model.setParam("limits/solutions", 1)
+    model.optimize()
+    assert model.getObjVal() >= result.objective - 1e-6
+    assert "feasible solution given" in capfd.readouterr().out
+
+
+@pytest.mark.parametrize("stage", ["PRESOLVED", "SOLVING", "SOLVED"])
+def test_a_model_in_a_later_stage(stage, capfd):
+    model = plans.workshop()
+    model.setParam("limits/nodes", 1)
+    model.setParam("limits/gap", 0)
+    if stage == "SOLVED":
+        model.setObjective(quicksum([]))
+    model.presolve() if stage == "PRESOLVED" else model.optimize()
+    result = find(model, **QUICK)
+    assert model.getStageName() == stage
+    assert model.getSolObjVal(model.getBestSol()) >= result.objective - 1e-6
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_full_store_of_start_solutions_still_takes_the_point():
+    model = plans.workshop()
+    model.setParam("limits/maxorigsol", 1)
+    plans.add_solution(model, plans.quickest_plan())
+    result = find(model, **QUICK)
+    assert result.solutions[0][1:] == (plans.profit(plans.quickest_plan()), "start solution")
+    assert result.objective in map(model.getSolObjVal, model.getSols())
+
+
+def test_a_file(tmp_path):
+    (file := tmp_path / "bakery.lp").write_text(samples.LP)
+    result = find(file, **QUICK)
+    assert (result.objective, result.values) == (samples.OPTIMUM, {"loaves": 2, "tarts": 2, "crumbs": 1.5})
+
+
+def test_indicator_and_sos_constraints_survive_the_copy():
+    model = Model()
+    x, y, on = model.addVar("x", ub=9, obj=-2), model.addVar("y", ub=9, obj=-1), model.addVar("on", "B", obj=4)
+    model.addConsSOS1([x, y])
+    model.addConsIndicator(x <= 1, on, activeone=False)
+    result = find(model, time_limit=2)
+    assert (result.objective, result.values["x"], result.values["y"], result.values["on"]) == (-14, 9, 0, 1)
+
+
+def test_variables_that_share_a_name_each_keep_a_value():
+    model = Model()
+    for bound, kind in ((1.5, "C"), (2, "I"), (3, "I")):
+        model.addVar("x", kind, ub=bound, obj=-1)
+    assert find(model).values == {"x": 1.5, "x#2": 2, "x#3": 3}
+
+
+def test_a_constraint_handler_is_refused_by_name():
+    model = plans.workshop()
+    model.includeConshdlr(plans.Veto(), "veto", "", needscons=False)
+    with pytest.raises(ValueError, match=r"'veto'.*includeHeur"):
+        find(model)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "error", "cause"),
+    [
+        ({"time_limit": -1}, ValueError, "time_limit"),
+        ({"time_limit": "1"}, TypeError, "time_limit"),
+        ({"sead": 1}, TypeError, "seed"),
+        ({"on_solution": 3}, TypeError, "function"),
+        ({"start": [1, 0]}, TypeError, "dict"),
+        ({"start": {0: 1}}, TypeError, "names"),
+        ({"start": {"overtime": "1"}}, TypeError, "overtime"),
+        ({"start": {"overtime": np.inf}}, ValueError, "finite"),
+        ({"start": {}}, ValueError, "empty"),
+        ({"start": {"other": 1}}, ValueError, "'other'.*'overtime'"),
+        ({"start": "missing.sol"}, ValueError, "missing.sol"),
+    ],
+)
+def test_bad_input_leaves_the_model_as_it_was(keywords, error, cause):
+    model = plans.workshop()
+    before = model.getParams()
+    with pytest.raises(error, match=cause):
+        find(model, **keywords)
+    assert (model.getParams(), model.getStageName(), model.getNSols()) == (before, "PROBLEM", 0)
+
+
+def test_what_is_no_model_is_refused():
+    with pytest.raises(TypeError, match="Model or a file"):
+        find(None)
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+def test_an_exception_does_not_lose_the_point(error):
+    def fail(best):
+        seen.append(best)
+        raise error
+
+    model, seen = plans.workshop(), []
+    with pytest.raises(error):
+        find(model, on_solution=fail)
+    assert [model.getSolObjVal(model.getBestSol())] == [plans.profit(best.values) for best in seen]
+
+
+def test_milp_takes_a_start_as_an_array():
+    arguments = {"integrality": 1, "bounds": (0, 9), "constraints": ([[1, 1, 1]], 12, 12)}
+    assert list(milp([0, 0, 0], **arguments, options={"start": [3, np.nan, 4], "presolve": False}).x) == [3, 5, 4]
+    for start in ([1, 2], [1, 2, np.inf], "plan"):
+        with pytest.raises((ValueError, TypeError), match="start must be an array"):
+            milp([0, 0, 0], **arguments, options={"start": start})

@@ -1,0 +1,33 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.statistics import StartStatistics
+from scylla_scip.heuristics.start.distance import broken_rows
+from scylla_scip.heuristics.start.repair import StartRepair
+from tests.searching import new_context
+
+POINTS = np.array(list(itertools.product(range(4), repeat=6)), float)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_repair_is_as_near_as_enumeration_gets(seed):
+    random = np.random.default_rng(seed)
+    matrix = random.integers(-4, 5, (3, 6))
+    sides = matrix @ random.choice(POINTS)
+    problem = Problem.build(random.integers(-5, 6, 6), matrix, sides - 1, sides + 1, 0, 3, True)
+    start = np.where(random.random(6) < 0.2, np.nan, random.choice(POINTS))
+    feasible = POINTS[(np.abs(POINTS @ matrix.T - sides) <= 1).all(axis=1)]
+    context, report = new_context(problem), StartStatistics("start", 6)
+    list(StartRepair(context, start).repair(report))
+    point = context.incumbents.best
+    assert (feasible == point).all(axis=1).any()
+    assert np.nansum(np.abs(point - start)) == np.nansum(np.abs(feasible - start), axis=1).min()
+    assert report.changed == np.count_nonzero(np.abs(point - start) > 0)
+
+
+def test_a_row_is_broken_only_if_no_unknown_value_can_mend_it():
+    problem = Problem.build([0, 0, 0], [[1, 1, 0], [1, 0, 1], [1, 0, 0]], 5, np.inf, 0, [9, 2, np.inf], False)
+    assert list(broken_rows(problem, np.array([1, np.nan, np.nan]))) == [True, False, True]
