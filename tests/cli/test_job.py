@@ -196,3 +196,26 @@ def test_a_crash_of_scips_reader_ends_with_status_2_and_leaves_no_files(folder):
     assert process.returncode == 2
     assert process.stderr.count("\n") == 1 and "crash.fzn: is malformed" in process.stderr
     assert not list((folder / "scratch").iterdir())
+
+
+@pytest.mark.parametrize("verb", ["find", "solve"])
+def test_a_start_is_repaired_and_reported(run, folder, verb):
+    (folder / "old.sol").write_text("loaves 3\ntarts 2\nscones 1\n")
+    status, out, errors = run(f"{verb} bakery.lp --start old.sol --solution old.sol --time-limit 1")
+    assert (status, objective_of_file("bakery.lp", "old.sol")) == (0, OPTIMUM)
+    assert "Start repaired: 3 values given, 2 rows broken" in out
+    assert errors.startswith("scylla-scip: warning: old.sol:") and "'scones'" in errors and errors.count("\n") == 1
+
+
+@pytest.mark.parametrize(("text", "cause"), [("scones 1", "matches no variable"), ("loaves many", "line 1")])
+def test_a_useless_start_is_bad_input(run, folder, text, cause):
+    (folder / "old.sol").write_text(text)
+    status, _, errors = run("find bakery.lp --start old.sol")
+    assert status == 2 and cause in errors and errors.count("\n") == 1
+
+
+def test_it_says_why_there_is_no_solution(run, folder):
+    (folder / "bakery.lp").write_text(LP.replace(">= -1", ">= 9"))
+    status, out, _ = run("find bakery.lp")
+    assert status == 1 and "No point satisfies all constraints" in out
+    assert json.loads(run("find bakery.lp --json")[1])["scylla"]["diagnosis"] in out

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scylla_scip.core.problem import Flags, Floats, Indices, Problem
+from scylla_scip.core.problem import Flags, Floats, Problem
 from scylla_scip.core.protocols import Answer, Sliced
 from scylla_scip.core.statistics import StartOutcome, StartStatistics
 from scylla_scip.engines.propagation.agenda import new_agenda
@@ -24,7 +24,7 @@ _LEAST_WORK, _EXACT_PASSES, _MOST_WORK = 50_000_000, 5000, 1_000_000_000  # For 
 _ROOT_LP_WORK = 3  # Times the square of the rows.
 _CONFLICTS = 300
 _WALK_PASSES = 300
-_IMPROVING_FREE = (100, 300)
+_FIRST_IMPROVING_FREE = 100
 
 
 class StartRepair:
@@ -40,9 +40,9 @@ class StartRepair:
 
     def repair(self, report: StartStatistics) -> Sliced[None]:
         report.broken_rows = int(broken_rows(self._problem, self._given).sum())
+        report.outcome = StartOutcome.NOT_REPAIRED.value
         self._point = point = yield from self._tools.meter.phase(FINDER, self._nearest_solution())
         if point is None:
-            report.outcome = StartOutcome.NOT_REPAIRED.value
             return
         self._context.incumbents.offer(point, FINDER)
         changed = differs(point, self._given)
@@ -59,13 +59,20 @@ class StartRepair:
         yield self._tools.passes(10)
         if self._is_known.all() and problem.is_feasible(self._wanted):
             return self._wanted
+        yield from self._tools.diver.begin()
+        if not self._tools.diver.is_exhausted:  # No solution has an integer outside these bounds.
+            self._wanted = np.where(self._is_kept, np.clip(self._wanted, *self._tools.diver.bounds()), self._wanted)
         dived = yield from self._dive()
         is_feasible = problem.is_feasible(dived)
-        if is_feasible and not differs(dived, self._wanted)[self._is_kept].any():
+        if is_feasible and self._distance(dived) == 0:
             return dived
-        if (nearest := (yield from self._search_neighbourhoods(dived))) is not None:
-            return nearest
-        return dived if is_feasible else (yield from self._walk(dived))
+        nearest = yield from self._search_neighbourhoods(dived, is_feasible)
+        if is_feasible:
+            return dived if nearest is None or self._distance(dived) <= self._distance(nearest) else nearest
+        return (yield from self._walk(dived)) if nearest is None else nearest
+
+    def _distance(self, point: Floats) -> float:
+        return float(np.abs(point - self._wanted)[self._is_kept].sum())
 
     def _dive(self) -> Sliced[Floats]:
         """Fix the known integers, what is in use first, and let the rows decide on the others."""
@@ -73,22 +80,22 @@ class StartRepair:
         filled = np.where(self._is_known, self._wanted, orders.origin(problem))
         place = np.where(self._is_known, filled <= problem.lower, 2) + np.linspace(0, 0.5, len(filled))
         agenda = new_agenda(orders.integers_by(problem, place), np.where(problem.is_integer, self._wanted, filled))
-        yield from diver.begin()
         if not (yield from diver.fix(agenda, _CONFLICTS)):
             yield from diver.force(agenda)
         point = yield from diver.settle(filled)
         with_given = np.where(self._is_known & ~problem.is_integer, self._wanted, point)
         return with_given if problem.is_feasible(with_given) else (yield from self._completed(point))
 
-    def _search_neighbourhoods(self, dived: Floats) -> Sliced[Floats | None]:
+    def _search_neighbourhoods(self, dived: Floats, is_feasible: bool) -> Sliced[Floats | None]:
         """The nearest point in the smallest neighbourhood of the trouble that has one."""
         problem, undecided = self._problem, 0
         if self._tools.exact_solver is None:
             return None
-        for is_free in self._growing_neighbourhoods(dived):
-            yield NEARNESS_WORK * problem.size
-            part = self._restriction(self._wanted, self._is_kept & ~is_free)
-            yield part.work
+        # What a successful dive has changed stays free, so that each neighbourhood has a solution.
+        is_held = self._is_kept & ~(is_feasible & differs(dived, self._wanted))
+        for near in self._neighbourhoods(self._trouble(dived), _FIRST_FREE):
+            part = self._restriction(self._wanted, is_held & ~near)
+            yield part.work + NEARNESS_WORK * problem.size
             if part.is_infeasible:
                 continue
             answer = yield from self._solve(nearest_point_problem(part.problem, self._wanted[part.free]), np.inf)
@@ -101,20 +108,14 @@ class StartRepair:
                 break
         return None
 
-    def _growing_neighbourhoods(self, dived: Floats) -> Iterator[Flags]:
-        """Each holds what the dive had to change, so that it has a solution if the dive found one."""
+    def _trouble(self, dived: Floats) -> Flags:
+        """The variables that cannot keep their values, and those in broken rows."""
         problem = self._problem
-        rows = np.flatnonzero(broken_rows(problem, self._wanted) | problem.violated_rows(dived))
-        in_rows = np.zeros(problem.column_count, np.bool_)
-        in_rows[problem.rows.to_scipy(problem.column_count)[rows].indices] = True
-        moved, size = differs(dived, self._wanted) & self._is_kept, _FIRST_FREE
-        while True:
-            is_free = moved.copy()
-            is_free[self._nearest_integers(in_rows | moved)[:size]] = True
-            yield is_free
-            if size >= np.count_nonzero(problem.is_integer):
-                return
-            size *= _GROWTH
+        is_broken = broken_rows(problem, self._wanted)
+        rows = np.flatnonzero(is_broken if is_broken.any() else problem.violated_rows(dived))
+        is_troubled = differs(self._wanted if is_broken.any() else dived, self._given) & self._is_kept
+        is_troubled[problem.rows.to_scipy(problem.column_count)[rows].indices] = True
+        return is_troubled
 
     def _walk(self, point: Floats) -> Sliced[Floats | None]:
         walker = self._tools.repairer()
@@ -131,12 +132,10 @@ class StartRepair:
         if self._point is None or self._tools.exact_solver is None or not problem.has_objective:
             return
         is_open = problem.is_integer & (differs(self._point, self._given) | ~self._is_known)
-        for size in _IMPROVING_FREE if is_open.any() else ():
+        for near in self._neighbourhoods(is_open, _FIRST_IMPROVING_FREE) if is_open.any() else ():
             if (best := incumbents.best) is None:
                 return
-            is_fixed = problem.is_integer & ~is_open
-            is_fixed[self._nearest_integers(is_open)[:size]] = False
-            part = self._restriction(best, is_fixed)
+            part = self._restriction(best, problem.is_integer & ~is_open & ~near)
             yield part.work + NEARNESS_WORK * problem.size
             stand_in = linearised(part.problem, best[part.free])
             answer = yield from self._solve(stand_in, incumbents.cutoff, _LEAST_WORK)
@@ -145,11 +144,17 @@ class StartRepair:
             if not answer.proven:
                 return
 
-    def _nearest_integers(self, is_seed: Flags) -> Indices:
-        generator = self._tools.generator
-        seeds = generator.permutation(np.flatnonzero(is_seed)).astype(np.uint32)
-        order = nearest_first(self._problem, seeds, generator)
-        return order[self._problem.is_integer[order]]
+    def _neighbourhoods(self, is_seed: Flags, size: int) -> Iterator[Flags]:
+        """Ever more of the integer variables nearest to the seeds, and at last all."""
+        problem, generator = self._problem, self._tools.generator
+        while True:
+            order = nearest_first(problem, generator.permutation(np.flatnonzero(is_seed)).astype(np.uint32), generator)
+            order, is_near = order[problem.is_integer[order]], np.zeros(problem.column_count, np.bool_)
+            is_near[order[:size]] = True
+            yield is_near
+            if size >= len(order):
+                return
+            size *= _GROWTH
 
     def _restriction(self, point: Floats, is_fixed: Flags) -> Restriction:
         problem = self._problem

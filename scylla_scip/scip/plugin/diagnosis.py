@@ -90,17 +90,21 @@ def _by_scips_check(model: Any, solution: Any) -> Iterator[str]:
     functions, scip = library.require(), library.pointer(model)
     get = Getters(functions, scip)
     constraints = get.every("OrigConss")
-    constraints = constraints[get.ints("SCIPconsIsChecked", constraints) != 0]
+    indices = np.flatnonzero(get.ints("SCIPconsIsChecked", constraints))
+    constraints = constraints[indices]
     handlers, kinds = np.unique(get.addresses("SCIPconsGetHdlr", constraints), return_inverse=True)
-    is_linear = np.isin(get.names("SCIPconshdlrGetName", handlers), LINEAR_KINDS)[kinds]
+    kind_names = get.names("SCIPconshdlrGetName", handlers)
+    is_linear = np.isin(kind_names, LINEAR_KINDS)[kinds]
     types = (c_void_p, c_void_p, c_void_p, c_uint, c_uint, c_uint, c_void_p)
     check = functions.function("SCIPcheckCons", c_int, *types, hold_gil=True)
     name_of = functions.function("SCIPconsGetName", c_char_p, c_void_p)
     address, result = solution_address(solution, scip), c_int()
-    for constraint in constraints[np.argsort(is_linear, kind="stable")[:_MOST_CHECKED]].tolist():
+    for place in np.argsort(is_linear, kind="stable")[:_MOST_CHECKED].tolist():
+        constraint = int(constraints[place])
         library.check(check(scip, constraint, address, True, True, False, byref(result)))
         if result.value != SCIP_RESULT.FEASIBLE:
-            yield name_of(constraint).decode(errors="replace")
+            name = name_of(constraint).decode(errors="replace")
+            yield name or f"{kind_names[kinds[place]]} at getConss()[{indices[place]}]"
 
 
 def _by_activity(model: Any, solution: Any) -> Iterator[str]:
