@@ -45,7 +45,6 @@ def find(model: Model | str | os.PathLike[str], *, time_limit: float = 10, **key
     if not isinstance(model, Model):
         raise TypeError(f"model must be a pyscipopt.Model or a file's path, not {type(model).__name__}")
     twin = Twin(model)
-    heur._plan = heur._plan and heur._plan.by_names_of(twin.originals)
     try:
         return search_alone(twin.model, twin.reader, heur, time_limit)
     finally:  # An exception of `on_solution`, or Ctrl-C, must not lose the best point.

@@ -18,7 +18,7 @@ _OPEN_STAGES = (SCIP_STAGE.PROBLEM, SCIP_STAGE.TRANSFORMED)
 
 
 class Twin:
-    """`model` has the source's original problem, parameters and starts. The two readers' variables correspond."""
+    """`model` has the source's original problem, parameters and starts. `reader` keeps the source's order."""
 
     def __init__(self, source: Any) -> None:
         _check_copyable(source)
@@ -30,7 +30,7 @@ class Twin:
         if [each.name for each in theirs] != [each.name for each in ours] or not has_all_constraints:
             raise InputError(f"find works on a copy of the model, and SCIP cannot copy all of this one: {_CURE}")
         order = np.argsort([each.getIndex() for each in theirs]).tolist()
-        self.originals = PointReader(source, [theirs[place] for place in order])
+        self._originals = PointReader(source, [theirs[place] for place in order])
         self.reader = PointReader(self.model, [ours[place] for place in order])
         if abs(limit := source.getObjlimit()) < source.infinity():
             self.model.setObjlimit(limit)
@@ -46,10 +46,10 @@ class Twin:
         if point is not None and source.getStage() in _OPEN_STAGES:
             room = source.getParam(_ROOM)
             source.setParam(_ROOM, max(room, source.getNSols() + 1))
-            source.addSol(self.originals.fill(source.createOrigSol(), point))
+            source.addSol(self._originals.fill(source.createOrigSol(), point))
             source.setParam(_ROOM, room)
         elif point is not None and host.takes_solutions(source):
-            source.trySol(self.originals.fill(source.createOrigSol(), point), printreason=False)
+            source.trySol(self._originals.fill(source.createOrigSol(), point), printreason=False)
             source.getBestSol()  # PySCIPOpt answers `getVal` from the solution that it last saw here.
 
 

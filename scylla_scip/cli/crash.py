@@ -40,7 +40,7 @@ def _warning_in_one_line() -> Iterator[None]:
         warnings.simplefilter("always", ReadingWarning)
         yield
     for warning in caught:
-        print(error_line(str(warning.message)).replace("error", "warning", 1), file=sys.stderr)
+        print(error_line(str(warning.message), "warning"), file=sys.stderr)
 
 
 def _end(cause: str, folder: str) -> None:

@@ -7,7 +7,7 @@ NO_SOLUTION = 1
 BAD_INPUT = 2
 
 
-def error_line(cause: str) -> str:
+def error_line(cause: str, kind: str = "error") -> str:
     """The cause may quote a file, whose control characters must not reach the terminal."""
     line = "".join(character if character.isprintable() else " " for character in cause)
-    return f"{PROGRAM}: error: {line}"
+    return f"{PROGRAM}: {kind}: {line}"

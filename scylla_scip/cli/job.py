@@ -6,8 +6,10 @@ import dataclasses
 import json
 import os
 import sys
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn, TextIO, cast
+from typing import Any, NoReturn, TextIO, cast
 
 from pyscipopt import Model
 from pyscipopt.scip import Solution as ScipSolution
@@ -26,6 +28,7 @@ from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.plugin.recorder import is_best_checked
+from scylla_scip.scip.plugin.starts import StartWarning
 from scylla_scip.scip.reading import read_model
 
 JSON_FORMAT = 1
@@ -42,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
             job.report(RunResult("userinterrupt"))
             return NO_SOLUTION
         try:
-            with scip_errors() as causes:
+            with scip_errors() as causes, _start_warning_in_one_line():
                 return job.solve()
         except SolverError as error:
             raise InputError(f"{arguments.model}: the solve failed: {causes[0] if causes else error}") from None
@@ -154,6 +157,22 @@ def _read(path: str) -> Model:
     except TooLarge as error:
         raise InputError(f"{path}: {error}") from None
     return model
+
+
+@contextlib.contextmanager
+def _start_warning_in_one_line() -> Iterator[None]:
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is StartWarning:
+            print(error_line(str(message), "warning"), file=sys.stderr)
+        else:
+            show_other(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", StartWarning)
+        warnings.showwarning = show
+        yield
 
 
 def _as_json(record: RunResult | Statistics) -> dict[str, object]:

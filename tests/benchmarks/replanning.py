@@ -7,7 +7,6 @@ for comparison from nothing. Times are CPU time.
 """
 
 import argparse
-import math
 import random
 import re
 
@@ -35,8 +34,8 @@ def roster(demand, nurses=50, days=28):
             if d >= 5:
                 model.addCons(quicksum(works[d - 5 : d + 1]) <= 5)
     for d in range(days):
-        for s, needed in enumerate((14, 11, 7) if d % 7 < 5 else (9.9, 7.7, 4.9)):
-            model.addCons(quicksum(own[d][s] for own in shifts) >= math.ceil(demand * needed))
+        for s, needed in enumerate((14, 11, 7) if d % 7 < 5 else (10, 8, 5)):
+            model.addCons(quicksum(own[d][s] for own in shifts) >= int(demand * needed + draw.random()))
     return model
 
 

@@ -1,6 +1,5 @@
 """The points that a solve may start from: the user's `start`, and those that the model holds."""
 
-import copy
 import math
 import numbers
 import os
@@ -9,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyscipopt
+from pyscipopt import Variable
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import NO_LIMIT
@@ -55,7 +54,6 @@ class Plan:
 
     def __init__(self, start: Any) -> None:
         self._missing = math.nan
-        self._indices: dict[int, tuple[str, float]] = {}  # Of keys that are variables, whose names may repeat.
         self._values: dict[str, float] = {}
         if isinstance(start, str | os.PathLike):
             self._source, self._missing = os.fspath(start), 0.0  # Solution files leave zeros out.
@@ -66,18 +64,16 @@ class Plan:
             kind = type(start).__name__
             raise TypeError(f"start must be a dict from variable names to values, or a .sol file's path, not {kind}")
         for key, value in start.items():
-            if isinstance(key, pyscipopt.Variable):
-                self._indices[key.getIndex()] = key.name, _checked_value(key.name, value)
-            elif isinstance(key, str):
-                self._values[key] = _checked_value(key, value)
-            else:
+            name = key.name if isinstance(key, Variable) else key  # Not every PySCIPOpt can hash a variable.
+            if not isinstance(name, str):
                 raise TypeError(f"start must have variable names as its keys, not {key!r}")
-        if not self._values and not self._indices and self._missing != 0:
+            self._values[name] = _checked_value(name, value)
+        if not self._values and self._missing != 0:
             raise InputError("start is empty, so it names no variable: give it values, or leave it out")
 
     def match(self, reader: PointReader, warns: bool = True) -> Start:
         """Raises InputError if it names none of the model's variables."""
-        values = self._by_name(reader)
+        values = self._values
         unknown = list(values.keys() - set(reader.names))
         if values and len(unknown) == len(values):
             example = f"the model's are like {reader.names[0]!r}" if reader.names else "the model has none"
@@ -91,18 +87,6 @@ class Plan:
             warnings.warn(message, StartWarning, stacklevel=2)
         point = np.array([values.get(name, self._missing) for name in reader.names], float)
         return Start(self._source, reader, point, len(unknown))
-
-    def by_names_of(self, reader: PointReader) -> "Plan":
-        """For a copy of the reader's model, whose variables have other indices."""
-        plan = copy.copy(self)
-        plan._values, plan._indices = self._by_name(reader), {}
-        return plan
-
-    def _by_name(self, reader: PointReader) -> dict[str, float]:
-        if not self._indices:
-            return self._values
-        own = {(each.getIndex(), each.name): name for each, name in zip(reader.variables, reader.names, strict=True)}
-        return self._values | {own.get((index, name), name): value for index, (name, value) in self._indices.items()}
 
 
 def stored_starts(model: Any) -> list[Start]:

@@ -1,0 +1,53 @@
+"""Each block of code on the page of recipes runs as it stands."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+from pyscipopt import Model, quicksum
+
+PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text(encoding="utf-8")
+RECIPES = dict(re.findall(r"^## ([^\n]+)\n.*?```python\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
+NURSES, DAYS, NEEDED = 6, 7, 3
+
+
+def build(day=0):
+    """A week's roster that begins on this day."""
+    model, week = Model(), range(day, day + DAYS)
+    on = {(n, d): model.addVar(f"on[{n},{d}]", "B", obj=1 + (3 * n + n * d) % 7) for n in range(NURSES) for d in week}
+    for d in week:
+        model.addCons(quicksum(on[n, d] for n in range(NURSES)) >= NEEDED)
+    for n in range(NURSES):
+        model.addCons(quicksum(on[n, d] for d in week) <= 4)
+    return model
+
+
+def is_roster(values, day=0):
+    days = range(day, day + DAYS)
+    return all(sum(values[f"on[{n},{d}]"] for n in range(NURSES)) > NEEDED - 0.5 for d in days)
+
+
+CHECKS = {
+    "From a modelling library": lambda problem, heuristics, **_: round(problem.value) == 17 and len(heuristics) == 1,
+    "Re-planning": lambda today, **_: is_roster(today.values, 1) and today.statistics.start.given == 36,
+    "A rolling horizon": lambda plan, **_: is_roster(plan, 2),
+    "Saving each incumbent": lambda **_: is_roster(json.loads(Path("best.json").read_text())),
+    "Stopping at the first solution": lambda first, **_: is_roster(first.values) and len(first.solutions) == 1,
+    "A second core": lambda model, **_: model.getStatus() == "optimal",
+    "Scylla as the only heuristic": lambda heur, **_: heur.statistics.calls > 0,
+}
+
+
+@pytest.mark.filterwarnings("ignore:start. the model has no variable")
+@pytest.mark.parametrize("title", RECIPES)
+def test_recipe(title, tmp_path, monkeypatch):
+    if "cvxpy" in RECIPES[title]:
+        pytest.importorskip("cvxpy")
+    monkeypatch.chdir(tmp_path)
+    exec(RECIPES[title], names := {"build": build})
+    assert CHECKS[title](**names)
+
+
+def test_every_recipe_was_found():
+    assert RECIPES.keys() == CHECKS.keys()
