@@ -12,6 +12,7 @@ from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.scip.subsolvers.exact import ScipSolver
+from scylla_scip.scip.subsolvers.services import services as sub_solvers
 from scylla_scip.search.budget import WholeBudget
 from scylla_scip.search.scheduler import Scheduler
 from scylla_scip.search.search import Search
@@ -43,8 +44,7 @@ def objectives(found):
 
 
 def new_context(problem, seed=0, **options):
-    services = Services(exact_solver=ScipSolver(lambda: False))
-    tools = Tools(problem, Options(**options), services, Meter(Statistics()), [seed])
+    tools = Tools(problem, Options(**options), sub_solvers(lambda: False, presolves=False), Meter(Statistics()), [seed])
     return Context(tools, Incumbents(Space(problem), SolutionStore(problem)))
 
 

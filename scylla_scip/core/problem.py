@@ -43,6 +43,12 @@ class SparseMatrix(NamedTuple):
         parts = (self.values, self.indices.view(np.int32), self.start.view(np.int32))
         return scipy.sparse.csr_array(parts, shape=(len(self.start) - 1, width))
 
+    def reached_from(self, lines: Flags, width: int) -> Flags:
+        """The indices in these lines. A product with the flags would miss those whose values cancel."""
+        found = np.zeros(width, np.bool_)
+        found[self.to_scipy(width)[np.flatnonzero(lines)].indices] = True
+        return found
+
     def times(self, vector: Floats) -> Floats:
         """Each line's scalar product with `vector`."""
         result = np.empty(len(self.start) - 1)
@@ -146,11 +152,12 @@ class Problem:
         tolerance = np.maximum(self.tolerance, _ROUNDING_ERROR * np.abs(activity))
         return ~((activity + tolerance >= self.lhs) & (activity - tolerance <= self.rhs))
 
-    def in_violated_rows(self, point: Floats) -> Flags:
-        """The variables that stand in a row which the point violates."""
-        found = np.zeros(self.column_count, np.bool_)
-        found[self.rows.to_scipy(self.column_count)[np.flatnonzero(self.violated_rows(point))].indices] = True
-        return found
+    def columns_in(self, rows: Flags) -> Flags:
+        """The variables that stand in any of these rows."""
+        return self.rows.reached_from(rows, self.column_count)
+
+    def rows_of(self, columns: Flags) -> Flags:
+        return self.columns.reached_from(columns, self.row_count)
 
     def is_feasible(self, point: Floats) -> bool:
         return self._holds(point, self.tolerance)

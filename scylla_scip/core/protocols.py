@@ -6,6 +6,7 @@ same run twice.
 """
 
 from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeVar
@@ -25,6 +26,19 @@ def scattered_work(problem: Problem, accesses: int) -> int:
 _Result = TypeVar("_Result")
 # A job that runs in slices: it yields the work of each, and returns its result.
 Sliced = Generator[int, None, _Result]
+
+
+def counted(job: Sliced[_Result]) -> Sliced[tuple[_Result, int]]:
+    """The job, which also returns its total work."""
+    total = 0
+    with closing(job):
+        while True:
+            try:
+                work = next(job)
+            except StopIteration as end:
+                return end.value, total
+            total += work
+            yield work
 
 
 @dataclass(frozen=True)

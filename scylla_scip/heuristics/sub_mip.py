@@ -8,7 +8,7 @@ from scylla_scip.engines.subproblems.tangents import linearised
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Steps
 
-_LEAST_PASSES = 1500  # Over the subproblem. With less, SCIP seldom gets past its root.
+_LEAST_PASSES = 400  # Over the subproblem. With less, SCIP seldom gets past its root.
 _ROOT_LP_WORK = 3  # Times the square of the subproblem's rows.
 
 

@@ -69,6 +69,15 @@ class Tools:
             return self.services.simplex(self.problem)
         return self.halpern.fork()
 
+    def new_simplex(self, problem: Problem) -> Projector | None:
+        """None if no matrix may be factorised, or SCIP cannot supply one."""
+        if self.exact_solver is None or self.services.simplex is None:
+            return None
+        try:
+            return self.services.simplex(problem)
+        except MemoryError:
+            return None
+
     def passes(self, count: float) -> int:
         """The work of so many passes over the problem."""
         return int(count * (self.problem.size + _FIXED_SIZE))

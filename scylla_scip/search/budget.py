@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from scylla_scip.core.options import Options
 
-_EASY_WORK, _HARD_WORK = 4e8, 2.5e9  # Between these efforts of the host, a solve's worth grows from nothing to all.
+_EASY_WORK, _HARD_WORK = 1e9, 5e9  # Between these efforts of the host, a solve's worth grows from nothing to all.
+_URGENCY = 3  # A solve with no solution counts as hard that much sooner.
 _ADVANCE = 0.1  # Of the host's work ahead, which is a poor guess, so that little is spent on the strength of it.
 _PATIENCE, _PATIENT_PASSES = 3, 3000
 _PROGRESS = 3e-3  # The relative gain that is notable. Smaller ones add up to it.
@@ -23,7 +24,9 @@ _CLOSED_GAP, _OPEN_GAP = 0.002, 0.03
 _LATE_WORTH, _MOST_LATE_WORTH = 4.0, 0.5
 _LATE_PATIENCE, _MOST_LATE_PATIENCE = 2.0, 0.4
 _FIRST_WORK, _FIRST_PASSES = 3e6, 100  # For the first call, and it goes on for much longer only to find any solution.
-_SEEKING_WORK, _MOST_SEEKING_PASSES = 1.2e7, 6000
+_SEEKING_WORK, _SEEKING_PASSES = 1.2e7, 1500
+# Of the host's work ahead, for which a first solution should not have to wait. Presolve offers turns, an LP none.
+_SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.3, 1.0, 20_000
 _SHORTEST_TURN, _TURN_PASSES, _TURN_SHARE = 3e6, 50, 0.1  # A turn is long enough to pay for its hand-overs.
 
 
@@ -94,17 +97,19 @@ class Budget:
         return options.effort * max(self._first(), openness * regular) + options.tree_share * outlook.spent
 
     def _first(self) -> float:
-        size = self._outlook.size
+        size, ahead = self._outlook.size, self._outlook.ahead
         if self._has_solution:
             return _FIRST_WORK + _FIRST_PASSES * size
-        return _SEEKING_WORK + size * min(4 * _FIRST_PASSES + size / 75, _MOST_SEEKING_PASSES)
+        share = _SEEKING_SHARE_AT_ROOT if self._outlook.is_presolved else _SEEKING_SHARE
+        return _SEEKING_WORK + _SEEKING_PASSES * size + share * min(ahead, _MOST_SEEKING_PASSES * size)
 
     def _worth(self) -> float:
         outlook = self._outlook
         if outlook.spent + outlook.next_step > outlook.limit:  # The host will not get to the end of its next step.
             return 2 * outlook.limit
         effort = outlook.spent + _ADVANCE * outlook.ahead
-        hardness = min(max((effort - _EASY_WORK) / (_HARD_WORK - _EASY_WORK), 0.0), 1.0)
+        seeming = effort * (1 if self._has_solution else _URGENCY)
+        hardness = min(max((seeming - _EASY_WORK) / (_HARD_WORK - _EASY_WORK), 0.0), 1.0)
         return max(hardness * effort, self._late(_LATE_WORTH, _MOST_LATE_WORTH))
 
     def _earned(self) -> float:

@@ -10,8 +10,9 @@ from scylla_scip.search.techniques import Technique
 
 _SLICE_OVERHEAD = 10_000
 _FADING = 3.0  # What happened at a share s of the run so far now weighs s to this power.
-_BOOST = 6.0  # The technique that gains fastest adds this many times its share.
-_NOTABLE_GAIN = 0.02  # Rates that would gain less over the whole run earn little.
+_EXPONENT = 0.85  # Of a slice's gain. Below 1, it evens out the large early steps and the small late ones.
+_BOOST = 8.0  # The technique that gains fastest adds this many times its share.
+_NOTABLE_GAIN = 0.01  # Rates that would gain less over the whole run earn little.
 _PATIENCE, _GREATEST_PENALTY = 15, 6  # So many attempts in vain halve a share.
 _LEAST_SHARE = 0.1  # For a technique that loses its share in the middle of an attempt.
 
@@ -96,7 +97,7 @@ class Scheduler:
             each.recent_work *= fading
             each.recent_gain *= fading
         runner.recent_work += work
-        runner.recent_gain += math.sqrt(gain)  # The root evens out the large early steps and the small late ones.
+        runner.recent_gain += gain**_EXPONENT
         runner.totals.work += work
         runner.totals.gain += gain
 

@@ -23,15 +23,12 @@ from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.start.repair import StartRepair
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.budget import Budget
-from scylla_scip.search.polish import Polisher
+from scylla_scip.search.outbox import Outbox, Verdict
 from scylla_scip.search.scheduler import Scheduler, relative_gain
 from scylla_scip.search.techniques import TECHNIQUES, Technique, portfolio
 from scylla_scip.search.workers import Workers, share_threads
 
-# The host's check of a point costs many passes, so a stream of small gains is handed over in batches.
-_PASSES_BETWEEN_CHECKS, _LARGE_GAIN = 300, 0.02
-_CHECK_PASSES = 40
-_CLEAR_GAIN = 1e-4  # More than any tolerance can explain.
+_CHECK_PASSES = 40  # What the host's check of a point costs.
 _HOME_PASSES, _HOME_WORK = 150, 2e7  # Before presolve. Many models give up a first solution sooner than it would end.
 _PRESOLVE_PASSES = 1000  # What it is likely to cost.
 _MOST_SPOILT_POINTS = 5  # If so many in a row fail at home, presolve has bent the problem.
@@ -65,13 +62,12 @@ class Search:
         self._budget, self._techniques = budget, techniques
         self._meter = Meter(statistics)
         self._store = SolutionStore(self._home)
-        self._polisher = Polisher(self._home, services.exact_solver if options.factorize else None, self._meter)
+        self._outbox = Outbox(self._home, services.exact_solver if options.factorize else None, self._meter)
         self._may_presolve = services.presolver is not None
-        self._is_quadratic = bool(problem.curvature.any())
         self._has_no_optimum = False
         self._bound = math.inf  # The host's.
+        self._hosts_lp: Floats | None = None
         self._offered: Candidate | None = None
-        self._offered_at = -math.inf
         self._spoilt_points = 0
         self._enter(Space(self._home))
 
@@ -127,7 +123,7 @@ class Search:
     def hear(self, news: News) -> None:
         self._set_bound(min(self._bound, self._scale.inward(news.bound)))
         if news.relaxed is not None:
-            self._context.hints.host_relaxed = self._space.image_of(news.relaxed)
+            self._set_hosts_lp(news.relaxed)
         if news.incumbent is not None:
             self._take_up_hosts(self._home.tidied(news.incumbent), sets_bound=math.isinf(news.bound))
 
@@ -142,6 +138,10 @@ class Search:
             self._store.accept(found)
             self._take_up_accepted()
 
+    def _set_hosts_lp(self, point: Floats | None) -> None:
+        self._hosts_lp = point
+        self._context.hints.host_relaxed = None if point is None else self._space.image_of(point)
+
     def _set_bound(self, bound: float) -> None:
         self._bound = self._context.incumbents.outer_bound = bound
 
@@ -152,6 +152,7 @@ class Search:
         seed = [self._options.seed, self._budget.work]
         tools = Tools(space.problem, self._options, self._services, self._meter, seed, threads)
         self._space, self._context = space, Context(tools, Incumbents(space, self._store))
+        self._set_hosts_lp(self._hosts_lp)
         chosen = portfolio(self._techniques, tools)
         self._on_workers = [each for each in chosen if each.on_workers and self._worker_count]
         self._scheduler = Scheduler(self._context, [each for each in chosen if each not in self._on_workers])
@@ -160,12 +161,10 @@ class Search:
 
     def _take_up_accepted(self) -> None:
         """Its image may be better, and then goes back to the host. One that presolve has cut off is to be repaired."""
-        accepted, hints = self._store.accepted, self._context.hints
-        if (
-            accepted is not None
-            and (image := self._context.incumbents.take_up(accepted.point, accepted.finder)) is not None
-        ):
-            hints.to_repair = hints.superoptimal = image
+        if (accepted := self._store.accepted) is None:
+            return
+        if (image := self._context.incumbents.take_up(accepted.point, accepted.finder)) is not None:
+            self._context.hints.to_repair = self._context.hints.superoptimal = image
 
     def _is_time_to_presolve(self) -> bool:
         size = self._home.size
@@ -224,45 +223,25 @@ class Search:
         return StopReason.WORK_LIMIT if self._budget.is_spent else None
 
     def _is_worth_a_check(self) -> bool:
-        if (candidate := self._context.incumbents.unjudged) is None:
-            return False
-        is_due = self._budget.work - self._offered_at >= _PASSES_BETWEEN_CHECKS * self._home.size
-        return is_due or self._bound - candidate.objective > _LARGE_GAIN * abs(candidate.objective)
+        found = self._context.incumbents.unjudged
+        return found is not None and self._outbox.is_due(found.objective, self._bound, self._budget.work)
 
     def _hand_over(self) -> _Steps[None]:
         if (found := self._take_home()) is None:
             return
-        if not self._is_beyond_doubt(found.point):
-            polished = yield from self._paid(self._polisher.polish(found.point, self._budget.work))
-            if polished is not None:
-                found = Candidate(polished, self._home.objective(polished), found.finder)
-            if not self._is_fit(found, is_exact=polished is not None):
-                return
-        self._spoilt_points = 0
+        found, verdict = yield from self._paid(self._outbox.vet(found, self._bound, self._budget.work))
         self._context.incumbents.unjudged = None
-        yield self._for_host(found)
-
-    def _is_beyond_doubt(self, point: Floats) -> bool:
-        """SCIP holds a quadratic objective itself only to its tolerance, and the simplex method cannot polish it."""
-        return self._home.is_feasible(point) if self._is_quadratic else self._home.is_exact(point)
-
-    def _is_fit(self, found: Candidate, is_exact: bool) -> bool:
-        """A point that may owe its gain to the tolerance stays with the search, until it has gained more."""
-        is_spoilt = found.objective >= self._bound if is_exact else not self._home.is_feasible(found.point)
-        if is_spoilt:
-            self._spoilt_points += not is_exact
+        if verdict is Verdict.FIT:
+            self._spoilt_points = 0
+            yield self._for_host(found)
+        elif verdict is not Verdict.DOUBTFUL:
+            self._spoilt_points += verdict is Verdict.INFEASIBLE
             self.withdraw()
-            return False
-        if is_exact or self._bound - found.objective > _CLEAR_GAIN * abs(found.objective):
-            return True
-        self._context.incumbents.unjudged = None
-        return False
 
     def _take_home(self) -> Candidate | None:
         """The unjudged point, as the home problem's."""
         if (found := self._context.incumbents.unjudged) is None:
             return None
-        self._offered_at = self._budget.work
         point = self._home.tidied(self._space.to_home(found.point))
         return Candidate(point, self._home.objective(point), found.finder)
 

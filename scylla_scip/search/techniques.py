@@ -8,14 +8,17 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
 from scylla_scip.heuristics.diving.conflict_search import conflict_search
 from scylla_scip.heuristics.diving.lp_dives import lp_dives
+from scylla_scip.heuristics.local_search.cold_walks import cold_walks
 from scylla_scip.heuristics.local_search.long_walk import long_walk
 from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
+from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tiny
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
+from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
 from scylla_scip.heuristics.tools import Tools
 
-_LATE = 1500  # Passes. Until then, cheaper techniques gain faster than any neighbourhood.
+_LATE = 800  # Passes. Until then, cheaper techniques gain faster than any neighbourhood.
 
 
 def _always(tools: Tools) -> bool:
@@ -25,6 +28,10 @@ def _always(tools: Tools) -> bool:
 def _own_propagator(tools: Tools) -> bool:
     """What sees only the rows would drown the points of SCIP's propagators in ones that SCIP rejects."""
     return tools.services.rounder is None
+
+
+def _spare_walker(tools: Tools) -> bool:
+    return _own_propagator(tools) and not tools.is_large
 
 
 def _own_pdhg(tools: Tools) -> bool:
@@ -46,13 +53,19 @@ class Technique:
 # In the order of their first turns.
 TECHNIQUES = (
     Technique("dive", blind_dives, 0.3, 0.2),
-    Technique("local search", long_walk, 5.0, 2.2, _own_propagator, on_workers=True),
-    Technique("conflict search", conflict_search, 3.0, 0.5, _own_propagator),
+    Technique("local search", long_walk, 5.0, 1.6, _own_propagator, on_workers=True),
+    Technique("conflict search", conflict_search, 3.5, 1.3, _own_propagator),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
-    Technique("LP dive", lp_dives, 1.3, 5.0, _own_pdhg, large_factor=5),
-    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 0.6, on_workers=True, delay=_LATE),
-    Technique("region", partial(neighbourhoods, rules.region), 0.3, 0.6, on_workers=True, delay=_LATE),
-    Technique("mending", partial(neighbourhoods, rules.repair), 0, 0.6, on_workers=True, delay=_LATE),
+    Technique("LP dive", lp_dives, 1.5, 5.0, _own_pdhg, large_factor=5),
+    Technique("cold walk", cold_walks, 1.2, 1.0, _spare_walker, on_workers=True),
+    Technique("slope scaling", slope_scaling, 1.0, 3.0, has_fixed_charges),
+    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 1.8, on_workers=True, delay=_LATE),
+    Technique("region", partial(neighbourhoods, rules.region), 0.3, 1.0, on_workers=True, delay=_LATE),
+    Technique("mending", partial(neighbourhoods, rules.repair), 0, 0.5, on_workers=True, delay=_LATE),
+    Technique("window", partial(neighbourhoods, rules.window), 0, 1.1, on_workers=True, delay=_LATE),
+    Technique("mutation", partial(neighbourhoods, rules.mutation), 0, 0.6, on_workers=True, delay=_LATE),
+    Technique("crossover", partial(neighbourhoods, rules.crossover), 0, 0.8, delay=_LATE),
+    Technique("branch and bound", branch_and_bound, 12.0, 4.0, is_tiny, delay=4 * _LATE),
     Technique("pump", pump, 1.5, 0.4),
 )
 

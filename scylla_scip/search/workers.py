@@ -104,7 +104,9 @@ class Workers:
         )
         end = last_end + max(self._least_shift, int(_SHIFT_SHARE * last_end))
         self._shift_ends.append(end)
-        self._reports.append([each.executor.submit(each.work_shift, news, end) for each in self._workers])
+        self._reports.append(
+            [each.executor.submit(each.work_shift, news, self._first_work + end) for each in self._workers]
+        )
 
     def _read(self, futures: list[Future[_Report]]) -> Iterator[None]:
         while wait(futures, _POLL_SECONDS).not_done:
@@ -123,7 +125,7 @@ class _Worker:
 
     def __init__(self, leader: Context, techniques: list[Technique], is_dismissed: threading.Event) -> None:
         lead, meter = leader.tools, Meter(Statistics())
-        meter.longest_step = lead.meter.longest_step
+        meter.work, meter.longest_step = lead.meter.work, lead.meter.longest_step  # Delays and sizes go by these.
         solver = lead.services.exact_solver
         services = replace(lead.services, exact_solver=solver and solver.twin(is_dismissed.is_set))
         tools = Tools(leader.problem, lead.options, services, meter, [int(lead.generator.integers(2**63))])

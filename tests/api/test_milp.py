@@ -217,3 +217,11 @@ def test_a_bad_argument_is_named(keywords, name):
 def test_no_module_shadows_the_function():
     code = "import scylla_scip.api.milp; from scylla_scip import milp; print(milp.__name__, callable(milp))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "milp True\n"
+
+
+def test_a_tiny_system_of_equations_in_wide_integers_is_solved():
+    random = np.random.default_rng(3)
+    matrix, cost = random.integers(10, 42, (4, 8)), random.integers(2, 18, 8)
+    sides = matrix @ (planted := random.integers(0, 30, 8))
+    result = milp(cost, integrality=1, constraints=(matrix, sides, sides), options={"max_rounds": 500})
+    assert (matrix @ result.x == sides).all() and result.fun <= cost @ planted

@@ -4,7 +4,7 @@ import numpy as np
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Heur, Model, quicksum
 
 START, PRESOLVE, NODE = SCIP_HEURTIMING.BEFOREPRESOL, SCIP_HEURTIMING.DURINGPRESOLLOOP, SCIP_HEURTIMING.BEFORENODE
-KINDS = ("linear", "and", "or", "xor", "indicator", "SOS1")
+KINDS = ("linear", "and", "or", "xor", "indicator", "SOS1", "SOS2", "cardinality")
 
 
 def quiet_model():
@@ -74,5 +74,9 @@ def random_model(seed, kinds=KINDS):
         model.addConsIndicator(weighted(4) <= 1, *some(binaries, 1), activeone=bool(seed % 2))
     if "SOS1" in kinds:
         model.addConsSOS1(some(others, 2) + some(binaries, seed % 2))
+    if "SOS2" in kinds:
+        model.addConsSOS2(some(others, 3) + some(binaries, 1))
+    if "cardinality" in kinds:
+        model.addConsCardinality(some(others, 3) + some(binaries, 2), 3)
     model.setObjective(10 * weighted(16) + 7, "maximize" if seed % 3 == 0 else "minimize")
     return model

@@ -25,7 +25,7 @@ def share(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, 
 
 def test_a_solve_that_may_yet_be_easy_gets_next_to_nothing():
     assert share(0.3, gains_until=0.3) < 0.05
-    assert share(0.3, has_solution=False) < 0.1
+    assert share(0.3, has_solution=False) < 0.15
 
 
 @pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 20}])

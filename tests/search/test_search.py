@@ -99,14 +99,12 @@ def test_a_point_that_is_better_once_it_is_mapped_goes_back_to_the_host():
 
 
 def test_a_point_that_waits_for_its_batch_is_given_up_at_the_end():
-    waiting = 0
-    for slices in range(20, 200, 10):
-        search = new_search(covering_problem(5))
-        last = solutions(search, slices)[-1].objective
-        if (candidate := search.last_point()) is not None:
-            assert candidate.objective < last and covering_problem(5).is_feasible(candidate.point)
-            waiting += 1
-    assert waiting
+    search = new_search(problem := covering_problem(5))
+    search._outbox.is_due = lambda objective, bound, work: bound == np.inf
+    (first,) = solutions(search, 100)
+    waiting = search.last_point()
+    assert waiting.objective < first.objective and problem.is_feasible(waiting.point)
+    assert search.last_point() is None
 
 
 def test_no_proof_is_claimed_after_the_last_point_was_rejected(monkeypatch):

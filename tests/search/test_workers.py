@@ -12,10 +12,11 @@ from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.search import workers
+from scylla_scip.search.techniques import TECHNIQUES
 from tests.searching import new_search, objectives, solutions
 from tests.tiny import covering_problem, optimum, random_problem
 
-WORKERS_FINDERS = {"local search", "agreement", "region", "mending"}
+WORKERS_FINDERS = {technique.name for technique in TECHNIQUES if technique.on_workers}
 
 
 def worker_threads():
@@ -23,7 +24,7 @@ def worker_threads():
 
 
 def history(threads, seed=3):
-    found = solutions(new_search(covering_problem(1), threads=threads, seed=seed, max_rounds=12), None)
+    found = solutions(new_search(covering_problem(1, 400, 1000), threads=threads, seed=seed, max_rounds=6), None)
     return [(each.objective, each.finder) for each in found]
 
 

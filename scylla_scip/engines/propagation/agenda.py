@@ -6,13 +6,19 @@ import numpy as np
 
 from scylla_scip.core.kernel import inline, subroutine
 from scylla_scip.core.prefetch import prefetch
-from scylla_scip.core.problem import Floats, Indices
+from scylla_scip.core.problem import Floats, Indices, Integers
 from scylla_scip.core.records import ENTRY_WORK, Records, as_int, record_type
 from scylla_scip.engines.propagation.domains import NONE, Domains, partner, width
 
 # A doubly linked list. Ranks fall along it, and a variable that is not on it has rank 0.
 _LINK_TYPE = record_type(rank="i8", earlier="i4", later="i4")
-_STATE_TYPE = record_type(front="i8", cursor="i8")  # Every variable before the cursor is fixed.
+_STATE_TYPE = record_type(
+    front="i8",
+    cursor="i8",  # Every variable before it is fixed.
+    met="i8",  # The length of `Agenda.met`.
+    fewest_free="i8",  # At any conflict, of those that have set the wanted values.
+)
+_MOST_MET = 2000
 _AHEAD = 4  # Variables between the stages of `_look_ahead`.
 
 
@@ -20,6 +26,7 @@ class Agenda(NamedTuple):
     order: Indices  # The list as it began.
     links: Records
     wanted: Floats  # NaN leaves the choice to the rows that are still in danger.
+    met: Integers  # The variables of the conflict being analysed.
     state: Records
 
 
@@ -31,8 +38,15 @@ def new_agenda(order: Indices, wanted: Floats) -> Agenda:
         return new_agenda(order[np.sort(np.unique(order, return_index=True)[1])], wanted)
     chain = np.concatenate(([NONE], order, [NONE]))
     links["earlier"][order], links["later"][order] = chain[:-2], chain[2:]
+    state["fewest_free"] = len(wanted)
     state["front"] = state["cursor"] = chain[1]
-    return Agenda(np.require(order, np.uint32, ("C", "W")), links, wanted.copy(), state)
+    return Agenda(np.require(order, np.uint32, ("C", "W")), links, wanted.copy(), np.empty(_MOST_MET, np.int64), state)
+
+
+def rephase(agenda: Agenda, wanted: Floats) -> None:
+    """Want other values, in the order that the conflicts have made."""
+    agenda.wanted[:] = wanted
+    agenda.state["fewest_free"] = len(wanted)
 
 
 def rewind(agenda: Agenda) -> None:
@@ -86,9 +100,35 @@ def reopen(agenda: Agenda, variable: int) -> None:
 
 
 @inline
-def promote(agenda: Agenda, variable: int) -> None:
+def meet(agenda: Agenda, variable: int) -> None:
+    state = agenda.state[0]
+    if state.met < _MOST_MET and agenda.links[variable].rank > 0:
+        agenda.met[state.met] = variable
+        state.met += 1
+
+
+@subroutine
+def promote_met(agenda: Agenda) -> None:
+    """They keep their order among themselves, so that what earlier conflicts taught is not lost. Shell's sort."""
+    met, links, count = agenda.met, agenda.links, agenda.state[0].met
+    gap = count
+    while gap > 1:
+        gap = max(gap * 5 // 11, 1)
+        for place in range(gap, count):
+            variable, hole = met[place], place
+            while hole >= gap and links[met[hole - gap]].rank > links[variable].rank:
+                met[hole] = met[hole - gap]
+                hole -= gap
+            met[hole] = variable
+    for place in range(count):
+        _promote(agenda, met[place])
+    agenda.state[0].met = 0
+
+
+@inline
+def _promote(agenda: Agenda, variable: int) -> None:
     state, link = agenda.state[0], agenda.links[variable]
-    if link.rank == 0 or variable == state.front:
+    if variable == state.front:
         return
     agenda.links[link.earlier].later = link.later
     if link.later != NONE:

@@ -7,7 +7,7 @@ from scylla_scip.core.protocols import SLICE_WORK, Sliced, scattered_work
 from scylla_scip.engines.propagation.agenda import Agenda, new_agenda, rewind
 from scylla_scip.engines.propagation.clauses import forget, new_clauses
 from scylla_scip.engines.propagation.domains import NONE, new_domains, reset, signed_bounds
-from scylla_scip.engines.propagation.learning import EXHAUSTED, PAUSED, PLAN_TYPE, REACHED, dive_and_learn
+from scylla_scip.engines.propagation.learning import EXHAUSTED, GIVEN_PHASES, PAUSED, PLAN_TYPE, REACHED, dive_and_learn
 from scylla_scip.engines.propagation.repair import dive_past_conflicts
 from scylla_scip.engines.propagation.snapshot import Snapshot, restore, take_snapshot
 
@@ -84,13 +84,13 @@ class Diver:
             self._clauses.state["propagated"] = 0
 
     def fix(
-        self, agenda: Agenda, conflicts: int, free_target: int = 0, remember: bool = False, work_limit: int = 0
+        self, agenda: Agenda, conflicts: int, free_target: int = 0, phases: int = GIVEN_PHASES, work_limit: int = 0
     ) -> Sliced[bool]:
         """Fix variables, learning from at most so many conflicts. True if no row stood in the way of the target."""
         if self.is_exhausted:
             return False
         self._prepare(agenda, free_target, work_limit or self._most_work)
-        self._plan["conflicts"], self._plan["remember"] = conflicts, remember
+        self._plan["conflicts"], self._plan["phases"] = conflicts, phases
         status = PAUSED
         while status == PAUSED:
             self._plan["pause_at"] = self._charged + SLICE_WORK // 2

@@ -3,7 +3,7 @@
 from scylla_scip.core.kernel import inline, kernel, subroutine
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.records import ENTRY_WORK, Record, Records, as_bool, as_int, record_type
-from scylla_scip.engines.propagation.agenda import Agenda, next_decision, next_variable, promote, reopen
+from scylla_scip.engines.propagation.agenda import Agenda, meet, next_decision, next_variable, promote_met, reopen
 from scylla_scip.engines.propagation.clauses import Clauses, is_full, propagate_clauses, store, swap
 from scylla_scip.engines.propagation.domains import (
     CHANGE,
@@ -21,13 +21,16 @@ from scylla_scip.engines.propagation.domains import (
 from scylla_scip.engines.propagation.rows import TRAIL_RESERVE, propagate
 
 _LONGEST_ANALYSIS = 20_000_000  # In work. It cannot pause, and a limit must not wait long for it.
+_PROMOTION_WORK = 30
 PAUSED, REACHED, GAVE_UP, EXHAUSTED = range(4)
+# Which values to want after a conflict: the given ones, the latest, or those of the dive that got furthest.
+GIVEN_PHASES, SAVED_PHASES, BEST_PHASES = range(3)
 PLAN_TYPE = record_type(
     free_target="i8",  # Stop when no more integer variables than this are free.
     conflicts="i8",  # How many more the dive may learn from.
     pause_at="i8",  # The work at which the slice ends.
     work_limit="i8",  # The work at which the dive gives up, or goes on without propagation.
-    remember="?",  # After a jump back, want the values that variables last had.
+    phases="i8",
     repair="?",
 )
 
@@ -45,12 +48,14 @@ def dive_and_learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Flo
             may_learn = plan.conflicts > 0 and not out_of_room
             length = _analyse(domains, clauses, agenda, reason, source, plan.work_limit) if may_learn else NONE
             if length == NONE:
-                _jump_back(domains, clauses, agenda, max(state.level - 1, 0), plan.remember)
+                _jump_back(domains, clauses, agenda, max(state.level - 1, 0), plan.phases == SAVED_PHASES)
                 return GAVE_UP if state.conflict == NONE else EXHAUSTED
             if length == 0:
                 return EXHAUSTED
             plan.conflicts -= 1
-            _learn(domains, clauses, agenda, root, length, plan.remember)
+            if plan.phases == BEST_PHASES and state.free < agenda.state[0].fewest_free:
+                _want_as_fixed(domains, agenda)
+            _learn(domains, clauses, agenda, root, length, plan.phases == SAVED_PHASES)
             if state.work >= plan.pause_at:
                 return PAUSED
             continue
@@ -64,6 +69,22 @@ def dive_and_learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Flo
         bound, value = next_decision(domains, agenda.wanted[variable], variable)
         state.level += 1
         tighten(domains, bound, value, as_int(DECISION), as_int(NONE))
+
+
+@inline
+def _want_as_fixed(domains: Domains, agenda: Agenda) -> None:
+    """All but the conflict's own level."""
+    state = domains.state[0]
+    agenda.state[0].fewest_free = state.free
+    for position in range(state.length):
+        variable = domains.trail[position].bound >> 1
+        if (
+            domains.trail[position].level < state.level
+            and domains.is_integer[variable]
+            and width(domains, variable) == 0
+        ):
+            agenda.wanted[variable] = domains.bounds[2 * variable]
+    state.work += ENTRY_WORK * state.length
 
 
 @inline
@@ -120,9 +141,9 @@ def _analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, so
             level = level if length else 0
         else:
             length = _add_negation(domains, clauses, position, length)
-        if change.level >= level or change.reason == DECISION:
-            promote(agenda, change.bound >> 1)
-    state.work += 2 * (state.length - position)
+        meet(agenda, change.bound >> 1)
+    state.work += 2 * (state.length - position) + _PROMOTION_WORK * agenda.state[0].met
+    promote_met(agenda)
     return length
 
 

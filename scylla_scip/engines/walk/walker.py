@@ -1,11 +1,34 @@
 """Weighted local search, as the rest of the search uses it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import SLICE_WORK, Sliced, scattered_work
 from scylla_scip.engines.walk.moves import jump, new_walk
 from scylla_scip.engines.walk.steps import walk_on
+
+_CHANCES = (0.3, 0.4, 0.5, 0.35)  # Of fewer forced moves, scores by distance, damped costs, and chains.
+_CHAIN_LENGTH = 20
+_FIRST_OBJECTIVE_WEIGHT = 0.3
+_STRIDES = (0.0, 0.0, 0.003, 0.03)
+
+
+class Style(NamedTuple):
+    """How a walk chooses its moves, in the fields of its state. No one style suits all models."""
+
+    forced_percent: int = 100
+    counts_distance: bool = False
+    cost_damping: float = 0.0
+    longest_chain: int = 0
+    stride: float = 0.0
+
+    @classmethod
+    def draw(cls, generator: np.random.Generator) -> "Style":
+        lazy, by_distance, damped, chained = generator.random(4) < _CHANCES
+        forced_percent = (0 if lazy else 25) if chained else (25 if lazy else 100)
+        return cls(forced_percent, by_distance, damped, chained * _CHAIN_LENGTH, generator.choice(_STRIDES))
 
 
 class Walker:
@@ -18,6 +41,10 @@ class Walker:
         self._walk = new_walk(problem, generator)
         self._state = self._walk.state[0]
 
+    def set_style(self, style: Style) -> None:
+        for name, value in style._asdict().items():
+            self._state[name] = value
+
     @property
     def fewest_violated(self) -> int:
         """The number of rows that `best()` violates."""
@@ -28,15 +55,16 @@ class Walker:
 
     def start(self, point: Floats, minds_cost: bool = False) -> Sliced[None]:
         """Begin at an integral point with fresh weights. Without `minds_cost`, cost counts only once it is feasible."""
+        self._walk.rows["weight"] = 1.0
+        self._state["objective_weight"] = _FIRST_OBJECTIVE_WEIGHT * minds_cost
+        self.set_style(Style.draw(self._generator) if self._has_started else Style())
+        self._has_started = True
+        return self.move_to(point)
+
+    def move_to(self, point: Floats) -> Sliced[None]:
+        """Go on from another point with the weights as they are."""
         problem, state = self._problem, self._state
         jump(self._walk, point)
-        self._walk.rows["weight"] = 1.0
-        state["objective_weight"] = 0.3 * minds_cost
-        # No one style suits all models, so each walk after the first draws its own.
-        odd_ways = self._generator.random(3) < (0.3, 0.4, 0.5) if self._has_started else (False,) * 3
-        state["forced_percent"] = 25 if odd_ways[0] else 100
-        state["counts_distance"], state["cost_damping"] = odd_ways[1:]
-        self._has_started = True
         state["objective"] = problem.objective(point) - problem.offset
         state["cutoff"], state["least_gain"] = np.inf, 0.0
         state["lift_misses"] = len(self._walk.priced)

@@ -13,9 +13,9 @@ from scylla_scip.heuristics.orders import ORDER_WORK, Guide
 from scylla_scip.heuristics.protocol import Steps, attempt
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 
-_FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 1000, 10
+_FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 300, 10
 _FIRST_STEP, _LEAST_STEP = 2.0, 1.15  # The factor by which the size changes. It falls with each change of direction.
-_LEAST_WORK, _WORK_SHARE = 50_000_000, 0.05  # For one sub-MIP: a share of all work so far.
+_LEAST_WORK, _WORK_SHARE = 12_000_000, 0.01  # For one sub-MIP: a share of all work so far.
 _FIXING_CONFLICTS = 30
 
 
@@ -81,7 +81,7 @@ def _fix(context: Context, guide: Guide, size: _Size) -> Sliced[Subproblem | Non
 
 def _round_the_rest(context: Context, guide: Guide) -> Sliced[bool]:
     """For want of a sub-MIP. True if that changed nothing, which calls for a larger neighbourhood."""
-    hint = guide.wanted if context.hints.relaxed is None else context.hints.relaxed
+    hint = next(each for each in (context.hints.host_relaxed, context.hints.relaxed, guide.wanted) if each is not None)
     with context.tools.meter.timing("rounding"):
         rest = orders.by_chance(context.problem, hint, context.tools.generator)
     point = yield from context.finisher.round_the_rest(rest)

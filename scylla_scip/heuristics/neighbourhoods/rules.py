@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from scylla_scip.core.problem import Floats, Indices
+from scylla_scip.core.problem import Floats, Indices, Problem
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
@@ -12,6 +12,8 @@ from scylla_scip.heuristics.orders import Guide
 
 Rule = Callable[[Context], Guide]
 
+_WINDOW_COUNTS, _SEED_COUNTS = (1, 2, 4), (1, 1, 2, 4)
+_RINS_NOISES = (0.003, 0.1, 0.5)  # So that the same two points give other neighbourhoods.
 _REDUCED_COST_WEIGHT = 0.01  # Reduced costs only break ties between distances.
 
 
@@ -20,7 +22,7 @@ def rins(context: Context) -> Guide:
     centre, generator = _centre(context), context.tools.generator
     points = [point for point in (context.hints.relaxed, context.hints.host_relaxed) if point is not None] or [centre]
     relaxed = points[generator.integers(len(points))]
-    noise = generator.uniform(0, generator.choice((0.003, 0.1, 0.5)), len(centre))
+    noise = generator.uniform(0, generator.choice(_RINS_NOISES), len(centre))
     key = np.abs(centre - relaxed) - _REDUCED_COST_WEIGHT * context.hints.reduced_costs + noise
     return Guide(orders.integers_by(context.problem, key), centre)
 
@@ -28,19 +30,65 @@ def rins(context: Context) -> Guide:
 def region(context: Context) -> Guide:
     """Free integer variables that share rows."""
     centre = _centre(context)
-    return Guide(_far_to_near(context, centre), centre)
+    return Guide(_far_to_near(context, _seeds(context, centre)), centre)
 
 
 def repair(context: Context) -> Guide:
     """Free what lies around the violated rows of a point that would beat the incumbent."""
     problem, superoptimal = context.problem, context.hints.superoptimal
     centre = _centre(context) if superoptimal is None else superoptimal
-    order = _far_to_near(context, centre)
+    order = _far_to_near(context, _seeds(context, centre))
     if context.tools.generator.random() < 0.5:
         # Variables that are unused and dear may as well be fixed wherever they lie.
         firmness = context.hints.reduced_costs * (centre <= problem.lower)
         order = order[np.argsort(np.linspace(0, 1, len(order)) - firmness[order])]
     return Guide(order, centre)
+
+
+def window(context: Context) -> Guide:
+    """Free integer variables that stand together in the model: the same periods, or the same items."""
+    problem = context.problem
+    return Guide(orders.integers_by(problem, -_window_distances(problem, context.tools.generator)), _centre(context))
+
+
+def _window_distances(problem: Problem, generator: np.random.Generator) -> Floats:
+    """To the nearest of a few random integer variables, by their own order or by that of their rows."""
+    places = np.arange(problem.column_count) / problem.column_count
+    if generator.random() < 0.5 and problem.row_count:
+        places = _place_among_rows(problem, generator)
+    anchors, distances = places[problem.is_integer], np.full(problem.column_count, np.inf)
+    for anchor in generator.choice(anchors, generator.choice(_WINDOW_COUNTS)) if len(anchors) else ():
+        distances = np.minimum(distances, np.abs(places - anchor))
+    return distances
+
+
+def _place_among_rows(problem: Problem, generator: np.random.Generator) -> Floats:
+    """Where each variable's row stands: its first, its last or one between, the same choice for all."""
+    start = problem.columns.start.astype(np.int64)
+    entries = start[:-1] + (generator.random() * np.diff(start)).astype(np.int64)
+    rows = np.append(problem.columns.indices, 0)[entries]
+    return (rows + generator.random(problem.column_count)) / problem.row_count
+
+
+def crossover(context: Context) -> Guide:
+    """Fix what the incumbent shares with the other good solutions. Near where they differ, more stays free."""
+    problem, generator, centre = context.problem, context.tools.generator, _centre(context)
+    differences = [np.flatnonzero((each != centre) & problem.is_integer) for each in context.incumbents.alternatives()]
+    differences = [each for each in differences if len(each)]
+    if not differences:
+        return region(context)
+    seeds = differences[generator.integers(len(differences))]
+    return Guide(_far_to_near(context, generator.permutation(seeds).astype(np.uint32)), centre)
+
+
+def mutation(context: Context) -> Guide:
+    """Free all the variables of some random rows."""
+    problem, generator = context.problem, context.tools.generator
+    lengths, start = np.diff(problem.rows.start), problem.columns.start[:-1].astype(np.int64)
+    is_equation = problem.lhs == problem.rhs
+    luck = generator.random(problem.row_count) + (lengths < 3) + (generator.random() < 0.5) * ~is_equation
+    key = np.minimum.reduceat(np.append(luck[problem.columns.indices], np.inf), start)
+    return Guide(orders.integers_by(problem, -key), _centre(context))
 
 
 def _centre(context: Context) -> Floats:
@@ -49,13 +97,18 @@ def _centre(context: Context) -> Floats:
     return np.clip(centre, context.problem.lower, context.problem.upper)
 
 
-def _far_to_near(context: Context, centre: Floats) -> Indices:
-    """The integer variables, ending at the violated rows, or else at a few random ones: often ones with a cost."""
+def _seeds(context: Context, centre: Floats) -> Indices:
+    """The variables of the violated rows, or else a few random ones: often ones with a cost."""
     problem, generator = context.problem, context.tools.generator
-    seeds = np.flatnonzero(problem.in_violated_rows(centre))
+    seeds = np.flatnonzero(problem.columns_in(problem.violated_rows(centre)))
     if len(seeds) == 0:
         could_save = np.where(problem.cost > 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0)
         candidates = np.flatnonzero(could_save) if could_save.any() and generator.random() < 0.5 else len(centre)
-        seeds = np.unique(generator.choice(candidates, generator.choice((1, 1, 2, 4))))
-    order = nearest_first(problem, generator.permutation(seeds).astype(np.uint32), generator)[::-1]
-    return order[problem.is_integer[order]]
+        seeds = np.unique(generator.choice(candidates, generator.choice(_SEED_COUNTS)))
+    return generator.permutation(seeds).astype(np.uint32)
+
+
+def _far_to_near(context: Context, seeds: Indices) -> Indices:
+    """The integer variables, ending at the seeds."""
+    order = nearest_first(context.problem, seeds, context.tools.generator)[::-1]
+    return order[context.problem.is_integer[order]]

@@ -32,7 +32,7 @@ class CycleBreaker:
     def _nudge(self, rounded: Floats, relaxed: Floats) -> Floats:
         """Move by one the variables farthest from the LP point, topped up from the violated rows."""
         problem = self._problem
-        in_violated_row = problem.in_violated_rows(rounded)
+        in_violated_row = problem.columns_in(problem.violated_rows(rounded))
         gap = relaxed - rounded
         urgency = np.where(np.abs(gap) > 1e-6, 2 + np.abs(gap), in_violated_row + self._generator.random(len(gap)))
         count = self._generator.integers(_FEWEST_MOVED, _MOST_MOVED + 1)

@@ -1,4 +1,4 @@
-"""Rows for SCIP's logical constraints: and, or, xor, indicator, SOS1 and bound disjunctions.
+"""Rows for SCIP's logical constraints: and, or, xor, indicator, SOS1, SOS2, cardinality and bound disjunctions.
 
 All constraints of one kind are handled at once. Their variables, the *members*, stand end to end, each an affine
 function of the active variables, and `start` says where each constraint's begin.
@@ -17,9 +17,9 @@ from scylla_scip.scip.extraction.linearise_bounds import finite_bounds
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, Rows, Source
 
-_SWITCHING_KINDS = ("indicator", "SOS1", "bounddisjunction")
-_KINDS = ("and", "or", "indicator", "SOS1")
-_NATIVE_KINDS = ("xor", "bounddisjunction")  # PySCIPOpt has no getters for their data.
+_SWITCHING_KINDS = ("indicator", "SOS1", "SOS2", "cardinality", "bounddisjunction")
+_KINDS = ("and", "or", "indicator", "SOS1", "SOS2")
+_NATIVE_KINDS = ("xor", "cardinality", "bounddisjunction")  # PySCIPOpt has no getters for their data.
 _LOWER_BOUND = 0  # SCIP_BOUNDTYPE_LOWER
 
 
@@ -54,7 +54,11 @@ class Linearisation:
             if kind in ("and", "or"):
                 self._add_gates(group, is_or=kind == "or")
             elif kind in ("indicator", "SOS1"):
-                self._add_at_most_one_nonzero(group)
+                self._add_few_nonzeros(group, np.ones(len(group.constraints), np.int64))
+            elif kind == "SOS2":
+                self._add_adjacent_nonzeros(group)
+            elif kind == "cardinality" and isinstance(source, NativeSource):
+                self._add_few_nonzeros(group, source.get.ints("SCIPgetCardvalCardinality", group.constraints, True))
             elif isinstance(source, NativeSource):
                 (self._add_parities if kind == "xor" else self._add_disjunctions)(group, source)
 
@@ -81,8 +85,8 @@ class Linearisation:
         )
         self._add_rows(sums, group.members, parity, parity, -2.0 * _picks(lacking, len(parity)).T @ halves)
 
-    def _add_at_most_one_nonzero(self, group: _Group) -> None:
-        """least_i y_i <= x_i <= greatest_i y_i and sum y_i <= 1, where a binary member is its own switch y_i.
+    def _add_few_nonzeros(self, group: _Group, most: Integers) -> None:
+        """least_i y_i <= x_i <= greatest_i y_i and sum y_i <= most, where a binary member is its own switch y_i.
 
         An indicator is this of its binary and its slack. The shorter s + M z <= M would not do: tolerances are
         relative to the side, so it would let pass a slack that SCIP refuses.
@@ -94,14 +98,31 @@ class Linearisation:
         # When all members are zero, the tie goes to an auxiliary switch, which leaves its member free to move.
         switches = self._new_columns(
             np.ones(len(others)),
-            lambda point: _winners(group.start, np.abs(group.members.at(point)) - 0.5 * is_binary)[others],
+            lambda point: _winners(group.start, np.abs(group.members.at(point)) - 0.5 * is_binary, most)[others],
         )
-        for extreme, lhs, rhs in ((greatest[others], -np.inf, 0.0), (least[others], 0.0, np.inf)):
-            needed = np.flatnonzero(extreme)
-            picks = _picks(needed, len(others))
-            self._add_rows(picks, members, lhs, rhs, _picks(needed, len(others), -extreme[needed]) @ switches)
+        self._add_switching(members, least[others], greatest[others], switches)
         switch_sums = _sums(group.start, np.where(is_binary, 0.0, 1.0))[:, others] @ switches
-        self._add_rows(_sums(group.start, is_binary.astype(float)), group.members, -np.inf, 1.0, switch_sums)
+        self._add_rows(_sums(group.start, is_binary.astype(float)), group.members, -np.inf, most, switch_sums)
+
+    def _add_adjacent_nonzeros(self, group: _Group) -> None:
+        """A switch for each two neighbours, of which one is on. A member may be nonzero if a switch beside it is."""
+        group = _with_more_than(group, 2)
+        count, pair_start = group.start[-1], group.start - np.arange(len(group.start))
+        left = np.delete(np.arange(count), group.start[1:] - 1)
+        pairs = _picks(left, count) + _picks(left + 1, count)
+        switches = self._new_columns(
+            np.ones(len(left)), lambda point: _winners(pair_start, pairs @ np.abs(group.members.at(point)))
+        )
+        self._add_switching(group.members, *group.members.extremes(self.lower, self.upper), pairs.T @ switches)
+        sums = _sums(pair_start, np.ones(len(left)))
+        self._add_rows(0.0 * (sums @ pairs), group.members, 1.0, 1.0, sums @ switches)
+
+    def _add_switching(self, members: Affine, least: Floats, greatest: Floats, switches: Any) -> None:
+        """least_i y_i <= x_i <= greatest_i y_i, where row i of `switches` gives y_i."""
+        for extreme, lhs, rhs in ((greatest, -np.inf, 0.0), (least, 0.0, np.inf)):
+            needed = np.flatnonzero(extreme)
+            scaled = _picks(needed, len(extreme), -extreme[needed]) @ switches
+            self._add_rows(_picks(needed, len(extreme)), members, lhs, rhs, scaled)
 
     def _add_disjunctions(self, group: _Group, source: NativeSource) -> None:
         """With each bound written as x_i >= b_i: x_i >= least_i + (b_i - least_i) y_i, and sum y_i >= 1."""
@@ -163,10 +184,17 @@ def _take_groups(source: Source, constraints: dict[str, Handles]) -> dict[str, _
     return groups
 
 
-def _winners(start: Integers, scores: Floats) -> Floats:
-    """One for the member of each constraint that has the highest score, and zero for the others."""
-    result = np.zeros(len(scores))
-    result[np.lexsort((-scores, owners(start)))[start[:-1][np.diff(start) > 0]]] = 1.0
+def _with_more_than(group: _Group, count: int) -> _Group:
+    """The constraints with more members than that."""
+    counts = np.diff(group.start)
+    is_kept = counts > count
+    return _Group(group.constraints[is_kept], starts(counts[is_kept]), group.members.take(np.repeat(is_kept, counts)))
+
+
+def _winners(start: Integers, scores: Floats, most: Integers | None = None) -> Floats:
+    """One for the member of each constraint that has the highest score, or for so many, and zero for the others."""
+    owner, result = owners(start), np.zeros(len(scores))
+    result[np.lexsort((-scores, owner))] = np.arange(len(scores)) - start[owner] < (1 if most is None else most[owner])
     return result
 
 

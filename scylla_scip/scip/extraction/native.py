@@ -102,6 +102,11 @@ class NativeSource:
         self._transfer("SCIPgetSolVals", solution, self._chosen(variables), values)
         return values
 
+    def retransform(self, solution: pyscipopt.scip.Solution) -> None:
+        """Restate a solution in the original variables."""
+        scip, address = c_void_p(self.get.scip), c_void_p(solution_address(solution, self.get.scip))
+        library.check(self.get.library.call("SCIPretransformSol", scip, address))
+
     def relaxation(self, is_in_tree: bool, variables: Addresses | None = None) -> Floats | None:
         values = self.get.reals("SCIPvarGetRootSol" if is_in_tree else "SCIPvarGetLPSol", self._chosen(variables))
         return values if (np.abs(values) < self._infinity).all() else None

@@ -9,6 +9,8 @@ from ctypes import c_double, c_longlong, c_void_p
 from enum import Enum
 from typing import Any, NamedTuple
 
+from pyscipopt import SCIP_STAGE
+
 from scylla_scip.scip.capi import library
 from scylla_scip.search.budget import Outlook
 
@@ -73,16 +75,19 @@ class HostEffort:
     def _size(self, model: Any, stage: Stage) -> float:
         lines = model.getNVars() + model.getNConss()
         if stage in (Stage.START, Stage.ROOT) and (functions := library.load()) is not None:
-            self._density = 1 + nonzero_count(functions, self._scip) / max(lines, 1)
+            self._density = 1 + _nonzero_count(functions, self._scip) / max(lines, 1)
         return self._density * lines
 
     def _count(self, model: Any) -> _Counts:
         functions = library.load()
         probing = functions.function("SCIPgetDeterministicTime", c_double, c_void_p)(self._scip) if functions else 0.0
-        return _Counts(probing, model.getNLPIterations(), model.getNTotalNodes())
+        if model.getStage() != SCIP_STAGE.SOLVING:
+            return self._counts._replace(probing=probing)
+        iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
+        return _Counts(probing, iterations, model.getNTotalNodes())
 
 
-def nonzero_count(functions: library.Library, scip: int) -> int:
+def _nonzero_count(functions: library.Library, scip: int) -> int:
     return functions.function("SCIPgetNNZs", c_longlong, c_void_p)(scip)
 
 

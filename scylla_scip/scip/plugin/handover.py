@@ -82,12 +82,22 @@ class Handover:
             is_accepted = False
         elif hold:
             is_accepted = model.checkSol(solution, printreason=False, original=True)
-        elif self.extraction.lasts:  # SCIP checks an original solution against the original model.
+        elif self.extraction.lasts or self._make_original(
+            solution
+        ):  # SCIP checks an original solution against the original model.
             is_accepted = self._try_as_transformed(solution) or model.trySol(solution, printreason=False, free=False)
         else:
             is_accepted = _try_transformed(model, solution)
         model.freeSol(solution)
         return bool(is_accepted)
+
+    def _make_original(self, solution: Any) -> bool:
+        """In presolve, a check of a transformed solution would go through nested aggregations, in exponential time."""
+        source = self.extraction.source
+        if self._model.getStage() != SCIP_STAGE.PRESOLVING or not isinstance(source, NativeSource):
+            return False
+        source.retransform(solution)
+        return True
 
     def _try_as_transformed(self, original: Any) -> bool:
         """SCIP's own neighbourhood heuristics pass over an incumbent that is not in the presolved problem's terms."""

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 from scylla_scip.core.protocols import Rounder, Services
+from scylla_scip.scip.capi import library
 from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.scip.subsolvers.presolve import presolve
 from scylla_scip.scip.subsolvers.simplex import SimplexProjector
@@ -11,7 +12,7 @@ from scylla_scip.scip.subsolvers.simplex import SimplexProjector
 
 def services(should_stop: Callable[[], bool], presolves: bool, rounder: Rounder | None = None) -> Services:
     return Services(
-        simplex=functools.partial(SimplexProjector, should_stop=should_stop),
+        simplex=functools.partial(SimplexProjector, should_stop=should_stop) if library.load() else None,
         rounder=rounder,
         exact_solver=ScipSolver(should_stop),
         presolver=functools.partial(presolve, should_stop=should_stop) if presolves else None,

@@ -7,6 +7,7 @@ import pytest
 from scylla_scip.core.problem import Problem
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
+from scylla_scip.engines.propagation.learning import BEST_PHASES, GIVEN_PHASES, SAVED_PHASES
 from tests.benchmarks.awkward import FAMILIES, chain, long_equation
 from tests.engines.lp.relaxations import finish
 from tests.tiny import dense, feasible_points, optimum, random_problem
@@ -38,15 +39,15 @@ def test_propagation_keeps_every_feasible_point_and_tightens_some_domains():
     assert tightened > 100
 
 
-@pytest.mark.parametrize("remember", [False, True])
-def test_learning_finds_the_optimum_that_enumeration_finds(remember):
+@pytest.mark.parametrize("phases", [GIVEN_PHASES, SAVED_PHASES, BEST_PHASES])
+def test_learning_finds_the_optimum_that_enumeration_finds(phases):
     """Each dive must beat the last, so a clause that cut off a good point would show."""
     for seed in range(200):
         problem = random_problem(seed, integers=9, rows=4, planted=seed % 2)
         diver, best = Diver(problem, seed), np.inf
         while not diver.is_exhausted:
             finish(diver.begin(best - 1))
-            if finish(diver.fix(agenda_for(problem, seed), 5, remember=remember))[0]:
+            if finish(diver.fix(agenda_for(problem, seed), 5, phases=phases))[0]:
                 point = diver.bounds()[0]
                 assert problem.is_feasible(point) and problem.objective(point) < best
                 best = problem.objective(point)
@@ -76,7 +77,7 @@ def test_thinning_out_the_clauses_keeps_some_and_denies_no_feasible_point():
         finish(diver.begin())
         stored.append(int(diver._clauses.state["count"][0]))
         finish(diver.fix(new_agenda(np.array([90], np.uint32), np.zeros(width)), 0))
-        finish(diver.fix(closed, 1000, remember=True, work_limit=10**10))
+        finish(diver.fix(closed, 1000, phases=SAVED_PHASES, work_limit=10**10))
     assert any(0 < later < earlier for earlier, later in pairwise(stored))
     finish(diver.begin())
     assert finish(diver.fix(new_agenda(np.arange(width, dtype=np.uint32)[::-1], np.ones(width)), 10_000))[0]

@@ -10,7 +10,9 @@ from tests.searching import new_context, run_technique
 from tests.tiny import enumerated_optimum, feasible_points, random_problem
 
 
-@pytest.mark.parametrize("name", ["agreement", "region", "mending"])
+@pytest.mark.parametrize(
+    "name", ["agreement", "region", "mending", "window", "mutation", "crossover", "branch and bound"]
+)
 def test_from_the_worst_point_they_reach_the_enumerated_optimum(name):
     for seed in range(10):
         problem = random_problem(seed, integers=10, rows=3)

@@ -51,7 +51,7 @@ def verdicts(heur, random):
 @pytest.mark.parametrize("kinds", [*[(kind,) for kind in KINDS], KINDS], ids="+".join)
 def test_points_get_scips_own_verdict_at_every_timing(kinds, route):
     if route == "getters":
-        kinds = set(kinds) - {"xor"}
+        kinds = set(kinds) - {"xor", "cardinality"}
     random, pairs = np.random.default_rng(0), []
     for seed in range(3):
         model = random_model(seed, kinds)
@@ -129,13 +129,12 @@ def test_implied_integers_are_integers(route):
     assert problem_at_start(model).is_integer.tolist() == [True, False]
 
 
-@pytest.mark.parametrize("kind", ["SOS2", "nonlinear"])
-def test_other_kinds_are_left_out_and_flagged(kind, route):
+def test_other_kinds_are_left_out_and_flagged(route):
     model = quiet_model()
     x = [model.addVar(ub=3) for _ in range(3)]
-    model.addConsSOS2(x) if kind == "SOS2" else model.addCons(x[0] * x[1] * x[2] <= 1)
+    model.addCons(x[0] * x[1] * x[2] <= 1)
     extraction = solve_calling(model, lambda heur: extract(heur.model))[0]
-    assert (extraction.problem.row_count, extraction.is_complete, extraction.left_out) == (0, False, [kind])
+    assert (extraction.problem.row_count, extraction.is_complete, extraction.left_out) == (0, False, ["nonlinear"])
 
 
 def test_a_handler_without_constraints_is_flagged():

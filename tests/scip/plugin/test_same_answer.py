@@ -117,7 +117,7 @@ WINDOWS_SCRIPT = """
     from tests.scip.random_models import partitioning_windows
 
     for seed in range(int(sys.argv[1])):
-        with_scylla(model := partitioning_windows(seed), timing="start" if seed % 4 else "start,node", effort=5)
+        with_scylla(model := partitioning_windows(seed), timing="start" if seed % 4 else "presolve", effort=5)
         faulthandler.dump_traceback_later(30, exit=True)  # A hang inside SCIP heeds no limit.
         print(optimum(model))
 """
