@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from scylla_scip.core.options import Options
 
-_EASY_WORK, _HARD_WORK = 1e9, 5e9  # Between these efforts of the host, a solve's worth grows from nothing to all.
-_URGENCY = 3  # A solve with no solution counts as hard that much sooner.
+_EASY_WORK, _HARD_WORK = 2e9, 8e9  # Between these efforts of the host, a solve's worth grows from nothing to all.
+_URGENCY = 4  # A solve with no solution counts as hard that much sooner.
 _ADVANCE = 0.1  # Of the host's work ahead, which is a poor guess, so that little is spent on the strength of it.
 _PATIENCE, _PATIENT_PASSES = 3, 3000
 _PROGRESS = 3e-3  # The relative gain that is notable. Smaller ones add up to it.

@@ -49,7 +49,7 @@ def test_a_full_solve_agrees_with_scip_alone_and_credits_each_finder():
         results[scylla] = optimize(model, prepare(model, alone=False, scylla=scylla, seed=1))
     assert results[True].status == results[False].status == "optimal"
     assert results[True].objective == pytest.approx(results[False].objective)
-    assert results[True].solutions[0].finder == "scylla"
+    assert "scylla" in {solution.finder for solution in results[True].solutions}
     assert "scylla" not in {solution.finder for solution in results[False].solutions}
 
 

@@ -5,7 +5,7 @@ import weakref
 from types import SimpleNamespace
 
 from scylla_scip.core.protocols import Candidate
-from scylla_scip.scip.plugin import exchange, solve
+from scylla_scip.scip.plugin import exchange
 from scylla_scip.scip.plugin.effort import HostEffort
 from scylla_scip.search.budget import Budget
 
@@ -45,7 +45,7 @@ def script(monkeypatch, steps=lambda search, call: (), wants=True, last_point=la
     monkeypatch.setattr(exchange, "Search", Search)
     monkeypatch.setattr(HostEffort, "observe", note_call)
     monkeypatch.setattr(Budget, "wants", lambda budget, outlook: wants)
-    monkeypatch.setattr(solve, "_NODE_GROWTH", 1)
+    monkeypatch.setattr(HostEffort, "passes_over", lambda *_: False)
     return record
 
 

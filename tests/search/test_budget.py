@@ -34,7 +34,7 @@ def test_a_hard_solve_gets_half_while_there_is_no_solution_or_scylla_gains(state
 
 
 def test_the_share_decays_once_the_gains_end():
-    assert 0.02 < share(200, gains_until=2) < 0.06 < share(20, gains_until=2)
+    assert 0.02 < share(400, gains_until=5) < 0.06 < share(20, gains_until=5)
 
 
 def test_a_closed_gap_leaves_only_the_least_share():

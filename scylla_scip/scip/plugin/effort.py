@@ -17,12 +17,13 @@ from scylla_scip.search.budget import Outlook
 _WORK_PER_SECOND = 1e9
 _ROUND_PASSES = 250  # Of presolve, over the problem.
 _PROBING_WORK = 2e6  # For each unit of SCIP's deterministic time, which in presolve mostly counts probing.
-_CUT_ROUND_WORK, _CUT_ROUND_PASSES = 7e6, 2400
+_CUT_ROUND_WORK, _CUT_ROUND_PASSES = 3e6, 1800
 _ITERATION_WORK, _ITERATION_ROW_WORK = 35_000, 22
 _NODE_WORK = 1e6
 # Ahead. Presolve and the simplex method both grow faster than the problem, up to so many passes over it.
 _PRESOLVE_GROWTH, _MOST_PRESOLVE_PASSES, _LONGEST_ROUND_SHARE = 1 / 20, 15_000, 0.2
 _ITERATIONS_PER_ROW, _MOST_LP_PASSES = 2, 50_000
+_LOOK_WORK, _NODE_GROWTH = 3e7, 1.04  # Between two looks: in rounds, and in the tree.
 _USUAL_DENSITY = 5  # The size for each variable and constraint, until the search has seen the matrix.
 
 
@@ -45,24 +46,35 @@ class _Counts(NamedTuple):
 
 
 class HostEffort:
-    """Call `observe` as each of SCIP's calls begins, and `resume` if Scylla has taken a turn in it."""
+    """As each of SCIP's calls begins, ask `passes_over` or else `observe`. After a turn of Scylla's, call `resume`."""
 
     def __init__(self, model: Any) -> None:
         self._spent = 0.0
         self._counts = _Counts()
         self._density = float(_USUAL_DENSITY)
         self._scip = library.pointer(model)
+        self._stage, self._size, self._next_look = Stage.START, 0, 0.0  # Of the last look.
+
+    def passes_over(self, model: Any, stage: Stage) -> bool:
+        """Whether SCIP has done too little since the last look. Its rounds and nodes can be quicker than one."""
+        if stage is not self._stage or stage in (Stage.START, Stage.ROOT):
+            return False
+        if stage is Stage.TREE:
+            return bool(model.getNTotalNodes() < _NODE_GROWTH * self._counts.nodes)
+        spent = self._spent + _round_work(stage, self._size)
+        if spent >= self._next_look or model.getNVars() == 0:
+            return False
+        self._spent = spent
+        return True
 
     def observe(self, model: Any, stage: Stage) -> Outlook:
-        rows = model.getNConss()
-        size = int(self._size(model, stage))
+        rows, size = model.getNConss(), int(self._estimated_size(model, stage))
         last, self._counts = self._counts, self._count(model)
         probing, iterations, nodes = (max(now - before, 0) for now, before in zip(self._counts, last, strict=True))
-        self._spent += iterations * _iteration_work(rows) + nodes * _NODE_WORK
-        if stage is Stage.PRESOLVE:
-            self._spent += _ROUND_PASSES * size + _PROBING_WORK * probing
-        elif stage is Stage.CUTS:
-            self._spent += _CUT_ROUND_WORK + _CUT_ROUND_PASSES * size
+        self._spent += _round_work(stage, size) + iterations * _iteration_work(rows) + nodes * _NODE_WORK
+        self._spent += _PROBING_WORK * probing * (stage is Stage.PRESOLVE)
+        self._stage, self._size = stage, size
+        self._next_look = self._spent + _LOOK_WORK
         limit = model.getParam("limits/time")
         limit = _WORK_PER_SECOND * limit if limit < model.infinity() else math.inf
         ahead, next_step = _ahead(stage, size, rows)
@@ -72,7 +84,7 @@ class HostEffort:
         """Our own looks at the limits count towards SCIP's deterministic time, and their number is not repeatable."""
         self._counts = self._count(model)
 
-    def _size(self, model: Any, stage: Stage) -> float:
+    def _estimated_size(self, model: Any, stage: Stage) -> float:
         lines = model.getNVars() + model.getNConss()
         if stage in (Stage.START, Stage.ROOT) and (functions := library.load()) is not None:
             self._density = 1 + _nonzero_count(functions, self._scip) / max(lines, 1)
@@ -89,6 +101,12 @@ class HostEffort:
 
 def _nonzero_count(functions: library.Library, scip: int) -> int:
     return functions.function("SCIPgetNNZs", c_longlong, c_void_p)(scip)
+
+
+def _round_work(stage: Stage, size: int) -> float:
+    if stage is Stage.CUTS:
+        return _CUT_ROUND_WORK + _CUT_ROUND_PASSES * size
+    return _ROUND_PASSES * size if stage is Stage.PRESOLVE else 0.0
 
 
 def _iteration_work(rows: int) -> float:

@@ -8,7 +8,7 @@ from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.scip.background.remote import Unavailable
 from scylla_scip.scip.extraction import extract
-from scylla_scip.scip.plugin import diagnosis, faults, host
+from scylla_scip.scip.plugin import diagnosis, faults, holding, host
 from scylla_scip.scip.plugin.effort import HostEffort, Stage
 from scylla_scip.scip.plugin.exchange import Exchange
 from scylla_scip.scip.plugin.limits import Limits
@@ -18,9 +18,6 @@ from scylla_scip.search.budget import Budget, FirstBudget, Outlook, WholeBudget
 
 PRESOLVE_TIMINGS = SCIP_HEURTIMING.BEFOREPRESOL | SCIP_HEURTIMING.DURINGPRESOLLOOP
 _PRESOLVE_STAGES = {SCIP_HEURTIMING.BEFOREPRESOL: Stage.START, SCIP_HEURTIMING.DURINGPRESOLLOOP: Stage.PRESOLVE}
-_NODE_GROWTH = 1.02  # Between two looks in the tree, whose nodes can be quicker than a look.
-# A solution changes what presolve does, on some models much for the worse. So while presolve is quick, it waits.
-_MOST_HELD_WORK, _QUICK_PRESOLVE_PASSES = 1.5e8, 5000
 
 
 def timing_word(timing: int, has_cut_turns: bool = False) -> str:
@@ -44,7 +41,6 @@ class Solve:
         self._options: Options | None = None
         self._exchange: Exchange | None = None
         self._is_untouched = True
-        self._next_node = 0.0
         self._was_too_large = False
         self._reason_to_step_aside = host.reason_to_step_aside(heuristic.model)
 
@@ -55,10 +51,8 @@ class Solve:
             self._statistics._stop(StopReason.STEPPED_ASIDE, self._reason_to_step_aside)
             return SCIP_RESULT.DIDNOTRUN
         stage, word = _stage(model, timing), timing_word(timing, self._heuristic._has_cut_turns)
-        if stage is Stage.TREE:
-            if (nodes := model.getNTotalNodes()) < self._next_node or word == "cuts":
-                return SCIP_RESULT.DIDNOTRUN
-            self._next_node = _NODE_GROWTH * nodes
+        if (stage is Stage.TREE and word == "cuts") or self._effort.passes_over(model, stage):
+            return SCIP_RESULT.DIDNOTRUN
         solutions, calls = len(self._statistics.solutions), self._statistics.calls
         self._is_untouched &= stage is Stage.START
         self._attend(model, stage, word)
@@ -95,9 +89,9 @@ class Solve:
         outlook = self._effort.observe(model, stage)
         most_held_work = self._most_held_work(model, stage, outlook)
         if (exchange := self._exchange) is not None:
+            outlook = outlook._replace(has_solution=outlook.has_solution or exchange.handover.held is not None)
             if self._budget.work >= most_held_work:
                 exchange.handover.release()
-            outlook = outlook._replace(has_solution=outlook.has_solution or exchange.handover.held is not None)
             self._meet_background(exchange, stage)
         if word in options.timing and self._is_worthwhile(stage, outlook, options):
             self._take_turn(model, stage, options, most_held_work)
@@ -114,15 +108,10 @@ class Solve:
         return options
 
     def _most_held_work(self, model: Any, stage: Stage, outlook: Outlook) -> float:
-        """Points may wait for the root's call while the search has done less work than this."""
         assert self._options is not None
-        if not stage.is_in_presolve or "node" not in self._options.timing or not self._heuristic._may_hold_points:
+        if not self._heuristic._may_hold_points or self._statistics.start is not None:  # A planner wants to see it.
             return 0.0
-        if self._statistics.start is not None:  # Whoever re-plans wants to see the nearest plan.
-            return 0.0
-        if model.getNVars() == 0 or model.getParam(self._parameters.prefix + "freqofs") > 0:  # No root call follows.
-            return 0.0
-        return _MOST_HELD_WORK - outlook.spent - _QUICK_PRESOLVE_PASSES * outlook.size
+        return holding.most_held_work(model, self._parameters.prefix, self._options, stage, outlook)
 
     def _is_worthwhile(self, stage: Stage, outlook: Outlook, options: Options) -> bool:
         if self._limits.seconds_used >= options.time_limit:

@@ -110,6 +110,20 @@ def test_a_point_found_before_a_quick_presolve_waits_for_the_root(monkeypatch):
     assert (record.verdicts, known[Stage.PRESOLVE], known[Stage.ROOT]) == ([True], 0, 1)
 
 
+@pytest.mark.parametrize(("limit", "waits"), [(-1, True), (1, False)])
+def test_in_a_solve_for_a_proof_scips_own_heuristics_go_first(monkeypatch, limit, waits):
+    def offer_at_once(search, call):
+        known.setdefault(call.stage, model.getNSols())
+        return five_items(search, call) if call.stage is Stage.START else ()
+
+    script(monkeypatch, offer_at_once)
+    model, known = knapsacks(), {}
+    model.setParams({"heuristics/rounding/freq": 1, "limits/nodes": limit})
+    with_scylla(model)
+    model.optimize()
+    assert (known[Stage.ROOT] == 0) is waits and model.getNSols()
+
+
 @pytest.mark.parametrize("stage", [Stage.START, Stage.PRESOLVE])
 def test_a_limit_loses_neither_a_held_point_nor_one_that_waits_for_its_batch(monkeypatch, stage):
     def run_into_limit(search, call):
