@@ -33,7 +33,7 @@ _NONZEROS_PER_THREAD = 450_000  # From here a thread does more good in the matri
 _MOST_WORKERS = 7  # They take turns in the interpreter, so more would mostly wait.
 _SHIFT_SHARE = 0.03  # Of the work so far. Longer shifts delay solutions, and shorter ones mean more waiting.
 _LEAST_SHIFT_PASSES, _LEAST_SHIFT_WORK = 10, 2_000_000
-# How far a companion may run ahead or fall behind, in shifts. A sub-MIP takes one or two in a single step.
+# How far a worker may run ahead or fall behind, in shifts. A sub-MIP takes one or two in a single step.
 _LEAD, _LAG = 2, 2
 _POLL_SECONDS = 0.01
 

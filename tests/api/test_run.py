@@ -46,10 +46,10 @@ def test_a_full_solve_agrees_with_scip_alone_and_credits_each_finder():
     results = {}
     for scylla in (False, True):
         model = assignment_model(4, 14)
-        results[scylla] = optimize(model, prepare(model, alone=False, scylla=scylla, seed=1))
+        results[scylla] = optimize(model, prepare(model, alone=False, scylla=scylla, assignments=["limits/nodes=9999"]))
     assert results[True].status == results[False].status == "optimal"
     assert results[True].objective == pytest.approx(results[False].objective)
-    assert "scylla" in {solution.finder for solution in results[True].solutions}
+    assert results[True].solutions[0].finder == "scylla"
     assert "scylla" not in {solution.finder for solution in results[False].solutions}
 
 

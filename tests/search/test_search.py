@@ -148,7 +148,7 @@ def test_the_round_limit_ends_a_call():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_saving_memory_still_reaches_scipys_optimum(seed, monkeypatch):
-    monkeypatch.setattr(tools, "_LARGE_NONZEROS", 0)
+    monkeypatch.setattr(tools, "LARGE_NONZEROS", 0)
     problem = random_problem(seed, integers=12, continuous=seed % 4, rows=8)
     found = solutions(new_search(problem), 4000)
     assert all(problem.is_feasible(candidate.point) for candidate in found)

@@ -14,6 +14,7 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import StartOutcome, StartStatistics, Statistics, StopReason
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
+from scylla_scip.heuristics.tools import LARGE_NONZEROS
 from scylla_scip.scip.background.remote import RemoteSearch, Unavailable
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import extract
@@ -53,10 +54,13 @@ class Exchange:
         # Presolve tells an unbounded model from an infeasible one only if it knows a solution.
         self._may_hold = extraction.lasts and _has_bounded_objective(extraction.problem)
         is_allowed = library.load() is not None and model.getParam("presolving/maxrounds") != 0
-        self.presolves = is_allowed and not self._follows_host and not extraction.problem.curvature.any()
+        is_fit = not extraction.problem.curvature.any() and extraction.problem.nonzero_count < LARGE_NONZEROS
+        self.presolves = is_allowed and is_fit and not self._follows_host
 
     def is_of_use(self, stage: Stage) -> bool:
         """Whether its search should go on at this call, rather than a new one on SCIP's present problem."""
+        if self.handover.has_new_rules:
+            return False
         if not self._follows_host and (self.presolves or self._remote is not None):
             return True
         if self.extraction.lasts and self._options.propagator != "scip":

@@ -26,6 +26,8 @@ class Handover:
         self._model = cast(Any, weakref.proxy(heuristic.model))
         self._statistics: Statistics = heuristic.statistics
         self._verbosity = verbosity
+        self.has_new_rules = False  # Someone has added constraints that the original model lacks.
+        self._checked_count = math.inf
         self._best_solutions_seen = -1
         self._relaxation_seen: tuple[Stage, int] | None = None
 
@@ -36,6 +38,12 @@ class Handover:
         if not self.extraction.objective_is_exact or self._model.isInfinity(abs(bound)):
             return math.inf
         return self.extraction.scale.inward(bound)
+
+    def watch(self, stage: Stage) -> None:
+        """After presolve SCIP adds no constraint that solutions must satisfy, so a new one is a user's."""
+        count = math.inf if stage.is_in_presolve else self.extraction.source.checked_count()
+        self.has_new_rules |= self._checked_count < count < math.inf
+        self._checked_count = count
 
     def news(self, stage: Stage) -> News:
         """It has only the points that are new since the last time."""
@@ -82,14 +90,18 @@ class Handover:
             is_accepted = False
         elif hold:
             is_accepted = model.checkSol(solution, printreason=False, original=True)
-        elif self.extraction.lasts or self._make_original(
-            solution
-        ):  # SCIP checks an original solution against the original model.
-            is_accepted = self._try_as_transformed(solution) or model.trySol(solution, printreason=False, free=False)
+        elif self.extraction.lasts or self._make_original(solution):
+            is_accepted = self._try_as_transformed(solution) or self._try_as_original(solution)
         else:
             is_accepted = _try_transformed(model, solution)
         model.freeSol(solution)
         return bool(is_accepted)
+
+    def _try_as_original(self, solution: Any) -> bool:
+        """SCIP checks it against the original model alone, so it counts even if presolve has cut it off."""
+        if self._model.getStage() == SCIP_STAGE.SOLVING:
+            self.watch(Stage.TREE)
+        return not self.has_new_rules and bool(self._model.trySol(solution, printreason=False, free=False))
 
     def _make_original(self, solution: Any) -> bool:
         """In presolve, a check of a transformed solution would go through nested aggregations, in exponential time."""

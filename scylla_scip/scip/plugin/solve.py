@@ -64,13 +64,10 @@ class Solve:
     def pause(self) -> None:
         """`optimize` is returning, for whatever reason. SCIP gets the last points, and nothing of ours runs on."""
         model, solutions = self._heuristic.model, len(self._statistics.solutions)
-        if self._exchange is not None:
-            self._exchange.hand_in()
+        self.close()  # The user may change the transformed problem before the solve resumes.
         diagnosis.conclude(model, self._statistics)
         if len(self._statistics.solutions) > solutions:
             model.getBestSol()  # PySCIPOpt answers `getVal` from the solution that it last saw here.
-        if not host.takes_solutions(model):
-            self._exchange = None
 
     def close(self) -> None:
         """Free the search's memory. A later call extracts the problem anew."""
@@ -89,6 +86,7 @@ class Solve:
         outlook = self._effort.observe(model, stage)
         most_held_work = self._most_held_work(model, stage, outlook)
         if (exchange := self._exchange) is not None:
+            exchange.handover.watch(stage)
             outlook = outlook._replace(has_solution=outlook.has_solution or exchange.handover.held is not None)
             if self._budget.work >= most_held_work:
                 exchange.handover.release()

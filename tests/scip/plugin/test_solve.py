@@ -142,6 +142,27 @@ def test_a_limit_loses_neither_a_held_point_nor_one_that_waits_for_its_batch(mon
     assert sum(map(model.getVal, model.getVars())) == (6 if stage is Stage.START else 5)
 
 
+@pytest.mark.parametrize("when", ["after presolve", "after a limit", "in a callback"])
+def test_a_constraint_that_is_added_during_the_solve_binds_the_points(monkeypatch, when):
+    def add_the_row(*_):
+        if not added:
+            added.append(model.addCons(pyscipopt.quicksum(map(model.getTransformedVar, items[:10])) <= 0))
+
+    record, model, added = script(monkeypatch, lambda *call: five_items(*call) if added else ()), knapsacks(), []
+    items = model.getVars()
+    with_scylla(model)
+    model.setParam("limits/nodes", 1)
+    if when == "in a callback":
+        model.attachEventHandlerCallback(add_the_row, [SCIP_EVENTTYPE.LPSOLVED])
+    else:
+        model.presolve() if when == "after presolve" else model.optimize()
+        add_the_row()
+    model.setParam("limits/nodes", 5)
+    model.optimize()
+    assert record.verdicts
+    assert not any(solution[item] > 0.5 for solution in model.getSols() for item in items[:10])
+
+
 def test_a_users_start_solution_becomes_incumbent_and_cutoff(monkeypatch):
     record, model = script(monkeypatch), knapsacks()
     start = model.createSol()
@@ -288,13 +309,15 @@ def test_alone_it_ends_the_solve_before_the_root_lp(monkeypatch, options):
 
 @pytest.mark.parametrize(("options", "kept"), [({"freq": 0, "timing": "node"}, 0), ({"timing": "start"}, 0), ({}, 1)])
 def test_the_search_is_freed_once_no_call_can_follow(monkeypatch, options, kept):
-    record, model = script(monkeypatch), knapsacks()
+    def count(model, event):
+        alive.append(sum(search() is not None for search in record.searches))
+
+    record, model, alive = script(monkeypatch), knapsacks(), []
+    model.attachEventHandlerCallback(count, [SCIP_EVENTTYPE.NODESOLVED])
     with_scylla(model, **options)
     model.setParam("limits/nodes", 2)
     model.optimize()
-    assert sum(search() is not None for search in record.searches) == kept
-    model.freeTransform()
-    assert not any(search() for search in record.searches)
+    assert alive[-1] == kept and not any(search() for search in record.searches)
 
 
 def test_it_steps_aside_from_a_model_that_is_too_large(monkeypatch):
