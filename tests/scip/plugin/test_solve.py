@@ -146,7 +146,7 @@ def test_a_limit_loses_neither_a_held_point_nor_one_that_waits_for_its_batch(mon
 def test_a_constraint_that_is_added_during_the_solve_binds_the_points(monkeypatch, when):
     def add_the_row(*_):
         if not added:
-            added.append(model.addCons(pyscipopt.quicksum(map(model.getTransformedVar, items[:10])) <= 0))
+            added.append(model.addCons(pyscipopt.quicksum(map(model.getTransformedVar, items[:10])) <= 3))
 
     record, model, added = script(monkeypatch, lambda *call: five_items(*call) if added else ()), knapsacks(), []
     items = model.getVars()
@@ -160,7 +160,7 @@ def test_a_constraint_that_is_added_during_the_solve_binds_the_points(monkeypatc
     model.setParam("limits/nodes", 5)
     model.optimize()
     assert record.verdicts
-    assert not any(solution[item] > 0.5 for solution in model.getSols() for item in items[:10])
+    assert all(sum(solution[item] for item in items[:10]) < 3.5 for solution in model.getSols())
 
 
 def test_a_users_start_solution_becomes_incumbent_and_cutoff(monkeypatch):
