@@ -23,6 +23,7 @@ _CLOSED_GAP, _OPEN_GAP = 0.002, 0.03
 # Shares of the time limit: each is a factor times the cube of the share that the host needs, up to a ceiling.
 _LATE_WORTH, _MOST_LATE_WORTH = 4.0, 0.5
 _LATE_PATIENCE, _MOST_LATE_PATIENCE = 2.0, 0.4
+_SURPRISE, _MOST_SURPRISE = 2.0, 4e9  # On the work ahead: one presolver or one LP can take seconds more than expected.
 _FIRST_WORK, _FIRST_PASSES = 3e6, 100  # For the first call, and it goes on for much longer only to find any solution.
 _SEEKING_WORK, _SEEKING_PASSES = 1.2e7, 1500
 # Of the host's work ahead, for which a first solution should not have to wait. Presolve offers turns, an LP none.
@@ -120,6 +121,7 @@ class Budget:
 
     def _late(self, factor: float, most: float) -> float:
         spent, ahead, limit = self._outlook.spent, self._outlook.ahead, self._outlook.limit
+        ahead += min(_SURPRISE * ahead, _MOST_SURPRISE)
         return limit * min(factor * ((spent + ahead) / limit) ** 3, most) if 0 < limit < math.inf else 0.0
 
 
