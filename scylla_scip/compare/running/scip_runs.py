@@ -8,6 +8,7 @@ from pyscipopt import SCIP_PARAMSETTING
 
 import scylla_scip
 from scylla_scip.api import run
+from scylla_scip.compare.contenders import searches_in_background
 from scylla_scip.compare.running.original import Original
 from scylla_scip.compare.running.root_lp import RootLpWatch
 from scylla_scip.compare.running.task import Contender, Reporter, Task, Workspace
@@ -33,7 +34,10 @@ def configure(
 
 def run_contender(original: Original, task: Task, workspace: Workspace, reporter: Reporter) -> None:
     def report(solution: Solution) -> None:
-        reporter.solution(reporter.now(), solution.objective, solution.finder, original.best_point())
+        # The background search ends at the limit, so its last point was found in time, however late SCIP takes it.
+        is_in_time = solution.finder == "scylla" and searches_in_background(task.setup)
+        seconds = min(reporter.now(), limits.time) if is_in_time else reporter.now()
+        reporter.solution(seconds, solution.objective, solution.finder, original.best_point())
 
     model, limits = original.model, task.setup.limits
     contender = task.contender

@@ -28,6 +28,8 @@ _INTEGRALITY = 1e-5
 _NEARLY_INTEGRAL = 0.02  # A distance from which plain rounding does the rest.
 _ORDER_NOISE = 0.03
 _SHUNNED_SHARE = 0.4  # Of the unused variables, in one stage.
+_UNUSED = 1e-4
+_CHOICES, _ROW_CHOICES, _SPARES = 3, 0.1, 200  # Unused ones that stay: for each used one, for each row, and besides.
 _SHRINK_AT = 0.6  # The share of open columns at which a smaller LP is worth its set-up.
 _LARGEST_PART = 0.15  # Of a large problem's columns: a larger copy would take too much memory.
 # The rest goes to a sub-MIP once it is small. An open integer counts as many nonzeros, and "small" grows with the work.
@@ -134,9 +136,11 @@ class _LpDive:
         part, values = self._part, self._point[self._columns]
         lower, upper = (bounds[self._columns] for bounds in self._tools.diver.bounds())
         is_open = part.is_integer & (lower < upper)
-        unused = np.flatnonzero(is_open & (values < lower + 1e-4))
+        unused = np.flatnonzero(is_open & (values < lower + _UNUSED))
         used_count = np.count_nonzero(is_open) - len(unused)
-        kept = int(max(3 * used_count + part.row_count / 10 + 200, (1 - _SHUNNED_SHARE) * len(unused)))
+        kept = int(
+            max(_CHOICES * used_count + _ROW_CHOICES * part.row_count + _SPARES, (1 - _SHUNNED_SHARE) * len(unused))
+        )
         if kept >= len(unused):
             return np.zeros(0, np.uint32)
         reduced_costs = (part.cost - part.columns.times(self._projector.dual()))[unused]

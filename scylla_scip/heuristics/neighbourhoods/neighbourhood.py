@@ -16,7 +16,8 @@ from scylla_scip.heuristics.sub_mip import solve_subproblem
 _FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 300, 10
 _FIRST_STEP, _LEAST_STEP = 2.0, 1.15  # The factor by which the size changes. It falls with each change of direction.
 _LEAST_WORK, _WORK_SHARE = 12_000_000, 0.01  # For one sub-MIP: a share of all work so far.
-_FIXING_CONFLICTS = 30
+_STEP_DECAY = 0.7
+_FIXING_CONFLICTS, _MOST_EXCESS = 30, 3  # If conflicts end the fixing, so many times the size may stay free.
 
 
 def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
@@ -44,7 +45,7 @@ class _Size:
 
     def change(self, grow: bool) -> None:
         if grow != self._last_grew:
-            self._step = max(self._step**0.7, _LEAST_STEP)
+            self._step = max(self._step**_STEP_DECAY, _LEAST_STEP)
         self._last_grew = grow
         free = self.free * self._step if grow else self.free / self._step
         self.free = max(min(free, self._integers + 1), _FEWEST_FREE / 2)
@@ -74,7 +75,7 @@ def _fix(context: Context, guide: Guide, size: _Size) -> Sliced[Subproblem | Non
     if size.is_whole:
         return Subproblem(context.problem.lower, context.problem.upper)
     is_reached = yield from diver.fix(new_agenda(*guide), _FIXING_CONFLICTS, free_target=free)
-    if not is_reached and (diver.is_exhausted or diver.free_count > 3 * free):
+    if not is_reached and (diver.is_exhausted or diver.free_count > _MOST_EXCESS * free):
         return None
     return Subproblem(*diver.exact_bounds())
 

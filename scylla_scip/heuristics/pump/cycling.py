@@ -9,6 +9,7 @@ from scylla_scip.core.problem import Floats, Problem
 _SAME_WEIGHT = 0.005  # A repeated rounding under a different blend may still lead somewhere new.
 _FEWEST_MOVED, _MOST_MOVED = 10, 30
 _FLIP_BIAS = 0.47
+_MOST_REDRAWN, _REACH = 0.1, 10  # The share of the general integers, and how far each may move.
 
 
 class CycleBreaker:
@@ -48,7 +49,7 @@ class CycleBreaker:
         is_binary = problem.is_integer & (problem.upper - problem.lower == 1)
         chance = generator.random(count) - _FLIP_BIAS
         flipped = is_binary & (chance > 0) & (chance + np.abs(rounded - relaxed) > 0.5)
-        redrawn = problem.is_integer & ~is_binary & (generator.random(count) < generator.uniform(0, 0.1))
+        redrawn = problem.is_integer & ~is_binary & (generator.random(count) < generator.uniform(0, _MOST_REDRAWN))
         moved = np.where(flipped, np.where(rounded > problem.lower, problem.lower, problem.upper), rounded)
-        least, greatest = np.maximum(problem.lower, rounded - 10), np.minimum(problem.upper, rounded + 10)
+        least, greatest = np.maximum(problem.lower, rounded - _REACH), np.minimum(problem.upper, rounded + _REACH)
         return np.where(redrawn, np.floor(least + generator.random(count) * (greatest - least + 1)), moved)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Candidate
-from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.search.search import News
 
 
@@ -13,6 +13,8 @@ class Order(NamedTuple):
     problem: Problem
     options: Options
     presolves: bool
+    deadline: float  # On the monotonic clock, which the processes share.
+    deadline_reason: StopReason
 
 
 class Bulletin(NamedTuple):

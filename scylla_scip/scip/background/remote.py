@@ -7,8 +7,6 @@ import sys
 import time
 import weakref
 
-from scylla_scip.core.options import Options
-from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.scip.background.mailbox import Mailbox, nameless_file
@@ -27,7 +25,7 @@ class Unavailable(Exception):
 
 
 class RemoteSearch:
-    def __init__(self, problem: Problem, options: Options, presolves: bool) -> None:
+    def __init__(self, order: Order) -> None:
         if os.name != "posix":
             raise Unavailable("that needs Linux or macOS")
         if not sys.executable or getattr(sys, "frozen", False):
@@ -41,7 +39,7 @@ class RemoteSearch:
         self._report = Report(None, 0, Statistics())
         self._points_taken = 0
         try:
-            self._start(Order(problem, options, presolves))
+            self._start(order)
         except OSError as error:
             self.close()
             raise Unavailable(f"its process could not be started ({error})") from None

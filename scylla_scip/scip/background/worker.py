@@ -4,7 +4,7 @@ import os
 import time
 
 from scylla_scip.core.protocols import Candidate
-from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.core.statistics import Statistics
 from scylla_scip.scip.background.mailbox import Mailbox
 from scylla_scip.scip.background.messages import Bulletin, Order, Report
 from scylla_scip.scip.subsolvers.services import services
@@ -27,7 +27,7 @@ def serve(descriptors: list[int]) -> None:
 class _Worker:
     def __init__(self, order: Order, bulletins: Mailbox, reports: Mailbox) -> None:
         self._bulletins, self._reports = bulletins, reports
-        self._deadline = time.perf_counter() + order.options.time_limit
+        self._deadline, self._deadline_reason = order.deadline, order.deadline_reason
         self._bulletin, self._report = Bulletin(), Report(None, 0, Statistics())
         self._reported_at = 0.0
         budget, served = WholeBudget(order.options), services(self._is_late, order.presolves)
@@ -37,16 +37,16 @@ class _Worker:
     def run(self) -> None:
         self._listen()
         for candidate in self._search.run():
-            if candidate is not None or time.perf_counter() > self._reported_at + _REPORT_SECONDS:
+            if candidate is not None or time.monotonic() > self._reported_at + _REPORT_SECONDS:
                 self._post(candidate)
             self._listen()
             if self._is_late():
-                self._report.statistics._stop(StopReason.OWN_TIME_LIMIT)
+                self._report.statistics._stop(self._deadline_reason)
                 break
         self._post(self._search.last_point())
 
     def _is_late(self) -> bool:
-        return time.perf_counter() >= self._deadline
+        return time.monotonic() >= self._deadline
 
     def _post(self, candidate: Candidate | None) -> None:
         """A point counts as accepted until SCIP says otherwise, for its verdict may be minutes away."""
@@ -54,7 +54,7 @@ class _Worker:
             self._search.judge(accepted=True)
             self._report = self._report._replace(best=candidate, points=self._report.points + 1)
         self._reports.post(self._report)
-        self._reported_at = time.perf_counter()
+        self._reported_at = time.monotonic()
 
     def _listen(self) -> None:
         if (bulletin := self._bulletins.take()) is None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import time
 import weakref
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +16,7 @@ from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import StartOutcome, StartStatistics, Statistics, StopReason
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.heuristics.tools import LARGE_NONZEROS
+from scylla_scip.scip.background.messages import Order
 from scylla_scip.scip.background.remote import RemoteSearch, Unavailable
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import extract
@@ -169,9 +171,11 @@ class Exchange:
             raise Unavailable("SCIP's propagators run only in SCIP's own thread")
         if not self.extraction.is_complete:
             raise Unavailable("the model has constraints that only SCIP can check")
-        seconds = self._options.time_limit - self._limits.seconds_used
-        options = replace(self._options, time_limit=max(seconds, 0.0))
-        self._remote = RemoteSearch(self.extraction.problem, options, self.presolves)
+        own = self._options.time_limit - self._limits.seconds_used, StopReason.OWN_TIME_LIMIT
+        scips = self._model.getParam("limits/time") - self._model.getSolvingTime(), StopReason.TIME_LIMIT
+        seconds, reason = own if own[0] < scips[0] else scips
+        order = Order(self.extraction.problem, self._options, self.presolves, time.monotonic() + seconds, reason)
+        self._remote = RemoteSearch(order)
         self.handover.repeat_news()
 
     def meet_background(self, stage: Stage) -> None:
