@@ -14,6 +14,7 @@ import json
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -84,6 +85,7 @@ def _with_scip(role: str, task: Task, workspace: Workspace, reporter: Reporter) 
 
     # There is a Python object for each variable. The collector need not visit them, least of all on the clock.
     gc.disable()
+    warnings.showwarning = _show_in_one_line
     original = Original(read_model(task.model_path, str(workspace.folder)))
     if role == "export":
         try:
@@ -114,3 +116,8 @@ def _confine(task: Task) -> None:
         cap, ceiling = int(limits.memory_gb * 2**30), resource.getrlimit(resource.RLIMIT_DATA)[1]
         cap = cap if ceiling == resource.RLIM_INFINITY else min(cap, ceiling)
         resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+
+
+def _show_in_one_line(message: Warning | str, *_: object, **__: object) -> None:
+    """The last line of standard error becomes the run's message."""
+    print(message, file=sys.stderr)
