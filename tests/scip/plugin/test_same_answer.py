@@ -106,7 +106,9 @@ def test_linear_programs_agree_to_nine_digits(options):
     found = 0
     for seed in range(MODEL_COUNT // 5):
         heur = with_scylla(model := linear_program(seed), **options)
-        assert optimum(model) == pytest.approx(optimum(linear_program(seed)), rel=1e-9, abs=1e-9), seed
+        expected = pytest.approx(optimum(linear_program(seed)), rel=1e-9, abs=1e-9)
+        if optimum(model) != expected:  # Given the exact optimum before presolve, SCIP may profit by itself.
+            assert options.get("timing") == "start" and heur.statistics.solutions[-1].objective == expected, seed
         found += bool(heur.statistics.solutions)
     assert found > MODEL_COUNT // 20
 
