@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from scylla_scip.core.problem import Floats
+from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats
 from scylla_scip.scip.capi.build import Arrays
-
-_TOLERANCE = 1e-6  # SCIP's, within which a bound counts as an integer.
 
 
 def empty_range(arrays: Arrays) -> str | None:
     """Names the first bounds or sides that no value lies between. SCIP takes some of these for errors."""
-    no_integer = arrays.is_integer & (np.ceil(arrays.lower - _TOLERANCE) > np.floor(arrays.upper + _TOLERANCE))
+    lowest, highest = np.ceil(arrays.lower - FEASIBILITY_TOLERANCE), np.floor(arrays.upper + FEASIBILITY_TOLERANCE)
+    no_integer = arrays.is_integer & (lowest > highest)
     for text, is_empty, least, greatest in (
         ("no value lies within the bounds of variable", _cross(arrays.lower, arrays.upper), arrays.lower, arrays.upper),
         ("no integer lies within the bounds of variable", no_integer, arrays.lower, arrays.upper),

@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from scylla_scip.core.problem import Floats
+from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.engines.subproblems.subproblem import Subproblem
 from scylla_scip.engines.subproblems.tangents import linearised
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Steps
+from scylla_scip.heuristics.tools import Tools
 
 _LEAST_PASSES = 400  # Over the subproblem. With less, SCIP seldom gets past its root.
 _ROOT_LP_WORK = 3  # Times the square of the subproblem's rows.
+
+
+def is_within_reach(tools: Tools, part: Problem, work_limit: int) -> bool:
+    """Whether the memory allows a sub-MIP on it, and the work its root LP."""
+    return part.size <= tools.largest_exact_size and _ROOT_LP_WORK * part.row_count**2 <= work_limit
 
 
 def solve_subproblem(context: Context, subproblem: Subproblem, centre: Floats, work_limit: int) -> Steps[bool | None]:
@@ -27,8 +33,7 @@ def solve_subproblem(context: Context, subproblem: Subproblem, centre: Floats, w
         return True
     stand_in = linearised(restriction.problem, centre[restriction.free])
     least_work = _LEAST_PASSES * stand_in.size
-    is_too_slow = least_work > 4 * work_limit or _ROOT_LP_WORK * stand_in.row_count**2 > work_limit
-    if is_too_slow or stand_in.size > tools.largest_exact_size:
+    if least_work > 4 * work_limit or not is_within_reach(tools, stand_in, work_limit):
         yield Forgone(work_limit // 2)
         return None
     cutoff = context.incumbents.cutoff if subproblem.objective is None else np.inf

@@ -97,10 +97,13 @@ class Budget:
         regular = min(self._worth(), self._earned())
         return options.effort * max(self._first(), openness * regular) + options.tree_share * outlook.spent
 
+    def _quick_call(self) -> float:
+        return _FIRST_WORK + _FIRST_PASSES * self._outlook.size
+
     def _first(self) -> float:
         size, ahead = self._outlook.size, self._outlook.ahead
         if self._has_solution:
-            return _FIRST_WORK + _FIRST_PASSES * size
+            return self._quick_call()
         share = _SEEKING_SHARE_AT_ROOT if self._outlook.is_presolved else _SEEKING_SHARE
         return _SEEKING_WORK + _SEEKING_PASSES * size + share * min(ahead, _MOST_SEEKING_PASSES * size)
 
@@ -140,7 +143,7 @@ class WholeBudget(Budget):
         self.has_had_whole_call = not awaits_presolve
 
     def _ceiling(self) -> float:
-        return math.inf if self.has_had_whole_call else _FIRST_WORK + _FIRST_PASSES * self._outlook.size
+        return math.inf if self.has_had_whole_call else self._quick_call()
 
     @property
     def longest_step(self) -> float:
@@ -155,4 +158,4 @@ class FirstBudget(Budget):
         self.is_lifted = False  # There is no other process after all.
 
     def _ceiling(self) -> float:
-        return super()._ceiling() if self.is_lifted else _FIRST_WORK + _FIRST_PASSES * self._outlook.size
+        return super()._ceiling() if self.is_lifted else self._quick_call()

@@ -15,13 +15,13 @@ from scylla_scip.heuristics.completion import complete
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK, nearest_first
 from scylla_scip.heuristics.start.distance import broken_rows, differs, nearest_point_problem
+from scylla_scip.heuristics.sub_mip import is_within_reach
 
 FINDER = "start"
 
 _FIRST_FREE, _GROWTH = 50, 3  # Integer variables in the first neighbourhood, and the factor from one to the next.
 _MOST_UNDECIDED = 2  # Sub-MIPs that end with neither a point nor a proof. Larger ones would fare no better.
 _LEAST_WORK, _EXACT_PASSES, _MOST_WORK = 50_000_000, 5000, 1_000_000_000  # For one sub-MIP or LP.
-_ROOT_LP_WORK = 3  # Times the square of the rows.
 _CONFLICTS = 300
 _WALK_PASSES = 300
 _FIRST_IMPROVING_FREE = 100
@@ -112,10 +112,9 @@ class StartRepair:
         """The variables that cannot keep their values, and those in broken rows."""
         problem = self._problem
         is_broken = broken_rows(problem, self._wanted)
-        rows = np.flatnonzero(is_broken if is_broken.any() else problem.violated_rows(dived))
+        rows = is_broken if is_broken.any() else problem.violated_rows(dived)
         is_troubled = differs(self._wanted if is_broken.any() else dived, self._given) & self._is_kept
-        is_troubled[problem.rows.to_scipy(problem.column_count)[rows].indices] = True
-        return is_troubled
+        return is_troubled | problem.columns_in(rows)
 
     def _walk(self, point: Floats) -> Sliced[Floats | None]:
         walker = self._tools.repairer()
@@ -162,11 +161,7 @@ class StartRepair:
 
     def _solve(self, part: Problem, cutoff: float, most_work: int = _MOST_WORK) -> Sliced[Answer]:
         solver = self._tools.exact_solver
-        if (
-            solver is None
-            or part.size > self._tools.largest_exact_size
-            or _ROOT_LP_WORK * part.row_count**2 > _MOST_WORK
-        ):
+        if solver is None or not is_within_reach(self._tools, part, _MOST_WORK):
             return Answer(None, proven=False)
         return (yield from solver.solve(part, cutoff, min(_work_limit(part), most_work)))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from scylla_scip.core.c_calls import call_int
 from scylla_scip.core.kernel import kernel
-from scylla_scip.core.problem import Flags, Floats, Problem, SparseMatrix
+from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Flags, Floats, Problem, SparseMatrix
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.library import OKAY
 from scylla_scip.scip.capi.loops import Addresses
@@ -20,7 +20,7 @@ _TIGHTEST_TOLERANCE = 1e-9  # Below it SoPlex complains on standard error.
 def load_problem(scip: int, problem: Problem) -> Addresses:
     """All but its offset and curvature. Returns the variables. SCIP's tables of names must be switched off."""
     functions = library.require()
-    tolerance = float(np.clip(problem.tolerance, _TIGHTEST_TOLERANCE, 1e-6))
+    tolerance = float(np.clip(problem.tolerance, _TIGHTEST_TOLERANCE, FEASIBILITY_TOLERANCE))
     library.check(functions.call("SCIPsetRealParam", c_void_p(scip), b"numerics/feastol", tolerance))
     library.check(functions.call("SCIPcreateProbBasic", c_void_p(scip), b"scylla"))
     variables, scratch = np.zeros(problem.column_count, np.int64), np.zeros(problem.column_count + 1, np.int64)
