@@ -55,3 +55,27 @@ def covering_problem(seed, rows=150, columns=400):
     random = np.random.default_rng(seed)
     matrix = random.random((rows, columns)) < 0.04
     return Problem.build(random.integers(5, 12, columns), matrix, 2, np.inf, 0, 1, True)
+
+
+def partition_problem(seed, rows=60, columns=600):
+    """Each row is covered exactly once. The first columns are a planted partition."""
+    random = np.random.default_rng(seed)
+    matrix = np.zeros((rows, columns))
+    matrix[random.permutation(rows), np.arange(rows) // 4] = 1
+    for column in range(rows // 4, columns):
+        matrix[random.choice(rows, random.integers(2, 5), replace=False), column] = 1
+    return Problem.build(random.integers(10, 30, columns), matrix, 1, 1, 0, 1, True)
+
+
+def lot_sizing_problem(seed, items=4, periods=8):
+    """Set-ups, amounts and stocks, in that order. All items share each period's capacity."""
+    random, count = np.random.default_rng(seed), items * periods
+    demand, one, none = random.integers(0, 40, count), np.eye(count), np.zeros((count, count))
+    carried = np.kron(np.eye(items), np.eye(periods, k=-1) - np.eye(periods))
+    capacity = np.kron([0, 1, 0], np.tile(np.eye(periods), items))
+    matrix = np.vstack((np.hstack((none, one, carried)), np.hstack((-300 * one, one, none)), capacity))
+    lhs = np.concatenate((demand, np.full(count + periods, -np.inf)))
+    rhs = np.concatenate((demand, np.zeros(count), np.full(periods, 40 * items)))
+    cost = np.concatenate((random.uniform(60, 200, count), np.zeros(count), random.uniform(1, 3, count)))
+    is_set_up = np.arange(3 * count) < count
+    return Problem.build(cost, matrix, lhs, rhs, 0, np.where(is_set_up, 1, np.inf), is_set_up)

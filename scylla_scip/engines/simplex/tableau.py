@@ -1,0 +1,93 @@
+"""The state of the dual simplex method on `A x - s = 0`, where the slacks s follow the variables and bear the sides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scylla_scip.core.kernel import inline, subroutine
+from scylla_scip.core.problem import Flags, Floats, Integers, SparseMatrix
+from scylla_scip.core.records import Records, as_int, record_type
+from scylla_scip.engines.simplex.factors import Factors, solve
+from scylla_scip.engines.simplex.vectors import Vector, add, clear
+
+DUAL_TOLERANCE = 1e-8
+
+# All that a pivot changes. `place` is NONE outside the basis, and `weight` is the steepest edge's squared length.
+VARIABLE_TYPE = record_type(value="f8", lower="f8", upper="f8", reduced="f8", weight="f4", place="i4")
+STATE_TYPE = record_type(
+    objective="f8",  # Of the basic solution: a lower bound, which rises to the optimum.
+    pivots="i8",
+    suspects="i8",  # The length of `Tableau.suspects`.
+    direction="f8",  # 1 if the latest leaving variable was above its upper bound, and -1 if below its lower.
+)
+
+
+class Tableau(NamedTuple):
+    rows: SparseMatrix
+    columns: SparseMatrix
+    cost: Floats
+    tolerance: Floats
+    variables: Records
+    suspects: Integers  # Places whose variable may be out of bounds.
+    is_suspect: Flags
+    shift: Vector  # What moves of nonbasic variables have added to the rows, and `settle` has yet to pass on.
+    state: Records
+
+
+@inline
+def change_value(tableau: Tableau, variable: int, amount: float) -> None:
+    tableau.variables[variable].value += amount
+    tableau.state[0].objective += tableau.cost[variable] * amount
+
+
+@inline
+def suspect(tableau: Tableau, place: int) -> None:
+    if not tableau.is_suspect[place]:
+        tableau.is_suspect[place] = True
+        tableau.suspects[tableau.state[0].suspects] = place
+        tableau.state[0].suspects += 1
+
+
+@subroutine
+def add_column(columns: SparseMatrix, row_place: Integers, variable: int, factor: float, vector: Vector) -> None:
+    for entry in range(columns.start[variable], columns.start[variable + 1]):
+        add(vector, row_place[columns.indices[entry]], factor * columns.values[entry])
+
+
+@inline
+def dual_feasible_value(variables: Records, variable: int) -> float:
+    """The bound that a nonbasic variable's reduced cost asks for. If that is infinite, the reduced cost gives way."""
+    record = variables[variable]
+    bound = record.lower if record.reduced > 0 else record.upper
+    if abs(record.reduced) > DUAL_TOLERANCE and abs(bound) < np.inf:
+        return bound
+    record.reduced = record.reduced if record.value == bound else 0.0
+    return min(max(record.value, record.lower), record.upper)
+
+
+@inline
+def move(tableau: Tableau, row_place: Integers, variable: int, value: float) -> None:
+    """Move a nonbasic variable. The basic ones follow in `settle`."""
+    amount = value - tableau.variables[variable].value
+    if amount != 0:
+        add_column(tableau.columns, row_place, variable, amount, tableau.shift)
+        change_value(tableau, variable, amount)
+        tableau.variables[variable].value = value
+
+
+@subroutine
+def settle(tableau: Tableau, factors: Factors) -> None:
+    if tableau.shift.length[0]:
+        solve(factors, tableau.shift)
+        move_basics(tableau, factors.basis, tableau.shift, 1.0)
+        factors.state[0].work += 5 * tableau.shift.length[0]
+        clear(tableau.shift)
+
+
+@subroutine
+def move_basics(tableau: Tableau, basis: Integers, column: Vector, step: float) -> None:
+    for place in column.indices[: column.length[0]]:
+        change_value(tableau, basis[place], -step * column.values[place])
+        record = tableau.variables[basis[place]]
+        if record.value < record.lower or record.value > record.upper:
+            suspect(tableau, as_int(place))
