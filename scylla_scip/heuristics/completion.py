@@ -5,12 +5,14 @@ import numpy as np
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import ExactSolver, Objective, Outcome, Sliced
 from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.simplex.reoptimiser import Reoptimiser, Result
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
 
 _TOLERANCE = 1e-9
-_SMALL_SIZE = 20_000  # Up to here the simplex method is so quick that its vertex always replaces PDHG's point.
+_SMALL_SIZE = 20_000  # Up to here SCIP's simplex method is quick, and its vertex is exactly optimal.
 _FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
+_SET_UP_PASSES = 40  # Of our own simplex method.
 
 
 def complete(
@@ -29,22 +31,66 @@ def complete(
     if restriction.is_infeasible:
         return None
     part = restriction.problem
-    projector = HalpernProjector(part)
-    projector.start_from(point[restriction.free])
-    if part.row_count**2 > 3 * work_limit or part.size > largest_exact_size:  # Too slow, or too much memory.
-        exact_solver = None
-    is_last_resort = exact_solver is None or part.curvature.any()
-    share = work_limit if is_last_resort else min(work_limit // 4, _FIRST_ITERATIONS * projector.iteration_work)
-    outcome = yield from projector.project(Objective.of(part), tolerance, share)
-    if outcome is Outcome.FAILED:
-        return None
-    values = projector.primal()
-    is_done = outcome is Outcome.CONVERGED and (part.is_feasible if part.curvature.any() else part.is_exact)(values)
-    wants_vertex = part.row_count > 0 and part.size < _SMALL_SIZE and not is_last_resort
-    if exact_solver is not None and (wants_vertex or not is_done):
-        answer = yield from exact_solver.solve(linearised(part, values), np.inf, work_limit)
-        if answer.point is not None:
-            values = answer.point[: part.column_count]
-        elif answer.proven:
-            return None
-    return restriction.expand(values)
+    projection = _Projection(part, point[restriction.free], tolerance)
+    if exact_solver is None or part.size > largest_exact_size:
+        values = yield from projection.run(work_limit)
+    elif part.curvature.any():
+        values = yield from _solve_quadratic(part, projection, exact_solver, work_limit)
+    elif part.size < _SMALL_SIZE:
+        values = yield from _solve_exactly(part, projection, exact_solver, work_limit)
+    else:
+        values = yield from _solve_large(part, projection, work_limit)
+    return None if values is None else restriction.expand(values)
+
+
+class _Projection:
+    """PDHG on the part, which goes on from where it stopped."""
+
+    def __init__(self, part: Problem, start: Floats, tolerance: float) -> None:
+        self._projector, self._objective, self._tolerance = HalpernProjector(part), Objective.of(part), tolerance
+        self._projector.start_from(start)
+        self.has_converged = False
+
+    def run(self, work_limit: int) -> Sliced[Floats | None]:
+        outcome = yield from self._projector.project(self._objective, self._tolerance, work_limit)
+        self.has_converged = outcome is Outcome.CONVERGED
+        return None if outcome is Outcome.FAILED else self._projector.primal()
+
+    def try_briefly(self, work_limit: int) -> Sliced[Floats | None]:
+        return self.run(min(work_limit // 4, _FIRST_ITERATIONS * self._projector.iteration_work))
+
+
+def _solve_quadratic(
+    part: Problem, projection: _Projection, solver: ExactSolver, work_limit: int
+) -> Sliced[Floats | None]:
+    """The simplex method sees only tangents, so it serves only to make PDHG's point feasible."""
+    values = yield from projection.run(work_limit)
+    if values is None or (projection.has_converged and part.is_feasible(values)) or part.row_count**2 > 3 * work_limit:
+        return values
+    answer = yield from solver.solve(linearised(part, values), np.inf, work_limit)
+    if answer.point is not None:
+        return answer.point[: part.column_count]
+    return None if answer.proven else values
+
+
+def _solve_exactly(
+    part: Problem, projection: _Projection, solver: ExactSolver, work_limit: int
+) -> Sliced[Floats | None]:
+    if part.row_count > 0:
+        answer = yield from solver.solve(part, np.inf, work_limit)
+        if answer.point is not None or answer.proven:
+            return answer.point
+    return (yield from projection.try_briefly(work_limit))
+
+
+def _solve_large(part: Problem, projection: _Projection, work_limit: int) -> Sliced[Floats | None]:
+    """Each of SCIP's pivots takes time for every row. Ours take it only for those that change, which often are few."""
+    values = yield from projection.try_briefly(work_limit)
+    if values is None or (projection.has_converged and part.is_exact(values)):
+        return values
+    lp = Reoptimiser(part, np.random.default_rng(0))
+    yield _SET_UP_PASSES * part.size
+    result = yield from lp.solve(np.inf, work_limit)
+    if result is Result.UNFINISHED:
+        return (yield from projection.run(work_limit // 3))
+    return lp.point() if result is Result.OPTIMAL else None

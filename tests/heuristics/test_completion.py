@@ -4,14 +4,19 @@ import numpy as np
 import pytest
 
 from scylla_scip.core.problem import Problem
+from scylla_scip.heuristics import completion
 from scylla_scip.heuristics.completion import complete
 from scylla_scip.scip.subsolvers.exact import ScipSolver
 from tests.engines.lp.relaxations import finish
 from tests.tiny import optimum, random_problem
 
 
-@pytest.mark.parametrize("solver", [None, ScipSolver(lambda: False)], ids=["pdhg", "exact"])
-def test_completion_agrees_with_scipy(solver):
+@pytest.mark.parametrize("method", ["pdhg", "SCIP's simplex", "our simplex"])
+def test_completion_agrees_with_scipy(method, monkeypatch):
+    solver = None if method == "pdhg" else ScipSolver(lambda: False)
+    if method == "our simplex":
+        monkeypatch.setattr(completion, "_SMALL_SIZE", 0)
+        monkeypatch.setattr(completion, "_FIRST_ITERATIONS", 1)
     completed = 0
     for seed in range(80):
         problem = random_problem(seed, integers=2, continuous=8, rows=5)
