@@ -3,6 +3,7 @@
 from scylla_scip.heuristics.finishing import Finisher
 from scylla_scip.heuristics.hints import Hints
 from scylla_scip.heuristics.incumbents import Incumbents
+from scylla_scip.heuristics.root_lp import RootLp
 from scylla_scip.heuristics.tools import Tools
 
 
@@ -14,6 +15,7 @@ class Context:
         self.tools = tools
         self.incumbents = incumbents
         self.hints = Hints(tools.problem)
+        self.root_lp = RootLp(tools, self.hints)
         self.finisher = Finisher(tools, self.hints, incumbents)
 
     @property

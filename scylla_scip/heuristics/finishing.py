@@ -51,7 +51,7 @@ class Finisher:
             point = yield from self.complete(point)
         if not is_feasible and problem.objective(point) < incumbents.cutoff:
             self._hints.superoptimal = point
-        if (better := (yield from self._meter.phase("local search", self._repair(point)))) is not None:
+        if (better := (yield from self._meter.phase("local search", self.repair(point)))) is not None:
             incumbents.offer(better)
             if is_feasible or (better != point)[problem.is_integer].any():
                 yield from self.complete(better)
@@ -101,7 +101,7 @@ class Finisher:
             is_consistent = diver.is_consistent
         return (yield from diver.settle(guide.wanted)), is_consistent
 
-    def _repair(self, point: Floats) -> Sliced[Floats | None]:
+    def repair(self, point: Floats) -> Sliced[Floats | None]:
         """Walk on for as long as ever fewer rows are violated, and stop at a feasible local optimum."""
         repairer, fewest = self._tools.repairer(), np.inf
         yield from repairer.start(point, minds_cost=self._incumbents.best is not None)

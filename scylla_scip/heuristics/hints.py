@@ -15,6 +15,7 @@ class Hints:
         self._problem = problem
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
         self.host_relaxed: Floats | None = None  # The optimum of SCIP's root LP, which its cuts have tightened.
+        self.multipliers = np.zeros(problem.row_count)  # The rows', at `relaxed`.
         self.reduced_costs = np.zeros(problem.column_count)  # Their sizes there, mapped to [0, 1).
         self.lp_bound = -np.inf  # The LP's optimal value, once a projection has reached it.
         self.near_miss: Floats | None = None  # A recent integral point that violates few rows.
@@ -25,8 +26,8 @@ class Hints:
     def note_relaxation(self, projector: Projector) -> Floats:
         """Keep the projector's point as the LP optimum, and return it."""
         problem = self._problem
-        self.relaxed = projector.primal()
-        sizes = np.abs(problem.cost + problem.curvature * self.relaxed - problem.columns.times(projector.dual()))
+        self.relaxed, self.multipliers = projector.primal(), projector.dual()
+        sizes = np.abs(problem.cost + problem.curvature * self.relaxed - problem.columns.times(self.multipliers))
         self.reduced_costs = sizes / (sizes + np.median(np.append(sizes[problem.is_integer], 0.0)) + 1e-12)
         return self.relaxed
 

@@ -13,7 +13,7 @@ _FADING = 3.0  # What happened at a share s of the run so far now weighs s to th
 _EXPONENT = 0.85  # Of a slice's gain. Below 1, it evens out the large early steps and the small late ones.
 _BOOST = 8.0  # The technique that gains fastest adds this many times its share.
 _NOTABLE_GAIN = 0.01  # Rates that would gain less over the whole run earn little.
-_PATIENCE, _GREATEST_PENALTY = 15, 6  # So many attempts in vain halve a share.
+_MOST_MISSES = 75  # More attempts in vain lower a share no further.
 _LEAST_SHARE = 0.1  # For a technique that loses its share in the middle of an attempt.
 
 
@@ -88,7 +88,8 @@ class Scheduler:
 
     def _share(self, runner: _Runner) -> float:
         best_rate = max(each.rate for each in self._runners) + _NOTABLE_GAIN / self._meter.work
-        boost, penalty = 1 + _BOOST * runner.rate / best_rate, min(1 + runner.misses / _PATIENCE, _GREATEST_PENALTY)
+        boost = 1 + _BOOST * runner.rate / best_rate
+        penalty = 1 + min(runner.misses, _MOST_MISSES) / runner.technique.patience
         return max(self._base_share(runner), _LEAST_SHARE) * boost / penalty
 
     def _remember(self, runner: _Runner, work: int, gain: float) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from scylla_scip.heuristics.annealing import annealing, is_mostly_integer
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
 from scylla_scip.heuristics.diving.conflict_search import conflict_search
@@ -16,9 +17,13 @@ from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tin
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
+from scylla_scip.heuristics.reoptimising.anchor import can_reoptimise
+from scylla_scip.heuristics.reoptimising.flips import flips
+from scylla_scip.heuristics.reoptimising.remedies import remedies
 from scylla_scip.heuristics.tools import Tools
 
 _LATE = 800  # Passes. Until then, cheaper techniques gain faster than any neighbourhood.
+_BRIEF = 4  # The patience with techniques that ignore the incumbent. They gain early or not at all.
 
 
 def _always(tools: Tools) -> bool:
@@ -47,26 +52,30 @@ class Technique:
     needs: Callable[[Tools], bool] = _always
     on_workers: bool = False  # It needs no projection, and moves to the further threads if there are any.
     delay: int = 0  # Passes over the problem that others make before it starts.
+    patience: int = 15  # So many attempts in vain, once there is a solution, halve its share.
     large_factor: float = 1.0  # On its shares in a large problem.
 
 
 # In the order of their first turns.
 TECHNIQUES = (
-    Technique("dive", blind_dives, 0.3, 0.2),
+    Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 5.0, 1.6, _own_propagator, on_workers=True),
     Technique("conflict search", conflict_search, 3.5, 1.3, _own_propagator),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
-    Technique("LP dive", lp_dives, 1.5, 5.0, _own_pdhg, large_factor=5),
-    Technique("cold walk", cold_walks, 1.2, 1.0, _spare_walker, on_workers=True),
-    Technique("slope scaling", slope_scaling, 1.0, 3.0, has_fixed_charges),
-    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 1.8, on_workers=True, delay=_LATE),
-    Technique("region", partial(neighbourhoods, rules.region), 0.3, 1.0, on_workers=True, delay=_LATE),
-    Technique("mending", partial(neighbourhoods, rules.repair), 0, 0.5, on_workers=True, delay=_LATE),
-    Technique("window", partial(neighbourhoods, rules.window), 0, 1.1, on_workers=True, delay=_LATE),
-    Technique("mutation", partial(neighbourhoods, rules.mutation), 0, 0.6, on_workers=True, delay=_LATE),
-    Technique("crossover", partial(neighbourhoods, rules.crossover), 0, 0.8, delay=_LATE),
-    Technique("branch and bound", branch_and_bound, 12.0, 4.0, is_tiny, delay=4 * _LATE),
-    Technique("pump", pump, 1.5, 0.4),
+    Technique("LP dive", lp_dives, 1.5, 5.0, _own_pdhg, large_factor=5, patience=8),
+    Technique("annealing", annealing, 3.0, 7.0, is_mostly_integer),
+    Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, on_workers=True, patience=_BRIEF),
+    Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8),
+    Technique("remedy", remedies, 2.5, 0, can_reoptimise, delay=_LATE // 4),
+    Technique("flips", flips, 0, 2.5, can_reoptimise, on_workers=True, delay=_LATE),
+    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 2.8, on_workers=True, delay=_LATE),
+    Technique("region", partial(neighbourhoods, rules.region), 1.0, 1.4, on_workers=True, delay=_LATE),
+    Technique("mending", partial(neighbourhoods, rules.repair), 0, 0.6, on_workers=True, delay=_LATE),
+    Technique("window", partial(neighbourhoods, rules.window), 0, 1.6, on_workers=True, delay=_LATE),
+    Technique("mutation", partial(neighbourhoods, rules.mutation), 0, 0.7, on_workers=True, delay=_LATE),
+    Technique("crossover", partial(neighbourhoods, rules.crossover), 0, 1.5, delay=_LATE),
+    Technique("branch and bound", branch_and_bound, 12.0, 8.0, is_tiny, delay=4 * _LATE),
+    Technique("pump", pump, 1.2, 0.25, patience=_BRIEF),
 )
 
 

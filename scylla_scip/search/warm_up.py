@@ -1,37 +1,70 @@
-"""Loads every kernel of the search, or compiles it, so that no solve's clock runs meanwhile."""
+"""Loads every kernel of the search, or compiles it, so that no solve's clock runs meanwhile.
+
+As a program, it fills the cache from the other end of the list, for a process that is compiling too.
+"""
 
 import functools
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective
+from scylla_scip.engines.annealing.annealer import Annealer, Schedule
 from scylla_scip.engines.lp.halpern import HalpernProjector
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
+from scylla_scip.engines.simplex.reoptimiser import Reoptimiser
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.walk.walker import Walker
 from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
 
 
 @functools.cache
-def warm_up() -> None:
+def warm_up(backwards: bool = False) -> None:
     problem = Problem.build([1, 2], [[1, 1]], 1, 2, 0, 1, True)
-    generator, order, point = np.random.default_rng(0), np.arange(2, dtype=np.uint32), np.zeros(2)
-    diver, walker = Diver(problem, 0), Walker(problem, generator)
+    for job in reversed(_JOBS) if backwards else _JOBS:
+        deque(job(problem, np.random.default_rng(0)), maxlen=0)
+
+
+def _dive(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
+    diver, order, point = Diver(problem, 0), np.arange(2, dtype=np.uint32), np.zeros(2)
+    yield from diver.begin(10.0)
+    yield from diver.fix(new_agenda(order, point), 1)
+    yield from diver.round(order, point)  # Its looser cutoff also drops the clauses.
+
+
+def _project(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
     projector = HalpernProjector(problem)
-    jobs = (
-        projector.project(Objective(problem.cost), 0.01, 1000),
-        diver.begin(10.0),
-        diver.fix(new_agenda(order, point), 1),
-        diver.round(order, point),  # Its looser cutoff also drops the clauses.
-        walker.start(point),
-        walker.walk(100, True),
-    )
-    for job in jobs:
-        deque(job, maxlen=0)
+    yield from projector.project(Objective(problem.cost), 0.01, 1000)
     projector.primal()
-    Restriction(problem, problem.lower, problem.upper)
+
+
+def _restrict(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
     problem.is_feasible(np.ones(2))
-    nearest_first(problem, order[:1], generator)
+    nearest_first(problem, np.zeros(1, np.uint32), generator)
+    yield Restriction(problem, problem.lower, problem.upper).work
+
+
+def _anneal(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
+    yield from Annealer(problem, generator).run(np.zeros(2), np.ones(1), Schedule(), 100)
+
+
+def _walk(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
+    walker = Walker(problem, generator)
+    yield from walker.start(np.zeros(2))
+    yield from walker.walk(100, True)
+
+
+def _reoptimise(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
+    lp = Reoptimiser(problem, generator)
+    lp.set_bounds(np.zeros(1, np.int64), np.zeros(1), np.ones(1))
+    yield from lp.solve(np.inf, 10**6)
+
+
+# The small ones stand in the middle, where the two processes meet and may compile one kernel twice.
+_JOBS = (_dive, _project, _restrict, _anneal, _walk, _reoptimise)
+
+if __name__ == "__main__":
+    warm_up(backwards=True)

@@ -39,15 +39,11 @@ _SUB_MIP_WORK, _SUB_MIP_SHARE = 10**8, 0.1  # At least so much, and that share o
 
 def lp_dives(context: Context) -> Steps[None]:
     """Each dive starts from a better LP point than the last, and takes more care."""
-    problem, root = context.problem, context.tools.halpern
-    objective, care = Objective.of(problem), 1.0
+    care = 1.0
     for rounds_up in itertools.cycle((True, False)):
         for _ in range(2):
-            work_limit = int(_ROOT_ITERATIONS * care * root.iteration_work)
-            outcome = yield from context.tools.meter.project(root, objective, _TOLERANCE / care**2, work_limit)
-            relaxed = context.hints.note_relaxation(root)
-            if outcome is Outcome.CONVERGED and root.iterations > 0:
-                context.hints.lp_bound = problem.objective(relaxed)
+            work_limit = int(_ROOT_ITERATIONS * care * context.tools.halpern.iteration_work)
+            relaxed = yield from context.root_lp.refine(_TOLERANCE / care**2, work_limit)
             yield from _round(context, relaxed)
         yield from _LpDive(context, care, rounds_up).run()
         care = min(_CARE_GROWTH * care, _MOST_CARE)

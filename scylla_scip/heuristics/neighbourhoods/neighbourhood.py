@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.subproblems.subproblem import Subproblem
@@ -21,21 +22,25 @@ _FIXING_CONFLICTS, _MOST_EXCESS = 30, 3  # If conflicts end the fixing, so many 
 
 
 def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
-    """Search the neighbourhoods of one rule, and size them so that about half are solved within the work limit."""
-    size = _Size(int(np.count_nonzero(context.problem.is_integer)))
+    size = Size(context.problem)
     while True:
-        bound = context.incumbents.bound
-        was_easy = yield from attempt(_search_one(context, rule, size))
-        if was_easy or context.incumbents.bound == bound:
-            size.change(grow=was_easy)
+        yield from search_one(context, rule, size, int(max(_LEAST_WORK, _WORK_SHARE * context.tools.meter.work)))
 
 
-class _Size:
+def search_one(context: Context, rule: Rule, size: "Size", work_limit: int) -> Steps[None]:
+    """One attempt. It sizes the rule's neighbourhoods so that about half are solved within the work limit."""
+    bound = context.incumbents.bound
+    was_easy = yield from attempt(_search(context, rule, size, work_limit))
+    if was_easy or context.incumbents.bound == bound:
+        size.change(grow=was_easy)
+
+
+class Size:
     """How many integer variables stay free."""
 
-    def __init__(self, integers: int) -> None:
-        self._integers = integers
-        self.free = min(_FIRST_SHARE * integers, _FIRST_MOST) + _FEWEST_FREE
+    def __init__(self, problem: Problem, first_most: int = _FIRST_MOST) -> None:
+        self._integers = int(np.count_nonzero(problem.is_integer))
+        self.free = min(_FIRST_SHARE * self._integers, first_most) + _FEWEST_FREE
         self._step = _FIRST_STEP
         self._last_grew = True
 
@@ -51,7 +56,7 @@ class _Size:
         self.free = max(min(free, self._integers + 1), _FEWEST_FREE / 2)
 
 
-def _search_one(context: Context, rule: Rule, size: _Size) -> Steps[bool]:
+def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[bool]:
     """True if the neighbourhood was searched to the end."""
     problem, meter = context.problem, context.tools.meter
     with meter.timing("neighbourhoods"):
@@ -60,7 +65,7 @@ def _search_one(context: Context, rule: Rule, size: _Size) -> Steps[bool]:
     subproblem = yield from meter.phase("neighbourhoods", _fix(context, guide, size))
     if subproblem is None:
         return True
-    job = solve_subproblem(context, subproblem, guide.wanted, int(max(_LEAST_WORK, _WORK_SHARE * meter.work)))
+    job = solve_subproblem(context, subproblem, guide.wanted, work_limit)
     is_proven = yield from meter.phase("neighbourhoods", job)
     if is_proven is None:
         return (yield from _round_the_rest(context, guide))
@@ -68,7 +73,7 @@ def _search_one(context: Context, rule: Rule, size: _Size) -> Steps[bool]:
     return is_proven
 
 
-def _fix(context: Context, guide: Guide, size: _Size) -> Sliced[Subproblem | None]:
+def _fix(context: Context, guide: Guide, size: Size) -> Sliced[Subproblem | None]:
     """None if conflicts show that the neighbourhood is too narrow."""
     diver, free = context.tools.diver, int(size.free)
     yield from diver.begin(context.incumbents.cutoff)

@@ -1,0 +1,1 @@
+"""Coordinate descent on an augmented Lagrangian, with a pull towards integers."""

@@ -1,0 +1,121 @@
+"""Annealing runs from the LP point, under schedules that evolve: no one schedule suits all models."""
+
+import itertools
+import math
+from functools import partial
+
+import numpy as np
+
+from scylla_scip.core.protocols import counted
+from scylla_scip.engines.annealing.annealer import Annealer, Outcome, Schedule
+from scylla_scip.heuristics import orders
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, search_one
+from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
+from scylla_scip.heuristics.tools import Tools
+
+_FIRST_SCHEDULES = (
+    Schedule(),
+    Schedule(0.12, 0.4, 0.1, 0.005, 0.002, 0.001, 0.4),  # For a feasible point above all.
+    Schedule(0.05, 0.25, 2.0, 0.4, 0.003, 0.01, 0.3),  # For costs that stand for soft constraints.
+)
+# How each number evolves: its range, and the spread of a step in its logarithm.
+_MUTATIONS = {
+    "first_pull": (0.01, 0.3, 0.4),
+    "last_pull": (0.05, 0.8, 0.3),
+    "first_weight": (0.01, 10.0, 0.6),
+    "last_weight": (1e-4, 5.0, 0.9),
+    "growth": (3e-4, 0.05, 0.6),
+    "impatience": (1e-4, 0.05, 0.9),
+    "threshold": (0.15, 0.7, 0.2),
+}
+_LOYALTIES = (0.0, 0.15, 0.3)
+_FIRST_PASSES, _LENGTHENING, _LONGEST = 400, 1.25, 0.05  # The last as a share of all work so far.
+_MENDING_FREE, _MENDING_SHARE = 800, 0.5
+_LP_TOLERANCE, _LP_ITERATIONS, _MORE_LP_ITERATIONS = 1e-3, 500, 100  # Before the first run, and before each later one.
+_FEW_VIOLATED = 30
+_MOST_MISSES = 8
+_NEAR = 0.03  # A point this near the incumbent shows that annealing suits the problem.
+
+_Merit = tuple[float, int]  # The objective after repair, and the rows violated before. Less is better.
+
+
+def is_mostly_integer(tools: Tools) -> bool:
+    problem = tools.problem
+    is_linear = tools.services.rounder is None and tools.options.lp_solver == "halpern" and not problem.curvature.any()
+    return is_linear and problem.row_count > 0 and problem.is_integer.mean() > 0.5
+
+
+def annealing(context: Context) -> Steps[None]:
+    tools, hints = context.tools, context.hints
+    annealer, size = Annealer(context.problem, tools.generator), Size(context.problem, _MENDING_FREE)
+    best_merit, best_schedule, misses = (math.inf, math.inf), Schedule(), 0
+    length = float(tools.passes(_FIRST_PASSES))
+    for number in itertools.count():
+        is_new = number >= len(_FIRST_SCHEDULES)
+        schedule = _mutated(best_schedule, tools.generator) if is_new else _FIRST_SCHEDULES[number]
+        relaxed = yield from context.root_lp.refine(_LP_TOLERANCE, _lp_work(tools))
+        job = annealer.run(relaxed, hints.multipliers, schedule, int(length), context.incumbents.best)
+        outcome, work = yield from counted(tools.meter.phase("local search", job))
+        bound = context.incumbents.bound
+        merit = yield from _finish(context, outcome, size, work)
+        if merit <= best_merit:
+            best_merit, best_schedule = merit, _aimed(schedule, outcome)
+        is_promising = _is_promising(context, outcome, merit, bound)
+        misses = 0 if is_promising else min(misses + 1, _MOST_MISSES)
+        yield Forgone(misses * work)  # Its runs are too few and too long for the scheduler to count.
+        length = max(length, min(_LENGTHENING * length, _LONGEST * tools.meter.work))
+
+
+def _lp_work(tools: Tools) -> int:
+    root = tools.halpern
+    return max(_LP_ITERATIONS - root.iterations, _MORE_LP_ITERATIONS) * root.iteration_work
+
+
+def _aimed(schedule: Schedule, outcome: Outcome) -> Schedule:
+    """So that a run ends soon after its point has become feasible."""
+    if outcome.violated == 0:
+        return schedule.between(0, outcome.progress + 0.15)
+    if outcome.violated > _FEW_VIOLATED:
+        return schedule._replace(first_weight=schedule.first_weight / 3, last_weight=schedule.last_weight / 6)
+    return schedule.between(0, 1.1)
+
+
+def _mutated(schedule: Schedule, generator: np.random.Generator) -> Schedule:
+    values = {
+        name: float(np.clip(getattr(schedule, name) * generator.lognormal(0, spread), least, most))
+        for name, (least, most, spread) in _MUTATIONS.items()
+    }
+    return Schedule(**values, loyalty=generator.choice(_LOYALTIES))
+
+
+def _is_promising(context: Context, outcome: Outcome, merit: _Merit, bound: float) -> bool:
+    if math.isinf(bound):
+        return outcome.violated <= max(_FEW_VIOLATED, context.hints.near_miss_violations)
+    return context.incumbents.bound < bound or merit[0] <= bound + _NEAR * abs(bound)
+
+
+def _finish(context: Context, outcome: Outcome, size: Size, work: int) -> Steps[_Merit]:
+    """Repair the point by a walk and, if it is cheap enough to matter, by a dive and a sub-MIP too."""
+    problem, incumbents, tools = context.problem, context.incumbents, context.tools
+    point = problem.tidied(outcome.point)
+    repaired = yield from attempt(tools.meter.phase("local search", context.finisher.repair(point)))
+    objective = math.inf if repaired is None else problem.objective(repaired)
+    if repaired is not None:
+        incumbents.offer(repaired)
+    if problem.objective(point) < incumbents.cutoff:
+        bound = incumbents.bound
+        yield from context.finisher.round(partial(_calmest_first, context, outcome))
+        if outcome.violated <= _FEW_VIOLATED:
+            yield from search_one(context, partial(_calmest_first, outcome=outcome), size, int(_MENDING_SHARE * work))
+        objective = incumbents.bound if incumbents.bound < bound else objective
+    return objective, outcome.violated
+
+
+def _calmest_first(context: Context, outcome: Outcome) -> orders.Guide:
+    """Last come the variables that never settled, and those in the violated rows."""
+    problem, generator = context.problem, context.tools.generator
+    point = problem.tidied(outcome.point)
+    is_involved = problem.columns_in(problem.violated_rows(point))
+    key = (outcome.unrest + 0.1 * generator.random(len(point))) * (1 + 30 * is_involved)
+    return orders.Guide(orders.integers_by(problem, key), point)

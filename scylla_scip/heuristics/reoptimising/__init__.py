@@ -1,0 +1,1 @@
+"""Techniques that change a few integers, and solve for the continuous variables again from the last basis."""

@@ -1,0 +1,41 @@
+import numpy as np
+
+from scylla_scip.core.problem import Problem
+from scylla_scip.heuristics.completion import complete
+from scylla_scip.scip.subsolvers.exact import ScipSolver
+from scylla_scip.search.techniques import TECHNIQUES, portfolio
+from tests.engines.lp.relaxations import finish
+from tests.searching import new_context, run_technique
+from tests.tiny import lot_sizing_problem, optimum
+
+
+def test_from_a_set_up_in_every_period_flips_come_near_scipys_optimum():
+    for problem in map(lot_sizing_problem, range(3)):
+        context, best = new_context(problem), optimum(problem)
+        wasteful, _ = finish(complete(problem, np.ones(problem.column_count), ScipSolver(lambda: False), 10**8))
+        assert context.incumbents.offer(wasteful) and context.incumbents.bound > 1.3 * best
+        assert best - 1e-4 <= run_technique("flips", context, attempts=8) <= 1.03 * best
+
+
+def test_flips_wait_for_an_incumbent():
+    assert run_technique("flips", new_context(lot_sizing_problem(0)), attempts=3) == np.inf
+
+
+def hidden_cycles(pairs=12):
+    """Each switch at 0 asks for x - y >= 1 and y - x >= 1 of two free variables, which no bound reveals."""
+    block = np.array([[1, -1, 1], [-1, 1, 1]])
+    is_switch = np.tile([False, False, True], pairs)
+    bounds = np.where(is_switch, 0, -np.inf), np.where(is_switch, 1, np.inf)
+    return Problem.build(is_switch * 1.0, np.kron(np.eye(pairs), block), 1, np.inf, *bounds, is_switch)
+
+
+def test_remedies_find_the_switches_that_propagation_cannot():
+    assert run_technique("remedy", new_context(hidden_cycles()), attempts=2) == np.inf
+    assert run_technique("remedy", new_context(hidden_cycles()), attempts=14) == 12
+
+
+def test_neither_runs_if_no_matrix_may_be_factorised():
+    def names(**options):
+        return {each.name for each in portfolio(TECHNIQUES, new_context(lot_sizing_problem(0), **options).tools)}
+
+    assert names() - names(factorize=False) >= {"flips", "remedy"}
