@@ -3,19 +3,17 @@
 import os
 import signal
 import subprocess
-import sys
 import time
 import weakref
 
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.scip.background import interpreter
 from scylla_scip.scip.background.mailbox import Mailbox, nameless_file
 from scylla_scip.scip.background.messages import Bulletin, Order, Report
 from scylla_scip.search.search import News
 
-# A new interpreter: a fork is not safe beside threads, and `multiprocessing` would run the user's script again.
 _LAUNCHER = "scylla_scip.scip.background.launcher"
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _FILE_COUNT = 7  # Two for each of three mailboxes, and one for the worker's standard error.
 _ERROR_BYTES = 2000
 
@@ -28,7 +26,7 @@ class RemoteSearch:
     def __init__(self, order: Order) -> None:
         if os.name != "posix":
             raise Unavailable("that needs Linux or macOS")
-        if not sys.executable or getattr(sys, "frozen", False):
+        if not interpreter.is_available():
             raise Unavailable("this program has no Python interpreter to start")
         self.seconds = 0.0  # For which it ran, once it is stopped.
         self._started = time.perf_counter()
@@ -89,14 +87,13 @@ class RemoteSearch:
             self._files.append(nameless_file())
         mail = self._files[:-1]
         self._bulletins, self._reports = Mailbox(mail[2:4]), Mailbox(mail[4:6])
-        folders = os.pathsep.join(os.path.abspath(each) for each in sys.path if isinstance(each, str))
-        worker = subprocess.Popen(
-            [sys.executable, "-P", "-m", _LAUNCHER, str(os.getpid()), *map(str, mail)],
+        worker = interpreter.start(
+            _LAUNCHER,
+            [str(os.getpid()), *map(str, mail)],
             stdin=subprocess.PIPE,  # Never written to: its closing tells the worker that we are gone.
             stdout=subprocess.DEVNULL,
             stderr=self._files[-1],
             pass_fds=mail,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": folders},
         )
         self._processes.append(worker)
         Mailbox(mail[0:2]).post(order)

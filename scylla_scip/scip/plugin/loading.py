@@ -2,11 +2,15 @@
 
 import functools
 import importlib
+import os
+import subprocess
 import sys
 import threading
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from scylla_scip.core import kernel_cache
+from scylla_scip.scip.background import interpreter
 from scylla_scip.scip.extraction import extract
 from scylla_scip.search.warm_up import warm_up
 
@@ -28,9 +32,23 @@ def load_lp_solver(name: str) -> None:
 
 @functools.cache
 def _load_once() -> None:
-    with kernel_cache.on_first_compile(_announce):
+    with ExitStack() as helpers, kernel_cache.on_first_compile(functools.partial(_begin_to_compile, helpers)):
         extract.warm_up()
         warm_up()
+
+
+def _begin_to_compile(helpers: ExitStack, folder: Path | None) -> None:
+    """A second process compiles too, if it can share the results. Nothing waits for it, so it may fail."""
+    _announce(folder)
+    if folder is not None and _core_count() > 1 and interpreter.is_available():
+        with suppress(OSError):
+            quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            helper = helpers.enter_context(interpreter.start(warm_up.__module__, (), **quiet))
+            helpers.callback(helper.kill)
+
+
+def _core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _announce(folder: Path | None) -> None:
