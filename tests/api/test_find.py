@@ -4,6 +4,8 @@ from pyscipopt import Model, quicksum
 
 from scylla_scip import ScyllaHeur, find, milp
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.plugin import exchange
+from scylla_scip.scip.subsolvers import services
 from tests import plans, samples
 
 QUICK = {"max_rounds": 2}
@@ -128,3 +130,13 @@ def test_milp_takes_a_start_as_an_array():
     for start in ([1, 2], [1, 2, np.inf], "plan"):
         with pytest.raises((ValueError, TypeError), match="start must be an array"):
             milp([0, 0, 0], **arguments, options={"start": start})
+
+
+@pytest.mark.parametrize(("dear_size", "copies"), [(10**9, 1), (0, 0)])
+def test_a_large_model_is_presolved_by_scip_and_not_in_a_second_copy(monkeypatch, dear_size, copies):
+    made = []
+    presolve = services.presolve
+    monkeypatch.setattr(exchange, "_DEAR_COPY_SIZE", dear_size)
+    monkeypatch.setattr(services, "presolve", lambda *given, **more: made.append(1) or presolve(*given, **more))
+    result = find(samples.assignment_model(), time_limit=60, max_rounds=20)
+    assert len(made) == copies and result.objective is not None

@@ -33,6 +33,8 @@ from scylla_scip.search.search import News, Search
 # Rejections in a row that end a call. Where the search sees every constraint, they come from tolerances and pass.
 _REJECTIONS_OF_PARTIAL_PROBLEM = 10
 _REJECTIONS_OF_COMPLETE_PROBLEM = 50
+# When Scylla runs alone, SCIP's presolve is as light as ours. From here, a second copy would take a gigabyte or so.
+_DEAR_COPY_SIZE = 1_000_000
 _FINAL_REASONS = (StopReason.NOTHING_BETTER, StopReason.NO_VARIABLES, StopReason.SOLUTION_FOUND)
 
 
@@ -57,7 +59,8 @@ class Exchange:
         self._may_hold = extraction.lasts and _has_bounded_objective(extraction.problem)
         is_allowed = library.load() is not None and model.getParam("presolving/maxrounds") != 0
         is_fit = not extraction.problem.curvature.any() and extraction.problem.nonzero_count < LARGE_NONZEROS
-        self.presolves = is_allowed and is_fit and not self._follows_host
+        is_needless = heuristic._alone and extraction.problem.size >= _DEAR_COPY_SIZE
+        self.presolves = is_allowed and is_fit and not is_needless and not self._follows_host
 
     def is_of_use(self, stage: Stage) -> bool:
         """Whether its search should go on at this call, rather than a new one on SCIP's present problem."""
