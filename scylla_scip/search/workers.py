@@ -29,7 +29,7 @@ from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.scheduler import Scheduler
 from scylla_scip.search.techniques import Technique
 
-_NONZEROS_PER_THREAD = 450_000  # From here a thread does more good in the matrix products than as a worker.
+_NONZEROS_PER_THREAD = 750_000  # From here a thread does more good in the matrix products than as a worker.
 _MOST_WORKERS = 7  # They take turns in the interpreter, so more would mostly wait.
 _SHIFT_SHARE = 0.03  # Of the work so far. Longer shifts delay solutions, and shorter ones mean more waiting.
 _LEAST_SHIFT_PASSES, _LEAST_SHIFT_WORK = 10, 2_000_000
