@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from scylla_scip.core.protocols import counted
+from scylla_scip.core.problem import Floats
+from scylla_scip.core.protocols import Sliced, counted
 from scylla_scip.engines.annealing.annealer import Annealer, Outcome, Schedule
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
@@ -32,7 +33,7 @@ _MUTATIONS = {
 _LOYALTIES = (0.0, 0.15, 0.3)
 _FIRST_PASSES, _LENGTHENING, _LONGEST = 400, 1.25, 0.05  # The last as a share of all work so far.
 _MENDING_FREE, _MENDING_SHARE = 800, 0.5
-_LP_TOLERANCE, _LP_ITERATIONS, _MORE_LP_ITERATIONS = 1e-3, 500, 100  # Before the first run, and before each later one.
+_LP_TOLERANCE, _LP_ITERATIONS, _MORE_LP_ITERATIONS = 1e-3, 450, 100  # At least, and before each run.
 _FEW_VIOLATED = 30
 _MOST_MISSES = 8
 _NEAR = 0.03  # A point this near the incumbent shows that annealing suits the problem.
@@ -54,11 +55,12 @@ def annealing(context: Context) -> Steps[None]:
     for number in itertools.count():
         is_new = number >= len(_FIRST_SCHEDULES)
         schedule = _mutated(best_schedule, tools.generator) if is_new else _FIRST_SCHEDULES[number]
-        relaxed = yield from context.root_lp.refine(_LP_TOLERANCE, _lp_work(tools))
+        relaxed = yield from _lp_point(context)
         job = annealer.run(relaxed, hints.multipliers, schedule, int(length), context.incumbents.best)
         outcome, work = yield from counted(tools.meter.phase("local search", job))
         bound = context.incumbents.bound
         merit = yield from _finish(context, outcome, size, work)
+        yield from tools.meter.end_round()
         if merit <= best_merit:
             best_merit, best_schedule = merit, _aimed(schedule, outcome)
         is_promising = _is_promising(context, outcome, merit, bound)
@@ -67,9 +69,13 @@ def annealing(context: Context) -> Steps[None]:
         length = max(length, min(_LENGTHENING * length, _LONGEST * tools.meter.work))
 
 
-def _lp_work(tools: Tools) -> int:
-    root = tools.halpern
-    return max(_LP_ITERATIONS - root.iterations, _MORE_LP_ITERATIONS) * root.iteration_work
+def _lp_point(context: Context) -> Sliced[Floats]:
+    """From a rougher one the multipliers are too small, and the objective overpowers the rows."""
+    root = context.tools.halpern
+    relaxed = yield from context.root_lp.refine(_LP_TOLERANCE, _MORE_LP_ITERATIONS * root.iteration_work)
+    if (missing := _LP_ITERATIONS - root.iterations) > 0:
+        relaxed = yield from context.root_lp.refine(_LP_TOLERANCE, missing * root.iteration_work)
+    return relaxed
 
 
 def _aimed(schedule: Schedule, outcome: Outcome) -> Schedule:

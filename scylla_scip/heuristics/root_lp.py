@@ -1,5 +1,7 @@
 """The LP relaxation, which each technique that needs its point brings a little nearer to the optimum."""
 
+from collections.abc import Iterator
+
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Objective, Outcome, Sliced
 from scylla_scip.heuristics.hints import Hints
@@ -10,17 +12,22 @@ class RootLp:
     def __init__(self, tools: Tools, hints: Hints) -> None:
         self._tools, self._hints = tools, hints
         self._objective = Objective.of(tools.problem)
-        self._is_busy = False
+        self._job: Iterator[int] = iter(())
 
     def refine(self, tolerance: float, work_limit: int) -> Sliced[Floats]:
-        """Returns the point, which is in the hints too. If another technique is at it, as that has left it so far."""
-        root, hints = self._tools.halpern, self._hints
-        if self._is_busy:
-            return hints.note_relaxation(root)
-        self._is_busy = True
+        """Returns the point, which is in the hints too. If another technique is at it, this one joins in instead."""
+        if (work := next(self._job, None)) is None:
+            self._job = self._project(tolerance, work_limit)
+        job = self._job
+        yield work or 0
+        while (work := next(job, None)) is not None:  # Not `yield from`, which would close a shared job.
+            yield work
+        assert self._hints.relaxed is not None
+        return self._hints.relaxed
+
+    def _project(self, tolerance: float, work_limit: int) -> Sliced[None]:
+        root = self._tools.halpern
         outcome = yield from self._tools.meter.project(root, self._objective, tolerance, work_limit)
-        self._is_busy = False
-        relaxed = hints.note_relaxation(root)
+        relaxed = self._hints.note_relaxation(root)
         if outcome is Outcome.CONVERGED and root.iterations > 0:
-            hints.lp_bound = self._tools.problem.objective(relaxed)
-        return relaxed
+            self._hints.lp_bound = self._tools.problem.objective(relaxed)

@@ -52,7 +52,7 @@ class Technique:
     needs: Callable[[Tools], bool] = _always
     on_workers: bool = False  # It needs no projection, and moves to the further threads if there are any.
     delay: int = 0  # Passes over the problem that others make before it starts.
-    patience: int = 15  # So many attempts in vain, once there is a solution, halve its share.
+    patience: int = 15  # So many attempts in vain halve its share, once there is a solution.
     large_factor: float = 1.0  # On its shares in a large problem.
 
 

@@ -1,6 +1,6 @@
 """Adding Scylla changes neither the status nor the optimum of a random model.
 
-SCYLLA_TEST_MODELS=5000 pytest -n auto tests/scip/test_same_answer.py
+SCYLLA_TEST_MODELS=5000 pytest -n auto tests/scip/plugin/test_same_answer.py
 
 SCIP itself is wrong now and then, and an early solution can expose that or hide it. A disagreement passes only if the
 same wrong answer comes from a SCIP that has never seen Scylla, and each such case is shown as a warning.
