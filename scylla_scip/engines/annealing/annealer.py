@@ -26,7 +26,7 @@ class Schedule(NamedTuple):
     growth: float = 0.003  # This and the next rise from zero. `sweeps.py` says what all of them mean.
     impatience: float = 0.001
     threshold: float = 0.45
-    loyalty: float = 0.0  # How far the thresholds lean towards a given point.
+    loyalty: float = 0.0  # How much lower the thresholds are for the variables that a favoured point uses.
 
     def pull(self, progress: float) -> float:
         return self.first_pull * (self.last_pull / self.first_pull) ** progress
@@ -57,13 +57,13 @@ class Annealer:
     def run(
         self, point: Floats, multipliers: Floats, schedule: Schedule, work_limit: int, favoured: Floats | None = None
     ) -> Sliced[Outcome]:
-        """From an LP point and its multipliers, signed as a projector's."""
+        """From an LP point and its multipliers, signed as a projector's. `favoured` is what `loyalty` is to."""
         problem = self._problem
         order = self._generator.permutation(problem.column_count)  # In the model's own order the sweeps can diverge.
-        leaning = (
-            np.zeros(len(point)) if favoured is None else np.where(favoured > problem.lower, favoured >= point, 0.0)
-        )
-        melt = self._melt(order, point, multipliers, schedule, schedule.threshold - schedule.loyalty * leaning)
+        thresholds = np.full(len(point), schedule.threshold)
+        if favoured is not None:
+            thresholds -= schedule.loyalty * ((favoured > problem.lower) & (favoured >= point))
+        melt = self._melt(order, point, multipliers, schedule, thresholds)
         state, progress = melt.state[0], 0.0
         yield _SET_UP_PASSES * problem.size + 50 * problem.column_count + 200_000
         while (before := int(state["work"])) < work_limit and not _is_frozen(melt):

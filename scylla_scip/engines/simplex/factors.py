@@ -25,7 +25,7 @@ from scylla_scip.engines.simplex.vectors import (
 
 _MOST_ETAS = 1000
 _PIVOT_THRESHOLD, _LEAST_PIVOT = 0.1, 1e-9
-_STATE_TYPE = record_type(work="i8", placed="i8", etas="i8", eta_work="i8", is_full="?")
+_STATE_TYPE = record_type(work="i8", work_limit="i8", placed="i8", etas="i8", eta_work="i8", is_full="?")
 
 
 class Factors(NamedTuple):
@@ -72,6 +72,7 @@ def eliminate(
     state, lower, upper = factors.state[0], factors.lower, factors.upper
     end = as_int(upper.start[state.placed])
     state.is_full |= max(end, as_int(lower.start[state.placed])) + len(done) > len(upper.values)
+    state.is_full |= state.work > state.work_limit
     if state.is_full:
         return False
     for entry in range(columns.start[variable], columns.start[variable + 1]):

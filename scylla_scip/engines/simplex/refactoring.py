@@ -9,9 +9,11 @@ from scylla_scip.engines.simplex.factors import Factors, eliminate, finish, solv
 from scylla_scip.engines.simplex.tableau import Tableau, dual_feasible_value, move, settle, suspect
 from scylla_scip.engines.simplex.vectors import NONE, Vector, add, clear
 
+_MOST_WORK = 150_000_000  # A factorisation cannot pause, and a limit must not wait long for it.
+
 
 def refactor(tableau: Tableau, factors: Factors, scratch: Vector, cost: Floats) -> bool:
-    """With reduced costs for `cost`. Slacks replace dependent columns. False if the factors outgrow their room."""
+    """With reduced costs for `cost`. Slacks replace dependent columns. False if that takes too much room or work."""
     variables, height = tableau.variables, len(factors.basis)
     basics = np.flatnonzero(variables["place"] != NONE)
     counts, order = np.zeros(len(variables) + height, np.int64), np.empty(2 * height, np.int64)
@@ -22,6 +24,7 @@ def refactor(tableau: Tableau, factors: Factors, scratch: Vector, cost: Floats) 
     factors.row_place[:], variables["place"] = NONE, NONE
     factors.state["placed"] = factors.state["etas"] = factors.state["eta_work"] = factors.state["is_full"] = 0
     factors.state["work"] += 4 * len(tableau.rows.values) + 30 * len(variables) + 60_000
+    factors.state["work_limit"] = factors.state["work"] + _MOST_WORK
     if not _factorise(factors, tableau.columns, order, row_counts, np.zeros(height), scratch):
         return False
     variables["place"][factors.basis] = np.arange(height)

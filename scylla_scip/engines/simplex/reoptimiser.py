@@ -4,23 +4,20 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
-from scylla_scip.core.problem import Floats, Integers, Problem, SparseMatrix
+from scylla_scip.core.problem import Floats, Integers, Problem
 from scylla_scip.core.protocols import SLICE_WORK, Sliced, scattered_work
 from scylla_scip.core.records import Records
 from scylla_scip.engines.simplex import pivoting
 from scylla_scip.engines.simplex.factors import new_factors
+from scylla_scip.engines.simplex.loading import choose_units, perturbed_cost, slack_tableau
 from scylla_scip.engines.simplex.pivoting import Pivot, pivot_on, set_bounds
 from scylla_scip.engines.simplex.refactoring import refactor
-from scylla_scip.engines.simplex.tableau import STATE_TYPE, VARIABLE_TYPE, Tableau
-from scylla_scip.engines.simplex.vectors import NONE, new_vector
+from scylla_scip.engines.simplex.vectors import new_vector
 
-_SCALING_PASSES = 3
-_ROOM_PASSES = 6  # A factor may hold so many times the problem's size.
-_PERTURBATION = 1e-6  # Of the costs. Without it the pivots stall on ties.
-_ARTIFICIAL_BOUND = 1e7  # Where the cost drives a variable to an infinite bound.
-_TRIAL_ETAS = 20
+_ROOM_PASSES, _LEAST_ROOM = 3, 400_000  # A factor may hold so many times the problem's size, and so many entries more.
+# New factors are due once etas have cost as much as those would. A trial waits longer: they spoil its way back.
+_TRIAL_PATIENCE, _TRIAL_ETAS = 4, 20
 _CALL_WORK = 25_000
 _MOST_STALE = 5  # Fresh factors in a row that allow no pivot.
 
@@ -49,14 +46,11 @@ class Reoptimiser:
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         self._problem = problem
         height, width = problem.row_count, problem.column_count + problem.row_count
-        self._units, matrix = _scaled(problem)
-        self._tableau = self._slack_tableau(matrix)
-        self._factors = new_factors(height, _ROOM_PASSES * problem.size + 100_000)
+        self._units = choose_units(problem)
+        self._tableau = slack_tableau(problem, self._units)
+        self._factors = new_factors(height, _ROOM_PASSES * problem.size + _LEAST_ROOM)
         self._pivot = Pivot(new_vector(height), new_vector(width), new_vector(height), np.empty(width, np.int64))
-        cost, variables = self._tableau.cost, self._tableau.variables
-        signs = np.where(cost != 0, np.sign(cost), np.isfinite(variables["lower"]) - 0.5)
-        noise = _PERTURBATION * generator.uniform(0.5, 1, len(cost)) * (np.abs(cost) + 1)
-        self._perturbed = cost + noise * signs * (np.arange(width) < problem.column_count)
+        self._perturbed = perturbed_cost(self._tableau, generator)
         self._generation, self._is_stale = 0, True
         self._kept: _Checkpoint | None = None
         self._factor_work = self._charged = 0
@@ -84,6 +78,7 @@ class Reoptimiser:
         set_bounds(self._tableau, self._factors.row_place, which, lower / units, upper / units)
 
     def solve(self, cutoff: float, work_limit: int) -> Sliced[Result]:
+        """It goes on from where the last solve stopped, and ends early once the objective is above `cutoff`."""
         state, stale = self._factors.state[0], 0
         end, eta_work = int(state["work"]) + work_limit, int(state["eta_work"])
         while state["work"] < end and stale < _MOST_STALE:
@@ -97,7 +92,8 @@ class Reoptimiser:
             if status in _RESULTS:
                 return _RESULTS[status]
             stale = stale + 1 if self.pivots == pivots and status == pivoting.STALE else 0
-            self._is_stale = status == pivoting.STALE or state["eta_work"] - eta_work > 4 * self._factor_work
+            is_worn = state["eta_work"] - eta_work > _TRIAL_PATIENCE * self._factor_work
+            self._is_stale = status == pivoting.STALE or bool(is_worn)
         yield self._charge()
         return Result.UNFINISHED
 
@@ -138,38 +134,3 @@ class Reoptimiser:
     def _charge(self) -> int:
         before, self._charged = self._charged, int(self._factors.state["work"][0])
         return scattered_work(self._problem, self._charged - before) + _CALL_WORK
-
-    def _slack_tableau(self, matrix: scipy.sparse.csr_array) -> Tableau:
-        problem, units, height = self._problem, self._units, self._problem.row_count
-        cost, variables = np.append(problem.cost, np.zeros(height)) * units, np.zeros(len(units), VARIABLE_TYPE)
-        lower, upper = np.append(problem.lower, problem.lhs) / units, np.append(problem.upper, problem.rhs) / units
-        variables["lower"] = np.where((cost > 0) & np.isinf(lower), np.minimum(upper, 0) - _ARTIFICIAL_BOUND, lower)
-        variables["upper"] = np.where((cost < 0) & np.isinf(upper), np.maximum(lower, 0) + _ARTIFICIAL_BOUND, upper)
-        variables["weight"] = 1.0
-        variables["place"] = np.append(np.full(problem.column_count, NONE), np.arange(height))
-        return Tableau(
-            *(SparseMatrix.from_scipy(matrix), SparseMatrix.from_scipy(matrix.tocsc()), cost),
-            tolerance=np.clip(0.01 * problem.tolerance / units, 1e-11, 1e-7),
-            variables=variables,
-            suspects=np.empty(height, np.int64),
-            is_suspect=np.zeros(height, np.bool_),
-            shift=new_vector(height),
-            state=np.zeros(1, STATE_TYPE),
-        )
-
-
-def _scaled(problem: Problem) -> tuple[Floats, scipy.sparse.csr_array]:
-    """The unit of each variable and slack, a power of two, and [A, -I] in those units. It evens out geometric means."""
-    rows, columns = (each._replace(values=np.ones(len(each.values))) for each in (problem.rows, problem.columns))
-    row_sums, column_sums = (
-        each._replace(values=np.log2(np.abs(each.values))).times(np.ones(max(problem.row_count, problem.column_count)))
-        for each in (problem.rows, problem.columns)
-    )
-    exponents = np.zeros(problem.column_count)
-    for _ in range(_SCALING_PASSES):
-        row_exponents = np.rint((row_sums + rows.times(exponents)) / np.maximum(np.diff(rows.start), 1))
-        exponents = np.rint((columns.times(row_exponents) - column_sums) / np.maximum(np.diff(columns.start), 1))
-    matrix = problem.rows.to_scipy(problem.column_count).copy()
-    matrix.data *= np.exp2(exponents[matrix.indices] - np.repeat(row_exponents, np.diff(rows.start)))
-    slacks = -scipy.sparse.eye_array(problem.row_count, format="csr")
-    return np.exp2(np.append(exponents, row_exponents)), scipy.sparse.hstack((matrix, slacks), format="csr")

@@ -21,20 +21,6 @@ _STEP_DECAY = 0.7
 _FIXING_CONFLICTS, _MOST_EXCESS = 30, 3  # If conflicts end the fixing, so many times the size may stay free.
 
 
-def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
-    size = Size(context.problem)
-    while True:
-        yield from search_one(context, rule, size, int(max(_LEAST_WORK, _WORK_SHARE * context.tools.meter.work)))
-
-
-def search_one(context: Context, rule: Rule, size: "Size", work_limit: int) -> Steps[None]:
-    """One attempt. It sizes the rule's neighbourhoods so that about half are solved within the work limit."""
-    bound = context.incumbents.bound
-    was_easy = yield from attempt(_search(context, rule, size, work_limit))
-    if was_easy or context.incumbents.bound == bound:
-        size.change(grow=was_easy)
-
-
 class Size:
     """How many integer variables stay free."""
 
@@ -54,6 +40,20 @@ class Size:
         self._last_grew = grow
         free = self.free * self._step if grow else self.free / self._step
         self.free = max(min(free, self._integers + 1), _FEWEST_FREE / 2)
+
+
+def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
+    size = Size(context.problem)
+    while True:
+        yield from search_one(context, rule, size, int(max(_LEAST_WORK, _WORK_SHARE * context.tools.meter.work)))
+
+
+def search_one(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[None]:
+    """One attempt. It sizes the rule's neighbourhoods so that about half are solved within the work limit."""
+    bound = context.incumbents.bound
+    was_easy = yield from attempt(_search(context, rule, size, work_limit))
+    if was_easy or context.incumbents.bound == bound:
+        size.change(grow=was_easy)
 
 
 def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[bool]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.engines.simplex import reoptimiser
+from scylla_scip.engines.simplex import refactoring, reoptimiser
 from scylla_scip.engines.simplex.reoptimiser import Reoptimiser, Result
 from tests.engines.lp.relaxations import finish
 from tests.tiny import covering_problem, dense, lot_sizing_problem, optimum, partition_problem, random_problem
@@ -113,3 +113,8 @@ def test_factors_that_outgrow_their_room_give_no_answer(monkeypatch):
     monkeypatch.setattr(reoptimiser, "new_factors", lambda height, capacity: new_factors(height, 3 * height))
     lp = Reoptimiser(covering_problem(0), np.random.default_rng(0))
     assert solve(lp, work_limit=10**7) is Result.UNFINISHED
+
+
+def test_a_factorisation_that_would_take_too_long_gives_no_answer(monkeypatch):
+    monkeypatch.setattr(refactoring, "_MOST_WORK", 1000)
+    assert solved(covering_problem(0))[1] is Result.UNFINISHED

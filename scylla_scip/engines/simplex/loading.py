@@ -1,0 +1,59 @@
+"""From a problem to the tableau of its slack basis, in units that suit fixed tolerances."""
+
+import numpy as np
+import scipy.sparse
+
+from scylla_scip.core.problem import Floats, Problem, SparseMatrix
+from scylla_scip.engines.simplex.tableau import STATE_TYPE, VARIABLE_TYPE, Tableau
+from scylla_scip.engines.simplex.vectors import NONE, new_vector
+
+_SCALING_PASSES = 3
+_ARTIFICIAL_BOUND = 1e7  # Where the cost drives a variable to an infinite bound.
+_PERTURBATION = 1e-6  # Of the costs. Without it the pivots stall on ties.
+
+
+def choose_units(problem: Problem) -> Floats:
+    """A power of two for each variable and slack, which brings each row's and column's geometric mean near 1."""
+    rows, columns = (each._replace(values=np.ones(len(each.values))) for each in (problem.rows, problem.columns))
+    ones = np.ones(max(problem.row_count, problem.column_count))
+    row_sums, column_sums = (
+        each._replace(values=np.log2(np.abs(each.values))).times(ones) for each in (problem.rows, problem.columns)
+    )
+    exponents = np.zeros(problem.column_count)
+    for _ in range(_SCALING_PASSES):
+        row_exponents = np.rint((row_sums + rows.times(exponents)) / np.maximum(np.diff(rows.start), 1))
+        exponents = np.rint((columns.times(row_exponents) - column_sums) / np.maximum(np.diff(columns.start), 1))
+    return np.exp2(np.append(exponents, row_exponents))
+
+
+def slack_tableau(problem: Problem, units: Floats) -> Tableau:
+    height, matrix = problem.row_count, _scaled_matrix(problem, units)
+    cost, variables = np.append(problem.cost, np.zeros(height)) * units, np.zeros(len(units), VARIABLE_TYPE)
+    lower, upper = np.append(problem.lower, problem.lhs) / units, np.append(problem.upper, problem.rhs) / units
+    variables["lower"] = np.where((cost > 0) & np.isinf(lower), np.minimum(upper, 0) - _ARTIFICIAL_BOUND, lower)
+    variables["upper"] = np.where((cost < 0) & np.isinf(upper), np.maximum(lower, 0) + _ARTIFICIAL_BOUND, upper)
+    variables["weight"] = 1.0
+    variables["place"] = np.append(np.full(problem.column_count, NONE), np.arange(height))
+    return Tableau(
+        *(SparseMatrix.from_scipy(matrix), SparseMatrix.from_scipy(matrix.tocsc()), cost),
+        tolerance=np.clip(0.01 * problem.tolerance / units, 1e-11, 1e-7),
+        variables=variables,
+        suspects=np.empty(height, np.int64),
+        is_suspect=np.zeros(height, np.bool_),
+        shift=new_vector(height),
+        state=np.zeros(1, STATE_TYPE),
+    )
+
+
+def perturbed_cost(tableau: Tableau, generator: np.random.Generator) -> Floats:
+    """Each variable's leans a little more towards the bound that it starts at. The slacks' stay zero."""
+    cost = tableau.cost
+    signs = np.where(cost != 0, np.sign(cost), np.isfinite(tableau.variables["lower"]) - 0.5)
+    noise = _PERTURBATION * generator.uniform(0.5, 1, len(cost)) * (np.abs(cost) + 1)
+    return cost + noise * signs * (tableau.variables["place"] == NONE)
+
+
+def _scaled_matrix(problem: Problem, units: Floats) -> scipy.sparse.csr_array:
+    matrix = problem.rows.to_scipy(problem.column_count).copy()
+    matrix.data *= units[matrix.indices] / np.repeat(units[problem.column_count :], np.diff(matrix.indptr))
+    return scipy.sparse.hstack((matrix, -scipy.sparse.identity(problem.row_count, format="csr")), format="csr")
