@@ -159,8 +159,15 @@ CAPPED_SCRIPT = """
     heur = with_scylla(model, effort=10, lp_solver=sys.argv[2])
     threads = []
     threading.setprofile(lambda *_: threads.append(1))  # Each sub-solver has a thread.
-    with open("/proc/self/statm") as sizes:
-        cap = int(sizes.read().split()[0]) * resource.getpagesize() + int(sys.argv[1]) * 2**20
+
+    def mapped():
+        with open("/proc/self/statm") as sizes:
+            return int(sizes.read().split()[0]) * resource.getpagesize()
+
+    ballast, before = [], mapped()
+    while mapped() == before:  # Use up what start-up has freed, which would add to the room under the cap.
+        ballast.append(bytearray(2**20))
+    cap = mapped() + int(sys.argv[1]) * 2**20
     resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     print(json.dumps([optimum(model), bool(threads), heur.statistics.stop_reason]))
 """

@@ -102,7 +102,9 @@ def test_a_solve_resumes_after_each_limit(limit, best):
     for value in (1, 2, 3):
         model.setParam(f"limits/{limit}", value)
         model.optimize()
-        assert model.getStatus() in ("nodelimit", "sollimit")
+        # Once the best point is known, no further solution comes to stop the solve.
+        is_solved = limit == "solutions" and value > 1 and model.getStatus() == "optimal"
+        assert is_solved or model.getStatus() in ("nodelimit", "sollimit")
     model.setParam(f"limits/{limit}", -1)
     assert optimum(model) == best
     assert heur.statistics.solutions
