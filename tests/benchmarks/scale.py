@@ -33,8 +33,6 @@ from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.search.budget import WholeBudget
 from scylla_scip.search.search import Search
 
-NONZERO_BYTES, LINE_BYTES = 60, 250  # The allowance.
-
 
 def timed(function):
     start = time.perf_counter()
@@ -84,8 +82,7 @@ class Measurer(Heur):
         problem, figures["extraction"] = timed(lambda: extract(self.model).problem)
         figures["nonzeros"] = problem.nonzero_count
         figures["step"] = longest_step(problem, self.passes)
-        allowance = NONZERO_BYTES * problem.nonzero_count + LINE_BYTES * (problem.row_count + problem.column_count)
-        figures["memory"] = (resident_bytes("VmHWM") - before) / allowance
+        figures["memory"] = (resident_bytes("VmHWM") - before) / 1e6
         figures["scaling"] = timed(lambda: deque(scale_factors(problem), maxlen=0))[1]
         figures["set-up"] = figures["extraction"] + timed(lambda: deque(Relaxation(problem).prepare(), maxlen=0))[1]
         figures["round"] = round_seconds(problem)
@@ -112,7 +109,7 @@ def main():
     seconds = ("set-up", "round", "step")
     print_header(
         *("Model", "Nonzeros", "Reading, s", "Extraction and scaling, over reading"),
-        *("Set-up, s", "Round, s", "Longest step, s", "Peak memory, over the allowance"),
+        *("Set-up, s", "Round, s", "Longest step, s", "Peak memory, MB"),
     )
     for path in arguments.models:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
