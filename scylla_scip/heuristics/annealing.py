@@ -43,8 +43,8 @@ _Merit = tuple[float, int]  # The objective after repair, and the rows violated 
 
 def is_mostly_integer(tools: Tools) -> bool:
     problem = tools.problem
-    is_linear = tools.services.rounder is None and tools.options.lp_solver == "halpern" and not problem.curvature.any()
-    return is_linear and problem.row_count > 0 and problem.is_integer.mean() > 0.5
+    is_allowed = tools.is_plain_mip and tools.options.lp_solver == "halpern"
+    return is_allowed and problem.row_count > 0 and problem.is_integer.mean() > 0.5
 
 
 def annealing(context: Context) -> Steps[None]:

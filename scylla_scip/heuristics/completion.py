@@ -1,18 +1,19 @@
 """The best values of the continuous variables, once the integer ones are fixed."""
 
+from functools import cached_property
+
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import ExactSolver, Objective, Outcome, Sliced
 from scylla_scip.engines.lp.halpern import HalpernProjector
-from scylla_scip.engines.simplex.reoptimiser import Reoptimiser, Result
+from scylla_scip.engines.simplex.reoptimiser import SET_UP_PASSES, Reoptimiser, Result
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
 
 _TOLERANCE = 1e-9
 _SMALL_SIZE = 20_000  # Up to here SCIP's simplex method is quick, and its vertex is exactly optimal.
 _FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
-_SET_UP_PASSES = 40  # Of our own simplex method.
 
 
 def complete(
@@ -47,9 +48,15 @@ class _Projection:
     """PDHG on the part, which goes on from where it stopped."""
 
     def __init__(self, part: Problem, start: Floats, tolerance: float) -> None:
-        self._projector, self._objective, self._tolerance = HalpernProjector(part), Objective.of(part), tolerance
-        self._projector.start_from(start)
+        self._part, self._start, self._objective, self._tolerance = part, start, Objective.of(part), tolerance
         self.has_converged = False
+
+    @cached_property
+    def _projector(self) -> HalpernProjector:
+        """Most small parts never need one."""
+        projector = HalpernProjector(self._part)
+        projector.start_from(self._start)
+        return projector
 
     def run(self, work_limit: int) -> Sliced[Floats | None]:
         outcome = yield from self._projector.project(self._objective, self._tolerance, work_limit)
@@ -89,7 +96,7 @@ def _solve_large(part: Problem, projection: _Projection, work_limit: int) -> Sli
     if values is None or (projection.has_converged and part.is_exact(values)):
         return values
     lp = Reoptimiser(part, np.random.default_rng(0))
-    yield _SET_UP_PASSES * part.size
+    yield SET_UP_PASSES * part.size
     result = yield from lp.solve(np.inf, work_limit)
     if result is Result.UNFINISHED:
         return (yield from projection.run(work_limit // 3))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from scylla_scip.core.problem import Floats, Indices, Problem
+from scylla_scip.engines.propagation.agenda import Agenda
 
 INTEGRALITY = 1e-3  # An approximate LP's value counts as integral this close to an integer.
 ORDER_WORK = 80  # For each variable: a sort and a few passes.
@@ -21,6 +22,11 @@ def integers_by(problem: Problem, key: Floats) -> Indices:
     """The integer variables by rising key."""
     integers = np.flatnonzero(problem.is_integer)
     return integers[np.argsort(key[integers])].astype(np.uint32)
+
+
+def as_it_stands(problem: Problem, agenda: Agenda) -> Guide:
+    """The order and the values that a dive's conflicts have left."""
+    return Guide(integers_by(problem, -agenda.links["rank"]), agenda.wanted)
 
 
 def rounded(problem: Problem, point: Floats, threshold: float | Floats = 0.5) -> Floats:

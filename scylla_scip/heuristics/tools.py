@@ -41,6 +41,11 @@ class Tools:
         return self._diver
 
     @property
+    def is_plain_mip(self) -> bool:
+        """The objective is linear, and no propagator of SCIP's knows more than the rows."""
+        return self.services.rounder is None and not self.problem.curvature.any()
+
+    @property
     def has_exhausted_dives(self) -> bool:
         return self._diver is not None and self._diver.is_exhausted
 

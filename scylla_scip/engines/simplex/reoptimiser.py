@@ -15,6 +15,7 @@ from scylla_scip.engines.simplex.pivoting import Pivot, pivot_on, set_bounds
 from scylla_scip.engines.simplex.refactoring import refactor
 from scylla_scip.engines.simplex.vectors import new_vector
 
+SET_UP_PASSES = 40  # What making a `Reoptimiser` costs.
 _ROOM_PASSES, _LEAST_ROOM = 3, 400_000  # A factor may hold so many times the problem's size, and so many entries more.
 # New factors are due once etas have cost as much as those would. A trial waits longer: they spoil its way back.
 _TRIAL_PATIENCE, _TRIAL_ETAS = 4, 20

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.propagation.agenda import Agenda, new_agenda, rephase
 from scylla_scip.engines.propagation.learning import BEST_PHASES, SAVED_PHASES
@@ -29,7 +29,7 @@ def conflict_search(context: Context) -> Steps[None]:
             if (yield from _spell(context, agenda, SAVED_PHASES if (number + spell) % 2 else BEST_PHASES)):
                 break
             # The values that survived so many conflicts are a good start for the local search.
-            yield from context.finisher.round(partial(_as_it_stands, context.problem, agenda))
+            yield from context.finisher.round(partial(orders.as_it_stands, context.problem, agenda))
             rephase(agenda, agenda.wanted if spell % 2 == 0 else _guide(context, number + 1 + spell // 2).wanted)
 
 
@@ -56,10 +56,6 @@ def _hoped_for(context: Context, best: Floats) -> Floats:
     cheapest = np.where(problem.cost > 0, problem.lower, problem.upper)
     is_hoped = generator.random(len(best)) < generator.choice(_HOPES)
     return np.where(is_hoped & (problem.cost != 0) & np.isfinite(cheapest), cheapest, best)
-
-
-def _as_it_stands(problem: Problem, agenda: Agenda) -> orders.Guide:
-    return orders.Guide(orders.integers_by(problem, -agenda.links["rank"]), agenda.wanted)
 
 
 def _dive_until_restart(context: Context, agenda: Agenda, conflicts: int, phases: int) -> Sliced[bool]:

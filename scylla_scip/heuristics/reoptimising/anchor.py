@@ -6,22 +6,20 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced, counted
-from scylla_scip.engines.simplex.reoptimiser import Reoptimiser, Result
+from scylla_scip.engines.simplex.reoptimiser import SET_UP_PASSES, Reoptimiser, Result
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
 from scylla_scip.heuristics.tools import Tools
 
-_SET_UP_PASSES = 40
 _MOVE_PASSES = 1000  # For one stretch of the way to a new incumbent.
 _BATCH_WORK, _BATCH_SHARE = 12_000_000, 0.01  # Trials count as one attempt up to so much, or that share of all work.
 
 
 def can_reoptimise(tools: Tools) -> bool:
     problem = tools.problem
-    is_linear = tools.services.rounder is None and not problem.curvature.any()
     has_room = tools.options.factorize and not tools.is_large
     has_choice = bool((problem.is_integer & (problem.lower < problem.upper)).any())
-    return is_linear and has_room and has_choice and problem.row_count > 0 and not problem.is_integer.all()
+    return tools.is_plain_mip and has_room and has_choice and problem.row_count > 0 and not problem.is_integer.all()
 
 
 class Anchor:
@@ -38,7 +36,7 @@ class Anchor:
     def run(self, trial: Callable[[], Sliced[None]]) -> Steps[None]:
         """A technique that makes such trials for ever, and follows the incumbent between them."""
         tools = self._context.tools
-        yield tools.passes(_SET_UP_PASSES)
+        yield tools.passes(SET_UP_PASSES)
         while True:
             work = 0
             while work < max(_BATCH_WORK, _BATCH_SHARE * tools.meter.work) and (yield from self._follow()):

@@ -62,8 +62,8 @@ class _Remedier:
         yield from diver.begin(self._context.incumbents.cutoff)
         is_consistent = yield from diver.fix(agenda, _CONFLICTS, phases=SAVED_PHASES)
         yield ORDER_WORK * self._problem.column_count
-        order = orders.integers_by(self._problem, -agenda.links["rank"])
-        return Guide(order, diver.bounds()[0] if is_consistent else agenda.wanted), is_consistent
+        guide = orders.as_it_stands(self._problem, agenda)
+        return guide._replace(wanted=diver.bounds()[0]) if is_consistent else guide, is_consistent
 
     def _remedied(self, guide: Guide, rates: Floats) -> Guide:
         problem, integers, wanted = self._problem, self._integers, guide.wanted.copy()
