@@ -18,6 +18,8 @@ _LITERAL_CAPACITY = 1_000_000
 _LITERAL_TYPE = record_type(value="f8", bound="i8")
 # `glue` counts the decision levels in a clause: the fewer, the more useful it tends to be.
 _CLAUSE_TYPE = record_type(start="i4", end="i4", glue="i4")
+# The blocker is some other literal of the clause. While it is true, the clause itself need not be read.
+_WATCH_TYPE = record_type(blocker_value="f8", blocker="i4", following="i4")
 _STATE_TYPE = record_type(count="i8", used="i8", propagated="i8")
 
 
@@ -25,7 +27,7 @@ class Clauses(NamedTuple):
     literals: Records
     headers: Records
     first_watch: Records
-    next_watch: Records
+    watches: Records
     state: Records
 
 
@@ -34,7 +36,7 @@ def new_clauses(column_count: int) -> Clauses:
         literals=np.empty(_LITERAL_CAPACITY + 2 * column_count, _LITERAL_TYPE),
         headers=np.empty(_CAPACITY, _CLAUSE_TYPE),
         first_watch=np.full(2 * column_count, NONE, np.int32),
-        next_watch=np.empty(2 * _CAPACITY, np.int32),
+        watches=np.empty(2 * _CAPACITY, _WATCH_TYPE),
         state=np.zeros(1, _STATE_TYPE),
     )
 
@@ -81,14 +83,20 @@ def store(clauses: Clauses, length: int, glue: int) -> None:
     header.start, header.end, header.glue = state.used, state.used + length, glue
     for which in range(2):
         _watch(clauses, 2 * state.count + which, clauses.literals[state.used + which].bound ^ 1)
+        _block(clauses.watches[2 * state.count + which], clauses.literals[state.used + 1 - which])
     state.count += 1
     state.used += length
 
 
 @inline
 def _watch(clauses: Clauses, watch: int, bound: int) -> None:
-    clauses.next_watch[watch] = clauses.first_watch[bound]
+    clauses.watches[watch].following = clauses.first_watch[bound]
     clauses.first_watch[bound] = watch
+
+
+@inline
+def _block(watch: Record, literal: Record) -> None:
+    watch.blocker, watch.blocker_value = literal.bound, literal.value
 
 
 @inline
@@ -108,9 +116,15 @@ def propagate_clauses(domains: Domains, clauses: Clauses, bound: int) -> int:
     state = domains.state[0]
     before, watch = as_int(NONE), as_int(clauses.first_watch[bound])
     while watch != NONE and state.conflict == NONE:
-        following, header = as_int(clauses.next_watch[watch]), clauses.headers[watch >> 1]
+        link = clauses.watches[watch]
+        following, header = as_int(link.following), clauses.headers[watch >> 1]
+        state.work += 4
+        if domains.bounds[link.blocker] >= link.blocker_value:
+            before, watch = watch, following
+            continue
         own, other = clauses.literals[header.start + (watch & 1)], clauses.literals[header.start + 1 - (watch & 1)]
-        state.work += 12
+        state.work += 10
+        _block(link, other)
         if _is_false(domains, own) and domains.bounds[other.bound] < other.value:
             spare = header.start + 2
             while spare < header.end and _is_false(domains, clauses.literals[spare]):
@@ -121,7 +135,7 @@ def propagate_clauses(domains: Domains, clauses: Clauses, bound: int) -> int:
                 if before == NONE:
                     clauses.first_watch[bound] = following
                 else:
-                    clauses.next_watch[before] = following
+                    clauses.watches[before].following = following
                 _watch(clauses, watch, own.bound ^ 1)
                 watch = before
             elif _is_false(domains, other):

@@ -59,13 +59,20 @@ def _scan(domains: Domains, index: int, past_conflicts: bool) -> None:
             limit = slack / size + (0.0 if side.unbounded else least)
             if domains.is_integer[variables[entry]]:
                 limit = np.floor(limit + min(side.tolerance / size, 0.5))
-            if _is_worthwhile(least, greatest, limit) and state.length + TRAIL_RESERVE < len(domains.trail):
+            if _is_worthwhile(least, greatest, limit) and _has_room(domains, limit <= least):
                 tighten(domains, bound ^ 1, -limit, reason, source)
                 greatest = limit
                 if state.conflict != NONE and not past_conflicts:
                     return
         reach = max(reach, size * (greatest - least))
     side.reach = reach * (1.0 - _LEAST_GAIN)
+
+
+@inline
+def _has_room(domains: Domains, is_fixing: bool) -> bool:
+    """Half of the trail is kept for fixings, so that creeping bounds cannot end a dive."""
+    length = domains.state[0].length
+    return length + (TRAIL_RESERVE if is_fixing else length) < len(domains.trail)
 
 
 @inline
