@@ -8,12 +8,13 @@ from scylla_scip.core.protocols import Sliced
 
 _RUIZ_PASSES = 10  # As in PDLP.
 _BALANCED = 1.05  # Ruiz's passes end early once no factor changes by more than this.
+_LARGE_UNIT = 1000.0
 _PASS_WORK = 2  # For each nonzero, row and column.
 
 
 def scale_factors(problem: Problem) -> Sliced[tuple[Floats, Floats]]:
     """The diagonals of R and D."""
-    row_scale, column_scale = np.ones(problem.row_count), np.ones(problem.column_count)
+    row_scale, column_scale = 1 / _large_units(problem.rows), np.ones(problem.column_count)
     column_norms = np.zeros(problem.column_count)
     for _ in range(_RUIZ_PASSES):
         change = _equilibrate(problem.rows, row_scale, column_scale, column_norms, False)
@@ -23,6 +24,17 @@ def scale_factors(problem: Problem) -> Sliced[tuple[Floats, Floats]]:
     _equilibrate(problem.rows, row_scale, column_scale, column_norms, True)
     yield _PASS_WORK * problem.size
     return row_scale, column_scale
+
+
+def _large_units(rows: SparseMatrix) -> Floats:
+    """The least coefficient of each row that has only large ones, else 1. Ruiz would pass half of it to the columns.
+
+    Dividing every row by its greatest or its typical coefficient slows PDHG down under big-M rows.
+    """
+    units, is_filled = np.ones(len(rows.start) - 1), np.diff(rows.start) > 0
+    if max(rows.values.max(initial=0), -rows.values.min(initial=0)) >= _LARGE_UNIT:
+        units[is_filled] = np.minimum.reduceat(np.abs(rows.values), rows.start[:-1][is_filled])
+    return np.where(units >= _LARGE_UNIT, units, 1.0)
 
 
 @kernel
