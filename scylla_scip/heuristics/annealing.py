@@ -49,7 +49,8 @@ def is_mostly_integer(tools: Tools) -> bool:
 
 def annealing(context: Context) -> Steps[None]:
     tools, hints = context.tools, context.hints
-    annealer, size = Annealer(context.problem, tools.generator), Size(context.problem, _MENDING_FREE)
+    annealer = Annealer(context.problem, tools.generator)
+    size = Size(int(context.problem.is_integer.sum()), _MENDING_FREE)
     best_merit, best_schedule, misses = (math.inf, math.inf), Schedule(), 0
     length = float(tools.passes(_FIRST_PASSES))
     for number in itertools.count():

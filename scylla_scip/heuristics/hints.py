@@ -15,6 +15,7 @@ class Hints:
         self._problem = problem
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
         self.host_relaxed: Floats | None = None  # The optimum of SCIP's root LP, which its cuts have tightened.
+        self.slope_scaled: Floats | None = None  # A recent LP point that pays its fixed charges in full.
         self.multipliers = np.zeros(problem.row_count)  # The rows', at `relaxed`.
         self.reduced_costs = np.zeros(problem.column_count)  # Their sizes there, mapped to [0, 1).
         self.lp_bound = -np.inf  # The LP's optimal value, once a projection has reached it.

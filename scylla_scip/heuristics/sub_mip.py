@@ -1,13 +1,13 @@
 """Hands a subproblem to the exact solver, if the work at hand can pay for it."""
 
-import numpy as np
-
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.engines.subproblems.subproblem import Subproblem
+from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Steps
 from scylla_scip.heuristics.tools import Tools
+
+Box = tuple[Floats, Floats]  # Lower and upper bounds. A variable whose bounds meet is fixed.
 
 _LEAST_PASSES = 400  # Over the subproblem. With less, SCIP seldom gets past its root.
 _ROOT_LP_WORK = 3  # Times the square of the subproblem's rows.
@@ -18,7 +18,7 @@ def is_within_reach(tools: Tools, part: Problem, work_limit: int) -> bool:
     return part.size <= tools.largest_exact_size and _ROOT_LP_WORK * part.row_count**2 <= work_limit
 
 
-def solve_subproblem(context: Context, subproblem: Subproblem, centre: Floats, work_limit: int) -> Steps[bool | None]:
+def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int) -> Steps[bool | None]:
     """Offer its best point. True if it was searched to the end, and None if it was not tried.
 
     Squares in the objective are approximated around `centre`.
@@ -27,7 +27,7 @@ def solve_subproblem(context: Context, subproblem: Subproblem, centre: Floats, w
     if tools.exact_solver is None:
         return None
     work_limit = int(min(work_limit, tools.meter.longest_step))
-    restriction = subproblem.cut_from(context.problem)
+    restriction = Restriction(context.problem, *box)
     yield restriction.work
     if restriction.is_infeasible:
         return True
@@ -36,8 +36,7 @@ def solve_subproblem(context: Context, subproblem: Subproblem, centre: Floats, w
     if least_work > 4 * work_limit or not is_within_reach(tools, stand_in, work_limit):
         yield Forgone(work_limit // 2)
         return None
-    cutoff = context.incumbents.cutoff if subproblem.objective is None else np.inf
-    answer = yield from tools.exact_solver.solve(stand_in, cutoff, max(work_limit, least_work))
+    answer = yield from tools.exact_solver.solve(stand_in, context.incumbents.cutoff, max(work_limit, least_work))
     if answer.point is not None:
         context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
     return answer.proven

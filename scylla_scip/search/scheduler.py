@@ -24,6 +24,7 @@ class _Runner:
     totals: TechniqueStatistics
     starts_at: int
     clock: float = 0.0  # Its work so far, each unit divided by its share at the time.
+    is_untried: bool = True
     misses: int = 0  # Its attempts since it last bettered the incumbent.
     recent_work: float = 0.0
     recent_gain: float = 0.0
@@ -74,7 +75,7 @@ class Scheduler:
             elif step is Mark.BEGIN:
                 self.is_in_attempt = True
             elif isinstance(step, Mark):
-                self.is_in_attempt = False
+                self.is_in_attempt = runner.is_untried = False
                 runner.misses += 1
                 runner.totals.attempts += 1
                 return _SLICE_OVERHEAD, forgone
@@ -90,7 +91,8 @@ class Scheduler:
         best_rate = max(each.rate for each in self._runners) + _NOTABLE_GAIN / self._meter.work
         boost = 1 + _BOOST * runner.rate / best_rate
         penalty = 1 + min(runner.misses, _MOST_MISSES) / runner.technique.patience
-        return max(self._base_share(runner), _LEAST_SHARE) * boost / penalty
+        head_start = runner.technique.head_start if runner.is_untried and self._incumbents.best is not None else 1
+        return head_start * max(self._base_share(runner), _LEAST_SHARE) * boost / penalty
 
     def _remember(self, runner: _Runner, work: int, gain: float) -> None:
         fading = math.exp(-_FADING * work / self._meter.work)

@@ -12,6 +12,7 @@ from scylla_scip.heuristics.diving.lp_dives import lp_dives
 from scylla_scip.heuristics.local_search.cold_walks import cold_walks
 from scylla_scip.heuristics.local_search.long_walk import long_walk
 from scylla_scip.heuristics.neighbourhoods import rules
+from scylla_scip.heuristics.neighbourhoods.clusters import can_solve_clusters, clusters
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
 from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tiny
 from scylla_scip.heuristics.protocol import Steps
@@ -53,6 +54,7 @@ class Technique:
     on_workers: bool = False  # It needs no projection, and moves to the further threads if there are any.
     delay: int = 0  # Passes over the problem that others make before it starts.
     patience: int = 15  # So many attempts in vain halve its share, once there is a solution.
+    head_start: float = 1.0  # On its shares until its first attempt, a long one that gains most, has ended.
     large_factor: float = 1.0  # On its shares in a large problem.
 
 
@@ -62,12 +64,13 @@ TECHNIQUES = (
     Technique("local search", long_walk, 6.5, 1.6, _own_propagator, on_workers=True),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
-    Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, large_factor=5),
+    Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factor=5),
     Technique("annealing", annealing, 1.8, 4.5, is_mostly_integer),
     Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, on_workers=True, patience=_BRIEF),
-    Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8),
+    Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, on_workers=True, delay=_LATE),
+    Technique("cluster", clusters, 0, 1.7, can_solve_clusters, on_workers=True, delay=_LATE),
     Technique("agreement", partial(neighbourhoods, rules.rins), 0, 2.2, on_workers=True, delay=_LATE),
     Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.1, on_workers=True, delay=_LATE),
     Technique("mending", partial(neighbourhoods, rules.repair), 0, 0.5, on_workers=True, delay=_LATE),

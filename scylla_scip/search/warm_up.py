@@ -18,6 +18,7 @@ from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.simplex.reoptimiser import Reoptimiser
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.walk.walker import Walker
+from scylla_scip.heuristics.neighbourhoods.growth import Grower
 from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
 
 
@@ -44,6 +45,7 @@ def _project(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
 def _restrict(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
     problem.is_feasible(np.ones(2))
     nearest_first(problem, np.zeros(1, np.uint32), generator)
+    Grower(problem, generator).grow(np.zeros(1, np.uint32), np.ones(2, np.bool_), 1)
     yield Restriction(problem, problem.lower, problem.upper).work
 
 

@@ -3,7 +3,7 @@ from functools import partial
 
 import pytest
 
-from scylla_scip.heuristics.protocol import Forgone, attempt
+from scylla_scip.heuristics.protocol import Forgone, Mark, attempt
 from scylla_scip.search.scheduler import Scheduler
 from scylla_scip.search.techniques import Technique
 from tests.searching import new_context
@@ -45,6 +45,19 @@ def test_forgone_work_counts_against_the_share():
 
     totals = schedule(900, large=shirking, small=partial(gaining, 1))
     assert totals["large"].work < 0.2 * totals["small"].work
+
+
+def test_a_head_start_lasts_until_the_first_attempt_has_ended():
+    def one_attempt(context):
+        return itertools.chain([10**6] * 400, [Mark.END], itertools.repeat(10**6))
+
+    context = new_context(problem := covering_problem(0))
+    context.incumbents.offer(problem.upper)
+    eager = Technique("eager", one_attempt, 1, 1, patience=10**6, head_start=4)
+    scheduler = Scheduler(context, [eager, Technique("other", partial(gaining, 1), 1, 1)])
+    for _ in range(700):
+        scheduler.step()
+    assert context.tools.meter.statistics.techniques["other"].work == pytest.approx(200 * 1.01e6, rel=0.02)
 
 
 def test_nobody_runs_inside_anothers_attempt():

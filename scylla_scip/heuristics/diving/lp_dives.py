@@ -10,7 +10,6 @@ from scylla_scip.core.problem import Floats, Indices
 from scylla_scip.core.protocols import Objective, Outcome, Sliced
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.subproblems.restriction import Restriction
-from scylla_scip.engines.subproblems.subproblem import Subproblem
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Steps, attempt
@@ -106,7 +105,7 @@ class _LpDive:
 
     def _solve_the_rest(self) -> Steps[bool | None]:
         work_limit = int(max(_SUB_MIP_WORK, _SUB_MIP_SHARE * self._meter.work))
-        job = solve_subproblem(self._context, Subproblem(*self._tools.diver.exact_bounds()), self._point, work_limit)
+        job = solve_subproblem(self._context, self._tools.diver.exact_bounds(), self._point, work_limit)
         return self._meter.phase("neighbourhoods", job)
 
     def _next_batch(self) -> tuple[Indices, Floats]:

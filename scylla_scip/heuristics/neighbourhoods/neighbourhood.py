@@ -1,57 +1,57 @@
 """Neighbourhoods of good points: fix most of a point, and solve for the rest by a sub-MIP or by rounding."""
 
-import numpy as np
-
-from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.propagation.agenda import new_agenda
-from scylla_scip.engines.subproblems.subproblem import Subproblem
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK
 from scylla_scip.heuristics.neighbourhoods.rules import Rule
 from scylla_scip.heuristics.orders import ORDER_WORK, Guide
 from scylla_scip.heuristics.protocol import Steps, attempt
-from scylla_scip.heuristics.sub_mip import solve_subproblem
+from scylla_scip.heuristics.sub_mip import Box, solve_subproblem
 
 _FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 300, 10
 _FIRST_STEP, _LEAST_STEP = 2.0, 1.15  # The factor by which the size changes. It falls with each change of direction.
-_LEAST_WORK, _WORK_SHARE = 12_000_000, 0.01  # For one sub-MIP: a share of all work so far.
+_LEAST_WORK, _WORK_SHARE = 18_000_000, 0.015  # For one sub-MIP: a share of all work so far.
 _STEP_DECAY = 0.7
 _FIXING_CONFLICTS, _MOST_EXCESS = 30, 3  # If conflicts end the fixing, so many times the size may stay free.
 
 
 class Size:
-    """How many integer variables stay free."""
+    """How many of so many variables stay free."""
 
-    def __init__(self, problem: Problem, first_most: int = _FIRST_MOST) -> None:
-        self._integers = int(np.count_nonzero(problem.is_integer))
-        self.free = min(_FIRST_SHARE * self._integers, first_most) + _FEWEST_FREE
+    def __init__(self, count: int, first_most: int = _FIRST_MOST) -> None:
+        self._count = count
+        self.free = min(_FIRST_SHARE * count, first_most) + _FEWEST_FREE
         self._step = _FIRST_STEP
         self._last_grew = True
 
     @property
     def is_whole(self) -> bool:
-        return self.free >= self._integers
+        return self.free >= self._count
 
     def change(self, grow: bool) -> None:
         if grow != self._last_grew:
             self._step = max(self._step**_STEP_DECAY, _LEAST_STEP)
         self._last_grew = grow
         free = self.free * self._step if grow else self.free / self._step
-        self.free = max(min(free, self._integers + 1), _FEWEST_FREE / 2)
+        self.free = max(min(free, self._count + 1), _FEWEST_FREE / 2)
 
 
 def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
-    size = Size(context.problem)
+    size = Size(int(context.problem.is_integer.sum()))
     while True:
         yield from search_one(context, rule, size, int(max(_LEAST_WORK, _WORK_SHARE * context.tools.meter.work)))
 
 
 def search_one(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[None]:
-    """One attempt. It sizes the rule's neighbourhoods so that about half are solved within the work limit."""
+    return sized_attempt(context, _search(context, rule, size, work_limit), size)
+
+
+def sized_attempt(context: Context, job: Steps[bool], size: Size) -> Steps[None]:
+    """The job says whether it searched its neighbourhood to the end. The size adapts so that about half do."""
     bound = context.incumbents.bound
-    was_easy = yield from attempt(_search(context, rule, size, work_limit))
+    was_easy = yield from attempt(job)
     if was_easy or context.incumbents.bound == bound:
         size.change(grow=was_easy)
 
@@ -62,10 +62,10 @@ def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[
     with meter.timing("neighbourhoods"):
         guide = rule(context)
     yield NEARNESS_WORK * problem.size + ORDER_WORK * problem.column_count + 200_000
-    subproblem = yield from meter.phase("neighbourhoods", _fix(context, guide, size))
-    if subproblem is None:
+    box = yield from meter.phase("neighbourhoods", _fix(context, guide, size))
+    if box is None:
         return True
-    job = solve_subproblem(context, subproblem, guide.wanted, work_limit)
+    job = solve_subproblem(context, box, guide.wanted, work_limit)
     is_proven = yield from meter.phase("neighbourhoods", job)
     if is_proven is None:
         return (yield from _round_the_rest(context, guide))
@@ -73,16 +73,16 @@ def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[
     return is_proven
 
 
-def _fix(context: Context, guide: Guide, size: Size) -> Sliced[Subproblem | None]:
+def _fix(context: Context, guide: Guide, size: Size) -> Sliced[Box | None]:
     """None if conflicts show that the neighbourhood is too narrow."""
     diver, free = context.tools.diver, int(size.free)
     yield from diver.begin(context.incumbents.cutoff)
     if size.is_whole:
-        return Subproblem(context.problem.lower, context.problem.upper)
+        return context.problem.lower, context.problem.upper
     is_reached = yield from diver.fix(new_agenda(*guide), _FIXING_CONFLICTS, free_target=free)
     if not is_reached and (diver.is_exhausted or diver.free_count > _MOST_EXCESS * free):
         return None
-    return Subproblem(*diver.exact_bounds())
+    return diver.exact_bounds()
 
 
 def _round_the_rest(context: Context, guide: Guide) -> Sliced[bool]:

@@ -19,8 +19,8 @@ _REDUCED_COST_WEIGHT = 0.01  # Reduced costs only break ties between distances.
 
 def rins(context: Context) -> Guide:
     """Fix what the incumbent shares with the LP point."""
-    centre, generator = _centre(context), context.tools.generator
-    points = [point for point in (context.hints.relaxed, context.hints.host_relaxed) if point is not None] or [centre]
+    centre, generator, hints = _centre(context), context.tools.generator, context.hints
+    points = [each for each in (hints.relaxed, hints.host_relaxed, hints.slope_scaled) if each is not None] or [centre]
     relaxed = points[generator.integers(len(points))]
     noise = generator.uniform(0, generator.choice(_RINS_NOISES), len(centre))
     key = np.abs(centre - relaxed) - _REDUCED_COST_WEIGHT * context.hints.reduced_costs + noise

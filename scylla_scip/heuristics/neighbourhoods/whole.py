@@ -1,6 +1,5 @@
 """The neighbourhood that fixes nothing: a tiny problem should simply be solved."""
 
-from scylla_scip.engines.subproblems.subproblem import Subproblem
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import origin
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
@@ -22,7 +21,7 @@ def branch_and_bound(context: Context) -> Steps[None]:
     work_limit = float(_FIRST_WORK)
     while True:
         work_limit = min(work_limit, meter.longest_step)
-        job = solve_subproblem(context, Subproblem(problem.lower, problem.upper), origin(problem), int(work_limit))
+        job = solve_subproblem(context, (problem.lower, problem.upper), origin(problem), int(work_limit))
         yield from attempt(_note_proof(context, meter.phase("neighbourhoods", job)))
         work_limit *= _GROWTH
         yield Forgone(int(work_limit))  # It is not as small as it looks, so the others get as long as the next try.

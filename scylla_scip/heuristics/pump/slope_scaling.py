@@ -4,6 +4,7 @@ Under x <= M y the LP pays only f / M for each unit of x, so its y says little. 
 makes the next one pay what rounding up would cost. Only the costs change, which suits a warm start.
 """
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,7 @@ _SIMPLEX_PASSES = 20_000
 _UNUSED = {True: 1e-7, False: 1e-4}  # A smaller value counts as zero, in the simplex method and in PDHG.
 _STEEPEST = 1e4  # Times the charge.
 _MOST_ITERATIONS, _STALE_ITERATIONS = 30, 2
+_CAUTIONS = (0.85, 0.5, 0.0)  # Of the first descents, which start afresh.
 _SHAKEN_SHARES = (0.03, 0.1, 0.3, 1.0)
 _NOISE = 0.5  # In a slope's logarithm.
 _MOST_MISSES = 4
@@ -37,18 +39,21 @@ def has_fixed_charges(tools: Tools) -> bool:
 def slope_scaling(context: Context) -> Steps[None]:
     """Descend to a fixed point of the slopes, shake the best slopes so far, and descend again."""
     scaler = _Scaler(context)
-    best_slopes, best_value = np.ones(len(scaler.charges)), np.inf
-    slopes, misses = best_slopes, 0
-    while True:
+    best_slopes, best_value, misses = np.ones(len(scaler.charges)), np.inf, 0
+    for number in itertools.count():
         bound, work = context.incumbents.bound, scaler.work
-        slopes, value, point = yield from scaler.descend(slopes)
+        if number < len(_CAUTIONS):
+            job = scaler.descend(np.ones(len(best_slopes)), _CAUTIONS[number])
+        else:
+            job = scaler.descend(_shaken(best_slopes, context.tools.generator))
+        slopes, value, point = yield from job
+        context.hints.slope_scaled = point
         if value < best_value:
             best_slopes, best_value = slopes, value
         yield from scaler.finish(point, value)
         # Most of its gains come in the first few descents, which are too few and too long for the scheduler to count.
         misses = 0 if value < bound else min(misses + 1, _MOST_MISSES)
         yield Forgone(misses * (scaler.work - work))
-        slopes = _shaken(best_slopes, context.tools.generator)
 
 
 def _shaken(slopes: Floats, generator: np.random.Generator) -> Floats:
@@ -73,14 +78,22 @@ class _Scaler:
         self._is_exact = simplex is not None
         self._projector: Projector = simplex or HalpernProjector(self._flows.problem)
 
-    def descend(self, slopes: Floats) -> Sliced[tuple[Floats, float, Floats]]:
-        """Slopes are factors on the charges. Returns those of the cheapest rounding, its cost, and its LP point."""
+    def descend(self, slopes: Floats, caution: float = 0.0) -> Sliced[tuple[Floats, float, Floats]]:
+        """Slopes are factors on the charges. Returns those of the cheapest rounding, its cost, and its LP point.
+
+        Charges that no LP has used yet get the quantile `caution` of the slopes in use. At their own, which are far too
+        low, each LP would flee to new ones.
+        """
         best, stale = (slopes, np.inf, self._problem.lower), 0
+        is_untried = np.ones(len(slopes), np.bool_)
         for _ in range(_MOST_ITERATIONS):
             point = yield from self._project(slopes)
             levels = (point - self._problem.lower)[self.charges]
             paid = np.ceil(levels - _UNUSED[self._is_exact])
             slopes = np.where(paid > 0, np.minimum(paid / np.maximum(levels, 1e-12), _STEEPEST), slopes)
+            is_untried &= paid <= 0
+            if caution and (paid > 0).any():
+                slopes[is_untried] = np.quantile(slopes[paid > 0], caution)
             value = self._problem.objective(point) + float(self._problem.cost[self.charges] @ (paid - levels))
             if value < self._context.incumbents.cutoff:
                 self._context.incumbents.offer(self._rounded_up(point))

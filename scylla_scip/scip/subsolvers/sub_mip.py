@@ -22,12 +22,13 @@ _PLUGINS = {
     "Presol": "Trivial Inttobinary Implics",
     "Prop": "Dualfix Pseudoobj Redcost Rootredcost Vbounds",
     "Nodesel": "Estimate",
-    "Branchrule": "Pscost",
-    "Sepa": "Aggregation Gomory Impliedbounds Clique",
-    "Heur": "TrySol Simplerounding Rounding Shifting Intshifting Zirounding Randrounding Oneopt Shiftandpropagate "
-    "Fracdiving Pscostdiving Guideddiving Conflictdiving",
+    "Branchrule": "Pscost Relpscost",
+    "Sepa": "Aggregation Gomory Impliedbounds Clique Mcf",
+    "Cutsel": "Hybrid",  # Without a selector, cuts are found and never used.
+    "Heur": "TrySol Simplerounding Rounding Shifting Zirounding Oneopt Shiftandpropagate "
+    "Fracdiving Pscostdiving Guideddiving Farkasdiving Veclendiving",
 }
-_SETTINGS: dict[str, bool | int] = {
+_SETTINGS: dict[str, bool | int | float | str] = {
     "misc/catchctrlc": False,
     "misc/usevartable": False,
     "misc/useconstable": False,
@@ -40,10 +41,24 @@ _SETTINGS: dict[str, bool | int] = {
     "presolving/maxrestarts": 0,
     "presolving/maxrounds": 10,
     "separating/maxrounds": 0,
-    "separating/maxroundsroot": 3,
+    "separating/maxroundsroot": 4,
+    "separating/maxcutsroot": 200,
+    "separating/gomory/maxsepacutsroot": 50,
+    "separating/aggregation/maxsepacutsroot": 100,
+    "separating/aggregation/maxtriesroot": 200,
+    "separating/aggregation/maxfailsroot": 30,
+    "separating/aggregation/maxaggrsroot": 3,
+    "branching/relpscost/maxreliable": 1.0,
+    "branching/relpscost/initcand": 10,
+    "branching/relpscost/sbiterofs": 100,
+    "conflict/useinflp": "d",
+    "conflict/useboundlp": "d",
+    "heuristics/fracdiving/freqofs": 0,
+    "heuristics/veclendiving/freqofs": 0,
     "heuristics/pscostdiving/freqofs": 0,
     "heuristics/guideddiving/freqofs": 0,
 }
+_PARAMETER_KINDS = {bool: "Bool", int: "Int", float: "Real", str: "Char"}
 _FAST = 2  # SCIP_PARAMSETTING_FAST
 _EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODESOLVED
 _EventCallback = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_void_p)
@@ -92,7 +107,8 @@ class SubScip:
         self._call("SCIPsetPresolving", _FAST, True)
         for name, value in _SETTINGS.items():
             if self._library.function("SCIPgetParam", c_void_p, c_void_p, ctypes.c_char_p)(self._scip, name.encode()):
-                self._call("SCIPsetBoolParam" if isinstance(value, bool) else "SCIPsetIntParam", name.encode(), value)
+                argument = ctypes.c_char(value.encode()) if isinstance(value, str) else value
+                self._call(f"SCIPset{_PARAMETER_KINDS[type(value)]}Param", name.encode(), argument)
 
     def _build(self) -> Addresses:
         problem = self._problem
@@ -128,13 +144,21 @@ class SubScip:
         return OKAY
 
     def _work(self) -> int:
+        """The prices are fitted to timings of neighbourhoods of MIPLIB models."""
         rows, columns, nonzeros = self._size
-        set_up = 1_500_000 + 5 * pass_work(*dimensions(self._problem)) + 10 * pass_work(*self._size)
+        set_up = 1_500_000 + 7 * pass_work(*dimensions(self._problem)) + 3 * pass_work(*self._size)
         if columns == 0:  # Presolve settled it, or never ran: then SCIP refuses to give the counts.
             return set_up
-        iterations, solves, nodes = (self._count(what, c_longlong) for what in ("LPIterations", "LPs", "TotalNodes"))
-        per_solve = 30_000 + 200 * (rows + columns) + 20 * nonzeros
-        return set_up + iterations * iteration_work(*self._size) + (solves + nodes) * per_solve
+        per_iteration, per_solve = iteration_work(*self._size), 25_000 + 160 * (rows + columns) + 16 * nonzeros
+        prices = {
+            "LPIterations": per_iteration * 7 // 5,
+            "LPs": per_solve,
+            "TotalNodes": per_solve,
+            "StrongbranchLPIterations": 5 * per_iteration,
+            "Strongbranchs": 28_000 + 110 * (rows + columns),
+        }
+        cuts = self._count("CutsFound") * (28_000 + 3 * nonzeros)
+        return set_up + cuts + sum(price * self._count(what, c_longlong) for what, price in prices.items())
 
     def _answer(self, variables: Addresses) -> Answer:
         proven = self._library.call("SCIPgetStatus", self._scip) in (SCIP_STATUS.OPTIMAL, SCIP_STATUS.INFEASIBLE)

@@ -127,6 +127,20 @@ def test_a_long_cutoff_row_does_not_use_up_a_dives_work():
     assert (diver.bounds()[0] >= 1).all()
 
 
+def test_bounds_that_creep_leave_room_on_the_trail_for_the_fixings():
+    # Each of 400 binaries takes a little from the room of each of 600 continuous variables.
+    matrix = np.block(
+        [
+            [np.ones((1, 400)), -np.ones((1, 1)), np.zeros((1, 600))],
+            [np.zeros((600, 400)), np.ones((600, 1)), np.eye(600)],
+        ]
+    )
+    is_integer, upper = np.arange(1001) < 400, np.where(np.arange(1001) < 400, 1, 500)
+    diver = Diver(Problem.build(np.zeros(1001), matrix, -np.inf, [0] + [500] * 600, 0, upper, is_integer), 0)
+    finish(diver.begin())
+    assert finish(diver.fix(new_agenda(np.arange(400, dtype=np.uint32), np.ones(1001)), 1, work_limit=10**9))[0]
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_work_of_a_rounding_grows_in_step_with_the_problem(family):
     def work(count):

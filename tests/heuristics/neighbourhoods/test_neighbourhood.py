@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
-import scipy.sparse
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.engines.subproblems.subproblem import ExtraRows, Subproblem
 from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 from tests.searching import new_context, run_technique
@@ -11,7 +9,7 @@ from tests.tiny import enumerated_optimum, feasible_points, random_problem
 
 
 @pytest.mark.parametrize(
-    "name", ["agreement", "region", "mending", "window", "mutation", "crossover", "branch and bound"]
+    "name", ["cluster", "agreement", "region", "mending", "window", "mutation", "crossover", "branch and bound"]
 )
 def test_from_the_worst_point_they_reach_the_enumerated_optimum(name):
     for seed in range(10):
@@ -21,19 +19,16 @@ def test_from_the_worst_point_they_reach_the_enumerated_optimum(name):
         assert run_technique(name, context, attempts=10) == enumerated_optimum(problem)
 
 
-def test_a_subproblem_keeps_its_fixings_its_extra_row_and_its_objective():
+def test_a_subproblem_keeps_its_fixings():
     compared = 0
     for seed in range(25):
-        problem, random = random_problem(seed, integers=9, rows=3), np.random.default_rng(seed)
+        problem = random_problem(seed, integers=9, rows=3)
         points, context = feasible_points(problem), new_context(problem)
-        centre, weights, objective = points[0], random.integers(-2, 3, 9), 1.0 * random.integers(-5, 6, 9)
-        lower, upper = (np.where(np.arange(9) < 2, centre, bounds) for bounds in (problem.lower, problem.upper))
-        row = ExtraRows(scipy.sparse.csr_array([weights]), np.array([-np.inf]), np.array([weights @ centre]))
-        list(solve_subproblem(context, Subproblem(lower, upper, row, objective), centre, 10**9))
-        allowed = points[(points[:, :2] == centre[:2]).all(axis=1) & (points @ weights <= weights @ centre)]
-        assert (allowed == context.incumbents.best).all(axis=1).any()
-        assert objective @ context.incumbents.best == (allowed @ objective).min()
-        compared += (allowed @ objective).min() > (points @ objective).min()
+        box = tuple(np.where(np.arange(9) < 2, points[0], bounds) for bounds in (problem.lower, problem.upper))
+        list(solve_subproblem(context, box, points[0], 10**9))
+        least = (points[(points[:, :2] == points[0, :2]).all(axis=1)] @ problem.cost).min()
+        assert context.incumbents.best @ problem.cost == least
+        compared += least > (points @ problem.cost).min()
     assert compared > 10
 
 

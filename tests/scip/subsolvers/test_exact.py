@@ -61,6 +61,19 @@ def test_the_work_limit_ends_a_solve_at_the_same_place_each_time(integer_share):
     assert work == again < solve(problem, work_limit=100_000_000)[1] < 200_000_000
 
 
+def test_cuts_prove_lot_sizes_that_branching_alone_could_not():
+    # Stock + make - next stock = demand, and make <= M set-up, for eight items over six periods.
+    random, same = np.random.default_rng(0), scipy.sparse.eye_array(48)
+    carry = scipy.sparse.kron(np.eye(8), np.eye(6, k=-1)) - same
+    matrix = scipy.sparse.block_array([[same, carry, None], [same, None, -1000 * same]])
+    demand, cost = random.integers(20, 80, 48), np.repeat((0, 1, 150), 48)
+    lhs, rhs, is_setup = np.append(demand, [-np.inf] * 48), np.append(demand, [0] * 48), np.arange(144) >= 96
+    problem = Problem.build(cost, matrix, lhs, rhs, 0, np.where(is_setup, 1, np.inf), is_setup)
+    answer, _ = solve(problem, work_limit=10**8)
+    assert answer.proven
+    assert problem.objective(answer.point) == pytest.approx(problem.objective(best_point(problem, cost)))
+
+
 @both_kinds
 def test_a_stop_reaches_into_a_long_lp(integer_share):
     looks = iter(range(10**9))
