@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import math
-import os
 from collections import Counter
 from pathlib import Path
 
@@ -25,6 +24,7 @@ from scylla_scip.compare.running.scip_runs import configure
 from scylla_scip.compare.running.task import Task
 from scylla_scip.compare.study import Study
 from scylla_scip.core.errors import InputError
+from scylla_scip.scip.background.interpreter import core_count
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -117,8 +117,7 @@ def _make_runs(study: Study, tasks: list[Task], title: str, arguments: argparse.
 def _warn_of_shared_cores(tasks: list[Task], jobs: int) -> None:
     needs = sorted(task.setup.limits.threads + searches_in_background(task.setup) for task in tasks)
     needed = sum(needs[-jobs:])
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or math.inf
-    if needed > cores:
+    if needed > (cores := core_count()):
         say(
             f"Warning: the runs take up to {needed} cores at once and there are {cores}, so they will be slowed. "
             "Each takes --threads of them, and one more with a background search."

@@ -15,9 +15,9 @@ from typing import NamedTuple
 from scylla_scip.core.options import Options
 
 _EASY_WORK, _HARD_WORK = 2e9, 8e9  # Between these efforts of the host, a solve's worth grows from nothing to all.
-_URGENCY = 4  # A solve with no solution counts as hard that much sooner.
+_URGENCY = 4  # A solve with no solution counts as hard that much sooner, and one with a wide gap at its root nearly so.
 _ADVANCE = 0.1  # Of the host's work ahead, which is a poor guess, so that little is spent on the strength of it.
-_PATIENCE, _PATIENT_PASSES = 3, 3000
+_PATIENCE, _PATIENT_PASSES, _PATIENT_WORK = 3, 3000, 4e8  # The last lets every technique have a turn on a small model.
 _PROGRESS = 3e-3  # The relative gain that is notable. Smaller ones add up to it.
 _CLOSED_GAP, _OPEN_GAP = 0.002, 0.03
 # Shares of the time limit: each is a factor times the cube of the share that the host needs, up to a ceiling.
@@ -42,6 +42,10 @@ class Outlook(NamedTuple):
     gap: float = math.inf  # Between its bounds. Infinite until it has both.
     has_solution: bool = False
     is_presolved: bool = False
+
+    @property
+    def is_before_tree(self) -> bool:
+        return self.ahead > 0
 
 
 class Budget:
@@ -112,14 +116,22 @@ class Budget:
         if outlook.spent + outlook.next_step > outlook.limit:  # The host will not get to the end of its next step.
             return 2 * outlook.limit
         effort = outlook.spent + _ADVANCE * outlook.ahead
-        seeming = effort * (1 if self._has_solution else _URGENCY)
+        seeming = effort * (1 + (_URGENCY - 1) * self._distance())
         hardness = min(max((seeming - _EASY_WORK) / (_HARD_WORK - _EASY_WORK), 0.0), 1.0)
         return max(hardness * effort, self._late(_LATE_WORTH, _MOST_LATE_WORTH))
+
+    def _distance(self) -> float:
+        """From the end of the solve, as far as its bounds tell: between 0 and 1."""
+        if not self._has_solution:
+            return 1.0
+        is_telling = math.isfinite(self._outlook.gap) and self._outlook.is_before_tree  # A tree can close any gap fast.
+        return min(self._outlook.gap, self._own_gap, 1.0) ** 2 if is_telling else 0.0
 
     def _earned(self) -> float:
         if not self._has_solution:
             return math.inf
-        patience = _PATIENCE * self._progress_at + _PATIENT_PASSES * self._outlook.size
+        least = max(_PATIENT_PASSES * self._outlook.size, _PATIENT_WORK * self._outlook.is_before_tree)
+        patience = _PATIENCE * self._progress_at + least
         return patience + self._late(_LATE_PATIENCE, _MOST_LATE_PATIENCE)
 
     def _late(self, factor: float, most: float) -> float:

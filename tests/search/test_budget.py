@@ -10,12 +10,12 @@ from scylla_scip.search.budget import Budget, Outlook
 SECOND, SLICE = 1e9, 10**6
 
 
-def share(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, **options):
+def share(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, ahead=0.0, **options):
     """Scylla's work over the host's."""
     budget = Budget(Options(**options))
     for step in range(201):
         spent = seconds * SECOND * step / 200
-        if budget.wants(Outlook(10_000, spent, limit=limit * SECOND, gap=gap, has_solution=has_solution)):
+        if budget.wants(Outlook(10_000, spent, ahead, limit=limit * SECOND, gap=gap, has_solution=has_solution)):
             while not budget.is_spent:
                 budget.charge(SLICE)
                 if spent < gains_until * SECOND:
@@ -44,6 +44,15 @@ def test_a_closed_gap_leaves_only_the_least_share():
 
 def test_a_solve_that_runs_into_its_limit_gets_more():
     assert share(6, limit=10) > 0.5 > 0.1 > share(6, limit=1000)
+
+
+def test_a_wide_gap_at_the_root_counts_as_hard_sooner_than_a_narrow_one_or_one_in_the_tree():
+    at_root = share(2, gains_until=2, ahead=1e7)
+    assert at_root > 0.8 > 0.05 > max(share(2, gains_until=2, ahead=1e7, gap=0.1), share(2, gains_until=2))
+
+
+def test_at_the_root_a_small_model_gets_some_tenths_of_a_second_even_without_gains():
+    assert share(5, ahead=1e7) > 0.09 > 0.04 > share(5)
 
 
 def test_effort_scales_the_share():

@@ -15,7 +15,13 @@ _MOST_EXCESS = 2  # Over the count. One long equation would else free thousands.
 _SHORT = 3  # A row with more links is crossed less readily.
 _MOST_FAILURES = 3000  # Draws that add nothing, before the cluster starts anew elsewhere.
 _STATE_TYPE = record_type(
-    random="u8", count="i8", free="i8", opened="i8", work="i8", used_percent="i8", reluctance="f8"
+    random="u8",
+    count="i8",  # How many variables are wanted.
+    free="i8",
+    opened="i8",  # The length of `_Cluster.opened`.
+    work="i8",
+    used_percent="i8",  # Of the draws, those among the variables in use.
+    reluctance="f8",  # A draw from a row succeeds with its length to the minus this power.
 )
 _USED_PERCENTS, _RELUCTANCES = (50, 90), (0.0, 1.0, 2.0)
 

@@ -5,7 +5,7 @@ on MIPLIB models, and two estimates in three are within a factor of two.
 """
 
 import math
-from ctypes import c_double, c_longlong, c_void_p
+from ctypes import c_double, c_int, c_longlong, c_void_p
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ from scylla_scip.search.budget import Outlook
 _WORK_PER_SECOND = 1e9
 _ROUND_PASSES = 250  # Of presolve, over the problem.
 _PROBING_WORK = 2e6  # For each unit of SCIP's deterministic time, which in presolve mostly counts probing.
-_CUT_ROUND_WORK, _CUT_ROUND_PASSES = 3e6, 1800
+_CUT_ROUND_WORK, _CUT_ROUND_PASSES = 4e6, 1100
+_CUT_WORK = 100_000  # For each that is found. In a small model the separators' search outweighs its size.
 _ITERATION_WORK, _ITERATION_ROW_WORK = 35_000, 22
 _NODE_WORK = 1e6
 # Ahead. Presolve and the simplex method both grow faster than the problem, up to so many passes over it.
@@ -43,6 +44,7 @@ class _Counts(NamedTuple):
     probing: float = 0.0
     iterations: int = 0
     nodes: int = 0
+    cuts: int = 0
 
 
 class HostEffort:
@@ -70,9 +72,11 @@ class HostEffort:
     def observe(self, model: Any, stage: Stage) -> Outlook:
         rows, size = model.getNConss(), int(self._estimated_size(model, stage))
         last, self._counts = self._counts, self._count(model)
-        probing, iterations, nodes = (max(now - before, 0) for now, before in zip(self._counts, last, strict=True))
+        probing, iterations, nodes, cuts = (
+            max(now - before, 0) for now, before in zip(self._counts, last, strict=True)
+        )
         self._spent += _round_work(stage, size) + iterations * _iteration_work(rows) + nodes * _NODE_WORK
-        self._spent += _PROBING_WORK * probing * (stage is Stage.PRESOLVE)
+        self._spent += _PROBING_WORK * probing * (stage is Stage.PRESOLVE) + _CUT_WORK * cuts * (stage is Stage.CUTS)
         self._stage, self._size = stage, size
         self._next_look = self._spent + _LOOK_WORK
         limit = model.getParam("limits/time")
@@ -96,7 +100,8 @@ class HostEffort:
         if model.getStage() != SCIP_STAGE.SOLVING:
             return self._counts._replace(probing=probing)
         iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
-        return _Counts(probing, iterations, model.getNTotalNodes())
+        cuts = functions.function("SCIPgetNCutsFound", c_int, c_void_p)(self._scip) if functions else 0
+        return _Counts(probing, iterations, model.getNTotalNodes(), cuts)
 
 
 def _nonzero_count(functions: library.Library, scip: int) -> int:

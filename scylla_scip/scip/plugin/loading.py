@@ -2,7 +2,6 @@
 
 import functools
 import importlib
-import os
 import subprocess
 import sys
 import threading
@@ -40,15 +39,11 @@ def _load_once() -> None:
 def _begin_to_compile(helpers: ExitStack, folder: Path | None) -> None:
     """A second process compiles too, if it can share the results. Nothing waits for it, so it may fail."""
     _announce(folder)
-    if folder is not None and _core_count() > 1 and interpreter.is_available():
+    if folder is not None and interpreter.core_count() > 1 and interpreter.is_available():
         with suppress(OSError):
             quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             helper = helpers.enter_context(interpreter.start(warm_up.__module__, (), **quiet))
             helpers.callback(helper.kill)
-
-
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _announce(folder: Path | None) -> None:
