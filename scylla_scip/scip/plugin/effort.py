@@ -17,8 +17,8 @@ from scylla_scip.search.budget import Outlook
 _WORK_PER_SECOND = 1e9
 _ROUND_PASSES = 250  # Of presolve, over the problem.
 _PROBING_WORK = 2e6  # For each unit of SCIP's deterministic time, which in presolve mostly counts probing.
-_CUT_ROUND_WORK, _CUT_ROUND_PASSES = 4e6, 1100
-_CUT_WORK = 100_000  # For each that is found. In a small model the separators' search outweighs its size.
+_CUT_ROUND_WORK, _CUT_ROUND_PASSES = 3e6, 1800
+_CUT_WORK = 100_000  # More for each cut found at the root, but only as far as the cuts leave the gap open.
 _ITERATION_WORK, _ITERATION_ROW_WORK = 35_000, 22
 _NODE_WORK = 1e6
 # Ahead. Presolve and the simplex method both grow faster than the problem, up to so many passes over it.
@@ -51,7 +51,7 @@ class HostEffort:
     """As each of SCIP's calls begins, ask `passes_over` or else `observe`. After a turn of Scylla's, call `resume`."""
 
     def __init__(self, model: Any) -> None:
-        self._spent = 0.0
+        self._spent, self._cuts = 0.0, 0
         self._counts = _Counts()
         self._density = float(_USUAL_DENSITY)
         self._scip = library.pointer(model)
@@ -76,13 +76,16 @@ class HostEffort:
             max(now - before, 0) for now, before in zip(self._counts, last, strict=True)
         )
         self._spent += _round_work(stage, size) + iterations * _iteration_work(rows) + nodes * _NODE_WORK
-        self._spent += _PROBING_WORK * probing * (stage is Stage.PRESOLVE) + _CUT_WORK * cuts * (stage is Stage.CUTS)
+        self._spent += _PROBING_WORK * probing * (stage is Stage.PRESOLVE)
+        self._cuts += cuts * (stage is Stage.CUTS)
         self._stage, self._size = stage, size
         self._next_look = self._spent + _LOOK_WORK
         limit = model.getParam("limits/time")
         limit = _WORK_PER_SECOND * limit if limit < model.infinity() else math.inf
         ahead, next_step = _ahead(stage, size, rows)
-        return Outlook(size, self._spent, ahead, next_step, limit, *_gap(model, stage), not stage.is_in_presolve)
+        gap, has_solution = _gap(model, stage)
+        spent = self._spent + _CUT_WORK * self._cuts * min(gap, 1.0) ** 2
+        return Outlook(size, spent, ahead, next_step, limit, gap, has_solution, not stage.is_in_presolve)
 
     def resume(self, model: Any) -> None:
         """Our own looks at the limits count towards SCIP's deterministic time, and their number is not repeatable."""
