@@ -51,7 +51,7 @@ class HostEffort:
     """As each of SCIP's calls begins, ask `passes_over` or else `observe`. After a turn of Scylla's, call `resume`."""
 
     def __init__(self, model: Any) -> None:
-        self._spent, self._cuts = 0.0, 0
+        self._spent = self._cuts = 0.0
         self._counts = _Counts()
         self._density = float(_USUAL_DENSITY)
         self._scip = library.pointer(model)
