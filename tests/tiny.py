@@ -79,3 +79,9 @@ def lot_sizing_problem(seed, items=4, periods=8):
     cost = np.concatenate((random.uniform(60, 200, count), np.zeros(count), random.uniform(1, 3, count)))
     is_set_up = np.arange(3 * count) < count
     return Problem.build(cost, matrix, lhs, rhs, 0, np.where(is_set_up, 1, np.inf), is_set_up)
+
+
+def with_rows(problem, matrix, lhs, rhs):
+    """The same variables and objective under other rows."""
+    rest = (problem.lower, problem.upper, problem.is_integer, problem.curvature, problem.offset, problem.tolerance)
+    return Problem.build(problem.cost, matrix, lhs, rhs, *rest)

@@ -49,6 +49,12 @@ class SparseMatrix(NamedTuple):
         found[self.to_scipy(width)[np.flatnonzero(lines)].indices] = True
         return found
 
+    def extreme_sizes(self, pick: np.ufunc) -> Floats:
+        """The size of each line's least or greatest entry, by `np.minimum` or `np.maximum`. An empty line's is 1."""
+        sizes, is_filled = np.ones(len(self.start) - 1), np.diff(self.start) > 0
+        sizes[is_filled] = pick.reduceat(np.abs(self.values), self.start[:-1][is_filled])
+        return sizes
+
     def times(self, vector: Floats) -> Floats:
         """Each line's scalar product with `vector`."""
         result = np.empty(len(self.start) - 1)
@@ -131,11 +137,6 @@ class Problem:
     @cached_property
     def has_objective(self) -> bool:
         return bool(self.cost.any() or self.curvature.any())
-
-    def with_rows(self, matrix: Any, lhs: Floats, rhs: Floats) -> "Problem":
-        """The same variables and objective under other rows."""
-        rest = (self.lower, self.upper, self.is_integer, self.curvature, self.offset, self.tolerance)
-        return Problem.build(self.cost, matrix, lhs, rhs, *rest)
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "Problem":
         return replace(self, lower=lower, upper=upper)

@@ -81,8 +81,7 @@ def _with_small_rows_scaled(problem: Problem) -> Problem:
     rows = problem.rows
     if not ((rows.values < _SMALL_ROW) & (rows.values > -_SMALL_ROW)).any():
         return problem
-    lengths, largest = np.diff(rows.start), np.ones(problem.row_count)
-    largest[lengths > 0] = np.maximum.reduceat(np.abs(rows.values), rows.start[:-1][lengths > 0])
+    lengths, largest = np.diff(rows.start), rows.extreme_sizes(np.maximum)
     if largest.min() >= _SMALL_ROW:
         return problem
     factors = np.where(largest < _SMALL_ROW, np.exp2(-np.floor(np.log2(largest))), 1.0)

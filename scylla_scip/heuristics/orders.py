@@ -37,6 +37,11 @@ def origin(problem: Problem) -> Floats:
     return np.clip(0.0, problem.lower, problem.upper)
 
 
+def cheapest_bounds(problem: Problem) -> Floats:
+    """The bound that each variable's cost asks for, which may be infinite."""
+    return np.where(problem.cost > 0, problem.lower, problem.upper)
+
+
 def is_mostly_high(problem: Problem, point: Floats) -> bool:
     """The binaries are mostly near 1, so it is a 0 that stands for a choice."""
     is_binary = problem.is_integer & (problem.upper - problem.lower == 1)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from scylla_scip.core.scaling import common_divisor, normalised
-from tests.tiny import dense, feasible_points, random_problem
+from tests.tiny import dense, feasible_points, random_problem, with_rows
 
 
 @pytest.mark.parametrize("unit", [1, 0.1, 1e-8, math.pi, 3e9])
@@ -25,7 +25,7 @@ def test_every_point_keeps_its_objective_and_its_feasibility():
     for seed in range(30):
         plain = random_problem(seed)
         factors = 2.0 ** np.random.default_rng(seed).integers(-30, 1, plain.row_count)
-        problem = plain.with_rows(factors[:, None] * dense(plain), factors * plain.lhs, factors * plain.rhs)
+        problem = with_rows(plain, factors[:, None] * dense(plain), factors * plain.lhs, factors * plain.rhs)
         problem = replace(problem, cost=1e-7 * problem.cost, offset=1e-3)
         inner, scale = normalised(problem)
         points = feasible_points(inner)

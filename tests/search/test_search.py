@@ -14,7 +14,7 @@ from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search import search as search_module
 from scylla_scip.search.search import News
 from tests.searching import new_search, objectives, solutions
-from tests.tiny import covering_problem, optimum, random_problem
+from tests.tiny import covering_problem, optimum, random_problem, with_rows
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -130,7 +130,7 @@ def test_the_search_outlives_its_presolve(seed, monkeypatch):
 def test_a_presolve_that_bends_the_problem_is_given_up(monkeypatch):
     def drop_the_rows(home):
         yield 1
-        bent = home.with_rows(np.zeros((0, 12)), np.zeros(0), np.zeros(0))
+        bent = with_rows(home, np.zeros((0, 12)), np.zeros(0), np.zeros(0))
         return Presolved(Space(bent, scipy.sparse.eye_array(12, format="csr"), np.zeros(12)))
 
     monkeypatch.setattr(search_module, "_HOME_WORK", 0)

@@ -31,9 +31,9 @@ def _large_units(rows: SparseMatrix) -> Floats:
 
     Dividing every row by its greatest or its typical coefficient slows PDHG down under big-M rows.
     """
-    units, is_filled = np.ones(len(rows.start) - 1), np.diff(rows.start) > 0
-    if max(rows.values.max(initial=0), -rows.values.min(initial=0)) >= _LARGE_UNIT:
-        units[is_filled] = np.minimum.reduceat(np.abs(rows.values), rows.start[:-1][is_filled])
+    if max(rows.values.max(initial=0), -rows.values.min(initial=0)) < _LARGE_UNIT:
+        return np.ones(len(rows.start) - 1)
+    units = rows.extreme_sizes(np.minimum)
     return np.where(units >= _LARGE_UNIT, units, 1.0)
 
 

@@ -112,7 +112,7 @@ def minimise(domains: Domains, clauses: Clauses, length: int) -> int:
 def _mark_causes(domains: Domains, clauses: Clauses, reason: int, source: int, before: int, is_probe: bool) -> int:
     """Mark the changes that implied the one at `before`, or the conflict. Returns how many were not yet marked.
 
-    A probe marks nothing, and ends at the first such change.
+    A probe marks nothing, and tells only whether there is such a change.
     """
     if reason == CHANGE:
         return _mark(domains, source, is_probe)

@@ -53,7 +53,7 @@ def _guide(context: Context, number: int) -> orders.Guide:
 def _hoped_for(context: Context, best: Floats) -> Floats:
     """The incumbent, with some or all of its costs left out: aiming just below the cutoff gains only a step a time."""
     problem, generator = context.problem, context.tools.generator
-    cheapest = np.where(problem.cost > 0, problem.lower, problem.upper)
+    cheapest = orders.cheapest_bounds(problem)
     is_hoped = generator.random(len(best)) < generator.choice(_HOPES)
     return np.where(is_hoped & (problem.cost != 0) & np.isfinite(cheapest), cheapest, best)
 

@@ -6,7 +6,7 @@ from scylla_scip.core.problem import Flags, Floats, Indices
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.growth import Grower
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, sized_attempt
-from scylla_scip.heuristics.orders import origin
+from scylla_scip.heuristics.orders import cheapest_bounds, origin
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 from scylla_scip.heuristics.tools import Tools
@@ -52,7 +52,7 @@ def _used(context: Context, best: Floats) -> Flags:
 def _seeds(context: Context, best: Floats) -> Indices:
     """Variables that could save costs, the likelier the more, or else any."""
     problem, generator = context.problem, context.tools.generator
-    cheapest = np.where(problem.cost > 0, problem.lower, problem.upper)
+    cheapest = cheapest_bounds(problem)
     total = np.cumsum(np.sqrt(np.abs(problem.cost * np.where(np.isfinite(cheapest), best - cheapest, 0.0))))
     if 0 < total[-1] < np.inf and generator.random() < _COSTLY_SEEDS:
         return np.searchsorted(total, generator.uniform(0, total[-1], _SEEDS)).astype(np.uint32)

@@ -53,8 +53,9 @@ class Grower:
     def grow(self, seeds: Indices, is_used: Flags, count: int) -> tuple[Flags, int]:
         """About so many variables and their followers, and the work. It starts at the first seed."""
         problem, generator = self._problem, self._generator
-        used = SparseMatrix.from_scipy(self._columns[np.flatnonzero(is_used)].T.tocsr())
-        used = used._replace(indices=np.flatnonzero(is_used).astype(np.uint32)[used.indices])
+        in_use = np.flatnonzero(is_used).astype(np.uint32)
+        used = SparseMatrix.from_scipy(self._columns[in_use].T.tocsr())
+        used = used._replace(indices=in_use[used.indices])
         state = np.zeros(1, _STATE_TYPE)
         state["random"], state["count"] = generator.integers(2**63), count
         state["used_percent"], state["reluctance"] = generator.choice(_USED_PERCENTS), generator.choice(_RELUCTANCES)

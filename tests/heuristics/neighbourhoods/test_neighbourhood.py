@@ -26,7 +26,9 @@ def test_a_subproblem_keeps_its_fixings():
         points, context = feasible_points(problem), new_context(problem)
         box = tuple(np.where(np.arange(9) < 2, points[0], bounds) for bounds in (problem.lower, problem.upper))
         list(solve_subproblem(context, box, points[0], 10**9))
-        least = (points[(points[:, :2] == points[0, :2]).all(axis=1)] @ problem.cost).min()
+        allowed = points[(points[:, :2] == points[0, :2]).all(axis=1)]
+        least = (allowed @ problem.cost).min()
+        assert (allowed == context.incumbents.best).all(axis=1).any()
         assert context.incumbents.best @ problem.cost == least
         compared += least > (points @ problem.cost).min()
     assert compared > 10
