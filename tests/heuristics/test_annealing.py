@@ -1,11 +1,11 @@
-import pytest
-
 from tests.searching import new_context, run_technique
 from tests.tiny import optimum, partition_problem
 
 
 def test_it_comes_near_scipys_optimum_of_partitioning_problems_with_no_sub_mip():
-    for seed in range(2):
+    gaps = []
+    for seed in range(8):
         problem = partition_problem(seed, rows=32, columns=200)
         found = run_technique("annealing", new_context(problem, factorize=False), attempts=12)
-        assert found == pytest.approx(optimum(problem), rel=0.1)
+        gaps.append(found / optimum(problem) - 1)
+    assert min(gaps) > -1e-9 and sum(gaps) / len(gaps) < 0.1

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scylla_scip.core.kernel import inline, subroutine
+from scylla_scip.core.kernel import inline
 from scylla_scip.core.problem import Flags, Floats, Indices, Problem, SparseMatrix
 from scylla_scip.core.records import ENTRY_WORK, Record, Records, as_int, random_below, record_type
 
 NOT_LISTED = -1
 _TABU_STEPS, _TABU_SPREAD = 1, 3
-LONGEST_CHAIN, _MOST_BROKEN = 100, 1000
 
 _ROW_TYPE = record_type(activity="f8", lhs="f8", rhs="f8", weight="f4", place="i4")  # `place` in `Walk.violated`.
 _VARIABLE_TYPE = record_type(
@@ -18,7 +17,6 @@ _VARIABLE_TYPE = record_type(
     may_rise="u4",  # The step from which a move up is no longer tabu. After four billion steps, nothing is.
     may_fall="u4",
 )
-_LINK_TYPE = record_type(variable="i8", shift="f8", value="f8", may_rise="u4", may_fall="u4")  # And what it replaced.
 _STATE_TYPE = record_type(
     work="i8",
     step="i8",
@@ -35,9 +33,6 @@ _STATE_TYPE = record_type(
     cost_unit="f8",  # A typical cost, which puts the objective on the scale of the rows' weights.
     improvements="i8",
     random="u8",
-    chain_length="i8",
-    longest_chain="i8",  # Zero for a walk by single moves.
-    broken="i8",  # The length of `Walk.broken`.
     stride="f8",  # How far below the cutoff a breakthrough move aims, as a share of it.
     forced_percent="i8",  # How often a step moves although no move gains.
     counts_distance="?",  # A row that gets closer scores by how much closer, not just by the fact.
@@ -60,8 +55,6 @@ class Walk(NamedTuple):
     unsaved: Indices  # The variables whose value may differ from `best`.
     is_unsaved: Flags
     violated: Indices
-    chain: Records  # The moves that can still be taken back.
-    broken: Indices  # The rows that those have broken.
     state: Records
 
 
@@ -84,8 +77,6 @@ def new_walk(problem: Problem, generator: np.random.Generator) -> Walk:
         unsaved=np.empty(problem.column_count, np.uint32),
         is_unsaved=np.zeros(problem.column_count, np.bool_),
         violated=np.empty(problem.row_count, np.uint32),
-        chain=np.zeros(LONGEST_CHAIN, _LINK_TYPE),
-        broken=np.empty(_MOST_BROKEN, np.uint32),
         state=state,
     )
 
@@ -121,7 +112,7 @@ def score(walk: Walk, variable: int, shift: float) -> float:
 def move(walk: Walk, variable: int, shift: float) -> None:
     """Shift a variable, and bar the way back for a few steps."""
     state, record = walk.state[0], walk.variables[variable]
-    shift_variable(walk, variable, shift)
+    _shift(walk, variable, shift)
     state.step += 1
     free_again = state.step + _TABU_STEPS + random_below(state, _TABU_SPREAD)
     if shift > 0:
@@ -130,8 +121,8 @@ def move(walk: Walk, variable: int, shift: float) -> None:
         record.may_rise = free_again
 
 
-@subroutine
-def shift_variable(walk: Walk, variable: int, shift: float) -> None:
+@inline
+def _shift(walk: Walk, variable: int, shift: float) -> None:
     state, columns = walk.state[0], walk.by_columns
     state.objective += objective_change(walk, variable, shift)
     walk.variables[variable].value += shift

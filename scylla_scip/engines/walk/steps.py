@@ -8,15 +8,13 @@ import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
 from scylla_scip.core.records import ENTRY_WORK, as_int, random_below
-from scylla_scip.engines.walk.chains import forget, last_broken, push, undo
-from scylla_scip.engines.walk.moves import NOT_LISTED, Walk, move, save, score
+from scylla_scip.engines.walk.moves import Walk, move, save, score
 
 _NONE = -1
 _SAMPLED_ROWS, _SAMPLED_TIGHT_MOVES, _SAMPLED_BREAKTHROUGHS = 2, 100, 25
 _OBJECTIVE_WEIGHT_STEP = 0.5
 _LIFT_PATIENCE = 50  # Variables that lifting tries in vain before the walk goes on.
 _MOST_REWEIGHTED = 200
-_MOST_OPEN_ROWS = 10  # A chain that leaves more rows broken is given up.
 _LARGEST_VALUE = 1e9
 
 Move = tuple[float, int, float]  # Its score, variable and shift.
@@ -72,9 +70,7 @@ def _step(walk: Walk) -> None:
         candidate = _best_breakthrough(walk)
         forced = candidate if forced[1] == _NONE else forced
         best = candidate if candidate[0] > best[0] else best
-    if best[0] <= 0 and state.longest_chain > 0 and best[1] != _NONE and _try_chain(walk, best):
-        best = (0.0, as_int(_NONE), 0.0)
-    elif best[0] <= 0:
+    if best[0] <= 0:
         _raise_weights(walk, above_cutoff)
         best = forced if random_below(state, 100) < state.forced_percent else (0.0, as_int(_NONE), 0.0)
     if best[1] == _NONE:
@@ -82,27 +78,6 @@ def _step(walk: Walk) -> None:
     else:
         move(walk, best[1], best[2])
     state.work += 60
-
-
-@subroutine
-def _try_chain(walk: Walk, first: Move) -> bool:
-    """Make a move that loses, and repair what it breaks until the whole has gained. If it never does, take it back."""
-    state, total = walk.state[0], 0.0
-    violated, (gain, variable, shift) = state.violated, first
-    for _ in range(state.longest_chain):
-        total += gain
-        push(walk, variable, shift)
-        if total > 1e-9:
-            forget(walk)
-            return True
-        row = last_broken(walk)
-        if row == NOT_LISTED or state.violated > violated + _MOST_OPEN_ROWS:
-            break
-        gain, variable, shift = _best_tight_move(walk, row)
-        if variable == _NONE:
-            break
-    undo(walk)
-    return False
 
 
 @inline

@@ -9,8 +9,7 @@ from scylla_scip.core.protocols import SLICE_WORK, Sliced, scattered_work
 from scylla_scip.engines.walk.moves import jump, new_walk
 from scylla_scip.engines.walk.steps import walk_on
 
-_CHANCES = (0.3, 0.4, 0.5, 0.35)  # Of fewer forced moves, scores by distance, damped costs, and chains.
-_CHAIN_LENGTH = 20
+_CHANCES = (0.3, 0.4, 0.5)  # Of fewer forced moves, scores by distance, and damped costs.
 _FIRST_OBJECTIVE_WEIGHT = 0.3
 _STRIDES = (0.0, 0.0, 0.003, 0.03)
 
@@ -21,14 +20,12 @@ class Style(NamedTuple):
     forced_percent: int = 100
     counts_distance: bool = False
     cost_damping: float = 0.0
-    longest_chain: int = 0
     stride: float = 0.0
 
     @classmethod
     def draw(cls, generator: np.random.Generator) -> "Style":
-        lazy, by_distance, damped, chained = generator.random(4) < _CHANCES
-        forced_percent = (0 if lazy else 25) if chained else (25 if lazy else 100)
-        return cls(forced_percent, by_distance, damped, chained * _CHAIN_LENGTH, generator.choice(_STRIDES))
+        lazy, by_distance, damped = generator.random(3) < _CHANCES
+        return cls(25 if lazy else 100, by_distance, damped, generator.choice(_STRIDES))
 
 
 class Walker:

@@ -47,29 +47,12 @@ def test_without_a_feasible_point_it_keeps_the_least_violated():
     assert walker.fewest_violated == problem.violated_rows(walker.best()).sum() == 1
 
 
-def test_chains_better_an_assignment_on_which_single_moves_stand_still():
-    count, random = 12, np.random.default_rng(0)
-    grid = np.arange(count * count).reshape(count, count)
-    rows = np.array([np.isin(grid.ravel(), line) for line in (*grid, *grid.T)])
-    problem = Problem.build(random.integers(1, 100, grid.size), rows, 1, 1, 0, 1, True)
-    start, gains = np.eye(count).ravel(), {}
-    for length in (0, 20):
-        walker = Walker(problem, np.random.default_rng(0))
-        finish(walker.start(start, minds_cost=True))
-        walker.set_style(Style(forced_percent=0, longest_chain=length))
-        walker.aim_below(problem.objective(start) - 1, 1)
-        finish(walker.walk(30_000, stop_at_local_optimum=False))
-        assert problem.is_feasible(walker.best())
-        gains[length] = problem.objective(start) - problem.objective(walker.best())
-    assert gains[20] > gains[0]
-
-
-def test_chains_that_are_taken_back_leave_activities_and_objective_true():
+def test_a_walk_in_any_style_keeps_activities_and_objective_true():
     for seed in range(30):
         problem = random_problem(seed, integers=10, continuous=3, rows=9, planted=False)
         walker = Walker(problem, np.random.default_rng(seed))
         finish(walker.start(problem.lower))
-        walker.set_style(Style(forced_percent=0, longest_chain=20))
+        walker.set_style(Style.draw(np.random.default_rng(seed)))
         finish(walker.walk(100_000, stop_at_local_optimum=False))
         walk, point = walker._walk, walker._walk.variables["value"].copy()
         assert walk.rows["activity"] == pytest.approx(dense(problem) @ point, abs=1e-9)
