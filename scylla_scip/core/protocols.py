@@ -129,6 +129,11 @@ class Presolved(NamedTuple):
     is_unbounded: bool = False  # Or either of the two.
 
 
+class Presolver(Protocol):
+    def __call__(self, problem: Problem, should_stop: Callable[[], bool] = ...) -> Sliced[Presolved]:
+        """`should_stop` is for another thread, which must not ask the host."""
+
+
 @dataclass(frozen=True)
 class Services:
     """What only SCIP can supply to the search."""
@@ -136,4 +141,4 @@ class Services:
     simplex: Callable[[Problem], Projector] | None = None
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
     exact_solver: ExactSolver | None = None
-    presolver: Callable[[Problem], Sliced[Presolved]] | None = None  # For linear objectives.
+    presolver: Presolver | None = None  # For linear objectives.

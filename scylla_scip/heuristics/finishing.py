@@ -49,8 +49,6 @@ class Finisher:
         yield self._tools.passes(4)
         if not is_feasible and is_consistent:
             point = yield from self.complete(point)
-        if not is_feasible and problem.objective(point) < incumbents.cutoff:
-            self._hints.superoptimal = point
         if (better := (yield from self._meter.phase("local search", self.repair(point)))) is not None:
             incumbents.offer(better)
             if is_feasible or (better != point)[problem.is_integer].any():

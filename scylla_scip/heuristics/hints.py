@@ -6,6 +6,7 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Projector
 
 _RECORD_FADING = 1.1  # So that a near miss which cannot be repaired does not hold the place for ever.
+_INTEGRAL = ("near_miss", "near_miss_violations", "to_repair")
 
 
 class Hints:
@@ -21,7 +22,6 @@ class Hints:
         self.lp_bound = -np.inf  # The LP's optimal value, once a projection has reached it.
         self.near_miss: Floats | None = None  # A recent integral point that violates few rows.
         self.near_miss_violations = np.inf
-        self.superoptimal: Floats | None = None  # A recent integral point that violates rows but beats the cutoff.
         self.to_repair: Floats | None = None  # A good point from outside that presolve has cut off.
 
     def note_relaxation(self, projector: Projector) -> Floats:
@@ -31,6 +31,15 @@ class Hints:
         sizes = np.abs(problem.cost + problem.curvature * self.relaxed - problem.columns.times(self.multipliers))
         self.reduced_costs = sizes / (sizes + np.median(np.append(sizes[problem.is_integer], 0.0)) + 1e-12)
         return self.relaxed
+
+    def take_over(self, others: "Hints") -> None:
+        """Another thread's hints, but for the integral points, which each thread uses up by itself."""
+        vars(self).update({name: value for name, value in vars(others).items() if name not in _INTEGRAL})
+        self.take_nearer_miss(others)
+
+    def take_nearer_miss(self, others: "Hints") -> None:
+        if others.near_miss_violations < self.near_miss_violations:
+            self.near_miss, self.near_miss_violations = others.near_miss, others.near_miss_violations
 
     def note_miss(self, point: Floats, violations: float) -> None:
         self.near_miss_violations *= _RECORD_FADING

@@ -7,6 +7,8 @@ A technique is a function that takes a `Context` and returns a generator that ne
 - The marks of `attempt`, between which no other technique runs. Use the shared diver only there.
 - `Forgone`: work that it chose not to do. That counts against its share, so that giving up quickly earns no more turns.
 
+- `Expected`: the work of a long step or attempt to come. It is resumed once its share has earned that much.
+
 It hands points to `context.incumbents` or `context.finisher`, and may read and write `context.hints`. It draws random
 numbers from `context.tools.generator` alone and never reads a clock, so that a seed repeats its run.
 """
@@ -27,7 +29,11 @@ class Forgone(NamedTuple):
     work: int
 
 
-Steps = Generator[int | Mark | Forgone, None, _Result]
+class Expected(NamedTuple):
+    work: int
+
+
+Steps = Generator[int | Mark | Forgone | Expected, None, _Result]
 
 
 def attempt(job: Steps[_Result]) -> Steps[_Result]:

@@ -13,9 +13,14 @@ from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.walk.walker import Walker
 from scylla_scip.heuristics.meter import Meter
 
-LARGE_NONZEROS = 1_500_000  # From here the search gives up some speed to save memory.
+_LARGE_NONZEROS, _LARGE_DIMENSIONS = 1_500_000, 400_000  # A row or column takes the memory of four nonzeros.
 _EXACT_SHARE = 0.005  # Of a large problem's size. A sub-MIP takes up to a kilobyte for each nonzero.
 _FIXED_SIZE = 5_000  # What a pass over even a tiny problem costs.
+
+
+def is_large(problem: Problem) -> bool:
+    """Whether the search gives up some speed to save memory."""
+    return problem.nonzero_count >= _LARGE_NONZEROS or problem.row_count + problem.column_count >= _LARGE_DIMENSIONS
 
 
 class Tools:
@@ -29,7 +34,7 @@ class Tools:
         self.meter = meter
         self.generator = np.random.default_rng(seed)
         self.exact_solver = services.exact_solver if options.factorize else None
-        self.is_large = problem.nonzero_count >= LARGE_NONZEROS
+        self.is_large = is_large(problem)
         self.largest_exact_size = _EXACT_SHARE * problem.size if self.is_large else math.inf
         self._threads = threads
         self._diver: Diver | None = None

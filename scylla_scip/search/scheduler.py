@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 from scylla_scip.core.statistics import TechniqueStatistics
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
+from scylla_scip.heuristics.protocol import Expected, Forgone, Mark, Steps
 from scylla_scip.search.techniques import Technique
 
 _SLICE_OVERHEAD = 10_000
 _FADING = 3.0  # What happened at a share s of the run so far now weighs s to this power.
+_TURN_FADING = 0.3
 _EXPONENT = 0.85  # Of a slice's gain. Below 1, it evens out the large early steps and the small late ones.
 _BOOST = 8.0  # The technique that gains fastest adds this many times its share.
 _NOTABLE_GAIN = 0.01  # Rates that would gain less over the whole run earn little.
 _MOST_MISSES = 75  # More attempts in vain lower a share no further.
-_LEAST_SHARE = 0.1  # For a technique that loses its share in the middle of an attempt.
 
 
 @dataclass
@@ -23,19 +23,25 @@ class _Runner:
     steps: Steps[None]
     totals: TechniqueStatistics
     starts_at: int
-    clock: float = 0.0  # Its work so far, each unit divided by its share at the time.
+    usual_turn: float = 0.0  # The work that it takes before another may run.
     is_untried: bool = True
     misses: int = 0  # Its attempts since it last bettered the incumbent.
     recent_work: float = 0.0
+    recent_forgone: float = 0.0
     recent_gain: float = 0.0
 
     @property
     def rate(self) -> float:
         return self.recent_gain / (self.recent_work + 1e6)
 
+    @property
+    def load(self) -> float:
+        """As it will be half way through its next turn. So long turns wait until the run is long enough for them."""
+        return self.recent_work + self.recent_forgone + self.usual_turn / 2
+
 
 class Scheduler:
-    """Always runs the technique whose clock is furthest behind. Success slows a clock down."""
+    """Always runs the technique whose recent work is least for its share. A gain raises that share at once."""
 
     def __init__(self, context: Context, techniques: list[Technique]) -> None:
         self._incumbents, self._meter = context.incumbents, context.tools.meter
@@ -45,59 +51,74 @@ class Scheduler:
             for each in techniques
         ]
         self._current = self._runners[0]
+        self._turn_work = 0
         self.is_in_attempt = False
-        self._now = 0.0
+
+    @property
+    def recent_gain(self) -> float:
+        """Roughly the relative gain of the last quarter of the run."""
+        return sum(each.recent_gain for each in self._runners)
 
     def step(self) -> int:
         """Run one slice, and return its work."""
         incumbents = self._incumbents
         if not self.is_in_attempt:
-            self._current = min(filter(self._base_share, self._runners), key=lambda runner: runner.clock)
-            # One that starts late does not get to make up for the time before.
-            self._current.clock = self._now = max(self._now, self._current.clock)
+            self._current = self._choose()
         runner, bound = self._current, incumbents.bound
         incumbents.finder = runner.technique.name
-        work, forgone = self._advance(runner)
+        work = self._advance(runner)
         if incumbents.best is None or incumbents.bound != bound:
             runner.misses = 0
         self._meter.work += work
         self._remember(runner, work, relative_gain(bound, incumbents.bound))
-        runner.clock += (work + forgone) / self._share(runner)
         return work
 
-    def _advance(self, runner: _Runner) -> tuple[int, int]:
-        """Up to the end of a slice or of an attempt. Returns the work done, and that forgone."""
-        forgone = 0
+    def _choose(self) -> _Runner:
+        best_rate = max(each.rate for each in self._runners) + _NOTABLE_GAIN / (self._meter.work + 1)
+        return min(filter(self._base_share, self._runners), key=lambda each: each.load / self._share(each, best_rate))
+
+    def _advance(self, runner: _Runner) -> int:
+        """Up to the end of a slice or of an attempt. Returns the work done."""
         while True:
             step = next(runner.steps)
             if isinstance(step, Forgone):
-                forgone += step.work
+                runner.recent_forgone += step.work
+            elif isinstance(step, Expected):
+                runner.usual_turn = step.work
+                return _SLICE_OVERHEAD
             elif step is Mark.BEGIN:
                 self.is_in_attempt = True
             elif isinstance(step, Mark):
                 self.is_in_attempt = runner.is_untried = False
                 runner.misses += 1
                 runner.totals.attempts += 1
-                return _SLICE_OVERHEAD, forgone
+                return self._add_to_turn(runner, _SLICE_OVERHEAD)
             else:
-                return _SLICE_OVERHEAD + int(step), forgone
+                return self._add_to_turn(runner, _SLICE_OVERHEAD + int(step))
+
+    def _add_to_turn(self, runner: _Runner, work: int) -> int:
+        self._turn_work += work
+        if not self.is_in_attempt:
+            runner.usual_turn += _TURN_FADING * (self._turn_work - runner.usual_turn)
+            self._turn_work = 0
+        return work
 
     def _base_share(self, runner: _Runner) -> float:
         if self._meter.work < runner.starts_at:
             return 0.0
         return runner.technique.share_before if self._incumbents.best is None else runner.technique.share_after
 
-    def _share(self, runner: _Runner) -> float:
-        best_rate = max(each.rate for each in self._runners) + _NOTABLE_GAIN / self._meter.work
+    def _share(self, runner: _Runner, best_rate: float) -> float:
         boost = 1 + _BOOST * runner.rate / best_rate
         penalty = 1 + min(runner.misses, _MOST_MISSES) / runner.technique.patience
         head_start = runner.technique.head_start if runner.is_untried and self._incumbents.best is not None else 1
-        return head_start * max(self._base_share(runner), _LEAST_SHARE) * boost / penalty
+        return head_start * self._base_share(runner) * boost / penalty
 
     def _remember(self, runner: _Runner, work: int, gain: float) -> None:
         fading = math.exp(-_FADING * work / self._meter.work)
         for each in self._runners:
             each.recent_work *= fading
+            each.recent_forgone *= fading
             each.recent_gain *= fading
         runner.recent_work += work
         runner.recent_gain += gain**_EXPONENT

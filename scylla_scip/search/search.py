@@ -24,13 +24,12 @@ from scylla_scip.heuristics.start.repair import StartRepair
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.budget import Budget
 from scylla_scip.search.outbox import Outbox, Verdict
+from scylla_scip.search.presolving import Presolving
 from scylla_scip.search.scheduler import Scheduler, relative_gain
 from scylla_scip.search.techniques import TECHNIQUES, Technique, portfolio
 from scylla_scip.search.workers import Workers, share_threads
 
 _CHECK_PASSES = 40  # What the host's check of a point costs.
-_HOME_PASSES, _HOME_WORK = 150, 2e7  # Before presolve. Many models give up a first solution sooner than it would end.
-_PRESOLVE_PASSES = 1000  # What it is likely to cost.
 _MOST_SPOILT_POINTS = 5  # If so many in a row fail at home, presolve has bent the problem.
 
 _PRESOLVE = "presolve"  # The finder of a point that its reductions have made or bettered.
@@ -63,7 +62,7 @@ class Search:
         self._meter = Meter(statistics)
         self._store = SolutionStore(self._home)
         self._outbox = Outbox(self._home, services.exact_solver if options.factorize else None, self._meter)
-        self._may_presolve = services.presolver is not None
+        self._presolving = Presolving(services.presolver, self._home)
         self._has_no_optimum = False
         self._bound = math.inf  # The host's.
         self._hosts_lp: Floats | None = None
@@ -73,6 +72,12 @@ class Search:
 
     def run(self) -> Iterator[Candidate | None]:
         """One call. Yields each better point for `judge`, and None between slices. It may be closed at any yield."""
+        try:
+            yield from self._run()
+        finally:
+            self._presolving.dismiss()
+
+    def _run(self) -> _Steps[None]:
         first_round, reason = self._statistics.rounds, None
         while reason is None:
             if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._space.is_home:
@@ -148,6 +153,8 @@ class Search:
     def _enter(self, space: Space) -> None:
         """Go on in another problem. The store and the statistics carry over."""
         threads, self._worker_count = share_threads(space.problem, self._options, self._services)
+        self._presolves_aside = self._presolving.is_to_come and self._worker_count > 0
+        self._worker_count -= self._presolves_aside
         self._meter.work = 0  # The techniques size their steps by it.
         seed = [self._options.seed, self._budget.work]
         tools = Tools(space.problem, self._options, self._services, self._meter, seed, threads)
@@ -164,27 +171,26 @@ class Search:
         if (accepted := self._store.accepted) is None:
             return
         if (image := self._context.incumbents.take_up(accepted.point, accepted.finder)) is not None:
-            self._context.hints.to_repair = self._context.hints.superoptimal = image
+            self._context.hints.to_repair = image
 
     def _is_time_to_presolve(self) -> bool:
-        size = self._home.size
-        is_due = self._may_presolve and self._meter.work >= _HOME_PASSES * size + _HOME_WORK
-        return is_due and not self._scheduler.is_in_attempt and self._budget.longest_step >= _PRESOLVE_PASSES * size
+        is_due = self._presolving.is_due(self._meter.work, self._scheduler.recent_gain, self._budget.longest_step)
+        return is_due and not self._scheduler.is_in_attempt
 
     def _presolve(self) -> _Steps[None]:
-        assert self._services.presolver is not None
-        presolved = yield from self._paid(self._meter.phase("presolve", self._services.presolver(self._home)))
-        self._may_presolve = False
+        presolved = yield from self._paid(self._meter.phase("presolve", self._presolving.run()))
         space, incumbents = presolved.space, self._context.incumbents
         self._has_no_optimum = presolved.is_unbounded or (presolved.is_infeasible and incumbents.best is None)
         if space is not None and space.problem.column_count == 0:
             incumbents.is_proven = incumbents.take_up(space.to_home(np.zeros(0)), _PRESOLVE) is None
-        elif space is not None:
-            self._enter(space)
+        elif space is not None or self._presolves_aside:  # Its thread becomes a worker.
+            self._enter(space or self._space)
 
     def _work(self, first_round: int) -> _Steps[None]:
         """Until the call should end, or the space should change."""
         self._meter.longest_step = self._budget.longest_step
+        if self._presolves_aside:
+            self._presolving.start_aside(self._budget.longest_step)
         workers = Workers(self._context, self._on_workers, self._worker_count)
         try:
             while self._reason_to_stop(first_round) is None and not self._should_move():

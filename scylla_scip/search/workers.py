@@ -60,6 +60,7 @@ class _Report(NamedTuple):
     is_finished: bool
     withdrawals: int  # Those that it had heard of.
     effort: Statistics
+    hints: Hints
 
 
 class Workers:
@@ -114,6 +115,7 @@ class Workers:
         incumbents = self._leader.incumbents
         for report in (future.result() for future in futures):
             self._meter.statistics._add(report.effort)
+            self._leader.hints.take_nearer_miss(report.hints)
             if report.best is not None:
                 incumbents.add(report.best)
             # Its proof may rest on a point that the host has rejected since.
@@ -144,18 +146,15 @@ class _Worker:
             with np.errstate(all="ignore"):
                 self._scheduler.step()
         best, context.incumbents.unjudged = context.incumbents.unjudged, None
-        return _Report(best, context.is_finished, news.withdrawals, meter.statistics._take_effort())
+        return _Report(
+            best, context.is_finished, news.withdrawals, meter.statistics._take_effort(), copy.copy(context.hints)
+        )
 
     def _hear(self, news: _News, last: _News | None) -> None:
-        incumbents, hints = self._context.incumbents, self._context.hints
+        incumbents = self._context.incumbents
         incumbents.outer_bound = news.outer_bound
         if last is not None and news.withdrawals > last.withdrawals:
             incumbents.withdraw()
         if news.incumbent and news.incumbent.objective < incumbents.best_objective:
             incumbents.keep(news.incumbent)
-        hints.relaxed, hints.reduced_costs = news.hints.relaxed, news.hints.reduced_costs
-        hints.host_relaxed = news.hints.host_relaxed
-        if last is None or news.hints.superoptimal is not last.hints.superoptimal:
-            hints.superoptimal = news.hints.superoptimal
-        if news.hints.near_miss_violations < hints.near_miss_violations:
-            hints.near_miss, hints.near_miss_violations = news.hints.near_miss, news.hints.near_miss_violations
+        self._context.hints.take_over(news.hints)

@@ -3,7 +3,7 @@ from functools import partial
 
 import pytest
 
-from scylla_scip.heuristics.protocol import Forgone, Mark, attempt
+from scylla_scip.heuristics.protocol import Expected, Forgone, Mark, attempt
 from scylla_scip.search.scheduler import Scheduler
 from scylla_scip.search.techniques import Technique
 from tests.searching import new_context
@@ -55,9 +55,40 @@ def test_a_head_start_lasts_until_the_first_attempt_has_ended():
     context.incumbents.offer(problem.upper)
     eager = Technique("eager", one_attempt, 1, 1, patience=10**6, head_start=4)
     scheduler = Scheduler(context, [eager, Technique("other", partial(gaining, 1), 1, 1)])
-    for _ in range(700):
-        scheduler.step()
-    assert context.tools.meter.statistics.techniques["other"].work == pytest.approx(200 * 1.01e6, rel=0.02)
+    totals, shares = context.tools.meter.statistics.techniques, []
+    for steps in (490, 8000):
+        for _ in range(steps):
+            scheduler.step()
+        shares.append(totals["eager"].work / totals["other"].work)
+    assert shares == pytest.approx([4, 1], rel=0.1)
+
+
+def test_a_gain_at_the_end_of_a_long_attempt_is_followed_up_at_once():
+    def sub_mips(context):
+        def one():
+            yield 10**7
+            log.append("sub-MIP")
+            if log.count("sub-MIP") == 20:
+                context.incumbents.outer_bound = context.incumbents.bound * 0.9
+
+        while True:
+            yield from attempt(one())
+
+    log = []
+    schedule(2000, large=lambda context: (log.append("walk") or 10**6 for _ in itertools.count()), small=sub_mips)
+    places = [place for place, name in enumerate(log) if name == "sub-MIP"]
+    assert places[19] - places[18] > 10 and places[20] - places[19] == 1
+
+
+def test_a_long_step_waits_until_its_share_has_earned_it():
+    def long_steps(context):
+        yield Expected(10**8)
+        starts.append(context.tools.meter.work)
+        yield from itertools.repeat(10**8)
+
+    starts = []
+    schedule(900, large=partial(gaining, 1), small=long_steps)
+    assert 2 * 10**8 < starts[0] < 6 * 10**8
 
 
 def test_nobody_runs_inside_anothers_attempt():

@@ -11,6 +11,7 @@ from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.heuristics import tools
 from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search import presolving
 from scylla_scip.search import search as search_module
 from scylla_scip.search.search import News
 from tests.searching import new_search, objectives, solutions
@@ -119,7 +120,7 @@ def test_no_proof_is_claimed_after_the_last_point_was_rejected(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_search_outlives_its_presolve(seed, monkeypatch):
-    monkeypatch.setattr(search_module, "_HOME_WORK", 0)
+    monkeypatch.setattr(presolving, "_HOME_WORK", 0)
     problem, statistics = random_problem(seed, integers=16, continuous=seed % 4, rows=8), Statistics()
     found = solutions(new_search(problem, statistics, services(lambda: False, presolves=True)), 3000)
     assert "presolve" in statistics.seconds
@@ -133,7 +134,7 @@ def test_a_presolve_that_bends_the_problem_is_given_up(monkeypatch):
         bent = with_rows(home, np.zeros((0, 12)), np.zeros(0), np.zeros(0))
         return Presolved(Space(bent, scipy.sparse.eye_array(12, format="csr"), np.zeros(12)))
 
-    monkeypatch.setattr(search_module, "_HOME_WORK", 0)
+    monkeypatch.setattr(presolving, "_HOME_WORK", 0)
     problem = random_problem(3, integers=12, rows=8)
     found = solutions(new_search(problem, services=Services(presolver=drop_the_rows)), 3000)
     assert all(problem.is_feasible(candidate.point) for candidate in found)
@@ -148,7 +149,7 @@ def test_the_round_limit_ends_a_call():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_saving_memory_still_reaches_scipys_optimum(seed, monkeypatch):
-    monkeypatch.setattr(tools, "LARGE_NONZEROS", 0)
+    monkeypatch.setattr(tools, "_LARGE_NONZEROS", 0)
     problem = random_problem(seed, integers=12, continuous=seed % 4, rows=8)
     found = solutions(new_search(problem), 4000)
     assert all(problem.is_feasible(candidate.point) for candidate in found)

@@ -3,6 +3,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -11,9 +12,10 @@ import pytest
 from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
+from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search import workers
 from scylla_scip.search.techniques import TECHNIQUES
-from tests.searching import new_search, objectives, solutions
+from tests.searching import new_context, new_search, objectives, solutions
 from tests.tiny import covering_problem, optimum, random_problem
 
 WORKERS_FINDERS = {technique.name for technique in TECHNIQUES if technique.on_workers}
@@ -67,6 +69,52 @@ def test_threads_run_only_when_asked_for_and_end_with_the_call(threads):
         list(islice(steps, 20))
         assert len(worker_threads()) == threads - 1
     assert not worker_threads()
+
+
+def history_with_presolve(problem, delay):
+    served = services(lambda: False, presolves=True)
+
+    def presolver(home, should_stop):
+        assert threading.current_thread() in worker_threads()
+        time.sleep(delay)
+        return (yield from served.presolver(home, should_stop=should_stop))
+
+    statistics = Statistics()
+    found = solutions(new_search(problem, statistics, replace(served, presolver=presolver), threads=2, max_rounds=60))
+    assert "presolve" in statistics.seconds and not worker_threads()
+    return found
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_spare_thread_presolves_and_the_run_repeats_however_long_that_takes(seed, monkeypatch):
+    monkeypatch.setattr("scylla_scip.search.presolving._HOME_WORK", 0)
+    problem = random_problem(seed, integers=16, continuous=seed, rows=8)
+    quick, slow = (history_with_presolve(problem, delay) for delay in (0, 0.2))
+    assert objectives(quick) == objectives(slow)
+    assert quick[-1].objective == pytest.approx(optimum(problem), abs=1e-4)
+
+
+def test_the_search_goes_on_during_presolve_which_ends_with_the_call():
+    def endless(home, should_stop):
+        while not should_stop():
+            yield time.sleep(0.001) or 1
+
+    search = new_search(covering_problem(2), services=Services(presolver=endless), threads=2)
+    with closing(search.run()) as steps:
+        assert next(filter(None, steps)).finder and len(worker_threads()) == 1
+    assert not worker_threads()
+
+
+def test_a_thread_takes_over_every_lp_hint_but_only_a_nearer_miss():
+    ours, theirs = (new_context(covering_problem(0)).hints for _ in range(2))
+    theirs.relaxed, theirs.host_relaxed, theirs.slope_scaled, theirs.to_repair, near, far = np.eye(6)
+    ours.note_miss(near, 2)
+    theirs.note_miss(far, 5)
+    ours.take_over(theirs)
+    assert all(getattr(ours, name) is getattr(theirs, name) for name in ("relaxed", "host_relaxed", "slope_scaled"))
+    assert ours.near_miss is near and ours.to_repair is None
+    theirs.take_nearer_miss(ours)
+    assert theirs.near_miss is near
 
 
 def test_a_workers_exception_reaches_the_host(monkeypatch):

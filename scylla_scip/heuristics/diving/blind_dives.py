@@ -5,9 +5,13 @@ from functools import partial
 
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.protocol import Steps
+from scylla_scip.heuristics.protocol import Expected, Steps
+
+_PASSES = 5
 
 
 def blind_dives(context: Context) -> Steps[None]:
+    if context.incumbents.best is not None:
+        yield Expected(context.tools.passes(_PASSES))  # With a point to better, the others go first.
     for rule in itertools.cycle(orders.WITHOUT_LP):
         yield from context.finisher.round(partial(rule, context.problem, context.tools.generator))

@@ -34,6 +34,7 @@ _LARGEST_PART = 0.15  # Of a large problem's columns: a larger copy would take t
 # The rest goes to a sub-MIP once it is small. An open integer counts as many nonzeros, and "small" grows with the work.
 _SMALL_SIZE, _INTEGER_SIZE, _WORK_PER_SIZE = 30_000, 20, 50_000
 _SUB_MIP_WORK, _SUB_MIP_SHARE = 10**8, 0.1  # At least so much, and that share of all work so far.
+_FIRST_WORK, _EARLY_SHARE = 10**7, 0.2  # Early in the run, less.
 
 
 def lp_dives(context: Context) -> Steps[None]:
@@ -104,7 +105,8 @@ class _LpDive:
         return self._part is not self._problem and size < max(_SMALL_SIZE, self._meter.work / _WORK_PER_SIZE)
 
     def _solve_the_rest(self) -> Steps[bool | None]:
-        work_limit = int(max(_SUB_MIP_WORK, _SUB_MIP_SHARE * self._meter.work))
+        work = self._meter.work
+        work_limit = int(max(min(_SUB_MIP_WORK, _FIRST_WORK + _EARLY_SHARE * work), _SUB_MIP_SHARE * work))
         job = solve_subproblem(self._context, self._tools.diver.exact_bounds(), self._point, work_limit)
         return self._meter.phase("neighbourhoods", job)
 

@@ -5,9 +5,9 @@ import numpy as np
 from scylla_scip.core.problem import Flags, Floats, Indices
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.growth import Grower
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, sized_attempt
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import FIRST_TURN, Size, sized_attempt
 from scylla_scip.heuristics.orders import cheapest_bounds, origin
-from scylla_scip.heuristics.protocol import Steps
+from scylla_scip.heuristics.protocol import Expected, Steps
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 from scylla_scip.heuristics.tools import Tools
 
@@ -25,6 +25,7 @@ def clusters(context: Context) -> Steps[None]:
     problem, tools = context.problem, context.tools
     grower, size = Grower(problem, tools.generator), Size(problem.column_count, _FIRST_FREE)
     yield tools.passes(20)
+    yield Expected(FIRST_TURN)
     while True:
         job = _search(context, grower, int(size.free), int(max(_LEAST_WORK, _WORK_SHARE * tools.meter.work)))
         yield from sized_attempt(context, tools.meter.phase("neighbourhoods", job), size)

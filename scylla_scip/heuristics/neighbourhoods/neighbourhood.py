@@ -7,12 +7,13 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK
 from scylla_scip.heuristics.neighbourhoods.rules import Rule
 from scylla_scip.heuristics.orders import ORDER_WORK, Guide
-from scylla_scip.heuristics.protocol import Steps, attempt
+from scylla_scip.heuristics.protocol import Expected, Steps, attempt
 from scylla_scip.heuristics.sub_mip import Box, solve_subproblem
 
 _FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 300, 10
 _FIRST_STEP, _LEAST_STEP = 2.0, 1.15  # The factor by which the size changes. It falls with each change of direction.
 _LEAST_WORK, _WORK_SHARE = 18_000_000, 0.015  # For one sub-MIP: a share of all work so far.
+FIRST_TURN = 40_000_000  # Before the size has adapted, a sub-MIP often overruns its work.
 _STEP_DECAY = 0.7
 _FIXING_CONFLICTS, _MOST_EXCESS = 30, 3  # If conflicts end the fixing, so many times the size may stay free.
 
@@ -40,6 +41,7 @@ class Size:
 
 def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
     size = Size(int(context.problem.is_integer.sum()))
+    yield Expected(FIRST_TURN)
     while True:
         yield from search_one(context, rule, size, int(max(_LEAST_WORK, _WORK_SHARE * context.tools.meter.work)))
 

@@ -33,18 +33,6 @@ def region(context: Context) -> Guide:
     return Guide(_far_to_near(context, _seeds(context, centre)), centre)
 
 
-def repair(context: Context) -> Guide:
-    """Free what lies around the violated rows of a point that would beat the incumbent."""
-    problem, superoptimal = context.problem, context.hints.superoptimal
-    centre = _centre(context) if superoptimal is None else superoptimal
-    order = _far_to_near(context, _seeds(context, centre))
-    if context.tools.generator.random() < 0.5:
-        # Variables that are unused and dear may as well be fixed wherever they lie.
-        firmness = context.hints.reduced_costs * (centre <= problem.lower)
-        order = order[np.argsort(np.linspace(0, 1, len(order)) - firmness[order])]
-    return Guide(order, centre)
-
-
 def window(context: Context) -> Guide:
     """Free integer variables that stand together in the model: the same periods, or the same items."""
     problem = context.problem

@@ -2,7 +2,7 @@
 
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import origin
-from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
+from scylla_scip.heuristics.protocol import Expected, Steps, attempt
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 from scylla_scip.heuristics.tools import Tools
 
@@ -20,12 +20,11 @@ def branch_and_bound(context: Context) -> Steps[None]:
     problem, meter = context.problem, context.tools.meter
     work_limit = float(_FIRST_WORK)
     while True:
+        yield Expected(int(work_limit / 2))
         work_limit = min(work_limit, meter.longest_step)
         job = solve_subproblem(context, (problem.lower, problem.upper), origin(problem), int(work_limit))
         yield from attempt(_note_proof(context, meter.phase("neighbourhoods", job)))
         work_limit *= _GROWTH
-        yield Forgone(int(work_limit))  # It is not as small as it looks, so the others get as long as the next try.
-        yield 0
 
 
 def _note_proof(context: Context, job: Steps[bool | None]) -> Steps[None]:

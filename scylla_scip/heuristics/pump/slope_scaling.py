@@ -14,7 +14,7 @@ from scylla_scip.core.protocols import Objective, Outcome, Projector, Sliced, co
 from scylla_scip.engines.lp.halpern import HalpernProjector
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
+from scylla_scip.heuristics.protocol import Expected, Forgone, Mark, Steps
 from scylla_scip.heuristics.pump.fixed_charges import FlowProblem, fixed_charges
 from scylla_scip.heuristics.tools import Tools
 
@@ -39,6 +39,7 @@ def has_fixed_charges(tools: Tools) -> bool:
 def slope_scaling(context: Context) -> Steps[None]:
     """Descend to a fixed point of the slopes, shake the best slopes so far, and descend again."""
     scaler = _Scaler(context)
+    yield Expected(scaler.first_step)
     best_slopes, best_value, misses = np.ones(len(scaler.charges)), np.inf, 0
     for number in itertools.count():
         bound, work = context.incumbents.bound, scaler.work
@@ -72,6 +73,11 @@ class _Scaler:
         self.work = 0  # In its LPs.
         self._flows = FlowProblem(context.problem, self.charges)
         self._use_simplex(self._flows.problem.row_count <= _MOST_SIMPLEX_ROWS)
+
+    @property
+    def first_step(self) -> int:
+        """The simplex method solves the first LP in one step, of about two pivots for each row."""
+        return 2 * self._flows.problem.row_count * self._flows.problem.size if self._is_exact else 0
 
     def _use_simplex(self, is_wanted: bool) -> None:
         simplex = self._tools.new_simplex(self._flows.problem) if is_wanted else None

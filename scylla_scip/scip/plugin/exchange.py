@@ -15,7 +15,7 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import StartOutcome, StartStatistics, Statistics, StopReason
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
-from scylla_scip.heuristics.tools import LARGE_NONZEROS
+from scylla_scip.heuristics.tools import is_large
 from scylla_scip.scip.background.messages import Order
 from scylla_scip.scip.background.remote import RemoteSearch, Unavailable
 from scylla_scip.scip.capi import library
@@ -58,7 +58,7 @@ class Exchange:
         # Presolve tells an unbounded model from an infeasible one only if it knows a solution.
         self._may_hold = extraction.lasts and _has_bounded_objective(extraction.problem)
         is_allowed = library.load() is not None and model.getParam("presolving/maxrounds") != 0
-        is_fit = not extraction.problem.curvature.any() and extraction.problem.nonzero_count < LARGE_NONZEROS
+        is_fit = not extraction.problem.curvature.any() and not is_large(extraction.problem)
         is_needless = heuristic._alone and extraction.problem.size >= _DEAR_COPY_SIZE
         self.presolves = is_allowed and is_fit and not is_needless and not self._follows_host
 

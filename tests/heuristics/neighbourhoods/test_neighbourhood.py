@@ -9,7 +9,7 @@ from tests.tiny import enumerated_optimum, feasible_points, random_problem
 
 
 @pytest.mark.parametrize(
-    "name", ["cluster", "agreement", "region", "mending", "window", "mutation", "crossover", "branch and bound"]
+    "name", ["cluster", "agreement", "region", "window", "mutation", "crossover", "branch and bound"]
 )
 def test_from_the_worst_point_they_reach_the_enumerated_optimum(name):
     for seed in range(10):
@@ -34,9 +34,9 @@ def test_a_subproblem_keeps_its_fixings():
     assert compared > 10
 
 
-def test_repair_frees_a_variable_whose_coefficients_in_the_violated_rows_cancel():
+def test_region_frees_a_variable_whose_coefficients_in_the_violated_rows_cancel():
     matrix = np.eye(30)
     matrix[:2] = 0
     matrix[:2, 7] = (1, -1)
     problem = Problem.build(np.ones(30), matrix, [1, -np.inf, *[0] * 28], [9, -1, *[1] * 28], 0, 1, True)
-    assert all(rules.repair(new_context(problem, seed)).order[-1] == 7 for seed in range(5))
+    assert all(rules.region(new_context(problem, seed)).order[-1] == 7 for seed in range(5))
