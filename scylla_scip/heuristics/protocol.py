@@ -6,7 +6,6 @@ A technique is a function that takes a `Context` and returns a generator that ne
   search may rest here for as long as its host likes.
 - The marks of `attempt`, between which no other technique runs. Use the shared diver only there.
 - `Forgone`: work that it chose not to do. That counts against its share, so that giving up quickly earns no more turns.
-
 - `Expected`: the work of a long step or attempt to come. It is resumed once its share has earned that much.
 
 It hands points to `context.incumbents` or `context.finisher`, and may read and write `context.hints`. It draws random

@@ -174,8 +174,9 @@ class Search:
             self._context.hints.to_repair = image
 
     def _is_time_to_presolve(self) -> bool:
-        is_due = self._presolving.is_due(self._meter.work, self._scheduler.recent_gain, self._budget.longest_step)
-        return is_due and not self._scheduler.is_in_attempt
+        if not self._presolving.is_to_come or self._scheduler.is_in_attempt:
+            return False
+        return self._presolving.is_due(self._meter.work, self._scheduler.recent_gain, self._budget.longest_step)
 
     def _presolve(self) -> _Steps[None]:
         presolved = yield from self._paid(self._meter.phase("presolve", self._presolving.run()))

@@ -135,13 +135,12 @@ class _Worker:
         self._context.hints.to_repair, leader.hints.to_repair = leader.hints.to_repair, None
         self._scheduler = Scheduler(self._context, techniques)
         self._is_dismissed = is_dismissed
-        self._last_news: _News | None = None
+        self._withdrawals = leader.incumbents.withdrawals  # Those that it has heard of.
         self.executor = ThreadPoolExecutor(1, thread_name_prefix="scylla-worker")
 
     def work_shift(self, news: _News, end: int) -> _Report:
         context, meter = self._context, self._context.tools.meter
-        self._hear(news, self._last_news)
-        self._last_news = news
+        self._hear(news)
         while meter.work < end and not context.is_finished and not self._is_dismissed.is_set():
             with np.errstate(all="ignore"):
                 self._scheduler.step()
@@ -150,10 +149,11 @@ class _Worker:
             best, context.is_finished, news.withdrawals, meter.statistics._take_effort(), copy.copy(context.hints)
         )
 
-    def _hear(self, news: _News, last: _News | None) -> None:
+    def _hear(self, news: _News) -> None:
         incumbents = self._context.incumbents
         incumbents.outer_bound = news.outer_bound
-        if last is not None and news.withdrawals > last.withdrawals:
+        if news.withdrawals > self._withdrawals:
+            self._withdrawals = news.withdrawals
             incumbents.withdraw()
         if news.incumbent and news.incumbent.objective < incumbents.best_objective:
             incumbents.keep(news.incumbent)
