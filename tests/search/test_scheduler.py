@@ -56,11 +56,12 @@ def test_a_head_start_lasts_until_the_first_attempt_has_ended():
     eager = Technique("eager", one_attempt, 1, 1, patience=10**6, head_start=4)
     scheduler = Scheduler(context, [eager, Technique("other", partial(gaining, 1), 1, 1)])
     totals, shares = context.tools.meter.statistics.techniques, []
-    for steps in (490, 8000):
+    for steps in (490, 2000, 4000):  # The second stretch is for the recent work to even out.
+        eager_before, other_before = totals["eager"].work, totals["other"].work
         for _ in range(steps):
             scheduler.step()
-        shares.append(totals["eager"].work / totals["other"].work)
-    assert shares == pytest.approx([4, 1], rel=0.1)
+        shares.append((totals["eager"].work - eager_before) / (totals["other"].work - other_before))
+    assert shares[::2] == pytest.approx([4, 1], rel=0.02)
 
 
 def test_a_gain_at_the_end_of_a_long_attempt_is_followed_up_at_once():
