@@ -3,16 +3,16 @@
 from itertools import islice
 
 from scylla_scip.core.options import Options
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.protocols import Services
-from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.tools import Tools
-from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.scip.subsolvers.services import services as sub_solvers
+from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from scylla_scip.search.budget import WholeBudget
 from scylla_scip.search.scheduler import Scheduler
 from scylla_scip.search.search import Search
@@ -26,7 +26,7 @@ def whole_budget(options):
 
 
 def new_search(problem, statistics=None, services=None, **options):
-    options, services = Options(**options), services or Services(exact_solver=ScipSolver(lambda: False))
+    options, services = Options(**options), services or Services(sub_mip_solver=ScipSubMipSolver(lambda: False))
     return Search(problem, options, statistics or Statistics(), services, whole_budget(options))
 
 
@@ -45,7 +45,7 @@ def objectives(found):
 
 def new_context(problem, seed=0, **options):
     tools = Tools(problem, Options(**options), sub_solvers(lambda: False, presolves=False), Meter(Statistics()), [seed])
-    return Context(tools, Incumbents(Space(problem), SolutionStore(problem)))
+    return Context(tools, Incumbents(PresolveMap(problem), SolutionStore(problem)))
 
 
 def run_technique(name, context, attempts):

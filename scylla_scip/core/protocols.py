@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeVar
 
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats, Indices, Problem
-from scylla_scip.core.space import Space
 
 # The work between two looks at the limits.
 SLICE_WORK = 10_000_000
@@ -68,13 +68,13 @@ class Outcome(Enum):
     FAILED = auto()  # Infeasible, unbounded or in numerical trouble.
 
 
-class Projector(Protocol):
+class LpSolver(Protocol):
     """Minimises an objective over one problem's LP relaxation, each time from where it last stopped."""
 
     iterations: int  # Over its whole life.
 
     def project(self, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
-        """The generator may be dropped between slices, and the projector is still fit for use."""
+        """The generator may be dropped between slices, and the LP solver is still fit for use."""
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         """Replace the variables' bounds for later projections."""
@@ -113,18 +113,18 @@ class Answer(NamedTuple):
     proven: bool  # The point is optimal, or there is none better than the cutoff.
 
 
-class ExactSolver(Protocol):
+class SubMipSolver(Protocol):
     """Solves a small problem with a linear objective exactly, as far as a budget allows."""
 
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
         """Seek the best point with an objective below `cutoff`: by the simplex method if no variable is integer."""
 
-    def twin(self, should_stop: Callable[[], bool]) -> "ExactSolver":
+    def twin(self, should_stop: Callable[[], bool]) -> "SubMipSolver":
         """One for another thread, which must not ask the host whether to stop."""
 
 
 class Presolved(NamedTuple):
-    space: Space | None  # None if presolve did not run to its end, or left no problem to search.
+    space: PresolveMap | None  # None if presolve did not run to its end, or left no problem to search.
     is_infeasible: bool = False
     is_unbounded: bool = False  # Or either of the two.
 
@@ -138,7 +138,7 @@ class Presolver(Protocol):
 class Services:
     """What only SCIP can supply to the search."""
 
-    simplex: Callable[[Problem], Projector] | None = None
+    simplex: Callable[[Problem], LpSolver] | None = None
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
-    exact_solver: ExactSolver | None = None
+    sub_mip_solver: SubMipSolver | None = None
     presolver: Presolver | None = None  # For linear objectives.

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import ExactSolver, Objective, Outcome, Sliced
-from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.core.protocols import Objective, Outcome, Sliced, SubMipSolver
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.simplex.reoptimiser import SET_UP_PASSES, Reoptimiser, Result
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
@@ -19,9 +19,9 @@ _FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
 def complete(
     problem: Problem,
     point: Floats,
-    exact_solver: ExactSolver | None,
+    sub_mip_solver: SubMipSolver | None,
     work_limit: int,
-    largest_exact_size: float = np.inf,
+    largest_sub_mip_size: float = np.inf,
     tolerance: float = _TOLERANCE,
 ) -> Sliced[Floats | None]:
     """None if the integer values leave no feasible point. A result of PDHG alone may violate rows a little."""
@@ -33,12 +33,12 @@ def complete(
         return None
     part = restriction.problem
     projection = _Projection(part, point[restriction.free], tolerance)
-    if exact_solver is None or part.size > largest_exact_size:
+    if sub_mip_solver is None or part.size > largest_sub_mip_size:
         values = yield from projection.run(work_limit)
     elif part.curvature.any():
-        values = yield from _solve_quadratic(part, projection, exact_solver, work_limit)
+        values = yield from _solve_quadratic(part, projection, sub_mip_solver, work_limit)
     elif part.size < _SMALL_SIZE:
-        values = yield from _solve_exactly(part, projection, exact_solver, work_limit)
+        values = yield from _solve_exactly(part, projection, sub_mip_solver, work_limit)
     else:
         values = yield from _solve_large(part, projection, work_limit)
     return None if values is None else restriction.expand(values)
@@ -52,23 +52,23 @@ class _Projection:
         self.has_converged = False
 
     @cached_property
-    def _projector(self) -> HalpernProjector:
+    def _lp_solver(self) -> HalpernSolver:
         """Most small parts never need one."""
-        projector = HalpernProjector(self._part)
-        projector.start_from(self._start)
-        return projector
+        lp_solver = HalpernSolver(self._part)
+        lp_solver.start_from(self._start)
+        return lp_solver
 
     def run(self, work_limit: int) -> Sliced[Floats | None]:
-        outcome = yield from self._projector.project(self._objective, self._tolerance, work_limit)
+        outcome = yield from self._lp_solver.project(self._objective, self._tolerance, work_limit)
         self.has_converged = outcome is Outcome.CONVERGED
-        return None if outcome is Outcome.FAILED else self._projector.primal()
+        return None if outcome is Outcome.FAILED else self._lp_solver.primal()
 
     def try_briefly(self, work_limit: int) -> Sliced[Floats | None]:
-        return self.run(min(work_limit // 4, _FIRST_ITERATIONS * self._projector.iteration_work))
+        return self.run(min(work_limit // 4, _FIRST_ITERATIONS * self._lp_solver.iteration_work))
 
 
 def _solve_quadratic(
-    part: Problem, projection: _Projection, solver: ExactSolver, work_limit: int
+    part: Problem, projection: _Projection, solver: SubMipSolver, work_limit: int
 ) -> Sliced[Floats | None]:
     """The simplex method sees only tangents, so it serves only to make PDHG's point feasible."""
     values = yield from projection.run(work_limit)
@@ -81,7 +81,7 @@ def _solve_quadratic(
 
 
 def _solve_exactly(
-    part: Problem, projection: _Projection, solver: ExactSolver, work_limit: int
+    part: Problem, projection: _Projection, solver: SubMipSolver, work_limit: int
 ) -> Sliced[Floats | None]:
     if part.row_count > 0:
         answer = yield from solver.solve(part, np.inf, work_limit)

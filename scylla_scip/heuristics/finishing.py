@@ -62,7 +62,9 @@ class Finisher:
         if not self._has_continuous or allowance < 0:
             return point
         work_before, bound_before = meter.work, incumbents.bound
-        job = complete(self._problem, point, tools.exact_solver, self._work_limit(allowance), tools.largest_exact_size)
+        job = complete(
+            self._problem, point, tools.sub_mip_solver, self._work_limit(allowance), tools.largest_sub_mip_size
+        )
         tools.make_room()
         completed = yield from meter.phase("completion", job)
         if completed is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Projector
+from scylla_scip.core.protocols import LpSolver
 
 _RECORD_FADING = 1.1  # So that a near miss which cannot be repaired does not hold the place for ever.
 _INTEGRAL = ("near_miss", "near_miss_violations", "to_repair")
@@ -24,10 +24,10 @@ class Hints:
         self.near_miss_violations = np.inf
         self.to_repair: Floats | None = None  # A good point from outside that presolve has cut off.
 
-    def note_relaxation(self, projector: Projector) -> Floats:
-        """Keep the projector's point as the LP optimum, and return it."""
+    def note_relaxation(self, lp_solver: LpSolver) -> Floats:
+        """Keep the LP solver's point as the LP optimum, and return it."""
         problem = self._problem
-        self.relaxed, self.multipliers = projector.primal(), projector.dual()
+        self.relaxed, self.multipliers = lp_solver.primal(), lp_solver.dual()
         sizes = np.abs(problem.cost + problem.curvature * self.relaxed - problem.columns.times(self.multipliers))
         self.reduced_costs = sizes / (sizes + np.median(np.append(sizes[problem.is_integer], 0.0)) + 1e-12)
         return self.relaxed

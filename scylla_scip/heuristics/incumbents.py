@@ -2,10 +2,10 @@
 
 import math
 
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.scaling import objective_step
-from scylla_scip.core.space import Space
 from scylla_scip.core.store import SolutionStore
 
 _RELATIVE_GAIN = 1e-6  # The least that counts, where the objective has no step.
@@ -15,12 +15,12 @@ _STEP_MARGIN = 1e-3  # Of a step, for rounding errors.
 class Incumbents:
     """Points here are in the space's own variables."""
 
-    def __init__(self, space: Space, store: SolutionStore) -> None:
+    def __init__(self, space: PresolveMap, store: SolutionStore) -> None:
         self.incumbent: Candidate | None = None
         self.unjudged: Candidate | None = None  # A point that beat the cutoff, and that the host has yet to see.
         self.outer_bound = math.inf  # The host's, for which there may be no point.
         self.withdrawals = 0
-        self.is_proven = False  # An exact solver found nothing below the cutoff in the whole problem.
+        self.is_proven = False  # A sub-MIP solver found nothing below the cutoff in the whole problem.
         self.finder = ""  # The running technique.
         self._space, self._store, self._problem = space, store, space.problem
         self._step = objective_step(space.problem)
@@ -65,7 +65,7 @@ class Incumbents:
         if candidate.objective <= self.cutoff:
             self.unjudged = candidate
         elif self._store.has_room_for(candidate.objective):
-            self._store.add(candidate._replace(point=self._space.to_home(candidate.point)))
+            self._store.add(candidate._replace(point=self._space.to_original(candidate.point)))
         self.keep(candidate)
 
     def keep(self, candidate: Candidate) -> None:
@@ -75,11 +75,11 @@ class Incumbents:
 
     def alternatives(self) -> list[Floats]:
         """The store's points, the best first. They may violate rows here."""
-        return [self._space.from_home(member.point) for member in self._store.members]
+        return [self._space.from_original(member.point) for member in self._store.members]
 
-    def take_up(self, home_point: Floats, finder: str) -> Floats | None:
+    def take_up(self, original_point: Floats, finder: str) -> Floats | None:
         """Offer a point of the home problem. Returns its image here if that is not feasible."""
-        point = self._space.from_home(home_point)
+        point = self._space.from_original(original_point)
         return None if self.offer(point, finder) else point
 
     def withdraw(self) -> None:

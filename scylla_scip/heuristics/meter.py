@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, closing
 from typing import TypeVar
 
-from scylla_scip.core.protocols import Objective, Outcome, Projector, Sliced
+from scylla_scip.core.protocols import LpSolver, Objective, Outcome, Sliced
 from scylla_scip.core.statistics import Statistics
 
 _Step = TypeVar("_Step")
@@ -34,9 +34,9 @@ class Meter:
         self.statistics.rounds += 1
         yield 1
 
-    def project(self, projector: Projector, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
-        job = projector.project(objective, tolerance, work_limit)
-        return self._metered("projection", job, lambda: projector.iterations)
+    def project(self, lp_solver: LpSolver, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
+        job = lp_solver.project(objective, tolerance, work_limit)
+        return self._metered("projection", job, lambda: lp_solver.iterations)
 
     def _metered(
         self, name: str, job: Generator[_Step, None, _Result], iterations: Callable[[], int]

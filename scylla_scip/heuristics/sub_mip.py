@@ -1,4 +1,4 @@
-"""Hands a subproblem to the exact solver, if the work at hand can pay for it."""
+"""Hands a subproblem to the sub-MIP solver, if the work at hand can pay for it."""
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.engines.subproblems.restriction import Restriction
@@ -15,7 +15,7 @@ _ROOT_LP_WORK = 3  # Times the square of the subproblem's rows.
 
 def is_within_reach(tools: Tools, part: Problem, work_limit: int) -> bool:
     """Whether the memory allows a sub-MIP on it, and the work its root LP."""
-    return part.size <= tools.largest_exact_size and _ROOT_LP_WORK * part.row_count**2 <= work_limit
+    return part.size <= tools.largest_sub_mip_size and _ROOT_LP_WORK * part.row_count**2 <= work_limit
 
 
 def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int) -> Steps[bool | None]:
@@ -24,7 +24,7 @@ def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int
     Squares in the objective are approximated around `centre`.
     """
     tools = context.tools
-    if tools.exact_solver is None:
+    if tools.sub_mip_solver is None:
         return None
     work_limit = int(min(work_limit, tools.meter.longest_step))
     restriction = Restriction(context.problem, *box)
@@ -36,7 +36,7 @@ def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int
     if least_work > 4 * work_limit or not is_within_reach(tools, stand_in, work_limit):
         yield Forgone(work_limit // 2)
         return None
-    answer = yield from tools.exact_solver.solve(stand_in, context.incumbents.cutoff, max(work_limit, least_work))
+    answer = yield from tools.sub_mip_solver.solve(stand_in, context.incumbents.cutoff, max(work_limit, least_work))
     if answer.point is not None:
         context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
     return answer.proven

@@ -7,8 +7,8 @@ import numpy as np
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.protocols import Projector, Services
-from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.core.protocols import LpSolver, Services
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.walk.walker import Walker
 from scylla_scip.heuristics.meter import Meter
@@ -33,9 +33,9 @@ class Tools:
         self.services = services
         self.meter = meter
         self.generator = np.random.default_rng(seed)
-        self.exact_solver = services.exact_solver if options.factorize else None
+        self.sub_mip_solver = services.sub_mip_solver if options.factorize else None
         self.is_large = is_large(problem)
-        self.largest_exact_size = _EXACT_SHARE * problem.size if self.is_large else math.inf
+        self.largest_sub_mip_size = _EXACT_SHARE * problem.size if self.is_large else math.inf
         self._threads = threads
         self._diver: Diver | None = None
         self._repairer: Walker | None = None
@@ -65,23 +65,23 @@ class Tools:
             self._diver = None
 
     @cached_property
-    def halpern(self) -> HalpernProjector:
-        """The projector that stays with the LP optimum. Fork it for other objectives or bounds."""
-        return HalpernProjector(self.problem, self._threads)
+    def halpern(self) -> HalpernSolver:
+        """The LP solver that stays with the LP optimum. Fork it for other objectives or bounds."""
+        return HalpernSolver(self.problem, self._threads)
 
-    def new_projector(self) -> Projector:
+    def new_lp_solver(self) -> LpSolver:
         """One of the kind that `lpsolver` names."""
         if self.options.lp_solver == "pdlp":
-            from scylla_scip.engines.lp.pdlp import PdlpProjector
+            from scylla_scip.engines.lp.pdlp import PdlpSolver
 
-            return PdlpProjector(self.problem, self._threads)
+            return PdlpSolver(self.problem, self._threads)
         if self.options.lp_solver == "simplex" and self.services.simplex is not None:
             return self.services.simplex(self.problem)
         return self.halpern.fork()
 
-    def new_simplex(self, problem: Problem) -> Projector | None:
+    def new_simplex(self, problem: Problem) -> LpSolver | None:
         """None if no matrix may be factorised, or SCIP cannot supply one."""
-        if self.exact_solver is None or self.services.simplex is None:
+        if self.sub_mip_solver is None or self.services.simplex is None:
             return None
         try:
             return self.services.simplex(problem)

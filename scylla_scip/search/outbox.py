@@ -4,7 +4,7 @@ import math
 from enum import Enum, auto
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Candidate, ExactSolver, Sliced, counted
+from scylla_scip.core.protocols import Candidate, Sliced, SubMipSolver, counted
 from scylla_scip.heuristics.completion import complete
 from scylla_scip.heuristics.meter import Meter
 
@@ -24,8 +24,8 @@ class Verdict(Enum):
 
 
 class Outbox:
-    def __init__(self, home: Problem, exact_solver: ExactSolver | None, meter: Meter) -> None:
-        self._home, self._exact_solver, self._meter = home, exact_solver, meter
+    def __init__(self, home: Problem, sub_mip_solver: SubMipSolver | None, meter: Meter) -> None:
+        self._home, self._sub_mip_solver, self._meter = home, sub_mip_solver, meter
         self._is_quadratic = bool(home.curvature.any())
         self._vetted_at = -math.inf
         self._polish_work = 0
@@ -54,7 +54,7 @@ class Outbox:
         home, allowance = self._home, int(_POLISH_WORK + _POLISH_SHARE * search_work) - self._polish_work
         if allowance < _LEAST_POLISH_PASSES * home.size or home.is_integer.all():
             return None
-        job = complete(home, point, self._exact_solver, allowance, tolerance=_POLISH_TOLERANCE)
+        job = complete(home, point, self._sub_mip_solver, allowance, tolerance=_POLISH_TOLERANCE)
         polished, work = yield from counted(self._meter.phase("completion", job))
         self._polish_work += work
         return polished if polished is not None and home.is_exact(polished) else None

@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from scylla_scip.core.options import Options
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate, Services, Sliced
 from scylla_scip.core.scaling import normalised
-from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import StartStatistics, Statistics, StopReason
 from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.context import Context
@@ -61,14 +61,14 @@ class Search:
         self._budget, self._techniques = budget, techniques
         self._meter = Meter(statistics)
         self._store = SolutionStore(self._home)
-        self._outbox = Outbox(self._home, services.exact_solver if options.factorize else None, self._meter)
+        self._outbox = Outbox(self._home, services.sub_mip_solver if options.factorize else None, self._meter)
         self._presolving = Presolving(services.presolver, self._home)
         self._has_no_optimum = False
         self._bound = math.inf  # The host's.
         self._hosts_lp: Floats | None = None
         self._offered: Candidate | None = None
         self._spoilt_points = 0
-        self._enter(Space(self._home))
+        self._enter(PresolveMap(self._home))
 
     def run(self) -> Iterator[Candidate | None]:
         """One call. Yields each better point for `judge`, and None between slices. It may be closed at any yield."""
@@ -80,8 +80,8 @@ class Search:
     def _run(self) -> _Steps[None]:
         first_round, reason = self._statistics.rounds, None
         while reason is None:
-            if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._space.is_home:
-                self._enter(Space(self._home))
+            if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._space.is_identity:
+                self._enter(PresolveMap(self._home))
             elif self._is_time_to_presolve() and self._reason_to_stop(first_round) is None:
                 yield from self._presolve()
             yield from self._work(first_round)
@@ -102,7 +102,7 @@ class Search:
     def nearest_point(self) -> Floats | None:
         """A recent home point that violates few rows."""
         miss = self._context.hints.near_miss
-        return None if miss is None else self._home.tidied(self._space.to_home(miss))
+        return None if miss is None else self._home.tidied(self._space.to_original(miss))
 
     def last_point(self) -> Candidate | None:
         """The point that was waiting for its batch when the host closed `run`, for `judge`."""
@@ -150,7 +150,7 @@ class Search:
     def _set_bound(self, bound: float) -> None:
         self._bound = self._context.incumbents.outer_bound = bound
 
-    def _enter(self, space: Space) -> None:
+    def _enter(self, space: PresolveMap) -> None:
         """Go on in another problem. The store and the statistics carry over."""
         threads, self._worker_count = share_threads(space.problem, self._options, self._services)
         self._presolves_aside = self._presolving.is_to_come and self._worker_count > 0
@@ -183,7 +183,7 @@ class Search:
         space, incumbents = presolved.space, self._context.incumbents
         self._has_no_optimum = presolved.is_unbounded or (presolved.is_infeasible and incumbents.best is None)
         if space is not None and space.problem.column_count == 0:
-            incumbents.is_proven = incumbents.take_up(space.to_home(np.zeros(0)), _PRESOLVE) is None
+            incumbents.is_proven = incumbents.take_up(space.to_original(np.zeros(0)), _PRESOLVE) is None
         elif space is not None or self._presolves_aside:  # Its thread becomes a worker.
             self._enter(space or self._space)
 
@@ -216,7 +216,7 @@ class Search:
             self._budget.note_gap(relative_gain(bound, lp_bound))
 
     def _should_move(self) -> bool:
-        return self._is_time_to_presolve() if self._space.is_home else self._spoilt_points >= _MOST_SPOILT_POINTS
+        return self._is_time_to_presolve() if self._space.is_identity else self._spoilt_points >= _MOST_SPOILT_POINTS
 
     def _reason_to_stop(self, first_round: int) -> StopReason | None:
         if self._home.column_count == 0:
@@ -249,7 +249,7 @@ class Search:
         """The unjudged point, as the home problem's."""
         if (found := self._context.incumbents.unjudged) is None:
             return None
-        point = self._home.tidied(self._space.to_home(found.point))
+        point = self._home.tidied(self._space.to_original(found.point))
         return Candidate(point, self._home.objective(point), found.finder)
 
     def _for_host(self, found: Candidate | None) -> Candidate | None:

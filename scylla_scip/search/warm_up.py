@@ -12,7 +12,7 @@ import numpy as np
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective
 from scylla_scip.engines.annealing.annealer import Annealer, Schedule
-from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.simplex.reoptimiser import Reoptimiser
@@ -37,9 +37,9 @@ def _dive(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
 
 
 def _project(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
-    projector = HalpernProjector(problem)
-    yield from projector.project(Objective(problem.cost), 0.01, 1000)
-    projector.primal()
+    lp_solver = HalpernSolver(problem)
+    yield from lp_solver.project(Objective(problem.cost), 0.01, 1000)
+    lp_solver.primal()
 
 
 def _restrict(problem: Problem, generator: np.random.Generator) -> Iterator[int]:

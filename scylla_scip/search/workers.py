@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scylla_scip.core.options import Options
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Candidate, Services
-from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.context import Context
@@ -128,10 +128,10 @@ class _Worker:
     def __init__(self, leader: Context, techniques: list[Technique], is_dismissed: threading.Event) -> None:
         lead, meter = leader.tools, Meter(Statistics())
         meter.work, meter.longest_step = lead.meter.work, lead.meter.longest_step  # Delays and sizes go by these.
-        solver = lead.services.exact_solver
-        services = replace(lead.services, exact_solver=solver and solver.twin(is_dismissed.is_set))
+        solver = lead.services.sub_mip_solver
+        services = replace(lead.services, sub_mip_solver=solver and solver.twin(is_dismissed.is_set))
         tools = Tools(leader.problem, lead.options, services, meter, [int(lead.generator.integers(2**63))])
-        self._context = Context(tools, Incumbents(Space(leader.problem), SolutionStore(leader.problem)))
+        self._context = Context(tools, Incumbents(PresolveMap(leader.problem), SolutionStore(leader.problem)))
         self._context.hints.to_repair, leader.hints.to_repair = leader.hints.to_repair, None
         self._scheduler = Scheduler(self._context, techniques)
         self._is_dismissed = is_dismissed

@@ -15,20 +15,20 @@ from ortools.pdlp import solve_log_pb2
 from ortools.pdlp.python import pdlp
 
 from scylla_scip.core.protocols import Objective
-from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.lp.pdlp import parameters, quadratic_program
 
 
 def halpern(problem, tolerance, cap):
     """Seconds, iterations, and whether the tolerance was reached."""
     start = time.process_time()
-    projector = HalpernProjector(problem)
+    lp_solver = HalpernSolver(problem)
     # A projection also demands the tolerance in the scaled space. PDLP does not, so stop at PDLP's test.
-    while projector.relative_error > tolerance and time.process_time() - start < cap:
-        for _ in projector.project(Objective(problem.cost), tolerance, 2**62):
-            if projector.relative_error <= tolerance or time.process_time() - start >= cap:
+    while lp_solver.relative_error > tolerance and time.process_time() - start < cap:
+        for _ in lp_solver.project(Objective(problem.cost), tolerance, 2**62):
+            if lp_solver.relative_error <= tolerance or time.process_time() - start >= cap:
                 break
-    return time.process_time() - start, projector.iterations, projector.relative_error <= tolerance
+    return time.process_time() - start, lp_solver.iterations, lp_solver.relative_error <= tolerance
 
 
 def peer(problem, tolerance, cap):

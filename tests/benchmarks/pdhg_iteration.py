@@ -12,7 +12,7 @@ import numpy as np
 from ortools.pdlp.python import pdlp
 
 from scylla_scip.core.protocols import Objective
-from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.lp.pdlp import parameters, quadratic_program
 
 DENSE = 10  # Nonzeros in the mean row and column, from which SciPy's products are the target.
@@ -25,10 +25,10 @@ def seconds(function):
     return time.perf_counter() - start
 
 
-def iteration_seconds(projector, problem, steps):
-    before = projector.iterations
-    elapsed = seconds(lambda: sum(projector.project(Objective(problem.cost), 0.0, steps * projector.iteration_work)))
-    return elapsed / (projector.iterations - before)
+def iteration_seconds(lp_solver, problem, steps):
+    before = lp_solver.iterations
+    elapsed = seconds(lambda: sum(lp_solver.project(Objective(problem.cost), 0.0, steps * lp_solver.iteration_work)))
+    return elapsed / (lp_solver.iterations - before)
 
 
 def pdlp_seconds(problem, steps):
@@ -53,9 +53,9 @@ def memory_bandwidth():
     return 3 * first.nbytes / min(seconds(lambda: np.add(first, second, out=first)) for _ in range(4))
 
 
-def iteration_bytes(projector):
+def iteration_bytes(lp_solver):
     """The least that an iteration moves: each array that it uses once, but for stretches that are never read."""
-    columns, rows, _, _, sources, _ = projector._sweeper._data
+    columns, rows, _, _, sources, _ = lp_solver._sweeper._data
     total = 0
     # The bytes of the step size, bounds and cost of a column, and of the step size and sides of a row.
     for matrix, sizes in ((columns, [4, 8, 8, 8]), (rows, [4, 8, 8, 0])):
@@ -72,9 +72,9 @@ def iteration_bytes(projector):
 def measure(problem, threads, repeats):
     """Seconds for an iteration: ours, ours on `threads`, PDLP's, SciPy's. Then the bytes that ours moves."""
     steps = min(max(200_000_000 // problem.size, 64), 2000)
-    one, several = HalpernProjector(problem), HalpernProjector(problem, threads)
-    for projector in (one, several):
-        iteration_seconds(projector, problem, 2)
+    one, several = HalpernSolver(problem), HalpernSolver(problem, threads)
+    for lp_solver in (one, several):
+        iteration_seconds(lp_solver, problem, 2)
     ours = threaded = products = math.inf
     for _ in range(repeats):
         ours = min(ours, iteration_seconds(one, problem, steps))

@@ -16,8 +16,8 @@ from harness import name, print_header, print_row
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from scylla_scip.core.options import Options
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.protocols import Services
-from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.core.store import SolutionStore
 from scylla_scip.engines.lp.relaxation import Relaxation
@@ -29,7 +29,7 @@ from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.plugin.loading import load_kernels
-from scylla_scip.scip.subsolvers.exact import ScipSolver
+from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from scylla_scip.search.budget import WholeBudget
 from scylla_scip.search.search import Search
 
@@ -48,7 +48,7 @@ def resident_bytes(field):
 def longest_step(problem, passes):
     """Run the default search. Sub-MIPs are left out of the result, since they watch the limits themselves."""
     looks = [time.perf_counter()]
-    services = Services(exact_solver=ScipSolver(lambda: bool(looks.append(time.perf_counter()))))
+    services = Services(sub_mip_solver=ScipSubMipSolver(lambda: bool(looks.append(time.perf_counter()))))
     budget = WholeBudget(Options())
     budget.open(awaits_presolve=False)
     search = Search(problem, Options(), Statistics(), services, budget)
@@ -62,11 +62,11 @@ def longest_step(problem, passes):
 
 
 def round_seconds(problem):
-    """The default pump's first round, without the projector's set-up."""
+    """The default pump's first round, without the LP solver's set-up."""
     statistics = Statistics()
     tools = Tools(problem, Options(), Services(), Meter(statistics), [0])
     deque(tools.halpern._relaxation.prepare(), maxlen=0)
-    steps = pump(Context(tools, Incumbents(Space(problem), SolutionStore(problem))))
+    steps = pump(Context(tools, Incumbents(PresolveMap(problem), SolutionStore(problem))))
     return timed(lambda: any(statistics.rounds for _ in steps))[1]
 
 

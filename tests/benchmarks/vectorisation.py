@@ -7,7 +7,7 @@ import numba
 from scylla_scip.core.kernel import _FLAGS
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective
-from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.lp.sweep import _do_tasks
 
 # The primal step for a linear objective and for any other, the dual step, and the measures of columns and of rows.
@@ -16,7 +16,7 @@ DENSE_LOOPS = 5
 
 def main():
     problem = Problem.build([1, 2], [[1, 1]], 1, 2, 0, 1, True)
-    sum(HalpernProjector(problem).project(Objective(problem.cost), 0.01, 1000))
+    sum(HalpernSolver(problem).project(Objective(problem.cost), 0.01, 1000))
     signature = _do_tasks.signatures[0]
     # Code from the cache cannot be inspected.
     code = numba.njit(signature, **_FLAGS)(_do_tasks.py_func).inspect_llvm(signature)

@@ -6,14 +6,14 @@ import pytest
 from scylla_scip.core.problem import Problem
 from scylla_scip.heuristics import completion
 from scylla_scip.heuristics.completion import complete
-from scylla_scip.scip.subsolvers.exact import ScipSolver
+from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from tests.engines.lp.relaxations import finish
 from tests.tiny import optimum, random_problem
 
 
 @pytest.mark.parametrize("method", ["pdhg", "SCIP's simplex", "our simplex"])
 def test_completion_agrees_with_scipy(method, monkeypatch):
-    solver = None if method == "pdhg" else ScipSolver(lambda: False)
+    solver = None if method == "pdhg" else ScipSubMipSolver(lambda: False)
     if method == "our simplex":
         monkeypatch.setattr(completion, "_SMALL_SIZE", 0)
         monkeypatch.setattr(completion, "_FIRST_ITERATIONS", 1)
@@ -36,5 +36,5 @@ def test_completion_agrees_with_scipy(method, monkeypatch):
 def test_completion_minimises_squares():
     # x + y = 3 z with z = 1: the slopes 2x and 4y are equal at x = 2, y = 1.
     problem = replace(Problem.build([0, 0, 0], [[1, 1, -3]], 0, 0, 0, 9, [0, 0, 1]), curvature=np.array([2.0, 4, 0]))
-    result, _ = finish(complete(problem, np.array([0.0, 0, 1]), ScipSolver(lambda: False), 10**8))
+    result, _ = finish(complete(problem, np.array([0.0, 0, 1]), ScipSubMipSolver(lambda: False), 10**8))
     assert result == pytest.approx([2, 1, 1], abs=1e-5)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.space import Space
 from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.incumbents import Incumbents
 
@@ -12,7 +12,7 @@ from scylla_scip.heuristics.incumbents import Incumbents
 def after(*values, cost=1.0):
     problem = Problem.build([cost], [[1.0]], 0, np.inf, 0, 100, True)
     store = SolutionStore(problem)
-    incumbents = Incumbents(Space(problem), store)
+    incumbents = Incumbents(PresolveMap(problem), store)
     offer(incumbents, *values)
     return incumbents, store
 

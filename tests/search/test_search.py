@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Presolved, Services
-from scylla_scip.core.space import Space
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.heuristics import tools
 from scylla_scip.scip.subsolvers.services import services
@@ -55,15 +55,15 @@ def test_a_seed_repeats_its_run_however_it_is_cut_into_calls():
     assert objectives(solutions(new_search(problem, seed=6), 400)) != whole
 
 
-def test_without_factorisations_the_exact_solver_is_never_asked():
+def test_without_factorisations_the_sub_mip_solver_is_never_asked():
     class Forbidden:
         def solve(self, *_):
             raise AssertionError
 
     problem = replace(covering_problem(2), is_integer=np.arange(400) < 300)
-    assert solutions(new_search(problem, services=Services(exact_solver=Forbidden()), factorize=False), 1500)
+    assert solutions(new_search(problem, services=Services(sub_mip_solver=Forbidden()), factorize=False), 1500)
     with pytest.raises(AssertionError):
-        solutions(new_search(problem, services=Services(exact_solver=Forbidden())), 1500)
+        solutions(new_search(problem, services=Services(sub_mip_solver=Forbidden())), 1500)
 
 
 def test_it_offers_only_points_better_than_the_hosts():
@@ -132,7 +132,7 @@ def test_a_presolve_that_bends_the_problem_is_given_up(monkeypatch):
     def drop_the_rows(home):
         yield 1
         bent = with_rows(home, np.zeros((0, 12)), np.zeros(0), np.zeros(0))
-        return Presolved(Space(bent, scipy.sparse.eye_array(12, format="csr"), np.zeros(12)))
+        return Presolved(PresolveMap(bent, scipy.sparse.eye_array(12, format="csr"), np.zeros(12)))
 
     monkeypatch.setattr(presolving, "_HOME_WORK", 0)
     problem = random_problem(3, integers=12, rows=8)

@@ -57,7 +57,7 @@ class Annealer:
     def run(
         self, point: Floats, multipliers: Floats, schedule: Schedule, work_limit: int, favoured: Floats | None = None
     ) -> Sliced[Outcome]:
-        """From an LP point and its multipliers, signed as a projector's. `favoured` is what `loyalty` is to."""
+        """From an LP point and its multipliers, signed as an LP solver's. `favoured` is what `loyalty` is to."""
         problem = self._problem
         order = self._generator.permutation(problem.column_count)  # In the model's own order the sweeps can diverge.
         thresholds = np.full(len(point), schedule.threshold)

@@ -1,1 +1,1 @@
-"""Projectors onto the LP relaxation: our own PDHG, and OR-Tools' PDLP."""
+"""LP solvers onto the LP relaxation: our own PDHG, and OR-Tools' PDLP."""

@@ -1,4 +1,4 @@
-"""The default projector: restarted reflected Halpern PDHG, warm-started from one projection to the next."""
+"""The default lp_solver: restarted reflected Halpern PDHG, warm-started from one projection to the next."""
 
 import copy
 import math
@@ -27,8 +27,8 @@ _LONGEST_SLICE = 2  # In slices of one thread: limits must hold even if the help
 _WEIGHT_RANGE = 1e8  # How far the primal weight may go from the ratio of the cost's norm to the sides'.
 
 
-class HalpernProjector:
-    """A `protocols.Projector`. The first projection also scales and packs the matrix, outside its work limit."""
+class HalpernSolver:
+    """A `protocols.LpSolver`. The first projection also scales and packs the matrix, outside its work limit."""
 
     iterations: int
     relative_error: float  # By PDLP's test, at the last measured candidate.
@@ -47,17 +47,17 @@ class HalpernProjector:
         self._allocate()
         self.set_bounds(problem.lower, problem.upper)
 
-    def fork(self) -> "HalpernProjector":
-        """A projector that shares this one's matrix, and goes on alone from the same point and bounds."""
+    def fork(self) -> "HalpernSolver":
+        """An LP solver that shares this one's matrix, and goes on alone from the same point and bounds."""
         twin = copy.copy(self)
         twin._allocate()
         twin._primal.lower[:], twin._primal.upper[:] = self._primal.lower, self._primal.upper
         twin._primal.candidate[:], twin._dual.candidate[:] = self._primal.candidate, self._dual.candidate
         return twin
 
-    def successor(self, problem: Problem, point: Floats, multipliers: Floats) -> "HalpernProjector":
-        """A projector for a part of this one's problem, which starts from these points and with the same weight."""
-        heir = HalpernProjector(problem, self._threads)
+    def successor(self, problem: Problem, point: Floats, multipliers: Floats) -> "HalpernSolver":
+        """An LP solver for a part of this one's problem, which starts from these points and with the same weight."""
+        heir = HalpernSolver(problem, self._threads)
         heir.start_from(point)
         heir._dual.candidate[:-1] = multipliers[heir._relaxation.row_order]
         heir._inherited_weight = self._weight

@@ -1,4 +1,4 @@
-"""OR-Tools' PDLP as a projector: the paper's LP solver.
+"""OR-Tools' PDLP as an LP solver: the paper's LP solver.
 
 It cannot be interrupted and repeats its set-up in every call, so a projection is a series of iteration-capped calls,
 each started from the last one's point and primal weight.
@@ -48,8 +48,8 @@ def parameters(tolerance: float, iteration_limit: int, threads: int = 1) -> Any:
     return result
 
 
-class PdlpProjector:
-    """A `protocols.Projector`."""
+class PdlpSolver:
+    """A `protocols.LpSolver`."""
 
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         self._split = SplitProblem(problem)

@@ -1,4 +1,4 @@
-"""What PDHG derives from a problem's rows once, and all projectors on that problem share."""
+"""What PDHG derives from a problem's rows once, and all LP solvers on that problem share."""
 
 import math
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class Relaxation:
     def prepare(self) -> Iterator[int]:
         """Do what is left of the set-up in slices, since it takes longer than a limit may wait on a large model.
 
-        Projectors that take turns share one set-up, and one that is dropped leaves it for the next to finish.
+        LP solvers that take turns share one set-up, and one that is dropped leaves it for the next to finish.
         """
         self._set_up = self._set_up or self._scale_and_pack()
         while (work := next(self._set_up, None)) is not None:

@@ -62,8 +62,8 @@ class _LpDive:
         self._care = care
         self._rounds_up = rounds_up  # Else to the nearest integer.
         self._share = _BATCH_SHARE / math.sqrt(care)
-        self._projector = self._tools.halpern.fork()
-        self._point = self._projector.primal()
+        self._lp_solver = self._tools.halpern.fork()
+        self._point = self._lp_solver.primal()
         self._decided = np.zeros(0, np.uint32)
         self._has_tried_sub_mip = False
         # The LP at hand, and where its columns and rows stand in the whole problem.
@@ -140,24 +140,24 @@ class _LpDive:
         )
         if kept >= len(unused):
             return np.zeros(0, np.uint32)
-        reduced_costs = (part.cost - part.columns.times(self._projector.dual()))[unused]
+        reduced_costs = (part.cost - part.columns.times(self._lp_solver.dual()))[unused]
         dearest = np.argpartition(reduced_costs, kept)[kept:]
         return self._columns[unused[dearest[reduced_costs[dearest] > 0]]].astype(np.uint32)
 
     def _project(self) -> Sliced[bool]:
         """Bring the point up to date with the fixings. False if they leave the LP no point."""
         yield from self._meter.phase("projection", self._follow_fixings())
-        projector, part = self._projector, self._part
+        lp_solver, part = self._lp_solver, self._part
         # A smaller LP gets more iterations.
         work_limit = _STAGE_ITERATIONS * math.sqrt(
-            self._care * projector.iteration_work * self._tools.halpern.iteration_work
+            self._care * lp_solver.iteration_work * self._tools.halpern.iteration_work
         )
         outcome = yield from self._meter.project(
-            projector, Objective.of(part), _TOLERANCE / self._care, int(work_limit)
+            lp_solver, Objective.of(part), _TOLERANCE / self._care, int(work_limit)
         )
         if outcome is Outcome.FAILED:
             return False
-        self._point[self._columns] = projector.primal()
+        self._point[self._columns] = lp_solver.primal()
         return True
 
     def _follow_fixings(self) -> Sliced[None]:
@@ -173,12 +173,12 @@ class _LpDive:
             yield from self._shrink(Restriction(self._problem, lower, upper))
         least = np.maximum(lower[self._columns], self._part.lower)
         greatest = np.minimum(upper[self._columns], self._part.upper)
-        self._projector.set_bounds(np.minimum(least, greatest), greatest)
+        self._lp_solver.set_bounds(np.minimum(least, greatest), greatest)
         self._point = np.where(is_open, self._point, lower)
 
     def _shrink(self, restriction: Restriction) -> Sliced[None]:
         multipliers = np.zeros(self._problem.row_count)
-        multipliers[self._rows] = self._projector.dual()
+        multipliers[self._rows] = self._lp_solver.dual()
         self._part, self._columns, self._rows = restriction.problem, restriction.free, restriction.rows
-        self._projector = self._projector.successor(self._part, self._point[self._columns], multipliers[self._rows])
+        self._lp_solver = self._lp_solver.successor(self._part, self._point[self._columns], multipliers[self._rows])
         yield restriction.work

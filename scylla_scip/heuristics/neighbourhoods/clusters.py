@@ -18,7 +18,7 @@ _UNUSED = 1e-3
 
 
 def can_solve_clusters(tools: Tools) -> bool:
-    return tools.exact_solver is not None and not tools.is_large
+    return tools.sub_mip_solver is not None and not tools.is_large
 
 
 def clusters(context: Context) -> Steps[None]:

@@ -12,7 +12,7 @@ _FIRST_WORK, _GROWTH = 400_000_000, 4  # Each try starts anew, so the earlier on
 
 def is_tiny(tools: Tools) -> bool:
     problem = tools.problem
-    is_exact = tools.exact_solver is not None and tools.is_plain_mip
+    is_exact = tools.sub_mip_solver is not None and tools.is_plain_mip
     return is_exact and int(problem.is_integer.sum()) <= _MOST_INTEGERS and problem.size <= _LARGEST_SIZE
 
 

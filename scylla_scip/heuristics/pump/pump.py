@@ -33,7 +33,7 @@ def pump(context: Context) -> Steps[None]:
 class _Pump:
     def __init__(self, context: Context) -> None:
         self._context, self._tools = context, context.tools
-        self._projector = context.tools.new_projector()
+        self._lp_solver = context.tools.new_lp_solver()
         self._is_paper = context.tools.options.algorithm == "paper"
 
     def run(self) -> Steps[None]:
@@ -47,10 +47,10 @@ class _Pump:
         cycles = CycleBreaker(problem, tools.generator)
         objective, tolerance = Objective.of(problem), _FIRST_TOLERANCE  # 3
         for round_number in itertools.count(1):  # 4
-            yield from tools.meter.project(self._projector, objective, tolerance, work_limit)  # 5 to 10
-            relaxed = self._projector.primal()
+            yield from tools.meter.project(self._lp_solver, objective, tolerance, work_limit)  # 5 to 10
+            relaxed = self._lp_solver.primal()
             if hints.relaxed is None:
-                hints.note_relaxation(self._projector)
+                hints.note_relaxation(self._lp_solver)
             is_integral = np.abs(relaxed - np.rint(relaxed))[problem.is_integer].max(initial=0) <= problem.tolerance
             if is_integral and incumbents.offer(orders.rounded(problem, relaxed), "projection"):  # 11
                 yield tools.passes(2)

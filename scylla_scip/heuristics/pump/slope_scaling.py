@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.protocols import Objective, Outcome, Projector, Sliced, counted
-from scylla_scip.engines.lp.halpern import HalpernProjector
+from scylla_scip.core.protocols import LpSolver, Objective, Outcome, Sliced, counted
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Expected, Forgone, Mark, Steps
@@ -82,7 +82,7 @@ class _Scaler:
     def _use_simplex(self, is_wanted: bool) -> None:
         simplex = self._tools.new_simplex(self._flows.problem) if is_wanted else None
         self._is_exact = simplex is not None
-        self._projector: Projector = simplex or HalpernProjector(self._flows.problem)
+        self._lp_solver: LpSolver = simplex or HalpernSolver(self._flows.problem)
 
     def descend(self, slopes: Floats, caution: float = 0.0) -> Sliced[tuple[Floats, float, Floats]]:
         """Slopes are factors on the charges. Returns those of the cheapest rounding, its cost, and its LP point.
@@ -132,9 +132,9 @@ class _Scaler:
         cost[self.charges] *= slopes
         work_limit = tools.passes(_SIMPLEX_PASSES if self._is_exact else _PDHG_PASSES)
         objective = Objective(self._flows.costs(cost), self._flows.problem.curvature)
-        outcome, work = yield from counted(tools.meter.project(self._projector, objective, _TOLERANCE, work_limit))
+        outcome, work = yield from counted(tools.meter.project(self._lp_solver, objective, _TOLERANCE, work_limit))
         self.work += work
-        point = self._flows.expand(self._projector.primal())
+        point = self._flows.expand(self._lp_solver.primal())
         if self._is_exact and outcome is not Outcome.CONVERGED:
             self._use_simplex(False)
         return point

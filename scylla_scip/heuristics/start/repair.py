@@ -89,7 +89,7 @@ class StartRepair:
     def _search_neighbourhoods(self, dived: Floats, is_feasible: bool) -> Sliced[Floats | None]:
         """The nearest point in the smallest neighbourhood of the trouble that has one."""
         problem, undecided = self._problem, 0
-        if self._tools.exact_solver is None:
+        if self._tools.sub_mip_solver is None:
             return None
         # What a successful dive has changed stays free, so that each neighbourhood has a solution.
         is_held = self._is_kept & ~(is_feasible & differs(dived, self._wanted))
@@ -128,7 +128,7 @@ class StartRepair:
 
     def _improve(self) -> Sliced[None]:
         problem, incumbents = self._problem, self._context.incumbents
-        if self._point is None or self._tools.exact_solver is None or not problem.has_objective:
+        if self._point is None or self._tools.sub_mip_solver is None or not problem.has_objective:
             return
         is_open = problem.is_integer & (differs(self._point, self._given) | ~self._is_known)
         for near in self._neighbourhoods(is_open, _FIRST_IMPROVING_FREE) if is_open.any() else ():
@@ -160,7 +160,7 @@ class StartRepair:
         return Restriction(problem, np.where(is_fixed, point, problem.lower), np.where(is_fixed, point, problem.upper))
 
     def _solve(self, part: Problem, cutoff: float, most_work: int = _MOST_WORK) -> Sliced[Answer]:
-        solver = self._tools.exact_solver
+        solver = self._tools.sub_mip_solver
         if solver is None or not is_within_reach(self._tools, part, _MOST_WORK):
             return Answer(None, proven=False)
         return (yield from solver.solve(part, cutoff, min(_work_limit(part), most_work)))
@@ -170,7 +170,9 @@ class StartRepair:
         problem, tools = self._problem, self._tools
         if problem.is_integer.all():
             return point
-        best = yield from complete(problem, point, tools.exact_solver, _work_limit(problem), tools.largest_exact_size)
+        best = yield from complete(
+            problem, point, tools.sub_mip_solver, _work_limit(problem), tools.largest_sub_mip_size
+        )
         return best if best is not None and problem.is_feasible(best) else point
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse
 from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE, Model
 
+from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Presolved, Sliced
-from scylla_scip.core.space import Space
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loader import load_problem
 from scylla_scip.scip.capi.loops import Addresses
@@ -96,12 +96,12 @@ class _Presolve:
             with self._lock:
                 self._running = None
 
-    def _space(self, model: Model, variables: Addresses) -> Space | None:
+    def _space(self, model: Model, variables: Addresses) -> PresolveMap | None:
         home, source = self._problem, NativeSource(model, library.require())
         if model.getStage() == SCIP_STAGE.SOLVED:
             nothing = Problem.build([], np.zeros((0, 0)), [], [], [], [], [])
             point = source.read(model.getSols()[0], variables)
-            return Space(nothing, scipy.sparse.csr_array((home.column_count, 0)), point)
+            return PresolveMap(nothing, scipy.sparse.csr_array((home.column_count, 0)), point)
         extraction = extract(model)
         matrix, constant = source.resolve(source.get.addresses("SCIPvarGetTransVar", variables))
         if extraction.left_out or not np.isfinite(constant).all():
@@ -110,6 +110,6 @@ class _Presolve:
         matrix.sum_duplicates()
         matrix.resize(home.column_count, problem.column_count)  # For any auxiliary columns.
         cost = extraction.scale.unit * problem.cost
-        return Space(
+        return PresolveMap(
             replace(problem, cost=cost, offset=home.objective(constant), tolerance=home.tolerance), matrix, constant
         )

@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 from scylla_scip.core.protocols import Rounder, Services
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.scip.subsolvers.presolve import presolve
-from scylla_scip.scip.subsolvers.simplex import SimplexProjector
+from scylla_scip.scip.subsolvers.simplex import SimplexSolver
+from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 
 
 def services(should_stop: Callable[[], bool], presolves: bool, rounder: Rounder | None = None) -> Services:
     return Services(
-        simplex=functools.partial(SimplexProjector, should_stop=should_stop) if library.load() else None,
+        simplex=functools.partial(SimplexSolver, should_stop=should_stop) if library.load() else None,
         rounder=rounder,
-        exact_solver=ScipSolver(should_stop),
+        sub_mip_solver=ScipSubMipSolver(should_stop),
         presolver=functools.partial(presolve, should_stop=should_stop) if presolves else None,
     )

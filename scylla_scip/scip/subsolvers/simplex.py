@@ -16,8 +16,8 @@ _SLICE_WORK = 20 * SLICE_WORK
 _LEAST_SLICE_ITERATIONS = 2000
 
 
-class SimplexProjector:
-    """A `protocols.Projector`. It has no use for a tolerance, and replaces curvature by its slope at the last point."""
+class SimplexSolver:
+    """A `protocols.LpSolver`. It has no use for a tolerance, and replaces curvature by its slope at the last point."""
 
     def __init__(self, problem: Problem, should_stop: Callable[[], bool]) -> None:
         if not has_headroom(problem, as_mip=False):

@@ -1,4 +1,4 @@
-"""Problems and oracles that the projectors' tests share."""
+"""Problems and oracles that the LP solvers' tests share."""
 
 import numpy as np
 import scipy.optimize
@@ -21,9 +21,9 @@ def finish(job):
             return end.value, work
 
 
-def project(projector, objective, tolerance=1e-8, work_limit=PLENTY):
+def project(lp_solver, objective, tolerance=1e-8, work_limit=PLENTY):
     objective = objective if isinstance(objective, Objective) else Objective(np.asarray(objective, float))
-    return finish(projector.project(objective, tolerance, work_limit))[0]
+    return finish(lp_solver.project(objective, tolerance, work_limit))[0]
 
 
 def tiny():

@@ -2,7 +2,7 @@ import numpy as np
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.heuristics.completion import complete
-from scylla_scip.scip.subsolvers.exact import ScipSolver
+from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from scylla_scip.search.techniques import TECHNIQUES, portfolio
 from tests.engines.lp.relaxations import finish
 from tests.searching import new_context, run_technique
@@ -12,7 +12,7 @@ from tests.tiny import lot_sizing_problem, optimum
 def test_from_a_set_up_in_every_period_flips_come_near_scipys_optimum():
     for problem in map(lot_sizing_problem, range(3)):
         context, best = new_context(problem), optimum(problem)
-        wasteful, _ = finish(complete(problem, np.ones(problem.column_count), ScipSolver(lambda: False), 10**8))
+        wasteful, _ = finish(complete(problem, np.ones(problem.column_count), ScipSubMipSolver(lambda: False), 10**8))
         assert context.incumbents.offer(wasteful) and context.incumbents.bound > 1.3 * best
         assert best - 1e-4 <= run_technique("flips", context, attempts=8) <= 1.03 * best
 

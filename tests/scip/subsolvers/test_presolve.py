@@ -21,12 +21,12 @@ def test_the_presolved_optimum_maps_to_scipys_and_back():
         space = presolved(home).space
         problem = space.problem
         point = problem.tidied(best_point(problem, problem.cost)) if problem.column_count else np.zeros(0)
-        at_home = space.to_home(point)
+        at_home = space.to_original(point)
         assert home.is_feasible(at_home)
         assert home.objective(at_home) == pytest.approx(optimum(home), abs=1e-5)
         if problem.column_count:
             assert problem.objective(point) == pytest.approx(home.objective(at_home))
-            assert space.from_home(at_home) == pytest.approx(point)
+            assert space.from_original(at_home) == pytest.approx(point)
             smaller += problem.column_count < home.column_count
     assert smaller > 10
 

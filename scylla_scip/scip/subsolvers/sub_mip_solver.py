@@ -16,14 +16,14 @@ _NOTHING = Answer(None, proven=False)
 _PASSES_FOR_PRESOLVE = 5
 
 
-class ScipSolver:
-    """A `protocols.ExactSolver`. A solve is one slice, however long: it watches `should_stop` by itself."""
+class ScipSubMipSolver:
+    """A `protocols.SubMipSolver`. A solve is one slice, however long: it watches `should_stop` by itself."""
 
     def __init__(self, should_stop: Callable[[], bool]) -> None:
         self._should_stop = should_stop
 
-    def twin(self, should_stop: Callable[[], bool]) -> "ScipSolver":
-        return ScipSolver(should_stop)
+    def twin(self, should_stop: Callable[[], bool]) -> "ScipSubMipSolver":
+        return ScipSubMipSolver(should_stop)
 
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
         is_mip = bool((problem.is_integer & (problem.lower < problem.upper)).any())

@@ -7,7 +7,7 @@ import numpy as np
 from scylla_scip.core.problem import Floats, Problem
 
 
-class Space:
+class PresolveMap:
     """A problem whose point x is the point `matrix @ x + constant` at home, with the same objective."""
 
     def __init__(self, problem: Problem, matrix: Any = None, constant: Floats | None = None) -> None:
@@ -16,23 +16,23 @@ class Space:
         self._matrix, self._constant = matrix, constant
 
     @property
-    def is_home(self) -> bool:
+    def is_identity(self) -> bool:
         return self._matrix is None
 
-    def to_home(self, point: Floats) -> Floats:
-        return point if self.is_home else self._matrix @ point + self._constant
+    def to_original(self, point: Floats) -> Floats:
+        return point if self.is_identity else self._matrix @ point + self._constant
 
-    def from_home(self, home_point: Floats) -> Floats:
+    def from_original(self, original_point: Floats) -> Floats:
         """An integral point within the bounds. It may violate rows: presolve can cut off feasible points."""
-        return self.problem.tidied(self.image_of(home_point))
+        return self.problem.tidied(self.image_of(original_point))
 
-    def image_of(self, home_point: Floats) -> Floats:
-        """Like `from_home`, with no rounding."""
+    def image_of(self, original_point: Floats) -> Floats:
+        """Like `from_original`, with no rounding."""
         if self._constant is None:
-            return home_point
+            return original_point
         # Each variable is read off one at home that depends on it alone.
         rows = np.flatnonzero(np.diff(self._matrix.indptr) == 1)
         entries = self._matrix.indptr[rows]
         point = np.zeros(self.problem.column_count)
-        point[self._matrix.indices[entries]] = (home_point - self._constant)[rows] / self._matrix.data[entries]
+        point[self._matrix.indices[entries]] = (original_point - self._constant)[rows] / self._matrix.data[entries]
         return np.clip(point, self.problem.lower, self.problem.upper)

@@ -9,9 +9,9 @@ import scipy.sparse
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.subsolvers.exact import ScipSolver
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
+from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from tests.scip.extraction.test_extract import best_point, knapsacks
 from tests.scip.inside import finish, solve_calling
 
@@ -29,7 +29,7 @@ def random_problem(seed, integer_share, rows=10, columns=14, density=0.5):
 
 
 def solve(problem, cutoff=np.inf, work_limit=AMPLE, should_stop=lambda: False):
-    return finish(ScipSolver(should_stop).solve(problem, cutoff, work_limit))
+    return finish(ScipSubMipSolver(should_stop).solve(problem, cutoff, work_limit))
 
 
 @both_kinds
