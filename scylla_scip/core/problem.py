@@ -1,20 +1,24 @@
 """The one form in which everything below `scip/` sees a model.
 
-    minimise    cost'x + (1/2) sum_j curvature_j x_j^2 + offset
-    subject to  lhs <= Ax <= rhs,  lower <= x <= upper,  x_j integer where is_integer_j
+    minimise    cost'x + (1/2) sum_j curvature_j x_j^2 + (1/2) x'Hx + offset
+    subject to  lhs <= Ax <= rhs,  the quadratic rows,  lower <= x <= upper,  x_j integer where is_integer_j
 
+"Rows" alone means the linear ones, so an engine that knows no others sees a relaxation of the constraints.
 A missing side or bound is a true infinity. Indices are unsigned, which spares compiled code a test for negative ones.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from scylla_scip.core.kernel import inline, kernel
+
+if TYPE_CHECKING:
+    from scylla_scip.core.quadratic import QuadraticRows
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
@@ -23,7 +27,7 @@ Flags = NDArray[np.bool_]
 
 FEASIBILITY_TOLERANCE = 1e-6  # SCIP's default `numerics/feastol`.
 _EXACT_TOLERANCE = 1e-11
-_ROUNDING_ERROR = 1e-12  # Of the sizes of a row's terms.
+ROUNDING_ERROR = 1e-12  # Of the sizes of a row's terms.
 
 
 class SparseMatrix(NamedTuple):
@@ -78,6 +82,10 @@ class Problem:
     columns: SparseMatrix
     # Unlike SCIP's it is absolute: a relative one would let an integer fall six short of a demand of eight million.
     tolerance: float = FEASIBILITY_TOLERANCE
+    # H is symmetric, with both triangles stored. Its diagonal holds only concave squares, of variables with more than
+    # two values: convex ones are in `curvature`, and the square of a variable with two values is linear.
+    hessian: SparseMatrix | None = None
+    quadratic_rows: "QuadraticRows | None" = None
 
     @classmethod
     def build(
@@ -92,8 +100,13 @@ class Problem:
         curvature: ArrayLike = 0.0,
         offset: float = 0.0,
         tolerance: float = FEASIBILITY_TOLERANCE,
+        hessian: Any = None,
+        quadratic_rows: "QuadraticRows | None" = None,
     ) -> "Problem":
-        """Make a problem from a dense or sparse matrix. A CSR matrix is taken over and tidied in place."""
+        """Make a problem from dense or sparse matrices. A CSR matrix is taken over and tidied in place.
+
+        `hessian` must be symmetric, and may have any diagonal.
+        """
         by_rows = scipy.sparse.csr_array(matrix, dtype=np.float64)
         by_rows.sum_duplicates()
         by_rows.eliminate_zeros()
@@ -103,7 +116,7 @@ class Problem:
         if by_rows.nnz and by_rows.data.min() == by_rows.data.max():  # As in covering and packing models.
             by_columns.data = by_rows.data
         lowest, highest = _vector(lower, column_count), _vector(upper, column_count)
-        return cls(
+        problem = cls(
             cost=_vector(cost, column_count),
             curvature=_vector(curvature, column_count),
             offset=float(offset),
@@ -115,7 +128,29 @@ class Problem:
             rows=SparseMatrix.from_scipy(by_rows),
             columns=SparseMatrix.from_scipy(by_columns),
             tolerance=float(tolerance),
+            quadratic_rows=quadratic_rows if quadratic_rows is not None and quadratic_rows.row_count else None,
         )
+        return problem if hessian is None else problem._with_hessian(hessian)
+
+    def _with_hessian(self, hessian: Any) -> "Problem":
+        is_ours = isinstance(hessian, SparseMatrix)
+        matrix = hessian.to_scipy(self.column_count) if is_ours else scipy.sparse.csr_array(hessian, dtype=np.float64)
+        matrix.sum_duplicates()
+        diagonal = matrix.diagonal()
+        # With two values l and u, x^2 = (l + u) x - l u.
+        pairs = np.flatnonzero(self.is_integer & (self.upper == self.lower + 1) & np.isfinite(self.lower))
+        cost, lower, upper = self.cost.copy(), self.lower[pairs], self.upper[pairs]
+        cost[pairs] += 0.5 * diagonal[pairs] * (lower + upper)
+        offset = self.offset - 0.5 * float(diagonal[pairs] @ (lower * upper))
+        squares = diagonal.copy()
+        squares[pairs] = 0.0
+        squares += self.curvature
+        concave = np.minimum(squares, 0.0)
+        if (concave != diagonal).any():
+            matrix = matrix - scipy.sparse.diags_array(diagonal) + scipy.sparse.diags_array(concave)
+        matrix.eliminate_zeros()
+        products = SparseMatrix.from_scipy(matrix) if matrix.nnz else None
+        return replace(self, cost=cost, curvature=squares - concave, offset=offset, hessian=products)
 
     @property
     def row_count(self) -> int:
@@ -132,11 +167,22 @@ class Problem:
     @property
     def size(self) -> int:
         """The work of one pass over the problem."""
-        return self.nonzero_count + self.row_count + self.column_count
+        products = 0 if self.hessian is None else len(self.hessian.values)
+        quadratic_rows = 0 if self.quadratic_rows is None else self.quadratic_rows.size
+        return self.nonzero_count + self.row_count + self.column_count + products + quadratic_rows
 
     @cached_property
     def has_objective(self) -> bool:
-        return bool(self.cost.any() or self.curvature.any())
+        return bool(self.cost.any() or self.curvature.any() or self.hessian is not None)
+
+    @property
+    def has_products(self) -> bool:
+        """Whether it is more than linear rows under a separable convex objective."""
+        return self.hessian is not None or self.quadratic_rows is not None
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return not (self.has_products or self.curvature.any())
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "Problem":
         return replace(self, lower=lower, upper=upper)
@@ -146,11 +192,19 @@ class Problem:
         return np.clip(np.where(self.is_integer, np.rint(point), point), self.lower, self.upper)
 
     def objective(self, point: Floats) -> float:
-        return _objective(self.cost, self.curvature, np.ascontiguousarray(point, np.float64)) + self.offset
+        point = np.ascontiguousarray(point, np.float64)
+        value = _objective(self.cost, self.curvature, point) + self.offset
+        return value if self.hessian is None else value + 0.5 * float(point @ self.hessian.times(point))
+
+    def gradient(self, point: Floats) -> Floats:
+        """Of the objective."""
+        point = np.ascontiguousarray(point, np.float64)
+        slopes = self.cost + self.curvature * point
+        return slopes if self.hessian is None else slopes + self.hessian.times(point)
 
     def violated_rows(self, point: Floats) -> Flags:
         activity = self.rows.times(point)
-        tolerance = np.maximum(self.tolerance, _ROUNDING_ERROR * np.abs(activity))
+        tolerance = np.maximum(self.tolerance, ROUNDING_ERROR * np.abs(activity))
         return ~((activity + tolerance >= self.lhs) & (activity - tolerance <= self.rhs))
 
     def columns_in(self, rows: Flags) -> Flags:
@@ -170,8 +224,12 @@ class Problem:
     def _holds(self, point: Floats, tolerance: float) -> bool:
         point = np.ascontiguousarray(point, np.float64)
         # Rows come first: most points that are tested fail in one of them.
-        return _satisfies_rows(point, self.rows, self.lhs, self.rhs, tolerance, self.tolerance) and _is_in_domains(
-            point, self.lower, self.upper, self.is_integer, tolerance
+        return (
+            _satisfies_rows(point, self.rows, self.lhs, self.rhs, tolerance, self.tolerance)
+            and _is_in_domains(point, self.lower, self.upper, self.is_integer, tolerance)
+            and (
+                self.quadratic_rows is None or not self.quadratic_rows.violated(point, tolerance, self.tolerance).any()
+            )
         )
 
 
@@ -222,7 +280,7 @@ def _satisfies_rows(
             size = 0.0
             for entry in range(rows.start[row], rows.start[row + 1]):
                 size += abs(rows.values[entry] * point[rows.indices[entry]])
-            if excess > min(_ROUNDING_ERROR * size, relative_tolerance * max(1.0, abs(activity))):
+            if excess > min(ROUNDING_ERROR * size, relative_tolerance * max(1.0, abs(activity))):
                 return False
     return True
 
@@ -234,6 +292,6 @@ def _is_in_domains(point: Floats, lower: Floats, upper: Floats, is_integer: Flag
         excess = max(
             lower[variable] - value, value - upper[variable], is_integer[variable] * abs(value - np.rint(value))
         )
-        if not abs(value) < np.inf or excess > max(tolerance, _ROUNDING_ERROR * abs(value)):
+        if not abs(value) < np.inf or excess > max(tolerance, ROUNDING_ERROR * abs(value)):
             return False
     return True

@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
-from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.problem import Flags, Floats, Problem, SparseMatrix
 
 _LARGEST_COST = 1e7  # In units. Beyond it the sub-solvers' tolerances drown in rounding errors.
 _MULTIPLE_ERROR = 1e-9  # Relative. Within it a cost counts as a multiple of the step.
@@ -31,13 +32,16 @@ def normalised(problem: Problem) -> tuple[Problem, ObjectiveScale]:
     is_fixed = problem.lower == problem.upper
     constant = problem.objective(np.where(is_fixed, problem.lower, 0.0))
     cost, curvature = np.where(is_fixed, 0.0, problem.cost), problem.curvature
+    if problem.hessian is not None:
+        problem, unit = _with_products_normalised(problem, problem.hessian, is_fixed)
+        return _with_small_rows_scaled(problem), ObjectiveScale(unit, constant)
     sizes = np.abs(cost)
     if is_quadratic := curvature.any():
         curvature = np.where(is_fixed, 0.0, curvature)
         sizes += curvature
     sizes = sizes[sizes > 0]
     step = 0.0 if is_quadratic else common_divisor(sizes)
-    unit = step or (max(float(np.median(sizes)), sizes.max() / _LARGEST_COST) if len(sizes) else 1.0)
+    unit = step or _typical(sizes)
     cost = np.rint(cost / unit) if step else cost / unit
     problem = replace(problem, cost=cost, curvature=curvature / unit if is_quadratic else curvature, offset=0.0)
     return _with_small_rows_scaled(problem), ObjectiveScale(unit, constant)
@@ -46,6 +50,9 @@ def normalised(problem: Problem) -> tuple[Problem, ObjectiveScale]:
 def objective_step(problem: Problem) -> float:
     """The objective takes only its offset plus multiples of this. Zero if there is no such number."""
     is_priced = problem.cost != 0
+    if problem.hessian is not None:
+        is_priced |= (np.diff(problem.hessian.start) > 0) | (problem.curvature > 0)
+        return common_divisor(_coefficient_sizes(problem)) if problem.is_integer[is_priced].all() else 0.0
     if problem.curvature.any() or not problem.is_integer[is_priced].all():
         return 0.0
     return common_divisor(np.abs(problem.cost[is_priced]))
@@ -76,15 +83,53 @@ def _euclid(larger: float, smaller: float, negligible: float) -> float:
     return larger
 
 
+def _typical(sizes: Floats) -> float:
+    return max(float(np.median(sizes)), sizes.max() / _LARGEST_COST) if len(sizes) else 1.0
+
+
+def _coefficient_sizes(problem: Problem) -> Floats:
+    """Of the objective's monomials. Those of products stand twice."""
+    parts = [problem.cost, 0.5 * problem.curvature]
+    if problem.hessian is not None:
+        parts += [problem.hessian.values, 0.5 * problem.hessian.to_scipy(problem.column_count).diagonal()]
+    return np.abs(np.concatenate([part[part != 0] for part in parts]))
+
+
+def _with_products_normalised(problem: Problem, hessian: SparseMatrix, is_fixed: Flags) -> tuple[Problem, float]:
+    """The problem without the objective's constant, in a new unit, and that unit."""
+    if is_fixed.any():
+        cost = np.where(is_fixed, 0.0, problem.gradient(np.where(is_fixed, problem.lower, 0.0)))
+        keep = scipy.sparse.diags_array(1.0 - is_fixed)
+        rest = (keep @ hessian.to_scipy(problem.column_count) @ keep).sorted_indices()
+        hessian = SparseMatrix.from_scipy(rest)
+        problem = replace(problem, cost=cost, curvature=np.where(is_fixed, 0.0, problem.curvature), hessian=hessian)
+    step = objective_step(problem)
+    unit = step or _typical(_coefficient_sizes(problem))
+
+    def in_units(values: Floats) -> Floats:
+        return values if unit == 1 else np.rint(values / unit) if step else values / unit
+
+    products = hessian._replace(values=in_units(hessian.values)) if len(hessian.values) else None
+    cost, curvature = in_units(problem.cost), in_units(problem.curvature)
+    return replace(problem, cost=cost, curvature=curvature, hessian=products, offset=0.0), unit
+
+
+def _scale_factors(largest: Floats) -> Floats:
+    return np.where(largest < _SMALL_ROW, np.exp2(-np.floor(np.log2(largest))), 1.0)
+
+
 def _with_small_rows_scaled(problem: Problem) -> Problem:
     """By powers of two, which changes no digit."""
+    if (quadratic := problem.quadratic_rows) is not None:
+        factors = _scale_factors(quadratic.largest_coefficients())
+        problem = replace(problem, quadratic_rows=quadratic.scaled(factors)) if (factors != 1).any() else problem
     rows = problem.rows
     if not ((rows.values < _SMALL_ROW) & (rows.values > -_SMALL_ROW)).any():
         return problem
     lengths, largest = np.diff(rows.start), rows.extreme_sizes(np.maximum)
     if largest.min() >= _SMALL_ROW:
         return problem
-    factors = np.where(largest < _SMALL_ROW, np.exp2(-np.floor(np.log2(largest))), 1.0)
+    factors = _scale_factors(largest)
     by_rows = rows._replace(values=rows.values * np.repeat(factors, lengths))
     by_columns = problem.columns._replace(values=problem.columns.values * factors[problem.columns.indices])
     return replace(problem, rows=by_rows, columns=by_columns, lhs=factors * problem.lhs, rhs=factors * problem.rhs)

@@ -48,7 +48,7 @@ class Tools:
     @property
     def is_plain_mip(self) -> bool:
         """The objective is linear, and no propagator of SCIP's knows more than the rows."""
-        return self.services.rounder is None and not self.problem.curvature.any()
+        return self.services.rounder is None and self.problem.is_linear
 
     @property
     def has_exhausted_dives(self) -> bool:

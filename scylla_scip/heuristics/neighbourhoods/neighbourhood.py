@@ -71,7 +71,7 @@ def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[
     is_proven = yield from meter.phase("neighbourhoods", job)
     if is_proven is None:
         return (yield from _round_the_rest(context, guide))
-    context.incumbents.is_proven |= is_proven and size.is_whole and not problem.curvature.any()
+    context.incumbents.is_proven |= is_proven and size.is_whole and problem.is_linear
     return is_proven
 
 
