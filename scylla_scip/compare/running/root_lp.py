@@ -10,7 +10,7 @@ from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.records import PROOFS
 from scylla_scip.compare.running.task import Reporter
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.capi.library import set_where_present
+from scylla_scip.scip.capi.library import NO_SYMMETRY, set_where_present
 
 _SOLVED = (SCIP_LPSOLSTAT.OPTIMAL, SCIP_LPSOLSTAT.INFEASIBLE, SCIP_LPSOLSTAT.UNBOUNDEDRAY, SCIP_LPSOLSTAT.OBJLIMIT)
 
@@ -57,7 +57,7 @@ def time_root_lp(model: pyscipopt.Model, time_limit: float, reporter: Reporter) 
     allowance = hard_lp_seconds(time_limit)
     model.setPresolve(SCIP_PARAMSETTING.FAST)
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    set_where_present(model, {"misc/usesymmetry": 0})
+    set_where_present(model, NO_SYMMETRY)
     model.setParam("limits/time", allowance / 2)
     watch = RootLpWatch(model, reporter, then_stop=True)
     reporter.start()

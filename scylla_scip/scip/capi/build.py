@@ -1,6 +1,7 @@
 """Builds a SCIP model from arrays, with no Python loop over the nonzeros."""
 
 import ctypes
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -56,10 +57,11 @@ def _rows(arrays: Arrays) -> "zip[tuple[int, int, float, float]]":
 
 def _add_rows_in_c(scip: library.Library, model: Model, variables: list[Variable], arrays: Arrays) -> None:
     code, address, real = ctypes.c_int, ctypes.c_void_p, ctypes.c_double
-    create = scip.function(
+    function = functools.partial(scip.function, hold_gil=True)  # After `redirectOutput`, SCIP's errors need the GIL.
+    create = function(
         "SCIPcreateConsBasicLinear", code, address, address, ctypes.c_char_p, ctypes.c_int, address, address, real, real
     )
-    add, release = (scip.function(name, code, address, address) for name in ("SCIPaddCons", "SCIPreleaseCons"))
+    add, release = (function(name, code, address, address) for name in ("SCIPaddCons", "SCIPreleaseCons"))
     members = np.array([variable.ptr() for variable in variables], np.uintp)[arrays.matrix.indices]
     values = np.ascontiguousarray(arrays.matrix.data, np.float64)
     first_member, first_value = members.ctypes.data, values.ctypes.data

@@ -12,6 +12,7 @@ import pyscipopt
 
 OKAY = 1  # SCIP_OKAY, the return code of a call that worked.
 _OUT_OF_MEMORY = -1
+NO_SYMMETRY = {"misc/usesymmetry": 0, "symmetries/enabled": False}  # The name up to SCIP 10, and the one from SCIP 11.
 
 
 class MissingFunction(AttributeError):

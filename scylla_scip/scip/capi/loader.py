@@ -12,16 +12,31 @@ from scylla_scip.scip.capi.library import OKAY
 from scylla_scip.scip.capi.loops import Addresses
 
 INFINITY = 1e20
+HUGE = 1e15  # SCIP's `numerics/hugeval`. A bound of this size, such as sys.maxsize, is a modeller's "no limit".
 _BINARY, _INTEGER, _CONTINUOUS = 0, 1, 3  # SCIP_VARTYPE
 _NAME = np.zeros(1, np.uint8)  # An empty C string.
 _TIGHTEST_TOLERANCE = 1e-9  # Below it SoPlex complains on standard error.
+
+
+def without_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Bounds or sides, relaxed to infinity where they are huge. Sums with such numbers lose all their other digits."""
+    return np.where(lower <= -HUGE, -np.inf, lower), np.where(upper >= HUGE, np.inf, upper)
+
+
+def is_loadable(problem: Problem) -> bool:
+    """SCIP refuses a coefficient that it takes for infinite, and a bound or side that is so in the wrong direction."""
+    coefficients = (problem.cost, problem.rows.values)
+    return all(values.max(initial=0.0) < INFINITY for values in (*coefficients, problem.lower, problem.lhs)) and all(
+        values.min(initial=0.0) > -INFINITY for values in (*coefficients, problem.upper, problem.rhs)
+    )
 
 
 def load_problem(scip: int, problem: Problem) -> Addresses:
     """All but its offset and curvature. Returns the variables. SCIP's tables of names must be switched off."""
     functions = library.require()
     tolerance = float(np.clip(problem.tolerance, _TIGHTEST_TOLERANCE, FEASIBILITY_TOLERANCE))
-    library.check(functions.call("SCIPsetRealParam", c_void_p(scip), b"numerics/feastol", tolerance))
+    for name in (b"numerics/sumepsilon", b"numerics/feastol"):  # SCIP 11 refuses to have the first above the second.
+        library.check(functions.call("SCIPsetRealParam", c_void_p(scip), name, tolerance))
     library.check(functions.call("SCIPcreateProbBasic", c_void_p(scip), b"scylla"))
     variables, scratch = np.zeros(problem.column_count, np.int64), np.zeros(problem.column_count + 1, np.int64)
     columns, name = (problem.cost, problem.lower, problem.upper, problem.is_integer), _NAME.ctypes.data

@@ -3,6 +3,7 @@
 import numpy as np
 
 from scylla_scip.core.problem import Flags, Floats
+from scylla_scip.scip.capi.loader import HUGE, without_huge
 from scylla_scip.scip.extraction.sources import Columns, Rows
 
 # Where nothing bounds a variable, its bound is this many times the model's largest number, kept within these limits.
@@ -15,19 +16,21 @@ def finite_bounds(columns: Columns, rows: Rows, switched: Flags, is_slack: Flags
 
     The best is a bound that a row implies, or for an indicator's slack the most that any row can ask of it. The last
     resort is a stand-in. That may cut points off, which costs a heuristic little, and never lets a wrong one in.
+    A huge bound counts as none, whether given or implied, because it would make a useless big-M.
     """
     lower, upper = columns.lower.copy(), columns.upper.copy()
-    open_below, open_above = switched & np.isinf(lower), switched & np.isinf(upper)
+    open_below, open_above = switched & (lower <= -HUGE), switched & (upper >= HUGE)
     if not (open_below | open_above).any():
         return lower, upper
     floor, ceiling, most_asked = _read_off_rows(columns, rows)
     ceiling = np.where(is_slack & (columns.cost >= 0), np.minimum(ceiling, np.maximum(most_asked, 0.0)), ceiling)
+    floor, ceiling = without_huge(floor, ceiling)
     numbers = np.abs(np.concatenate([lower, upper, rows.lhs, rows.rhs]))
-    stand_in = np.clip(_STAND_IN_FACTOR * numbers[np.isfinite(numbers)].max(initial=0.0), *_STAND_IN_RANGE)
+    stand_in = np.clip(_STAND_IN_FACTOR * numbers[numbers < HUGE].max(initial=0.0), *_STAND_IN_RANGE)
     floor = np.where(np.isfinite(floor), floor, np.minimum(upper, 0.0) - stand_in)
-    lower[open_below] = np.minimum(np.floor(floor), upper)[open_below]
+    lower[open_below] = np.clip(np.floor(floor), lower, upper)[open_below]
     ceiling = np.where(np.isfinite(ceiling), ceiling, np.maximum(lower, 0.0) + stand_in)
-    upper[open_above] = np.maximum(np.ceil(ceiling), lower)[open_above]
+    upper[open_above] = np.clip(np.ceil(ceiling), lower, upper)[open_above]
     return lower, upper
 
 
@@ -37,7 +40,7 @@ def _read_off_rows(columns: Columns, rows: Rows) -> tuple[Floats, Floats, Floats
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     row, column, value = matrix.row, matrix.col, matrix.data
-    at_lower, at_upper = value * columns.lower[column], value * columns.upper[column]
+    at_lower, at_upper = (value * bounds[column] for bounds in without_huge(columns.lower, columns.upper))
 
     def of_the_others(terms: Floats, infinity: float) -> Floats:
         is_infinite = np.isinf(terms)

@@ -10,6 +10,7 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
 
 # SCIP_LPPARAM
@@ -117,4 +118,5 @@ class LinearProgram:
         return [np.clip(vector, -self._infinity, self._infinity, dtype=np.float64) for vector in vectors]
 
     def _call(self, name: str, *arguments: Any) -> Any:
-        return self._library.call(f"SCIPlpi{name}", self._handle, *arguments)
+        with scip_errors():
+            return self._library.call(f"SCIPlpi{name}", self._handle, *arguments)

@@ -13,7 +13,7 @@ from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Presolved, Sliced
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.capi.loader import load_problem
+from scylla_scip.scip.capi.loader import is_loadable, load_problem
 from scylla_scip.scip.capi.loops import Addresses
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.extraction.native import NativeSource
@@ -24,7 +24,8 @@ _NOTHING = Presolved(None)
 _FIXED_WORK, _PASSES = 15_000_000, 1000  # Fitted to timings on MIPLIB models.
 _UPGRADES = ("logicor", "setppc", "knapsack", "varbound", "xor", "indicator")
 _LIGHT_SETTINGS: dict[str, bool | int | float] = {
-    "misc/usesymmetry": 0,
+    **library.NO_SYMMETRY,
+    "presolving/milp/maxrounds": 0,  # PaPILO, in builds that have it, is slow to start and obeys no interrupt.
     "presolving/maxrestarts": 0,
     # The late rounds, the special kinds of rows and the clique table take most of the time and remove next to nothing.
     "presolving/abortfac": 0.02,
@@ -51,7 +52,7 @@ def set_light_presolve(model: Model) -> None:
 
 def presolve(problem: Problem, should_stop: Callable[[], bool]) -> Sliced[Presolved]:
     """One slice, however long: it watches `should_stop` by itself."""
-    if not has_headroom(problem, as_mip=True):
+    if not (is_loadable(problem) and has_headroom(problem, as_mip=True)):
         return _NOTHING
     job = _Presolve(problem)
     presolved = run_interruptibly(job.run, job.interrupt, should_stop)

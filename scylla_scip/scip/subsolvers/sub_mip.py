@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_STATUS
 
-from scylla_scip.core.problem import Problem
+from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Answer
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.library import OKAY
-from scylla_scip.scip.capi.loader import INFINITY, load_problem
+from scylla_scip.scip.capi.loader import INFINITY, load_problem, without_huge
 from scylla_scip.scip.capi.loops import Addresses
 from scylla_scip.scip.subsolvers.linear_program import dimensions, iteration_work, pass_work
 
@@ -40,6 +40,8 @@ _SETTINGS: dict[str, bool | int | float | str] = {
     "lp/presolving": False,
     "presolving/maxrestarts": 0,
     "presolving/maxrounds": 10,
+    # It solves a lone knapsack by dynamic programming, with a table of up to 2 GB and no look at any limit.
+    "constraints/knapsack/dualpresolving": False,
     "separating/maxrounds": 0,
     "separating/maxroundsroot": 4,
     "separating/maxcutsroot": 200,
@@ -69,12 +71,14 @@ def plugin_symbols() -> list[str]:
 
 
 class SubScip:
-    """Solves one problem once. `interrupt` may be called from another thread."""
+    """Solves one problem once. Another thread may call `interrupt` and read `best_point` meanwhile."""
 
     def __init__(self, problem: Problem, cutoff: float, work_limit: int) -> None:
         self._library = library.require()
         self._problem, self._cutoff, self._work_limit = problem, cutoff, work_limit
+        self.best_point: Floats | None = None
         self._scip = c_void_p()
+        self._variables: Addresses = np.zeros(0, np.int64)
         self._lock = threading.Lock()
         self._is_running = self._is_cancelled = False
         self._size = (0, 0, 0)  # Rows, columns and nonzeros after presolve.
@@ -82,15 +86,18 @@ class SubScip:
     def solve(self) -> tuple[Answer, int]:
         """The answer, and the work that it took."""
         library.check(self._library.call("SCIPcreate", byref(self._scip)))
-        callback = _EventCallback(self._on_event)  # Must outlive SCIP.
+        # The callbacks must outlive SCIP.
+        on_progress, on_solution = _EventCallback(self._check_limits), _EventCallback(self._keep_best_point)
         try:
             self._configure()
-            handler = c_void_p()
-            self._call("SCIPincludeEventhdlrBasic", byref(handler), b"budget", b"", callback, None)
-            variables = self._build()
-            self._call("SCIPcatchEvent", c_uint64(_EVENTS), handler, None, None)
+            budget, keeper = c_void_p(), c_void_p()
+            self._call("SCIPincludeEventhdlrBasic", byref(budget), b"budget", b"", on_progress, None)
+            self._call("SCIPincludeEventhdlrBasic", byref(keeper), b"best point", b"", on_solution, None)
+            self._build()
+            self._call("SCIPcatchEvent", c_uint64(_EVENTS), budget, None, None)
+            self._call("SCIPcatchEvent", c_uint64(SCIP_EVENTTYPE.BESTSOLFOUND), keeper, None, None)
             self._run()
-            return self._answer(variables), self._work()
+            return self._answer(), self._work()
         finally:
             self._library.call("SCIPfree", byref(self._scip))
 
@@ -110,13 +117,13 @@ class SubScip:
                 argument = ctypes.c_char(value.encode()) if isinstance(value, str) else value
                 self._call(f"SCIPset{_PARAMETER_KINDS[type(value)]}Param", name.encode(), argument)
 
-    def _build(self) -> Addresses:
-        problem = self._problem
-        variables = load_problem(self._scip.value or 0, problem)
+    def _build(self) -> None:
+        # With a huge bound and a cutoff, SCIP's propagation can cut off the optimum by rounding errors.
+        problem = self._problem.with_bounds(*without_huge(self._problem.lower, self._problem.upper))
+        self._variables = load_problem(self._scip.value or 0, problem)
         if abs(self._cutoff - problem.offset) < INFINITY:
             self._call("SCIPsetObjlimit", float(self._cutoff - problem.offset))
         self._call("SCIPtransformProb")
-        return variables
 
     def _run(self) -> None:
         with self._lock:
@@ -138,9 +145,18 @@ class SubScip:
             with self._lock:
                 self._is_running = False
 
-    def _on_event(self, *_: Any) -> int:
+    def _check_limits(self, *_: Any) -> int:
         if self._is_cancelled or (any(self._size) and self._work() >= self._work_limit):
             self._library.call("SCIPinterruptSolve", self._scip)
+        return OKAY
+
+    def _keep_best_point(self, *_: Any) -> int:
+        """Copy each new incumbent at once, because the caller cannot wait for a solve that is slow to stop."""
+        if best := self._library.function("SCIPgetBestSol", c_void_p, c_void_p)(self._scip):
+            point = np.empty(len(self._variables))
+            code = self._library.call("SCIPgetSolVals", self._scip, c_void_p(best), len(point), self._variables, point)
+            if code == OKAY:
+                self.best_point = point
         return OKAY
 
     def _work(self) -> int:
@@ -160,14 +176,10 @@ class SubScip:
         cuts = self._count("CutsFound") * (28_000 + 3 * nonzeros)
         return set_up + cuts + sum(price * self._count(what, c_longlong) for what, price in prices.items())
 
-    def _answer(self, variables: Addresses) -> Answer:
+    def _answer(self) -> Answer:
         proven = self._library.call("SCIPgetStatus", self._scip) in (SCIP_STATUS.OPTIMAL, SCIP_STATUS.INFEASIBLE)
-        best = self._library.function("SCIPgetBestSol", c_void_p, c_void_p)(self._scip)
-        if not best:
-            return Answer(None, proven)
-        point = np.empty(len(variables))
-        self._call("SCIPgetSolVals", c_void_p(best), len(variables), variables, point)
-        return Answer(point, proven)
+        self._keep_best_point()
+        return Answer(self.best_point, proven)
 
     def _count(self, things: str, restype: Any = c_int) -> int:
         return self._library.function(f"SCIPgetN{things}", restype, c_void_p)(self._scip)

@@ -7,6 +7,7 @@ import numpy as np
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Answer, Sliced
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.capi.loader import is_loadable
 from scylla_scip.scip.subsolvers.headroom import has_headroom
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
 from scylla_scip.scip.subsolvers.linear_program import LinearProgram, Status, dimensions, iteration_work, pass_work
@@ -34,12 +35,18 @@ class ScipSubMipSolver:
         elif problem.column_count == 0:
             answer, work = Answer(np.zeros(0) if problem.is_feasible(np.zeros(0)) else None, proven=True), 0
         elif is_mip:
-            solver = SubScip(problem, cutoff, work_limit)
-            answer, work = run_interruptibly(solver.solve, solver.interrupt, self._should_stop) or (_NOTHING, 0)
+            answer, work = self._solve_mip(problem, cutoff, work_limit)
         else:
             answer, work = self._solve_linear(problem, cutoff, work_limit)
         yield work + problem.size
         return _vetted(answer, problem, cutoff)
+
+    def _solve_mip(self, problem: Problem, cutoff: float, work_limit: int) -> tuple[Answer, int]:
+        if not is_loadable(problem):
+            return _NOTHING, 0
+        solver = SubScip(problem, cutoff, work_limit)
+        result = run_interruptibly(solver.solve, solver.interrupt, self._should_stop)
+        return result or (Answer(solver.best_point, proven=False), 0)
 
     def _solve_linear(self, problem: Problem, cutoff: float, work_limit: int) -> tuple[Answer, int]:
         program = LinearProgram(problem, self._should_stop)

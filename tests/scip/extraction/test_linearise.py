@@ -1,6 +1,8 @@
 import itertools
+import sys
 
 import numpy as np
+import pytest
 
 from scylla_scip.scip.extraction.extract import extract
 from tests.scip.inside import quiet_model, solve_calling
@@ -42,6 +44,21 @@ def test_an_sos1_member_takes_the_bound_that_a_row_implies():
     model.addConsSOS1([x, y])
     problem = extract_at_start(model).problem
     assert (problem.lower[1], problem.upper[1]) == (-3, 1.5e10)
+
+
+@pytest.mark.parametrize("kind", ["Indicator", "SOS1", "SOS2", "Cardinality"])
+def test_a_huge_bound_or_side_gives_the_rows_that_none_would(kind):
+    def problem_with(limit):
+        model = quiet_model()
+        x, y, z = (model.addVar(vtype=vtype, lb=-limit, ub=limit) for vtype in "ICI")
+        model.addCons(x + y + z >= 3)
+        model.addCons(x <= limit)
+        arguments = {"Indicator": (20 * x + 30 * y <= 70, model.addVar(vtype="B")), "Cardinality": ([x, y, z], 2)}
+        getattr(model, f"addCons{kind}")(*arguments.get(kind, ([x, y, z],)))
+        return extract_at_start(model).problem
+
+    huge, unbounded = problem_with(sys.maxsize), problem_with(1e20)
+    assert np.abs(huge.rows.values).max() == np.abs(unbounded.rows.values).max() == 1e4
 
 
 def test_a_bound_disjunction_holds_exactly_where_one_of_its_bounds_does(tmp_path):

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from pyscipopt import Model
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.subsolvers.presolve import presolve
+from scylla_scip.scip.capi.loader import load_problem
+from scylla_scip.scip.subsolvers.presolve import presolve, set_light_presolve
 from scylla_scip.scip.subsolvers.sub_mip import plugin_symbols
 from tests.scip.extraction.test_extract import best_point
 from tests.scip.inside import finish
@@ -35,6 +37,26 @@ def test_it_tells_infeasible_from_unbounded():
     infeasible = presolved(Problem.build([1, 1], [[1, 1]], 3, 4, 0, 1, True))
     unbounded = presolved(Problem.build([-1, 1], [[1, 1]], 1, np.inf, 0, np.inf, False))
     assert (infeasible.is_infeasible, infeasible.is_unbounded, unbounded.is_unbounded) == (True, False, True)
+
+
+def test_the_light_presolve_switches_off_symmetry_and_papilo_in_any_scip_that_has_them():
+    later = {"symmetries/enabled": True, "presolving/milp/maxrounds": -1}
+
+    class Later(Model):
+        def setParam(self, name, value):
+            if name not in later:
+                raise KeyError(name)
+            later[name] = value
+
+    set_light_presolve(Later())
+    assert later == {"symmetries/enabled": False, "presolving/milp/maxrounds": 0}
+
+
+def test_a_tight_tolerance_takes_sumepsilon_with_it_as_scip_11_demands():
+    model = Model()
+    model.setParams({"misc/usevartable": False, "misc/useconstable": False})
+    load_problem(library.pointer(model), Problem.build([1], [[1]], 0, 1, 0, 1, True, tolerance=1e-8))
+    assert model.getParam("numerics/sumepsilon") <= model.getParam("numerics/feastol") == 1e-8
 
 
 @pytest.mark.parametrize("symbol", plugin_symbols())

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from tests.scip.subsolvers.test_exact import AMPLE, random_problem
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective, Outcome
 from scylla_scip.scip.subsolvers.simplex import SimplexSolver
 from tests.scip.inside import finish
+from tests.scip.subsolvers.test_sub_mip_solver import AMPLE, random_problem
 
 
 def project(lp_solver, objective, work_limit=AMPLE):

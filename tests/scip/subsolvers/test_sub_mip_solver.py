@@ -10,10 +10,12 @@ import scipy.sparse
 from scylla_scip.core.problem import Problem
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
+from scylla_scip.scip.subsolvers.presolve import presolve
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
 from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from tests.scip.extraction.test_extract import best_point, knapsacks
 from tests.scip.inside import finish, solve_calling
+from tests.scip.plugin_models import run_python
 
 AMPLE = 10**13
 both_kinds = pytest.mark.parametrize("integer_share", [0, 0.7], ids=["lp", "mip"])
@@ -100,6 +102,82 @@ def test_a_job_that_ignores_the_interrupt_is_left_behind():
     release = threading.Event()
     assert run_interruptibly(lambda: release.wait(10), lambda: None, lambda: True) is None
     release.set()
+
+
+def test_a_point_is_returned_though_the_sub_mip_is_late_to_stop(monkeypatch):
+    has_found, release = threading.Event(), threading.Event()
+    usual_check = SubScip._check_limits
+
+    def hang_after_a_solution(self, *arguments):
+        if self._count("Sols"):
+            has_found.set()
+            release.wait(10)
+        return usual_check(self, *arguments)
+
+    monkeypatch.setattr(SubScip, "_check_limits", hang_after_a_solution)
+    problem = random_problem(0, 0.7)
+    answer, _ = solve(problem, should_stop=has_found.is_set)
+    release.set()
+    assert not answer.proven and problem.is_feasible(answer.point)
+
+
+def test_a_long_knapsack_row_gets_no_table_for_dynamic_programming(monkeypatch):
+    used, usual_answer = [], SubScip._answer
+
+    def answer(self):
+        used.append(self._library.function("SCIPgetMemTotal", ctypes.c_longlong, ctypes.c_void_p)(self._scip))
+        return usual_answer(self)
+
+    monkeypatch.setattr(SubScip, "_answer", answer)
+    weights, gains = np.random.default_rng(0).integers(1, 1000, (2, 400))
+    assert solve(Problem.build(-gains, [weights], -np.inf, 80_000, 0, 1, True), work_limit=10**8)[0].point.any()
+    assert used[0] < 30e6  # The table alone would take 250 MB.
+
+
+@both_kinds
+@pytest.mark.parametrize("size", [1e19, 1e20, -1e25, 1e120])
+def test_a_huge_number_anywhere_raises_and_prints_nothing(size, integer_share, capfd):
+    usual = random_problem(0, integer_share, density=1)
+    for place in ("cost", "matrix", "lhs", "rhs", "lower", "upper"):
+        parts = {name: getattr(usual, name).copy() for name in ("cost", "lhs", "rhs", "lower", "upper")}
+        parts["matrix"] = usual.rows.to_scipy(usual.column_count).toarray()
+        parts[place].flat[0] = size
+        for low, high in (("lower", "upper"), ("lhs", "rhs")):
+            parts[high] = np.maximum(parts[low], parts[high])
+        problem = Problem.build(**parts, is_integer=usual.is_integer)
+        point = solve(problem, work_limit=10**7)[0].point
+        assert point is None or problem.is_feasible(point)
+        finish(presolve(problem, bool))
+    assert capfd.readouterr() == ("", "")
+
+
+REDIRECTED_SCRIPT = """
+    import numpy as np, pyscipopt
+    from scylla_scip.core.problem import Problem
+    from scylla_scip.scip.capi.build import Arrays, build_model
+    from scylla_scip.scip.subsolvers.linear_program import LinearProgram
+    from scylla_scip.scip.subsolvers.presolve import presolve
+    from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
+
+    # SCIP warns that it cannot scale the second row.
+    problem = Problem.build([1, 2, 3], [[2, 3, 1], [1e-3] * 3], [7, -np.inf], [np.inf, 1e18], 0, np.inf, [1, 1, 0])
+    for job in (ScipSubMipSolver(bool).solve(problem, np.inf, 10**9), presolve(problem, bool)):
+        pyscipopt.Model().redirectOutput()
+        list(job)
+    pyscipopt.Model().redirectOutput()
+    print(LinearProgram(problem, bool)._call("SetIntpar", -1, 0) != 1)
+    pyscipopt.Model().redirectOutput()
+    matrix = 1e30 * problem.rows.to_scipy(3)
+    try:
+        build_model(Arrays(problem.cost, problem.lower, problem.upper, [1, 1, 0], matrix, problem.lhs, problem.rhs))
+    except RuntimeError:
+        print("refused")
+"""
+
+
+def test_no_scip_of_ours_crashes_after_redirect_output():
+    result = run_python(REDIRECTED_SCRIPT)
+    assert (result.returncode, result.stdout.split()) == (0, ["True", "refused"])
 
 
 def test_a_jobs_error_reaches_the_caller():
