@@ -8,6 +8,7 @@ import numpy as np
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import LpSolver, Services
+from scylla_scip.core.tuning import Tuning
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.walk.walker import Walker
@@ -25,13 +26,21 @@ def is_large(problem: Problem) -> bool:
 
 class Tools:
     def __init__(
-        self, problem: Problem, options: Options, services: Services, meter: Meter, seed: list[int], threads: int = 1
+        self,
+        problem: Problem,
+        options: Options,
+        services: Services,
+        meter: Meter,
+        seed: list[int],
+        threads: int = 1,
+        tuning: Tuning = Tuning(),
     ) -> None:
         """`threads` share the projections' matrix products."""
         self.problem = problem
         self.options = options
         self.services = services
         self.meter = meter
+        self.tuning = tuning
         self.generator = np.random.default_rng(seed)
         self.sub_mip_solver = services.sub_mip_solver if options.factorize else None
         self.is_large = is_large(problem)
