@@ -14,11 +14,20 @@ from scylla_scip.scip.capi.loops import Stopped
 from scylla_scip.scip.extraction import native
 from scylla_scip.scip.extraction.getters import GetterSource
 from scylla_scip.scip.extraction.linearise import Linearisation
-from scylla_scip.scip.extraction.native import NativeSource
+from scylla_scip.scip.extraction.native import NativeSource, OriginalSource
 from scylla_scip.scip.extraction.quadratic import QuadraticObjective
-from scylla_scip.scip.extraction.sources import LINEAR_KINDS, Columns, Handles, Rows, Source, TooLarge, check_size
+from scylla_scip.scip.extraction.sources import (
+    LINEAR_KINDS,
+    Columns,
+    Handles,
+    Rows,
+    Source,
+    TooLarge,
+    check_size,
+    objective_sign,
+)
 
-__all__ = ["Extraction", "Stopped", "TooLarge", "extract", "warm_up"]
+__all__ = ["Extraction", "Stopped", "TooLarge", "extract", "extract_original", "warm_up"]
 
 
 def extract(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool, is_untouched: bool = False) -> "Extraction":
@@ -27,13 +36,24 @@ def extract(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool, is_u
     A large model takes seconds, so `should_stop` is asked on the way, and ends the reading with `Stopped`.
     `is_untouched`: no presolve has run yet.
     """
+    return _extract(model, should_stop, is_untouched, is_original=False)
+
+
+def extract_original(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool) -> "Extraction":
+    """Like `extract`, but it reads the original problem, and so needs no solve."""
+    return _extract(model, should_stop, is_untouched=True, is_original=True)
+
+
+def _extract(
+    model: pyscipopt.Model, should_stop: Callable[[], bool], is_untouched: bool, is_original: bool
+) -> "Extraction":
     functions = library.load()
     if functions is not None and native.is_usable(model):
         with contextlib.suppress(library.MissingFunction):
-            source = NativeSource(model, functions)
+            source = (OriginalSource if is_original else NativeSource)(model, functions)
             with source.get.watching(should_stop):
                 return Extraction(model, source, is_untouched)
-    return Extraction(model, GetterSource(model), is_untouched)
+    return Extraction(model, GetterSource(model, is_original), is_untouched)
 
 
 class Extraction:
@@ -134,6 +154,8 @@ class Extraction:
 
 def _objective_scale(model: pyscipopt.Model, source: Source, cost: Floats) -> ObjectiveScale:
     """From the transformed objective to the model's own. PySCIPOpt tells that only of a solution."""
+    if source.is_original:
+        return ObjectiveScale(objective_sign(model), model.getObjoffset())
 
     def own_objective(values: Floats) -> float:
         solution = model.createSol()
@@ -145,7 +167,7 @@ def _objective_scale(model: pyscipopt.Model, source: Source, cost: Floats) -> Ob
     values = np.zeros(len(cost))
     constant = own_objective(values)
     if not cost.any():
-        return ObjectiveScale(1.0 if model.getObjectiveSense() == "minimize" else -1.0, constant)
+        return ObjectiveScale(objective_sign(model), constant)
     dearest = np.argmax(np.abs(cost))
     values[dearest] = 1.0 + min(abs(constant / cost[dearest]), 1e15)  # Or the constant would swallow its digits.
     return ObjectiveScale((own_objective(values) - constant) / (values[dearest] * cost[dearest]), constant)

@@ -1,4 +1,4 @@
-"""The slow way to read the transformed problem, where SCIP's C functions are out of reach: PySCIPOpt's getters."""
+"""The slow way to read a model, where SCIP's C functions are out of reach: PySCIPOpt's getters."""
 
 from collections import defaultdict
 from typing import Any
@@ -9,27 +9,29 @@ import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Integers
 from scylla_scip.scip.capi.loops import starts
-from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, check_size, with_infinities
+from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, check_size, objective_sign, with_infinities
 
 
 class GetterSource:
-    """An `extract_source.Source`. Its handles are PySCIPOpt's constraints."""
+    """A `sources.Source`. Its handles are PySCIPOpt's constraints."""
 
-    def __init__(self, model: pyscipopt.Model) -> None:
-        check_size(variables=model.getNVars(), constraints=model.getNConss())
+    def __init__(self, model: pyscipopt.Model, is_original: bool = False) -> None:
+        check_size(model.getNVars(transformed=not is_original), model.getNConss(transformed=not is_original))
+        self.is_original = is_original
         self._model: Any = model
-        self.variables = model.getVars(transformed=True)
+        self.variables = model.getVars(transformed=not is_original)
         self._column_of = {variable.ptr(): column for column, variable in enumerate(self.variables)}
-        self._state = self._current_state()
+        self._state = None if is_original else self._current_state()
 
     def columns(self) -> Columns:
-        lower, upper = self._limits("getLbGlobal"), self._limits("getUbGlobal")
+        kind, sign = ("Original", objective_sign(self._model)) if self.is_original else ("Global", 1.0)
+        lower, upper = self._limits(f"getLb{kind}"), self._limits(f"getUb{kind}")
         is_integer = np.array([variable.isIntegral() for variable in self.variables], bool)
-        return Columns(self._limits("getObj"), lower, upper, is_integer)
+        return Columns(sign * self._limits("getObj"), lower, upper, is_integer)
 
     def constraints(self) -> dict[str, Handles]:
         groups = defaultdict(list)
-        for constraint in self._model.getConss():
+        for constraint in self._model.getConss(transformed=not self.is_original):
             if constraint.isChecked():
                 groups[constraint.getConshdlrName()].append(constraint)
         return {name: np.array(group, object) for name, group in groups.items()}
@@ -66,6 +68,8 @@ class GetterSource:
         return self._limits("getLbLocal"), self._limits("getUbLocal")
 
     def originals(self) -> Handles | None:
+        if self.is_original:
+            return self.variables
         originals = self._model.getVars()
         columns = [self._column_of.get(self._model.getTransformedVar(each).ptr(), -1) for each in originals]
         if len(originals) != len(self.variables) or -1 in columns:
@@ -84,7 +88,7 @@ class GetterSource:
         return None if is_in_tree else np.array([each.getLPSol() for each in variables or self.variables], float)
 
     def checked_count(self) -> int:
-        return self._model.getNConss()
+        return self._model.getNConss(transformed=not self.is_original)
 
     def is_current(self) -> bool:
         # Presolve's counters have no getters, so any round of it may have changed the problem.
@@ -105,7 +109,7 @@ class GetterSource:
         return columns, scalars, np.where(is_right, with_infinities(constants, self._model.infinity()), np.nan)
 
     def _values_at(self, point: Floats, variables: list[Any]) -> Floats:
-        solution = self._model.createSol()
+        solution = self._model.createOrigSol() if self.is_original else self._model.createSol()
         self.write(solution, point)
         values = np.array([solution[variable] for variable in variables], float)
         self._model.freeSol(solution)

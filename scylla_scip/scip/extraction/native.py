@@ -1,4 +1,4 @@
-"""The fast way to read the transformed problem: SCIP's C getters, called from compiled loops."""
+"""The fast way to read a model: SCIP's C getters, called from compiled loops."""
 
 import ctypes
 from ctypes import c_double, c_int, c_void_p
@@ -10,7 +10,7 @@ import scipy.sparse
 from scylla_scip.core.problem import Floats, Integers
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loops import Addresses, Getters, read_array, starts
-from scylla_scip.scip.extraction.sources import Affine, Columns, check_size, with_infinities
+from scylla_scip.scip.extraction.sources import Affine, Columns, check_size, objective_sign, with_infinities
 
 # SCIP's own handlers that work without constraints, and ask nothing of a point beyond the model.
 _PLAIN_HANDLERS = {"integral", "benders", "benderslp", "countsols", "components", "fixedvar", "exactsol"}
@@ -18,32 +18,34 @@ _CONTINUOUS = 3  # SCIP_VARTYPE_CONTINUOUS
 
 
 class NativeSource:
-    """An `extract_source.Source`. Its handles are addresses."""
+    """A `sources.Source` for the transformed problem. Its handles are addresses."""
+
+    is_original = False
+    _VARIABLES, _CONSTRAINTS, _BOUNDS = "Vars", "Conss", "Global"  # Parts of the names of SCIP's getters.
 
     def __init__(self, model: pyscipopt.Model, functions: library.Library) -> None:
         self.get = Getters(functions, library.pointer(model))
         self._model = model
         self._infinity = model.infinity()
-        check_size(variables=self.get.of_scip("SCIPgetNVars"), constraints=self.get.of_scip("SCIPgetNConss"))
-        self.variables = self.get.every("Vars")
+        check_size(*(self.get.of_scip(f"SCIPgetN{things}") for things in (self._VARIABLES, self._CONSTRAINTS)))
+        self.variables = self.get.every(self._VARIABLES)
         self._nonzeros = 0
         self._state = self._current_state()
 
     def columns(self) -> Columns:
         is_integer = self.get.ints("SCIPvarGetType", self.variables) != _CONTINUOUS
         is_integer |= self.get.ints("SCIPvarGetImplType", self.variables) != 0
-        lower, upper = (self.limits(f"SCIPvarGet{bound}Global", self.variables) for bound in ("Lb", "Ub"))
+        lower, upper = (self.limits(f"SCIPvarGet{bound}{self._BOUNDS}", self.variables) for bound in ("Lb", "Ub"))
         return Columns(self.get.reals("SCIPvarGetObj", self.variables), lower, upper, is_integer)
 
     def constraints(self) -> dict[str, Addresses]:
-        constraints = self.get.every("Conss")
+        constraints = self.get.every(self._CONSTRAINTS)
         constraints = constraints[self.get.ints("SCIPconsIsChecked", constraints) != 0]
         handler_of = self.get.addresses("SCIPconsGetHdlr", constraints)
         handlers = self.get.every("Conshdlrs")
-        handlers = handlers[self.get.ints("SCIPconshdlrGetNConss", handlers) > 0]
+        handlers = handlers[np.isin(handlers, handler_of[np.diff(handler_of, prepend=0) != 0])]
         names = self.get.names("SCIPconshdlrGetName", handlers)
-        groups = {name: constraints[handler_of == handler] for name, handler in zip(names, handlers, strict=True)}
-        return {name: group for name, group in groups.items() if len(group)}
+        return {name: constraints[handler_of == handler] for name, handler in zip(names, handlers, strict=True)}
 
     def has_hidden_rules(self) -> bool:
         handlers = self.get.every("Conshdlrs")
@@ -148,6 +150,40 @@ class NativeSource:
         return state
 
 
+class OriginalSource(NativeSource):
+    """The original problem, in any stage and with no transformation. Its costs are to be minimised."""
+
+    is_original = True
+    _VARIABLES, _CONSTRAINTS, _BOUNDS = "OrigVars", "OrigConss", "Original"
+
+    def columns(self) -> Columns:
+        columns = super().columns()
+        return columns._replace(cost=objective_sign(self._model) * columns.cost)
+
+    def sums(self, start: Integers, variables: Addresses, scalars: Floats) -> Affine:
+        """Here a variable is either one of the problem's or the negation of one."""
+        columns, constants = self.get.ints("SCIPvarGetProbindex", variables), np.zeros(len(start) - 1)
+        if len(negated := np.flatnonzero(columns < 0)):
+            lines = np.searchsorted(start, negated, side="right") - 1
+            shifts = self.get.reals("SCIPvarGetNegationConstant", variables[negated])
+            np.add.at(constants, lines, scalars[negated] * shifts)
+            counterparts = self.get.addresses("SCIPvarGetNegationVar", variables[negated])
+            columns[negated] = self.get.ints("SCIPvarGetProbindex", counterparts)
+            scalars = scalars.copy()
+            scalars[negated] *= -1
+        parts = (scalars, columns.astype(np.int32), start.astype(np.int32))
+        return Affine(scipy.sparse.csr_array(parts, shape=(len(constants), len(self.variables))), constants)
+
+    def originals(self) -> Addresses:
+        return self.variables
+
+    def checked_count(self) -> int:
+        return int(self.get.of_scip("SCIPgetNOrigConss"))
+
+    def _current_state(self) -> list[float]:
+        return []
+
+
 def solution_address(solution: pyscipopt.scip.Solution, scip: int) -> int:
     """The SCIP_SOL inside a PySCIPOpt solution, which has no getter: it is the field before SCIP's own address."""
     fields = read_array(id(solution), type(solution).__basicsize__ // ctypes.sizeof(c_void_p), np.intp).tolist()
@@ -158,7 +194,7 @@ def is_usable(model: pyscipopt.Model) -> bool:
     """Whether this build of PySCIPOpt lays its solutions out as `solution_address` expects."""
     if ctypes.sizeof(c_void_p) != 8:
         return False
-    solution = model.createSol()
+    solution = model.createOrigSol()
     scip = library.pointer(model)
     was_set = solution_address(solution, scip) != 0
     model.freeSol(solution)

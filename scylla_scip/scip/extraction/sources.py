@@ -32,6 +32,11 @@ def check_size(variables: int = 0, constraints: int = 0, nonzeros: int = 0) -> N
             raise TooLarge(f"the model has {count:,} {things}, and Scylla's limit is {limit:,}")
 
 
+def objective_sign(model: pyscipopt.Model) -> float:
+    """The factor that makes the model's objective one to minimise."""
+    return 1.0 if model.getObjectiveSense() == "minimize" else -1.0
+
+
 def with_infinities(values: Floats, infinity: float) -> Floats:
     """Turn SCIP's stand-in for infinity into the real thing, in place."""
     values[values >= infinity] = np.inf
@@ -75,7 +80,9 @@ class Columns(NamedTuple):
 
 
 class Source(Protocol):
-    """A view of the transformed problem's active variables, in SCIP's order, and of its constraints."""
+    """A view of a problem's active variables, in SCIP's order, and of its constraints."""
+
+    is_original: bool  # Or else it shows the transformed problem.
 
     def columns(self) -> Columns:
         """With global bounds. Implied integers count as integers, for presolve may have relied on them being so."""
