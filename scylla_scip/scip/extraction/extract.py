@@ -71,9 +71,11 @@ class Extraction:
         self.scale = _objective_scale(model, source, columns.cost)
         self._originals = source.originals() if is_untouched else None
         self._checked_count = source.checked_count()
+        self.kinds = set(constraints)  # The names of the handlers that have constraints.
         linear = _take_linear_rows(source, constraints, columns.width)
         logic = Linearisation(source, constraints, columns, linear)
         self._auxiliary_rules = logic.auxiliary_rules
+        self.cuts_off_points = logic.has_stand_in_bounds  # Then the model may have solutions that the problem lacks.
         self._quadratic = None
         if "nonlinear" in constraints and isinstance(source, NativeSource):
             logic.uses[linear.matrix.indices] = True

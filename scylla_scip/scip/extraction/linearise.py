@@ -49,7 +49,7 @@ class Linearisation:
             if kind == "indicator":
                 slacks = group.members.matrix[1::2]
                 is_slack[slacks.indices[slacks.data > 0]] = True
-        self.lower, self.upper = finite_bounds(columns, linear, switched, is_slack)
+        self.lower, self.upper, self.has_stand_in_bounds = finite_bounds(columns, linear, switched, is_slack)
         for kind, group in groups.items():
             if kind in ("and", "or"):
                 self._add_gates(group, is_or=kind == "or")

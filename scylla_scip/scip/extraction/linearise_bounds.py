@@ -11,8 +11,8 @@ _STAND_IN_FACTOR = 100.0
 _STAND_IN_RANGE = (1e4, 1e9)
 
 
-def finite_bounds(columns: Columns, rows: Rows, switched: Flags, is_slack: Flags) -> tuple[Floats, Floats]:
-    """All columns' bounds, made finite for the switched ones.
+def finite_bounds(columns: Columns, rows: Rows, switched: Flags, is_slack: Flags) -> tuple[Floats, Floats, bool]:
+    """All columns' bounds, made finite for the switched ones, and whether any of them is a stand-in.
 
     The best is a bound that a row implies, or for an indicator's slack the most that any row can ask of it. The last
     resort is a stand-in. That may cut points off, which costs a heuristic little, and never lets a wrong one in.
@@ -21,17 +21,18 @@ def finite_bounds(columns: Columns, rows: Rows, switched: Flags, is_slack: Flags
     lower, upper = columns.lower.copy(), columns.upper.copy()
     open_below, open_above = switched & (lower <= -HUGE), switched & (upper >= HUGE)
     if not (open_below | open_above).any():
-        return lower, upper
+        return lower, upper, False
     floor, ceiling, most_asked = _read_off_rows(columns, rows)
     ceiling = np.where(is_slack & (columns.cost >= 0), np.minimum(ceiling, np.maximum(most_asked, 0.0)), ceiling)
     floor, ceiling = without_huge(floor, ceiling)
+    has_stand_ins = bool(np.isinf(floor[open_below]).any() or np.isinf(ceiling[open_above]).any())
     numbers = np.abs(np.concatenate([lower, upper, rows.lhs, rows.rhs]))
     stand_in = np.clip(_STAND_IN_FACTOR * numbers[numbers < HUGE].max(initial=0.0), *_STAND_IN_RANGE)
     floor = np.where(np.isfinite(floor), floor, np.minimum(upper, 0.0) - stand_in)
     lower[open_below] = np.clip(np.floor(floor), lower, upper)[open_below]
     ceiling = np.where(np.isfinite(ceiling), ceiling, np.maximum(lower, 0.0) + stand_in)
     upper[open_above] = np.clip(np.ceil(ceiling), lower, upper)[open_above]
-    return lower, upper
+    return lower, upper, has_stand_ins
 
 
 def _read_off_rows(columns: Columns, rows: Rows) -> tuple[Floats, Floats, Floats]:

@@ -31,7 +31,7 @@ def test_it_has_scips_solutions_and_objective(seed, has_c_functions, stage, monk
             solution[variables[place]] = 1 - solution[variables[place]]
         point = extraction.read_solution(solution)
         verdicts.add(is_feasible := problem.is_feasible(point))
-        assert is_feasible <= model.checkSol(solution, printreason=False, original=True)
+        assert not is_feasible or model.checkSol(solution, printreason=False, original=True)
         assert is_feasible or changes % 3
         assert extraction.scale.outward(problem.objective(point)) == pytest.approx(model.getSolObjVal(solution))
         model.freeSol(solution)
