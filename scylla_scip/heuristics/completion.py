@@ -1,19 +1,25 @@
 """The best values of the continuous variables, once the integer ones are fixed."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Objective, Outcome, Sliced, SubMipSolver
+from scylla_scip.core.tuning import Tunable, Tuning
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.simplex.reoptimiser import SET_UP_PASSES, Reoptimiser, Result
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
 
 _TOLERANCE = 1e-9
-_SMALL_SIZE = 20_000  # Up to here SCIP's simplex method is quick, and its vertex is exactly optimal.
-_FIRST_ITERATIONS = 100  # Of PDHG, before the simplex method takes over.
+
+
+@dataclass(frozen=True)
+class CompletionTuning(Tunable):
+    small_size: int = 20_000  # An LP below this size goes to SCIP's simplex method, which is quick there and exact.
+    first_iterations: int = 100  # A larger LP gets so many iterations of PDHG before our simplex method takes over.
 
 
 def complete(
@@ -23,6 +29,7 @@ def complete(
     work_limit: int,
     largest_sub_mip_size: float = np.inf,
     tolerance: float = _TOLERANCE,
+    tuning: Tuning = Tuning(),
 ) -> Sliced[Floats | None]:
     """None if the integer values leave no feasible point. A result of PDHG alone may violate rows a little."""
     restriction = Restriction(
@@ -32,12 +39,12 @@ def complete(
     if restriction.is_infeasible:
         return None
     part = restriction.problem
-    projection = _Projection(part, point[restriction.free], tolerance)
+    projection = _Projection(part, point[restriction.free], tolerance, tuning[CompletionTuning].first_iterations)
     if sub_mip_solver is None or part.size > largest_sub_mip_size:
         values = yield from projection.run(work_limit)
     elif part.curvature.any():
         values = yield from _solve_quadratic(part, projection, sub_mip_solver, work_limit)
-    elif part.size < _SMALL_SIZE:
+    elif part.size < tuning[CompletionTuning].small_size:
         values = yield from _solve_exactly(part, projection, sub_mip_solver, work_limit)
     else:
         values = yield from _solve_large(part, projection, work_limit)
@@ -45,15 +52,16 @@ def complete(
 
 
 class _Projection:
-    """PDHG on the part, which goes on from where it stopped."""
+    """PDHG on the LP of the continuous variables. Each run goes on from where the last one stopped."""
 
-    def __init__(self, part: Problem, start: Floats, tolerance: float) -> None:
+    def __init__(self, part: Problem, start: Floats, tolerance: float, first_iterations: int) -> None:
+        self._first_iterations = first_iterations
         self._part, self._start, self._objective, self._tolerance = part, start, Objective.of(part), tolerance
         self.has_converged = False
 
     @cached_property
     def _lp_solver(self) -> HalpernSolver:
-        """Most small parts never need one."""
+        """Made on demand, as most small LPs never need PDHG."""
         lp_solver = HalpernSolver(self._part)
         lp_solver.start_from(self._start)
         return lp_solver
@@ -64,7 +72,7 @@ class _Projection:
         return None if outcome is Outcome.FAILED else self._lp_solver.primal()
 
     def try_briefly(self, work_limit: int) -> Sliced[Floats | None]:
-        return self.run(min(work_limit // 4, _FIRST_ITERATIONS * self._lp_solver.iteration_work))
+        return self.run(min(work_limit // 4, self._first_iterations * self._lp_solver.iteration_work))
 
 
 def _solve_quadratic(
@@ -91,7 +99,7 @@ def _solve_exactly(
 
 
 def _solve_large(part: Problem, projection: _Projection, work_limit: int) -> Sliced[Floats | None]:
-    """Each of SCIP's pivots takes time for every row. Ours take it only for those that change, which often are few."""
+    """Use our simplex method: its pivots take time only for the rows that change, and SCIP's for every row."""
     values = yield from projection.try_briefly(work_limit)
     if values is None or (projection.has_converged and part.is_exact(values)):
         return values

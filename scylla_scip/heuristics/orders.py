@@ -1,4 +1,4 @@
-"""In what order to fix the integer variables, and which values to want for them."""
+"""Rules for fix-and-propagate: in what order to fix the integer variables, and to which values."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,14 +8,17 @@ from numpy.random import Generator
 
 from scylla_scip.core.problem import Floats, Indices, Problem
 from scylla_scip.engines.propagation.agenda import Agenda
+from scylla_scip.heuristics.structure import Structure
 
 INTEGRALITY = 1e-3  # An approximate LP's value counts as integral this close to an integer.
-ORDER_WORK = 80  # For each variable: a sort and a few passes.
+ORDER_WORK = 80  # The work of making an order, per variable: a sort and a few passes.
 
 
 class Guide(NamedTuple):
+    """The input of a dive: the order in which it fixes the integer variables, and the preferred values."""
+
     order: Indices
-    wanted: Floats  # For every variable. Integral for the integer ones, or NaN to let the rows decide.
+    wanted: Floats  # For every variable. NaN lets the dive choose the bound that uses less of the rows' slack.
 
 
 def integers_by(problem: Problem, key: Floats) -> Indices:
@@ -24,8 +27,8 @@ def integers_by(problem: Problem, key: Floats) -> Indices:
     return integers[np.argsort(key[integers])].astype(np.uint32)
 
 
-def as_it_stands(problem: Problem, agenda: Agenda) -> Guide:
-    """The order and the values that a dive's conflicts have left."""
+def after_conflicts(problem: Problem, agenda: Agenda) -> Guide:
+    """The order and the values of an agenda, as conflict analysis has changed them."""
     return Guide(integers_by(problem, -agenda.links["rank"]), agenda.wanted)
 
 
@@ -38,13 +41,13 @@ def origin(problem: Problem) -> Floats:
 
 
 def cheapest_bounds(problem: Problem) -> Floats:
-    """The bound that each variable's cost asks for, which may be infinite."""
+    """Each variable's best bound for the objective, which may be infinite."""
     return np.where(problem.cost > 0, problem.lower, problem.upper)
 
 
 def is_mostly_high(problem: Problem, point: Floats) -> bool:
-    """The binaries are mostly near 1, so it is a 0 that stands for a choice."""
-    is_binary = problem.is_integer & (problem.upper - problem.lower == 1)
+    """Whether most binaries are near 1. The model then probably marks a choice by a 0."""
+    is_binary = Structure.of(problem).is_binary
     return bool((point - problem.lower)[is_binary].sum() > 0.7 * is_binary.sum())
 
 
@@ -58,7 +61,7 @@ def least_fractional(problem: Problem, point: Floats, generator: Generator, shuf
 
 
 def largest_first(problem: Problem, point: Floats, generator: Generator) -> Guide:
-    """Decide what to use before what to leave out: in a partition row, one variable at 1 settles all the others."""
+    """Fix the variables with the largest LP values first: in a partition row, one at 1 fixes all the others."""
     sign, lower = (-1.0, -problem.upper) if is_mostly_high(problem, point) else (1.0, problem.lower)
     share = sign * point - np.maximum(np.ceil(sign * point - INTEGRALITY) - 1, lower)
     noise = generator.uniform(0, generator.choice((0.02, 0.3)), len(point))
@@ -66,41 +69,45 @@ def largest_first(problem: Problem, point: Floats, generator: Generator) -> Guid
     return Guide(order, rounded(problem, point, 0.5 + sign * generator.choice((0.0, 0.2, 0.45))))
 
 
-def by_chance(problem: Problem, point: Floats, generator: Generator) -> Guide:
-    """Round up with the probability of the fractional part, what is rounded up first."""
+def randomised_rounding(problem: Problem, point: Floats, generator: Generator) -> Guide:
+    """Round up with the probability of the fractional part. Variables above their lower bounds come first."""
     wanted = rounded(problem, point, generator.uniform(INTEGRALITY, 1 - INTEGRALITY, len(point)))
     return Guide(
         integers_by(problem, (wanted <= problem.lower) - point.clip(0, 1) * generator.random(len(point))), wanted
     )
 
 
-def _rows_decide(problem: Problem, generator: Generator) -> Guide:
-    """The modeller's order, often that of time."""
+def _model_order(problem: Problem, generator: Generator) -> Guide:
+    """The order of the columns, which often is that of time. The dive chooses the values."""
     order = np.flatnonzero(problem.is_integer).astype(np.uint32)
     return Guide(order, np.where(problem.is_integer, np.nan, origin(problem)))
 
 
-def _rows_decide_at_random(problem: Problem, generator: Generator) -> Guide:
-    order, wanted = _rows_decide(problem, generator)
+def _random_order(problem: Problem, generator: Generator) -> Guide:
+    order, wanted = _model_order(problem, generator)
     return Guide(generator.permutation(order), wanted)
 
 
-def _dearest_out(problem: Problem, generator: Generator) -> Guide:
-    """Fix to the cheap bound, first what costs most for each row that it serves."""
+def _expensive_first(problem: Problem, generator: Generator) -> Guide:
+    """Fix each variable to its cheap bound, starting with the highest cost per row of its column."""
     price = np.abs(problem.cost) / (1.0 + np.diff(problem.columns.start))
     wanted = np.where(problem.is_integer & (problem.cost < 0), problem.upper, origin(problem))
     return Guide(integers_by(problem, -(price + 1e-9) * generator.uniform(1, 1.2, len(price))), wanted)
 
 
-def _cheapest_in(problem: Problem, generator: Generator) -> Guide:
-    """Cover the equations: set their members high, the cheapest for each equation first. Rows decide on the rest."""
-    equations = (problem.lhs == problem.rhs) & (problem.rhs > 0)
+def _greedy_partition(problem: Problem, generator: Generator) -> Guide:
+    """Set the binaries in equations to 1, starting with the least cost per equation covered. The rest come last."""
+    equations = Structure.of(problem).is_equation & (problem.rhs > 0)
     covers = problem.columns.times(np.divide(1.0, problem.rhs, out=np.zeros(len(equations)), where=equations))
     members = (covers > 0) & (problem.upper - problem.lower == 1)
     price = (problem.cost + 1e-9) * generator.uniform(1, 1.2, len(covers)) / np.where(members, covers, 1.0)
-    wanted = np.where(members, problem.upper, _rows_decide(problem, generator).wanted)
+    wanted = np.where(members, problem.upper, _model_order(problem, generator).wanted)
     return Guide(integers_by(problem, np.where(members, price, np.inf)), wanted)
 
 
-WITH_LP: tuple[Callable[[Problem, Floats, Generator], Guide], ...] = (largest_first, least_fractional, by_chance)
-WITHOUT_LP = (_rows_decide, _cheapest_in, _dearest_out, _rows_decide_at_random)
+WITH_LP: tuple[Callable[[Problem, Floats, Generator], Guide], ...] = (
+    largest_first,
+    least_fractional,
+    randomised_rounding,
+)
+WITHOUT_LP = (_model_order, _greedy_partition, _expensive_first, _random_order)

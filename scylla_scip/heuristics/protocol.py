@@ -3,13 +3,16 @@
 A technique is a function that takes a `Context` and returns a generator that never ends. What it yields:
 
 - An `int`: the work of the slice just done, at most about `SLICE_WORK`. Another technique may run next, and the whole
-  search may rest here for as long as its host likes.
+  search may pause here for any length of time.
 - The marks of `attempt`, between which no other technique runs. Use the shared diver only there.
-- `Forgone`: work that it chose not to do. That counts against its share, so that giving up quickly earns no more turns.
-- `Expected`: the work of a long step or attempt to come. It is resumed once its share has earned that much.
+- `Forgone`: work that it chose not to do. The scheduler charges it as if it had been done, so that a technique which
+  gives up quickly is not called more often for that.
+- `Expected`: the work of a long step that comes next. The scheduler resumes the technique once its share covers that.
 
 It hands points to `context.incumbents` or `context.finisher`, and may read and write `context.hints`. It draws random
-numbers from `context.tools.generator` alone and never reads a clock, so that a seed repeats its run.
+numbers from `context.tools.generator` alone and never reads a clock, so that a seed repeats its run. Its tuning numbers
+are the fields of a dataclass beside it, which it reads from `context.tools.tuning`. In their comments a *pass* is the
+work of one pass over the problem, and *all work* is what this worker has done so far.
 """
 
 from collections.abc import Generator
@@ -21,7 +24,7 @@ _Result = TypeVar("_Result")
 
 class Mark(Enum):
     BEGIN = auto()
-    END = auto()  # By itself, it ends an attempt that others were free to interrupt.
+    END = auto()  # Without a BEGIN, it counts an attempt during which other techniques were free to run.
 
 
 class Forgone(NamedTuple):
@@ -36,7 +39,7 @@ Steps = Generator[int | Mark | Forgone | Expected, None, _Result]
 
 
 def attempt(job: Steps[_Result]) -> Steps[_Result]:
-    """One try at a better point. Attempts do not nest, and a run of vain ones lowers the technique's share."""
+    """One try at a better point. Attempts do not nest, and repeated failures lower the technique's share."""
     yield Mark.BEGIN
     result = yield from job
     yield Mark.END

@@ -1,4 +1,4 @@
-"""The LP relaxation, which each technique that needs its point brings a little nearer to the optimum."""
+"""The root LP. PDHG solves it in instalments, each time a technique asks for a more accurate point."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,10 @@ class RootLp:
         self._job: Iterator[int] = iter(())
 
     def refine(self, tolerance: float, work_limit: int) -> Sliced[Floats]:
-        """Returns the point, which is in the hints too. If another technique is at it, this one joins in instead."""
+        """Run more iterations, and return the point, which is stored in the hints too.
+
+        If another technique's call is under way, this one continues that solve instead of starting its own.
+        """
         if (work := next(self._job, None)) is None:
             self._job = self._project(tolerance, work_limit)
         job = self._job

@@ -1,4 +1,4 @@
-"""The engines for one problem that techniques share, each made when it is first needed."""
+"""The engines that one worker's techniques share on one problem. Each is made when it is first needed."""
 
 import math
 from functools import cached_property
@@ -13,10 +13,11 @@ from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.walk.walker import Walker
 from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.structure import Structure
 
 _LARGE_NONZEROS, _LARGE_DIMENSIONS = 1_500_000, 400_000  # A row or column takes the memory of four nonzeros.
-_EXACT_SHARE = 0.005  # Of a large problem's size. A sub-MIP takes up to a kilobyte for each nonzero.
-_FIXED_SIZE = 5_000  # What a pass over even a tiny problem costs.
+_SUB_MIP_SHARE = 0.005  # The largest sub-MIP, as a share of a large problem's size. It takes up to 1 kB a nonzero.
+_FIXED_SIZE = 5_000  # The overhead of a pass over the problem, in units of work.
 
 
 def is_large(problem: Problem) -> bool:
@@ -35,8 +36,9 @@ class Tools:
         threads: int = 1,
         tuning: Tuning = Tuning(),
     ) -> None:
-        """`threads` share the projections' matrix products."""
+        """`threads` is the number of threads for the matrix products of PDHG."""
         self.problem = problem
+        self.structure = Structure.of(problem)
         self.options = options
         self.services = services
         self.meter = meter
@@ -44,7 +46,7 @@ class Tools:
         self.generator = np.random.default_rng(seed)
         self.sub_mip_solver = services.sub_mip_solver if options.factorize else None
         self.is_large = is_large(problem)
-        self.largest_sub_mip_size = _EXACT_SHARE * problem.size if self.is_large else math.inf
+        self.largest_sub_mip_size = _SUB_MIP_SHARE * problem.size if self.is_large else math.inf
         self._threads = threads
         self._diver: Diver | None = None
         self._repairer: Walker | None = None
@@ -56,7 +58,7 @@ class Tools:
 
     @property
     def is_plain_mip(self) -> bool:
-        """The objective is linear, and no propagator of SCIP's knows more than the rows."""
+        """The objective is linear, and the rounding does not use SCIP's propagators."""
         return self.services.rounder is None and self.problem.is_linear
 
     @property
@@ -64,22 +66,23 @@ class Tools:
         return self._diver is not None and self._diver.is_exhausted
 
     def repairer(self) -> Walker:
+        """The local search for short repairs. A large problem gets a new one each time, which is freed after use."""
         repairer = self._repairer or Walker(self.problem, self.generator)
         self._repairer = None if self.is_large else repairer
         return repairer
 
     def make_room(self) -> None:
-        """Before a copy of the problem is made. A new diver costs only a few passes, and what the old one learnt."""
+        """Free the diver's memory before a large problem is copied. That loses only its learnt clauses."""
         if self.is_large:
             self._diver = None
 
     @cached_property
     def halpern(self) -> HalpernSolver:
-        """The LP solver that stays with the LP optimum. Fork it for other objectives or bounds."""
+        """The PDHG solver of the root LP. Fork it for other objectives or bounds."""
         return HalpernSolver(self.problem, self._threads)
 
     def new_lp_solver(self) -> LpSolver:
-        """One of the kind that `lpsolver` names."""
+        """An LP solver of the kind that the option `lpsolver` names."""
         if self.options.lp_solver == "pdlp":
             from scylla_scip.engines.lp.pdlp import PdlpSolver
 

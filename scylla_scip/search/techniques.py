@@ -18,8 +18,8 @@ from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tin
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
-from scylla_scip.heuristics.reoptimising.anchor import can_reoptimise
 from scylla_scip.heuristics.reoptimising.flips import flips
+from scylla_scip.heuristics.reoptimising.incumbent_lp import can_reoptimise
 from scylla_scip.heuristics.reoptimising.remedies import remedies
 from scylla_scip.heuristics.tools import Tools
 

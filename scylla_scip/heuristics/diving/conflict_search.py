@@ -1,44 +1,52 @@
-"""Ever longer dives that learn from their conflicts and restart, around the incumbent if there is one."""
+"""Conflict-driven search with clause learning and restarts, as in a SAT solver, near the incumbent if any."""
 
 import itertools
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced
+from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import Agenda, new_agenda, rephase
 from scylla_scip.engines.propagation.learning import BEST_PHASES, SAVED_PHASES
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Steps, attempt
 
-_RESTART_CONFLICTS = (100, 1000)  # In turn.
-_RESTART_PASSES = 200
-_RESTARTS = 6  # In one spell, which begins from a guide's values.
-_FIRST_SPELLS = 4  # With one order of the variables. Each later order gets so many more.
-_HOPES = (0.0, 0.1, 1.0)  # Shares of the costs.
+
+@dataclass(frozen=True)
+class ConflictSearchTuning(Tunable):
+    restart_conflicts: tuple[int, ...] = (100, 1000)  # The conflicts before a restart. The limits are used in turn.
+    restart_passes: int = 200  # A dive also restarts after so many passes.
+    restarts: int = 6  # The restarts in one run. Between runs the preferred values are reset (rephasing).
+    first_runs: int = 4  # The runs with the first order of the variables. Each later order gets so many more.
+    cheap_shares: tuple[float, ...] = (0.0, 0.1, 1.0)  # One of these shares of variables prefers its cheap bound.
 
 
 def conflict_search(context: Context) -> Steps[None]:
-    """Spells take turns between saved and best phases: each solves models on which the other fails."""
+    """Runs alternate between saved phases and best phases: each solves models on which the other fails."""
+    tuning = context.tools.tuning[ConflictSearchTuning]
     for number in itertools.count():
         with context.tools.meter.timing("rounding"):
             agenda = new_agenda(*_guide(context, number))
-        for spell in range(_FIRST_SPELLS * (1 + number)):
-            if (yield from _spell(context, agenda, SAVED_PHASES if (number + spell) % 2 else BEST_PHASES)):
+        for run in range(tuning.first_runs * (1 + number)):
+            if (yield from _run(context, agenda, SAVED_PHASES if (number + run) % 2 else BEST_PHASES)):
                 break
             # The values that survived so many conflicts are a good start for the local search.
-            yield from context.finisher.round(partial(orders.as_it_stands, context.problem, agenda))
-            rephase(agenda, agenda.wanted if spell % 2 == 0 else _guide(context, number + 1 + spell // 2).wanted)
+            yield from context.finisher.round(partial(orders.after_conflicts, context.problem, agenda))
+            rephase(agenda, agenda.wanted if run % 2 == 0 else _guide(context, number + 1 + run // 2).wanted)
 
 
-def _spell(context: Context, agenda: Agenda, phases: int) -> Steps[bool]:
+def _run(context: Context, agenda: Agenda, phases: int) -> Steps[bool]:
     """True if it found a point."""
-    for restart in range(_RESTARTS):
+    tuning = context.tools.tuning[ConflictSearchTuning]
+    for restart in range(tuning.restarts):
         if context.incumbents.best is not None:
-            rephase(agenda, _hoped_for(context, context.incumbents.best))
-        if (yield from attempt(_dive_until_restart(context, agenda, _RESTART_CONFLICTS[restart % 2], phases))):
+            rephase(agenda, _cheaper_than(context, context.incumbents.best))
+        conflicts = tuning.restart_conflicts[restart % len(tuning.restart_conflicts)]
+        if (yield from attempt(_dive_until_restart(context, agenda, conflicts, phases))):
             return True
     return False
 
@@ -50,12 +58,15 @@ def _guide(context: Context, number: int) -> orders.Guide:
     return orders.largest_first(context.problem, hint, context.tools.generator)
 
 
-def _hoped_for(context: Context, best: Floats) -> Floats:
-    """The incumbent, with some or all of its costs left out: aiming just below the cutoff gains only a step a time."""
+def _cheaper_than(context: Context, best: Floats) -> Floats:
+    """The incumbent, with a random share of its variables moved to their cheap bounds.
+
+    A dive that follows the incumbent itself ends just below the cutoff, and so gains very little.
+    """
     problem, generator = context.problem, context.tools.generator
-    cheapest = orders.cheapest_bounds(problem)
-    is_hoped = generator.random(len(best)) < generator.choice(_HOPES)
-    return np.where(is_hoped & (problem.cost != 0) & np.isfinite(cheapest), cheapest, best)
+    cheapest, tuning = orders.cheapest_bounds(problem), context.tools.tuning[ConflictSearchTuning]
+    is_cheap = generator.random(len(best)) < generator.choice(tuning.cheap_shares)
+    return np.where(is_cheap & (problem.cost != 0) & np.isfinite(cheapest), cheapest, best)
 
 
 def _dive_until_restart(context: Context, agenda: Agenda, conflicts: int, phases: int) -> Sliced[bool]:
@@ -67,7 +78,8 @@ def _dive_until_restart(context: Context, agenda: Agenda, conflicts: int, phases
 
 def _learning_dive(context: Context, agenda: Agenda, conflicts: int, phases: int) -> Sliced[Floats | None]:
     diver = context.tools.diver
+    work_limit = context.tools.passes(context.tools.tuning[ConflictSearchTuning].restart_passes)
     yield from diver.begin(context.incumbents.cutoff)
-    if not (yield from diver.fix(agenda, conflicts, phases=phases, work_limit=context.tools.passes(_RESTART_PASSES))):
+    if not (yield from diver.fix(agenda, conflicts, phases=phases, work_limit=work_limit)):
         return None
     return (yield from diver.settle(np.nan_to_num(agenda.wanted)))

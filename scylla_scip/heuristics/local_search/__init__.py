@@ -1,1 +1,1 @@
-"""Techniques that walk from point to point."""
+"""Techniques that run the weighted local search of `engines/walk/`."""

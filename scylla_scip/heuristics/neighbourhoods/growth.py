@@ -1,5 +1,6 @@
-"""Grows a cluster of variables that can move together while all others, continuous ones too, stand still."""
+"""Grows a cluster of variables that can change together while all others, continuous ones too, stay fixed."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,76 +9,69 @@ from numpy.random import Generator
 from scylla_scip.core.kernel import inline, kernel
 from scylla_scip.core.problem import Flags, Indices, Integers, Problem, SparseMatrix
 from scylla_scip.core.records import Records, as_int, random_below, record_type
+from scylla_scip.core.tuning import Tunable
+from scylla_scip.heuristics.structure import Structure
 
-_MOST_FOLLOWERS = 3  # Of one kind in one row.
-_MOST_OPENED = 30  # Rows that one variable adds. A makespan stands in thousands.
-_MOST_EXCESS = 2  # Over the count. One long equation would else free thousands.
-_SHORT = 3  # A row with more links is crossed less readily.
-_MOST_FAILURES = 3000  # Draws that add nothing, before the cluster starts anew elsewhere.
+_MOST_OPENED = 30  # About the most rows that one variable opens. A makespan variable appears in thousands.
+_MOST_EXCESS = 2  # Equations free at most so many times the wanted count. One long equation could free thousands.
+_SHORT = 3  # Draws from a row with more entries than this may be rejected.
+_MOST_FAILURES = 3000  # After so many draws that add nothing, the cluster goes on from the next seed.
 _STATE_TYPE = record_type(
     random="u8",
     count="i8",  # How many variables are wanted.
     free="i8",
     opened="i8",  # The length of `_Cluster.opened`.
     work="i8",
-    used_percent="i8",  # Of the draws, those among the variables in use.
-    reluctance="f8",  # A draw from a row succeeds with its length to the minus this power.
+    used_percent="i8",  # The percentage of draws that are among the used variables only.
+    length_exponent="f8",  # The chance that a draw is accepted falls with its row's length to this power.
 )
-_USED_PERCENTS, _RELUCTANCES = (50, 90), (0.0, 1.0, 2.0)
+
+
+@dataclass(frozen=True)
+class GrowthTuning(Tunable):
+    """Each cluster draws one value of each field."""
+
+    used_percents: tuple[int, ...] = (50, 90)  # The percentage of draws that are among the used variables only.
+    length_exponents: tuple[float, ...] = (0.0, 1.0, 2.0)  # The higher, the more draws from long rows are rejected.
 
 
 class _Cluster(NamedTuple):
     is_free: Flags
-    is_member: Flags  # It has opened its rows.
-    is_open: Flags
-    opened: Integers
-    closed_equations: Integers  # For each variable.
+    is_member: Flags  # The variables that were drawn, and whose rows have been opened.
+    is_open: Flags  # The rows from which variables may be drawn.
+    opened: Integers  # Their indices.
+    closed_equations: Integers  # For each variable, how many of its equations are not open.
     state: Records
 
 
 class Grower:
-    """From a random open row it draws a variable, often one in use, and opens that one's rows in turn.
+    """A row is *open* once one of its variables has been drawn. Each step draws a variable from a random open row.
 
     A variable whose equations are all open is freed as well: an arc between two chosen nodes, or a column that covers
     only chosen rows.
     """
 
-    def __init__(self, problem: Problem, generator: Generator) -> None:
-        self._problem, self._generator = problem, generator
-        self._is_equation = problem.lhs == problem.rhs
+    def __init__(self, problem: Problem, generator: Generator, tuning: GrowthTuning | None = None) -> None:
+        self._problem, self._generator, self._tuning = problem, generator, tuning or GrowthTuning()
+        self._structure = Structure.of(problem)
         self._columns = problem.columns.to_scipy(problem.row_count)
-        equations = problem.rows.to_scipy(problem.column_count)[np.flatnonzero(self._is_equation)]
-        self._equation_counts = np.bincount(equations.indices, minlength=problem.column_count)
-        self._followers = _followers(problem)
 
     def grow(self, seeds: Indices, is_used: Flags, count: int) -> tuple[Flags, int]:
-        """About so many variables and their followers, and the work. It starts at the first seed."""
-        problem, generator = self._problem, self._generator
+        """Returns about `count` variables, with the switches and slacks of their rows, and the work done."""
+        problem, generator, structure = self._problem, self._generator, self._structure
         in_use = np.flatnonzero(is_used).astype(np.uint32)
         used = SparseMatrix.from_scipy(self._columns[in_use].T.tocsr())
         used = used._replace(indices=in_use[used.indices])
         state = np.zeros(1, _STATE_TYPE)
         state["random"], state["count"] = generator.integers(2**63), count
-        state["used_percent"], state["reluctance"] = generator.choice(_USED_PERCENTS), generator.choice(_RELUCTANCES)
+        state["used_percent"] = generator.choice(self._tuning.used_percents)
+        state["length_exponent"] = generator.choice(self._tuning.length_exponents)
         is_free, is_member = np.zeros((2, problem.column_count), np.bool_)
         is_open, opened = np.zeros(problem.row_count, np.bool_), np.empty(problem.row_count, np.int64)
-        cluster = _Cluster(is_free, is_member, is_open, opened, self._equation_counts.copy(), state)
-        _grow(problem.rows, used, problem.columns, self._is_equation, cluster, seeds)
-        is_free |= self._followers.reached_from(problem.rows_of(is_free), problem.column_count)
+        cluster = _Cluster(is_free, is_member, is_open, opened, structure.equation_counts.copy(), state)
+        _grow(problem.rows, used, problem.columns, structure.is_equation, cluster, seeds)
+        is_free |= structure.followers.reached_from(problem.rows_of(is_free), problem.column_count)
         return is_free, int(state["work"][0])
-
-
-def _followers(problem: Problem) -> SparseMatrix:
-    """For each row, the variables that must be free if another of its variables is to move: switches and slacks."""
-    rows = np.repeat(np.arange(problem.row_count), np.diff(problem.rows.start))
-    is_mixed = problem.rows_of(~problem.is_integer)
-    is_switch = problem.is_integer[problem.rows.indices] & is_mixed[rows]
-    is_slack = (np.diff(problem.columns.start) == 1)[problem.rows.indices]
-    follows = np.zeros(len(rows), np.bool_)
-    for kind in (is_switch, is_slack):
-        follows |= kind & (np.bincount(rows[kind], minlength=problem.row_count) <= _MOST_FOLLOWERS)[rows]
-    start = np.append(0, np.cumsum(np.bincount(rows[follows], minlength=problem.row_count))).astype(np.uint32)
-    return SparseMatrix(start, problem.rows.indices[follows], problem.rows.values[follows])
 
 
 @kernel
@@ -102,14 +96,14 @@ def _grow(
 
 @inline
 def _draw(links: SparseMatrix, cluster: _Cluster, failures: int) -> int:
-    """A variable of an open row, or -1. Long rows tie all to all, so they yield one only when short ones have none."""
+    """A variable of an open row, or -1. Long rows link unrelated variables, so short ones are preferred."""
     state = cluster.state[0]
     state.work += 20
     if state.opened == 0:
         return -1
     row = cluster.opened[random_below(state, state.opened)]
     length = as_int(links.start[row + 1]) - as_int(links.start[row])
-    if length == 0 or random_below(state, 1000) * (length / _SHORT) ** state.reluctance > 1000 * failures:
+    if length == 0 or random_below(state, 1000) * (length / _SHORT) ** state.length_exponent > 1000 * failures:
         return -1
     return as_int(links.indices[as_int(links.start[row]) + random_below(state, length)])
 

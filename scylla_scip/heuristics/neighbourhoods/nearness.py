@@ -1,4 +1,4 @@
-"""Variables in order of how near they lie to some seeds, where sharing a row makes two variables neighbours."""
+"""Variables by their distance from some seeds in the constraint graph, where sharing a row is one step."""
 
 import numpy as np
 from numpy.random import Generator
@@ -6,11 +6,11 @@ from numpy.random import Generator
 from scylla_scip.core.kernel import kernel
 from scylla_scip.core.problem import Flags, Indices, Problem, SparseMatrix
 
-NEARNESS_WORK = 4  # For each nonzero, row and column.
+NEARNESS_WORK = 4  # The work of `nearest_first`, for each nonzero, row and column.
 
 
 def nearest_first(problem: Problem, seeds: Indices, generator: Generator) -> Indices:
-    """Every variable once, the seeds first. Long rows link all to all, so those above a random length are skipped."""
+    """Every variable once, the seeds first. Long rows link unrelated variables, so the longest are often skipped."""
     lengths = np.diff(problem.rows.start)
     longest = generator.choice(lengths, 4).max() * generator.choice((1, 4, 1000)) if len(lengths) else 0
     order = np.empty(problem.column_count, np.uint32)
@@ -32,7 +32,7 @@ def _spread(
     order: Indices,
     length: int,
 ) -> None:
-    """Breadth-first search, which goes on from a spare variable whenever it runs dry."""
+    """Breadth-first search. When a component is exhausted, it goes on from the next unlisted variable of `spares`."""
     spare = 0
     for position in range(len(order)):
         if position == length:

@@ -1,6 +1,9 @@
-"""Neighbourhoods of good points: fix most of a point, and solve for the rest by a sub-MIP or by rounding."""
+"""Large neighbourhood search: fix most of a good point, and solve for the rest by a sub-MIP or by rounding."""
+
+from dataclasses import dataclass
 
 from scylla_scip.core.protocols import Sliced
+from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
@@ -10,21 +13,29 @@ from scylla_scip.heuristics.orders import ORDER_WORK, Guide
 from scylla_scip.heuristics.protocol import Expected, Steps, attempt
 from scylla_scip.heuristics.sub_mip import Box, solve_subproblem
 
-_FIRST_SHARE, _FIRST_MOST, _FEWEST_FREE = 0.25, 300, 10
-_FIRST_STEP, _LEAST_STEP = 2.0, 1.15  # The factor by which the size changes. It falls with each change of direction.
-_LEAST_WORK, _WORK_SHARE = 18_000_000, 0.015  # For one sub-MIP: a share of all work so far.
-FIRST_TURN = 40_000_000  # Before the size has adapted, a sub-MIP often overruns its work.
-_STEP_DECAY = 0.7
-_FIXING_CONFLICTS, _MOST_EXCESS = 30, 3  # If conflicts end the fixing, so many times the size may stay free.
+
+@dataclass(frozen=True)
+class NeighbourhoodTuning(Tunable):
+    first_share: float = 0.25  # The share of the variables that the first neighbourhood leaves free.
+    first_free: int = 300  # The cap on that number.
+    fewest_free: int = 10  # So many are added to it, and the size never falls below half of this.
+    first_step: float = 2.0  # The factor by which the size grows or shrinks at first.
+    step_decay: float = 0.7  # The factor is raised to this power whenever the size changes direction.
+    least_step: float = 1.15  # The factor never falls below this.
+    least_work: int = 18_000_000  # The least work limit of a sub-MIP.
+    work_share: float = 0.015  # The work limit of a sub-MIP, as a share of all work.
+    first_work: int = 40_000_000  # The expected work of the first sub-MIP, which often overruns its limit.
+    fixing_conflicts: int = 30  # The fixing stops after so many conflicts.
+    most_excess: float = 3.0  # The neighbourhood is then still solved if at most so many times its size is free.
 
 
 class Size:
-    """How many of so many variables stay free."""
+    """The adaptive size of a neighbourhood: `free` of the `count` variables are left free."""
 
-    def __init__(self, count: int, first_most: int = _FIRST_MOST) -> None:
-        self._count = count
-        self.free = min(_FIRST_SHARE * count, first_most) + _FEWEST_FREE
-        self._step = _FIRST_STEP
+    def __init__(self, count: int, tuning: NeighbourhoodTuning, first_free: int) -> None:
+        self._count, self._tuning = count, tuning
+        self.free = min(tuning.first_share * count, first_free) + tuning.fewest_free
+        self._step = tuning.first_step
         self._last_grew = True
 
     @property
@@ -33,17 +44,19 @@ class Size:
 
     def change(self, grow: bool) -> None:
         if grow != self._last_grew:
-            self._step = max(self._step**_STEP_DECAY, _LEAST_STEP)
+            self._step = max(self._step**self._tuning.step_decay, self._tuning.least_step)
         self._last_grew = grow
         free = self.free * self._step if grow else self.free / self._step
-        self.free = max(min(free, self._count + 1), _FEWEST_FREE / 2)
+        self.free = max(min(free, self._count + 1), self._tuning.fewest_free / 2)
 
 
 def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
-    size = Size(int(context.problem.is_integer.sum()))
-    yield Expected(FIRST_TURN)
+    tuning = context.tools.tuning[NeighbourhoodTuning]
+    size = Size(context.tools.structure.integer_count, tuning, tuning.first_free)
+    yield Expected(tuning.first_work)
     while True:
-        yield from search_one(context, rule, size, int(max(_LEAST_WORK, _WORK_SHARE * context.tools.meter.work)))
+        work_limit = int(max(tuning.least_work, tuning.work_share * context.tools.meter.work))
+        yield from search_one(context, rule, size, work_limit)
 
 
 def search_one(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[None]:
@@ -51,7 +64,10 @@ def search_one(context: Context, rule: Rule, size: Size, work_limit: int) -> Ste
 
 
 def sized_attempt(context: Context, job: Steps[bool], size: Size) -> Steps[None]:
-    """The job says whether it searched its neighbourhood to the end. The size adapts so that about half do."""
+    """Run a job that returns whether it solved its neighbourhood to the end.
+
+    The size grows if it did, and shrinks if it neither did nor improved the incumbent.
+    """
     bound = context.incumbents.bound
     was_easy = yield from attempt(job)
     if was_easy or context.incumbents.bound == bound:
@@ -76,21 +92,21 @@ def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[
 
 
 def _fix(context: Context, guide: Guide, size: Size) -> Sliced[Box | None]:
-    """None if conflicts show that the neighbourhood is too narrow."""
-    diver, free = context.tools.diver, int(size.free)
+    """Fix and propagate down to the size. None if conflicts suggest that the neighbourhood has no better point."""
+    diver, free, tuning = context.tools.diver, int(size.free), context.tools.tuning[NeighbourhoodTuning]
     yield from diver.begin(context.incumbents.cutoff)
     if size.is_whole:
         return context.problem.lower, context.problem.upper
-    is_reached = yield from diver.fix(new_agenda(*guide), _FIXING_CONFLICTS, free_target=free)
-    if not is_reached and (diver.is_exhausted or diver.free_count > _MOST_EXCESS * free):
+    is_reached = yield from diver.fix(new_agenda(*guide), tuning.fixing_conflicts, free_target=free)
+    if not is_reached and (diver.is_exhausted or diver.free_count > tuning.most_excess * free):
         return None
     return diver.exact_bounds()
 
 
 def _round_the_rest(context: Context, guide: Guide) -> Sliced[bool]:
-    """For want of a sub-MIP. True if that changed nothing, which calls for a larger neighbourhood."""
+    """Used where no sub-MIP can be. True if the rounding changed nothing, which calls for a larger neighbourhood."""
     hint = next(each for each in (context.hints.host_relaxed, context.hints.relaxed, guide.wanted) if each is not None)
     with context.tools.meter.timing("rounding"):
-        rest = orders.by_chance(context.problem, hint, context.tools.generator)
+        rest = orders.randomised_rounding(context.problem, hint, context.tools.generator)
     point = yield from context.finisher.round_the_rest(rest)
     return bool((point == guide.wanted)[context.problem.is_integer].all())

@@ -1,10 +1,12 @@
-"""Which variables a neighbourhood fixes. A rule gives an order and values, and what comes last stays free."""
+"""Which variables a neighbourhood fixes. A rule gives an order and values, and the last variables stay free."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices, Problem
+from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
@@ -12,18 +14,22 @@ from scylla_scip.heuristics.orders import Guide
 
 Rule = Callable[[Context], Guide]
 
-_WINDOW_COUNTS, _SEED_COUNTS = (1, 2, 4), (1, 1, 2, 4)
-_RINS_NOISES = (0.003, 0.1, 0.5)  # So that the same two points give other neighbourhoods.
-_REDUCED_COST_WEIGHT = 0.01  # Reduced costs only break ties between distances.
+
+@dataclass(frozen=True)
+class RuleTuning(Tunable):
+    window_counts: tuple[int, ...] = (1, 2, 4)  # The number of windows in one neighbourhood is drawn here.
+    seed_counts: tuple[int, ...] = (1, 1, 2, 4)  # The number of variables from which a region grows is drawn here.
+    rins_noises: tuple[float, ...] = (0.003, 0.1, 0.5)  # Noise on the distances, so that RINS does not repeat itself.
+    reduced_cost_weight: float = 0.01  # Small, so that reduced costs only break ties between those distances.
 
 
 def rins(context: Context) -> Guide:
     """Fix what the incumbent shares with the LP point."""
     centre, generator, hints = _centre(context), context.tools.generator, context.hints
     points = [each for each in (hints.relaxed, hints.host_relaxed, hints.slope_scaled) if each is not None] or [centre]
-    relaxed = points[generator.integers(len(points))]
-    noise = generator.uniform(0, generator.choice(_RINS_NOISES), len(centre))
-    key = np.abs(centre - relaxed) - _REDUCED_COST_WEIGHT * context.hints.reduced_costs + noise
+    relaxed, tuning = points[generator.integers(len(points))], context.tools.tuning[RuleTuning]
+    noise = generator.uniform(0, generator.choice(tuning.rins_noises), len(centre))
+    key = np.abs(centre - relaxed) - tuning.reduced_cost_weight * context.hints.reduced_costs + noise
     return Guide(orders.integers_by(context.problem, key), centre)
 
 
@@ -34,24 +40,24 @@ def region(context: Context) -> Guide:
 
 
 def window(context: Context) -> Guide:
-    """Free integer variables that stand together in the model: the same periods, or the same items."""
-    problem = context.problem
-    return Guide(orders.integers_by(problem, -_window_distances(problem, context.tools.generator)), _centre(context))
+    """Free integer variables that are adjacent in the model, which often means the same periods or items."""
+    return Guide(orders.integers_by(context.problem, -_window_distances(context)), _centre(context))
 
 
-def _window_distances(problem: Problem, generator: np.random.Generator) -> Floats:
-    """To the nearest of a few random integer variables, by their own order or by that of their rows."""
+def _window_distances(context: Context) -> Floats:
+    """Each variable's distance to the nearest of a few random ones, in the order of the columns or of the rows."""
+    problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[RuleTuning]
     places = np.arange(problem.column_count) / problem.column_count
     if generator.random() < 0.5 and problem.row_count:
         places = _place_among_rows(problem, generator)
-    anchors, distances = places[problem.is_integer], np.full(problem.column_count, np.inf)
-    for anchor in generator.choice(anchors, generator.choice(_WINDOW_COUNTS)) if len(anchors) else ():
-        distances = np.minimum(distances, np.abs(places - anchor))
+    centres, distances = places[problem.is_integer], np.full(problem.column_count, np.inf)
+    for centre in generator.choice(centres, generator.choice(tuning.window_counts)) if len(centres) else ():
+        distances = np.minimum(distances, np.abs(places - centre))
     return distances
 
 
 def _place_among_rows(problem: Problem, generator: np.random.Generator) -> Floats:
-    """Where each variable's row stands: its first, its last or one between, the same choice for all."""
+    """The position in [0, 1) of one row of each variable: its first, its last or one between, alike for all."""
     start = problem.columns.start.astype(np.int64)
     entries = start[:-1] + (generator.random() * np.diff(start)).astype(np.int64)
     rows = np.append(problem.columns.indices, 0)[entries]
@@ -59,7 +65,7 @@ def _place_among_rows(problem: Problem, generator: np.random.Generator) -> Float
 
 
 def crossover(context: Context) -> Guide:
-    """Fix what the incumbent shares with the other good solutions. Near where they differ, more stays free."""
+    """Free the variables where the incumbent differs from another good solution, and then their neighbours."""
     problem, generator, centre = context.problem, context.tools.generator, _centre(context)
     differences = [np.flatnonzero((each != centre) & problem.is_integer) for each in context.incumbents.alternatives()]
     differences = [each for each in differences if len(each)]
@@ -73,9 +79,9 @@ def mutation(context: Context) -> Guide:
     """Free all the variables of some random rows."""
     problem, generator = context.problem, context.tools.generator
     lengths, start = np.diff(problem.rows.start), problem.columns.start[:-1].astype(np.int64)
-    is_equation = problem.lhs == problem.rhs
-    luck = generator.random(problem.row_count) + (lengths < 3) + (generator.random() < 0.5) * ~is_equation
-    key = np.minimum.reduceat(np.append(luck[problem.columns.indices], np.inf), start)
+    is_equation = context.tools.structure.is_equation
+    row_keys = generator.random(problem.row_count) + (lengths < 3) + (generator.random() < 0.5) * ~is_equation
+    key = np.minimum.reduceat(np.append(row_keys[problem.columns.indices], np.inf), start)
     return Guide(orders.integers_by(problem, -key), _centre(context))
 
 
@@ -92,11 +98,11 @@ def _seeds(context: Context, centre: Floats) -> Indices:
     if len(seeds) == 0:
         could_save = np.where(problem.cost > 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0)
         candidates = np.flatnonzero(could_save) if could_save.any() and generator.random() < 0.5 else len(centre)
-        seeds = np.unique(generator.choice(candidates, generator.choice(_SEED_COUNTS)))
+        seeds = np.unique(generator.choice(candidates, generator.choice(context.tools.tuning[RuleTuning].seed_counts)))
     return generator.permutation(seeds).astype(np.uint32)
 
 
 def _far_to_near(context: Context, seeds: Indices) -> Indices:
-    """The integer variables, ending at the seeds."""
+    """The integer variables by falling distance from the seeds in the constraint graph."""
     order = nearest_first(context.problem, seeds, context.tools.generator)[::-1]
     return order[context.problem.is_integer[order]]

@@ -5,7 +5,7 @@ import numpy as np
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Objective
 
-_LEAST_WEIGHT = 1e-4
+_LEAST_WEIGHT = 1e-4  # A smaller weight of the objective counts as zero.
 
 
 def objective_weight(problem: Problem, alpha: float, round_number: int) -> float:

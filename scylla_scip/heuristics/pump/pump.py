@@ -5,25 +5,32 @@ mixed-integer optimization" (2023).
 """
 
 import itertools
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Objective
+from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Steps, attempt
-from scylla_scip.heuristics.pump.cycling import CycleBreaker
+from scylla_scip.heuristics.pump.cycling import CycleBreaker, CyclingTuning
 from scylla_scip.heuristics.pump.objective import blend, objective_weight
 
-# Section 2.2's tolerance schedule.
-_FIRST_TOLERANCE, _TOLERANCE_FACTOR, _LAST_TOLERANCE = 0.01, 0.98, 1e-8
-_FIRST_SHUFFLED_ROUND = 10
-# Line 10's iteration limit, in passes over the problem. Ours grows with each fresh start, up to a factor.
-_PAPER_PASSES, _PASSES, _MOST_GROWTH = 10_000, 150, 5
-# Rounds before a fresh start, which the paper does not have.
-_ROUNDS, _ROUNDS_TO_IMPROVE = 100, 20
+
+@dataclass(frozen=True)
+class PumpTuning(Tunable):
+    first_tolerance: float = 0.01  # The LP tolerance of the first round, as in section 2.2 of the paper.
+    tolerance_factor: float = 0.98  # Each round multiplies the tolerance by this.
+    last_tolerance: float = 1e-8  # It falls no further than this.
+    first_shuffled_round: int = 10  # Under `algorithm = paper`, a tenth of the order is shuffled from this round on.
+    paper_passes: int = 10_000  # The work limit of one projection (line 10) under `algorithm = paper`.
+    passes: int = 150  # The same in the default search. Each restart adds as much again.
+    most_growth: int = 5  # That limit grows to at most so many times its first value.
+    rounds: int = 100  # The rounds before a restart, which the paper does not have.
+    rounds_to_improve: int = 20  # The same once there is an incumbent.
 
 
 def pump(context: Context) -> Steps[None]:
@@ -33,19 +40,20 @@ def pump(context: Context) -> Steps[None]:
 class _Pump:
     def __init__(self, context: Context) -> None:
         self._context, self._tools = context, context.tools
+        self._tuning = context.tools.tuning[PumpTuning]
         self._lp_solver = context.tools.new_lp_solver()
         self._is_paper = context.tools.options.algorithm == "paper"
 
     def run(self) -> Steps[None]:
-        """Pump for ever, afresh after each success."""
+        """Pump for ever, with a restart after each feasible rounding."""
         for start in itertools.count(1):
             yield from self._pump(self._work_limit(start))
 
     def _pump(self, work_limit: int) -> Steps[None]:
         tools, hints, incumbents = self._tools, self._context.hints, self._context.incumbents
         problem, options = tools.problem, tools.options
-        cycles = CycleBreaker(problem, tools.generator)
-        objective, tolerance = Objective.of(problem), _FIRST_TOLERANCE  # 3
+        cycles = CycleBreaker(problem, tools.generator, tools.tuning[CyclingTuning])
+        objective, tolerance = Objective.of(problem), self._tuning.first_tolerance  # 3
         for round_number in itertools.count(1):  # 4
             yield from tools.meter.project(self._lp_solver, objective, tolerance, work_limit)  # 5 to 10
             relaxed = self._lp_solver.primal()
@@ -59,22 +67,23 @@ class _Pump:
             rounded = yield from self._fix_and_propagate(relaxed, round_number)  # 12
             is_feasible = incumbents.offer(rounded)
             yield from tools.meter.end_round()
-            if is_feasible or self._is_spent(round_number):  # 13
+            if is_feasible or self._should_restart(round_number):  # 13
                 return
             weight = objective_weight(problem, options.alpha, round_number)
             rounded = cycles.perturb_if_cycling(rounded, relaxed, weight)  # 14
             objective = blend(problem, rounded, weight, options.distance)  # 15
-            tolerance = max(_TOLERANCE_FACTOR * tolerance, _LAST_TOLERANCE)
+            tolerance = max(self._tuning.tolerance_factor * tolerance, self._tuning.last_tolerance)
             yield tools.passes(2) + 40 * problem.column_count + 200_000
 
     def _work_limit(self, start: int) -> int:
         if self._tools.options.lp_solver == "simplex":
             return 2**62
-        return self._tools.passes(_PAPER_PASSES if self._is_paper else _PASSES * min(start, _MOST_GROWTH))
+        passes = self._tuning.passes * min(start, self._tuning.most_growth)
+        return self._tools.passes(self._tuning.paper_passes if self._is_paper else passes)
 
-    def _is_spent(self, round_number: int) -> bool:
-        """With an incumbent to beat, a pump that has forgotten the objective is of no use."""
-        most_rounds = _ROUNDS if self._context.incumbents.best is None else _ROUNDS_TO_IMPROVE
+    def _should_restart(self, round_number: int) -> bool:
+        """With an incumbent it restarts sooner: late rounds give the objective too little weight to beat that."""
+        most_rounds = self._tuning.rounds if self._context.incumbents.best is None else self._tuning.rounds_to_improve
         return not self._is_paper and round_number >= most_rounds
 
     def _fix_and_propagate(self, relaxed: Floats, round_number: int) -> Steps[Floats]:
@@ -84,6 +93,7 @@ class _Pump:
             rule = orders.WITH_LP[(round_number - 1) % len(orders.WITH_LP)]
             return (yield from self._context.finisher.round(partial(rule, problem, relaxed, generator)))
         with tools.meter.timing("rounding"):
-            guide = orders.least_fractional(problem, relaxed, generator, shuffle=round_number >= _FIRST_SHUFFLED_ROUND)
+            shuffle = round_number >= self._tuning.first_shuffled_round
+            guide = orders.least_fractional(problem, relaxed, generator, shuffle)
         rounder = tools.services.rounder or tools.diver
         return (yield from attempt(tools.meter.phase("rounding", rounder.round(*guide))))

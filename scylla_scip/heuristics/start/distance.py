@@ -23,12 +23,12 @@ def broken_rows(problem: Problem, partial: Floats) -> Flags:
 
 
 def differs(point: Floats, partial: Floats) -> Flags:
-    """Never where the value is unknown."""
+    """Where the point differs from a known value."""
     return np.abs(point - partial) > _SAME * np.maximum(1.0, np.abs(partial))
 
 
 def nearest_point_problem(problem: Problem, partial: Floats) -> Problem:
-    """Minimises the l1 distance over the known integers. One that lies between its bounds gets a further column."""
+    """Minimises the l1 distance to the known integers. A value strictly between its bounds needs an extra column."""
     counts = problem.is_integer & ~np.isnan(partial)
     cost = np.where(counts, 1.0 * (partial <= problem.lower) - (partial >= problem.upper), 0.0)
     inner = np.flatnonzero(counts & (partial > problem.lower) & (partial < problem.upper))

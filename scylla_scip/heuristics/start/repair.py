@@ -1,12 +1,14 @@
-"""From a partial or infeasible start to a solution that keeps most of it, and on to better ones near what changed."""
+"""Turns a partial or infeasible start into a solution near it, and then improves that where it was changed."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Flags, Floats, Problem
 from scylla_scip.core.protocols import Answer, Sliced
 from scylla_scip.core.statistics import StartOutcome, StartStatistics
+from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
@@ -19,12 +21,18 @@ from scylla_scip.heuristics.sub_mip import is_within_reach
 
 FINDER = "start"
 
-_FIRST_FREE, _GROWTH = 50, 3  # Integer variables in the first neighbourhood, and the factor from one to the next.
-_MOST_UNDECIDED = 2  # Sub-MIPs that end with neither a point nor a proof. Larger ones would fare no better.
-_LEAST_WORK, _EXACT_PASSES, _MOST_WORK = 50_000_000, 5000, 1_000_000_000  # For one sub-MIP or LP.
-_CONFLICTS = 300
-_WALK_PASSES = 300
-_FIRST_IMPROVING_FREE = 100
+
+@dataclass(frozen=True)
+class StartTuning(Tunable):
+    first_free: int = 50  # The free integer variables in the first neighbourhood of the repair.
+    first_improving_free: int = 100  # The same for the improvement.
+    growth: int = 3  # Each neighbourhood has so many times as many as the last.
+    most_undecided: int = 2  # The repair tries no larger sub-MIP after so many have ended without a point or a proof.
+    least_work: int = 50_000_000  # The least work limit of one sub-MIP or LP.
+    passes: int = 5000  # So many passes over the sub-MIP or LP are added to that limit.
+    most_work: int = 1_000_000_000  # The cap on that limit.
+    conflicts: int = 300  # The dive backjumps from so many conflicts, and repairs later ones by a random walk.
+    walk_passes: int = 300  # The work limit of the local search, which is the last resort.
 
 
 class StartRepair:
@@ -36,6 +44,7 @@ class StartRepair:
         self._given, self._wanted = start, context.problem.tidied(start)
         self._is_known = ~np.isnan(start)
         self._is_kept = self._is_known & context.problem.is_integer
+        self._tuning = context.tools.tuning[StartTuning]
         self._point: Floats | None = None
 
     def repair(self, report: StartStatistics) -> Sliced[None]:
@@ -51,7 +60,7 @@ class StartRepair:
         report.outcome = (StartOutcome.REPAIRED if report.changed else outcome).value
 
     def improve(self) -> Sliced[None]:
-        """Repair has paid no heed to cost, so the first gains lie where it has been."""
+        """The repair ignores the objective, so search the neighbourhoods of the variables that it set or changed."""
         return self._tools.meter.phase(FINDER, self._improve())
 
     def _nearest_solution(self) -> Sliced[Floats | None]:
@@ -75,25 +84,25 @@ class StartRepair:
         return float(np.abs(point - self._wanted)[self._is_kept].sum())
 
     def _dive(self) -> Sliced[Floats]:
-        """Fix the known integers, what is in use first, and let the rows decide on the others."""
+        """Fix the known integers, those above their lower bounds first, and let the dive choose the unknown ones."""
         problem, diver = self._problem, self._tools.diver
         filled = np.where(self._is_known, self._wanted, orders.origin(problem))
         place = np.where(self._is_known, filled <= problem.lower, 2) + np.linspace(0, 0.5, len(filled))
         agenda = new_agenda(orders.integers_by(problem, place), np.where(problem.is_integer, self._wanted, filled))
-        if not (yield from diver.fix(agenda, _CONFLICTS)):
+        if not (yield from diver.fix(agenda, self._tuning.conflicts)):
             yield from diver.force(agenda)
         point = yield from diver.settle(filled)
         with_given = np.where(self._is_known & ~problem.is_integer, self._wanted, point)
         return with_given if problem.is_feasible(with_given) else (yield from self._completed(point))
 
     def _search_neighbourhoods(self, dived: Floats, is_feasible: bool) -> Sliced[Floats | None]:
-        """The nearest point in the smallest neighbourhood of the trouble that has one."""
+        """Free ever more variables around the conflicts, until a sub-MIP finds a point. It minimises the distance."""
         problem, undecided = self._problem, 0
         if self._tools.sub_mip_solver is None:
             return None
         # What a successful dive has changed stays free, so that each neighbourhood has a solution.
         is_held = self._is_kept & ~(is_feasible & differs(dived, self._wanted))
-        for near in self._neighbourhoods(self._trouble(dived), _FIRST_FREE):
+        for near in self._neighbourhoods(self._conflicting(dived), self._tuning.first_free):
             part = self._restriction(self._wanted, is_held & ~near)
             yield part.work + NEARNESS_WORK * problem.size
             if part.is_infeasible:
@@ -104,22 +113,22 @@ class StartRepair:
                 if problem.is_feasible(point):
                     return point
             undecided += not answer.proven
-            if undecided >= _MOST_UNDECIDED:
+            if undecided >= self._tuning.most_undecided:
                 break
         return None
 
-    def _trouble(self, dived: Floats) -> Flags:
+    def _conflicting(self, dived: Floats) -> Flags:
         """The variables that cannot keep their values, and those in broken rows."""
         problem = self._problem
         is_broken = broken_rows(problem, self._wanted)
         rows = is_broken if is_broken.any() else problem.violated_rows(dived)
-        is_troubled = differs(self._wanted if is_broken.any() else dived, self._given) & self._is_kept
-        return is_troubled | problem.columns_in(rows)
+        is_moved = differs(self._wanted if is_broken.any() else dived, self._given) & self._is_kept
+        return is_moved | problem.columns_in(rows)
 
     def _walk(self, point: Floats) -> Sliced[Floats | None]:
         walker = self._tools.repairer()
         yield from walker.start(point)
-        yield from walker.walk(self._tools.passes(_WALK_PASSES), stop_at_local_optimum=True)
+        yield from walker.walk(self._tools.passes(self._tuning.walk_passes), stop_at_local_optimum=True)
         point = yield from self._completed(walker.best())
         if self._problem.is_feasible(point):
             return point
@@ -131,13 +140,13 @@ class StartRepair:
         if self._point is None or self._tools.sub_mip_solver is None or not problem.has_objective:
             return
         is_open = problem.is_integer & (differs(self._point, self._given) | ~self._is_known)
-        for near in self._neighbourhoods(is_open, _FIRST_IMPROVING_FREE) if is_open.any() else ():
+        for near in self._neighbourhoods(is_open, self._tuning.first_improving_free) if is_open.any() else ():
             if (best := incumbents.best) is None:
                 return
             part = self._restriction(best, problem.is_integer & ~is_open & ~near)
             yield part.work + NEARNESS_WORK * problem.size
-            stand_in = linearised(part.problem, best[part.free])
-            answer = yield from self._solve(stand_in, incumbents.cutoff, _LEAST_WORK)
+            linear_part = linearised(part.problem, best[part.free])
+            answer = yield from self._solve(linear_part, incumbents.cutoff, self._tuning.least_work)
             if answer.point is not None:
                 incumbents.offer(part.expand(answer.point[: len(part.free)]), FINDER)
             if not answer.proven:
@@ -153,28 +162,32 @@ class StartRepair:
             yield is_near
             if size >= len(order):
                 return
-            size *= _GROWTH
+            size *= self._tuning.growth
 
     def _restriction(self, point: Floats, is_fixed: Flags) -> Restriction:
         problem = self._problem
         return Restriction(problem, np.where(is_fixed, point, problem.lower), np.where(is_fixed, point, problem.upper))
 
-    def _solve(self, part: Problem, cutoff: float, most_work: int = _MOST_WORK) -> Sliced[Answer]:
+    def _solve(self, part: Problem, cutoff: float, most_work: float = np.inf) -> Sliced[Answer]:
         solver = self._tools.sub_mip_solver
-        if solver is None or not is_within_reach(self._tools, part, _MOST_WORK):
+        if solver is None or not is_within_reach(self._tools, part, self._tuning.most_work):
             return Answer(None, proven=False)
-        return (yield from solver.solve(part, cutoff, min(_work_limit(part), most_work)))
+        return (yield from solver.solve(part, cutoff, int(min(self._work_limit(part), most_work))))
 
     def _completed(self, point: Floats) -> Sliced[Floats]:
-        """With the best continuous values for its integers, if they can be found."""
+        """The point with the best continuous values for its integers, if those can be found."""
         problem, tools = self._problem, self._tools
-        if problem.is_integer.all():
+        if not tools.structure.has_continuous:
             return point
         best = yield from complete(
-            problem, point, tools.sub_mip_solver, _work_limit(problem), tools.largest_sub_mip_size
+            problem,
+            point,
+            tools.sub_mip_solver,
+            self._work_limit(problem),
+            tools.largest_sub_mip_size,
+            tuning=tools.tuning,
         )
         return best if best is not None and problem.is_feasible(best) else point
 
-
-def _work_limit(problem: Problem) -> int:
-    return min(_LEAST_WORK + _EXACT_PASSES * problem.size, _MOST_WORK)
+    def _work_limit(self, problem: Problem) -> int:
+        return min(self._tuning.least_work + self._tuning.passes * problem.size, self._tuning.most_work)

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.heuristics.pump.fixed_charges import FlowProblem, fixed_charges
+from scylla_scip.heuristics.structure import Structure
 from tests.scip.extraction.test_extract import best_point
 from tests.searching import new_context, run_technique
 from tests.tiny import optimum
@@ -29,7 +29,7 @@ def transport(seed, count=5, most_switches=1):
 @pytest.mark.parametrize("most_switches", [1, np.inf])
 def test_the_flows_alone_have_the_whole_relaxations_optimum(most_switches):
     problem = transport(0, most_switches=most_switches)
-    flows = FlowProblem(problem, fixed_charges(problem))
+    flows = Structure.of(problem).flow_problem
     relaxation = replace(problem, is_integer=np.zeros(50, bool))
     point = flows.expand(best_point(flows.problem, flows.costs(problem.cost)))
     assert (flows.problem.row_count, flows.problem.column_count) == (10, 25)

@@ -1,47 +1,55 @@
-"""The optimum of the LP with the incumbent's integers fixed. A *trial* starts there, and is kept or taken back."""
+"""The LP with the incumbent's integers fixed. A *trial* changes some of them, and is kept or undone."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced, counted
+from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.simplex.reoptimiser import SET_UP_PASSES, Reoptimiser, Result
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
 from scylla_scip.heuristics.tools import Tools
 
-_MOVE_PASSES = 1000  # For one stretch of the way to a new incumbent.
-_BATCH_WORK, _BATCH_SHARE = 12_000_000, 0.01  # Trials count as one attempt up to so much, or that share of all work.
+
+@dataclass(frozen=True)
+class IncumbentLpTuning(Tunable):
+    follow_passes: int = 1000  # The work limit of one try to solve the LP for a new incumbent. The next try resumes it.
+    attempt_work: int = 12_000_000  # Trials count as one attempt until they have taken so much work.
+    attempt_share: float = 0.01  # That amount is at least this share of all work.
 
 
 def can_reoptimise(tools: Tools) -> bool:
     problem = tools.problem
     has_room = tools.options.factorize and not tools.is_large
     has_choice = bool((problem.is_integer & (problem.lower < problem.upper)).any())
-    return tools.is_plain_mip and has_room and has_choice and problem.row_count > 0 and not problem.is_integer.all()
+    return tools.is_plain_mip and has_room and has_choice and problem.row_count > 0 and tools.structure.has_continuous
 
 
-class Anchor:
+class IncumbentLp:
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self._context, self._tuning = context, context.tools.tuning[IncumbentLpTuning]
         self.lp = Reoptimiser(context.problem, context.tools.generator)
-        self.integers = np.flatnonzero(context.problem.is_integer)
+        self.integers = context.tools.structure.integers
         self.objective = np.inf
-        # Of the integers. A gain is the most that a unit step can save.
+        # These arrays are over the integer variables. A gain is the most that a unit step can save.
         self.values = self.reduced_costs = self.gains = np.zeros(len(self.integers))
         self._followed: Floats | None = None
         self._is_optimal = False
 
     def run(self, trial: Callable[[], Sliced[None]]) -> Steps[None]:
-        """A technique that makes such trials for ever, and follows the incumbent between them."""
-        tools = self._context.tools
+        """Make trials for ever, and move to each new incumbent between them."""
+        tools, tuning = self._context.tools, self._tuning
         yield tools.passes(SET_UP_PASSES)
         while True:
             work = 0
-            while work < max(_BATCH_WORK, _BATCH_SHARE * tools.meter.work) and (yield from self._follow()):
+            while work < max(tuning.attempt_work, tuning.attempt_share * tools.meter.work) and (
+                yield from self._follow()
+            ):
                 work += (yield from counted(tools.meter.phase("neighbourhoods", trial())))[1]
-            yield Forgone(0 if work else max(_BATCH_WORK, tools.passes(_MOVE_PASSES)))
+            yield Forgone(0 if work else max(tuning.attempt_work, tools.passes(tuning.follow_passes)))
             yield Mark.END
 
     def keep(self) -> Sliced[None]:
@@ -62,10 +70,12 @@ class Anchor:
         return (yield from self.lp.solve(np.inf, work_limit))
 
     def _follow(self) -> Sliced[bool]:
-        """False if the LP has yet to reach the incumbent, or cannot."""
+        """Solve the LP for the incumbent's integers, if they are new. False if it is not at an optimum."""
         best, tools = self._context.incumbents.best, self._context.tools
         if best is not None and best is not self._followed:
-            result = yield from tools.meter.phase("completion", self._fix(best, tools.passes(_MOVE_PASSES)))
+            result = yield from tools.meter.phase(
+                "completion", self._fix(best, tools.passes(self._tuning.follow_passes))
+            )
             self._followed = None if result is Result.UNFINISHED else best
             self._is_optimal = result is Result.OPTIMAL
             if self._is_optimal:
