@@ -51,6 +51,9 @@ class SolutionFile:
         # A line for each variable, empty at zero. Few change from one solution to the next, and only those cost time.
         self._lines = [b""] * len(self._reader.variables)
         self._values = np.zeros(len(self._lines))
+        # SCIP needs the variables that reading added. A start counts them as unknown unless their zeros are written.
+        self._invented = set(self._reader.invented)
+        self._values[self._reader.invented] = np.nan
 
     @contextlib.contextmanager
     def kept_current(self) -> Iterator[None]:
@@ -90,9 +93,11 @@ class SolutionFile:
         """SCIP's own writer rounds to 15 digits, drops values below 1e-9, and does not notice a full disk."""
         changed = np.flatnonzero(point != self._values)
         for column, value in zip(changed.tolist(), point[changed].tolist(), strict=True):
-            variable = self._reader.variables[column]
-            line = f"{variable.name:<32} {_number(value):>20} \t(obj:{variable.getObj():.15g})\n" if value else ""
-            self._lines[column] = line.encode()
+            name, cost = self._reader.names[column], self._reader.variables[column].getObj()
+            is_listed = value or column in self._invented
+            self._lines[column] = (
+                f"{name:<32} {_number(value):>20} \t(obj:{cost:.15g})\n".encode() if is_listed else b""
+            )
         self._values = point
         return [f"objective value: {_number(objective):>36}\n".encode(), b"".join(filter(None, self._lines))]
 

@@ -11,6 +11,7 @@ from pyscipopt import SCIP_STAGE, Model
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.reading.invented import is_invented
 
 
 class PointReader:
@@ -38,8 +39,17 @@ class PointReader:
                 names[place] = f"{name}#{counts[name]}"
         return names
 
+    @functools.cached_property
+    def invented(self) -> list[int]:
+        """The places of the variables that reading the model's file added."""
+        return [place for place, variable in enumerate(self.variables) if is_invented(variable)]
+
     def by_name(self, point: Floats) -> dict[str, float]:
-        return dict(zip(self.names, (point + 0.0).tolist(), strict=True))  # No negative zeros.
+        """The user's own variables only."""
+        values = dict(zip(self.names, (point + 0.0).tolist(), strict=True))  # No negative zeros.
+        for place in self.invented:
+            del values[self.names[place]]
+        return values
 
     def best_point(self) -> Floats:
         if (functions := library.load()) is None:

@@ -16,7 +16,7 @@ from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import StartStatistics
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.plugin.points import PointReader, first_partial_solution
-from scylla_scip.scip.reading.solution import read_solution
+from scylla_scip.scip.reading.solution import Entries, read_entries
 
 _WHOLE = "start solution"
 
@@ -53,27 +53,30 @@ class Plan:
     """The keyword `start`, checked. It belongs to no model, and can be pickled."""
 
     def __init__(self, start: Any) -> None:
-        self._missing = math.nan
-        self._values: dict[str, float] = {}
         if isinstance(start, str | os.PathLike):
-            self._source, self._missing = os.fspath(start), 0.0  # Solution files leave zeros out.
-            start = read_solution(start, keep_unknown=True)
+            self._source, self._entries = os.fspath(start), read_entries(start)
         elif isinstance(start, Mapping) or callable(getattr(start, "items", None)):
-            self._source = "start"
+            self._source, self._entries = "start", Entries(self._checked_values(start))
         else:
             kind = type(start).__name__
             raise TypeError(f"start must be a dict from variable names to values, or a .sol file's path, not {kind}")
+        if not self._entries.values and math.isnan(self._entries.missing_integer):
+            raise InputError(f"{self._source} is empty, so it names no variable: give it values, or leave it out")
+
+    @staticmethod
+    def _checked_values(start: Any) -> dict[str, float]:
+        values = {}
         for key, value in start.items():
             name = key.name if isinstance(key, Variable) else key  # Not every PySCIPOpt can hash a variable.
             if not isinstance(name, str):
                 raise TypeError(f"start must have variable names as its keys, not {key!r}")
-            self._values[name] = _checked_value(name, value)
-        if not self._values and self._missing != 0:
-            raise InputError("start is empty, so it names no variable: give it values, or leave it out")
+            values[name] = _checked_value(name, value)
+        return values
 
     def match(self, reader: PointReader, warns: bool = True) -> Start:
         """Raises InputError if it names none of the model's variables."""
-        values = self._values
+        entries = self._entries
+        values = entries.for_names(reader.names) if entries.has_names else self._by_position(reader, warns)
         unknown = list(values.keys() - set(reader.names))
         if values and len(unknown) == len(values):
             example = f"the model's are like {reader.names[0]!r}" if reader.names else "the model has none"
@@ -85,8 +88,30 @@ class Plan:
             message = f"{len(unknown):,} of its {len(values):,} names, such as {min(unknown)!r}"
             message = f"{self._source}: the model has no variable for {message}; they are ignored"
             warnings.warn(message, StartWarning, stacklevel=2)
-        point = np.array([values.get(name, self._missing) for name in reader.names], float)
+        missing = self._missing_values(reader)
+        point = np.array([values.get(name, other) for name, other in zip(reader.names, missing, strict=True)], float)
         return Start(self._source, reader, point, len(unknown))
+
+    def _by_position(self, reader: PointReader, warns: bool) -> dict[str, float]:
+        names, values = list(reader.by_name(np.zeros(len(reader.names)))), self._entries.values.values()
+        if len(names) != len(values):
+            raise InputError(
+                f"{self._source} has no names, and {len(values):,} values for the model's {len(names):,} variables. "
+                "Write it in a format with names"
+            )
+        if warns:
+            message = f"{self._source} has no names, so its values are taken in the order of the model's variables"
+            warnings.warn(message, StartWarning, stacklevel=3)
+        return dict(zip(names, values, strict=True))
+
+    def _missing_values(self, reader: PointReader) -> Floats:
+        """What each variable is if the start leaves it out."""
+        integer, continuous = self._entries.missing_integer, self._entries.missing_continuous
+        missing = np.full(len(reader.names), integer)
+        if math.isnan(continuous) and not math.isnan(integer):
+            missing[[variable.vtype() == "CONTINUOUS" for variable in reader.variables]] = continuous
+        missing[reader.invented] = np.nan  # Another solver never had them.
+        return missing
 
 
 def stored_starts(model: Any) -> list[Start]:

@@ -2,7 +2,7 @@
 
 import ctypes
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import Model
@@ -10,6 +10,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.reading import invented
 from scylla_scip.scip.reading.source import short
 from scylla_scip.scip.reading.values import INFINITY
 
@@ -19,6 +20,18 @@ LAZY = {**ORDINARY, "initial": False}
 USER_CUT = {**LAZY, "enforce": False, "check": False, "removable": True}
 
 _LOWER_BOUND, _UPPER_BOUND = 0, 1  # SCIP_BOUNDTYPE
+
+
+class AddedNames(NamedTuple):
+    """What SCIP's reader calls the things that it adds. With the same names, SCIP can read our solution files."""
+
+    objective: str  # The variable that stands for a quadratic objective.
+    indicator: str  # The constraint for a row with one side. Its slack variable is named after it.
+    indicator_sides: tuple[str, str]  # Those for a row's upper and lower side, if it has both.
+
+
+LP_NAMES = AddedNames("quadobjvar", "{}", ("{}", "{}_eqneg"))
+MPS_NAMES = AddedNames("qmatrixvar", "ind_{}", ("indrhs_{}", "indlhs_{}"))
 
 
 @dataclass(slots=True, eq=False)
@@ -57,6 +70,7 @@ class OrderedSet:
 class Draft:
     name: str = "model"
     maximize: bool = False
+    added_names: AddedNames = LP_NAMES
     objective: Row = field(default_factory=Row)
     columns: dict[str, Column] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
@@ -81,14 +95,23 @@ def build(draft: Draft) -> Model:
         model.setMaximize()
     model.addObjoffset(draft.objective.constant)
     if products := expression(Row(quadratic=draft.objective.quadratic)):
-        excess = Expr(products) - model.addVar("quadobjvar", lb=None, obj=1)
+        excess = Expr(products) - model.addVar(_unused_name(draft.added_names.objective, draft), lb=None, obj=1)
         model.addCons(excess >= 0 if draft.maximize else excess <= 0, "quadobj")
     for row in draft.rows:
-        _add_row(model, row, Expr(expression(row)), variables)
+        _add_row(model, row, Expr(expression(row)), variables, draft.added_names)
     for each in draft.sets:
         add = model.addConsSOS1 if each.order == 1 else model.addConsSOS2
         add([variables[column] for column in each.weights], list(each.weights.values()), each.name)
+    if model.getNVars() > len(variables):
+        own = {variable.ptr() for variable in variables.values()}
+        invented.mark(variable for variable in model.getVars() if variable.ptr() not in own)
     return model
+
+
+def _unused_name(name: str, draft: Draft) -> str:
+    while name in draft.columns:
+        name += "_"
+    return name
 
 
 def _add_column(model: Model, draft: Draft, column: Column) -> Any:
@@ -121,7 +144,7 @@ def _exclude(model: Model, variable: Any, low: float, high: float) -> None:
     library.check(scip.call("SCIPreleaseCons", pointer, ctypes.byref(constraint)))
 
 
-def _add_row(model: Model, row: Row, activity: Any, variables: dict[Column, Any]) -> None:
+def _add_row(model: Model, row: Row, activity: Any, variables: dict[Column, Any], names: AddedNames) -> None:
     lower, upper = (side if abs(side) >= INFINITY else side - row.constant for side in (row.lower, row.upper))
     if row.indicator is None:
         model.addCons(ExprCons(activity, lower, upper), row.name, **row.flags)
@@ -132,5 +155,5 @@ def _add_row(model: Model, row: Row, activity: Any, variables: dict[Column, Any]
     if row.quadratic:
         raise InputError(f"the row {short(row.name)} has an indicator and products; give the products a variable")
     sides = [activity <= upper] * (upper < INFINITY) + [activity >= lower] * (lower > -INFINITY)
-    for side, suffix in zip(sides, ("", "_eqneg"), strict=False):
-        model.addConsIndicator(side, variables[column], value, row.name and row.name + suffix, **row.flags)
+    for side, name in zip(sides, names.indicator_sides if len(sides) == 2 else [names.indicator], strict=False):
+        model.addConsIndicator(side, variables[column], value, row.name and name.format(row.name), **row.flags)

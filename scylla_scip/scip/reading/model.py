@@ -17,10 +17,10 @@ from pyscipopt import Model
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.capi.streams import scip_errors
-from scylla_scip.scip.reading import draft, lp, mps, plain
+from scylla_scip.scip.reading import draft, invented, lp, mps, plain
 from scylla_scip.scip.reading.source import ReadingWarning, Source
 from scylla_scip.scip.reading.text import is_plain, plain_text
-from scylla_scip.scip.reading.unpack import COMPRESSED_SUFFIXES, is_compressed, read_blocks
+from scylla_scip.scip.reading.unpack import format_suffix, is_compressed, read_blocks
 from scylla_scip.scip.reading.values import INFINITY
 
 MOST_MODEL_BYTES = 2**34
@@ -29,6 +29,7 @@ FORMATS = ("mps", "lp", "rlp", "pip", "cip", "opb", "wbo", "cnf", "fzn", "osil",
 _PLAIN_ENDINGS = (b"\n", b"\nENDATA")  # SCIP itself writes MPS files with no last line feed.
 _EVERY_WARNING = 5  # Only at this verbosity does SCIP tell of the entries that it drops.
 _COMPLAINT = re.compile(r"(?m)^(?!original problem has|Reading Time| +\d+ constraints of type).+")
+_INVENTING_KINDS = re.compile("constraints of type <(?:nonlinear|indicator)>")
 _PIP_END = re.compile(rb"(?i)\send\s")
 _PIP_FAULT = re.compile(rb"(?im)^[^\\\n]*?(?<![^\s+\-<>=])(?:nan(?!\S)|[\d.]++,\d|[^\s+\-<>=\\]{65000})")
 
@@ -66,8 +67,7 @@ def _lack_of_memory_as_such() -> Iterator[None]:
 
 
 def _read(file: Path, folder: Path) -> tuple[Model, list[str]]:
-    suffixes = [suffix[1:] for suffix in map(str.lower, file.suffixes) if suffix not in COMPRESSED_SUFFIXES]
-    named = suffixes[-1] if suffixes else ""
+    named = format_suffix(file)
     if named == "mps" and not is_compressed(file) and _has_plain_path(file) and file.stat().st_size <= MOST_MODEL_BYTES:
         with _mapped(file) as text:  # The scan sees each byte anyway, which spares a clean file one pass.
             if reading := _read_if_plain(text, file, named, folder / "raw.log", is_decoded=False):
@@ -98,11 +98,15 @@ def _read_if_plain(
         return None
     # Indicator constraints bring slack variables of their own.
     has_strays = columns not in (None, model.getNVars()) and columns != model.getNVars() - _count_indicators(model)
-    complaints = _COMPLAINT.findall(log.read_text(encoding="utf-8", errors="replace"))
+    report = log.read_text(encoding="utf-8", errors="replace")
+    complaints, may_have_invented = _COMPLAINT.findall(report), _INVENTING_KINDS.search(report)
+    has_strays = has_strays or bool(may_have_invented and invented.may_clash(text))
     doubts = _free_rows(text, complaints) if complaints else []
     if has_strays or doubts is None or not abs(model.getObjoffset()) < INFINITY:
         model.freeProb()
         return None
+    if may_have_invented:
+        invented.mark_scips(model, text)
     top = text[: text.find(b"\nROWS")].decode(errors="replace") if format_ == "mps" else ""
     if mps.PULP_MAXIMIZES.search(top) and "\nOBJSENSE" not in top:
         model.setMaximize()
@@ -139,7 +143,9 @@ def _read_other_format(text: mmap.mmap, file: Path, format_: str, log: Path) -> 
         cause = "expected numbers with a decimal point, no comma and no NaN, and names of under 65,000 letters"
         raise Source(text[:]).fault(text[: fault.end()].count(b"\n"), cause)
     with _scip_failures(explain):
-        return _read_with_scip(file, format_, log)
+        model = _read_with_scip(file, format_, log)
+    invented.mark_scips(model, text)
+    return model
 
 
 def _plain_file(file: Path, copy: Path, is_text: bool) -> Path:

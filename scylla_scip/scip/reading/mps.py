@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.reading.draft import LAZY, ORDINARY, USER_CUT, Column, Draft, OrderedSet, Row
+from scylla_scip.scip.reading.draft import LAZY, MPS_NAMES, ORDINARY, USER_CUT, Column, Draft, OrderedSet, Row
 from scylla_scip.scip.reading.source import Source, short
 from scylla_scip.scip.reading.values import INFINITY, as_number, finite_number, number
 
@@ -93,6 +93,7 @@ class _Parser:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.draft = Draft(maximize=any(map(PULP_MAXIMIZES.match, source.lines[:_TOP_LINES])))
+        self.draft.added_names = MPS_NAMES
         self.rows: dict[str, Row] = {}
         self.kinds: dict[Row, str] = {}
         self.set_names: dict[str, str] = {}

@@ -111,9 +111,14 @@ def _make_plain(block: bytes) -> bytes:
         if _DOUBLE_BYTE_HAZARD.search(block):
             raise InputError("seems to be in an East Asian code page, which is ambiguous; save it as UTF-8") from None
         text = block.decode("utf-8", _WINDOWS_FALLBACK)
+    return plain_characters(text).encode()
+
+
+def plain_characters(text: str) -> str:
+    """Without a word processor's spaces, quotes and dashes."""
     text = unicodedata.normalize("NFC", text)
     text = _TYPOGRAPHIC.sub(lambda match: _PLAIN[match[0]], text)
-    return _DASH_AS_MINUS.sub("-", text).encode()
+    return _DASH_AS_MINUS.sub("-", text)
 
 
 def _has_only_accents(block: bytes) -> bool:

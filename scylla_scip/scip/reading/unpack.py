@@ -22,6 +22,12 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip_ng.open, b"BZh": 
 _UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"7z\xbc\xaf": "a 7z archive", b"\x28\xb5\x2f\xfd": "packed with zstd"}
 
 
+def format_suffix(path: Path) -> str:
+    """The extension that names the format: `mps` for `model.MPS.gz`."""
+    suffixes = [suffix[1:] for suffix in map(str.lower, path.suffixes) if suffix not in COMPRESSED_SUFFIXES]
+    return suffixes[-1] if suffixes else ""
+
+
 def is_compressed(path: Path) -> bool:
     return _opener(path) is not None
 

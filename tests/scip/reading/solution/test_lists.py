@@ -3,6 +3,7 @@
 import gzip
 
 import pytest
+from pyscipopt import Model
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading import read_model, read_solution
@@ -21,6 +22,17 @@ def test_what_scip_writes_is_read(tmp_path):
     model.optimize()
     model.writeBestSol(str(tmp_path / "best.sol"))
     assert read_solution(tmp_path / "best.sol") == pytest.approx({"loaves": 2, "#tarts": 2, "crumbs": 1.5})
+
+
+def test_scip_keeps_any_name(tmp_path):
+    plan = {"open New York": 1, "route 5": 2, "two  blanks": 3, "lot # 7": 4, "objective value: x": 5, "$": 6}
+    model = Model()
+    model.hideOutput()
+    for name, value in plan.items():
+        model.addVar(name, lb=value, obj=1)
+    model.optimize()
+    model.writeBestSol(str(tmp_path / "best.sol"))
+    assert read_solution(tmp_path / "best.sol") == plan
 
 
 @pytest.mark.parametrize(
@@ -46,6 +58,8 @@ def test_dialects(tmp_path, content):
         ("x 1e999\n", "line 1: .*finite number"),
         ("x 1\ny\n", "line 2: expected a variable's name and its value"),
         ("x 1 000\n", "line 1: expected a variable's name and its value"),
+        ("x = 1\n", "line 1: expected a variable's name and its value"),
+        ("Optimal - objective value 3\n 0 x 1 0\n y 2\n", "line 3: expected CBC's index"),
         ("x 1\nx 2\n", "line 2: .*another value"),
         ("solution status: infeasible\nno solution available\n", "line 2: .*no solution"),
     ],
