@@ -1,1 +1,1 @@
-"""Private: kernels that know no technique."""
+"""Private: the compiled algorithms that techniques are built from. None of them depends on a technique."""

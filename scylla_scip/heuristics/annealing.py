@@ -29,7 +29,7 @@ _MUTATIONS = {
     "first_weight": (0.01, 10.0, 0.6),
     "last_weight": (1e-4, 5.0, 0.9),
     "growth": (3e-4, 0.05, 0.6),
-    "impatience": (1e-4, 0.05, 0.9),
+    "pull_growth": (1e-4, 0.05, 0.9),
     "threshold": (0.15, 0.7, 0.2),
 }
 
@@ -106,7 +106,7 @@ def _mutated(schedule: Schedule, generator: np.random.Generator, tuning: Anneali
         name: float(np.clip(getattr(schedule, name) * generator.lognormal(0, spread), least, most))
         for name, (least, most, spread) in _MUTATIONS.items()
     }
-    return Schedule(**values, loyalty=generator.choice(tuning.incumbent_biases))
+    return Schedule(**values, incumbent_bias=generator.choice(tuning.incumbent_biases))
 
 
 def _is_promising(context: Context, outcome: Outcome, merit: _Merit, bound: float) -> bool:
@@ -140,5 +140,5 @@ def _most_integral_first(context: Context, outcome: Outcome) -> orders.Guide:
     problem, generator = context.problem, context.tools.generator
     point = problem.tidied(outcome.point)
     is_involved = problem.columns_in(problem.violated_rows(point))
-    key = (outcome.unrest + 0.1 * generator.random(len(point))) * (1 + 30 * is_involved)
+    key = (outcome.fractionality + 0.1 * generator.random(len(point))) * (1 + 30 * is_involved)
     return orders.Guide(orders.integers_by(problem, key), point)

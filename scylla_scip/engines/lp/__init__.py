@@ -1,1 +1,1 @@
-"""LP solvers onto the LP relaxation: our own PDHG, and OR-Tools' PDLP."""
+"""First-order solvers of the LP relaxation: our own PDHG, and OR-Tools' PDLP."""

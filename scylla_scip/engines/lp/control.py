@@ -18,13 +18,13 @@ _INTEGRAL_MEMORY = 0.3
 # A short epoch in which one side barely moved, or not at all, would otherwise send the weight to an extreme.
 _LARGEST_CORRECTION = math.log(100.0)
 _BLIND_CORRECTION = math.log(10.0)
-# A residual this many times the other errors moves the weight its way, whatever the distances say: they can feed back
-# on the weight until it runs away.
+# A residual this many times larger than the other errors decides in which direction the weight moves. The distances
+# alone can feed back on the weight until it diverges.
 _DOMINANCE = 10.0
-_LEAST_RELIEF = math.log(2.0)
+_LEAST_CORRECTION = math.log(2.0)
 
 _STALL_STEPS = 1000
-_STALL_MOVE = 0.1  # Of the gap that the tolerance allows.
+_STALL_MOVE = 0.1  # An objective has moved if it changed by this share of the gap that the tolerance allows.
 _STALL_DECAY = 0.9
 _ROUNDING_NOISE = 1e-12
 
@@ -43,7 +43,7 @@ class Restarts:
         self.epoch_steps += steps
 
     def is_due(self, measures: Measures, primal_weight: float) -> bool:
-        """Ask after each measured step, of which an epoch's first must be one."""
+        """Whether to restart. Call it after each measured step; an epoch's first step must be measured."""
         error = measures.fixed_point_error(primal_weight, STEP_SIZE)
         has_risen, self._last_error = error > self._last_error, error
         if self.epoch_steps == 1:
@@ -65,9 +65,9 @@ class Restarts:
         else:
             imbalance = _BLIND_CORRECTION * ((dual > 0) - (primal > 0))
         if errors.primal > _DOMINANCE * max(errors.dual, errors.gap):
-            imbalance = max(imbalance, _LEAST_RELIEF)
+            imbalance = max(imbalance, _LEAST_CORRECTION)
         elif errors.dual > _DOMINANCE * max(errors.primal, errors.gap):
-            imbalance = min(imbalance, -_LEAST_RELIEF)
+            imbalance = min(imbalance, -_LEAST_CORRECTION)
         self._integral = _INTEGRAL_MEMORY * self._integral + imbalance
         return primal_weight * math.exp(_PROPORTIONAL_GAIN * imbalance + _INTEGRAL_GAIN * self._integral)
 

@@ -1,4 +1,4 @@
-"""The default lp_solver: restarted reflected Halpern PDHG, warm-started from one projection to the next."""
+"""The default LP solver: restarted reflected Halpern PDHG, warm-started from one projection to the next."""
 
 import copy
 import math
@@ -13,17 +13,17 @@ from scylla_scip.engines.lp.relaxation import Relaxation, load, unload
 from scylla_scip.engines.lp.steps import Dual, Primal
 from scylla_scip.engines.lp.sweep import Sweep, Sweeper
 
-# Work, fitted to measured times.
+# The work of a step, fitted to measured times.
 _NONZERO_WORK = 0.8
 _LINE_WORK = 1.5
 _CACHE_WORK = 500_000  # Around here a step's data outgrows the caches, and its time for each unit doubles.
 _STEP_WORK = 100
-_SWEEP_WORK = 30_000  # The interpreter's part.
+_SWEEP_WORK = 30_000  # The Python overhead of one call of the kernel.
 _MEASURING_STEPS = 2  # What measuring a candidate costs, in steps.
 
 # The steps between two measured candidates grow with the projection's length, within this range.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 16, 64
-_LONGEST_SLICE = 2  # In slices of one thread: limits must hold even if the helpers get no core.
+_LONGEST_SLICE = 2  # A slice with threads is at most so many usual ones, in case the other threads get no core.
 _WEIGHT_RANGE = 1e8  # How far the primal weight may go from the ratio of the cost's norm to the sides'.
 
 
@@ -33,7 +33,7 @@ class HalpernSolver:
     iterations: int
     relative_error: float  # By PDLP's test, at the last measured candidate.
     _sweeper: Sweeper | None
-    _resumable: Objective | None  # That of the last projection, unless the point or the bounds have been set since.
+    _resumable: Objective | None  # The last objective, or None if the point or the bounds have been set since.
 
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         self._relaxation = Relaxation(problem)
@@ -49,19 +49,19 @@ class HalpernSolver:
 
     def fork(self) -> "HalpernSolver":
         """An LP solver that shares this one's matrix, and goes on alone from the same point and bounds."""
-        twin = copy.copy(self)
-        twin._allocate()
-        twin._primal.lower[:], twin._primal.upper[:] = self._primal.lower, self._primal.upper
-        twin._primal.candidate[:], twin._dual.candidate[:] = self._primal.candidate, self._dual.candidate
-        return twin
+        forked = copy.copy(self)
+        forked._allocate()
+        forked._primal.lower[:], forked._primal.upper[:] = self._primal.lower, self._primal.upper
+        forked._primal.candidate[:], forked._dual.candidate[:] = self._primal.candidate, self._dual.candidate
+        return forked
 
     def successor(self, problem: Problem, point: Floats, multipliers: Floats) -> "HalpernSolver":
         """An LP solver for a part of this one's problem, which starts from these points and with the same weight."""
-        heir = HalpernSolver(problem, self._threads)
-        heir.start_from(point)
-        heir._dual.candidate[:-1] = multipliers[heir._relaxation.row_order]
-        heir._inherited_weight = self._weight
-        return heir
+        solver = HalpernSolver(problem, self._threads)
+        solver.start_from(point)
+        solver._dual.candidate[:-1] = multipliers[solver._relaxation.row_order]
+        solver._inherited_weight = self._weight
+        return solver
 
     def project(self, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
         if self._sweeper is None:
@@ -203,7 +203,7 @@ class HalpernSolver:
         return suffices
 
     def _error(self, measures: Measures) -> float:
-        """What the tolerance bounds. Also notes `relative_error`."""
+        """The error that is compared with the tolerance. It also sets `relative_error`."""
         sides, cost = self._relaxation.side_norms, self._cost_norms
         self.relative_error = max(measures.errors(sides, cost))
         return max(self.relative_error, measures.scaled_error(sides, cost))
@@ -221,7 +221,7 @@ class HalpernSolver:
 
     def _advance(self, sweeper: Sweeper, restarts: Restarts, steps: int, weight: float) -> Sliced[int]:
         """Take the steps in slices and measure the last. Returns their work."""
-        # Waking the helpers costs time in every slice, and with them a longer slice takes no longer.
+        # Waking the other threads costs time in every slice, so slices are longer when there are any.
         slice_steps = max(2, SLICE_WORK // self.iteration_work) * min(sweeper.threads, _LONGEST_SLICE)
         total = 0
         while steps:

@@ -36,7 +36,7 @@ class RowSums(NamedTuple):
     move: float
     distance: float
     coupling: float  # (y+ - y)' A (x+ - x)
-    slack_worth: float  # What the feasibility tolerance could change in `side_term`, over that tolerance.
+    tolerance_effect: float  # Times the feasibility tolerance, it bounds what that could change in `side_term`.
 
 
 class Norms(NamedTuple):
@@ -88,7 +88,7 @@ class Measures(NamedTuple):
 
     def proves_infeasibility(self) -> bool:
         """Whether y is a Farkas certificate."""
-        margin = self.rows.side_term + self.columns.ray_bound_term - FEASIBILITY_TOLERANCE * self.rows.slack_worth
+        margin = self.rows.side_term + self.columns.ray_bound_term - FEASIBILITY_TOLERANCE * self.rows.tolerance_effect
         return margin > _RAY_REACH * math.sqrt(self.columns.ray_residual * (1 + self.columns.norm))
 
 
@@ -132,14 +132,14 @@ def measure_columns(primal: Primal, first: int, products: Floats, is_linear: boo
 @subroutine
 def measure_rows(dual: Dual, first: int, products: Floats, share: float, sums: Floats) -> None:
     """Write the `RowSums` of the rows from `first` on, given their part of A x+ and the last step's share."""
-    side_term = residual = scaled_residual = move = distance = coupling = slack_worth = 0.0
+    side_term = residual = scaled_residual = move = distance = coupling = tolerance_effect = 0.0
     for place in range(np.uint64(len(products))):
         row = np.uint64(first) + place
         value, anchor, activity = dual.candidate[row], dual.anchor[row], products[place]
         lhs, rhs, step = dual.lhs[row], dual.rhs[row], np.float64(dual.step[row])
         term = value * (lhs if value > 0.0 else rhs if value < 0.0 else 0.0)
         side_term += term
-        slack_worth += abs(value) + abs(term)
+        tolerance_effect += abs(value) + abs(term)
         violation = activity - clip(activity, lhs, rhs)
         residual += violation * violation
         scaled_residual += violation * violation * step
@@ -150,4 +150,4 @@ def measure_rows(dual: Dual, first: int, products: Floats, share: float, sums: F
         distance += travelled * travelled / step
         coupling += moved * (dual.reflected_activity[row] - activity)
     sums[0], sums[1], sums[2], sums[3] = side_term, residual, scaled_residual, move
-    sums[4], sums[5], sums[6] = distance, coupling, slack_worth
+    sums[4], sums[5], sums[6] = distance, coupling, tolerance_effect

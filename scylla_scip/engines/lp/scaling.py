@@ -27,9 +27,10 @@ def scale_factors(problem: Problem) -> Sliced[tuple[Floats, Floats]]:
 
 
 def _large_units(rows: SparseMatrix) -> Floats:
-    """The least coefficient of each row that has only large ones, else 1. Ruiz would pass half of it to the columns.
+    """The least coefficient of each row that has only large ones, else 1. The row is divided by it first.
 
-    Dividing every row by its greatest or its typical coefficient slows PDHG down under big-M rows.
+    Ruiz's method would move half of that scale to the columns. Dividing every row by its greatest or its typical
+    coefficient instead slows PDHG down under big-M rows.
     """
     if max(rows.values.max(initial=0), -rows.values.min(initial=0)) < _LARGE_UNIT:
         return np.ones(len(rows.start) - 1)

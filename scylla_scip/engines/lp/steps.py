@@ -11,7 +11,7 @@ the matrix keeps its own values, which are often all ones or exact in single pre
 it is within the bounds, so it is what we test and report.
 
 A step is bound by memory traffic, and bounds, sides, costs and step sizes are often the same from block to block. A
-block therefore reads each of them from its *source*: the start of an earlier stretch with the same values, which is
+block therefore reads each of them from its *source*: the start of an earlier block with the same values, which is
 still in the cache, or else its own start.
 """
 
@@ -27,7 +27,7 @@ from scylla_scip.engines.lp.packed import Singles
 class Primal(NamedTuple):
     """The vectors over the columns, in packed order."""
 
-    reflected: Floats  # xbar. It gives x with the anchor, which spares the memory bus one vector.
+    reflected: Floats  # xbar. x follows from it and the anchor, so x is not stored, which saves memory traffic.
     anchor: Floats
     candidate: Floats
     step: Singles  # D^2.

@@ -24,8 +24,8 @@ from scylla_scip.engines.lp.steps import Dual, Primal, find_sources, step_dual, 
 
 # The counters: the tasks done, then one for each thread's range, each in a cache line of its own.
 _DONE, _SPACING = 0, 16
-_PATIENCE = 100_000  # Looks at the counters, some 50 microseconds, before a waiting thread gives up its core.
-_BLOCKS_PER_THREAD = 48  # With fewer in a step, waiting and cache traffic eat the gain.
+_PATIENCE = 100_000  # A waiting thread yields its core after so many reads of the counter, some 50 microseconds.
+_BLOCKS_PER_THREAD = 48  # With fewer blocks for each thread, waiting and cache traffic outweigh the gain.
 
 
 class Sweep(NamedTuple):

@@ -1,4 +1,4 @@
-"""The order in which a dive fixes variables, and to what. Variables met in a conflict move to the front."""
+"""The order in which a dive fixes variables, and their values. Variables in a conflict move to the front (VMTF)."""
 
 from typing import NamedTuple
 
@@ -15,23 +15,23 @@ _LINK_TYPE = record_type(rank="i8", earlier="i4", later="i4")
 _STATE_TYPE = record_type(
     front="i8",
     cursor="i8",  # Every variable before it is fixed.
-    met="i8",  # The length of `Agenda.met`.
-    fewest_free="i8",  # At any conflict, of those that have set the wanted values.
+    bumped="i8",  # The length of `Agenda.bumped`.
+    fewest_free="i8",  # The free variables at the deepest conflict so far, whose fixings are the best phases.
 )
-_MOST_MET = 2000
-_AHEAD = 4  # Variables between the stages of `_look_ahead`.
+_MOST_BUMPED = 2000
+_PREFETCH_DISTANCE = 4  # The number of variables between the two stages of `_prefetch_next`.
 
 
 class Agenda(NamedTuple):
     order: Indices  # The list as it began.
     links: Records
-    wanted: Floats  # NaN leaves the choice to the rows that are still in danger.
-    met: Integers  # The variables of the conflict being analysed.
+    wanted: Floats  # The preferred values. NaN picks the bound that uses less of the rows' slack.
+    bumped: Integers  # The variables of the conflict being analysed.
     state: Records
 
 
 def new_agenda(order: Indices, wanted: Floats) -> Agenda:
-    """A variable that `order` repeats keeps one place: with two it would close the list to a ring."""
+    """Only the first occurrence of a variable in `order` counts: a second one would make the list a cycle."""
     links, state = np.zeros(len(wanted), _LINK_TYPE), np.zeros(1, _STATE_TYPE)
     links["rank"][order] = np.arange(len(order), 0, -1)
     if np.count_nonzero(links["rank"]) < len(order):
@@ -40,11 +40,13 @@ def new_agenda(order: Indices, wanted: Floats) -> Agenda:
     links["earlier"][order], links["later"][order] = chain[:-2], chain[2:]
     state["fewest_free"] = len(wanted)
     state["front"] = state["cursor"] = chain[1]
-    return Agenda(np.require(order, np.uint32, ("C", "W")), links, wanted.copy(), np.empty(_MOST_MET, np.int64), state)
+    return Agenda(
+        np.require(order, np.uint32, ("C", "W")), links, wanted.copy(), np.empty(_MOST_BUMPED, np.int64), state
+    )
 
 
 def rephase(agenda: Agenda, wanted: Floats) -> None:
-    """Want other values, in the order that the conflicts have made."""
+    """Set other preferred values, and keep the order that the conflicts have made."""
     agenda.wanted[:] = wanted
     agenda.state["fewest_free"] = len(wanted)
 
@@ -62,19 +64,19 @@ def next_variable(domains: Domains, agenda: Agenda) -> int:
         state.cursor = agenda.links[state.cursor].later
         domains.state[0].work += ENTRY_WORK
         if state.cursor != NONE:
-            _look_ahead(domains, agenda, len(agenda.order) - agenda.links[state.cursor].rank)
+            _prefetch_next(domains, agenda, len(agenda.order) - agenda.links[state.cursor].rank)
     return NONE
 
 
 @inline
-def _look_ahead(domains: Domains, agenda: Agenda, place: int) -> None:
+def _prefetch_next(domains: Domains, agenda: Agenda, place: int) -> None:
     """Fetch what fixing the next variables will read: first each one's own data, and later its column.
 
     Following the list misses the cache at every link. The first order is a good guess at it, unless conflicts abound.
     """
-    if not 0 <= place < len(agenda.order) - 2 * _AHEAD:
+    if not 0 <= place < len(agenda.order) - 2 * _PREFETCH_DISTANCE:
         return
-    columns, variable = domains.columns, as_int(agenda.order[place + 2 * _AHEAD])
+    columns, variable = domains.columns, as_int(agenda.order[place + 2 * _PREFETCH_DISTANCE])
     prefetch(agenda.links, variable)
     prefetch(agenda.wanted, variable)
     prefetch(domains.bounds, 2 * variable)
@@ -82,7 +84,7 @@ def _look_ahead(domains: Domains, agenda: Agenda, place: int) -> None:
     prefetch(domains.cost, variable)
     prefetch(domains.is_integer, variable)
     prefetch(columns.start, variable)
-    variable = as_int(agenda.order[place + _AHEAD])
+    variable = as_int(agenda.order[place + _PREFETCH_DISTANCE])
     if width(domains, variable) > 0:
         first, last = as_int(columns.start[variable]), as_int(columns.start[variable + 1]) - 1
         prefetch(columns.indices, first)
@@ -100,29 +102,32 @@ def reopen(agenda: Agenda, variable: int) -> None:
 
 
 @inline
-def meet(agenda: Agenda, variable: int) -> None:
+def bump(agenda: Agenda, variable: int) -> None:
     state = agenda.state[0]
-    if state.met < _MOST_MET and agenda.links[variable].rank > 0:
-        agenda.met[state.met] = variable
-        state.met += 1
+    if state.bumped < _MOST_BUMPED and agenda.links[variable].rank > 0:
+        agenda.bumped[state.bumped] = variable
+        state.bumped += 1
 
 
 @subroutine
-def promote_met(agenda: Agenda) -> None:
-    """They keep their order among themselves, so that what earlier conflicts taught is not lost. Shell's sort."""
-    met, links, count = agenda.met, agenda.links, agenda.state[0].met
+def promote_bumped(agenda: Agenda) -> None:
+    """Move the bumped variables to the front.
+
+    A Shell sort first puts them in their present order, so that the order from earlier conflicts survives among them.
+    """
+    bumped, links, count = agenda.bumped, agenda.links, agenda.state[0].bumped
     gap = count
     while gap > 1:
         gap = max(gap * 5 // 11, 1)
         for place in range(gap, count):
-            variable, hole = met[place], place
-            while hole >= gap and links[met[hole - gap]].rank > links[variable].rank:
-                met[hole] = met[hole - gap]
+            variable, hole = bumped[place], place
+            while hole >= gap and links[bumped[hole - gap]].rank > links[variable].rank:
+                bumped[hole] = bumped[hole - gap]
                 hole -= gap
-            met[hole] = variable
+            bumped[hole] = variable
     for place in range(count):
-        _promote(agenda, met[place])
-    agenda.state[0].met = 0
+        _promote(agenda, bumped[place])
+    agenda.state[0].bumped = 0
 
 
 @inline

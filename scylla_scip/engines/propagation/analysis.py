@@ -1,27 +1,27 @@
-"""From a conflict to a short clause that rules it out."""
+"""Conflict analysis: derives a short clause that rules a conflict out."""
 
 from scylla_scip.core.kernel import inline, subroutine
 from scylla_scip.core.records import ENTRY_WORK, as_bool, as_int
-from scylla_scip.engines.propagation.agenda import Agenda, meet, promote_met
+from scylla_scip.engines.propagation.agenda import Agenda, bump, promote_bumped
 from scylla_scip.engines.propagation.clauses import Clauses, swap
 from scylla_scip.engines.propagation.domains import CHANGE, DECISION, NONE, SIDE, Domains, entries, partner
 
-_LONGEST_ANALYSIS = 20_000_000  # In work. It cannot pause, and a limit must not wait long for it.
+_LONGEST_ANALYSIS = 20_000_000  # The work limit of one analysis. It cannot pause, so it must not delay a stop.
 _PROMOTION_WORK = 30
-_LONGEST_PROBED = 40  # A longer row seldom has all its causes in the clause.
+_LONGEST_PROBED = 40  # `minimise` skips reasons with more entries, whose causes are seldom all in the clause.
 
 
 @subroutine
 def analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, source: int, work_limit: int) -> int:
     """Trace a conflict back to its first unique implication point, and write the clause past the stored ones.
 
-    The walk goes down the trail, replacing a marked change by its causes until one alone is left on the conflict's
+    It goes back along the trail, replacing a marked change by its causes until only one is left on the conflict's
     level. Changes of continuous variables are replaced on every level, since their bounds have no exact negation.
     Returns the clause's length, or NONE at a work limit: a long row may be read again for each change it implied.
     """
     state = domains.state[0]
     work_limit = min(work_limit, state.work + _LONGEST_ANALYSIS)
-    position, length, level, rival = state.length, as_int(0), 0, NONE
+    position, length, level, next_marked = state.length, as_int(0), 0, NONE
     pending = _mark_causes(domains, clauses, reason, source, position, as_bool(False))
     while pending > 0 and position > 0:
         position -= 1
@@ -34,31 +34,31 @@ def analyse(domains: Domains, clauses: Clauses, agenda: Agenda, reason: int, sou
             length = NONE
             continue
         level = max(level, change.level)
-        # The rival is kept until the walk reaches it, or each link of a long chain would seek it anew.
-        if change.level == level and domains.is_integer[change.bound >> 1] and not 0 <= rival < position:
-            rival = _earlier_mark(domains, position)
-        if _must_replace(domains, position, change.level == level, rival != NONE, pending > 16):
+        # Reuse `next_marked` until it is reached. A new search for each link of a long chain would be quadratic.
+        if change.level == level and domains.is_integer[change.bound >> 1] and not 0 <= next_marked < position:
+            next_marked = _earlier_mark(domains, position)
+        if _must_replace(domains, position, change.level == level, next_marked != NONE, pending > 16):
             reason, source = as_int(change.reason), as_int(change.source)
             pending += _mark_causes(domains, clauses, reason, source, position, as_bool(False))
             level = level if length else 0
         else:
             length = _add_negation(domains, clauses, position, length)
-        meet(agenda, change.bound >> 1)
-    state.work += 2 * (state.length - position) + _PROMOTION_WORK * agenda.state[0].met
-    promote_met(agenda)
+        bump(agenda, change.bound >> 1)
+    state.work += 2 * (state.length - position) + _PROMOTION_WORK * agenda.state[0].bumped
+    promote_bumped(agenda)
     return length
 
 
 @inline
-def _must_replace(domains: Domains, position: int, on_top_level: bool, has_rival: bool, is_long: bool) -> bool:
+def _must_replace(domains: Domains, position: int, on_top_level: bool, has_next_marked: bool, is_long: bool) -> bool:
     change = domains.trail[position]
     if change.reason == DECISION:
         return False
     if not domains.is_integer[change.bound >> 1]:
         return True
     if on_top_level:
-        return has_rival
-    # One fixing often implies hundreds of others, and says in one literal what they would in hundreds.
+        return has_next_marked
+    # One fixing often implies hundreds of others. Replacing them by it saves hundreds of literals.
     return change.reason == CHANGE and (is_long or domains.trail[change.source].marked)
 
 
@@ -76,7 +76,7 @@ def _earlier_mark(domains: Domains, position: int) -> int:
 
 @inline
 def _add_negation(domains: Domains, clauses: Clauses, position: int, length: int) -> int:
-    """Add the literal that denies a change, unless a later change of that bound is denied already."""
+    """Add the negation of a change to the clause, unless it has that of a later change of the same bound."""
     bound, start = domains.trail[position].bound, clauses.state[0].used
     if domains.latest[bound] > position:
         domains.state[0].work += length
@@ -84,7 +84,7 @@ def _add_negation(domains: Domains, clauses: Clauses, position: int, length: int
             if clauses.literals[index].bound == bound ^ 1:
                 return length
     literal = clauses.literals[start + length]
-    literal.bound, literal.value = bound ^ 1, 1.0 - _as_it_was(domains, as_int(bound), position + 1)[1]
+    literal.bound, literal.value = bound ^ 1, 1.0 - _bound_before(domains, as_int(bound), position + 1)[1]
     return length + 1
 
 
@@ -98,8 +98,8 @@ def minimise(domains: Domains, clauses: Clauses, length: int) -> int:
     for literal in literals[1:]:
         position = as_int(falsifier(domains, literal.bound, literal.value))
         reason, source = as_int(domains.trail[position].reason), as_int(domains.trail[position].source)
-        is_dear = reason == SIDE and len(entries(domains, source)[0]) > _LONGEST_PROBED
-        if reason == DECISION or is_dear or _mark_causes(domains, clauses, reason, source, position, as_bool(True)):
+        is_long_row = reason == SIDE and len(entries(domains, source)[0]) > _LONGEST_PROBED
+        if reason == DECISION or is_long_row or _mark_causes(domains, clauses, reason, source, position, as_bool(True)):
             swap(literals[kept], literal)
             kept += 1
     for literal in literals[1:]:
@@ -130,50 +130,51 @@ def _mark_causes(domains: Domains, clauses: Clauses, reason: int, source: int, b
 
 @inline
 def _mark_side(domains: Domains, side: int, before: int, is_probe: bool) -> int:
-    """Changes that the side could do without stay out, which shortens the clause."""
+    """Mark the changes that reduced a side's slack. Those that the implication does not need are left out."""
     implied = as_int(domains.trail[before].bound ^ 1 if before < domains.state[0].length else NONE)
     variables, coefficients = entries(domains, side)
-    count, spare = 0, _spare(domains, side, before, implied)
+    count, surplus = 0, _surplus(domains, side, before, implied)
     for entry in range(len(variables)):
         bound = partner(variables[entry], side, coefficients[entry])
         if domains.latest[bound] == NONE or bound == implied:
             continue
-        position, value = _as_it_was(domains, bound, before)
+        position, value = _bound_before(domains, bound, before)
         while position != NONE and not domains.trail[position].marked:
             loss = abs(coefficients[entry]) * (value - domains.trail[position].old)
-            if not loss < spare or domains.trail[position].level == 0:
+            if not loss < surplus or domains.trail[position].level == 0:
                 break
-            spare, value, position = spare - loss, domains.trail[position].old, as_int(domains.trail[position].previous)
+            surplus, value = surplus - loss, domains.trail[position].old
+            position = as_int(domains.trail[position].previous)
         count += _mark(domains, position, is_probe)
     domains.state[0].work += ENTRY_WORK * len(variables) + 20
     return count
 
 
 @inline
-def _spare(domains: Domains, index: int, before: int, implied: int) -> float:
+def _surplus(domains: Domains, index: int, before: int, implied: int) -> float:
     """How much more slack the side could have had, and still have implied the change or been violated."""
     side = domains.sides[index]
-    spare = -side.slack - 2 * side.tolerance
+    surplus = -side.slack - 2 * side.tolerance
     if implied == NONE:
-        return spare
+        return surplus
     if side.unbounded or not domains.is_integer[implied >> 1]:
         return 0.0
     variables, coefficients = entries(domains, index)
     for entry in range(len(variables)):
         bound = partner(variables[entry], index, coefficients[entry])
         if bound == implied:  # The nearest value that the change rules out.
-            value = 1.0 - _as_it_was(domains, bound ^ 1, before + 1)[1]
+            value = 1.0 - _bound_before(domains, bound ^ 1, before + 1)[1]
         elif domains.latest[bound] >= before:
-            value = _as_it_was(domains, bound, before)[1]
+            value = _bound_before(domains, bound, before)[1]
         else:
             continue
-        spare += abs(coefficients[entry]) * (value - domains.bounds[bound])
+        surplus += abs(coefficients[entry]) * (value - domains.bounds[bound])
     domains.state[0].work += len(variables)
-    return spare
+    return surplus
 
 
 @inline
-def _as_it_was(domains: Domains, bound: int, before: int) -> tuple[int, float]:
+def _bound_before(domains: Domains, bound: int, before: int) -> tuple[int, float]:
     """The position of the bound's last change before this one, or NONE, and its value then."""
     position, value = as_int(domains.latest[bound]), domains.bounds[bound]
     while position >= before:

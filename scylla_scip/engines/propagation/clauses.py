@@ -16,7 +16,7 @@ from scylla_scip.engines.propagation.rows import TRAIL_RESERVE
 _CAPACITY = 10_000
 _LITERAL_CAPACITY = 1_000_000
 _LITERAL_TYPE = record_type(value="f8", bound="i8")
-# `glue` counts the decision levels in a clause: the fewer, the more useful it tends to be.
+# `glue` (LBD) counts the decision levels in a clause: the fewer, the more useful it tends to be.
 _CLAUSE_TYPE = record_type(start="i4", end="i4", glue="i4")
 # The blocker is some other literal of the clause. While it is true, the clause itself need not be read.
 _WATCH_TYPE = record_type(blocker_value="f8", blocker="i4", following="i4")
@@ -42,7 +42,7 @@ def new_clauses(column_count: int) -> Clauses:
 
 
 def forget(clauses: Clauses, everything: bool) -> None:
-    """Drop all clauses, or the worse ones once they fill much of the store. No change on the trail may rest on one."""
+    """Drop all clauses, or the worse ones if the store is nearly full. None may be the reason of a present change."""
     state = clauses.state[0]
     if everything:
         _keep(clauses, np.zeros(state["count"], np.bool_))

@@ -17,7 +17,7 @@ _LEAST_DIVE_WORK = 2_000_000
 
 
 class Diver:
-    """Runs one dive at a time over a problem, and keeps what conflicts taught it for the next."""
+    """Runs one dive at a time over a problem, and keeps its learnt clauses for the next."""
 
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem = problem
@@ -86,7 +86,10 @@ class Diver:
     def fix(
         self, agenda: Agenda, conflicts: int, free_target: int = 0, phases: int = GIVEN_PHASES, work_limit: int = 0
     ) -> Sliced[bool]:
-        """Fix variables, learning from at most so many conflicts. True if no row stood in the way of the target."""
+        """Fix variables until at most `free_target` integers are free, learning from at most so many conflicts.
+
+        Returns True if it got there with no row violated.
+        """
         if self.is_exhausted:
             return False
         self._prepare(agenda, free_target, work_limit or self._most_work)
@@ -100,7 +103,7 @@ class Diver:
         return status == REACHED
 
     def force(self, agenda: Agenda, free_target: int = 0, repair: bool = True) -> Sliced[None]:
-        """Fix variables whatever the rows say. Only `begin` can follow with `fix`."""
+        """Fix variables, and go on past conflicts. After this, `fix` needs a new `begin`."""
         self._prepare(agenda, free_target, self._most_work)
         self._plan["repair"] = repair
         self._domains.sides["slack"][-2] = np.inf  # A feasible point above the cutoff is worth more than none.
@@ -124,7 +127,7 @@ class Diver:
         return self.bounds()[0] + 0.0
 
     def round(self, order: Indices, wanted: Floats) -> Sliced[Floats]:
-        """The paper's fix-and-propagate (section 2.3), with no second thoughts. See `protocols.Rounder`."""
+        """The paper's fix-and-propagate (section 2.3), without backtracking or repair. See `protocols.Rounder`."""
         yield from self.begin()
         yield from self.force(new_agenda(order, wanted), repair=False)
         return np.clip(wanted, *self.bounds())

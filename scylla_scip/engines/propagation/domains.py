@@ -16,12 +16,13 @@ from scylla_scip.core.records import ENTRY_WORK, Records, as_int, record_type
 NONE = -1
 # A larger bound counts as infinite: added to a slack and taken off again, it would wipe out the digits that matter.
 HUGE = 1e9
-# Why a bound changed. `source` then names nothing, the side, the clause, or the one earlier change that implied it.
+# The reason for a bound change. Its `source` is then, in this order: unused, the index of the side, the index of the
+# clause, or the trail position of the single earlier change that implied it.
 DECISION, SIDE, CLAUSE, CHANGE = range(4)
 
 SIDE_TYPE = record_type(
     slack="f8",  # Over the finite bounds only.
-    reach="f4",  # No less than any |a_j| (upper_j - lower_j): a larger slack implies nothing.
+    reach="f4",  # An upper bound on all |a_j| (upper_j - lower_j). A larger slack than this implies nothing.
     tolerance="f4",
     unbounded="i4",  # How many infinite bounds the slack leaves out.
     changes="i4",  # How many changes on the trail cut the slack.
@@ -53,8 +54,8 @@ class Domains(NamedTuple):
     bounds: Floats
     latest: Records  # For each bound, the position of its last change on the trail.
     sides: Records
-    queue: Records  # A ring of the sides to scan.
-    violated: Records  # Sides that became violated. Repair weeds out those that no longer are.
+    queue: Records  # A ring buffer of the sides to propagate.
+    violated: Records  # Sides that became violated. Repair drops those that no longer are.
     trail: Records
     state: Records
 
@@ -99,7 +100,11 @@ def entries(domains: Domains, side: int) -> tuple[Indices, Floats]:
 
 @inline
 def partner(line: int, given: int, coefficient: float) -> int:
-    """The bound of variable `line` that cuts the slack of side `given`, or the side of row `line` that bound cuts."""
+    """Links bounds and sides through a nonzero, in both directions.
+
+    For a variable `line` and a side `given`, it is the bound that enters the side's least activity. For a row `line`
+    and a bound `given`, it is the side whose least activity that bound enters.
+    """
     return 2 * as_int(line) + ((given & 1) ^ (coefficient < 0))
 
 

@@ -1,4 +1,4 @@
-"""A dive that learns a clause from each conflict and jumps back, as SAT solvers do."""
+"""A dive that learns a clause from each conflict and backjumps, as SAT solvers do."""
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
 from scylla_scip.core.problem import Floats
@@ -19,7 +19,7 @@ from scylla_scip.engines.propagation.domains import (
 from scylla_scip.engines.propagation.rows import TRAIL_RESERVE, propagate
 
 PAUSED, REACHED, GAVE_UP, EXHAUSTED = range(4)
-# Which values to want after a conflict: the given ones, the latest, or those of the dive that got furthest.
+# Which values to prefer after a conflict: the given ones, the latest, or those of the dive that got furthest.
 GIVEN_PHASES, SAVED_PHASES, BEST_PHASES = range(3)
 PLAN_TYPE = record_type(
     free_target="i8",  # Stop when no more integer variables than this are free.
@@ -44,13 +44,13 @@ def dive_and_learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Flo
             may_learn = plan.conflicts > 0 and not out_of_room
             length = analyse(domains, clauses, agenda, reason, source, plan.work_limit) if may_learn else NONE
             if length == NONE:
-                _jump_back(domains, clauses, agenda, max(state.level - 1, 0), plan.phases == SAVED_PHASES)
+                _backjump(domains, clauses, agenda, max(state.level - 1, 0), plan.phases == SAVED_PHASES)
                 return GAVE_UP if state.conflict == NONE else EXHAUSTED
             if length == 0:
                 return EXHAUSTED
             plan.conflicts -= 1
             if plan.phases == BEST_PHASES and state.free < agenda.state[0].fewest_free:
-                _want_as_fixed(domains, agenda)
+                _save_best_phases(domains, agenda)
             _learn(domains, clauses, agenda, root, minimise(domains, clauses, length), plan.phases == SAVED_PHASES)
             if state.work >= plan.pause_at:
                 return PAUSED
@@ -68,8 +68,8 @@ def dive_and_learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Flo
 
 
 @inline
-def _want_as_fixed(domains: Domains, agenda: Agenda) -> None:
-    """All but the conflict's own level."""
+def _save_best_phases(domains: Domains, agenda: Agenda) -> None:
+    """Make the present fixings the preferred values, except those on the conflict's own level."""
     state = domains.state[0]
     agenda.state[0].fewest_free = state.free
     for position in range(state.length):
@@ -87,7 +87,7 @@ def _want_as_fixed(domains: Domains, agenda: Agenda) -> None:
 def _propagate_all(domains: Domains, clauses: Clauses, plan: Record) -> tuple[int, int]:
     """Propagate rows and clauses. Returns the kind and index of a violated one.
 
-    The index is NONE without any, and the kind too if propagation has only paused.
+    The index is NONE if none is violated. Both are NONE if propagation has only paused.
     """
     state, progress = domains.state[0], clauses.state[0]
     while True:
@@ -107,8 +107,8 @@ def _propagate_all(domains: Domains, clauses: Clauses, plan: Record) -> tuple[in
 
 
 @inline
-def _learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Floats, length: int, remember: bool) -> None:
-    """Store the analysed clause, jump back to where it implies its first literal, and make that true."""
+def _learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Floats, length: int, saves_phases: bool) -> None:
+    """Store the analysed clause, backjump to the level where it implies its first literal, and make that true."""
     start = clauses.state[0].used
     first, level, glue, last_level = clauses.literals[start], as_int(0), as_int(1), NONE
     for index in range(start + 1, start + length):
@@ -119,7 +119,7 @@ def _learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Floats, len
         if literal_level > level:
             level = literal_level
             swap(clauses.literals[start + 1], literal)
-    _jump_back(domains, clauses, agenda, level, remember)
+    _backjump(domains, clauses, agenda, level, saves_phases)
     if length == 1:
         root[first.bound] = max(root[first.bound], first.value)
     else:
@@ -128,7 +128,7 @@ def _learn(domains: Domains, clauses: Clauses, agenda: Agenda, root: Floats, len
 
 
 @subroutine
-def _jump_back(domains: Domains, clauses: Clauses, agenda: Agenda, level: int, remember: bool) -> None:
+def _backjump(domains: Domains, clauses: Clauses, agenda: Agenda, level: int, saves_phases: bool) -> None:
     state = domains.state[0]
     if state.level == 0:
         return
@@ -137,7 +137,7 @@ def _jump_back(domains: Domains, clauses: Clauses, agenda: Agenda, level: int, r
         length -= 1
         variable = domains.trail[length].bound >> 1
         reopen(agenda, variable)
-        if remember and domains.is_integer[variable] and width(domains, variable) == 0:
+        if saves_phases and domains.is_integer[variable] and width(domains, variable) == 0:
             agenda.wanted[variable] = domains.bounds[2 * variable]
     undo(domains, length)
     state.level, state.violated = level, 0

@@ -16,9 +16,9 @@ from scylla_scip.engines.propagation.rows import propagate
 _WALK_STEPS = 100
 _SAMPLED_MOVES = 30
 _RANDOM_MOVE_PERCENT = 30
-# With more violated sides than this the dive is past saving by a short walk.
+# The walk gives up with more violated sides than this: it is too short to repair them.
 _MOST_VIOLATED = 20
-_NEVER = 2**62  # A trial cannot pause, since its caller waits for the outcome.
+_NEVER = 2**62  # As `pause_at`, for a propagation that must not pause because its result is needed at once.
 
 
 @kernel
@@ -58,27 +58,28 @@ def _try(domains: Domains, bound: int, value: float, work_limit: int) -> bool:
 
 @subroutine
 def _repair(domains: Domains, root: Floats) -> None:
-    """Slide domains, within the root's, to satisfy the violated sides. Ends in the best state seen."""
+    """Shift whole domains, within the root's bounds, to satisfy the violated sides. Ends in the best state seen."""
     state = domains.state[0]
     state.length = best_length = 0
-    fewest, last_bound = _weed(domains), as_int(NONE)
+    fewest, last_bound = _count_violated(domains), as_int(NONE)
     for _ in range(_WALK_STEPS):
         if state.violated == 0 or state.violated > _MOST_VIOLATED:
             break
         index = as_int(domains.violated[random_below(state, state.violated)])
-        bound, distance = _choose_slide(domains, root, index, last_bound)
+        bound, distance = _choose_shift(domains, root, index, last_bound)
         if bound != NONE:
-            _slide(domains, bound, distance)
+            _shift_domain(domains, bound, distance)
             last_bound = bound ^ 1
-            if _weed(domains) < fewest:
+            if _count_violated(domains) < fewest:
                 fewest, best_length = state.violated, state.length
     for position in range(state.length - 1, best_length - 1, -1):
         change = domains.trail[position]
-        _slide(domains, as_int(change.bound), domains.bounds[change.bound] - change.old)
+        _shift_domain(domains, as_int(change.bound), domains.bounds[change.bound] - change.old)
 
 
 @inline
-def _weed(domains: Domains) -> int:
+def _count_violated(domains: Domains) -> int:
+    """Drop the sides that are satisfied again from the list, and return its length."""
     state, kept = domains.state[0], 0
     for position in range(state.violated):
         side = domains.sides[domains.violated[position]]
@@ -91,18 +92,18 @@ def _weed(domains: Domains) -> int:
 
 
 @subroutine
-def _slide(domains: Domains, bound: int, distance: float) -> None:
+def _shift_domain(domains: Domains, bound: int, distance: float) -> None:
     """Lower a bound and raise its opposite by the same distance."""
     loosen(domains, bound, domains.bounds[bound] - distance, as_int(0))
     tighten(domains, bound ^ 1, domains.bounds[bound ^ 1] + distance, as_int(DECISION), as_int(NONE))
 
 
 @inline
-def _choose_slide(domains: Domains, root: Floats, index: int, barred: int) -> tuple[int, float]:
-    """A harmless slide that helps the side if there is one, else the least damaging or, now and then, any."""
+def _choose_shift(domains: Domains, root: Floats, index: int, tabu: int) -> tuple[int, float]:
+    """A shift that helps the side: one that harms no other if possible, else the least harmful or a random one."""
     state = domains.state[0]
     variables, coefficients = entries(domains, index)
-    any_will_do = random_below(state, 100) < _RANDOM_MOVE_PERCENT
+    is_random = random_below(state, 100) < _RANDOM_MOVE_PERCENT
     best, best_distance, least_damage, sampled = NONE, 0.0, np.inf, 0
     entry = random_below(state, len(variables))
     for _ in range(len(variables)):
@@ -113,10 +114,10 @@ def _choose_slide(domains: Domains, root: Floats, index: int, barred: int) -> tu
             distance = np.ceil(distance - 1e-9)
         distance = min(distance, domains.bounds[bound] - root[bound])
         state.work += ENTRY_WORK
-        if not 0 < distance < np.inf or bound == barred or domains.bounds[bound ^ 1] == -np.inf:
+        if not 0 < distance < np.inf or bound == tabu or domains.bounds[bound ^ 1] == -np.inf:
             continue
         damage = _damage(domains, bound, distance)
-        if damage == 0 or (sampled == 0 if any_will_do else damage < least_damage):
+        if damage == 0 or (sampled == 0 if is_random else damage < least_damage):
             best, best_distance, least_damage = bound, distance, damage
         sampled += 1
         if damage == 0 or sampled == _SAMPLED_MOVES:
@@ -126,7 +127,7 @@ def _choose_slide(domains: Domains, root: Floats, index: int, barred: int) -> tu
 
 @inline
 def _damage(domains: Domains, bound: int, distance: float) -> float:
-    """The violation that a slide adds, each side's in units of the variable's coefficient there."""
+    """The violation that a shift adds, each side's in units of the variable's coefficient there."""
     columns, variable, damage = domains.columns, bound >> 1, 0.0
     for entry in range(columns.start[variable], columns.start[variable + 1]):
         side, size = (

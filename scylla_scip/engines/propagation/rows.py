@@ -16,7 +16,7 @@ from scylla_scip.engines.propagation.domains import (
     tighten,
 )
 
-# A tightening must remove this share of the domain, or a cycle of rows could creep on for ever.
+# A tightening must remove this share of the domain, or a cycle of rows could make tiny ones for ever.
 _LEAST_GAIN = 0.001
 _LONG_CUTOFF = 200
 # Room on the trail that propagation leaves to decisions and repair.
@@ -36,9 +36,9 @@ def propagate(domains: Domains, past_conflicts: bool, work_limit: int, pause_at:
         index = dequeue(domains)
         side = domains.sides[index]
         may_imply = side.unbounded == 1 or (side.unbounded == 0 and -side.tolerance <= side.slack < side.reach)
-        # Nearly every change touches the cutoff. A long one still shows conflicts, but scanning it would be quadratic.
-        is_too_dear = index == len(domains.sides) - 2 and len(domains.cost_indices) > _LONG_CUTOFF
-        if may_imply and not is_too_dear and state.work < work_limit:
+        # Nearly every change touches the cutoff row, so scanning a long one would be quadratic. It still conflicts.
+        is_long_cutoff = index == len(domains.sides) - 2 and len(domains.cost_indices) > _LONG_CUTOFF
+        if may_imply and not is_long_cutoff and state.work < work_limit:
             _scan(domains, as_int(index), past_conflicts)
     return True
 
@@ -70,7 +70,7 @@ def _scan(domains: Domains, index: int, past_conflicts: bool) -> None:
 
 @inline
 def _has_room(domains: Domains, is_fixing: bool) -> bool:
-    """Half of the trail is kept for fixings, so that creeping bounds cannot end a dive."""
+    """Half of the trail is kept for fixings, so that many small tightenings cannot fill it and end the dive."""
     length = domains.state[0].length
     return length + (TRAIL_RESERVE if is_fixing else length) < len(domains.trail)
 

@@ -14,7 +14,7 @@ class Snapshot(NamedTuple):
 
 
 def take_snapshot(domains: Domains) -> Snapshot:
-    """Propagation must have ended, with no decision and no conflict. What it implied leaves the trail, as given."""
+    """Call it after propagation, with no decision and no conflict. It empties the trail, and keeps the bounds."""
     domains.sides["changes"] = domains.sides["causes"] = 0
     domains.latest[:] = NONE
     domains.state["length"] = 0

@@ -1,1 +1,1 @@
-"""A dual simplex method for many small changes of bounds, each of which can be taken back without a pivot."""
+"""A dual simplex method for many small changes of bounds, each of which can be undone without a pivot."""

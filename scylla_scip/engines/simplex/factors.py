@@ -138,7 +138,7 @@ def _place(factors: Factors, variable: int, pivot_row: int, column: Vector) -> N
 
 @inline
 def finish(factors: Factors) -> None:
-    """Once every row has its place."""
+    """Renumber L and transpose both factors, once every row has its place."""
     lower, height = factors.lower, len(factors.basis)
     for entry in range(lower.start[height]):
         lower.indices[entry] = factors.row_place[lower.indices[entry]]
@@ -203,7 +203,7 @@ def solve_transposed(factors: Factors, vector: Vector) -> None:
 
 @inline
 def has_room(factors: Factors) -> bool:
-    """For one more eta."""
+    """Whether one more eta fits."""
     count, etas = factors.state[0].etas, factors.etas
     return count < _MOST_ETAS and etas.start[count] + len(factors.basis) <= len(etas.values)
 

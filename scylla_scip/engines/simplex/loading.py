@@ -1,4 +1,4 @@
-"""From a problem to the tableau of its slack basis, in units that suit fixed tolerances."""
+"""Scales a problem so that fixed tolerances suit it, and makes the tableau of its slack basis."""
 
 import numpy as np
 import scipy.sparse
@@ -8,8 +8,8 @@ from scylla_scip.engines.simplex.tableau import STATE_TYPE, VARIABLE_TYPE, Table
 from scylla_scip.engines.simplex.vectors import NONE, new_vector
 
 _SCALING_PASSES = 3
-_ARTIFICIAL_BOUND = 1e7  # Where the cost drives a variable to an infinite bound.
-_PERTURBATION = 1e-6  # Of the costs. Without it the pivots stall on ties.
+_ARTIFICIAL_BOUND = 1e7  # It replaces an infinite bound that a cost drives to, so that the start is dual feasible.
+_PERTURBATION = 1e-6  # The relative perturbation of the costs. Without it the pivots stall on degeneracy.
 
 
 def choose_units(problem: Problem) -> Floats:
@@ -38,15 +38,15 @@ def slack_tableau(problem: Problem, units: Floats) -> Tableau:
         *(SparseMatrix.from_scipy(matrix), SparseMatrix.from_scipy(matrix.tocsc()), cost),
         tolerance=np.clip(0.01 * problem.tolerance / units, 1e-11, 1e-7),
         variables=variables,
-        suspects=np.empty(height, np.int64),
-        is_suspect=np.zeros(height, np.bool_),
-        shift=new_vector(height),
+        infeasible=np.empty(height, np.int64),
+        is_listed=np.zeros(height, np.bool_),
+        pending=new_vector(height),
         state=np.zeros(1, STATE_TYPE),
     )
 
 
 def perturbed_cost(tableau: Tableau, generator: np.random.Generator) -> Floats:
-    """Each variable's leans a little more towards the bound that it starts at. The slacks' stay zero."""
+    """Perturb each variable's cost towards the bound that it starts at. The slacks' costs stay zero."""
     cost = tableau.cost
     signs = np.where(cost != 0, np.sign(cost), np.isfinite(tableau.variables["lower"]) - 0.5)
     noise = _PERTURBATION * generator.uniform(0.5, 1, len(cost)) * (np.abs(cost) + 1)

@@ -12,12 +12,12 @@ from scylla_scip.engines.simplex.tableau import (
     DUAL_TOLERANCE,
     Tableau,
     add_column,
+    apply_pending,
     change_value,
     dual_feasible_value,
+    list_infeasible,
     move,
     move_basics,
-    settle,
-    suspect,
 )
 from scylla_scip.engines.simplex.vectors import NONE, Vector, add, clear
 
@@ -39,21 +39,21 @@ class Pivot(NamedTuple):
 
 @kernel
 def set_bounds(tableau: Tableau, row_place: Integers, which: Integers, lower: Floats, upper: Floats) -> None:
-    """`pivot_on` must follow."""
+    """Change bounds. The basic variables are out of date until `pivot_on` has run."""
     for position in range(len(which)):
         record = tableau.variables[which[position]]
         record.lower, record.upper = lower[position], upper[position]
         if record.place == NONE:
             move(tableau, row_place, which[position], dual_feasible_value(tableau.variables, which[position]))
         else:
-            suspect(tableau, as_int(record.place))
+            list_infeasible(tableau, as_int(record.place))
 
 
 @kernel
 def pivot_on(tableau: Tableau, factors: Factors, pivot: Pivot, cutoff: float, pause_at: int) -> int:
-    """Until the work count reaches `pause_at`."""
+    """Pivot until the LP is solved or cut off, the factors are stale, or the work count reaches `pause_at`."""
     state = tableau.state[0]
-    settle(tableau, factors)
+    apply_pending(tableau, factors)
     while state.objective <= cutoff:
         place = _leaving_place(tableau, factors)
         if place == NONE:
@@ -73,7 +73,7 @@ def pivot_on(tableau: Tableau, factors: Factors, pivot: Pivot, cutoff: float, pa
         solve(factors, pivot.column)
         element = pivot.row.values[entering]
         if not abs(pivot.column.values[place] - element) <= _PIVOT_ERROR * abs(element):
-            clear(tableau.shift)
+            clear(tableau.pending)
             return STALE
         _update_weights(tableau, factors, pivot, place, entering)
         _exchange(tableau, factors, pivot, place, entering)
@@ -87,12 +87,12 @@ def _excess(record: Record) -> float:
 
 @inline
 def _leaving_place(tableau: Tableau, factors: Factors) -> int:
-    """The best of the latest suspects. Those that prove to be within their bounds leave the list."""
+    """Partial pricing over the newest entries of the list. Those that are within their bounds leave it."""
     state, best, best_score = tableau.state[0], as_int(NONE), 0.0
-    position, priced = state.suspects, 0
+    position, priced = state.infeasible, 0
     while position > 0 and priced < _MOST_PRICED:
         position -= 1
-        place = tableau.suspects[position]
+        place = tableau.infeasible[position]
         record = tableau.variables[factors.basis[place]]
         excess = _excess(record)
         if abs(excess) > tableau.tolerance[factors.basis[place]]:
@@ -100,8 +100,8 @@ def _leaving_place(tableau: Tableau, factors: Factors) -> int:
             if excess * excess > best_score * record.weight:
                 best, best_score = place, excess * excess / record.weight
         else:
-            state.suspects -= 1
-            tableau.suspects[position], tableau.is_suspect[place] = tableau.suspects[state.suspects], False
+            state.infeasible -= 1
+            tableau.infeasible[position], tableau.is_listed[place] = tableau.infeasible[state.infeasible], False
         factors.state[0].work += 4
     return best
 
@@ -136,7 +136,7 @@ def _list_candidates(tableau: Tableau, pivot: Pivot) -> int:
 
 @inline
 def _ratio_test(tableau: Tableau, factors: Factors, pivot: Pivot, shortfall: float) -> int:
-    """Pass the breakpoints in groups of near ties, while flipping a group leaves some of the shortfall."""
+    """Bound-flipping ratio test: pass groups of nearly tied breakpoints while the row stays infeasible."""
     direction, candidates, rates = tableau.state[0].direction, pivot.candidates, pivot.row.values
     count, passed = _list_candidates(tableau, pivot), 0
     for remaining_passes in range(_MOST_PASSES, -1, -1):
@@ -171,7 +171,7 @@ def _flip(tableau: Tableau, row_place: Integers, pivot: Pivot, count: int) -> No
 
 @inline
 def _update_weights(tableau: Tableau, factors: Factors, pivot: Pivot, place: int, entering: int) -> None:
-    """By Forrest and Goldfarb's formula, which takes a third of the pivots of Devex. It uses up the inverse's row."""
+    """Forrest and Goldfarb's update, which needs a third as many pivots as Devex. It overwrites `inverse_row`."""
     column, products, weight = pivot.column, pivot.inverse_row, 0.0
     for index in products.indices[: products.length[0]]:
         weight += products.values[index] ** 2
@@ -192,12 +192,12 @@ def _exchange(tableau: Tableau, factors: Factors, pivot: Pivot, place: int, ente
         if tableau.variables[variable].place == NONE:
             tableau.variables[variable].reduced -= dual_step * pivot.row.values[variable]
     leaving.reduced, newcomer.reduced = -dual_step, 0.0
-    settle(tableau, factors)
+    apply_pending(tableau, factors)
     bound = leaving.upper if state.direction > 0 else leaving.lower
     step = (leaving.value - bound) / element
     move_basics(tableau, factors.basis, pivot.column, step)
     change_value(tableau, entering, step)
     leaving.value, leaving.place, newcomer.place = bound, NONE, place
     replace(factors, place, entering, pivot.column)
-    suspect(tableau, place)
+    list_infeasible(tableau, place)
     state.pivots += 1

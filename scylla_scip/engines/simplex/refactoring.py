@@ -6,14 +6,17 @@ from scylla_scip.core.kernel import inline, kernel
 from scylla_scip.core.problem import Floats, Integers, SparseMatrix
 from scylla_scip.core.records import as_int
 from scylla_scip.engines.simplex.factors import Factors, eliminate, finish, solve_transposed
-from scylla_scip.engines.simplex.tableau import Tableau, dual_feasible_value, move, settle, suspect
+from scylla_scip.engines.simplex.tableau import Tableau, apply_pending, dual_feasible_value, list_infeasible, move
 from scylla_scip.engines.simplex.vectors import NONE, Vector, add, clear
 
-_MOST_WORK = 150_000_000  # A factorisation cannot pause, and a limit must not wait long for it.
+_MOST_WORK = 150_000_000  # A factorisation cannot pause, so its work is capped lest it delay a stop.
 
 
 def refactor(tableau: Tableau, factors: Factors, scratch: Vector, cost: Floats) -> bool:
-    """With reduced costs for `cost`. Slacks replace dependent columns. False if that takes too much room or work."""
+    """Factorise the basis, and compute the reduced costs for `cost`. Slacks replace dependent columns.
+
+    Returns False if that takes too much memory or work.
+    """
     variables, height = tableau.variables, len(factors.basis)
     basics = np.flatnonzero(variables["place"] != NONE)
     counts, order = np.zeros(len(variables) + height, np.int64), np.empty(2 * height, np.int64)
@@ -125,6 +128,6 @@ def _recompute(tableau: Tableau, factors: Factors, prices: Vector, cost: Floats)
         record.value = 0.0
         record.reduced *= record.place == NONE
         move(tableau, factors.row_place, as_int(variable), value)
-    settle(tableau, factors)
+    apply_pending(tableau, factors)
     for place in range(len(factors.basis)):
-        suspect(tableau, as_int(place))
+        list_infeasible(tableau, as_int(place))

@@ -15,12 +15,13 @@ from scylla_scip.engines.simplex.pivoting import Pivot, pivot_on, set_bounds
 from scylla_scip.engines.simplex.refactoring import refactor
 from scylla_scip.engines.simplex.vectors import new_vector
 
-SET_UP_PASSES = 40  # What making a `Reoptimiser` costs.
+SET_UP_PASSES = 40  # The work of making a `Reoptimiser`, in passes over the problem.
 _ROOM_PASSES, _LEAST_ROOM = 3, 400_000  # A factor may hold so many times the problem's size, and so many entries more.
-# New factors are due once etas have cost as much as those would. A trial waits longer: they spoil its way back.
+# The basis is refactorised once the etas have cost more work than that takes. `solve` waits `_TRIAL_PATIENCE` times as
+# long, because after a refactorisation `revert` needs another one.
 _TRIAL_PATIENCE, _TRIAL_ETAS = 4, 20
 _CALL_WORK = 25_000
-_MOST_STALE = 5  # Fresh factors in a row that allow no pivot.
+_MOST_STALE = 5  # A solve gives up after so many refactorisations in a row without a pivot.
 
 
 class Result(Enum):
@@ -37,12 +38,12 @@ class _Checkpoint(NamedTuple):
     variables: Records  # As bytes: NumPy copies records field by field.
     basis: Integers
     objective: float
-    generation: int  # Of the factors, which with the first `etas` updates are this basis's.
+    generation: int  # The number of the factorisation that, with its first `etas` updates, represents this basis.
     etas: int
 
 
 class Reoptimiser:
-    """The relaxation of a problem with a linear objective. Its answers are good guesses, and prove nothing."""
+    """The relaxation of a problem with a linear objective. Its costs are perturbed, so its answers prove nothing."""
 
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         self._problem = problem
@@ -71,7 +72,7 @@ class Reoptimiser:
         return self._tableau.variables["reduced"][which] / self._units[which]
 
     def remedies(self, which: Integers) -> Floats:
-        """After INFEASIBLE: how much a unit more of each variable would take off the violation."""
+        """After INFEASIBLE: how much raising each variable by one would reduce the violation of the Farkas row."""
         return self._tableau.state["direction"][0] * self._pivot.row.values[which] / self._units[which]
 
     def set_bounds(self, which: Integers, lower: Floats, upper: Floats) -> None:
@@ -113,7 +114,7 @@ class Reoptimiser:
         assert kept is not None
         tableau.variables.view("u1")[:], factors.basis[:] = kept.variables, kept.basis
         tableau.state["objective"] = kept.objective
-        tableau.is_suspect[:], tableau.state["suspects"] = False, 0
+        tableau.is_listed[:], tableau.state["infeasible"] = False, 0
         state = factors.state[0]
         state["etas"] = kept.etas
         state["work"] += 2 * len(tableau.variables)
@@ -124,7 +125,7 @@ class Reoptimiser:
 
     def _refactor(self) -> bool:
         state, scratch = self._factors.state[0], self._pivot.column
-        for vector in (scratch, self._tableau.shift):
+        for vector in (scratch, self._tableau.pending):
             vector.values[:], vector.length[0] = 0.0, 0
         before = int(state["work"])
         self._generation += 1

@@ -1,4 +1,4 @@
-"""The state of the dual simplex method on `A x - s = 0`, where the slacks s follow the variables and bear the sides."""
+"""The state of the dual simplex method on `A x - s = 0`. The slacks s come after x, with the sides as bounds."""
 
 from typing import NamedTuple
 
@@ -12,12 +12,12 @@ from scylla_scip.engines.simplex.vectors import Vector, add, clear
 
 DUAL_TOLERANCE = 1e-8
 
-# All that a pivot changes. `place` is NONE outside the basis, and `weight` is the steepest edge's squared length.
+# All that a pivot changes. `place` is the position in the basis or NONE, and `weight` the dual steepest-edge weight.
 VARIABLE_TYPE = record_type(value="f8", lower="f8", upper="f8", reduced="f8", weight="f4", place="i4")
 STATE_TYPE = record_type(
     objective="f8",  # Of the basic solution: a lower bound, which rises to the optimum.
     pivots="i8",
-    suspects="i8",  # The length of `Tableau.suspects`.
+    infeasible="i8",  # The length of `Tableau.infeasible`.
     direction="f8",  # 1 if the latest leaving variable was above its upper bound, and -1 if below its lower.
 )
 
@@ -28,9 +28,9 @@ class Tableau(NamedTuple):
     cost: Floats
     tolerance: Floats
     variables: Records
-    suspects: Integers  # Places whose variable may be out of bounds.
-    is_suspect: Flags
-    shift: Vector  # What moves of nonbasic variables have added to the rows, and `settle` has yet to pass on.
+    infeasible: Integers  # The basis positions whose variable may be out of bounds. It includes all that are.
+    is_listed: Flags
+    pending: Vector  # The change in the rows from moves of nonbasic variables, which the basic ones have yet to follow.
     state: Records
 
 
@@ -41,11 +41,11 @@ def change_value(tableau: Tableau, variable: int, amount: float) -> None:
 
 
 @inline
-def suspect(tableau: Tableau, place: int) -> None:
-    if not tableau.is_suspect[place]:
-        tableau.is_suspect[place] = True
-        tableau.suspects[tableau.state[0].suspects] = place
-        tableau.state[0].suspects += 1
+def list_infeasible(tableau: Tableau, place: int) -> None:
+    if not tableau.is_listed[place]:
+        tableau.is_listed[place] = True
+        tableau.infeasible[tableau.state[0].infeasible] = place
+        tableau.state[0].infeasible += 1
 
 
 @subroutine
@@ -56,7 +56,7 @@ def add_column(columns: SparseMatrix, row_place: Integers, variable: int, factor
 
 @inline
 def dual_feasible_value(variables: Records, variable: int) -> float:
-    """The bound that a nonbasic variable's reduced cost asks for. If that is infinite, the reduced cost gives way."""
+    """The bound at which a nonbasic variable is dual feasible. If that is infinite, the reduced cost is zeroed."""
     record = variables[variable]
     bound = record.lower if record.reduced > 0 else record.upper
     if abs(record.reduced) > DUAL_TOLERANCE and abs(bound) < np.inf:
@@ -67,21 +67,21 @@ def dual_feasible_value(variables: Records, variable: int) -> float:
 
 @inline
 def move(tableau: Tableau, row_place: Integers, variable: int, value: float) -> None:
-    """Move a nonbasic variable. The basic ones follow in `settle`."""
+    """Move a nonbasic variable. The basic ones follow in `apply_pending`."""
     amount = value - tableau.variables[variable].value
     if amount != 0:
-        add_column(tableau.columns, row_place, variable, amount, tableau.shift)
+        add_column(tableau.columns, row_place, variable, amount, tableau.pending)
         change_value(tableau, variable, amount)
         tableau.variables[variable].value = value
 
 
 @subroutine
-def settle(tableau: Tableau, factors: Factors) -> None:
-    if tableau.shift.length[0]:
-        solve(factors, tableau.shift)
-        move_basics(tableau, factors.basis, tableau.shift, 1.0)
-        factors.state[0].work += 5 * tableau.shift.length[0]
-        clear(tableau.shift)
+def apply_pending(tableau: Tableau, factors: Factors) -> None:
+    if tableau.pending.length[0]:
+        solve(factors, tableau.pending)
+        move_basics(tableau, factors.basis, tableau.pending, 1.0)
+        factors.state[0].work += 5 * tableau.pending.length[0]
+        clear(tableau.pending)
 
 
 @subroutine
@@ -90,4 +90,4 @@ def move_basics(tableau: Tableau, basis: Integers, column: Vector, step: float) 
         change_value(tableau, basis[place], -step * column.values[place])
         record = tableau.variables[basis[place]]
         if record.value < record.lower or record.value > record.upper:
-            suspect(tableau, as_int(place))
+            list_infeasible(tableau, as_int(place))

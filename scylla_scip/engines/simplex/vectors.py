@@ -16,7 +16,7 @@ _CANCELLED = 1e-100  # Stands for a zero that is still listed.
 
 _trailing_zeros: Any = numbers.trailing_zeros
 
-# A set of indices that gives up its least first: a bit for each, and before those a bit for each word of them.
+# A priority queue of indices as a two-level bit set: a bit for each index, preceded by a bit for each word of those.
 Heap = NDArray[np.uint64]
 
 

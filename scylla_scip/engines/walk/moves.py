@@ -33,9 +33,9 @@ _STATE_TYPE = record_type(
     cost_unit="f8",  # A typical cost, which puts the objective on the scale of the rows' weights.
     improvements="i8",
     random="u8",
-    stride="f8",  # How far below the cutoff a breakthrough move aims, as a share of it.
-    forced_percent="i8",  # How often a step moves although no move gains.
-    counts_distance="?",  # A row that gets closer scores by how much closer, not just by the fact.
+    stride="f8",  # A breakthrough move aims this share of the cutoff below the cutoff.
+    forced_percent="i8",  # The percentage of steps without an improving move that make a move anyway.
+    counts_distance="?",  # Whether a violated row scores by how much its violation changes, or only by the sign.
     cost_damping="f8",  # With 1, a large change in cost scores little more than a typical one.
 )
 
@@ -93,7 +93,10 @@ def objective_change(walk: Walk, variable: int, shift: float) -> float:
 
 @inline
 def score(walk: Walk, variable: int, shift: float) -> float:
-    """The weights of the rows that a move satisfies less those it violates; up to half for closer or further."""
+    """The weights of the rows that a move satisfies, less those that it violates, less its weighted cost.
+
+    A row that stays violated counts up to half its weight, by whether its violation falls or rises.
+    """
     state, columns, total = walk.state[0], walk.by_columns, 0.0
     first, last, tolerance = columns.start[variable], columns.start[variable + 1], state.tolerance
     for entry in range(first, last):
@@ -110,7 +113,7 @@ def score(walk: Walk, variable: int, shift: float) -> float:
 
 @inline
 def move(walk: Walk, variable: int, shift: float) -> None:
-    """Shift a variable, and bar the way back for a few steps."""
+    """Shift a variable, and make the reverse move tabu for a few steps."""
     state, record = walk.state[0], walk.variables[variable]
     _shift(walk, variable, shift)
     state.step += 1

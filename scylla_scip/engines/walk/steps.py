@@ -1,7 +1,7 @@
 """The steps of the weighted local search.
 
 The moves are those of Lin, Zou and Cai, "An efficient local search solver for mixed integer programming": a tight
-move satisfies a row, a breakthrough move the cutoff, and a lift move betters a feasible point as far as rows allow.
+move satisfies a row, a breakthrough move the cutoff, and a lift move improves a feasible point as far as rows allow.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from scylla_scip.engines.walk.moves import Walk, move, save, score
 _NONE = -1
 _SAMPLED_ROWS, _SAMPLED_TIGHT_MOVES, _SAMPLED_BREAKTHROUGHS = 2, 100, 25
 _OBJECTIVE_WEIGHT_STEP = 0.5
-_LIFT_PATIENCE = 50  # Variables that lifting tries in vain before the walk goes on.
+_LIFT_PATIENCE = 50  # Lift moves end after so many variables in a row that allow none.
 _MOST_REWEIGHTED = 200
 _LARGEST_VALUE = 1e9
 
@@ -55,7 +55,7 @@ def _save_if_better(walk: Walk) -> None:
 
 @inline
 def _step(walk: Walk) -> None:
-    """Make the best sampled move if it gains. If none does, raise the weights and maybe make one row's best."""
+    """Make the best sampled move if it gains. Else raise the weights, and maybe force one row's best move."""
     state = walk.state[0]
     best = forced = (-np.inf, as_int(_NONE), 0.0)
     row_count = min(state.violated, _SAMPLED_ROWS)
@@ -106,7 +106,7 @@ def _room(walk: Walk, variable: int, direction: float) -> float:
 
 @inline
 def _better(walk: Walk, best: Move, variable: int, shift: float) -> Move:
-    """The better of a move and of shifting this variable, as far as its bounds and the tabu allow."""
+    """The better of `best` and a shift of this variable, which is clipped to its bounds and must not be tabu."""
     record, state = walk.variables[variable], walk.state[0]
     value = record.value
     if walk.is_integer[variable]:
@@ -116,7 +116,7 @@ def _better(walk: Walk, best: Move, variable: int, shift: float) -> Move:
     state.work += 2 * ENTRY_WORK
     if abs(shift) < 1e-11 or allowed_from > state.step or abs(value + shift) > max(_LARGEST_VALUE, abs(value)):
         return best
-    # Ties go to the variable that has rested longest.
+    # Ties go to the variable that moved longest ago.
     gain = score(walk, variable, shift) - 1e-4 * allowed_from / (state.step + 1.0)
     return (gain, variable, shift) if gain > best[0] else best
 

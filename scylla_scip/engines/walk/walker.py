@@ -9,13 +9,13 @@ from scylla_scip.core.protocols import SLICE_WORK, Sliced, scattered_work
 from scylla_scip.engines.walk.moves import jump, new_walk
 from scylla_scip.engines.walk.steps import walk_on
 
-_CHANCES = (0.3, 0.4, 0.5)  # Of fewer forced moves, scores by distance, and damped costs.
+_CHANCES = (0.3, 0.4, 0.5)  # The probabilities of a style with fewer forced moves, scores by distance, damped costs.
 _FIRST_OBJECTIVE_WEIGHT = 0.3
 _STRIDES = (0.0, 0.0, 0.003, 0.03)
 
 
 class Style(NamedTuple):
-    """How a walk chooses its moves, in the fields of its state. No one style suits all models."""
+    """How a walk chooses its moves. `moves.py` explains the fields. No one style suits all models."""
 
     forced_percent: int = 100
     counts_distance: bool = False

@@ -40,7 +40,7 @@ def test_it_partitions_with_no_repair():
 
 def test_a_seed_repeats_its_run():
     first, second, other = (finish(run(partition_problem(0), Schedule(), 10**6, seed))[0] for seed in (1, 1, 2))
-    assert (first.unrest == second.unrest).all() and (first.unrest != other.unrest).any()
+    assert (first.fractionality == second.fractionality).all() and (first.fractionality != other.fractionality).any()
 
 
 def test_an_unbounded_and_infeasible_problem_gives_a_finite_point_in_short_slices():
