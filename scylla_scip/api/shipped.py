@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from scylla_scip.core.errors import InputError
+from scylla_scip.scip.capi.paths import scip_path
 
 
 def _folder() -> Path:
@@ -26,4 +27,4 @@ def settings_file(name: str) -> str:
     stem = name.removesuffix(".set")
     if stem not in settings_names():
         raise InputError(f"no shipped settings file has the name {name!r}: choose from {', '.join(settings_names())}")
-    return str(_folder() / f"{stem}.set")
+    return scip_path(_folder() / f"{stem}.set")

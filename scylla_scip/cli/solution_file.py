@@ -4,8 +4,8 @@ import contextlib
 import gc
 import os
 import shutil
-import tempfile
 import threading
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -118,9 +118,15 @@ def _replace(path: str, contents: list[bytes]) -> None:
         raise InputError(f"--solution {path}: could not be written ({error.strerror})") from None
 
 
-def _scratch_beside(target: Path) -> tempfile.TemporaryDirectory[str]:
-    """A rename is atomic only within one file system."""
-    return tempfile.TemporaryDirectory(prefix=".scylla-", dir=target.parent)
+@contextlib.contextmanager
+def _scratch_beside(target: Path) -> Iterator[Path]:
+    """A rename is atomic only within one file system. `tempfile` would hang in a read-only folder on Windows."""
+    folder = target.with_name(f".scylla-{uuid.uuid4().hex[:8]}")
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _number(value: float) -> str:

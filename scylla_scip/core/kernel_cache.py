@@ -12,7 +12,6 @@ import inspect
 import os
 import pickle
 import sys
-import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -71,7 +70,7 @@ class KernelCache(NullCache):
             return
         name = self._file_name(signature, result.codegen)
         payload = serialize.dumps(result._reduce())
-        draft = folder / f"{uuid.uuid4().hex}.tmp"
+        draft = _draft_in(folder)
         try:
             draft.write_bytes(self._digest(name, payload) + payload)
             os.replace(draft, folder / name)
@@ -104,10 +103,17 @@ def _folders(source_folder: Path) -> tuple[Path, ...]:
     return (chosen,) if _is_writable(chosen) else (chosen, *usual)
 
 
+def _draft_in(folder: Path) -> Path:
+    return folder / f"{uuid.uuid4().hex}.tmp"
+
+
 def _is_writable(folder: Path) -> bool:
+    """Not by `tempfile`, which on Windows takes a refusal for a name in use, and tries two billion others."""
+    probe = _draft_in(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.write_bytes(b"")
+        probe.unlink()
     except OSError:
         return False
     return True

@@ -3,7 +3,9 @@
 import contextlib
 import ctypes
 import functools
-from collections.abc import Iterator, Mapping
+import re
+import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -58,9 +60,9 @@ class Library:
 @functools.cache
 def load() -> Library | None:
     """SCIP's C functions, or None if they cannot be reached or might belong to another copy of SCIP."""
-    for path in _candidate_files():
+    for name in _candidate_files():
         try:
-            library = Library(ctypes.CDLL(str(path)))
+            library = Library(ctypes.CDLL(name))
         except (OSError, AttributeError):
             continue
         if _is_pyscipopts_own(library):
@@ -103,11 +105,13 @@ def _as_argument(value: Any) -> Any:
     return ctypes.c_double(value) if isinstance(value, float) else value
 
 
-def _candidate_files() -> Iterator[Path]:
+def _candidate_files() -> list[str]:
     extension = Path(pyscipopt.scip.__file__)
-    yield extension
-    # Windows does not look for a symbol in a library's dependencies, so there the wheel's DLL is opened itself.
-    yield from sorted(extension.parent.parent.glob("[Pp]y[Ss][Cc][Ii][Pp][Oo]pt*/libscip*.dll"))
+    if sys.platform != "win32":
+        return [str(extension)]
+    # Windows does not look for a symbol in a library's dependencies, so SCIP's DLL is opened itself. The extension's
+    # table of imports names it. By that name Windows finds the loaded copy, whether a wheel's, conda's or the user's.
+    return [name.decode() for name in re.findall(rb"(?i)(?:lib)?scip[\w.-]*\.dll", extension.read_bytes())]
 
 
 def _is_pyscipopts_own(library: Library) -> bool:
@@ -115,8 +119,10 @@ def _is_pyscipopts_own(library: Library) -> bool:
     model = pyscipopt.Model(createscip=False)
     if library.version != (model.getMajorVersion(), model.getMinorVersion(), model.getTechVersion()):
         return False
+    if sys.platform in ("darwin", "win32"):  # These bind each call to the library that it was linked with.
+        return True
     try:
         global_address = ctypes.cast(ctypes.CDLL(None).SCIPcreate, ctypes.c_void_p).value
-    except (OSError, AttributeError, TypeError):
+    except (OSError, AttributeError):
         return True
     return global_address == library.address("SCIPcreate")

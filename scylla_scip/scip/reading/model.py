@@ -16,6 +16,7 @@ from pathlib import Path
 from pyscipopt import Model
 
 from scylla_scip.core.errors import InputError
+from scylla_scip.scip.capi.paths import can_open, scip_path
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.reading import draft, invented, lp, mps, plain
 from scylla_scip.scip.reading.source import ReadingWarning, Source
@@ -68,7 +69,7 @@ def _lack_of_memory_as_such() -> Iterator[None]:
 
 def _read(file: Path, folder: Path) -> tuple[Model, list[str]]:
     named = format_suffix(file)
-    if named == "mps" and not is_compressed(file) and _has_plain_path(file) and file.stat().st_size <= MOST_MODEL_BYTES:
+    if named == "mps" and not is_compressed(file) and can_open(file) and file.stat().st_size <= MOST_MODEL_BYTES:
         with _mapped(file) as text:  # The scan sees each byte anyway, which spares a clean file one pass.
             if reading := _read_if_plain(text, file, named, folder / "raw.log", is_decoded=False):
                 return reading
@@ -163,11 +164,7 @@ def _fits_scip(file: Path, is_text: bool) -> bool:
     for last in read_blocks(file, MOST_MODEL_BYTES):
         if is_text and not is_plain(last):
             return False
-    return _has_plain_path(file) and (last.endswith(_PLAIN_ENDINGS) or not is_text)
-
-
-def _has_plain_path(file: Path) -> bool:
-    return str(file.absolute()).isprintable()
+    return can_open(file) and (last.endswith(_PLAIN_ENDINGS) or not is_text)
 
 
 @contextlib.contextmanager
@@ -201,10 +198,10 @@ def _read_with_scip(file: Path, format_: str, log: Path) -> Model:
     """SCIP's warnings go to `log`."""
     model = Model()
     model.hideOutput()
-    model.setLogfile(str(log))
+    model.setLogfile(scip_path(log))
     model.setParam("display/verblevel", _EVERY_WARNING)
     try:
-        model.readProblem(os.path.realpath(file), format_)
+        model.readProblem(scip_path(os.path.realpath(file)), format_)
     finally:
         model.setLogfile(None)
         model.resetParam("display/verblevel")
