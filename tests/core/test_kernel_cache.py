@@ -5,8 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+from scylla_scip.core import kernel_cache
 
 FILES = {
     "near/step.py": "from scylla_scip.core.kernel import inline\n@inline\ndef step(x):\n    return x + 1\n",
@@ -102,6 +105,22 @@ def test_with_nowhere_to_write_it_compiles_and_says_so(warm):
         "compiled": ["run"],
         "notices": [None],
     }
+
+
+def test_a_folder_that_refuses_a_file_is_asked_only_once(tmp_path, monkeypatch):
+    attempts = []
+
+    def refuse(*arguments, **keywords):
+        attempts.append(arguments)
+        assert len(attempts) == 1
+        raise PermissionError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", refuse)
+        patch.setattr(Path, "write_bytes", refuse)
+        patch.setattr(os, "name", "nt")  # Only there does `tempfile` try again.
+        is_writable = kernel_cache._is_writable(tmp_path)
+    assert not is_writable
 
 
 def test_a_chosen_folder_is_the_only_one(warm):

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import functools
+import os
 import re
 import sys
 from collections.abc import Mapping
@@ -78,6 +79,19 @@ def require() -> Library:
     return library
 
 
+def trouble() -> str | None:
+    """What the user should know of the SCIP in this process, if anything, with the cure."""
+    library = load()
+    if library is None:
+        return (
+            "Scylla cannot reach SCIP's C functions, so its search is weaker (no presolve, exact LPs or sub-MIPs) and "
+            "its options are not SCIP parameters. Install PySCIPOpt with pip, and import it before ortools."
+        )
+    if sys.platform == "linux" and "ortools" in sys.modules and "/ortools/.libs/" in _file_of(library):
+        return "PySCIPOpt is running on OR-Tools' copy of SCIP instead of its own. Import pyscipopt before ortools."
+    return None
+
+
 def pointer(model: pyscipopt.Model) -> int:
     """The address of the model's SCIP object: the first argument of most C functions, as a `c_void_p`."""
     unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
@@ -112,6 +126,13 @@ def _candidate_files() -> list[str]:
     # Windows does not look for a symbol in a library's dependencies, so SCIP's DLL is opened itself. The extension's
     # table of imports names it. By that name Windows finds the loaded copy, whether a wheel's, conda's or the user's.
     return [name.decode() for name in re.findall(rb"(?i)(?:lib)?scip[\w.-]*\.dll", extension.read_bytes())]
+
+
+def _file_of(library: Library) -> str:
+    """The shared library that holds SCIP. conda's has the same name as OR-Tools', and the first one loaded wins."""
+    info = (ctypes.c_char_p * 4)()  # Dl_info, which begins with the file's name.
+    ctypes.CDLL(None).dladdr(ctypes.c_void_p(library.address("SCIPcreate")), info)
+    return os.fsdecode(info[0] or b"")
 
 
 def _is_pyscipopts_own(library: Library) -> bool:

@@ -1,7 +1,6 @@
 """Loads everything slow before SCIP's clock starts."""
 
 import functools
-import importlib
 import subprocess
 import sys
 import threading
@@ -9,8 +8,11 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from scylla_scip.core import kernel_cache
+from scylla_scip.engines.lp import pdlp
 from scylla_scip.scip.background import interpreter
+from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import extract
+from scylla_scip.scip.plugin.faults import warn
 from scylla_scip.search.warm_up import warm_up
 
 _lock = threading.Lock()
@@ -24,13 +26,18 @@ def load_kernels() -> None:
 
 def load_lp_solver(name: str) -> None:
     """OR-Tools takes long to import, so only a user who asks for its PDLP pays for that."""
-    if name == "pdlp":
-        importlib.import_module("scylla_scip.engines.lp.pdlp")
-        importlib.import_module("ortools.pdlp.python.pdlp")
+    if name != "pdlp":
+        return
+    is_first = "ortools" not in sys.modules
+    pdlp.load_pdlp()
+    if is_first and "highspy" not in sys.modules and pdlp.highspy_shares_highs():
+        warn(f"lpsolver = pdlp has loaded OR-Tools' HiGHS, so importing highspy may fail now. {pdlp.HIGHSPY_CURE}")
 
 
 @functools.cache
 def _load_once() -> None:
+    if trouble := library.trouble():
+        warn(trouble)
     with ExitStack() as helpers, kernel_cache.on_first_compile(functools.partial(_begin_to_compile, helpers)):
         extract.warm_up()
         warm_up()

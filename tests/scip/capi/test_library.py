@@ -1,5 +1,4 @@
 import ctypes
-import subprocess
 import sys
 import types
 
@@ -7,6 +6,7 @@ import pyscipopt
 import pytest
 
 from scylla_scip.scip.capi import library
+from tests.scip.plugin_models import run_python
 
 
 def test_a_c_call_reaches_the_models_own_scip():
@@ -44,12 +44,25 @@ def test_on_windows_scip_is_the_dll_that_the_extension_imports(name, monkeypatch
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="symbols are only mixed in a flat namespace")
-def test_the_library_is_refused_when_another_scip_serves_pyscipopt():
+def test_the_user_is_told_once_when_or_tools_scip_serves_pyscipopt():
+    """With a wheel the two copies are then mixed, and ours is refused. conda's copy is replaced altogether."""
     script = """
-import os, sys
-sys.setdlopenflags(os.RTLD_GLOBAL | os.RTLD_NOW)
-from ortools.linear_solver import pywraplp
-from scylla_scip.scip.capi import library
-print(library.load())
-"""
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "None\n"
+        import os, sys, warnings
+        sys.setdlopenflags(os.RTLD_GLOBAL | os.RTLD_NOW)
+        from ortools.linear_solver import pywraplp
+        from scylla_scip.scip.capi import library
+        from scylla_scip.scip.plugin import loading
+
+        warnings.simplefilter("always")
+        loading.warm_up = bool
+        loading.load_kernels(), loading.load_kernels()
+        print(library.load() is None or "/ortools/" in library._file_of(library.load()))
+    """
+    result = run_python(script)
+    assert (result.stdout, result.stderr.count("before ortools")) == ("True\n", 1)
+
+
+def test_there_is_no_trouble_unless_the_c_functions_are_out_of_reach(monkeypatch):
+    assert library.trouble() is None
+    monkeypatch.setattr(library, "load", lambda: None)
+    assert "cannot reach SCIP's C functions" in library.trouble()
