@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+import scipy.sparse
 
 from scylla_scip.core.problem import Problem
+from scylla_scip.core.tuning import Tuning
 from scylla_scip.heuristics.neighbourhoods import rules
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import NeighbourhoodTuning, Size, search_one, sized_attempt
+from scylla_scip.heuristics.orders import Guide
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 from tests.searching import new_context, run_technique
 from tests.tiny import enumerated_optimum, feasible_points, random_problem
@@ -17,6 +21,85 @@ def test_from_the_worst_point_they_reach_the_enumerated_optimum(name):
         points, context = feasible_points(problem), new_context(problem)
         context.incumbents.offer(points[np.argmax(points @ problem.cost)])
         assert run_technique(name, context, attempts=10) == enumerated_optimum(problem)
+
+
+BLOCKS, WIDTH = 40, 5
+# Block b is row b, which chooses one of the variables MEMBERS[b]. They are scattered over the columns.
+MEMBERS = np.random.default_rng(0).permutation(BLOCKS * WIDTH).reshape(BLOCKS, WIDTH)
+
+
+def choices(picks):
+    point = np.zeros(MEMBERS.size)
+    point[MEMBERS[np.arange(BLOCKS), picks]] = 1
+    return point
+
+
+def at_the_worst_choices(seed=0):
+    """Choice k of a block costs k."""
+    cost = np.empty(MEMBERS.size)
+    cost[MEMBERS] = np.arange(WIDTH)
+    matrix = scipy.sparse.csr_array((np.ones(MEMBERS.size), MEMBERS.ravel(), WIDTH * np.arange(BLOCKS + 1)))
+    context = new_context(Problem.build(cost, matrix, 1, 1, 0, 1, True), seed)
+    assert context.incumbents.offer(choices(WIDTH - 1))
+    return context
+
+
+def freed(rule, context, count):
+    guide = rule(context)
+    assert (guide.wanted == context.incumbents.best).all() and sorted(guide.order) == list(range(MEMBERS.size))
+    return set(guide.order[-count:].tolist())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_agreement_frees_where_the_lp_point_differs(seed):
+    context = at_the_worst_choices(seed)
+    context.hints.relaxed = choices(np.where(np.arange(BLOCKS) < 3, 0, WIDTH - 1))
+    assert freed(rules.rins, context, 6) == {*MEMBERS[:3, 0], *MEMBERS[:3, -1]}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_crossover_frees_the_rows_in_which_another_solution_differs(seed, monkeypatch):
+    context = at_the_worst_choices(seed)
+    other = choices(np.where(np.arange(BLOCKS) < 3, 0, WIDTH - 1))
+    monkeypatch.setattr(context.incumbents, "alternatives", lambda: [context.incumbents.best, other])
+    assert freed(rules.crossover, context, 3 * WIDTH) == set(MEMBERS[:3].ravel())
+
+
+@pytest.mark.parametrize("rule", [rules.region, rules.mutation])
+def test_region_and_mutation_free_whole_rows_and_not_always_the_same(rule):
+    context = at_the_worst_choices()
+    context.tools.tuning = Tuning((rules.RuleTuning(seed_counts=(1,)),))
+    found = {frozenset(freed(rule, context, WIDTH)) for _ in range(10)}
+    assert len(found) > 5 and found <= set(map(frozenset, MEMBERS.tolist()))
+
+
+def test_a_window_frees_adjacent_columns_or_those_of_adjacent_rows():
+    context, row_of = at_the_worst_choices(), np.argsort(MEMBERS.ravel()) // WIDTH
+    context.tools.tuning = Tuning((rules.RuleTuning(window_counts=(1,)),))
+    windows = [list(freed(rules.window, context, 10)) for _ in range(20)]
+    assert {(np.ptp(each) < 10, np.ptp(row_of[each]) < 3) for each in windows} == {(True, False), (False, True)}
+
+
+def test_one_neighbourhood_makes_its_free_rows_optimal_and_keeps_the_others():
+    context = at_the_worst_choices()
+    size = Size(MEMBERS.size, NeighbourhoodTuning(), first_free=10)  # With its least size, that is four rows.
+    list(search_one(context, lambda _: Guide(MEMBERS.ravel().astype(np.uint32), choices(WIDTH - 1)), size, 10**8))
+    assert (context.incumbents.best == choices(np.where(np.arange(BLOCKS) < BLOCKS - 4, WIDTH - 1, 0))).all()
+    assert not context.incumbents.is_proven
+
+
+@pytest.mark.parametrize(("is_solved", "gains", "factor"), [(True, False, 2), (False, True, 1), (False, False, 0.5)])
+def test_the_size_grows_after_a_proof_and_shrinks_after_a_vain_search(is_solved, gains, factor):
+    context, size = at_the_worst_choices(), Size(1000, NeighbourhoodTuning(step_decay=1.0), first_free=90)
+
+    def job():
+        if gains:
+            context.incumbents.offer(choices(0))
+        yield 1
+        return is_solved
+
+    list(sized_attempt(context, job(), size))
+    assert size.free == 100 * factor
 
 
 def test_a_subproblem_keeps_its_fixings():

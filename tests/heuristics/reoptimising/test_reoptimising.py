@@ -21,17 +21,22 @@ def test_flips_wait_for_an_incumbent():
     assert run_technique("flips", new_context(lot_sizing_problem(0)), attempts=3) == np.inf
 
 
-def hidden_cycles(pairs=12):
-    """Each switch at 0 asks for x - y >= 1 and y - x >= 1 of two free variables, which no bound reveals."""
+def hidden_cycles(blocks=60):
+    """In every fifth block, a switch at 0 asks for x - y >= 1 and y - x >= 1 of two free variables.
+
+    No bound reveals that. The other blocks look alike, but ask for x - y >= -1 and y - x >= -1, and need no switch.
+    """
     block = np.array([[1, -1, 1], [-1, 1, 1]])
-    is_switch = np.tile([False, False, True], pairs)
+    is_switch = np.tile([False, False, True], blocks)
+    sides = np.where(np.arange(blocks) % 5 == 0, 1, -1).repeat(2)
     bounds = np.where(is_switch, 0, -np.inf), np.where(is_switch, 1, np.inf)
-    return Problem.build(is_switch * 1.0, np.kron(np.eye(pairs), block), 1, np.inf, *bounds, is_switch)
+    return Problem.build(is_switch * 1.0, np.kron(np.eye(blocks), block), sides, np.inf, *bounds, is_switch)
 
 
-def test_remedies_find_the_switches_that_propagation_cannot():
-    assert run_technique("remedy", new_context(hidden_cycles()), attempts=2) == np.inf
-    assert run_technique("remedy", new_context(hidden_cycles()), attempts=14) == 12
+def test_remedies_set_one_needed_switch_in_each_attempt_and_no_other():
+    problem = hidden_cycles()
+    assert run_technique("remedy", new_context(problem), attempts=12) == np.inf
+    assert run_technique("remedy", new_context(problem), attempts=14) == optimum(problem) == 12
 
 
 def test_neither_runs_if_no_matrix_may_be_factorised():
