@@ -18,12 +18,15 @@ from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tin
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
+from scylla_scip.heuristics.quadratic_search.binary import can_flip, flip_annealing, flip_tabu_search
+from scylla_scip.heuristics.quadratic_search.general import can_chain, chain_annealing
 from scylla_scip.heuristics.reoptimising.flips import flips
 from scylla_scip.heuristics.reoptimising.incumbent_lp import can_reoptimise
 from scylla_scip.heuristics.reoptimising.remedies import remedies
 from scylla_scip.heuristics.tools import Tools
 
 _LATE = 800  # Passes. Until then, cheaper techniques gain faster than any neighbourhood.
+_ENDLESS = 10_000  # The patience with techniques that have no rival on the problems where they run.
 _BRIEF = 4  # The patience with techniques that ignore the incumbent. They gain early or not at all.
 
 
@@ -60,6 +63,9 @@ class Technique:
 
 # In the order of their first turns.
 TECHNIQUES = (
+    Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
+    Technique("tabu search", flip_tabu_search, 100, 100, can_flip, on_workers=True, patience=_ENDLESS),
+    Technique("chain annealing", chain_annealing, 40, 60, can_chain, patience=100),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _own_propagator, on_workers=True),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),

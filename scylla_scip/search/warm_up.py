@@ -4,6 +4,7 @@ As a program, it fills the cache from the other end of the list, for a process t
 """
 
 import functools
+import itertools
 from collections import deque
 from collections.abc import Iterator
 
@@ -15,6 +16,8 @@ from scylla_scip.engines.annealing.annealer import Annealer, Schedule
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
+from scylla_scip.engines.quadratic.chainer import Chainer
+from scylla_scip.engines.quadratic.flipper import Flipper
 from scylla_scip.engines.simplex.reoptimiser import Reoptimiser
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.walk.walker import Walker
@@ -27,6 +30,16 @@ def warm_up(backwards: bool = False) -> None:
     problem = Problem.build([1, 2], [[1, 1]], 1, 2, 0, 1, True)
     for job in reversed(_JOBS) if backwards else _JOBS:
         deque(job(problem, np.random.default_rng(0)), maxlen=0)
+
+
+@functools.cache
+def warm_up_quadratic() -> None:
+    """The kernels that only a problem with products needs."""
+    problem = Problem.build([1, 2], [[1, 1]], 0, 2, 0, 1, True, hessian=[[0, 1], [1, 0]])
+    generator, start = np.random.default_rng(0), np.zeros(2, np.bool_)
+    flipper, chainer = Flipper(problem, generator), Chainer(problem, generator)
+    jobs = flipper.anneal(start, 1, 1, 1), flipper.tabu_search(start, 1, 1, 1), chainer.start(np.zeros(2))
+    deque(itertools.chain(*jobs, chainer.walk(1.0, 100)), maxlen=0)
 
 
 def _dive(problem: Problem, generator: np.random.Generator) -> Iterator[int]:

@@ -1,0 +1,1 @@
+"""Local searches for problems with products of variables."""

@@ -1,0 +1,89 @@
+"""Simulated annealing and tabu search for a quadratic objective on binary variables with no rows.
+
+Annealing is the stronger on large sparse problems, and tabu search on dense ones. The result of each run is crossed
+with the incumbent, so on a sparse problem a run only has to beat the incumbent in one region to improve it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from scylla_scip.core.problem import Flags
+from scylla_scip.core.protocols import Sliced
+from scylla_scip.core.tuning import Tunable
+from scylla_scip.engines.quadratic.flipper import Flipper, is_qubo
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.protocol import Mark, Steps
+from scylla_scip.heuristics.tools import Tools
+
+
+@dataclass(frozen=True)
+class FlipTuning(Tunable):
+    """A pair of numbers is a range, from which each run draws a value on a logarithmic scale."""
+
+    hottest: tuple[float, ...] = (0.4, 0.8)  # The first temperature, in typical changes of a flip.
+    coldest: float = 0.08  # The last temperature is at most this, in the same unit.
+    frozen_share: float = 0.05  # It is also so low that flips seldom leave a local optimum, but for this share of them.
+    frozen_ratio: float = 4.0  # The change of the cheapest of the other flips, in last temperatures.
+    first_sweeps: int = 10  # The length of the first run.
+    sweep_growth: tuple[float, ...] = (0.02, 0.15)  # Later runs add this share of all sweeps so far.
+    tenure: tuple[float, ...] = (0.005, 0.06)  # The least tabu tenure, as a share of the variables.
+    least_spread: int = 10  # A tenure is longer by a random number of steps, up to this or twice the least tenure.
+    patience: tuple[float, ...] = (5.0, 50.0)  # Flips without a gain that end a tabu search, for each variable.
+    least_patience: int = 10_000  # But never fewer than these.
+    kick: tuple[float, ...] = (0.05, 0.5)  # The share of the incumbent's variables that are flipped for a new start.
+
+
+def can_flip(tools: Tools) -> bool:
+    return tools.services.rounder is None and is_qubo(tools.problem)
+
+
+def log_uniform(generator: np.random.Generator, limits: tuple[float, ...]) -> float:
+    return math.exp(generator.uniform(math.log(limits[0]), math.log(limits[-1])))
+
+
+def flip_annealing(context: Context) -> Steps[None]:
+    """Ever longer runs from random points."""
+    tools, generator, tuning = context.tools, context.tools.generator, context.tools.tuning[FlipTuning]
+    flipper, all_sweeps = Flipper(context.problem, generator), 0
+    yield tools.passes(15)
+    coldest = warmest_end = tuning.coldest * flipper.typical_change
+    while True:
+        sweeps = tuning.first_sweeps + int(log_uniform(generator, tuning.sweep_growth) * all_sweeps)
+        hottest = log_uniform(generator, tuning.hottest) * flipper.typical_change
+        # The first runs double in length, so that few are too short to be worth their overhead.
+        sweeps = max(sweeps, min(all_sweeps, 100 * tuning.first_sweeps))
+        job = flipper.anneal(generator.random(flipper.count) < 0.5, hottest, coldest, sweeps)
+        found = yield from tools.meter.phase("local search", job)
+        yield from _offer(context, flipper, found)
+        all_sweeps += sweeps
+        # Where a few large terms stand for constraints, the small ones decide at a far lower temperature.
+        if len(rises := (changes := flipper.changes(found))[changes > 0]):
+            coldest = min(warmest_end, float(np.quantile(rises, tuning.frozen_share)) / tuning.frozen_ratio)
+        yield Mark.END
+
+
+def flip_tabu_search(context: Context) -> Steps[None]:
+    """Runs from the incumbent, with a random share of its variables flipped."""
+    tools, generator, tuning = context.tools, context.tools.generator, context.tools.tuning[FlipTuning]
+    flipper = Flipper(context.problem, generator)
+    yield tools.passes(15)
+    while True:
+        best = context.incumbents.best
+        start = flipper.flags(context.problem.lower if best is None else best)
+        start ^= generator.random(flipper.count) < log_uniform(generator, tuning.kick)
+        tenure = 1 + int(log_uniform(generator, tuning.tenure) * flipper.count)
+        patience = max(tuning.least_patience, int(log_uniform(generator, tuning.patience) * flipper.count))
+        job = flipper.tabu_search(start, tenure, max(2 * tenure, tuning.least_spread), patience)
+        found = yield from tools.meter.phase("local search", job)
+        yield from _offer(context, flipper, found)
+        yield Mark.END
+
+
+def _offer(context: Context, flipper: Flipper, found: Flags) -> Sliced[None]:
+    incumbents = context.incumbents
+    if incumbents.best is not None and not flipper.is_dense:
+        found = yield from flipper.cross(flipper.flags(incumbents.best), found)
+    incumbents.offer(flipper.point(found))
+    yield context.tools.passes(4) + 100_000
