@@ -32,5 +32,5 @@ class RootLp:
         root = self._tools.halpern
         outcome = yield from self._tools.meter.project(root, self._objective, tolerance, work_limit)
         relaxed = self._hints.note_relaxation(root)
-        if outcome is Outcome.CONVERGED and root.iterations > 0:
+        if outcome is Outcome.CONVERGED and root.iterations > 0 and self._tools.problem.hessian is None:
             self._hints.lp_bound = self._tools.problem.objective(relaxed)

@@ -26,7 +26,7 @@ class Verdict(Enum):
 class Outbox:
     def __init__(self, home: Problem, sub_mip_solver: SubMipSolver | None, meter: Meter) -> None:
         self._home, self._sub_mip_solver, self._meter = home, sub_mip_solver, meter
-        self._is_quadratic = bool(home.curvature.any())
+        self._is_quadratic = not home.is_linear
         self._vetted_at = -math.inf
         self._polish_work = 0
 

@@ -57,6 +57,8 @@ class Diver:
     def begin(self, cutoff: float = np.inf) -> Sliced[None]:
         """Free every variable, and go back to the bounds that the rows, the clauses and the cutoff imply."""
         problem, domains = self.problem, self._domains
+        if problem.hessian is not None:  # Products may be negative, so the cutoff says nothing of the linear part.
+            cutoff = np.inf
         if cutoff > self._cutoff:
             self._root = signed_bounds(problem.lower, problem.upper)
             self.is_exhausted = False

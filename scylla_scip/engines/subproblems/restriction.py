@@ -7,6 +7,7 @@ import scipy.sparse
 
 from scylla_scip.core.kernel import inline, kernel
 from scylla_scip.core.problem import Floats, Indices, Problem, SparseMatrix
+from scylla_scip.engines.subproblems.products import restricted_objective, restricted_rows
 
 _FIXED = np.iinfo(np.uint32).max
 
@@ -20,7 +21,10 @@ class _Box(NamedTuple):
 
 
 class Restriction:
-    """A problem within narrower bounds, less its fixed variables and the rows that can no longer be violated."""
+    """A problem within narrower bounds, less its fixed variables and the rows that can no longer be violated.
+
+    Its first linear rows are those that `rows` lists. After them come the quadratic rows that have become linear.
+    """
 
     def __init__(self, whole: Problem, lower: Floats, upper: Floats) -> None:
         self.free = np.flatnonzero(lower < upper).astype(np.uint32)
@@ -34,20 +38,31 @@ class Restriction:
         lower, upper = box.lower[self.free], box.upper[self.free]
         del box, lengths  # What follows is the search's peak of memory.
         self.is_infeasible |= bool((lower - upper > whole.tolerance * np.maximum(1.0, np.abs(upper))).any())
+        lhs, rhs, quadratic_rows = whole.lhs[self.rows] - activity, whole.rhs[self.rows] - activity, None
+        if whole.quadratic_rows is not None:
+            rest = restricted_rows(whole.quadratic_rows, self.free, self._fixed, whole.tolerance)
+            matrix = scipy.sparse.vstack([matrix, rest.matrix], format="csr")
+            lhs, rhs, quadratic_rows = np.append(lhs, rest.lhs), np.append(rhs, rest.rhs), rest.quadratic
+            self.is_infeasible |= rest.is_infeasible
+        cost, hessian = restricted_objective(whole, self.free, self._fixed)
         self.problem = Problem.build(
-            whole.cost[self.free],
+            cost,
             matrix,
-            whole.lhs[self.rows] - activity,
-            whole.rhs[self.rows] - activity,
+            lhs,
+            rhs,
             np.minimum(lower, upper, out=lower),
             upper,
             whole.is_integer[self.free],
             whole.curvature[self.free] if whole.curvature.any() else 0.0,
             whole.objective(self._fixed),
             whole.tolerance,
+            hessian,
+            quadratic_rows,
         )
         self.is_infeasible |= bool((self.problem.lower > self.problem.upper).any())
         self.work = 2 * whole.nonzero_count + 12 * (whole.row_count + whole.column_count + matrix.nnz) + 400_000
+        if whole.has_products:
+            self.work += 4 * whole.size + 12 * self.problem.size + 800_000
 
     def expand(self, point: Floats) -> Floats:
         """The whole problem's point for one of this one's."""

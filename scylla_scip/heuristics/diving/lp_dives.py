@@ -194,7 +194,8 @@ class _LpDive:
 
     def _shrink(self, restriction: Restriction) -> Sliced[None]:
         multipliers = np.zeros(self._problem.row_count)
-        multipliers[self._rows] = self._lp_solver.dual()
+        multipliers[self._rows] = self._lp_solver.dual()[: len(self._rows)]
         self._part, self._columns, self._rows = restriction.problem, restriction.free, restriction.rows
-        self._lp_solver = self._lp_solver.successor(self._part, self._point[self._columns], multipliers[self._rows])
+        multipliers = np.pad(multipliers[self._rows], (0, self._part.row_count - len(self._rows)))
+        self._lp_solver = self._lp_solver.successor(self._part, self._point[self._columns], multipliers)
         yield restriction.work

@@ -41,7 +41,8 @@ class SlopeScalingTuning(Tunable):
 
 def has_fixed_charges(tools: Tools) -> bool:
     structure, tuning = tools.structure, tools.tuning[SlopeScalingTuning]
-    return structure.has_continuous and len(structure.fixed_charges) >= tuning.fewest_charges
+    is_separable = not tools.problem.has_products
+    return is_separable and structure.has_continuous and len(structure.fixed_charges) >= tuning.fewest_charges
 
 
 def slope_scaling(context: Context) -> Steps[None]:

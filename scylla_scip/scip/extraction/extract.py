@@ -15,7 +15,8 @@ from scylla_scip.scip.extraction import native
 from scylla_scip.scip.extraction.getters import GetterSource
 from scylla_scip.scip.extraction.linearise import Linearisation
 from scylla_scip.scip.extraction.native import NativeSource, OriginalSource
-from scylla_scip.scip.extraction.quadratic import QuadraticObjective
+from scylla_scip.scip.extraction.quadratic import eliminate, quadratic_problem, take_quadratic_constraints
+from scylla_scip.scip.extraction.quadratic_elimination import Elimination
 from scylla_scip.scip.extraction.sources import (
     LINEAR_KINDS,
     Columns,
@@ -76,16 +77,11 @@ class Extraction:
         logic = Linearisation(source, constraints, columns, linear)
         self._auxiliary_rules = logic.auxiliary_rules
         self.cuts_off_points = logic.has_stand_in_bounds  # Then the model may have solutions that the problem lacks.
-        self._quadratic = None
-        if "nonlinear" in constraints and isinstance(source, NativeSource):
-            logic.uses[linear.matrix.indices] = True
-            self._quadratic = QuadraticObjective(source, constraints["nonlinear"], columns, logic.uses)
-            if self._quadratic.covers_all:
-                del constraints["nonlinear"]
+        self._elimination: Elimination | None = None
+        self.problem = self._assemble(constraints, columns, linear, logic)
         self.left_out = sorted(constraints)  # The kinds of constraint that only SCIP's check enforces.
         self.is_complete = not self.left_out and not source.has_hidden_rules()
-        self.objective_is_exact = self._quadratic is None or self._quadratic.is_exact
-        self.problem = self._assemble(columns._replace(lower=logic.lower, upper=logic.upper), linear, logic)
+        self.objective_is_exact = self._elimination is None or self._elimination.is_exact
 
     @property
     def lasts(self) -> bool:
@@ -93,11 +89,11 @@ class Extraction:
 
     def make_solution(self, heur: pyscipopt.Heur | None, point: Floats) -> pyscipopt.scip.Solution:
         """A new solution that credits `heur`, for `trySol`."""
-        values = np.array(point[: self.variable_count], np.float64)
-        if self._quadratic is not None:
-            self._quadratic.complete(values)
+        values = np.array(point, np.float64)
+        if self._elimination is not None:
+            self._elimination.complete(values)
         solution = self._model.createOrigSol(heur) if self.lasts else self._model.createSol(heur)
-        self.source.write(solution, values, self._originals)
+        self.source.write(solution, values[: self.variable_count], self._originals)
         return solution
 
     def read_solution(self, solution: pyscipopt.scip.Solution) -> Floats:
@@ -131,27 +127,24 @@ class Extraction:
         """False once presolve or a restart has changed the problem, or a handler has told us more of its rules."""
         return self.source.is_current() and (self.is_complete or self.source.checked_count() <= self._checked_count)
 
-    def _assemble(self, columns: Columns, linear: Rows, logic: Linearisation) -> Problem:
-        cost, lower, upper, is_integer = columns
-        curvature, offset = np.zeros(columns.width), 0.0
-        if self._quadratic is not None:
-            cost, curvature, offset = self._quadratic.cost, self._quadratic.curvature, self._quadratic.offset
-            substituted = self._quadratic.variables
-            lower[substituted], upper[substituted], is_integer[substituted] = 0.0, 0.0, False
-        zeros = np.zeros(len(logic.auxiliary_upper))
-        matrix, lhs, rhs = _stack([linear, *logic.rows], columns.width + len(zeros))
-        return Problem.build(
-            cost=np.append(cost, zeros),
-            matrix=matrix,
-            lhs=lhs,
-            rhs=rhs,
-            lower=np.append(lower, zeros),
-            upper=np.append(upper, logic.auxiliary_upper),
-            is_integer=np.append(is_integer, zeros == 0),
-            curvature=np.append(curvature, zeros),
-            offset=offset,
-            tolerance=self._model.feastol(),
-        )
+    def _assemble(
+        self, constraints: dict[str, Handles], columns: Columns, linear: Rows, logic: Linearisation
+    ) -> Problem:
+        source, tolerance = self.source, self._model.feastol()
+        if "nonlinear" in constraints and isinstance(source, NativeSource):
+            quadratic = take_quadratic_constraints(source, constraints, logic)
+            self._elimination = eliminate(source, quadratic, *_with_logic(columns, linear, logic))
+            return quadratic_problem(self._elimination, tolerance)
+        rows, (cost, lower, upper, is_integer) = _with_logic(columns, linear, logic)
+        return Problem.build(cost, *rows, lower, upper, is_integer, tolerance=tolerance)
+
+
+def _with_logic(columns: Columns, linear: Rows, logic: Linearisation) -> tuple[Rows, Columns]:
+    """All the linear rows, and all the columns."""
+    zeros = np.zeros(len(logic.auxiliary_upper))
+    lower, upper = np.append(logic.lower, zeros), np.append(logic.upper, logic.auxiliary_upper)
+    columns = Columns(np.append(columns.cost, zeros), lower, upper, np.append(columns.is_integer, zeros == 0))
+    return _stack([linear, *logic.rows], columns.width), columns
 
 
 def _objective_scale(model: pyscipopt.Model, source: Source, cost: Floats) -> ObjectiveScale:

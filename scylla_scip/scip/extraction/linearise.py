@@ -39,12 +39,10 @@ class Linearisation:
         self.rows: list[Rows] = []
         self.auxiliary_upper = np.zeros(0)
         self.auxiliary_rules: list[Callable[[Floats], Floats]] = []  # Their values, from those of SCIP's variables.
-        self.uses = np.zeros(columns.width, bool)
         self._columns = columns
         groups = _take_groups(source, constraints)
-        switched, is_slack = self.uses.copy(), self.uses.copy()
+        switched, is_slack = np.zeros((2, columns.width), bool)
         for kind, group in groups.items():
-            self.uses[group.members.matrix.indices] = True
             switched[group.members.matrix.indices] |= kind in _SWITCHING_KINDS
             if kind == "indicator":
                 slacks = group.members.matrix[1::2]
@@ -61,6 +59,20 @@ class Linearisation:
                 self._add_few_nonzeros(group, source.get.ints("SCIPgetCardvalCardinality", group.constraints, True))
             elif isinstance(source, NativeSource):
                 (self._add_parities if kind == "xor" else self._add_disjunctions)(group, source)
+
+    def is_binary(self, members: Affine) -> Flags:
+        least, greatest = members.extremes(self.lower, self.upper)
+        return (least >= 0) & (greatest <= 1) & self._is_integral(members)
+
+    def add_conjunctions(self, start: Integers, members: Affine) -> Any:
+        """A new column for the product of each list of binary members. Gives the matrix that picks those columns."""
+        count, sums = len(members.constant), _sums(start, np.ones(start[-1]))
+        products = self._new_columns(
+            np.ones(len(start) - 1), lambda point: 1.0 * (sums @ members.at(point) > np.diff(start) - 0.5)
+        )
+        self._add_rows(_picks(np.arange(count), count), members, 0.0, np.inf, -sums.T @ products)
+        self._add_rows(sums, members, -np.inf, np.diff(start) - 1.0, -products)
+        return products
 
     def _add_gates(self, group: _Group, is_or: bool) -> None:
         """r = and(x): r <= x_i, and r >= sum x_i - (n - 1). For `or`, the same of the complements."""
@@ -92,7 +104,7 @@ class Linearisation:
         relative to the side, so it would let pass a slack that SCIP refuses.
         """
         least, greatest = group.members.extremes(self.lower, self.upper)
-        is_binary = (least >= 0) & (greatest <= 1) & self._is_integral(group.members)
+        is_binary = self.is_binary(group.members)
         others = np.flatnonzero(~is_binary)
         members = group.members.take(others)
         # When all members are zero, the tie goes to an auxiliary switch, which leaves its member free to move.

@@ -1,4 +1,4 @@
-"""Reads SCIP's expression trees as quadratic functions, a whole level of all trees at a time.
+"""Reads SCIP's expression trees as quadratic functions, many nodes of all trees at a time.
 
 SCIP's own test for quadratics needs simplified trees, which there are none of before presolve, and writes into them.
 """
@@ -11,107 +11,98 @@ import scipy.sparse
 from scylla_scip.core.problem import Flags, Floats, Integers
 from scylla_scip.scip.capi.loops import Addresses, Getters, join_arrays, owners, starts
 from scylla_scip.scip.extraction.native import NativeSource
+from scylla_scip.scip.extraction.quadratic_functions import Functions, Terms, multiplied_out, term_counts
 from scylla_scip.scip.extraction.sources import Affine
 
-_FAR = 1e30  # Stands for an infinite bound where zero times it must be zero.
+_BATCH = 50_000  # Nodes. It bounds the memory that reading takes beyond its result.
+_MOST_NEW_TERMS = 20_000_000  # A short product of two long sums can stand for more terms than the memory holds.
 
 
-class Quadratics(NamedTuple):
-    """Function i is linear_i(x) plus the sum of weight_k left_k(x) right_k(x) over the products k that it owns."""
+class LongProducts(NamedTuple):
+    """Product k, of more than two affine factors, is added to the function owner_k with the coefficient weight_k."""
 
-    linear: Affine
     owner: Integers
     weight: Floats
-    left: Affine
-    right: Affine
-
-    def at(self, point: Floats) -> tuple[Floats, Floats]:
-        """Each function's value, and the size of its terms, to which its rounding error is proportional."""
-        products, linear = self.weight * self.left.at(point) * self.right.at(point), self.linear.at(point)
-        values, sizes = (np.bincount(self.owner, terms, len(linear)) for terms in (products, np.abs(products)))
-        return linear + values, np.abs(linear) + sizes
-
-    def separable_minimum(self, sign: Floats, lower: Floats, upper: Floats) -> Floats:
-        """The least of sign_i times function i over a box, if products of different variables are left out."""
-        count, products = len(sign), np.arange(len(self.owner))
-        sums = scipy.sparse.csr_array((self.weight, (self.owner, products)), shape=(count, len(products)))
-        left, right = self.left, self.right
-        slopes = self.linear.matrix + (sums * right.constant) @ left.matrix + (sums * left.constant) @ right.matrix
-        # As one complex matrix, the slopes and the squares share their pattern.
-        terms = scipy.sparse.coo_array(slopes + 1j * (sums @ left.matrix.multiply(right.matrix)))
-        slope, square = sign[terms.row] * terms.data.real, sign[terms.row] * terms.data.imag
-        ends = np.clip([lower[terms.col], upper[terms.col]], -_FAR, _FAR)
-        vertex = np.clip(-slope / np.where(square > 0, 2 * square, np.inf), *ends)
-        least = np.min([(slope + square * point) * point for point in (*ends, vertex)], axis=0)
-        constant = self.linear.constant + sums @ (left.constant * right.constant)
-        return sign * constant + np.bincount(terms.row, least, count)
+    start: Integers  # Where each one's factors begin.
+    factors: Affine
 
 
-class _Terms(NamedTuple):
+class Expressions(NamedTuple):
+    functions: Functions  # Less the long products.
+    long_products: LongProducts
+    is_understood: Flags  # The other functions are of no use.
+
+
+class _Nodes(NamedTuple):
     """Weighted nodes of the trees, and the tree that each is in."""
 
     node: Addresses
     owner: Integers
     weight: Floats
 
-    def take(self, which: Flags | Integers) -> "_Terms":
-        return _Terms(self.node[which], self.owner[which], self.weight[which])
+    def take(self, which: Flags | Integers | slice) -> "_Nodes":
+        return _Nodes(self.node[which], self.owner[which], self.weight[which])
 
 
-_NO_TERMS = _Terms(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+_NO_NODES = _Nodes(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
-def read_quadratics(source: NativeSource, roots: Addresses) -> tuple[Quadratics, Flags]:
-    """The expressions as quadratic functions, and which of them truly are."""
-    whole = _Expansion(source, roots)
-    first, second = _join(whole.first_factors), _join(whole.second_factors)
-    left, right = _Expansion(source, first.node), _Expansion(source, second.node)
-    is_quadratic = whole.is_understood
-    is_quadratic[first.owner[~(left.is_affine() & right.is_affine())]] = False
-    return Quadratics(whole.linear, first.owner, first.weight, left.linear, right.linear), is_quadratic
+def read_expressions(source: NativeSource, roots: Addresses) -> Expressions:
+    whole = _Expansion(source, roots, opens_products=True)
+    products, factors = _join(whole.long_products), _join(whole.long_factors)
+    parts = _Expansion(source, factors.node, opens_products=False)
+    whole.is_understood[factors.owner[~parts.is_understood]] = False
+    start = starts(np.concatenate(whole.long_degrees))
+    functions = Functions(whole.affine, Terms.join(whole.terms))
+    return Expressions(
+        functions, LongProducts(products.owner, products.weight, start, parts.affine), whole.is_understood
+    )
 
 
 class _Expansion:
-    """Expressions multiplied out into an affine part, and products of two factors that are not looked into."""
+    """Expressions multiplied out. Without `opens_products`, only affine ones are understood."""
 
-    def __init__(self, source: NativeSource, roots: Addresses) -> None:
-        self._get = source.get
+    def __init__(self, source: NativeSource, roots: Addresses, opens_products: bool) -> None:
+        self._source, self._get, self._opens_products = source, source.get, opens_products
         self._constant = np.zeros(len(roots))
-        self._variables = [_NO_TERMS]
-        self.first_factors, self.second_factors = [_NO_TERMS], [_NO_TERMS]
+        self._variables, self._slopes, self._room = [_NO_NODES], [], _MOST_NEW_TERMS
+        self.terms: list[Terms] = []
+        self.long_products, self.long_factors, self.long_degrees = [_NO_NODES], [_NO_NODES], [np.zeros(0, np.int64)]
         self.is_understood = np.ones(len(roots), bool)
-        level = _Terms(roots, np.arange(len(roots)), np.ones(len(roots)))
-        while len(level.node):
-            level = self._descend(level)
+        waiting = [_Nodes(roots, np.arange(len(roots)), np.ones(len(roots)))]
+        while waiting:
+            nodes = waiting.pop()
+            if len(nodes.node) > _BATCH:
+                waiting += [nodes.take(slice(_BATCH, None)), nodes.take(slice(_BATCH))]
+            elif len(nodes.node):
+                waiting += self._descend(nodes)
+        self.affine = self._affine_part()
+
+    def _affine_part(self) -> Affine:
         leaves = _join(self._variables)
-        variables = source.resolve(self._get.addresses("SCIPgetVarExprVar", leaves.node))
-        count = len(leaves.node)
-        sums = scipy.sparse.csr_array((leaves.weight, (leaves.owner, np.arange(count))), shape=(len(roots), count))
+        variables = self._source.resolve(self._get.addresses("SCIPgetVarExprVar", leaves.node))
+        shape = (len(self._constant), len(leaves.node))
+        sums = scipy.sparse.csr_array((leaves.weight, (leaves.owner, np.arange(shape[1]))), shape)
         constant = self._constant + sums @ variables.constant
         self.is_understood &= np.isfinite(constant)
-        self.linear = Affine(sums @ variables.matrix, np.where(self.is_understood, constant, 0.0))
+        return Affine(sum(self._slopes, sums @ variables.matrix), np.where(self.is_understood, constant, 0.0))
 
-    def is_affine(self) -> Flags:
-        result = self.is_understood.copy()
-        result[_join(self.first_factors).owner] = False
-        return result
+    def _descend(self, nodes: _Nodes) -> list[_Nodes]:
+        """Account for these nodes, and give the children that are still to be read."""
+        kinds = {kind: _is(self._get, kind, nodes.node) for kind in ("Var", "Value", "Sum", "Product", "Power")}
+        self.is_understood[nodes.owner[~np.any(list(kinds.values()), axis=0)]] = False
+        self._variables.append(nodes.take(kinds["Var"]))
+        self._add_constants(nodes.take(kinds["Value"]), "SCIPgetValueExprValue")
+        openers = {"Sum": self._open_sums, "Product": self._open_products, "Power": self._open_powers}
+        return [open_(nodes.take(kinds[kind])) for kind, open_ in openers.items() if kinds[kind].any()]
 
-    def _descend(self, level: _Terms) -> _Terms:
-        """Account for one level's nodes, and give the next level."""
-        kinds = {kind: _is(self._get, kind, level.node) for kind in ("Var", "Value", "Sum", "Product", "Power")}
-        self.is_understood[level.owner[~np.any(list(kinds.values()), axis=0)]] = False
-        self._variables.append(level.take(kinds["Var"]))
-        self._add_constants(level.take(kinds["Value"]), "SCIPgetValueExprValue")
-        sums, products, powers = (level.take(kinds[kind]) for kind in ("Sum", "Product", "Power"))
-        return _join([self._open_sums(sums), self._open_products(products), self._open_powers(powers)])
-
-    def _open_sums(self, sums: _Terms) -> _Terms:
+    def _open_sums(self, sums: _Nodes) -> _Nodes:
         self._add_constants(sums, "SCIPgetConstantExprSum")
         start, children = self._children(sums)
-        coefficients = join_arrays(self._get.addresses("SCIPgetCoefsExprSum", sums.node), start, np.float64)
-        return children._replace(weight=children.weight * coefficients)
+        children.weight[:] *= join_arrays(self._get.addresses("SCIPgetCoefsExprSum", sums.node), start, np.float64)
+        return children
 
-    def _open_products(self, products: _Terms) -> _Terms:
+    def _open_products(self, products: _Nodes) -> _Nodes:
         start, children = self._children(products)
         parent, is_number = owners(start), _is(self._get, "Value", children.node)
         weight = products.weight * self._get.reals("SCIPgetCoefExprProduct", products.node)
@@ -119,32 +110,50 @@ class _Expansion:
         factors, parent = children._replace(weight=weight[parent]).take(~is_number), parent[~is_number]
         degree = np.bincount(parent, minlength=len(weight))
         np.add.at(self._constant, products.owner[degree == 0], weight[degree == 0])
-        self.is_understood[products.owner[degree > 2]] = False
         paired = np.flatnonzero(degree[parent] == 2)
-        self.first_factors.append(factors.take(paired[0::2]))
-        self.second_factors.append(factors.take(paired[1::2]))
+        self._multiply(factors.take(paired[0::2]), factors.node[paired[1::2]])
+        self.is_understood[products.owner[degree > 2]] &= self._opens_products
+        self.long_products.append(products._replace(weight=weight).take(degree > 2))
+        self.long_factors.append(factors.take(degree[parent] > 2))
+        self.long_degrees.append(degree[degree > 2])
         return factors.take(degree[parent] == 1)
 
-    def _open_powers(self, powers: _Terms) -> _Terms:
+    def _open_powers(self, powers: _Nodes) -> _Nodes:
         exponent = self._get.reals("SCIPgetExponentExprPow", powers.node)
         _, bases = self._children(powers)
         self.is_understood[powers.owner[(exponent != 1) & (exponent != 2)]] = False
-        self.first_factors.append(bases.take(exponent == 2))
-        self.second_factors.append(bases.take(exponent == 2))
+        self._multiply(bases.take(exponent == 2), bases.node[exponent == 2])
         return bases.take(exponent == 1)
 
-    def _children(self, parents: _Terms) -> tuple[Integers, _Terms]:
+    def _multiply(self, first: _Nodes, second: Addresses) -> None:
+        if not self._opens_products or len(second) == 0:
+            self.is_understood[first.owner] = False
+            return
+        left, right = (_Expansion(self._source, nodes, opens_products=False) for nodes in (first.node, second))
+        self.is_understood[first.owner[~(left.is_understood & right.is_understood)]] = False
+        count = len(self._constant)
+        new_terms = term_counts(first.owner, left.affine, right.affine, count) - np.bincount(first.owner, None, count)
+        self.is_understood &= np.cumsum(new_terms) <= self._room
+        self._room -= int(new_terms[self.is_understood].sum())
+        kept = np.flatnonzero(self.is_understood[first.owner])
+        factors = (left.affine.take(kept), right.affine.take(kept))
+        (slopes, constant), terms = multiplied_out(first.owner[kept], first.weight[kept], *factors, count)
+        self._constant += constant
+        self._slopes.append(slopes)
+        self.terms.append(terms)
+
+    def _children(self, parents: _Nodes) -> tuple[Integers, _Nodes]:
         start = starts(self._get.ints("SCIPexprGetNChildren", parents.node))
         nodes = join_arrays(self._get.addresses("SCIPexprGetChildren", parents.node), start)
-        return start, parents.take(owners(start))._replace(node=nodes)
+        return start, _Nodes(nodes, np.repeat(parents.owner, np.diff(start)), np.repeat(parents.weight, np.diff(start)))
 
-    def _add_constants(self, terms: _Terms, getter: str) -> None:
-        np.add.at(self._constant, terms.owner, terms.weight * self._get.reals(getter, terms.node))
+    def _add_constants(self, nodes: _Nodes, getter: str) -> None:
+        np.add.at(self._constant, nodes.owner, nodes.weight * self._get.reals(getter, nodes.node))
 
 
 def _is(get: Getters, kind: str, nodes: Addresses) -> Flags:
     return get.ints(f"SCIPisExpr{kind}", nodes, with_scip=True) != 0
 
 
-def _join(parts: list[_Terms]) -> _Terms:
-    return _Terms(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+def _join(parts: list[_Nodes]) -> _Nodes:
+    return _Nodes(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

@@ -58,7 +58,7 @@ class Exchange:
         # Presolve tells an unbounded model from an infeasible one only if it knows a solution.
         self._may_hold = extraction.lasts and _has_bounded_objective(extraction.problem)
         is_allowed = library.load() is not None and model.getParam("presolving/maxrounds") != 0
-        is_fit = not extraction.problem.curvature.any() and not is_large(extraction.problem)
+        is_fit = extraction.problem.is_linear and not is_large(extraction.problem)
         is_needless = heuristic._alone and extraction.problem.size >= _DEAR_COPY_SIZE
         self.presolves = is_allowed and is_fit and not is_needless and not self._follows_host
 

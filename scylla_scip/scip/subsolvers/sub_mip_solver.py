@@ -28,7 +28,7 @@ class ScipSubMipSolver:
 
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
         is_mip = bool((problem.is_integer & (problem.lower < problem.upper)).any())
-        if self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
+        if problem.has_products or self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
             answer, work = _NOTHING, 0
         elif (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs).any():
             answer, work = Answer(None, proven=True), 0

@@ -1,13 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
-from pyscipopt import exp, quicksum
+from pyscipopt import ExprCons, exp, quicksum
 from pyscipopt.recipes.nonlinear import set_nonlinear_objective
 
-from scylla_scip.scip.extraction.extract import extract
+from scylla_scip.scip.extraction.extract import extract, extract_original
 from tests.scip.extraction.test_extract import best_point
 from tests.scip.inside import NODE, START, quiet_model, solve_calling
 
-# Each objective, and whether a convex diagonal one can equal it.
+# Each objective, and whether it is convex and separable.
 OBJECTIVES = {
     "diagonal": (lambda x, on, n: quicksum((i + 1) * (x[i] - 2) ** 2 + 3 * on[i] for i in range(4)) + n * n, True),
     "binary squares": (lambda x, on, n: quicksum(x[i] ** 2 - 5 * on[i] ** 2 for i in range(4)) + n, True),
@@ -44,7 +46,7 @@ def errors_of_accepted_points(heur):
         errors.append(abs(problem.objective(point) - theirs) / max(1, abs(theirs)))
         model.freeSol(solution)
     model.interruptSolve()
-    return extraction.objective_is_exact, max(errors) < 1e-9, problem.curvature.any()
+    return extraction.objective_is_exact, max(errors) < 1e-9, not problem.has_products
 
 
 @pytest.mark.parametrize("timing", [START, NODE], ids=["start", "root"])
@@ -52,9 +54,9 @@ def errors_of_accepted_points(heur):
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_set_nonlinear_objective(name, sense, timing):
     model, *variables = plant()
-    objective, is_exact = OBJECTIVES[name]
+    objective, is_separable = OBJECTIVES[name]
     set_nonlinear_objective(model, objective(*variables) * (1 if sense == "minimize" else -1), sense)
-    assert solve_calling(model, errors_of_accepted_points, timing) == [(is_exact, is_exact, name != "concave")]
+    assert solve_calling(model, errors_of_accepted_points, timing) == [(True, True, is_separable)]
 
 
 LP = """Maximize
@@ -107,12 +109,89 @@ def test_a_cost_variable_for_each_unit(floor, is_exact, timing):
     assert solve_calling(model, errors_of_accepted_points, timing) == [(is_exact, is_exact, True)]
 
 
-@pytest.mark.parametrize("case", ["not quadratic", "cubic", "held by a row", "no cost"])
-def test_what_is_no_quadratic_objective_is_left_out(case):
+@pytest.mark.parametrize("function", [exp, lambda x: x**3, lambda x: x * x * x], ids=["exp", "power", "product"])
+def test_what_is_not_quadratic_is_left_out(function):
     model, x, _, _ = plant()
-    z = model.addVar(lb=None, obj=0 if case == "no cost" else 1)
-    model.addCons({"not quadratic": exp(x[0]), "cubic": x[0] * x[1] ** 2}.get(case, x[0] ** 2) <= z)
-    if case == "held by a row":
-        model.addCons(z + x[1] <= 30)
+    model.addCons(function(x[0]) <= model.addVar(lb=None, obj=1))
+    model.addCons(x[0] * x[1] <= 20)
     extraction = solve_calling(model, lambda heur: extract(heur.model))[0]
-    assert not extraction.is_complete and not extraction.problem.curvature.any()
+    assert extraction.left_out == ["nonlinear"] and extraction.problem.quadratic_rows.row_count == 1
+
+
+def random_polynomial_model(seed):
+    """Five integer variables, and continuous ones that only carry functions of those. Also a judge of their values."""
+    model, random = quiet_model(), np.random.default_rng(seed)
+    x = [model.addVar(vtype="B") for _ in range(4)] + [model.addVar(vtype="I", lb=-1, ub=1)]
+
+    def function():
+        a, b, c = random.integers(-3, 4, (3, 6))
+
+        def affine(weights, values):
+            return sum(int(weight) * value for weight, value in zip(weights, [*values, 1], strict=True))
+
+        return lambda v: affine(a, v) * affine(b, v) + affine(c, v) + 3 * v[0] * (1 - v[1]) * v[3] * (seed % 2)
+
+    f, g, h, cap, sign = function(), function(), function(), int(random.integers(5, 30)), random.choice([-1, 1])
+    z, load = model.addVar(lb=None if sign > 0 else -cap, ub=cap if sign > 0 else None), model.addVar(lb=None)
+    model.addCons(f(x) <= sign * z if seed % 3 else f(x) == sign * z)
+    model.addCons(g(x) <= 2 * load)
+    model.addCons(load + x[0] <= 4)
+    total = model.addVar(lb=None)
+    model.addCons(total == x[1] + 2 * x[2] - x[4])
+    model.addCons(ExprCons(h(x) + total**2, -9, 12))
+    model.setObjective(2 * z + x[2], "minimize" if sign > 0 else "maximize")
+
+    def judge(v):
+        holds = f(v) <= cap and g(v) / 2 + v[0] <= 4 and -9 <= h(v) + (v[1] + 2 * v[2] - v[4]) ** 2 <= 12
+        return 2 * sign * f(v) + v[2] if holds else None
+
+    return model, x, judge
+
+
+def test_quadratic_rows_and_objectives_keep_every_point_and_its_value():
+    verdicts = []
+    for seed in range(12):
+        model, x, judge = random_polynomial_model(seed)
+        extraction = extract_original(model)
+        problem = extraction.problem
+        assert extraction.is_complete and (problem.is_integer | (problem.lower == problem.upper)).all()
+        for values in itertools.product(*[(0, 1)] * 4, (-1, 0, 1)):
+            given = model.createOrigSol()
+            for variable, value in zip(x, values, strict=True):
+                given[variable] = value
+            point, expected = extraction.read_solution(given), judge(values)
+            verdicts.append(expected is not None)
+            assert problem.is_feasible(point) == verdicts[-1]
+            if verdicts[-1]:
+                solution = extraction.make_solution(None, point)
+                assert model.checkSol(solution, original=True)
+                assert extraction.scale.outward(problem.objective(point)) == pytest.approx(expected)
+                assert model.getSolObjVal(solution) == pytest.approx(expected, abs=1e-9)
+    assert 100 < sum(verdicts) < 450
+
+
+@pytest.mark.parametrize("size", [1, 1000])
+@pytest.mark.parametrize("form", ["quad_form", "sum_squares", "square"])
+def test_cvxpys_cones_become_the_objective_and_the_row_that_the_user_wrote(form, size):
+    cvxpy = pytest.importorskip("cvxpy")
+    random = np.random.default_rng(0)
+    factors, other, x = size * random.normal(size=(7, 5)), random.normal(size=(3, 5)), cvxpy.Variable(5, boolean=True)
+    objective = {
+        "quad_form": cvxpy.quad_form(x, factors.T @ factors),
+        "sum_squares": cvxpy.sum_squares(factors @ x),
+        "square": cvxpy.sum(cvxpy.square(factors @ x)),
+    }[form]
+    given = cvxpy.Problem(cvxpy.Minimize(objective - cvxpy.sum(x)), [cvxpy.sum_squares(other @ x) <= 4])
+    data, chain, _ = given.get_problem_data("SCIP")
+    model = chain.solve_via_data(given, data, solver_opts={"scip_params": {"limits/time": 0}})["model"]
+    extraction = extract_original(model)
+    problem, verdicts = extraction.problem, []
+    assert extraction.objective_is_exact and (problem.is_integer | (problem.lower == problem.upper)).all()
+    for values in map(np.array, itertools.product((0, 1), repeat=5)):
+        point = np.zeros(problem.column_count)
+        point[problem.is_integer] = values
+        assert problem.objective(point) == pytest.approx(np.sum((factors @ values) ** 2) - values.sum(), abs=1e-6)
+        verdicts.append(np.sum((other @ values) ** 2) <= 4)
+        assert problem.is_feasible(point) == verdicts[-1]
+        assert not verdicts[-1] or model.checkSol(extraction.make_solution(None, point), original=True)
+    assert 3 < sum(verdicts) < 29
