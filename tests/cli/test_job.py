@@ -67,7 +67,7 @@ def test_solve_reports_in_the_models_own_sense_and_plain_text(run):
     status, output, errors = run("solve bakery.lp")
     assert (status, errors) == (0, "")
     assert f"Objective {OPTIMUM} " in output and "optimal" in output
-    assert "\x1b" not in output and "\r" not in output
+    assert "\x1b" not in output and "\r" not in output.replace(os.linesep, "\n")
 
 
 @pytest.mark.parametrize("verb", ["find", "solve"])
@@ -92,6 +92,7 @@ def test_with_no_solution_the_status_is_1_and_an_old_file_stays(run, folder):
     assert (folder / "best.sol").read_text() == "old"
 
 
+@pytest.mark.skipif(os.name == "nt", reason="making a link needs a privilege there")
 def test_the_solution_file_has_accented_names_and_replaces_a_links_target(run, folder):
     (folder / "windows.lp").write_bytes(LP.replace("tarts", "crêpes").encode("cp1252"))
     (folder / "link.sol").symlink_to("best.sol")

@@ -244,6 +244,7 @@ def test_no_memory_to_map_a_file_is_not_blamed_on_the_disk(monkeypatch, tmp_path
         read(tmp_path, "model.lp", LP.encode())
 
 
+@pytest.mark.skipif(os.name == "nt", reason="SCIP ends its lines with CR LF there, and such a file is copied")
 def test_an_mps_file_as_scip_writes_it_is_read_with_no_copy(tmp_path, monkeypatch):
     original = read(tmp_path, "original.mps", MPS)
     original.writeProblem(str(tmp_path / "written.mps"), verbose=False)
