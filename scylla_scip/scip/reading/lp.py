@@ -5,6 +5,8 @@ import re
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.draft import LAZY, ORDINARY, USER_CUT, Column, Draft, OrderedSet, Row
+from scylla_scip.scip.reading.foreign import other_language
+from scylla_scip.scip.reading.lp_names import has_spaced_writer
 from scylla_scip.scip.reading.lp_words import HEADINGS, LAST, LISTS, SENSES, SIGNS, Words, is_name, is_numeral
 from scylla_scip.scip.reading.source import Source, short
 from scylla_scip.scip.reading.values import INFINITY, as_number, finite_number, number
@@ -13,6 +15,8 @@ BEGINNING = re.compile(
     rb"(?:\s++|\\.*+)*+(?:m(?:in|ax)(?:imi[sz]e|imum)?|subject\s+to|such\s+that|st|s\.t\.|st\.)(?![^\s+\-\[\\:])",
     re.IGNORECASE,
 )
+# GLPK states the objective's constant only in this comment.
+GLPK_CONSTANT = "\\* constant term = "
 NO_END = "has no End line, so it may be cut off; if it is whole, add that line"
 
 _ROW_FLAGS = {"rows": ORDINARY, "lazy": LAZY, "cuts": USER_CUT}
@@ -20,11 +24,16 @@ _OBJECTIVE = ("minimize", "maximize")
 _SIDES = {"<": ("upper",), ">": ("lower",), "=": ("lower", "upper")}
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _NO_NAME = re.compile(r"(?:nan|inf|infinity)$|[,;]|.*;$|\([^)]*$", re.IGNORECASE)
+_SET_AS_ROW = "a special ordered set cannot be a row; list it under the heading SOS, as in name: S1:: x:1 y:2"
+_BAD_LABEL = "a label is one word before one colon; write _ for each blank or colon in this name"
 _GLUED_CONSTANT = re.compile(r"[^\s\d.eE:<>=][\d.eE]*-\d")
 
 
 def parse(source: Source) -> Draft:
-    return _Parser(source).parse()
+    try:
+        return _Parser(source).parse()
+    except InputError as error:
+        raise InputError(other_language(source.lines) or str(error)) from None
 
 
 class _Parser:
@@ -33,6 +42,8 @@ class _Parser:
         self.section = ""
         self.bound_lines: dict[tuple[Column, str], int] = {}
         self.binaries: list[Column] = []
+        self.unused: dict[Column, int] = {}  # Those that only lists name, and the first line that does.
+        self.undeclared: dict[Column, int] = {}  # Those that only ordered sets name.
 
     def parse(self) -> Draft:
         words = self.words
@@ -48,14 +59,25 @@ class _Parser:
                 else:
                     statements[self.section]()
         except InputError as error:
-            raise self.source.fault(words.previous_line if words.word == LAST else words.line, str(error)) from None
+            raise self._located(str(error)) from None
         if words.comes_later("end"):
             raise self.source.fault(words.line, "the model ends here, yet another End follows; keep one")
         words.take_heading()
         if words.word != LAST:
             self.source.doubt(words.line, "text after End is ignored; remove it, or move it up")
         self._settle_bounds()
+        self._check_lone_names()
         return self.draft
+
+    def _located(self, cause: str) -> InputError:
+        words = self.words
+        if self.section in _ROW_FLAGS and words.word.upper() in ("S1", "S2") and words.word not in self.draft.columns:
+            cause = _SET_AS_ROW
+        elif self.section in _ROW_FLAGS and "::" in self.source.lines[words.line]:
+            cause = _SET_AS_ROW if re.search(r"\b[Ss][12] *::", self.source.lines[words.line]) else _BAD_LABEL
+        elif self.section in (*_ROW_FLAGS, *_OBJECTIVE) and words.is_in_label():
+            cause = _BAD_LABEL
+        return self.source.fault(words.previous_line if words.word == LAST else words.line, cause)
 
     def _skip_title(self) -> None:
         words, first = self.words, self.words.line
@@ -88,6 +110,16 @@ class _Parser:
             self._expression(self.draft.objective)
             if not self._heading():
                 raise self._unexpected("+ or -, or the heading Subject To")
+            self._add_glpk_constant(words.line)
+
+    def _add_glpk_constant(self, end: int) -> None:
+        for index, line in enumerate(self.source.lines[:end]):
+            if line.lstrip().startswith(GLPK_CONSTANT):
+                value = as_number(line.strip().removeprefix(GLPK_CONSTANT).removesuffix("*\\").strip())
+                if value is None or abs(value) == INFINITY or self.draft.objective.constant:
+                    self.source.doubt(index, "the constant in this comment is ignored; add it to the objective")
+                else:
+                    self.draft.objective.constant = value
 
     def _unexpected(self, expected: str) -> InputError:
         word = self.words.word
@@ -115,7 +147,12 @@ class _Parser:
                 raise self._unexpected("a variable")
             if _NO_NAME.match(word):
                 raise InputError(f"{short(word)} is neither a finite number nor a name; correct, rename or expand it")
-        return self.draft.column(self.words.take())
+        column = self.draft.column(self.words.take())
+        if self.unused and self.section not in LISTS:
+            self.unused.pop(column, None)
+        if self.undeclared:
+            self.undeclared.pop(column, None)
+        return column
 
     def _sign(self) -> float:
         sign = 1.0
@@ -292,11 +329,13 @@ class _Parser:
 
     def _list_entry(self) -> None:
         words = self.words
-        if words.word not in self.draft.columns and is_name(words.word):
-            if _nearest_heading(words.word) or words.word[0] in "#%!" or "," in (words.word[0], words.word[-1]):
-                raise self._unexpected("a variable of the model, with blanks around it")
-            self.source.doubt(words.line, "{} is in no row, so this entry has no effect; is it misspelt?", words.word)
+        word, line = words.word, words.line
+        is_new = word not in self.draft.columns and is_name(word)
+        if is_new and (_nearest_heading(word) or word[0] in "#%!" or "," in (word[0], word[-1])):
+            raise self._unexpected("a variable of the model, with blanks around it")
         column = self._column()
+        if is_new:
+            self.unused[column] = line
         if self.section == "binaries":
             self.binaries.append(column)
         column.is_semicontinuous |= self.section.startswith("semi")
@@ -310,11 +349,26 @@ class _Parser:
             words.take()
         elif name or not sets or words.peek() != ":":
             raise self._unexpected("S1:: or S2::, and then members such as x:1")
-        elif (column := self.draft.columns.get(words.word)) is None or column in sets[-1].weights:
-            raise InputError(f"{short(words.word)} is {'in this set twice' if column else 'in no row'}; correct it")
         else:
-            self._label()
-            sets[-1].weights[column] = self._value()
+            self._member(sets[-1])
+
+    def _member(self, ordered_set: OrderedSet) -> None:
+        words = self.words
+        if words.word not in self.draft.columns:
+            self.undeclared[self.draft.column(words.word)] = words.line
+        if (column := self.draft.columns[words.word]) in ordered_set.weights:
+            raise InputError(f"{short(words.word)} is in this set twice; correct it")
+        self.unused.pop(column, None)
+        self._label()
+        ordered_set.weights[column] = self._value()
+
+    def _check_lone_names(self) -> None:
+        """A name that occurs in one place only may be misspelt. SCIP and Gurobi do write such members of a set."""
+        if self.undeclared and not has_spaced_writer(self.source):
+            column, line = next(iter(self.undeclared.items()))
+            raise self.source.fault(line, f"{short(column.name)} is in no row; correct it, or give it a bound")
+        for column, line in self.unused.items():
+            self.source.doubt(line, "{} is in no row, so this entry has no effect; is it misspelt?", column.name)
 
     def _settle_bounds(self) -> None:
         for column in self.binaries:

@@ -1,8 +1,10 @@
 """The words of an LP file, and which of them head a section. A variable may be called `gen` or `max`, too."""
 
 import re
+from collections.abc import Iterator
 
 from scylla_scip.core.errors import InputError
+from scylla_scip.scip.reading.lp_names import Run, names_among
 from scylla_scip.scip.reading.source import Source, short
 
 HEADINGS = {
@@ -28,13 +30,16 @@ LAST = "\n"  # It follows the last word.
 _INDEX = r"\[(?:[^\s\[\]]|(?<=,)[ ]|\[[^\s\[\]]*+\])*+\]"  # As in Gurobi's x[0,1].
 _NAME = rf"[^\s+\-<>=:*^\[\]/](?:[^\s+\-<>=:*^\[\](]++|{_INDEX}|\([^\s()<>=]*+\)|\()*+"
 _WORD = re.compile(
-    rf"""^(?:[^\s:<>=\[]|{_INDEX})++(?=\s*:)  # A label that begins a line may hold nearly anything.
+    rf"""^(?![<>=])(?:[^\s:\[]|{_INDEX})++(?=\s*:)  # A label that begins a line may hold nearly anything.
     | (?i:{"|".join(re.escape(each) for each in HEADINGS if not each.isalpha() and "." not in each)})(?![^\s:])
     | (?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++|(?<=[.0-9][0-9])[dD][+-][0-9]{{2}})?
       (?:[,/.(_][^\s+\-<>=]*+)?  # A malformed number stays in one piece.
     | {_NAME} | <-> | -> | [<>=]= | =[<>] | \S""".replace("\\ ", r"\s+"),
     re.VERBOSE,
 )
+_GLUED_OPERATOR = re.compile(r"\S(?:[-+*<]|(?<![-<=])>|(?<![<>=])=)")
+_RUN_ENDS = (":", "^", "[", "]", "/")
+_RUN_SECTIONS = {"minimize": "objective", "maximize": "objective", "bounds": "bounds"} | dict.fromkeys(LISTS, "list")
 
 
 def is_name(word: str) -> bool:
@@ -52,10 +57,8 @@ class Words:
         self._source = source
         self._words: list[str] = []
         self._lines: list[int] = []
-        for index, line in enumerate(source.lines):
-            words = _WORD.findall(line.partition("\\")[0].strip())
-            self._words += words
-            self._lines += [index] * len(words)
+        if runs := self._split_lines():
+            self._join_names(runs)
         self._words += [LAST] * 4
         self._lines += [len(source.lines) - 1] * 4
         self._position = -1
@@ -63,6 +66,32 @@ class Words:
         self._heading_style: tuple[int, bool] | None = None
         self.word = ""
         self.take()
+
+    def _split_lines(self) -> list[Run]:
+        runs: list[Run] = []
+        section = "objective"
+        for index, line in enumerate(self._source.lines):
+            text = line.partition("\\")[0].strip()
+            words = _WORD.findall(text)
+            if len(words) == 1 and (meaning := _meaning(text)):
+                section = _RUN_SECTIONS.get(meaning, "rows")
+            elif _GLUED_OPERATOR.search(text):
+                runs += _runs(text, index, len(self._words), section)
+            self._words += words
+            self._lines += [index] * len(words)
+        return runs
+
+    def _join_names(self, runs: list[Run]) -> None:
+        """Make one word of each run that is a name."""
+        formulas = (run.words for run in runs if self._words[run.words.start + 1] not in SENSES)  # Not `x<=4`.
+        in_formulas = {place for words in formulas for place in range(words.start, words.stop)}
+        lone_names = {word for place, word in enumerate(self._words) if place not in in_formulas and is_name(word)}
+        names = names_among(runs, lone_names, self._source)
+        for run in runs:
+            if run.text in names:
+                self._words[run.words] = [run.text] + [""] * (run.words.stop - run.words.start - 1)
+        self._lines = [line for line, word in zip(self._lines, self._words, strict=True) if word]
+        self._words = list(filter(None, self._words))
 
     @property
     def line(self) -> int:
@@ -88,6 +117,15 @@ class Words:
 
     def begins_line(self, ahead: int = 0) -> bool:
         return self._lines[self._position + ahead] != self._lines[self._position + ahead - 1]
+
+    def is_in_label(self) -> bool:
+        """Whether a colon is still to come on this line, after more than one word."""
+        first = last = self._position
+        while first and self._lines[first - 1] == self.line:
+            first -= 1
+        while self._lines[last] == self.line and self._words[last] not in (":", LAST):
+            last += 1
+        return self._words[last] == ":" and self._lines[last] == self.line and last > first + 1
 
     def line_has_sense(self) -> bool:
         """Whether a comparison follows on this line."""
@@ -155,6 +193,25 @@ class Words:
         """The indentation of a word's line, and whether the word has a capital."""
         line = self._source.lines[self._lines[self._position + ahead]]
         return len(line) - len(line.lstrip()), self.peek(ahead)[0].isupper()
+
+
+def _runs(text: str, line: int, offset: int, section: str) -> Iterator[Run]:
+    """`offset` counts the words above this line."""
+    matches, start = list(_WORD.finditer(text)), 0
+
+    def is_glued(place: int) -> bool:
+        return 0 < place < len(matches) and matches[place - 1].end() == matches[place].start()
+
+    while start < len(matches):
+        end = start + 1
+        while is_name(matches[start][0]) and is_glued(end) and matches[end][0] not in _RUN_ENDS:
+            end += 1
+        if end > start + 1:
+            has_coefficient = is_glued(start) and is_numeral(matches[start - 1][0])
+            following = matches[end][0] if end < len(matches) else ""
+            run = text[matches[start].start() : matches[end - 1].end()]
+            yield Run(run, line, slice(offset + start, offset + end), section, has_coefficient, following)
+        start = end
 
 
 def _meaning(word: str) -> str | None:

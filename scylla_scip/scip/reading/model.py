@@ -103,12 +103,15 @@ def _read_if_plain(
     complaints, may_have_invented = _COMPLAINT.findall(report), _INVENTING_KINDS.search(report)
     has_strays = has_strays or bool(may_have_invented and invented.may_clash(text))
     doubts = _free_rows(text, complaints) if complaints else []
-    if has_strays or doubts is None or not abs(model.getObjoffset()) < INFINITY:
+    top = text[: text.find(b"\nROWS")].decode(errors="replace") if format_ == "mps" else ""
+    has_doubtful_constant = not abs(model.getObjoffset()) < INFINITY or (
+        model.getObjoffset() and mps.BY_GLPK.search(top)
+    )
+    if has_strays or doubts is None or has_doubtful_constant:
         model.freeProb()
         return None
     if may_have_invented:
         invented.mark_scips(model, text)
-    top = text[: text.find(b"\nROWS")].decode(errors="replace") if format_ == "mps" else ""
     if mps.PULP_MAXIMIZES.search(top) and "\nOBJSENSE" not in top:
         model.setMaximize()
     return model, doubts

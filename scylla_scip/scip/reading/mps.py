@@ -14,6 +14,7 @@ from scylla_scip.scip.reading.values import INFINITY, as_number, finite_number, 
 BEGINNING = re.compile(rb"(?:[*#].*\n|\s)*+(?:NAME|OBJSENSE|OBJNAME|ROWS)\s", re.IGNORECASE)
 # PuLP states the objective's sense only in this comment.
 PULP_MAXIMIZES = re.compile(r"^[ \t]*\* ?SENSE: ?Maximize", re.MULTILINE)
+BY_GLPK = re.compile(r"^\* Format: +(?:Free|Fixed) MPS", re.MULTILINE)
 FREE_ROW = "the free row {} is ignored; to optimize it, name it under OBJNAME"
 
 _TOP_LINES = 100
@@ -34,6 +35,8 @@ _BOUNDS: dict[str, dict[str, float | None]] = {
     "PL": {"upper": INFINITY},
     "BV": {},
 }
+_COMMENT_WORDS = ("*", "#", "$")  # Each begins a comment, unless it is a name.
+_UNINDENTED_COMMENT = re.compile(r"[#$](?!\S)")
 _COMMENT_SIGN = re.compile(r"(?<=\S)\s++(?:[$*#!;%\\]|//)")
 _COMMENT = re.compile(_COMMENT_SIGN.pattern + ".*")
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}.{0,8}")  # A card may end in its number.
@@ -53,11 +56,17 @@ def parse(source: Source) -> Draft:
 def _sections(source: Source) -> list[_Section]:
     sections: list[_Section] = []
     lines = ((index, line, line.split(None, 3)) for index, line in enumerate(source.lines))
-    content = (each for each in lines if each[2] and each[1][0] != "*" and each[2][0] not in ("*", "#", "$"))
+    content = (each for each in lines if each[2] and each[1][0] != "*" and not _UNINDENTED_COMMENT.match(each[1]))
     for index, line, fields in content:
-        if (heading := fields[0].upper()) in _HEADINGS and _is_heading(line, fields, sections):
+        if fields[0] in _COMMENT_WORDS:
+            if sections and sections[-1].heading not in _ONE_VALUE:  # The parser will know whether this is a name.
+                sections[-1].data.append(index)
+        elif (heading := fields[0].upper()) in _HEADINGS and _is_heading(line, fields, sections):
             if heading in _UNSUPPORTED:
-                raise source.fault(index, f"the section {heading} is not supported; state it with linear rows")
+                cure = (
+                    "state each cone as a row with a QCMATRIX" if heading == "CSECTION" else "state it with linear rows"
+                )
+                raise source.fault(index, f"the section {heading} is not supported; {cure}")
             if heading == "ENDATA":
                 break
             sections.append(_Section(heading, index, fields[1:], []))
@@ -69,7 +78,7 @@ def _sections(source: Source) -> list[_Section]:
         if not sections:
             raise InputError("is not a model in MPS format, which begins with a line NAME or ROWS")
         raise InputError("has no ENDATA line, so it may be cut off; if it is whole, add that line")
-    if rest := list(content):
+    if rest := [each for each in content if each[2][0] not in _COMMENT_WORDS]:
         if any(fields[0].upper() == "ENDATA" for _, _, fields in rest):
             raise source.fault(index, "the model ends here, yet another follows; keep one ENDATA")
         source.doubt(rest[0][0], "text after ENDATA is ignored; remove it, or move it up")
@@ -80,6 +89,8 @@ def _is_heading(line: str, fields: list[str], before: list[_Section]) -> bool:
     """Headings may be indented and data may not be, so a set called RHS is told from the heading by its numbers."""
     if len(fields) == 1:
         return not (line[0].isspace() and before and before[-1].heading == "OBJNAME" and not before[-1].data)
+    if fields[0] == "CSECTION" and as_number(fields[-1]) is None:  # A name, a parameter and the kind of cone.
+        return True
     if not before or (fields[0] in ("QSECTION", "QCMATRIX", "OBJSENSE") and len(fields) == 2):
         return True
     if fields[0].upper() == "NAME" and before[-1].heading in _ONE_VALUE:
@@ -113,7 +124,8 @@ class _Parser:
             try:
                 if section.heading in _ONE_VALUE and section.argument and section.argument[0][0] not in "*$":
                     self._header(section.argument[:1])
-                for self.line in section.data:
+                data = self._without_comments(section.data)
+                for self.line in data:
                     self._take(takers[section.heading], self.source.lines[self.line])
                 if section.heading in _QUADRATIC:
                     self.line = section.line
@@ -121,7 +133,28 @@ class _Parser:
             except InputError as error:
                 raise self.source.fault(self.line, str(error)) from None
         self._settle_bounds()
+        self._doubt_glpk_constant()
         return self.draft
+
+    def _without_comments(self, data: list[int]) -> list[int]:
+        lines = self.source.lines
+        doubtful = {index for index in data if lines[index].split(None, 1)[0] in _COMMENT_WORDS}
+        return [
+            index for index in data if index not in doubtful or self._is_data(lines[index], len(doubtful) == len(data))
+        ]
+
+    def _is_data(self, line: str, are_all_alike: bool) -> bool:
+        """Whether a line that begins like a comment is about a column or a set called `$`, `#` or `*`."""
+        name, *rest = _COMMENT.sub("", line).split() if self.heading == "COLUMNS" else line.split()
+        if self.heading in ("SOS", *_QUADRATIC):
+            has_shape = (
+                len(rest) == 1 if self.heading == "SOS" else len(rest) in (2, 4) and rest[0] in self.draft.columns
+            )
+            return name in self.draft.columns and has_shape and as_number(rest[-1]) is not None
+        is_set = self.heading in ("RHS", "RANGES") and name == "$" and are_all_alike
+        if not (is_set or self.heading == "COLUMNS") or len(rest) not in (2, 4):
+            return False
+        return rest[0] in self.rows and all(as_number(each) is not None for each in rest[1::2])
 
     def _take(self, taker: Callable[[list[str]], None], line: str) -> None:
         errors = []
@@ -130,8 +163,9 @@ class _Parser:
                 return taker(fields)
             except InputError as error:
                 errors.append(error)
-        word = _COMMENT.sub("", line).strip()
-        if word.isalpha() and not line[0].isspace():
+        word, *arguments = _COMMENT.sub("", line).split()
+        stands_out = not arguments or (word.isupper() and self.source.lines[self.line - 1][:1].isspace())
+        if word.isalpha() and not line[0].isspace() and stands_out:
             nearest = difflib.get_close_matches(word[:20].upper(), _ORDER, n=1)
             raise InputError(f"unknown section ({f'did you mean {nearest[0]}?' if nearest else 'remove it'})")
         raise errors[0]
@@ -264,9 +298,12 @@ class _Parser:
             is_set = second and (not first or not needs_value or fields[0] == self.set_names.get("BOUNDS"))
             if not is_set and (first or as_number(fields[1]) is not None):
                 return "", fields[0], number(fields[1])
-        if needs_value or len(fields) not in (1, 2) or fields[-1] in ("$", "*", "#", "!"):
+        if needs_value or len(fields) not in (1, 2) or self._is_comment_sign(fields[-1]):
             raise InputError(f"expected a bound's type, its set, its column{' and a number' * needs_value}")
         return "".join(fields[:-1]), fields[-1], None
+
+    def _is_comment_sign(self, field: str) -> bool:
+        return field in (*_COMMENT_WORDS, "!") and field not in self.draft.columns
 
     def _bound(self, fields: list[str]) -> None:
         if (kind := fields[0].upper()) not in _BOUNDS:
@@ -315,6 +352,11 @@ class _Parser:
         for column, line in self.unused.items():
             doubt(line, "there is no column {} in COLUMNS, so this bound has no effect; correct the name", column.name)
 
+    def _doubt_glpk_constant(self) -> None:
+        if self.draft.objective.constant and any(map(BY_GLPK.match, self.source.lines[:_TOP_LINES])):
+            cause = "the objective's constant is taken as minus this value, where GLPK means plus; change its sign"
+            self.source.doubt(self.stated["RHS", self.draft.objective][1], cause)
+
     def _member(self, fields: list[str]) -> None:
         columns, sets = self.draft.columns, self.draft.sets
         if fields[-1] not in columns and ":" in fields[-1]:
@@ -342,9 +384,13 @@ class _Parser:
         first = self._known_column(fields[0])
         pairs = [(self._known_column(fields[k]), finite_number(fields[k + 1])) for k in range(1, len(fields), 2)]
         for second, value in pairs:
-            if (first, second) in self.products:
-                raise InputError(f"the product of {short(first.name)} and {short(second.name)} is repeated; keep one")
-            self.products[first, second] = value, self.line
+            former, line = self.products.get((first, second), (0.0, self.line))
+            # SCIP writes a square as it does any product in QCMATRIX: half of it, and then the mirror image.
+            is_second_half = self.heading == "QCMATRIX" and first is second and former == value
+            if (first, second) in self.products and not is_second_half:
+                cause = "this entry of {} is repeated, and the two are added, as not all tools do; merge them"
+                self.source.doubt(self.line, cause, self.heading)
+            self.products[first, second] = former + value, line
 
     def _add_products(self, argument: list[str]) -> None:
         """QUADOBJ and QSECTION hold a triangle of Q in x'Qx/2, QMATRIX all of it, and QCMATRIX all of Q in x'Qx."""

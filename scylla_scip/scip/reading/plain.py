@@ -10,6 +10,7 @@ import re
 import numpy as np
 
 from scylla_scip.scip.reading import skim
+from scylla_scip.scip.reading.lp import GLPK_CONSTANT
 from scylla_scip.scip.reading.lp_words import HEADINGS
 from scylla_scip.scip.reading.text import is_plain
 
@@ -20,6 +21,7 @@ _MPS_TOP = re.compile(
 _MPS_HEADING = re.compile(rb"([A-Z]+)(?:(?<=QCMATRIX) {1,80}(\S{1,250}))?[ \t]{0,80}\n")
 _MPS_END = re.compile(rb"ENDATA(?:\s|(?<=\n)\*.*)*+")
 _MPS_OBJECTIVE = re.compile(rb"\n[ \t]+N[ \t]+(\S+)")
+_HALVED_SQUARE = re.compile(rb"(?m)^( ++(\S++) ++\2 .*+\n)\1")  # As SCIP writes it.
 _QUADRATIC = (b"QUADOBJ", b"QMATRIX", b"QCMATRIX")
 # In their order: the kind of each section, and for each count of fields on a line, which of them are numbers.
 _MPS_SECTIONS: dict[bytes, tuple[int, dict[int, tuple[int, ...]]]] = {
@@ -130,7 +132,7 @@ def columns_if_plain_mps(text: mmap.mmap, is_decoded: bool) -> int | None:
 
 def _is_plain_matrix(name: bytes, lines: bytes) -> bool:
     """Each entry comes once. QUADOBJ has no mirror images, and the others have them all."""
-    fields = lines.split()
+    fields = (_HALVED_SQUARE.sub(rb"\1", lines) if name == b"QCMATRIX" else lines).split()
     entries = set(zip(fields[0::3], fields[1::3], strict=False))
     mirrored = entries.intersection(zip(fields[1::3], fields[0::3], strict=False))
     has_shape = all(first == second for first, second in mirrored) if name == b"QUADOBJ" else mirrored == entries
@@ -153,6 +155,8 @@ def is_plain_lp(text: mmap.mmap) -> bool:
         position, state = skim.skim_lp(lines, position, start, kinds, keywords, grammar, seen)
         heading = _LP_HEADING.match(text, position)
         if heading is None or not _may_begin_section(states[state]) or _is_inside_line(text, position):
+            return False
+        if section in ("minimize", "maximize") and text.find(GLPK_CONSTANT.encode(), 0, position) >= 0:
             return False
         section, position = HEADINGS.get(heading[1].lower().decode(), ""), heading.end()
         if section != "end" and (section not in _LP_ORDER or section in met):

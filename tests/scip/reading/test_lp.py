@@ -1,6 +1,7 @@
 """Each form of LP file gives the optimum that was worked out by hand, or a message with its line and cause."""
 
 import pytest
+from pyscipopt import Model
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading import ReadingWarning, read_model
@@ -47,6 +48,16 @@ def solve(folder, text):
         ("Max| x[0] - 2 z|st| x[0] <= 9| i: z = 0 -> x[0] = 3|Binaries| z|End", 7),
         ("Max| x[0] + 2 y|st| x[0] <= 3| y <= 4|SOS| s: S1 :: x[0]:1| y:2|End", 8),
         ("Min| cost: 2 gen|Subject To| gen >= 1.5|End", 3),
+        ("Min| 3 a|\\* constant term = -2.5e+02 *\\||Subject To| a >= 2|End", -244),
+        ("Max| a|st| load<=cap: a <= 4| age>65: a <= 3| k=1: a <= 5|End", 3),
+        ("Max| a-b|st| a-b <= 3| a <= 9| b >= 1|End", 3),
+        ("Max| 3a-b|st| a-b<=3| a+b<=5|End", 11),
+        ("Max| a|st| a-2 b <= 3|Bounds| b<=1|End", 5),
+        ("Max| a-b + 2 a|st| a-b + a <= 3.5| a <= 1|Generals| a-b|End", 4),
+        ("Max| x-1 + x-2|st| x-1 + x-2 <= 9|Bounds| x-1 <= 2| 0 <= x-2 <= 3|End", 5),
+        ("\\ SCIP STATISTICS|Max| +1 a +1 b|st| +1 a +1 b <= 9| b<=2| a+b<=4|Bounds| 0<=a<=1|End", 3),
+        ("Max| a + b|st| a <= 1| b <= 2|Generals| c|SOS| s: S2:: a:1 c:2 b:3|End", 2),
+        ("Max| a + b|st| a <= 1| b <= 2|SOS| s: S2:: a:1 c:2 b:3|Binaries| c|End", 2),
         ("Min| st|st| st >= 1.5|End", 1.5),
         ("Maximize|OBJ: bin + x|Subject To|c: bin <= 2.5|d: x <= 2.5|Generals|bin|x|End", 4),
         ("max| obj: bin + x|st| c: bin <= 2.5| d: x <= 2.5|gen| x|bin| bin|end", 3),
@@ -74,6 +85,8 @@ def test_a_variable_keeps_any_name(tmp_path, name):
     [
         ("Plan for Monday|Min| a|st| a >= 2|End", 2, "line 1: text above the objective"),
         ("Min| a|st| a >= 2|End| a >= 3", 2, "line 6: text after End"),
+        ("Min| 4 to-a + to-b|st| to-a + to-b >= 2|End", 5, "line 2: 'to-a' is read as a formula.*hyphen"),
+        ("Min| a + 1|\\* constant term = 5 *\\|st| a >= 2|End", 3, "line 3: the constant in this comment"),
         ("Min| a +|st| a >= 2|End", 2, "line 2: .*ends in a sign"),
         ("Max| a|st| a >= -9|Bounds| a <= -4|End", None, "line 6: 'a' has a negative upper bound"),
         ("Max| a|st| a >= 0|Bounds| a <= 4| a <= 5|End", 5, "line 7: .*replaces an earlier"),
@@ -97,6 +110,11 @@ def test_a_doubtful_form_is_read_with_a_warning(tmp_path, text, optimum, doubt):
         (" 2 (a + b) <= 2", r"line 5: '\(a'"),
         (" 1/3 a <= 2", "line 5: '1/3' is not a number"),
         (" a-1 + a-2 <= 2", "line 5: a hyphen"),
+        (" 1 a + 2 b = S2", "line 5: a special ordered set"),
+        (" s: S1:: a:1 b:2", "line 5: a special ordered set"),
+        (" age > 65: a <= 2", "line 5: a label is one word"),
+        (" full load: a <= 2", "line 5: a label is one word"),
+        (" cap:north: a <= 2", "line 5: a label is one word"),
         (" 2020_a <= 2", "line 5: .*begin with a digit"),
         (" 1 <= a >= 2", "line 5: .*same way"),
         (" a = 1 <-> b <= 2", "line 5: .*both ways"),
@@ -116,3 +134,31 @@ def test_a_doubtful_form_is_read_with_a_warning(tmp_path, text, optimum, doubt):
 def test_a_fault_is_named(tmp_path, rest, cause):
     with pytest.raises(InputError, match=cause):
         solve(tmp_path, f"Minimize| a + b|Subject To| a + b >= 1|{rest}|End")
+
+
+@pytest.mark.parametrize("kind", ["C", "I"])
+@pytest.mark.parametrize("name", ["ship-a-b", "b-1", "d2024-01-05", "b->c", "b+", "b-", "b+c", "b*c", "age>65", "k=1"])
+def test_a_name_that_scip_writes_with_an_operator(tmp_path, name, kind):
+    model = Model()
+    near, far = model.addVar(name, kind, obj=4), model.addVar("b", obj=7)
+    model.addCons(near + far >= 10, "demand")
+    model.addCons(near - far <= 2, "balance")
+    model.writeProblem(str(tmp_path / "scip.lp"), verbose=False)
+    model, optimum = solve(tmp_path, (tmp_path / "scip.lp").read_text())
+    assert (optimum, {each.name for each in model.getVars()}) == (52, {name, "b"})
+
+
+@pytest.mark.parametrize(
+    ("text", "language"),
+    [
+        ("/* Objective function */|max: +3 x +2 y;|room: +x +y <= 4;|int x,y;", "lp_solve"),
+        ("// plan|min: 3 x| + 2 y;|x + y >= 4;", "lp_solve"),
+        ("var x >= 0;|maximize gain: 3 * x;|s.t. room: x <= 4;|end;", "MathProg"),
+        ("var x;|maximize gain: 3 * x;|subto room: x <= 4;", "ZIMPL"),
+        ("Variables x;|room.. x =l= 4;", "GAMS"),
+        ("MAX = 3 * x;|x <= 4;|END", "LINGO"),
+    ],
+)
+def test_another_language_is_named(tmp_path, text, language):
+    with pytest.raises(InputError, match=f"is written in [^;]*{language}"):
+        solve(tmp_path, text)
