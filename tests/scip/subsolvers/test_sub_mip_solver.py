@@ -66,7 +66,7 @@ def test_the_work_limit_ends_a_solve_at_the_same_place_each_time(integer_share):
 def test_cuts_prove_lot_sizes_that_branching_alone_could_not():
     # Stock + make - next stock = demand, and make <= M set-up, for eight items over six periods.
     random, same = np.random.default_rng(0), scipy.sparse.eye_array(48)
-    carry = scipy.sparse.kron(np.eye(8), np.eye(6, k=-1)) - same
+    carry = scipy.sparse.kron(scipy.sparse.eye_array(8), np.eye(6, k=-1)) - same
     matrix = scipy.sparse.block_array([[same, carry, None], [same, None, -1000 * same]])
     demand, cost = random.integers(20, 80, 48), np.repeat((0, 1, 150), 48)
     lhs, rhs, is_setup = np.append(demand, [-np.inf] * 48), np.append(demand, [0] * 48), np.arange(144) >= 96
