@@ -129,6 +129,10 @@ class _Parser:
             return InputError("a product of variables belongs in square brackets, as in [ x * y ]")
         if word.startswith(("#", "/", "%", "!")):
             return InputError(f"expected {expected}, not {short(word)}; a comment begins with \\")
+        if is_numeral(word) and not self.words.begins_line() and is_numeral(self.words.peek(-1)):
+            return InputError(f"expected {expected}, not {short(word)}; no name may begin with a digit")
+        if word[0].isalnum() and not self.words.begins_line() and is_name(self.words.peek(-1)):
+            return InputError(f"expected {expected}, not {short(word)}; if it is part of a name, write _ for the blank")
         return InputError(f"expected {expected}, not {short(word)}")
 
     def _label(self) -> str:

@@ -30,7 +30,8 @@ LAST = "\n"  # It follows the last word.
 _INDEX = r"\[(?:[^\s\[\]]|(?<=,)[ ]|\[[^\s\[\]]*+\])*+\]"  # As in Gurobi's x[0,1].
 _NAME = rf"[^\s+\-<>=:*^\[\]/](?:[^\s+\-<>=:*^\[\](]++|{_INDEX}|\([^\s()<>=]*+\)|\()*+"
 _WORD = re.compile(
-    rf"""^(?![<>=])(?:[^\s:\[]|{_INDEX})++(?=\s*:)  # A label that begins a line may hold nearly anything.
+    rf"""^(?![<>=]|[^\s:<>=]*+[<>=][^\s:;]*+;)  # Not a whole row, as in x<=4;next:
+      (?:[^\s:\[]|{_INDEX})++(?=\s*:)  # A label that begins a line may hold nearly anything.
     | (?i:{"|".join(re.escape(each) for each in HEADINGS if not each.isalpha() and "." not in each)})(?![^\s:])
     | (?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++|(?<=[.0-9][0-9])[dD][+-][0-9]{{2}})?
       (?:[,/.(_][^\s+\-<>=]*+)?  # A malformed number stays in one piece.

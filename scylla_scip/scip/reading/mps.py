@@ -39,6 +39,7 @@ _COMMENT_WORDS = ("*", "#", "$")  # Each begins a comment, unless it is a name.
 _UNINDENTED_COMMENT = re.compile(r"[#$](?!\S)")
 _COMMENT_SIGN = re.compile(r"(?<=\S)\s++(?:[$*#!;%\\]|//)")
 _COMMENT = re.compile(_COMMENT_SIGN.pattern + ".*")
+_WIDE_GAP = re.compile(r"\s{2,}")
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}.{0,8}")  # A card may end in its number.
 
 
@@ -171,13 +172,21 @@ class _Parser:
         raise errors[0]
 
     def _splits(self, line: str) -> Iterator[list[str]]:
-        """The free format's fields, then those before a comment, then the fixed format's."""
+        """The free format's fields, then those before a comment, then those that may hold blanks."""
         if self.names_have_blanks:
+            yield from self._scip_split(line)
             yield from self._fixed_split(line)
         yield line.split()
         for sign in itertools.islice(_COMMENT_SIGN.finditer(line), 6):
             yield line[: sign.start()].split()
+        yield from self._scip_split(line)
         yield from self._fixed_split(line)
+
+    def _scip_split(self, line: str) -> Iterator[list[str]]:
+        """SCIP puts two blanks or more between fields, and writes a name's own blanks as they are."""
+        if self.source.lines[0].startswith("* SCIP STATISTICS"):
+            *kind, rest = line.split(None, 1) if self.heading in (*_ROW_FLAGS, "BOUNDS", "INDICATORS") else [line]
+            yield [*kind, *_WIDE_GAP.split(rest.strip())]
 
     def _fixed_split(self, line: str) -> Iterator[list[str]]:
         for text in (line, _COMMENT.sub("", line)):

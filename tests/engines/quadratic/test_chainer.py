@@ -77,9 +77,7 @@ def test_transfers_along_an_equation_reach_the_least_variance():
     problem = Problem.build(0, np.ones((1, 6)), 1, 1, -np.inf, np.inf, False, hessian=covariance)
     expected = np.linalg.solve(covariance, np.ones(6))
     chainer = cooled(problem, np.zeros(6), [0], work=3_000_000)
-    assert chainer.best() == pytest.approx(
-        expected / expected.sum(), abs=1e-4
-    )
+    assert chainer.best() == pytest.approx(expected / expected.sum(), abs=1e-4)
 
 
 @pytest.mark.parametrize(("lower", "upper", "root"), [(0, 9, 2 + 6**0.5), (-9, 0, 2 - 6**0.5)])

@@ -9,7 +9,7 @@ from pyscipopt import Model, quicksum
 from scylla_scip.scip.reading import model as model_reader
 from scylla_scip.scip.reading import read_model
 
-pytestmark = pytest.mark.filterwarnings("error::scylla_scip.scip.reading.ReadingWarning")
+pytestmark = pytest.mark.filterwarnings("error::scylla_scip.scip.reading.ReadingWarning", "ignore:.*the free row")
 
 NAMES = ["x", "y_1", "flow#2", "w.v", "u(1,2)", "Z", "long_name_" * 4, "t{3}", "e", "RHS", "v&w", "k"]
 
@@ -107,6 +107,20 @@ def test_scip(tmp_path, monkeypatch, kind, extension):
         check_scip(tmp_path / f"{seed}.{extension}", monkeypatch, seed, kind)
 
 
+@pytest.mark.parametrize("kind", ["sides", "range", "products", "SOS1", "indicator"])
+def test_blanks_in_the_names_of_scips_mps_file(tmp_path, monkeypatch, kind):
+    """SCIP cannot read this back, so the model in memory is the oracle."""
+    monkeypatch.setitem(
+        globals(), "NAMES", ["a b", "New York", "route 5", "c 1 2", "very long name " * 2 + "x", *"xyz"]
+    )
+    model = scip_model(random.Random(kind), [kind])
+    model.addCons(quicksum(model.getVars()[:8]) <= 3, "at most 3")
+    model.writeProblem(str(tmp_path / "model.mps"), verbose=False)
+    again = read_model(tmp_path / "model.mps")
+    assert "New_York" in [each.name for each in again.getVars()]
+    check_both_readers(tmp_path / "model.mps", monkeypatch, outcome(model))
+
+
 def highs_model(draw, is_quadratic):
     """HiGHS solves a quadratic objective only over continuous variables."""
     import highspy
@@ -142,7 +156,6 @@ def check_highs(path, monkeypatch, seed):
         check_both_readers(path, monkeypatch, highs.getObjectiveValue())
 
 
-@pytest.mark.filterwarnings("ignore:.*the free row")
 @pytest.mark.parametrize("extension", ["lp", "mps"])
 def test_highs(tmp_path, monkeypatch, extension):
     for seed in range(20):

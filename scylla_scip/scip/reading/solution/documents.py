@@ -18,7 +18,7 @@ def cplex_xml(text: str) -> Entries:
     try:
         root = ElementTree.fromstring(text.strip())
     except ElementTree.ParseError as error:
-        raise InputError(f"is not well-formed XML ({error}), so it may be cut off; write or copy it again") from None
+        raise InputError(f"is not well-formed XML ({error}); it may be cut off, so write or copy it again") from None
     solution = next(root.iter("CPLEXSolution"), None)
     if solution is None:
         raise InputError("is XML with no CPLEXSolution in it; give a .sol or .mst file")
@@ -34,7 +34,7 @@ def gurobi_json(text: str) -> Entries:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"is not valid JSON ({error}), so it may be cut off; write or copy it again") from None
+        raise InputError(f"is not valid JSON ({error}); it may be cut off, so write or copy it again") from None
     if isinstance(document.get("SolutionInfo"), dict) or isinstance(document.get("Vars"), list):
         return _gurobi_variables(document.get("Vars"))
     entries = Entries()
