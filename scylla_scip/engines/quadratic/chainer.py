@@ -6,27 +6,25 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import SLICE_WORK, Sliced
+from scylla_scip.engines.quadratic.chain_kinds import share_work
 from scylla_scip.engines.quadratic.chains import chain_on
 from scylla_scip.engines.quadratic.state import Terrain
 
-_CALL_WORK = 30_000
+_CALL_WORK = 50_000
 _RECOMPUTE_PASSES = 3000  # Work between two recomputations from scratch, in passes over the problem.
 _HEAVY_WEIGHT = 100.0  # In fresh weights.
 _LEAST_WEIGHT = 0.1  # In temperatures. A lighter row would take long to regain its say.
 
 
-class Style(NamedTuple):
-    """How chains are built and rows are weighted. `state.py` explains the fields."""
+class Weighting(NamedTuple):
+    """How the rows' weights change. `state.py` explains the fields."""
 
     growth: float = 1.1
     decay: float = 1.0
-    greedy_percent: int = 50
-    sample: int = 50
-    depth: int = 4
 
 
 class Chainer:
-    """A walk over one problem's points, whose temperature and style its caller sets."""
+    """A walk over one problem's points, whose temperature and weighting its caller sets."""
 
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         self._problem, self._generator = problem, generator
@@ -34,11 +32,10 @@ class Chainer:
         self._land = self._terrain.landscape
         self._state = self._land.state[0]
         self._recomputed_at = 0
-        self.set_style(Style())
+        self.set_weighting(Weighting())
 
-    def set_style(self, style: Style) -> None:
-        for name, value in style._asdict().items():
-            self._state[name] = value
+    def set_weighting(self, weighting: Weighting) -> None:
+        self._state["growth"], self._state["decay"] = weighting
 
     @property
     def best_objective(self) -> float:
@@ -76,6 +73,10 @@ class Chainer:
         self._land.rows["weight"] = weight
         self._state["heavy_weight"] = _HEAVY_WEIGHT * weight
 
+    def scale_weights(self, factor: float) -> None:
+        self._land.rows["weight"] *= factor
+        self._state["heavy_weight"] *= factor
+
     def start(self, point: Floats) -> Sliced[None]:
         """Go to an integral point within the bounds, and forget the best one. The weights stay."""
         yield from self._recompute(point)
@@ -98,6 +99,7 @@ class Chainer:
             chain_on(self._land, min(int(end), before + SLICE_WORK // 2))
             rows["weight"] = np.maximum(state["penalty"] * rows["weight"], _LEAST_WEIGHT * temperature)
             state["penalty"] = 1.0
+            share_work(self._land.kinds, int(state["work"]) - before)
             yield int(state["work"]) - before + 3 * len(rows) + _CALL_WORK
 
     def _recompute(self, point: Floats) -> Sliced[None]:

@@ -19,7 +19,7 @@ from scylla_scip.engines.quadratic.moves import (
     undo_chain,
     violation,
 )
-from scylla_scip.engines.quadratic.state import LONGEST_CHAIN, NOT_LISTED, Landscape
+from scylla_scip.engines.quadratic.state import NOT_LISTED, Landscape
 
 _LARGEST_VALUE = 1e9
 _LEAST_SHIFT = 1e-11
@@ -35,23 +35,40 @@ def chain_on(land: Landscape, pause_at: int) -> None:
     """Try chains at the present temperature until the work count reaches `pause_at`."""
     state = land.state[0]
     while state.work < pause_at:
-        state.chains += 1
-        state.work += 15
-        row = as_int(NOT_LISTED)
-        if state.violated == 0:
-            state.penalty = max(state.penalty * state.decay, _LEAST_PENALTY)
-        elif random_below(state, 2):
-            row = as_int(land.violated[random_below(state, state.violated)])
-        state.cursor = state.cursor + 1 if state.cursor + 1 < len(land.movable) else 0
-        variable = np.uint64(land.movable[np.uint64(state.cursor)])
-        record = land.variables[variable]
-        shift, is_step = _opening_shift(land, record) if row == NOT_LISTED else (0.0, False)
-        is_kept = _try_chain(land, row, variable, shift)
-        if is_step:
-            step = record.step * (_STEP_GROWTH if is_kept else _STEP_SHRINKAGE)
-            record.step = min(max(step, 1.0 if record.is_integer else _LEAST_STEP), record.upper - record.lower, 1e9)
-        elif row != NOT_LISTED and land.rows[row].settled > 0:
-            land.rows[row].weight += (state.growth - 1) * min(land.rows[row].weight, state.heavy_weight / state.penalty)
+        kind = land.kinds[np.uint64(state.kind)]
+        if kind.credit <= 0:
+            kind.credit += kind.quota
+            state.kind = state.kind + 1 if state.kind + 1 < len(land.kinds) else 0
+            state.work += 3
+            continue
+        work, objective, violated = state.work, state.objective, state.violated
+        _step(land, kind)
+        kind.credit -= state.work - work
+        kind.work += state.work - work
+        if state.violated == violated == 0:  # Steps in and out of feasibility are cheap and many, but lead nowhere.
+            kind.movement += abs(state.objective - objective)
+
+
+@inline
+def _step(land: Landscape, kind: Record) -> None:
+    """Try one chain, which starts from the next variable or, half of the time, from a violated row."""
+    state, row = land.state[0], as_int(NOT_LISTED)
+    state.chains += 1
+    state.work += 12
+    if state.violated == 0:
+        state.penalty = max(state.penalty * state.decay, _LEAST_PENALTY)
+    elif random_below(state, 2):
+        row = as_int(land.violated[random_below(state, state.violated)])
+    state.cursor = state.cursor + 1 if state.cursor + 1 < len(land.movable) else 0
+    variable = np.uint64(land.movable[np.uint64(state.cursor)])
+    record = land.variables[variable]
+    shift, is_step = _opening_shift(land, record) if row == NOT_LISTED else (0.0, False)
+    is_kept = _try_chain(land, kind, row, variable, shift)
+    if is_step:
+        step = max(record.step * (_STEP_GROWTH if is_kept else _STEP_SHRINKAGE), _LEAST_STEP, record.is_integer)
+        record.step = min(step, record.upper - record.lower, _LARGEST_VALUE)
+    elif row != NOT_LISTED and land.rows[row].settled > 0:
+        land.rows[row].weight += (state.growth - 1) * min(land.rows[row].weight, state.heavy_weight / state.penalty)
 
 
 @inline
@@ -60,22 +77,19 @@ def _variate(land: Landscape) -> float:
 
 
 @inline
-def _try_chain(land: Landscape, row: int, variable: int, shift: float) -> bool:
+def _try_chain(land: Landscape, kind: Record, row: int, variable: int, shift: float) -> bool:
     """Start with the repair of this row or, if there is none, with this move. True if the chain was kept."""
     state = land.state[0]
     allowance, broken = state.temperature * _variate(land), 0
-    luck = random_below(state, 100 * 256)
-    is_greedy = (luck >> 8) < state.greedy_percent
-    longest = min(state.depth * 256 // ((luck & 255) + 1), LONGEST_CHAIN)
     while True:
         if row != NOT_LISTED:
-            variable, shift = _repair(land, row, broken, allowance, is_greedy)
+            variable, shift = _repair(land, kind, row, broken, allowance)
         if shift == 0:
             break
         penalty, more_broken = row_changes(land, variable, shift)
         allowance -= penalty + objective_change(land, variable, shift)
         broken += more_broken
-        if allowance <= 0 and (broken <= 0 or state.length + 1 >= longest):
+        if allowance <= 0 and (broken <= 0 or state.length + 1 >= kind.longest):
             break
         extend_chain(land, variable, shift)
         if allowance > 0:
@@ -157,7 +171,7 @@ def _tight_shift(record: Record, slot: Record, change: float, is_equation: bool)
 
 
 @inline
-def _repair(land: Landscape, index: int, broken: int, allowance: float, is_greedy: bool) -> Move:
+def _repair(land: Landscape, kind: Record, index: int, broken: int, allowance: float) -> Move:
     """The best of a sample of tight moves in a violated row, or the first that makes the chain acceptable.
 
     The best leaves the fewest rows broken. Among those it is the cheapest if the chain is greedy, or else any.
@@ -167,7 +181,7 @@ def _repair(land: Landscape, index: int, broken: int, allowance: float, is_greed
     first, end = np.uint64(row.first), np.uint64(row.end)
     place = first + np.uint64(random_below(state, as_int(end - first)))
     best, fewest, cheapest, scored, seen = (np.uint64(0), 0.0), len(land.rows) + 1, np.inf, 0, 0
-    while seen < as_int(end - first) and scored < state.sample:
+    while seen < as_int(end - first) and scored < kind.sample:
         member = land.members[place]
         place, seen = place + np.uint64(1) if place + np.uint64(1) < end else first, seen + 1
         variable = np.uint64(member.variable)
@@ -180,10 +194,14 @@ def _repair(land: Landscape, index: int, broken: int, allowance: float, is_greed
             more_broken = 0  # The repair of a row that was violated before is led by the weights alone.
         if more_broken <= fewest:
             cost = penalty + objective_change(land, variable, shift)
-            rank = cost if is_greedy else _variate(land)
+            rank = cost if kind.is_greedy else _variate(land)
             if more_broken < fewest or rank < cheapest:
                 best, fewest, cheapest = (variable, shift), more_broken, rank
-            if state.length > 0 and broken + more_broken == 0 and (cost < allowance or not is_greedy):
+            if (
+                state.length > 0
+                and broken + more_broken == 0
+                and (cost < allowance or broken > 1 or not kind.is_greedy)
+            ):
                 best = variable, shift
                 break
     state.work += 20 + 2 * seen + 10 * scored

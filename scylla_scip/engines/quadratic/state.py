@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scylla_scip.core.problem import Flags, Floats, Indices, Problem, SparseMatrix
 from scylla_scip.core.quadratic import QuadraticRows
 from scylla_scip.core.records import Records, record_type
+from scylla_scip.engines.quadratic.chain_kinds import LONGEST_CHAIN, new_kinds
 
 NOT_LISTED = -1
-LONGEST_CHAIN = 128
 _LARGEST_TABLE = 3000**2  # Entries of a dense copy of the Hessian.
 _ROW_TOLERANCE = 1e-9  # Of a row's typical coefficient and sides.
 _NOISE_COUNT = 8192
@@ -68,9 +68,7 @@ _STATE_TYPE = record_type(
     growth="f8",  # The factor on the weight of a violated row whose repair is rejected.
     heavy_weight="f8",  # From here on a weight grows by equal steps, so that old failures still count.
     decay="f8",  # The factor on `penalty` for each chain that starts from a feasible point.
-    greedy_percent="i8",  # How often a chain picks its repairs by their cost, and not at random.
-    sample="i8",  # How many repairs of a row are scored.
-    depth="i8",  # Every chain may have this many moves, and one in k may have k times as many.
+    kind="i8",  # Of chain, whose turn it is.
     cursor="i8",  # In `movable`.
     random="u8",
 )
@@ -85,6 +83,7 @@ class Landscape(NamedTuple):
     hessian: SparseMatrix  # Without its diagonal.
     table: NDArray[np.float32]  # The same as a dense matrix, row after row, or empty if that would be too large.
     movable: Indices
+    kinds: Records
     chain: Records  # The moves that have been made on trial.
     queue: Indices  # A ring of the rows that those moves may have broken.
     violated: Indices
@@ -118,6 +117,7 @@ class Terrain:
             hessian=SparseMatrix.from_scipy(hessian),
             table=hessian.astype(np.float32).toarray().ravel() if has_table else np.empty(0, np.float32),
             movable=generator.permutation(_movable(problem)).astype(np.uint32),
+            kinds=new_kinds(),
             chain=np.zeros(LONGEST_CHAIN, _LINK_TYPE),
             queue=np.zeros(1 << len(lhs).bit_length(), np.uint32),
             violated=np.zeros(len(lhs), np.uint32),

@@ -4,7 +4,6 @@ Annealing is the stronger on large sparse problems, and tabu search on dense one
 with the incumbent, so on a sparse problem a run only has to beat the incumbent in one region to improve it.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +14,7 @@ from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.quadratic.flipper import Flipper, is_qubo
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Mark, Steps
+from scylla_scip.heuristics.quadratic_search.draws import log_uniform
 from scylla_scip.heuristics.tools import Tools
 
 
@@ -37,10 +37,6 @@ class FlipTuning(Tunable):
 
 def can_flip(tools: Tools) -> bool:
     return tools.services.rounder is None and is_qubo(tools.problem)
-
-
-def log_uniform(generator: np.random.Generator, limits: tuple[float, ...]) -> float:
-    return math.exp(generator.uniform(math.log(limits[0]), math.log(limits[-1])))
 
 
 def flip_annealing(context: Context) -> Steps[None]:

@@ -1,8 +1,4 @@
-"""Repeated runs of annealing by ejection chains, for any problem with products of variables.
-
-No one temperature or weighting suits all problems. So each run draws its own, around the temperature at which earlier
-runs made their last gains, and the runs grow longer as the search goes on.
-"""
+"""Ever longer runs of annealing by ejection chains, for any problem with products of variables."""
 
 import math
 from dataclasses import dataclass
@@ -10,123 +6,121 @@ from dataclasses import dataclass
 import numpy as np
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.protocols import Sliced
+from scylla_scip.core.protocols import Sliced, counted
 from scylla_scip.core.tuning import Tunable
-from scylla_scip.engines.quadratic.chainer import Chainer, Style
+from scylla_scip.engines.quadratic.chainer import Chainer, Weighting
 from scylla_scip.engines.quadratic.substitution import Substitution
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import origin
-from scylla_scip.heuristics.protocol import Mark, Steps, attempt
-from scylla_scip.heuristics.quadratic_search.binary import can_flip, log_uniform
+from scylla_scip.heuristics.protocol import Forgone, Mark, Steps, attempt
+from scylla_scip.heuristics.quadratic_search.binary import can_flip
+from scylla_scip.heuristics.quadratic_search.draws import Draws, DrawTuning, Settings, log_uniform
 from scylla_scip.heuristics.tools import Tools
 
 
 @dataclass(frozen=True)
 class ChainTuning(Tunable):
-    """A pair of numbers is a range, from which each run draws a value on a logarithmic scale."""
-
-    stages: int = 24  # The temperatures of one run.
-    least_stage_work: int = 300_000  # To which one stage adds a few passes over the problem.
-    run_share: tuple[float, ...] = (0.05, 0.4)  # The length of a run, as a share of all runs so far.
-    first_span: float = 1e4  # The first run cools by this factor, from the typical change of a move.
-    heat: tuple[float, ...] = (2.0, 50.0)  # A later run starts at so many times the freezing temperature.
-    chill: float = 2.0  # It ends at the freezing temperature divided by this.
-    notable_gain: float = 1e-4  # A run has frozen once it is so near to its best objective, relatively.
-    learning_rate: float = 0.3  # How far one run moves the estimate of the freezing temperature.
-    strict_chance: float = 0.25  # That a run never lowers the rows' weights.
-    growth: tuple[float, ...] = (0.005, 0.1)  # What a rejected repair adds to a row's weight, as a share of it.
-    decay: tuple[float, ...] = (0.001, 0.03)  # What a chain from a feasible point takes off, as a share of `growth`.
-    greedy_percents: tuple[int, ...] = (20, 50, 90)  # A run draws one of these, and likewise below.
-    samples: tuple[int, ...] = (20, 60)
-    depths: tuple[int, ...] = (2, 4, 8)
+    stages: int = 24  # The temperatures of one run. The last is zero.
+    strict_stages: int = 4  # In so many last stages the rows' weights only rise, so that the run ends feasible.
+    least_stage_work: int = 300_000  # A stage takes at least this and one pass over the problem.
+    run_share: tuple[float, ...] = (0.05, 0.4)  # A run adds a share in this range of the work of all runs so far.
     incumbent_chance: float = 0.5  # That a run starts from the incumbent, and not where the last one ended.
-    fresh_weights_chance: float = 0.3
+    fresh_weights_chance: float = 0.3  # That it starts with equal weights, of one typical change in the objective.
+    gradual_weight: float = 0.02  # The same weights under the penalty method.
+    most_doublings: int = 20  # All weights double after a stage without a feasible point, up to so many times.
+    near_gap: float = 0.03  # A run is a success if it comes within this share of the incumbent's objective.
+    success_fading: float = 0.3  # The weight of the last run in the rate of success.
+    full_success: float = 0.4  # Below this rate the technique uses only a part of its share, in proportion.
+    least_use: float = 0.04  # But never less than this part.
 
 
 def can_chain(tools: Tools) -> bool:
-    problem = tools.problem
-    if not problem.has_products or tools.services.rounder is not None:
-        return False
-    return bool((problem.lower < problem.upper).any()) and not can_flip(tools)
+    return tools.problem.has_products and tools.services.rounder is None and not can_flip(tools)
 
 
 def chain_annealing(context: Context) -> Steps[None]:
-    runs = _Runs(context)
-    yield context.tools.passes(100)
-    yield from context.tools.meter.phase("local search", runs.descend())
+    tools, tuning = context.tools, context.tools.tuning[ChainTuning]
+    runs, success = _Runs(context), tuning.full_success
+    yield tools.passes(40)
+    yield from tools.meter.phase("local search", runs.descend())
     while True:
-        point = yield from context.tools.meter.phase("local search", runs.anneal())
-        if not runs.has_continuous:
-            yield Mark.END
-        else:
+        (point, objective), work = yield from tools.meter.phase("local search", counted(runs.anneal()))
+        best = context.incumbents.best_objective
+        is_success = objective < math.inf and objective <= best + tuning.near_gap * abs(best)
+        success += tuning.success_fading * (is_success - success)
+        # Where rows tie many continuous variables together, a walk seldom gets far, and the work is better left to LPs.
+        yield Forgone(int(work * max(1 / max(success / tuning.full_success, tuning.least_use) - 1, 0)))
+        if runs.has_continuous:
             yield from attempt(context.finisher.complete(point))
+        else:
+            yield Mark.END
 
 
 class _Runs:
     def __init__(self, context: Context) -> None:
-        self._tools, self._incumbents = context.tools, context.incumbents
-        self._generator, self._tuning = context.tools.generator, context.tools.tuning[ChainTuning]
+        self._tools = tools = context.tools
+        self._incumbents = context.incumbents
+        self._generator, self._tuning = tools.generator, tools.tuning[ChainTuning]
         self._substitution = Substitution(context.problem)
         self._problem = problem = self._substitution.problem
         self.has_continuous = bool((~problem.is_integer & (problem.lower < problem.upper)).any())
         self._chainer = Chainer(problem, self._generator)
-        self._least_stage_work = self._tuning.least_stage_work + 3 * problem.size
+        self._draws = Draws(tools.tuning[DrawTuning], self._generator, problem.column_count)
+        self._least_stage_work = self._tuning.least_stage_work + problem.size
         self._all_work = 0
-        self._freezing: float | None = None  # The temperature below which runs gain no more.
+        self._last_feasible: Floats | None = None
+        self._doublings = 0
 
     def descend(self) -> Sliced[None]:
         """Get a first point quickly, and with it the scale of the objective."""
         chainer, best = self._chainer, self._incumbents.best
         yield from chainer.start(origin(self._problem) if best is None else self._substitution.reduce(best))
-        chainer.reset_weights(chainer.typical_change())
+        self._reset_weights(1.0)
         for _ in range(self._tuning.stages):
             yield from self._stage(0.0, self._least_stage_work)
-            if chainer.fewest_violated == 0:
+            if chainer.fewest_violated == 0 or self._incumbents.best is not None:
                 break
 
-    def anneal(self) -> Sliced[Floats]:
-        """One run. Returns its best point, which may violate rows."""
-        chainer, tuning = self._chainer, self._tuning
-        temperatures = self._draw_temperatures()
-        share = log_uniform(self._generator, tuning.run_share)
+    def anneal(self) -> Sliced[tuple[Floats, float]]:
+        """One run. Returns its best point, and that point's objective, which is infinite if it violates rows."""
+        chainer, tuning, cutoff = self._chainer, self._tuning, self._incumbents.cutoff
+        settings, share = self._draws.settings(), log_uniform(self._generator, tuning.run_share)
         stage_work = self._least_stage_work + int(share * self._all_work / tuning.stages)
-        style = yield from self._begin(temperatures[0])
-        objectives, best, least = [], chainer.point(), (math.inf, math.inf)
-        for stage, temperature in enumerate([*temperatures, 0.0]):
-            if temperature == 0:  # The run ends with a descent to a feasible point.
-                chainer.set_style(style._replace(growth=Style().growth, decay=1.0))
+        yield from self._begin(settings)
+        temperatures = self._draws.temperatures(settings, chainer.typical_change(), tuning.stages)
+        objectives, best, least = np.full(tuning.stages, np.inf), chainer.point(), (math.inf, math.inf)
+        for stage, temperature in enumerate([*temperatures[:-1], 0.0]):
+            if stage == tuning.stages - tuning.strict_stages:
+                chainer.set_weighting(Weighting())
             yield from self._stage(temperature, stage_work)
-            # The first stage may still be at the point that it was given.
-            objectives.append(chainer.best_objective if stage else math.inf)
-            if stage and (chainer.fewest_violated, chainer.best_objective) <= least:
-                best, least = chainer.best(), (chainer.fewest_violated, chainer.best_objective)
-        self._all_work += stage_work * len(objectives)
-        self._learn_freezing(temperatures, np.array(objectives))
-        point = self._substitution.expand(best)
-        self._incumbents.offer(point)
+            if stage > 0:  # The best point of the first stage may be the one that it was given.
+                objectives[stage] = chainer.best_objective
+                if (chainer.fewest_violated, chainer.best_objective) <= least:
+                    best, least = chainer.best(), (chainer.fewest_violated, chainer.best_objective)
+            if chainer.fewest_violated and self._last_feasible is not None and not settings.is_gradual:
+                yield from chainer.start(self._last_feasible)
+        self._all_work += stage_work * tuning.stages
+        self._draws.learn(temperatures, objectives)
+        if least[1] < cutoff:
+            self._draws.winner = settings
+        self._incumbents.offer(point := self._substitution.expand(best))
         yield self._tools.passes(4)
-        return point
+        return point, least[1]
 
-    def _draw_temperatures(self) -> Floats:
-        tuning, typical = self._tuning, self._chainer.typical_change()
-        if self._freezing is None:
-            return np.geomspace(typical, typical / tuning.first_span, tuning.stages)
-        hottest = self._freezing * log_uniform(self._generator, tuning.heat)
-        return np.geomspace(hottest, self._freezing / tuning.chill, tuning.stages)
-
-    def _begin(self, temperature: float) -> Sliced[Style]:
+    def _begin(self, settings: Settings) -> Sliced[None]:
         chainer, generator, tuning, best = self._chainer, self._generator, self._tuning, self._incumbents.best
-        if best is not None and generator.random() < tuning.incumbent_chance:
-            yield from chainer.start(self._substitution.reduce(best))
-        if self._freezing is None or generator.random() < tuning.fresh_weights_chance:
-            chainer.reset_weights(max(chainer.typical_change(), temperature))
-        growth = log_uniform(generator, tuning.growth)
-        is_strict = self._freezing is None or generator.random() < tuning.strict_chance
-        decay = 0.0 if is_strict else growth * log_uniform(generator, tuning.decay)
-        choices = (int(generator.choice(each)) for each in (tuning.greedy_percents, tuning.samples, tuning.depths))
-        style = Style(1 + growth, 1 - decay, *choices)
-        chainer.set_style(style)
-        return style
+        if best is not None and (chainer.fewest_violated or generator.random() < tuning.incumbent_chance):
+            self._last_feasible = self._substitution.reduce(best)
+            yield from chainer.start(self._last_feasible)
+        if settings.is_gradual:
+            self._reset_weights(tuning.gradual_weight)
+        elif self._all_work == 0 or generator.random() < tuning.fresh_weights_chance:
+            self._reset_weights(1.0)
+        chainer.set_weighting(settings.weighting)
+
+    def _reset_weights(self, typical_changes: float) -> None:
+        self._chainer.reset_weights(typical_changes * self._chainer.typical_change())
+        self._doublings = 0
 
     def _stage(self, temperature: float, work: int) -> Sliced[None]:
         """Walk at one temperature, and offer the best point of that walk if it beats the incumbent."""
@@ -136,12 +130,9 @@ class _Runs:
         if chainer.best_objective < incumbents.cutoff:
             incumbents.offer(self._substitution.expand(chainer.best()))
             yield self._tools.passes(4)
-
-    def _learn_freezing(self, temperatures: Floats, objectives: Floats) -> None:
-        """From the best objective of each stage. A run without a feasible point teaches nothing."""
-        least = objectives.min()
-        if least < math.inf:
-            stage = int(np.argmax(objectives <= least + self._tuning.notable_gain * abs(least)))
-            frozen = float(temperatures[min(stage, len(temperatures) - 1)])
-            known = self._freezing or frozen
-            self._freezing = min(known * (frozen / known) ** self._tuning.learning_rate, self._chainer.typical_change())
+        if chainer.fewest_violated == 0:
+            self._last_feasible = chainer.best()
+        elif self._doublings < self._tuning.most_doublings:
+            # A violation can wander from row to row for ever while the objective outweighs the rows that would end it.
+            chainer.scale_weights(2.0)
+            self._doublings += 1
