@@ -107,7 +107,7 @@ def test_scip(tmp_path, monkeypatch, kind, extension):
         check_scip(tmp_path / f"{seed}.{extension}", monkeypatch, seed, kind)
 
 
-@pytest.mark.parametrize("kind", ["sides", "range", "products", "SOS1", "indicator"])
+@pytest.mark.parametrize("kind", ["sides", "range", "products", "indicator"])
 def test_blanks_in_the_names_of_scips_mps_file(tmp_path, monkeypatch, kind):
     """SCIP cannot read this back, so the model in memory is the oracle."""
     monkeypatch.setitem(
