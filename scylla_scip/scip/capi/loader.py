@@ -25,18 +25,18 @@ def without_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
 
 def is_loadable(problem: Problem) -> bool:
     """SCIP refuses a coefficient that it takes for infinite, and a bound or side that is so in the wrong direction."""
-    coefficients = (problem.cost, problem.rows.values)
-    return all(values.max(initial=0.0) < INFINITY for values in (*coefficients, problem.lower, problem.lhs)) and all(
-        values.min(initial=0.0) > -INFINITY for values in (*coefficients, problem.upper, problem.rhs)
-    )
+    coefficients = [problem.cost, problem.rows.values]
+    if any(np.max(values, initial=0.0) >= INFINITY for values in [*coefficients, problem.lower, problem.lhs]):
+        return False
+    return all(np.min(values, initial=0.0) > -INFINITY for values in [*coefficients, problem.upper, problem.rhs])
 
 
 def load_problem(scip: int, problem: Problem) -> Addresses:
     """All but its offset and curvature. Returns the variables. SCIP's tables of names must be switched off."""
     functions = library.require()
     tolerance = float(np.clip(problem.tolerance, _TIGHTEST_TOLERANCE, FEASIBILITY_TOLERANCE))
-    for name in (b"numerics/sumepsilon", b"numerics/feastol"):  # SCIP 11 refuses to have the first above the second.
-        library.check(functions.call("SCIPsetRealParam", c_void_p(scip), name, tolerance))
+    for setting in (b"numerics/sumepsilon", b"numerics/feastol"):  # SCIP 11 refuses the first above the second.
+        library.check(functions.call("SCIPsetRealParam", c_void_p(scip), setting, tolerance))
     library.check(functions.call("SCIPcreateProbBasic", c_void_p(scip), b"scylla"))
     variables, scratch = np.zeros(problem.column_count, np.int64), np.zeros(problem.column_count + 1, np.int64)
     columns, name = (problem.cost, problem.lower, problem.upper, problem.is_integer), _NAME.ctypes.data
