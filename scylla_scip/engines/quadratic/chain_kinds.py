@@ -12,7 +12,7 @@ from scylla_scip.core.records import Records, record_type
 
 LONGEST_CHAIN = 128
 _LENGTHS = (2, 4, 8, 24, LONGEST_CHAIN)
-_REPAIRS = ((False, 200), (True, 12), (True, 200))  # `is_greedy` and `sample`.
+_REPAIRS = ((False, 3), (True, 12), (True, 200))  # `is_greedy` and `sample`.
 _ROUND_WORK = 50_000  # For one turn of every kind.
 _EVEN_SHARE = 0.25  # This much of the work is spread evenly, whatever the results.
 _MEMORY = 20_000_000  # The work over which results fade.

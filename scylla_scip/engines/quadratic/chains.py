@@ -26,6 +26,7 @@ _LEAST_SHIFT = 1e-11
 _LEAST_PENALTY = 1e-30
 _STEP_GROWTH, _STEP_SHRINKAGE = 1.3, 0.93  # They balance where a fifth of the steps is accepted.
 _LEAST_STEP = 1e-7
+_MOST_EXTRA_REPAIRS = 30  # That are scored beyond the sample, because they touch another broken row.
 
 Move = tuple[int, float]  # A variable and its shift. A shift of zero means that there is no move.
 
@@ -171,21 +172,37 @@ def _tight_shift(record: Record, slot: Record, change: float, is_equation: bool)
 
 
 @inline
-def _repair(land: Landscape, kind: Record, index: int, broken: int, allowance: float) -> Move:
-    """The best of a sample of tight moves in a violated row, or the first that makes the chain acceptable.
+def _is_in_queued_row(land: Landscape, record: Record) -> bool:
+    land.state[0].work += as_int(record.end) - as_int(record.first)
+    found = False
+    for place in range(record.first, record.end):
+        found |= land.rows[land.slots[place].row].is_queued
+    return found
 
-    The best leaves the fewest rows broken. Among those it is the cheapest if the chain is greedy, or else any.
+
+@inline
+def _repair(land: Landscape, kind: Record, index: int, broken: int, allowance: float) -> Move:
+    """The best of a sample of tight moves in a violated row, and of all those that may repair another row too.
+
+    The best leaves the fewest rows broken. Among those it is the cheapest if the chain is greedy, or else any. A move
+    that leaves none broken ends the scan, unless a cheaper one is both needed and likely to be found.
     """
     state, row = land.state[0], land.rows[np.uint64(index)]
     change = np.copysign(violation(row, row.activity), row.lhs - row.activity)
     first, end = np.uint64(row.first), np.uint64(row.end)
     place = first + np.uint64(random_below(state, as_int(end - first)))
-    best, fewest, cheapest, scored, seen = (np.uint64(0), 0.0), len(land.rows) + 1, np.inf, 0, 0
-    while seen < as_int(end - first) and scored < kind.sample:
+    best, fewest, cheapest, scored = (np.uint64(0), 0.0), len(land.rows) + 1, np.inf, 0
+    for _ in range(end - first):
         member = land.members[place]
-        place, seen = place + np.uint64(1) if place + np.uint64(1) < end else first, seen + 1
-        variable = np.uint64(member.variable)
-        shift = _tight_shift(land.variables[variable], land.slots[member.slot], change, row.lhs == row.rhs)
+        place = place + np.uint64(1) if place + np.uint64(1) < end else first
+        variable, record = np.uint64(member.variable), land.variables[member.variable]
+        state.work += 2
+        if scored >= kind.sample:
+            if broken <= 1:
+                break
+            if not _is_in_queued_row(land, record):
+                continue
+        shift = _tight_shift(record, land.slots[member.slot], change, row.lhs == row.rhs)
         if shift == 0:
             continue
         scored += 1
@@ -197,12 +214,11 @@ def _repair(land: Landscape, kind: Record, index: int, broken: int, allowance: f
             rank = cost if kind.is_greedy else _variate(land)
             if more_broken < fewest or rank < cheapest:
                 best, fewest, cheapest = (variable, shift), more_broken, rank
-            if (
-                state.length > 0
-                and broken + more_broken == 0
-                and (cost < allowance or broken > 1 or not kind.is_greedy)
-            ):
+            closes = state.length > 0 and broken + more_broken == 0
+            if closes and (cost < allowance or broken > 1 or not kind.is_greedy):
                 best = variable, shift
                 break
-    state.work += 20 + 2 * seen + 10 * scored
+        if scored >= kind.sample + _MOST_EXTRA_REPAIRS:
+            break
+    state.work += 20 + 10 * scored
     return best  # type: ignore[return-value]

@@ -26,8 +26,9 @@ class DrawTuning(Tunable):
     learning_rate: float = 0.3  # How far one run moves the estimate of the freezing temperature.
     heat: tuple[float, ...] = (3.0, 100.0)  # A run starts at so many freezing temperatures.
     chill: float = 2.5  # It ends at the freezing temperature divided by this.
-    melting_chance: float = 0.2  # That a run starts hot enough to forget its first point.
+    melting_chance: float = 0.3  # That a run starts hot enough to forget its first point.
     melting_heat: tuple[float, ...] = (0.5, 10.0)  # The first temperature of such a run, in typical changes.
+    melting_stages: int = 6  # In so many stages it cools to where another run starts.
     hottest: float = 2.0  # That of any other run is at most this, in the same unit.
     growth: tuple[float, ...] = (0.005, 0.1)  # What a rejected repair adds to a row's weight, as a share of it.
     decay: tuple[float, ...] = (0.2, 6.0)  # What a sweep from feasible points takes off, in multiples of `growth`.
@@ -38,8 +39,8 @@ class DrawTuning(Tunable):
 
 
 class Settings(NamedTuple):
-    heat: float  # The first temperature, in typical changes if the run melts its point, or else in freezing ones.
-    melts: bool
+    heat: float  # The first temperature, in freezing temperatures.
+    melting_heat: float  # Unless this is zero, the first few stages are at so many typical changes instead.
     weighting: Weighting
     is_gradual: bool = False  # The penalty method: the weights start very low, and only ever rise all together.
 
@@ -62,26 +63,28 @@ class Draws:
         generator, tuning = self._generator, self._tuning
         if self._is_first:
             self._is_first = False
-            return Settings(1.0, True, Weighting())
+            return Settings(1 / tuning.first_freezing, 0.0, Weighting())
         if self.winner is not None and generator.random() < tuning.repeat_chance:
             return self.winner
-        melts = generator.random() < tuning.melting_chance
-        heat = log_uniform(generator, tuning.melting_heat if melts else tuning.heat)
+        heat = log_uniform(generator, tuning.heat)
+        melting_heat = log_uniform(generator, tuning.melting_heat) * (generator.random() < tuning.melting_chance)
         if generator.random() < tuning.gradual_chance:
-            return Settings(heat, melts, Weighting(1.0, 1.0), is_gradual=True)
+            return Settings(heat, melting_heat, Weighting(1.0, 1.0), is_gradual=True)
         growth = log_uniform(generator, tuning.growth)
         decay = growth * log_uniform(generator, tuning.decay) / self._sweep
         is_strict = generator.random() < tuning.strict_chance
-        return Settings(heat, melts, Weighting(1 + growth, 1.0 if is_strict else 1 - decay))
+        return Settings(heat, melting_heat, Weighting(1 + growth, 1.0 if is_strict else 1 - decay))
 
     def temperatures(self, settings: Settings, typical_change: float, count: int) -> Floats:
         tuning = self._tuning
         freezing = self._freezing or tuning.first_freezing * typical_change
         freezing = min(freezing, tuning.highest_freezing * typical_change)
-        hottest = settings.heat * (typical_change if settings.melts else freezing)
-        if not settings.melts:
-            hottest = min(hottest, tuning.hottest * typical_change)
-        return np.geomspace(hottest, freezing / tuning.chill, count)
+        hottest = min(settings.heat * freezing, tuning.hottest * typical_change)
+        melting = settings.melting_heat * typical_change
+        if melting <= hottest:
+            return np.geomspace(hottest, freezing / tuning.chill, count)
+        first = np.geomspace(melting, hottest, tuning.melting_stages, endpoint=False)
+        return np.append(first, np.geomspace(hottest, freezing / tuning.chill, count - len(first)))
 
     def learn(self, temperatures: Floats, objectives: Floats) -> None:
         """From the best objective at each temperature of a run. A run without a feasible point teaches nothing."""

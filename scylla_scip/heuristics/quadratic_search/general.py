@@ -89,16 +89,16 @@ class _Runs:
         yield from self._begin(settings)
         temperatures = self._draws.temperatures(settings, chainer.typical_change(), tuning.stages)
         objectives, best, least = np.full(tuning.stages, np.inf), chainer.point(), (math.inf, math.inf)
+        has_jumped = True
         for stage, temperature in enumerate([*temperatures[:-1], 0.0]):
             if stage == tuning.stages - tuning.strict_stages:
                 chainer.set_weighting(Weighting())
             yield from self._stage(temperature, stage_work)
-            if stage > 0:  # The best point of the first stage may be the one that it was given.
+            if not has_jumped:  # Or else the best point of the stage may be the one that it was given.
                 objectives[stage] = chainer.best_objective
                 if (chainer.fewest_violated, chainer.best_objective) <= least:
                     best, least = chainer.best(), (chainer.fewest_violated, chainer.best_objective)
-            if chainer.fewest_violated and self._last_feasible is not None and not settings.is_gradual:
-                yield from chainer.start(self._last_feasible)
+            has_jumped = not settings.is_gradual and (yield from self._return_if_lost())
         self._all_work += stage_work * tuning.stages
         self._draws.learn(temperatures, objectives)
         if least[1] < cutoff:
@@ -117,6 +117,13 @@ class _Runs:
         elif self._all_work == 0 or generator.random() < tuning.fresh_weights_chance:
             self._reset_weights(1.0)
         chainer.set_weighting(settings.weighting)
+
+    def _return_if_lost(self) -> Sliced[bool]:
+        """After a stage without a feasible point, go back to the last one, if there was any."""
+        if self._chainer.fewest_violated == 0 or self._last_feasible is None:
+            return False
+        yield from self._chainer.start(self._last_feasible)
+        return True
 
     def _reset_weights(self, typical_changes: float) -> None:
         self._chainer.reset_weights(typical_changes * self._chainer.typical_change())
