@@ -18,7 +18,7 @@ from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tin
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
-from scylla_scip.heuristics.quadratic_search.binary import can_flip, flip_annealing, flip_tabu_search
+from scylla_scip.heuristics.quadratic_search.binary import can_flip, can_scan_flips, flip_annealing, flip_tabu_search
 from scylla_scip.heuristics.quadratic_search.general import can_chain, chain_annealing
 from scylla_scip.heuristics.reoptimising.flips import flips
 from scylla_scip.heuristics.reoptimising.incumbent_lp import can_reoptimise
@@ -64,7 +64,7 @@ class Technique:
 # In the order of their first turns.
 TECHNIQUES = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
-    Technique("tabu search", flip_tabu_search, 100, 100, can_flip, on_workers=True, patience=_ENDLESS),
+    Technique("tabu search", flip_tabu_search, 100, 100, can_scan_flips, on_workers=True, patience=_ENDLESS),
     Technique("chain annealing", chain_annealing, 40, 60, can_chain, patience=100),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _own_propagator, on_workers=True),

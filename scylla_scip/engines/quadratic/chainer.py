@@ -11,7 +11,7 @@ from scylla_scip.engines.quadratic.chains import chain_on
 from scylla_scip.engines.quadratic.state import Terrain
 
 _CALL_WORK = 50_000
-_RECOMPUTE_PASSES = 3000  # Work between two recomputations from scratch, in passes over the problem.
+_RECOMPUTE_PASSES = 300  # Work between two recomputations from scratch, in passes over the problem.
 _HEAVY_WEIGHT = 100.0  # In fresh weights.
 _LEAST_WEIGHT = 0.1  # In temperatures. A lighter row would take long to regain its say.
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
 from scylla_scip.core.records import Record, as_int, random_below
+from scylla_scip.engines.quadratic.casts import as_index
 from scylla_scip.engines.quadratic.moves import (
     extend_chain,
     keep_chain,
@@ -22,6 +23,7 @@ from scylla_scip.engines.quadratic.moves import (
 from scylla_scip.engines.quadratic.state import NOT_LISTED, Landscape
 
 _LARGEST_VALUE = 1e9
+_LONGEST_JUMP = 1000.0  # Towards a bound, in present values. A longer one would leave large rounding errors behind.
 _LEAST_SHIFT = 1e-11
 _LEAST_PENALTY = 1e-30
 _STEP_GROWTH, _STEP_SHRINKAGE = 1.3, 0.93  # They balance where a fifth of the steps is accepted.
@@ -36,7 +38,7 @@ def chain_on(land: Landscape, pause_at: int) -> None:
     """Try chains at the present temperature until the work count reaches `pause_at`."""
     state = land.state[0]
     while state.work < pause_at:
-        kind = land.kinds[np.uint64(state.kind)]
+        kind = land.kinds[as_index(state.kind)]
         if kind.credit <= 0:
             kind.credit += kind.quota
             state.kind = state.kind + 1 if state.kind + 1 < len(land.kinds) else 0
@@ -61,7 +63,7 @@ def _step(land: Landscape, kind: Record) -> None:
     elif random_below(state, 2):
         row = as_int(land.violated[random_below(state, state.violated)])
     state.cursor = state.cursor + 1 if state.cursor + 1 < len(land.movable) else 0
-    variable = np.uint64(land.movable[np.uint64(state.cursor)])
+    variable = as_index(land.movable[as_index(state.cursor)])
     record = land.variables[variable]
     shift, is_step = _opening_shift(land, record) if row == NOT_LISTED else (0.0, False)
     is_kept = _try_chain(land, kind, row, variable, shift)
@@ -74,7 +76,7 @@ def _step(land: Landscape, kind: Record) -> None:
 
 @inline
 def _variate(land: Landscape) -> float:
-    return land.noise[np.uint64(random_below(land.state[0], len(land.noise)))]
+    return land.noise[as_index(random_below(land.state[0], len(land.noise)))]
 
 
 @inline
@@ -112,8 +114,7 @@ def _opening_shift(land: Landscape, record: Record) -> tuple[float, bool]:
     direction = 1.0 if record.value == record.lower or (luck & 1 and record.value < record.upper) else -1.0
     land.state[0].work += 25
     if luck < 2:
-        bound = record.upper if direction > 0 else record.lower
-        return _allowed(record, bound - record.value), False
+        return _allowed(record, direction * np.ceil(_LONGEST_JUMP * max(abs(record.value), record.step, 1.0))), False
     if luck < 5:
         return _allowed(record, _free_descent(land, record, direction)), False
     length = record.step * _variate(land)
@@ -187,15 +188,15 @@ def _repair(land: Landscape, kind: Record, index: int, broken: int, allowance: f
     The best leaves the fewest rows broken. Among those it is the cheapest if the chain is greedy, or else any. A move
     that leaves none broken ends the scan, unless a cheaper one is both needed and likely to be found.
     """
-    state, row = land.state[0], land.rows[np.uint64(index)]
+    state, row = land.state[0], land.rows[as_index(index)]
     change = np.copysign(violation(row, row.activity), row.lhs - row.activity)
-    first, end = np.uint64(row.first), np.uint64(row.end)
-    place = first + np.uint64(random_below(state, as_int(end - first)))
-    best, fewest, cheapest, scored = (np.uint64(0), 0.0), len(land.rows) + 1, np.inf, 0
+    first, end = as_index(row.first), as_index(row.end)
+    place = first + as_index(random_below(state, as_int(end - first)))
+    best, fewest, cheapest, scored = (as_index(0), 0.0), len(land.rows) + 1, np.inf, 0
     for _ in range(end - first):
         member = land.members[place]
-        place = place + np.uint64(1) if place + np.uint64(1) < end else first
-        variable, record = np.uint64(member.variable), land.variables[member.variable]
+        place = place + as_index(1) if place + as_index(1) < end else first
+        variable, record = as_index(member.variable), land.variables[member.variable]
         state.work += 2
         if scored >= kind.sample:
             if broken <= 1:
@@ -221,4 +222,4 @@ def _repair(land: Landscape, kind: Record, index: int, broken: int, allowance: f
         if scored >= kind.sample + _MOST_EXTRA_REPAIRS:
             break
     state.work += 20 + 10 * scored
-    return best  # type: ignore[return-value]
+    return best

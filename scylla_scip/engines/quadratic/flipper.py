@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.core.problem import Flags, Floats, Problem, SparseMatrix
+from scylla_scip.core.problem import Flags, Floats, Indices, Problem, SparseMatrix
 from scylla_scip.core.protocols import SLICE_WORK, Sliced
-from scylla_scip.engines.quadratic.flips import LARGEST_GRADIENT, STATE_TYPE, Qubo, anneal_on, tabu_on
+from scylla_scip.engines.quadratic.flips import LARGEST_GRADIENT, STATE_TYPE, Qubo, Words, anneal_on, tabu_on
 from scylla_scip.engines.quadratic.substitution import activity_ranges
 
 _DENSE_SHARE = 1 / 8  # From this share of nonzeros on, adding a whole row of Q is faster than scattering its entries.
@@ -51,19 +51,20 @@ class Flipper:
         self._linear = np.rint(self._scale * linear).astype(np.int32)
         words = np.rint(self._scale * lines.values).astype(np.int32)
         self._products = scipy.sparse.csr_array((words, products.indices, products.indptr), shape=products.shape)
-        self.is_dense = len(words) == 0 or len(words) >= _DENSE_SHARE * self.count**2
-        self._qubo = self._new_qubo(lines._replace(values=words))
+        self.is_dense = len(words) >= _DENSE_SHARE * self.count**2
+        self._qubo = self._new_qubo(lines.start, lines.indices, words)
         self._state = self._qubo.state[0]
         self._state["random"] = generator.integers(2**63)
         self._pass_work = len(words) + 10 * self.count + _CALL_WORK
 
-    def _new_qubo(self, lines: SparseMatrix) -> Qubo:
+    def _new_qubo(self, start: Indices, indices: Indices, values: Words) -> Qubo:
         count = self.count
         if self.is_dense:
-            starts = count * np.arange(count + 1, dtype=np.uint32)
-            lines = SparseMatrix(starts, np.empty(0, np.uint32), self._products.toarray().ravel())
-        vectors = (np.zeros(count, np.int32) for _ in range(5))
-        return Qubo(*lines, *vectors, np.empty(count + _SPARE_NOISE, np.float32), np.zeros(1, STATE_TYPE))  # type: ignore[arg-type,call-arg]
+            start, indices = np.arange(0, count**2 + 1, count, dtype=np.uint32), np.empty(0, np.uint32)
+            values = self._products.toarray().ravel()
+        gradient, masks, best, tabu_until, scores = np.zeros((5, count), np.int32)
+        noise, state = np.empty(count + _SPARE_NOISE, np.float32), np.zeros(1, STATE_TYPE)
+        return Qubo(start, indices, values, gradient, masks, best, tabu_until, scores, noise, state)
 
     @property
     def flips(self) -> int:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scylla_scip.core.kernel import inline, kernel
 from scylla_scip.core.problem import Indices
 from scylla_scip.core.records import Records, as_int, random_below, record_type
+from scylla_scip.engines.quadratic.casts import as_index, as_word
 
 Words = NDArray[np.int32]
 
@@ -37,7 +38,7 @@ STATE_TYPE = record_type(
 
 
 class Qubo(NamedTuple):
-    """Q has both triangles. It is dense, row after row, if `indices` is empty."""
+    """Q has both triangles. It is dense, row after row, if there are values but no `indices`."""
 
     start: Indices
     indices: Indices
@@ -55,16 +56,16 @@ class Qubo(NamedTuple):
 def _change(qubo: Qubo, variable: int) -> int:
     """What a flip adds to the objective: the gradient, negated where x is 1."""
     mask = qubo.masks[variable]
-    return np.int32((qubo.gradient[variable] ^ mask) - mask)  # type: ignore[return-value]
+    return as_word((qubo.gradient[variable] ^ mask) - mask)
 
 
 @inline
 def _flip(qubo: Qubo, variable: int) -> int:
     """Returns its work."""
     mask, gradient = qubo.masks[variable], qubo.gradient
-    first, end = np.uint64(qubo.start[variable]), np.uint64(qubo.start[as_int(variable) + 1])
+    first, end = as_index(qubo.start[variable]), as_index(qubo.start[as_int(variable) + 1])
     qubo.masks[variable] = ~mask
-    if len(qubo.indices):
+    if len(qubo.indices) == len(qubo.values):
         for entry in range(first, end):
             gradient[qubo.indices[entry]] += (qubo.values[entry] ^ mask) - mask
         return 12 + as_int(end - first)
@@ -78,7 +79,7 @@ def _save_if_best(qubo: Qubo) -> None:
     state = qubo.state[0]
     if state.objective < state.best_objective:
         state.best_objective, state.last_gain = state.objective, state.step
-        for variable in range(np.uint64(len(qubo.masks))):
+        for variable in range(as_index(len(qubo.masks))):
             qubo.best[variable] = qubo.masks[variable]
         state.work += len(qubo.masks) // _LANES
 
@@ -90,9 +91,9 @@ def anneal_on(qubo: Qubo, pause_at: int) -> bool:
     while state.sweeps_left > 0 and state.work < pause_at:
         # A flip is accepted if its change is below T times an exponential variate. Reading those from a random place
         # in a table spares each test a random number and a logarithm.
-        offset = np.uint64(random_below(state, len(qubo.noise) - count))
+        offset = as_index(random_below(state, len(qubo.noise) - count))
         temperature, total, flips, work = np.float32(state.temperature), 0, 0, count + 20
-        for variable in range(np.uint64(count)):
+        for variable in range(as_index(count)):
             change = _change(qubo, variable)
             if np.float32(change) < temperature * qubo.noise[offset + variable]:
                 work += _flip(qubo, variable)
@@ -129,22 +130,22 @@ def tabu_on(qubo: Qubo, pause_at: int) -> bool:
 def _score_flips(qubo: Qubo) -> int:
     """Fill `scores`, and return the least. A flip that would lead to a new best point is never tabu."""
     state = qubo.state[0]
-    aspiration = np.int32(max(min(state.best_objective - state.objective, 0), -_BARRED))
-    step, barred = np.int32(state.step), np.int32(_BARRED)
+    aspiration = as_word(max(min(state.best_objective - state.objective, 0), -_BARRED))
+    step, barred = as_word(state.step), as_word(_BARRED)
     least = barred
-    for variable in range(np.uint64(len(qubo.masks))):
+    for variable in range(as_index(len(qubo.masks))):
         change = _change(qubo, variable)
         score = barred if (qubo.tabu_until[variable] > step) & (change >= aspiration) else change
         qubo.scores[variable] = score
         least = min(least, score)
-    return least  # type: ignore[return-value]
+    return least
 
 
 @inline
 def _variable_with_score(qubo: Qubo, score: int) -> int:
     """Of several, the one whose index is greatest after an exclusive or with random bits."""
-    bits, greatest = np.int32(random_below(qubo.state[0], LARGEST_GRADIENT)), np.int32(-1)
-    for variable in range(np.uint64(len(qubo.scores))):
-        key = np.int32(np.int32(variable) ^ bits)
-        greatest = max(greatest, key if qubo.scores[variable] == score else np.int32(-1))
-    return np.uint64(greatest ^ bits)  # type: ignore[return-value]
+    bits, greatest = as_word(random_below(qubo.state[0], LARGEST_GRADIENT)), as_word(-1)
+    for variable in range(as_index(len(qubo.scores))):
+        key = as_word(as_word(variable) ^ bits)
+        greatest = max(greatest, key if qubo.scores[variable] == score else as_word(-1))
+    return as_index(greatest ^ bits)

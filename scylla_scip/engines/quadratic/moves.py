@@ -8,6 +8,7 @@ import numpy as np
 
 from scylla_scip.core.kernel import inline, subroutine
 from scylla_scip.core.records import Record, as_int
+from scylla_scip.engines.quadratic.casts import as_index
 from scylla_scip.engines.quadratic.state import NOT_LISTED, Landscape
 
 _FIXED_PENALTY = 0.5  # What any violation costs on top of its size, in typical coefficients of the row.
@@ -28,13 +29,13 @@ def is_broken(row: Record, excess: float) -> bool:
 @inline
 def _hessian_entry(land: Landscape, first: int, second: int) -> float:
     if len(land.table):
-        return land.table[np.uint64(as_int(first) * len(land.variables) + as_int(second))]
+        return land.table[as_index(as_int(first) * len(land.variables) + as_int(second))]
     hessian = land.hessian
-    low, end = np.uint64(hessian.start[first]), np.uint64(hessian.start[as_int(first) + 1])
+    low, end = as_index(hessian.start[first]), as_index(hessian.start[as_int(first) + 1])
     high = end
     while low < high:
-        middle = (low + high) >> np.uint64(1)
-        low, high = (middle + np.uint64(1), high) if hessian.indices[middle] < second else (low, middle)
+        middle = (low + high) >> as_index(1)
+        low, high = (middle + as_index(1), high) if hessian.indices[middle] < second else (low, middle)
         land.state[0].work += 3
     return hessian.values[low] if low < end and hessian.indices[low] == second else 0.0
 
@@ -45,7 +46,7 @@ def objective_change(land: Landscape, variable: int, shift: float) -> float:
     state, record = land.state[0], land.variables[variable]
     slope = record.gradient
     if record.has_products or record.direction != 0:
-        for place in range(np.uint64(state.length)):
+        for place in range(as_index(state.length)):
             link = land.chain[place]
             rate = record.curvature if link.variable == variable else _hessian_entry(land, link.variable, variable)
             slope += rate * link.shift
@@ -80,7 +81,7 @@ def _shift_rows(land: Landscape, variable: int, shift: float, queues: bool) -> N
         row.activity += shift * (slot.slope + slot.square * shift)
         if queues and is_broken(row, violation(row, row.activity)) and not row.is_queued:
             row.is_queued = True
-            land.queue[np.uint64(state.queue_tail & (len(land.queue) - 1))] = slot.row
+            land.queue[as_index(state.queue_tail & (len(land.queue) - 1))] = slot.row
             state.queue_tail += 1
     first, end = couplings.start[variable], couplings.start[as_int(variable) + 1]
     for entry in range(first, end):
@@ -92,7 +93,7 @@ def _shift_rows(land: Landscape, variable: int, shift: float, queues: bool) -> N
 def extend_chain(land: Landscape, variable: int, shift: float) -> None:
     """Make a move on trial, and queue the rows that it breaks."""
     state, record = land.state[0], land.variables[variable]
-    link = land.chain[np.uint64(state.length)]
+    link = land.chain[as_index(state.length)]
     link.variable, link.shift, link.old_value = variable, shift, record.value
     state.length += 1
     record.value = min(max(record.value + shift, record.lower), record.upper)
@@ -105,7 +106,7 @@ def next_broken_row(land: Landscape) -> int:
     """The row that has been broken longest leaves the queue. Returns `NOT_LISTED` once the queue is empty."""
     state = land.state[0]
     while state.queue_head < state.queue_tail:
-        index = land.queue[np.uint64(state.queue_head & (len(land.queue) - 1))]
+        index = land.queue[as_index(state.queue_head & (len(land.queue) - 1))]
         state.queue_head += 1
         row = land.rows[index]
         row.is_queued = False
@@ -118,7 +119,7 @@ def next_broken_row(land: Landscape) -> int:
 def _close_chain(land: Landscape) -> None:
     state = land.state[0]
     for place in range(state.queue_head, state.queue_tail):
-        land.rows[land.queue[np.uint64(place & (len(land.queue) - 1))]].is_queued = False
+        land.rows[land.queue[as_index(place & (len(land.queue) - 1))]].is_queued = False
     state.length = state.queue_head = state.queue_tail = 0
 
 
@@ -126,17 +127,17 @@ def _close_chain(land: Landscape) -> None:
 def undo_chain(land: Landscape) -> None:
     state = land.state[0]
     for place in range(state.length - 1, -1, -1):
-        link = land.chain[np.uint64(place)]
+        link = land.chain[as_index(place)]
         record = land.variables[link.variable]
         record.value, record.direction = link.old_value, 0
-        _shift_rows(land, np.uint64(link.variable), -link.shift, state.length < 0)
+        _shift_rows(land, as_index(link.variable), -link.shift, state.length < 0)
     _close_chain(land)
 
 
 @subroutine
 def keep_chain(land: Landscape) -> None:
     state, hessian = land.state[0], land.hessian
-    for place in range(np.uint64(state.length)):
+    for place in range(as_index(state.length)):
         variable, shift = land.chain[place].variable, land.chain[place].shift
         record = land.variables[variable]
         state.objective += shift * (record.gradient + 0.5 * record.curvature * shift)
@@ -149,7 +150,7 @@ def keep_chain(land: Landscape) -> None:
             _settle(land, land.slots[slot].row)
         if not record.is_unsaved:
             record.is_unsaved = True
-            land.unsaved[np.uint64(state.unsaved)] = variable
+            land.unsaved[as_index(state.unsaved)] = variable
             state.unsaved += 1
         state.work += 20 + as_int(end) - as_int(first) + 3 * (as_int(record.end) - as_int(record.first))
     state.moves += 1
@@ -182,7 +183,7 @@ def _save_if_best(land: Landscape) -> None:
     elif state.violated >= state.fewest_violated:
         return
     state.fewest_violated = state.violated
-    for place in range(np.uint64(state.unsaved)):
+    for place in range(as_index(state.unsaved)):
         record = land.variables[land.unsaved[place]]
         land.best[land.unsaved[place]], record.is_unsaved = record.value, False
     state.unsaved = 0

@@ -145,9 +145,9 @@ class Terrain:
 
 
 class _Products(NamedTuple):
-    rows: NDArray[np.int64]
-    first: NDArray[np.int64]
-    second: NDArray[np.int64]
+    rows: NDArray[np.int32]
+    first: NDArray[np.int32]
+    second: NDArray[np.int32]
     values: Floats
 
 
@@ -155,22 +155,24 @@ def _all_rows(problem: Problem) -> tuple[Any, _Products, Floats, Floats]:
     """The linear parts, products and sides of both kinds of row. Squares of two-valued variables become linear."""
     width, none = problem.column_count, np.empty(0, np.int64)
     quadratic = problem.quadratic_rows or QuadraticRows.build(np.empty((0, width)), none, none, none, none, [], [])
-    rows, first, second = (each.astype(np.int64) for each in (quadratic.term_rows(), quadratic.first, quadratic.second))
+    rows, first, second = (each.view(np.int32) for each in (quadratic.term_rows(), quadratic.first, quadratic.second))
     is_linear: Flags = (first == second) & (problem.is_integer & (problem.upper - problem.lower == 1))[first]
     columns = first[is_linear]
     slopes = quadratic.values[is_linear] * (problem.lower[columns] + problem.upper[columns])
     secants = scipy.sparse.csr_array((slopes, (rows[is_linear], columns)), shape=(quadratic.row_count, width))
     linear = scipy.sparse.vstack([problem.rows.to_scipy(width), quadratic.linear.to_scipy(width) + secants], "coo")
-    products = _Products(*(each[~is_linear] for each in (rows + problem.row_count, first, second, quadratic.values)))
+    kept = ~is_linear
+    products = _Products(rows[kept] + problem.row_count, first[kept], second[kept], quadratic.values[kept])
     return linear, products, np.append(problem.lhs, quadratic.lhs), np.append(problem.rhs, quadratic.rhs)
 
 
 def _slots(linear: Any, products: _Products) -> tuple[Records, Records, Any, Floats]:
     """The slots, the rows' members, the couplings, and the slots' slopes at the origin."""
     height, width = max(linear.shape[0], 1), linear.shape[1]
-    columns = np.concatenate([linear.col, products.first, products.second])
-    keys, places = np.unique(columns * height + np.append(linear.row, np.tile(products.rows, 2)), return_inverse=True)
-    of_linear, of_first, of_second = np.split(places, [linear.nnz, linear.nnz + len(products.values)])
+    pairs = (linear.col, linear.row), (products.first, products.rows), (products.second, products.rows)
+    wanted = [columns.astype(np.int64) * height + rows for columns, rows in pairs]
+    keys = np.unique(np.concatenate([np.unique(each) for each in wanted]))
+    of_linear, of_first, of_second = (np.searchsorted(keys, wanted.pop(0)).astype(np.int32) for _ in pairs)
     slots, members = np.zeros(len(keys), _SLOT_TYPE), np.zeros(len(keys), _MEMBER_TYPE)
     slots["row"], slots["slope"][of_linear] = keys % height, linear.data
     is_square = products.first == products.second

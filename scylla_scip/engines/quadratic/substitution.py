@@ -80,7 +80,7 @@ def activity_ranges(rows: SparseMatrix, lower: Floats, upper: Floats) -> tuple[F
     owners = np.repeat(np.arange(len(rows.start) - 1), np.diff(rows.start))
     ends = rows.values * lower[rows.indices], rows.values * upper[rows.indices]
     least, greatest = (np.bincount(owners, pick(*ends), len(rows.start) - 1) for pick in (np.minimum, np.maximum))
-    return least, greatest
+    return least.astype(np.float64), greatest.astype(np.float64)
 
 
 def _definitions(problem: Problem) -> tuple[Indices, Indices]:

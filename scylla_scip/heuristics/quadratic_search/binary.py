@@ -32,11 +32,18 @@ class FlipTuning(Tunable):
     least_spread: int = 10  # A tenure is longer by a random number of steps, up to this or twice the least tenure.
     patience: tuple[float, ...] = (5.0, 50.0)  # Flips without a gain that end a tabu search, for each variable.
     least_patience: int = 10_000  # But never fewer than these.
+    widest_scan: float = 500.0  # Tabu search runs if there are at most so many variables for each entry of a row of Q.
     kick: tuple[float, ...] = (0.05, 0.5)  # The share of the incumbent's variables that are flipped for a new start.
 
 
 def can_flip(tools: Tools) -> bool:
     return tools.services.rounder is None and is_qubo(tools.problem)
+
+
+def can_scan_flips(tools: Tools) -> bool:
+    """Each step of tabu search scans all flips, which in a large sparse problem costs far more than making one."""
+    problem = tools.problem
+    return can_flip(tools) and problem.column_count**2 <= tools.tuning[FlipTuning].widest_scan * problem.size
 
 
 def flip_annealing(context: Context) -> Steps[None]:

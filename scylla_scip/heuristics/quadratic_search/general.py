@@ -41,7 +41,7 @@ def can_chain(tools: Tools) -> bool:
 def chain_annealing(context: Context) -> Steps[None]:
     tools, tuning = context.tools, context.tools.tuning[ChainTuning]
     runs, success = _Runs(context), tuning.full_success
-    yield tools.passes(40)
+    yield tools.passes(50)
     yield from tools.meter.phase("local search", runs.descend())
     while True:
         (point, objective), work = yield from tools.meter.phase("local search", counted(runs.anneal()))
@@ -50,7 +50,7 @@ def chain_annealing(context: Context) -> Steps[None]:
         success += tuning.success_fading * (is_success - success)
         # Where rows tie many continuous variables together, a walk seldom gets far, and the work is better left to LPs.
         yield Forgone(int(work * max(1 / max(success / tuning.full_success, tuning.least_use) - 1, 0)))
-        if runs.has_continuous:
+        if runs.has_continuous and (objective < math.inf or best == math.inf):
             yield from attempt(context.finisher.complete(point))
         else:
             yield Mark.END
