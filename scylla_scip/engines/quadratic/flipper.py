@@ -83,9 +83,9 @@ class Flipper:
         """Since the last start."""
         return self._qubo.best != 0
 
-    def best_change(self) -> float:
-        """What `best()` adds to the objective of the last start."""
-        return float(self._state["best_objective"] / self._scale)
+    def last(self) -> Flags:
+        """Where the last search ended."""
+        return self._qubo.masks != 0
 
     def changes(self, flags: Flags) -> Floats:
         """What each single flip would add to the objective."""
@@ -120,7 +120,7 @@ class Flipper:
         return self.best()
 
     def cross(self, first: Flags, second: Flags) -> Sliced[Flags]:
-        """A point at least as good as both (partition crossover, by Tinos, Whitley and Chicano).
+        """A point at least as good as either (partition crossover, by Tinos, Whitley and Chicano).
 
         The variables in which they differ fall into groups that share no product, so each group can take the values
         of whichever point is better there.

@@ -19,7 +19,7 @@ from scylla_scip.heuristics.tools import Tools
 
 
 @dataclass(frozen=True)
-class FlipTuning(Tunable):
+class BinaryTuning(Tunable):
     """A pair of numbers is a range, from which each run draws a value on a logarithmic scale."""
 
     hottest: tuple[float, ...] = (0.4, 0.8)  # The first temperature, in typical changes of a flip.
@@ -27,7 +27,11 @@ class FlipTuning(Tunable):
     frozen_share: float = 0.05  # It is also so low that flips seldom leave a local optimum, but for this share of them.
     frozen_ratio: float = 4.0  # The change of the cheapest of the other flips, in last temperatures.
     first_sweeps: int = 10  # The length of the first run.
+    doubling_sweeps: int = 1000  # Runs double up to this length, so that few are too short for their overhead.
     sweep_growth: tuple[float, ...] = (0.02, 0.15)  # Later runs add this share of all sweeps so far.
+    reheating: tuple[float, ...] = (0.25, 0.55)  # The first temperature of a run from the incumbent.
+    reheating_sweeps: tuple[float, ...] = (40.0, 600.0)  # Its length.
+    reheating_ratio: float = 1.0  # The sweeps of such runs, for each sweep of a run from a random point.
     tenure: tuple[float, ...] = (0.005, 0.06)  # The least tabu tenure, as a share of the variables.
     least_spread: int = 10  # A tenure is longer by a random number of steps, up to this or twice the least tenure.
     patience: tuple[float, ...] = (5.0, 50.0)  # Flips without a gain that end a tabu search, for each variable.
@@ -43,20 +47,19 @@ def can_flip(tools: Tools) -> bool:
 def can_scan_flips(tools: Tools) -> bool:
     """Each step of tabu search scans all flips, which in a large sparse problem costs far more than making one."""
     problem = tools.problem
-    return can_flip(tools) and problem.column_count**2 <= tools.tuning[FlipTuning].widest_scan * problem.size
+    return can_flip(tools) and problem.column_count**2 <= tools.tuning[BinaryTuning].widest_scan * problem.size
 
 
 def flip_annealing(context: Context) -> Steps[None]:
-    """Ever longer runs from random points."""
-    tools, generator, tuning = context.tools, context.tools.generator, context.tools.tuning[FlipTuning]
+    """Ever longer runs from random points. On a sparse problem, each is followed by short ones from the incumbent."""
+    tools, generator, tuning = context.tools, context.tools.generator, context.tools.tuning[BinaryTuning]
     flipper, all_sweeps = Flipper(context.problem, generator), 0
     yield tools.passes(15)
     coldest = warmest_end = tuning.coldest * flipper.typical_change
     while True:
         sweeps = tuning.first_sweeps + int(log_uniform(generator, tuning.sweep_growth) * all_sweeps)
+        sweeps = max(sweeps, min(all_sweeps, tuning.doubling_sweeps))
         hottest = log_uniform(generator, tuning.hottest) * flipper.typical_change
-        # The first runs double in length, so that few are too short to be worth their overhead.
-        sweeps = max(sweeps, min(all_sweeps, 100 * tuning.first_sweeps))
         job = flipper.anneal(generator.random(flipper.count) < 0.5, hottest, coldest, sweeps)
         found = yield from tools.meter.phase("local search", job)
         yield from _offer(context, flipper, found)
@@ -64,12 +67,27 @@ def flip_annealing(context: Context) -> Steps[None]:
         # Where a few large terms stand for constraints, the small ones decide at a far lower temperature.
         if len(rises := (changes := flipper.changes(found))[changes > 0]):
             coldest = min(warmest_end, float(np.quantile(rises, tuning.frozen_share)) / tuning.frozen_ratio)
+        if not flipper.is_dense:
+            yield from tools.meter.phase("local search", _reheat(context, flipper, coldest, sweeps))
         yield Mark.END
+
+
+def _reheat(context: Context, flipper: Flipper, coldest: float, all_sweeps: int) -> Sliced[None]:
+    """A little heat changes the incumbent in many separate places, and crossing keeps each change that gains."""
+    generator, tuning = context.tools.generator, context.tools.tuning[BinaryTuning]
+    left = tuning.reheating_ratio * all_sweeps
+    while (sweeps := int(log_uniform(generator, tuning.reheating_sweeps))) < left:
+        if (best := context.incumbents.best) is None:
+            return
+        hottest = log_uniform(generator, tuning.reheating) * flipper.typical_change
+        yield from flipper.anneal(flipper.flags(best), hottest, coldest, sweeps)
+        yield from _offer(context, flipper, flipper.last())
+        left -= sweeps
 
 
 def flip_tabu_search(context: Context) -> Steps[None]:
     """Runs from the incumbent, with a random share of its variables flipped."""
-    tools, generator, tuning = context.tools, context.tools.generator, context.tools.tuning[FlipTuning]
+    tools, generator, tuning = context.tools, context.tools.generator, context.tools.tuning[BinaryTuning]
     flipper = Flipper(context.problem, generator)
     yield tools.passes(15)
     while True:
@@ -87,6 +105,8 @@ def flip_tabu_search(context: Context) -> Steps[None]:
 def _offer(context: Context, flipper: Flipper, found: Flags) -> Sliced[None]:
     incumbents = context.incumbents
     if incumbents.best is not None and not flipper.is_dense:
-        found = yield from flipper.cross(flipper.flags(incumbents.best), found)
+        child = yield from flipper.cross(flipper.flags(incumbents.best), found)
+        # In a cut problem the complement of a point is as good as the point, and differs from the incumbent elsewhere.
+        found = yield from flipper.cross(child, ~found)
     incumbents.offer(flipper.point(found))
     yield context.tools.passes(4) + 100_000

@@ -44,9 +44,11 @@ def test_the_kept_gradient_and_objective_equal_recomputed_ones(density, is_dense
     assert flipper.is_dense == is_dense
     for job in searches(flipper, start):
         best, kept = flipper.point(finish(job)[0]), flipper._qubo
-        gradient = problem.gradient(flipper.point(kept.masks != 0))[problem.lower < problem.upper]
+        gradient = problem.gradient(flipper.point(flipper.last()))[problem.lower < problem.upper]
         assert np.array_equal(kept.gradient / flipper._scale, gradient)
-        assert flipper.best_change() == problem.objective(best) - problem.objective(flipper.point(start))
+        assert kept.state["best_objective"] / flipper._scale == problem.objective(best) - problem.objective(
+            flipper.point(start)
+        )
 
 
 def test_a_crossing_of_two_points_is_better_than_either():
