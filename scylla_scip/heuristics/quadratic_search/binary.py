@@ -28,10 +28,11 @@ class BinaryTuning(Tunable):
     frozen_ratio: float = 4.0  # The change of the cheapest of the other flips, in last temperatures.
     first_sweeps: int = 10  # The length of the first run.
     doubling_sweeps: int = 1000  # Runs double up to this length, so that few are too short for their overhead.
-    sweep_growth: tuple[float, ...] = (0.02, 0.15)  # Later runs add this share of all sweeps so far.
-    reheating: tuple[float, ...] = (0.25, 0.55)  # The first temperature of a run from the incumbent.
+    sweep_growth: tuple[float, ...] = (0.01, 0.1)  # Later runs add this share of all sweeps so far.
+    reheating: tuple[float, ...] = (0.25, 0.55)  # The first temperature of a short run from a good point.
     reheating_sweeps: tuple[float, ...] = (40.0, 600.0)  # Its length.
-    reheating_ratio: float = 1.0  # The sweeps of such runs, for each sweep of a run from a random point.
+    reheating_ratio: float = 3.0  # The sweeps of such runs, for each sweep of a run from a random point.
+    incumbent_chance: float = 0.3  # That these runs start from the incumbent, and not from the last result.
     tenure: tuple[float, ...] = (0.005, 0.06)  # The least tabu tenure, as a share of the variables.
     least_spread: int = 10  # A tenure is longer by a random number of steps, up to this or twice the least tenure.
     patience: tuple[float, ...] = (5.0, 50.0)  # Flips without a gain that end a tabu search, for each variable.
@@ -51,7 +52,7 @@ def can_scan_flips(tools: Tools) -> bool:
 
 
 def flip_annealing(context: Context) -> Steps[None]:
-    """Ever longer runs from random points. On a sparse problem, each is followed by short ones from the incumbent."""
+    """Ever longer runs from random points. On a sparse problem, each is followed by short ones from a good point."""
     tools, generator, tuning = context.tools, context.tools.generator, context.tools.tuning[BinaryTuning]
     flipper, all_sweeps = Flipper(context.problem, generator), 0
     yield tools.passes(15)
@@ -68,21 +69,24 @@ def flip_annealing(context: Context) -> Steps[None]:
         if len(rises := (changes := flipper.changes(found))[changes > 0]):
             coldest = min(warmest_end, float(np.quantile(rises, tuning.frozen_share)) / tuning.frozen_ratio)
         if not flipper.is_dense:
-            yield from tools.meter.phase("local search", _reheat(context, flipper, coldest, sweeps))
+            # Reheating only the incumbent would never get past a flaw that spans the whole problem.
+            if (best := context.incumbents.best) is not None and generator.random() < tuning.incumbent_chance:
+                found = flipper.flags(best)
+            found = yield from tools.meter.phase("local search", _reheat(tools, flipper, found, coldest, sweeps))
+            yield from _offer(context, flipper, found)
         yield Mark.END
 
 
-def _reheat(context: Context, flipper: Flipper, coldest: float, all_sweeps: int) -> Sliced[None]:
-    """A little heat changes the incumbent in many separate places, and crossing keeps each change that gains."""
-    generator, tuning = context.tools.generator, context.tools.tuning[BinaryTuning]
+def _reheat(tools: Tools, flipper: Flipper, flags: Flags, coldest: float, all_sweeps: int) -> Sliced[Flags]:
+    """A little heat changes a point in many separate places, and crossing keeps each change that gains."""
+    generator, tuning = tools.generator, tools.tuning[BinaryTuning]
     left = tuning.reheating_ratio * all_sweeps
     while (sweeps := int(log_uniform(generator, tuning.reheating_sweeps))) < left:
-        if (best := context.incumbents.best) is None:
-            return
         hottest = log_uniform(generator, tuning.reheating) * flipper.typical_change
-        yield from flipper.anneal(flipper.flags(best), hottest, coldest, sweeps)
-        yield from _offer(context, flipper, flipper.last())
+        yield from flipper.anneal(flags, hottest, coldest, sweeps)
+        flags = yield from flipper.cross(flags, flipper.last())
         left -= sweeps
+    return flags
 
 
 def flip_tabu_search(context: Context) -> Steps[None]:
