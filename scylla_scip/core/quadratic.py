@@ -83,6 +83,12 @@ class QuadraticRows(NamedTuple):
         total = self.linear.to_scipy(width) + by_first.to_scipy(width)
         return total + self._factors_of_second(point).to_scipy(width)
 
+    def pattern(self, width: int) -> Any:
+        """A CSR matrix with a positive entry for each variable of each row, in order."""
+        parts = ((self.linear.start, self.linear.indices), (self.start, self.first), (self.start, self.second))
+        matrix = sum(SparseMatrix(start, indices, np.ones(len(indices))).to_scipy(width) for start, indices in parts)
+        return scipy.sparse.csr_array(matrix).sorted_indices()
+
     def scaled(self, factors: Floats) -> "QuadraticRows":
         """With each row multiplied by a positive factor."""
         linear = self.linear._replace(values=self.linear.values * np.repeat(factors, np.diff(self.linear.start)))

@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Objective, Outcome, Sliced, SubMipSolver
+from scylla_scip.core.protocols import Outcome, Sliced, SubMipSolver
 from scylla_scip.core.tuning import Tunable, Tuning
 from scylla_scip.engines.lp.halpern import HalpernSolver
+from scylla_scip.engines.nonlinear.covers import small_cover
+from scylla_scip.engines.nonlinear.local_solve import FINE, solve_locally
 from scylla_scip.engines.simplex.reoptimiser import SET_UP_PASSES, Reoptimiser, Result
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
+from scylla_scip.heuristics.gradient import objective_near
 
 _TOLERANCE = 1e-9
 
@@ -20,6 +23,7 @@ _TOLERANCE = 1e-9
 class CompletionTuning(Tunable):
     small_size: int = 20_000  # An LP below this size goes to SCIP's simplex method, which is quick there and exact.
     first_iterations: int = 100  # A larger LP gets so many iterations of PDHG before our simplex method takes over.
+    least_nlp_work: int = 100_000_000  # The least work limit of the interior-point method, for a problem with products.
 
 
 def complete(
@@ -31,16 +35,24 @@ def complete(
     tolerance: float = _TOLERANCE,
     tuning: Tuning = Tuning(),
 ) -> Sliced[Floats | None]:
-    """None if the integer values leave no feasible point. A result of PDHG alone may violate rows a little."""
-    restriction = Restriction(
-        problem, *(np.where(problem.is_integer, point, each) for each in (problem.lower, problem.upper))
-    )
+    """None if the integer values leave no feasible point. A result of PDHG or of an NLP may violate rows."""
+    lower, upper = (np.where(problem.is_integer, point, each) for each in (problem.lower, problem.upper))
+    if problem.has_products and sub_mip_solver is not None:
+        nlp_limit = max(work_limit, tuning[CompletionTuning].least_nlp_work)
+        result = yield from solve_locally(problem, lower, upper, point, FINE, nlp_limit)
+        if result is not None:
+            return result.point if result.violation < np.inf else None
+    if (rows := problem.quadratic_rows) is not None:  # With no NLP solver, fix enough to leave the rows linear.
+        is_open = (lower < upper)[rows.first] & (lower < upper)[rows.second]
+        cover = small_cover(rows.first[is_open], rows.second[is_open], problem.column_count)
+        lower, upper = np.where(cover, point, lower), np.where(cover, point, upper)
+    restriction = Restriction(problem, lower, upper)
     yield restriction.work
     if restriction.is_infeasible:
         return None
     part = restriction.problem
     projection = _Projection(part, point[restriction.free], tolerance, tuning[CompletionTuning].first_iterations)
-    if sub_mip_solver is None or part.size > largest_sub_mip_size:
+    if sub_mip_solver is None or part.size > largest_sub_mip_size or part.hessian is not None:
         values = yield from projection.run(work_limit)
     elif part.curvature.any():
         values = yield from _solve_quadratic(part, projection, sub_mip_solver, work_limit)
@@ -56,7 +68,7 @@ class _Projection:
 
     def __init__(self, part: Problem, start: Floats, tolerance: float, first_iterations: int) -> None:
         self._first_iterations = first_iterations
-        self._part, self._start, self._objective, self._tolerance = part, start, Objective.of(part), tolerance
+        self._part, self._start, self._objective, self._tolerance = part, start, objective_near(part, start), tolerance
         self.has_converged = False
 
     @cached_property

@@ -16,6 +16,7 @@ class Hints:
         self._problem = problem
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
         self.host_relaxed: Floats | None = None  # The optimum of SCIP's root LP, which its cuts have tightened.
+        self.nonlinear_relaxed: Floats | None = None  # A recent local optimum of the relaxation with its products.
         self.slope_scaled: Floats | None = None  # A recent LP point that pays its fixed charges in full.
         self.multipliers = np.zeros(problem.row_count)  # The rows', at `relaxed`.
         self.reduced_costs = np.zeros(problem.column_count)  # Their sizes there, mapped to [0, 1).
@@ -28,7 +29,7 @@ class Hints:
         """Keep the LP solver's point as the LP optimum, and return it."""
         problem = self._problem
         self.relaxed, self.multipliers = lp_solver.primal(), lp_solver.dual()
-        sizes = np.abs(problem.cost + problem.curvature * self.relaxed - problem.columns.times(self.multipliers))
+        sizes = np.abs(problem.gradient(self.relaxed) - problem.columns.times(self.multipliers))
         self.reduced_costs = sizes / (sizes + np.median(np.append(sizes[problem.is_integer], 0.0)) + 1e-12)
         return self.relaxed
 

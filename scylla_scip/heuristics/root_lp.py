@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Objective, Outcome, Sliced
+from scylla_scip.heuristics.gradient import objective_near
 from scylla_scip.heuristics.hints import Hints
 from scylla_scip.heuristics.tools import Tools
 
@@ -29,8 +30,10 @@ class RootLp:
         return self._hints.relaxed
 
     def _project(self, tolerance: float, work_limit: int) -> Sliced[None]:
-        root = self._tools.halpern
+        root, problem = self._tools.halpern, self._tools.problem
+        if problem.hessian is not None:
+            self._objective = objective_near(problem, root.primal())
         outcome = yield from self._tools.meter.project(root, self._objective, tolerance, work_limit)
         relaxed = self._hints.note_relaxation(root)
-        if outcome is Outcome.CONVERGED and root.iterations > 0 and self._tools.problem.hessian is None:
-            self._hints.lp_bound = self._tools.problem.objective(relaxed)
+        if outcome is Outcome.CONVERGED and root.iterations > 0 and problem.hessian is None:
+            self._hints.lp_bound = problem.objective(relaxed)

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy.sparse
 
-from scylla_scip.core.problem import Flags, Indices, Integers, Problem, SparseMatrix
+from scylla_scip.core.problem import Flags, Floats, Indices, Integers, Problem, SparseMatrix
 from scylla_scip.heuristics.flow_problem import FlowProblem
 
 _MOST_FOLLOWERS = 3  # A row with more switches, or more slacks, than this counts as having none of that kind.
@@ -61,10 +62,33 @@ class Structure:
 
     @property
     @_once
+    def has_free_continuous(self) -> bool:
+        """Unlike `has_continuous`, it does not count fixed variables, such as those that extraction has eliminated."""
+        return bool((~self._problem.is_integer & (self._problem.lower < self._problem.upper)).any())
+
+    @property
+    @_once
     def is_binary(self) -> Flags:
         """The integer variables that have exactly two values, which need not be 0 and 1."""
         problem = self._problem
         return problem.is_integer & (problem.upper - problem.lower == 1)
+
+    @property
+    @_once
+    def graph(self) -> Problem:
+        """Only for its pattern: the problem with a linear row in place of each quadratic one, after the others."""
+        problem, width = self._problem, self._problem.column_count
+        if problem.quadratic_rows is None:
+            return problem
+        matrix = scipy.sparse.vstack([problem.rows.to_scipy(width), problem.quadratic_rows.pattern(width)], "csr")
+        return Problem.build(0, matrix, 0, 0, 0, 0, False)
+
+    def in_violated_rows(self, point: Floats) -> Flags:
+        """The variables of the rows that this point violates, linear or quadratic."""
+        problem, is_violated = self._problem, self._problem.violated_rows(point)
+        if problem.quadratic_rows is not None:
+            is_violated = np.append(is_violated, problem.quadratic_rows.violated(point, problem.tolerance))
+        return self.graph.columns_in(is_violated)
 
     @property
     @_once

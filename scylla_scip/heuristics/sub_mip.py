@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import Answer
 from scylla_scip.core.tuning import Tunable
+from scylla_scip.engines.nonlinear.approximation import approximate
+from scylla_scip.engines.nonlinear.interior_point import LocalOptimum
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
 from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer
 from scylla_scip.heuristics.protocol import Forgone, Steps
 from scylla_scip.heuristics.tools import Tools
 
@@ -17,6 +23,10 @@ Box = tuple[Floats, Floats]  # Lower and upper bounds. A variable whose bounds a
 class SubMipTuning(Tunable):
     least_passes: int = 400  # A sub-MIP gets at least so many passes over itself, or SCIP seldom gets past its root.
     root_lp_work: float = 3.0  # The estimated work of a sub-MIP's root LP, per square of its number of rows.
+    # For a problem with products, each sub-MIP draws from these. See `approximate`.
+    radii: tuple[float, ...] = (0.0, 0.03, 0.1, 0.3, 1.0)
+    penalties: tuple[float, ...] = (10.0, 100.0, 1000.0)
+    same_integers: float = 0.2  # The probability that a point with the centre's integers is completed once more.
 
 
 def is_within_reach(tools: Tools, part: Problem, work_limit: int) -> bool:
@@ -31,22 +41,69 @@ def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int
     """Solve the problem within the box, and offer the best point.
 
     Returns True if the sub-MIP was solved to the end, False if a limit stopped it, and None if it was not tried.
-    Squares in the objective are replaced by tangents around `centre`.
+    What is not linear is approximated around `centre`, so then True proves nothing.
     """
-    tools = context.tools
-    if tools.sub_mip_solver is None:
+    if context.problem.has_products:
+        return (yield from solve_approximation(context, box, centre, work_limit, context.incumbents.best is None))[0]
+    if context.tools.sub_mip_solver is None:
         return None
-    work_limit = int(min(work_limit, tools.meter.longest_step))
     restriction = Restriction(context.problem, *box)
     yield restriction.work
     if restriction.is_infeasible:
         return True
     linear_part = linearised(restriction.problem, centre[restriction.free])
-    least_work = tools.tuning[SubMipTuning].least_passes * linear_part.size
-    if least_work > 4 * work_limit or not is_within_reach(tools, linear_part, work_limit):
+    answer = yield from _solve(context.tools, linear_part, context.incumbents.cutoff, work_limit)
+    if answer is not None and answer.point is not None:
+        context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
+    return None if answer is None else answer.proven
+
+
+def solve_approximation(
+    context: Context, box: Box, centre: Floats, work_limit: int, is_elastic: bool
+) -> Steps[tuple[bool | None, LocalOptimum | None]]:
+    """`solve_subproblem` for a problem with products. It also returns the completion of the sub-MIP's point, if any.
+
+    `is_elastic` is for a centre that may be infeasible: the sub-MIP then has no cutoff, and may violate tangent planes.
+    """
+    tools, tuning = context.tools, context.tools.tuning[SubMipTuning]
+    if tools.sub_mip_solver is None:
+        return None, None
+    restriction = Restriction(context.problem, *box)
+    yield restriction.work
+    if restriction.is_infeasible or len(restriction.free) == 0:
+        return True, None
+    if _is_too_large(tools, restriction.problem, work_limit):
+        yield Forgone(work_limit // 2)
+        return False, None
+    radius = tools.generator.choice(tuning.radii)
+    penalty, cutoff = (
+        (tools.generator.choice(tuning.penalties), np.inf) if is_elastic else (np.inf, context.incumbents.cutoff)
+    )
+    approximation = approximate(restriction.problem, centre[restriction.free], radius, penalty, tools.generator)
+    yield approximation.work
+    answer = yield from _solve(tools, approximation.problem, cutoff, work_limit)
+    is_solved = answer is not None and answer.proven and not approximation.has_too_many_products
+    if answer is None or answer.point is None:
+        return is_solved, None
+    point = restriction.expand(answer.point[: len(restriction.free)])
+    context.incumbents.offer(point)
+    is_new = is_elastic or (point != centre)[context.problem.is_integer].any()
+    if tools.structure.has_free_continuous and (is_new or tools.generator.random() < tuning.same_integers):
+        return is_solved, (yield from complete_and_offer(context, point))
+    return is_solved, None
+
+
+def _is_too_large(tools: Tools, part: Problem, work_limit: int) -> bool:
+    work_limit = int(min(work_limit, tools.meter.longest_step))
+    least_work = tools.tuning[SubMipTuning].least_passes * part.size
+    return least_work > 4 * work_limit or not is_within_reach(tools, part, work_limit)
+
+
+def _solve(tools: Tools, linear_part: Problem, cutoff: float, work_limit: int) -> Steps[Answer | None]:
+    """None if it was not tried."""
+    work_limit = int(min(work_limit, tools.meter.longest_step))
+    if tools.sub_mip_solver is None or _is_too_large(tools, linear_part, work_limit):
         yield Forgone(work_limit // 2)
         return None
-    answer = yield from tools.sub_mip_solver.solve(linear_part, context.incumbents.cutoff, max(work_limit, least_work))
-    if answer.point is not None:
-        context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
-    return answer.proven
+    least_work = tools.tuning[SubMipTuning].least_passes * linear_part.size
+    return (yield from tools.sub_mip_solver.solve(linear_part, cutoff, max(work_limit, least_work)))

@@ -15,6 +15,9 @@ from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.clusters import can_solve_clusters, clusters
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
 from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tiny
+from scylla_scip.heuristics.nonlinear.dives import nlp_dives, nlp_neighbourhoods
+from scylla_scip.heuristics.nonlinear.linearisation import successive_linearisation
+from scylla_scip.heuristics.nonlinear.relaxation import can_relax
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
@@ -66,6 +69,10 @@ TECHNIQUES = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
     Technique("tabu search", flip_tabu_search, 100, 100, can_scan_flips, on_workers=True, patience=_ENDLESS),
     Technique("chain annealing", chain_annealing, 40, 60, can_chain, patience=100),
+    Technique("NLP dive", nlp_dives, 50, 25, can_relax, patience=_BRIEF),
+    Technique("linearisation", successive_linearisation, 70, 50, can_relax),
+    Technique("NLP region", nlp_neighbourhoods, 0, 60, can_relax, on_workers=True),
+    Technique("linear region", partial(neighbourhoods, rules.any_rule), 20, 110, can_relax, on_workers=True),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _own_propagator, on_workers=True),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),

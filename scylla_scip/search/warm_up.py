@@ -14,6 +14,7 @@ from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective
 from scylla_scip.engines.annealing.annealer import Annealer, Schedule
 from scylla_scip.engines.lp.halpern import HalpernSolver
+from scylla_scip.engines.nonlinear.interior_point import InteriorPoint
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.quadratic.chainer import Chainer
@@ -39,7 +40,9 @@ def warm_up_quadratic() -> None:
     generator, start = np.random.default_rng(0), np.zeros(2, np.bool_)
     flipper, chainer = Flipper(problem, generator), Chainer(problem, generator)
     jobs = flipper.anneal(start, 1, 1, 1), flipper.tabu_search(start, 1, 1, 1), chainer.start(np.zeros(2))
-    deque(itertools.chain(*jobs, chainer.walk(1.0, 100)), maxlen=0)
+    deque(
+        itertools.chain(*jobs, chainer.walk(1.0, 100), InteriorPoint(problem, np.zeros(2)).solve(0.1, 10**6)), maxlen=0
+    )
 
 
 def _dive(problem: Problem, generator: np.random.Generator) -> Iterator[int]:

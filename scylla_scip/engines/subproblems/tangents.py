@@ -13,7 +13,7 @@ def linearised(problem: Problem, centre: Floats) -> Problem:
     """Replace each square by a new variable, after the others, that lies above some of the square's tangents."""
     squared = np.flatnonzero(problem.curvature)
     count = len(squared)
-    if count == 0 or problem.has_products:
+    if count == 0:
         return problem
     middle, curvature = centre[squared], problem.curvature[squared]
     span = 10.0 * (1.0 + np.abs(middle))

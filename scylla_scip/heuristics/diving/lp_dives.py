@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices
-from scylla_scip.core.protocols import Objective, Outcome, Sliced
+from scylla_scip.core.protocols import Outcome, Sliced
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.gradient import objective_near
 from scylla_scip.heuristics.protocol import Steps, attempt
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 
@@ -156,7 +157,7 @@ class _LpDive:
         kept = int(max(least_kept, (1 - tuning.unused_share) * len(unused)))
         if kept >= len(unused):
             return np.zeros(0, np.uint32)
-        reduced_costs = (part.cost - part.columns.times(self._lp_solver.dual()))[unused]
+        reduced_costs = (part.gradient(values) - part.columns.times(self._lp_solver.dual()))[unused]
         costliest = np.argpartition(reduced_costs, kept)[kept:]
         return self._columns[unused[costliest[reduced_costs[costliest] > 0]]].astype(np.uint32)
 
@@ -169,7 +170,10 @@ class _LpDive:
             self._accuracy * lp_solver.iteration_work * self._tools.halpern.iteration_work
         )
         outcome = yield from self._meter.project(
-            lp_solver, Objective.of(part), self._tuning.tolerance / self._accuracy, int(work_limit)
+            lp_solver,
+            objective_near(part, self._point[self._columns]),
+            self._tuning.tolerance / self._accuracy,
+            int(work_limit),
         )
         if outcome is Outcome.FAILED:
             return False

@@ -26,7 +26,11 @@ class RuleTuning(Tunable):
 def rins(context: Context) -> Guide:
     """Fix what the incumbent shares with the LP point."""
     centre, generator, hints = _centre(context), context.tools.generator, context.hints
-    points = [each for each in (hints.relaxed, hints.host_relaxed, hints.slope_scaled) if each is not None] or [centre]
+    points = [
+        each
+        for each in (hints.relaxed, hints.host_relaxed, hints.slope_scaled, hints.nonlinear_relaxed)
+        if each is not None
+    ] or [centre]
     relaxed, tuning = points[generator.integers(len(points))], context.tools.tuning[RuleTuning]
     noise = generator.uniform(0, generator.choice(tuning.rins_noises), len(centre))
     key = np.abs(centre - relaxed) - tuning.reduced_cost_weight * context.hints.reduced_costs + noise
@@ -85,6 +89,12 @@ def mutation(context: Context) -> Guide:
     return Guide(orders.integers_by(problem, -key), _centre(context))
 
 
+def any_rule(context: Context) -> Guide:
+    """One of the rules above, at random."""
+    choices = (rins, region, window, mutation, crossover)
+    return choices[context.tools.generator.integers(len(choices))](context)
+
+
 def _centre(context: Context) -> Floats:
     points = (context.incumbents.best, context.hints.near_miss)
     centre = next((point for point in points if point is not None), 0.0)
@@ -94,7 +104,7 @@ def _centre(context: Context) -> Floats:
 def _seeds(context: Context, centre: Floats) -> Indices:
     """The variables of the violated rows, or else a few random ones: often ones with a cost."""
     problem, generator = context.problem, context.tools.generator
-    seeds = np.flatnonzero(problem.columns_in(problem.violated_rows(centre)))
+    seeds = np.flatnonzero(context.tools.structure.in_violated_rows(centre))
     if len(seeds) == 0:
         could_save = np.where(problem.cost > 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0)
         candidates = np.flatnonzero(could_save) if could_save.any() and generator.random() < 0.5 else len(centre)
@@ -104,5 +114,5 @@ def _seeds(context: Context, centre: Floats) -> Indices:
 
 def _far_to_near(context: Context, seeds: Indices) -> Indices:
     """The integer variables by falling distance from the seeds in the constraint graph."""
-    order = nearest_first(context.problem, seeds, context.tools.generator)[::-1]
+    order = nearest_first(context.tools.structure.graph, seeds, context.tools.generator)[::-1]
     return order[context.problem.is_integer[order]]

@@ -4,6 +4,7 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Objective
+from scylla_scip.heuristics.gradient import objective_near
 
 _LEAST_WEIGHT = 1e-4  # A smaller weight of the objective counts as zero.
 
@@ -16,10 +17,10 @@ def objective_weight(problem: Problem, alpha: float, round_number: int) -> float
 
 def blend(problem: Problem, target: Floats, weight: float, distance: str) -> Objective:
     """weight * sqrt(|I|) / |c| * objective + (1 - weight) * the integer variables' distance to the target."""
-    gradient = problem.cost + problem.curvature * target
-    norm = np.sqrt(np.square(gradient).sum())
+    norm, objective = np.sqrt(np.square(problem.gradient(target)).sum()), objective_near(problem, target)
+    assert objective.curvature is not None
     scale = weight * np.sqrt(max(1, int(problem.is_integer.sum()))) / norm if norm > 0 else 0.0
-    linear, curvature, pull = scale * problem.cost, scale * problem.curvature, (1.0 - weight) * problem.is_integer
+    linear, curvature, pull = scale * objective.linear, scale * objective.curvature, (1.0 - weight) * problem.is_integer
     if distance == "l2":
         return Objective(linear - 2.0 * pull * target, curvature + 2.0 * pull)
     direction = 1.0 * (target <= problem.lower) - (target >= problem.upper)

@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.protocols import Objective
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.gradient import objective_near
 from scylla_scip.heuristics.protocol import Steps, attempt
 from scylla_scip.heuristics.pump.cycling import CycleBreaker, CyclingTuning
 from scylla_scip.heuristics.pump.objective import blend, objective_weight
@@ -53,7 +53,7 @@ class _Pump:
         tools, hints, incumbents = self._tools, self._context.hints, self._context.incumbents
         problem, options = tools.problem, tools.options
         cycles = CycleBreaker(problem, tools.generator, tools.tuning[CyclingTuning])
-        objective, tolerance = Objective.of(problem), self._tuning.first_tolerance  # 3
+        objective, tolerance = objective_near(problem, self._lp_solver.primal()), self._tuning.first_tolerance  # 3
         for round_number in itertools.count(1):  # 4
             yield from tools.meter.project(self._lp_solver, objective, tolerance, work_limit)  # 5 to 10
             relaxed = self._lp_solver.primal()

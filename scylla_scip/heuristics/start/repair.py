@@ -9,6 +9,7 @@ from scylla_scip.core.problem import Flags, Floats, Problem
 from scylla_scip.core.protocols import Answer, Sliced
 from scylla_scip.core.statistics import StartOutcome, StartStatistics
 from scylla_scip.core.tuning import Tunable
+from scylla_scip.engines.nonlinear.approximation import approximate
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.engines.subproblems.tangents import linearised
@@ -49,6 +50,8 @@ class StartRepair:
 
     def repair(self, report: StartStatistics) -> Sliced[None]:
         report.broken_rows = int(broken_rows(self._problem, self._given).sum())
+        if (rows := self._problem.quadratic_rows) is not None:  # One with an unknown value has a violation of NaN.
+            report.broken_rows += int((rows.violations(self._given) > self._problem.tolerance).sum())
         report.outcome = StartOutcome.NOT_REPAIRED.value
         self._point = point = yield from self._tools.meter.phase(FINDER, self._nearest_solution())
         if point is None:
@@ -107,7 +110,9 @@ class StartRepair:
             yield part.work + NEARNESS_WORK * problem.size
             if part.is_infeasible:
                 continue
-            answer = yield from self._solve(nearest_point_problem(part.problem, self._wanted[part.free]), np.inf)
+            linear_part = yield from self._without_products(part, dived, radius=1.0)
+            wanted = np.pad(self._wanted[part.free], (0, linear_part.column_count - len(part.free)))
+            answer = yield from self._solve(nearest_point_problem(linear_part, wanted), np.inf)
             if answer.point is not None:
                 point = yield from self._completed(part.expand(answer.point[: len(part.free)]))
                 if problem.is_feasible(point):
@@ -121,9 +126,9 @@ class StartRepair:
         """The variables that cannot keep their values, and those in broken rows."""
         problem = self._problem
         is_broken = broken_rows(problem, self._wanted)
-        rows = is_broken if is_broken.any() else problem.violated_rows(dived)
+        in_rows = problem.columns_in(is_broken) if is_broken.any() else self._tools.structure.in_violated_rows(dived)
         is_moved = differs(self._wanted if is_broken.any() else dived, self._given) & self._is_kept
-        return is_moved | problem.columns_in(rows)
+        return is_moved | in_rows
 
     def _walk(self, point: Floats) -> Sliced[Floats | None]:
         walker = self._tools.repairer()
@@ -145,10 +150,14 @@ class StartRepair:
                 return
             part = self._restriction(best, problem.is_integer & ~is_open & ~near)
             yield part.work + NEARNESS_WORK * problem.size
-            linear_part = linearised(part.problem, best[part.free])
+            linear_part = yield from self._without_products(part, best, radius=0.0)
+            linear_part = linearised(
+                linear_part, np.pad(best[part.free], (0, linear_part.column_count - len(part.free)))
+            )
             answer = yield from self._solve(linear_part, incumbents.cutoff, self._tuning.least_work)
             if answer.point is not None:
-                incumbents.offer(part.expand(answer.point[: len(part.free)]), FINDER)
+                point = part.expand(answer.point[: len(part.free)])
+                incumbents.offer((yield from self._completed(point)) if problem.has_products else point, FINDER)
             if not answer.proven:
                 return
 
@@ -156,7 +165,9 @@ class StartRepair:
         """Ever more of the integer variables nearest to the seeds, and at last all."""
         problem, generator = self._problem, self._tools.generator
         while True:
-            order = nearest_first(problem, generator.permutation(np.flatnonzero(is_seed)).astype(np.uint32), generator)
+            order = nearest_first(
+                self._tools.structure.graph, generator.permutation(np.flatnonzero(is_seed)).astype(np.uint32), generator
+            )
             order, is_near = order[problem.is_integer[order]], np.zeros(problem.column_count, np.bool_)
             is_near[order[:size]] = True
             yield is_near
@@ -167,6 +178,13 @@ class StartRepair:
     def _restriction(self, point: Floats, is_fixed: Flags) -> Restriction:
         problem = self._problem
         return Restriction(problem, np.where(is_fixed, point, problem.lower), np.where(is_fixed, point, problem.upper))
+
+    def _without_products(self, part: Restriction, centre: Floats, radius: float) -> Sliced[Problem]:
+        if not part.problem.has_products:
+            return part.problem
+        approximation = approximate(part.problem, centre[part.free], radius, np.inf, self._tools.generator)
+        yield approximation.work
+        return approximation.problem
 
     def _solve(self, part: Problem, cutoff: float, most_work: float = np.inf) -> Sliced[Answer]:
         solver = self._tools.sub_mip_solver

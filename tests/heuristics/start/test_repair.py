@@ -7,6 +7,7 @@ from scylla_scip.core.problem import Problem
 from scylla_scip.core.statistics import StartStatistics
 from scylla_scip.heuristics.start.distance import broken_rows
 from scylla_scip.heuristics.start.repair import StartRepair
+from tests.quadratics import random_quadratic
 from tests.searching import new_context
 
 POINTS = np.array(list(itertools.product(range(4), repeat=6)), float)
@@ -31,3 +32,14 @@ def test_repair_is_as_near_as_enumeration_gets(seed):
 def test_a_row_is_broken_only_if_no_unknown_value_can_mend_it():
     problem = Problem.build([0, 0, 0], [[1, 1, 0], [1, 0, 1], [1, 0, 0]], 5, np.inf, 0, [9, 2, np.inf], False)
     assert list(broken_rows(problem, np.array([1, np.nan, np.nan]))) == [True, False, True]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_repair_under_quadratic_rows_on_binaries_is_as_near_as_enumeration_gets(seed):
+    problem, _ = random_quadratic(seed, integers=7, quadratic_rows=3, spans=[1])
+    points = problem.lower + np.array(list(itertools.product((0, 1), repeat=7)))
+    start = max(points, key=lambda each: problem.quadratic_rows.violations(each).sum())
+    context, report = new_context(problem), StartStatistics("start", 7)
+    list(StartRepair(context, start).repair(report))
+    assert report.broken_rows > 0
+    assert report.changed == min(np.abs(each - start).sum() for each in points if problem.is_feasible(each))

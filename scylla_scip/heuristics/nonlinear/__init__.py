@@ -1,0 +1,1 @@
+"""Techniques for problems with products and continuous variables, built on the interior-point method."""

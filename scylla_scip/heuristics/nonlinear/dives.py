@@ -1,0 +1,122 @@
+"""Dives on the nonlinear relaxation, from the root and in neighbourhoods of the incumbent."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats, Indices
+from scylla_scip.core.protocols import Sliced
+from scylla_scip.core.tuning import Tunable
+from scylla_scip.engines.nonlinear.interior_point import WARM, LocalOptimum
+from scylla_scip.engines.propagation.agenda import new_agenda
+from scylla_scip.heuristics import orders
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK
+from scylla_scip.heuristics.neighbourhoods.rules import any_rule
+from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer, relax, root_relaxation
+from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
+
+
+@dataclass(frozen=True)
+class NlpDiveTuning(Tunable):
+    batch_shares: tuple[float, ...] = (0.15, 0.3, 0.6)  # A batch moves the point by such a share of its fractionality.
+    most_batches: int = 12  # The share grows so that a dive ends after so many batches. The first dives have fewer.
+    integrality: float = 1e-3  # A value this close to an integer is not fractional.
+    rounding_up: float = 0.6  # The probability that a dive rounds up, and not to the nearest integer.
+    order_noises: tuple[float, ...] = (0.02, 0.3)  # The noise on the distances by which a batch is chosen, relative.
+    conflicts: int = 20  # A dive ends if its fixings run into so many conflicts.
+    retries: int = 2  # So many times, a batch that makes the relaxation infeasible or too dear is replaced.
+    free_shares: tuple[float, ...] = (0.03, 0.6)  # The range of the share of integers that a neighbourhood frees.
+    fewest_free: int = 4  # So many more are free.
+
+
+def nlp_dives(context: Context) -> Steps[None]:
+    most_batches = context.tools.tuning[NlpDiveTuning].most_batches
+    for number in itertools.count():
+        root = yield from root_relaxation(context)
+        if root is None:
+            yield Forgone(context.tools.meter.work)
+        else:
+            yield from attempt(_Dive(context, np.zeros(0, np.uint32), root, min(1 + number**2, most_batches)).run())
+
+
+def nlp_neighbourhoods(context: Context) -> Steps[None]:
+    problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[NlpDiveTuning]
+    while True:
+        guide, share = any_rule(context), np.exp(generator.uniform(*np.log(tuning.free_shares)))
+        yield NEARNESS_WORK * problem.size + orders.ORDER_WORK * problem.column_count + 200_000
+        yield from attempt(_search(context, guide, int(share * len(guide.order)) + tuning.fewest_free))
+
+
+def _search(context: Context, guide: orders.Guide, free: int) -> Sliced[None]:
+    diver, tuning = context.tools.diver, context.tools.tuning[NlpDiveTuning]
+    yield from diver.begin(context.incumbents.cutoff)
+    if not (yield from diver.fix(new_agenda(*guide), tuning.conflicts, free_target=free)):
+        return
+    lower, upper = diver.exact_bounds()
+    start = yield from relax(context, lower, upper, guide.wanted)
+    if start is not None and _is_promising(context, start, np.inf):
+        yield from _Dive(context, guide.order[(lower == upper)[guide.order]], start, tuning.most_batches).run()
+
+
+def _is_promising(context: Context, relaxed: LocalOptimum, violation_limit: float) -> bool:
+    is_near = relaxed.is_feasible or relaxed.violation < violation_limit
+    return is_near and context.problem.objective(relaxed.point) < context.incumbents.cutoff
+
+
+class _Dive:
+    def __init__(self, context: Context, fixed: Indices, start: LocalOptimum, batches: int) -> None:
+        self._context, self._problem, self._tools = context, context.problem, context.tools
+        self._tuning = tuning = context.tools.tuning[NlpDiveTuning]
+        self._fixed, self._values = fixed, context.problem.tidied(start.point)
+        self._start, self._batches, generator = start, batches, context.tools.generator
+        self._rounds_up = batches == 1 or generator.random() < tuning.rounding_up
+        self._share, self._noise = generator.choice(tuning.batch_shares), generator.choice(tuning.order_noises)
+
+    def run(self) -> Sliced[None]:
+        retries, point = self._tuning.retries, self._start.point
+        for batches_left in range(self._batches, 0, -1):
+            batch = self._next_batch(point, max(self._share, 1 / batches_left))
+            if len(batch) == 0:
+                break
+            while (deeper := (yield from self._relax_with(batch, point))) is None:
+                if (retries := retries - 1) < 0:
+                    return
+                batch = self._replacement(batch, point)
+            self._fixed, point = np.append(self._fixed, batch), deeper
+        self._values = self._problem.tidied(point)
+        if (yield from self._fix(orders.integers_by(self._problem, np.abs(self._values - point)))):
+            yield from complete_and_offer(self._context, np.clip(point, *self._tools.diver.exact_bounds()))
+
+    def _next_batch(self, point: Floats, share: float) -> Indices:
+        """The fractional variables nearest to their rounded values, which it notes in `_values`."""
+        distances = np.abs(point - np.rint(point))
+        fractional = np.flatnonzero(self._problem.is_integer & (distances > self._tuning.integrality))
+        if len(fractional) == 0:
+            return fractional.astype(np.uint32)
+        self._values[fractional] = (np.ceil if self._rounds_up else np.rint)(point[fractional])
+        moves = np.abs(self._values - point)[fractional]
+        ranking = np.argsort(moves + self._tools.generator.uniform(0, self._noise * np.ptp(moves), len(moves)))
+        allowance = share * distances[fractional].sum() if share < 1 else np.inf
+        return fractional[ranking[: 1 + np.searchsorted(np.cumsum(moves[ranking]), allowance)]].astype(np.uint32)
+
+    def _replacement(self, batch: Indices, point: Floats) -> Indices:
+        """A smaller batch, or for a single variable its other rounding."""
+        if len(batch) == 1:
+            self._values[batch] += np.sign(point[batch] - self._values[batch])
+        return batch[: max(1, len(batch) // 4)]
+
+    def _relax_with(self, batch: Indices, point: Floats) -> Sliced[Floats | None]:
+        """The relaxation's point with the batch fixed too, unless it is clearly less feasible or above the cutoff."""
+        if not (yield from self._fix(batch)):
+            return None
+        relaxed = yield from relax(self._context, *self._tools.diver.exact_bounds(), point, WARM)
+        is_promising = relaxed is not None and _is_promising(self._context, relaxed, 2 * self._start.violation)
+        return relaxed.point if relaxed is not None and is_promising else None
+
+    def _fix(self, batch: Indices) -> Sliced[bool]:
+        """The diver cannot take a batch back, so the earlier fixings are made anew."""
+        diver, order = self._tools.diver, np.append(self._fixed, batch[~np.isin(batch, self._fixed)])
+        yield from diver.begin(self._context.incumbents.cutoff)
+        return (yield from diver.fix(new_agenda(order, self._values), self._tuning.conflicts))
