@@ -21,7 +21,8 @@ from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
 @dataclass(frozen=True)
 class NlpDiveTuning(Tunable):
     batch_shares: tuple[float, ...] = (0.15, 0.3, 0.6)  # A batch moves the point by such a share of its fractionality.
-    most_batches: int = 12  # The share grows so that a dive ends after so many batches. The first dives have fewer.
+    most_batches: int = 12  # The share grows so that a dive has rounded all by this batch, or sooner at first.
+    further_batches: int = 5  # So many more may round what has become fractional since.
     integrality: float = 1e-3  # A value this close to an integer is not fractional.
     rounding_up: float = 0.6  # The probability that a dive rounds up, and not to the nearest integer.
     order_noises: tuple[float, ...] = (0.02, 0.3)  # The noise on the distances by which a batch is chosen, relative.
@@ -76,8 +77,8 @@ class _Dive:
 
     def run(self) -> Sliced[None]:
         retries, point = self._tuning.retries, self._start.point
-        for batches_left in range(self._batches, 0, -1):
-            batch = self._next_batch(point, max(self._share, 1 / batches_left))
+        for batches_left in range(self._batches, -self._tuning.further_batches, -1):
+            batch = self._next_batch(point, max(self._share, 1 / max(batches_left, 1)))
             if len(batch) == 0:
                 break
             while (deeper := (yield from self._relax_with(batch, point))) is None:

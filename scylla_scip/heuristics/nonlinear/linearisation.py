@@ -33,12 +33,13 @@ def successive_linearisation(context: Context) -> Steps[None]:
 
 def _run(context: Context, centre: Floats) -> Steps[None]:
     problem, tools, tuning = context.problem, context.tools, context.tools.tuning[LinearisationTuning]
-    least_violation, least_objective, idle_rounds = np.inf, np.inf, 0
+    least_violation, least_objective, idle_rounds = np.inf, np.inf, 0.0
     while idle_rounds < tuning.rounds:
         work_limit = int(max(tuning.least_work, tuning.work_share * tools.meter.work))
         job = solve_approximation(context, (problem.lower, problem.upper), centre, work_limit, is_elastic=True)
-        _, result = yield from attempt(tools.meter.phase("neighbourhoods", job))
-        idle_rounds += 1
+        is_solved, result = yield from attempt(tools.meter.phase("neighbourhoods", job))
+        # A trust region that leaves no point is quickly found out, and says little about the centre.
+        idle_rounds += 0.3 if is_solved and result is None else 1
         if result is None or result.violation == np.inf:
             continue
         violation, objective = 0.0 if result.is_feasible else result.violation, problem.objective(result.point)
