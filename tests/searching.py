@@ -1,42 +1,53 @@
-"""Drives a search, or one technique of it, with no SCIP around it."""
+"""Drives a solver, or one technique of it, with no SCIP model around it."""
 
-from itertools import islice
+import math
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.presolve_map import PresolveMap
-from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.scip.subsolvers.services import services as sub_solvers
-from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
-from scylla_scip.search.budget import WholeBudget
 from scylla_scip.search.scheduler import Scheduler
-from scylla_scip.search.search import Search
+from scylla_scip.search.solver import Client, Solver
+from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.techniques import TECHNIQUES
+from scylla_scip.search.worker import Allowance, Job
 
 
-def whole_budget(options):
-    budget = WholeBudget(options)
-    budget.open(awaits_presolve=False)
-    return budget
+class Collector(Client):
+    """Allows so much work, and keeps the points that `accepts` lets pass."""
+
+    def __init__(self, work=math.inf, accepts=lambda candidate: True):
+        self.work, self.most_work, self.accepts = 0, work, accepts
+        self.found, self.offered, self.found_at = [], [], []
+
+    def check(self, candidate):
+        self.offered.append(candidate)
+        if is_accepted := self.accepts(candidate):
+            self.found.append(candidate)
+            self.found_at.append(self.work)
+        return is_accepted
+
+    def allowance(self):
+        return Allowance(self.most_work - self.work)
+
+    def note_progress(self, work, gain=0.0, lp_gap=None):
+        self.work += work
 
 
-def new_search(problem, statistics=None, services=None, **options):
-    options, services = Options(**options), services or Services(sub_mip_solver=ScipSubMipSolver(lambda: False))
-    return Search(problem, options, statistics or Statistics(), services, whole_budget(options))
+def new_solver(problem, statistics=None, services=None, stop=None, techniques=TECHNIQUES, **options):
+    stop = stop or StopSignal()
+    job = Job(problem, Options(**options), techniques=tuple(techniques))
+    return Solver(job, services or sub_solvers(stop, presolves=False), statistics or Statistics(), stop)
 
 
-def solutions(search, slices=None):
-    found = []
-    for candidate in islice(search.run(), slices):
-        if candidate is not None:
-            search.judge(accepted=True)
-            found.append(candidate)
-    return found
+def solutions(solver, work=math.inf):
+    solver.run(client := Collector(work))
+    return client.found
 
 
 def objectives(found):

@@ -1,9 +1,26 @@
-"""What the arrays of `milp` show with no search: that there is no solution, or no best one."""
+"""What the arrays of `milp` show with no search: whether a point is a solution, or that there is none, or no best."""
 
 import numpy as np
 
+from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats
 from scylla_scip.scip.capi.build import Arrays
+
+
+def checked_objective(arrays: Arrays, point: Floats) -> float | None:
+    """None if the point is no solution within SCIP's tolerances. This shares no code with the search."""
+    if not (np.abs(point) < NO_LIMIT).all():
+        return None
+    is_integral = (np.abs(point - np.rint(point))[arrays.is_integer] <= FEASIBILITY_TOLERANCE).all()
+    is_within = _is_within(point, arrays.lower, arrays.upper) and _is_within(
+        arrays.matrix @ point, arrays.lhs, arrays.rhs
+    )
+    return float(arrays.costs @ point) if is_integral and is_within else None
+
+
+def _is_within(values: Floats, least: Floats, greatest: Floats) -> bool:
+    slack = FEASIBILITY_TOLERANCE * np.maximum(np.abs(values), 1.0)
+    return bool(((values + slack >= least) & (values - slack <= greatest)).all())
 
 
 def empty_range(arrays: Arrays) -> str | None:

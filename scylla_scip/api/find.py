@@ -1,19 +1,19 @@
-"""`find`: SCIP's presolve and Scylla alone, on a model or a file."""
+"""`find`: Scylla alone, on a model or a file."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pyscipopt import Model
+from pyscipopt import SCIP_STAGE, Model
 
-from scylla_scip.api import run
-from scylla_scip.api.twin import Twin
-from scylla_scip.core.problem import Floats
+from scylla_scip.api.model_search import ModelSearch
+from scylla_scip.core.errors import InputError
+from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.core.validation import check_option
+from scylla_scip.scip.model.starts import store_as_best
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
-from scylla_scip.scip.plugin.points import PointReader
+from scylla_scip.scip.plugin.recorder import NewBest
 from scylla_scip.scip.reading import read_model
 
 
@@ -28,49 +28,47 @@ class FindResult:
     statistics: Statistics = field(repr=False)
 
 
-def find(model: Model | str | os.PathLike[str], *, time_limit: float = 10, **keywords: Any) -> FindResult:
+def find(model: Model | str | os.PathLike[str], *, time_limit: float | None = None, **keywords: Any) -> FindResult:
     """Look for good solutions with Scylla alone: no root LP and no branch-and-bound.
 
         result = scylla_scip.find(model, time_limit=5, start=yesterday.values)
         result.objective, result.values["open[3]"]
 
     `model` is a `Model` or a file's path, and the keywords are those of `ScyllaHeur`. A `Model` keeps its parameters
-    and its stage, and gains the best point as a start solution, so that `optimize()` can follow.
+    and its stage, and gains the best point as a start solution, so that `optimize()` can follow. With no
+    `time_limit` it takes 10 s.
     """
-    time_limit = check_option("time_limit", time_limit)
     heur = ScyllaHeur(**keywords)
+    limits = [heur._keywords.get("time_limit"), None if time_limit is None else check_option("time_limit", time_limit)]
+    seconds = min((each for each in limits if each is not None), default=FIND_SECONDS)
+    search = ModelSearch(model := _as_model(model), heur, replace(heur._defaults, time_limit=NO_LIMIT), seconds)
+    raised: list[BaseException] = []
+
+    def tell(solution: Solution) -> None:
+        if heur._on_solution is None or search.run.status:
+            return
+        try:
+            if heur._on_solution(NewBest(*solution, search.values())):
+                search.interrupt()
+        except BaseException as error:  # It waits until the search has handed in its last points.
+            raised.append(error)
+            search.interrupt()
+
+    try:
+        result = search.search(tell)
+    finally:  # Ctrl-C must not lose the best point.
+        if (point := search.run.best_point()) is not None:
+            store_as_best(model, search.reader, point)
+    if raised:
+        raise raised.pop()
+    return FindResult(result.status, result.objective, search.values(), result.solutions, heur.statistics)
+
+
+def _as_model(model: Any) -> Model:
     if isinstance(model, str | os.PathLike):
-        model = read_model(model)
-        return search_alone(model, PointReader(model), heur, time_limit)
+        return read_model(model)
     if not isinstance(model, Model):
         raise TypeError(f"model must be a pyscipopt.Model or a file's path, not {type(model).__name__}")
-    twin = Twin(model)
-    try:
-        return search_alone(twin.model, twin.reader, heur, time_limit)
-    finally:  # An exception of `on_solution`, or Ctrl-C, must not lose the best point.
-        twin.hand_back(_best_point(twin.model, twin.reader))
-
-
-def search_alone(
-    model: Model,
-    reader: PointReader,
-    heur: ScyllaHeur,
-    time_limit: float,
-    listener: Callable[[Solution], None] | None = None,
-    presolve: bool = True,
-) -> FindResult:
-    """On a model that is ours to change."""
-    heur._reader = reader
-    run.prepare(model, alone=True, heur=heur, time_limit=time_limit, presolve=presolve)
-    model.setParam("randomization/randomseedshift", run.options_in_force(model, heur).seed)
-    # Ctrl-C stays Python's. Each solve would put back the handler that it found, which may be another thread's.
-    model.setParam("misc/catchctrlc", False)
-    result = run.optimize(model, heur, listener)
-    point = _best_point(model, reader)
-    values = {} if point is None else reader.by_name(point)
-    return FindResult(result.status, result.objective, values, result.solutions, heur.statistics)
-
-
-def _best_point(model: Model, reader: PointReader) -> Floats | None:
-    solution = run.checked_solution(model)
-    return None if solution is None else reader.point_of(solution)
+    if model.getStage() == SCIP_STAGE.INIT:
+        raise InputError("the model holds no problem: build or read one first")
+    return model

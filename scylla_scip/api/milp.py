@@ -1,26 +1,31 @@
-"""`milp`: SCIP's presolve and Scylla alone, called like `scipy.optimize.milp`."""
+"""`milp`: Scylla alone, called like `scipy.optimize.milp`."""
 
 import difflib
+import functools
 import reprlib
+import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from pyscipopt import Model
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from scylla_scip.api import evidence
 from scylla_scip.api.arrays import check_arguments
-from scylla_scip.api.find import search_alone
+from scylla_scip.api.standalone import Standalone, Task
 from scylla_scip.core.options import NO_LIMIT, Options
-from scylla_scip.core.problem import Floats
-from scylla_scip.core.statistics import Solution
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.statistics import Solution, StartStatistics
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords, parameter_name
+from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.build import Arrays, build_model
+from scylla_scip.scip.extraction.extract import extract
+from scylla_scip.scip.plugin import loading
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
-from scylla_scip.scip.plugin.points import PointReader
+from scylla_scip.scip.subsolvers.copies import in_transformed_copy
+from scylla_scip.scip.subsolvers.probing import ProbingRounder
 
 # With no limit given, the search ends once it has stalled. Times are in seconds.
 _LEAST_PATIENCE = 0.1
@@ -50,7 +55,7 @@ def milp(
 
         result = milp([-5, -8], integrality=1, constraints=([[2, 5], [3, 2]], 0, [23, 14]), options={"time_limit": 1})
 
-    A heuristic proves nothing: `status` is always 1, and `success` means that `x` was found and checked by SCIP.
+    A heuristic proves nothing: `status` is always 1, and `success` means that `x` was found and has been checked.
     Where the input or presolve shows the problem infeasible or unbounded, `message` says so, and there is no `x`.
     `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp` and `presolve`. Here `start` is an array, with NaN
     where it is unknown. With no `time_limit` the search ends within a minute: after `max_rounds` if that is given, or
@@ -126,7 +131,7 @@ def _solve(arrays: Arrays, keywords: dict[str, Any], presolve: bool, start: Floa
         arrays = arrays._replace(costs=np.zeros_like(arrays.costs))
     point, status = _search(arrays, keywords, presolve, start)
     if point is None and status == "infeasible":
-        return None, "The problem is infeasible, as presolve has shown."
+        return None, "The problem is infeasible, as presolve or the search has shown."
     if endless is not None or status in ("unbounded", "inforunbd"):
         verdict = "unbounded or infeasible" if point is None and status != "unbounded" else "unbounded"
         cause = ", as presolve has shown" if endless is None else f": nothing limits the gain from variable {endless}"
@@ -137,30 +142,51 @@ def _solve(arrays: Arrays, keywords: dict[str, Any], presolve: bool, start: Floa
 def _search(
     arrays: Arrays, keywords: dict[str, Any], presolve: bool, start: Floats | None
 ) -> tuple[Floats | None, str]:
-    """The best point, and SCIP's status."""
-    model, variables = build_model(arrays)
-    try:
-        reader = PointReader(model, list(variables))
-        named = None if start is None else dict(zip(reader.names, start.tolist(), strict=False))
-        time_limit, listener = keywords.get("time_limit", NO_LIMIT), None
-        if time_limit >= NO_LIMIT and keywords.get("max_rounds", -1) >= 0:
-            time_limit = _LONGEST_SEARCH
-        elif time_limit >= NO_LIMIT:
-            time_limit, listener = _end_when_stalled(model, arrays)
-        result = search_alone(model, reader, ScyllaHeur(start=named, **keywords), time_limit, listener, presolve)
-        if result.status == "userinterrupt":
-            raise KeyboardInterrupt  # It was caught during the solve, but a caller's loop must end too.
-        return None if result.objective is None else np.array(list(result.values.values())), result.status
-    finally:
-        model.freeProb()
+    """The best point, and the status in SCIP's words."""
+    heur = ScyllaHeur(**keywords)
+    options, has_no_limit = heur._defaults, heur._defaults.time_limit >= NO_LIMIT
+    loading.load_all(options)
+    run = Standalone(heur, options, _LONGEST_SEARCH if has_no_limit else options.time_limit)
+    if has_no_limit and options.max_rounds < 0:
+        _end_when_stalled(run, arrays)
+    if options.verbosity:
+        run.log = lambda text: print(f"scylla {run.seconds:.2f}s: {text}", file=sys.stderr, flush=True)
+    if start is not None:
+        run.statistics.start = StartStatistics("start", int(np.count_nonzero(~np.isnan(start))))
+        start = np.append(start, np.full(len(arrays.costs) - len(start), np.nan))
+    costs, lower, upper, is_integer, matrix, lhs, rhs = arrays
+    problem = Problem.build(costs, matrix, lhs, rhs, lower, upper, is_integer)
+    may_presolve = presolve and library.load() is not None
+    task = Task(problem, functools.partial(evidence.checked_objective, arrays), np.array, may_presolve, start=start)
+    if options.propagator == "scip":
+        in_transformed_copy(build_model(arrays)[0], lambda copy, ordered: _search_probing(run, task, copy, ordered))
+    else:
+        run.search(task)
+    return run.best_point(), run.final_status()
 
 
-def _end_when_stalled(model: Model, arrays: Arrays) -> tuple[float, Callable[[Solution], None]]:
-    """A time limit, and a function that moves it at each new best."""
+def _search_probing(run: Standalone, task: Task, model: Any, variables: list[Any]) -> None:
+    """SCIP's propagators need the columns in SCIP's order."""
+    extraction = extract(model, is_untouched=True)
+    column_of = {variable.ptr(): column for column, variable in enumerate(extraction.source.wrapped_variables())}
+    columns = np.array([column_of[model.getTransformedVar(variable).ptr()] for variable in variables])
+    run.search(
+        Task(
+            extraction.problem,
+            lambda point: task.check(point[columns]),
+            lambda point: point[columns],
+            may_presolve=False,
+            start=None if task.start is None else task.start[np.argsort(columns)],
+            rounder=ProbingRounder(model, extraction, run.stop),
+        )
+    )
+
+
+def _end_when_stalled(run: Standalone, arrays: Arrays) -> None:
     patience = _LEAST_PATIENCE + _PATIENCE_PER_NONZERO * (arrays.matrix.nnz + arrays.costs.size)
-    longest = min(_PATIENCES_IN_ALL * patience, _LONGEST_SEARCH)
+    run.time_limit = longest = min(_PATIENCES_IN_ALL * patience, _LONGEST_SEARCH)
 
     def extend(solution: Solution) -> None:
-        model.setParam("limits/time", min(solution.time + max(patience, solution.time), longest))
+        run.time_limit = min(solution.time + max(patience, solution.time), longest)
 
-    return longest, extend
+    run.listener = extend

@@ -1,4 +1,4 @@
-"""One run of SCIP with or without Scylla: what `find`, `solve`, `milp` and `compare` all use."""
+"""For the command and `compare`: a model's settings, and one run of SCIP with or without Scylla."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -7,25 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import pyscipopt
-from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Model
+from pyscipopt import Model
 
 import scylla_scip
 from scylla_scip.api.parameters import OptionHolder
 from scylla_scip.api.shipped import settings_file, settings_names
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT, Options
-from scylla_scip.core.statistics import Solution
-from scylla_scip.core.validation import SCHEDULE_RANGES
+from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.plugin import loading
-from scylla_scip.scip.plugin.faults import SignalSafeCallback
 from scylla_scip.scip.plugin.parameters import Parameters
 from scylla_scip.scip.plugin.recorder import Recorder
 from scylla_scip.scip.reading import assign, read_settings
 from scylla_scip.scip.reading.settings import PREFIX
-from scylla_scip.scip.subsolvers.presolve import set_light_presolve
-
-_STOPPER = "stopbeforelp"
 
 
 @dataclass
@@ -42,16 +37,13 @@ class RunResult:
     lp_time: float = 0.0
     solutions: list[Solution] = field(default_factory=list)  # The finder is the heuristic's name in SCIP.
 
-    def count_projections(self, heur: "scylla_scip.ScyllaHeur | None") -> None:
-        if heur is not None:
-            self.lp_iterations = heur.statistics.lp_iterations
-            self.lp_time = heur.statistics.seconds.get("projection", 0.0)
+    def count_projections(self, statistics: Statistics) -> None:
+        self.lp_iterations, self.lp_time = statistics.lp_iterations, statistics.seconds.get("projection", 0.0)
 
 
 def prepare(
     model: Model,
     *,
-    alone: bool,
     scylla: bool = True,
     settings: Iterable[str | os.PathLike[str]] = (),
     assignments: Iterable[str] = (),
@@ -59,22 +51,13 @@ def prepare(
     seed: int | None = None,
     threads: int | None = None,
     options: Mapping[str, Any] | None = None,
-    heur: "scylla_scip.ScyllaHeur | None" = None,
-    presolve: bool = True,
 ) -> "scylla_scip.ScyllaHeur | None":
     """Include Scylla and set the parameters. Later arguments override earlier ones, and all override `options`.
 
-    With `alone`, only presolve and Scylla run. `settings` are paths or shipped files' names, `assignments` NAME=VALUE.
-    `heur` is an instance to include in the place of one made from `options`.
+    `settings` are paths or shipped files' names, and `assignments` have the form NAME=VALUE.
     """
-    if alone:
-        set_light_presolve(model)
-    if not presolve:
-        model.setPresolve(SCIP_PARAMSETTING.OFF)
-    if heur is None and scylla:
-        heur = scylla_scip.ScyllaHeur(**(options or {}))
+    heur = scylla_scip.ScyllaHeur(**(options or {})) if scylla else None
     if heur is not None:
-        heur._alone = alone
         heur.include(model)
     holder = OptionHolder(model, options_in_force(model, heur)) if heur and library.load() is None else None
     target: Any = holder or model
@@ -102,8 +85,6 @@ def optimize(
     caught: list[BaseException] = [] if heur is None else heur._signals  # Scylla stops for its own, and raises them.
     recorder = Recorder(on_solution, caught)
     recorder.include(model, "newbest")
-    if heur is not None and heur._alone:
-        _stop_before_lp(model, caught)
     try:
         model.optimizeNogil()  # So that another thread can draw progress.
     except Exception as error:  # PySCIPOpt's errors share no narrower class.
@@ -113,13 +94,14 @@ def optimize(
         raise SolverError(str(error.args[0]).rstrip("!")) from error
     if caught:
         raise caught[0]
-    result = RunResult(_status(model, heur), time=model.getSolvingTime())
+    result = RunResult(model.getStatus(), time=model.getSolvingTime())
     if (best := checked_solution(model)) is not None:
         result.objective = model.getSolObjVal(best)
         result.solutions = recorder.history_up_to(result.objective)
     if result.status == "optimal" and (best is None or result.objective != model.getSolObjVal(model.getBestSol())):
         result.status = "inaccurate"
-    result.count_projections(heur)
+    if heur is not None:
+        result.count_projections(heur.statistics)
     return result
 
 
@@ -154,37 +136,3 @@ def _settle_options(model: Model, heur: "scylla_scip.ScyllaHeur", holder: Option
         return options_in_force(model, heur)
     except ValueError as error:
         raise InputError(str(error)) from None
-
-
-def _stop_before_lp(model: Model, caught: list[BaseException]) -> None:
-    last = SCHEDULE_RANGES["priority"][0]
-    description = "ends the solve before the root LP"
-    stopper = _Stopper(caught)
-    model.includeHeur(stopper, _STOPPER, description, "-", priority=last, timingmask=SCIP_HEURTIMING.BEFORENODE)
-
-
-def _status(model: Model, heur: "scylla_scip.ScyllaHeur | None") -> str:
-    # Scylla and the stopper end a solve by an interrupt, as Ctrl-C does. The stopper switches itself off as a mark.
-    stopped = model.getParams().get(f"heuristics/{_STOPPER}/freq") == -1
-    status = model.getStatus()
-    return "finished" if stopped and status == "userinterrupt" else status
-
-
-class _Stopper(pyscipopt.Heur):
-    """Ends the solve where Scylla makes no root call. No parameter forbids the LP: SCIP may always fall back on it."""
-
-    def __init__(self, caught: list[BaseException]) -> None:
-        self.caught = caught
-        _Stopper.heurexec.arm(self, caught)
-
-    @SignalSafeCallback
-    def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
-        try:
-            # With no variables, presolve has left SCIP nothing to do but to store the solution.
-            if self.model.getNVars() > 0 and not self.caught:
-                self.model.interruptSolve()
-                self.model.setParam(f"heuristics/{_STOPPER}/freq", -1)
-        except BaseException as error:
-            self.caught.append(error)
-            self.model.interruptSolve()
-        return {"result": SCIP_RESULT.DIDNOTRUN}

@@ -12,10 +12,8 @@ from scylla_scip.cli import compare
 from scylla_scip.cli.exits import PROGRAM
 from scylla_scip.cli.option_table import allowed_values, default_value
 from scylla_scip.core.errors import InputError
-from scylla_scip.core.options import Options
+from scylla_scip.core.options import FIND_SECONDS, Options
 from scylla_scip.core.validation import check_option, parameter_name
-
-FIND_SECONDS = 10.0
 
 _VERBS = {
     "find": "look for good solutions with SCIP's presolve and Scylla alone: no root LP, no branch-and-bound",

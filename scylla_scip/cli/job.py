@@ -14,8 +14,8 @@ from typing import Any, NoReturn, TextIO, cast
 from pyscipopt import Model
 from pyscipopt.scip import Solution as ScipSolution
 
+from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.run import RunResult, checked_solution, optimize, options_in_force, prepare
-from scylla_scip.cli.arguments import FIND_SECONDS
 from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
 from scylla_scip.cli.exits import BAD_INPUT, FOUND, NO_SOLUTION, error_line
@@ -23,12 +23,12 @@ from scylla_scip.cli.outlets import Outlet, standard_output
 from scylla_scip.cli.solution_file import SolutionFile, check_target
 from scylla_scip.cli.watch import Watch
 from scylla_scip.core.errors import InputError, SolverError
-from scylla_scip.core.options import NO_LIMIT
+from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
+from scylla_scip.scip.model.starts import StartWarning
 from scylla_scip.scip.plugin.recorder import is_best_checked
-from scylla_scip.scip.plugin.starts import StartWarning
 from scylla_scip.scip.reading import read_model
 
 JSON_FORMAT = 1
@@ -58,6 +58,7 @@ class _Job:
         self.display = Display(sys.stderr if arguments.json else cast(TextIO, output))
         self.shows_progress = not arguments.json or sys.stderr.isatty()
         self.statistics = Statistics()
+        self.search: ModelSearch | None = None  # For `find`.
         self.solutions: list[Solution] = []  # Those so far that satisfy the original model.
 
     def load(self) -> None:
@@ -65,7 +66,6 @@ class _Job:
         self.model = _read(arguments.model)
         self.heur = prepare(
             self.model,
-            alone=arguments.verb == "find",
             settings=arguments.settings,
             assignments=arguments.assignments,
             time_limit=arguments.time_limit,
@@ -84,15 +84,19 @@ class _Job:
             self.display.line(_describe(arguments.model, self.model))
 
     def solve(self) -> int:
-        model = self.model
-        watch = Watch(model, self._is_unheard, self._abandon)
+        model, best, bound = self.model, None, None
+        assert self.heur is not None
+        if self.arguments.verb == "find":
+            self.search = ModelSearch.of_prepared(model, self.heur, is_verbose=self.arguments.log)
+        watch = Watch(model, self._is_unheard, self._abandon, self.search.interrupt if self.search else None)
         with watch.shielding():
             with self._progress(), self.file.kept_current() if self.file else contextlib.nullcontext(), watch.solving():
-                result = optimize(model, self.heur, self._note)
+                result = self.search.search(self._note) if self.search else optimize(model, self.heur, self._note)
             if watch.has_interrupted and result.status in ("timelimit", "finished"):
                 result.status = "userinterrupt"
-            best = checked_solution(model) if self.file else None
-            return self._conclude(result, best, _bound(model) if self.arguments.verb == "solve" else None)
+            if self.search is None:
+                best, bound = checked_solution(model) if self.file else None, _bound(model)
+            return self._conclude(result, best, bound)
 
     def _progress(self) -> contextlib.ExitStack:
         live = self.shows_progress and not self.arguments.log and self.options.verbosity == 0
@@ -101,9 +105,9 @@ class _Job:
         return self.progress
 
     def _note(self, solution: Solution) -> None:
-        if is_best_checked(self.model, solution):
+        if self.search is not None or is_best_checked(self.model, solution):
             if self.file is not None:
-                self.file.take_best(solution.objective)
+                self.file.take_best(solution.objective, self.search.run.best_point() if self.search else None)
             self.solutions.append(solution)
         if self.shows_progress and not self.arguments.log:
             self.display.solution(solution)
@@ -119,8 +123,9 @@ class _Job:
             self.progress.close()
             solutions = list(self.solutions)
             objective = solutions[-1].objective if solutions else None
-            result = RunResult("userinterrupt", objective, self.model.getSolvingTime(), solutions=solutions)
-            result.count_projections(self.heur)
+            seconds = self.search.run.seconds if self.search else self.model.getSolvingTime()
+            result = RunResult("userinterrupt", objective, seconds, solutions=solutions)
+            result.count_projections(self.heur.statistics if self.heur else self.statistics)
             status = self._conclude(result, best=None, bound=None)
         except InputError as error:
             print(error_line(str(error)), file=sys.stderr, flush=True)

@@ -15,7 +15,7 @@ from pyscipopt.scip import Solution
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.problem import Floats
-from scylla_scip.scip.plugin.points import PointReader
+from scylla_scip.scip.model.points import PointReader
 
 _PAUSE_SECONDS = 0.4  # Between two writes during the solve.
 
@@ -74,8 +74,9 @@ class SolutionFile:
             thread.join()
             gc.unfreeze()
 
-    def take_best(self, objective: float) -> None:
-        self._latest = objective, self._reader.best_point()
+    def take_best(self, objective: float, point: Floats | None = None) -> None:
+        """With no point, SCIP's best."""
+        self._latest = objective, self._reader.best_point() if point is None else point
 
     def write(self, solution: Solution | None) -> None:
         """The last write: of this solution, or else of the latest one taken."""

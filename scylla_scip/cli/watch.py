@@ -25,11 +25,19 @@ _POLL_SECONDS = 0.05
 class Watch:
     """`wants_end` is a further reason to stop. `abandon` ends the process, if SCIP is in a step that will not stop."""
 
-    def __init__(self, model: Model, wants_end: Callable[[], bool], abandon: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        wants_end: Callable[[], bool],
+        abandon: Callable[[], None],
+        interrupt: Callable[[], None] | None = None,
+    ) -> None:
+        """`interrupt` is for a run that is not SCIP's."""
         self.has_interrupted = False
         self._model = model
         self._wants_end = wants_end
         self._abandon = abandon
+        self._interrupt = interrupt or self._interrupt_scip
         self._functions = library.load()
         self._numbers = [signal.SIGINT, *signals.termination_signals()]
         self._hears_signals = signals.is_main_thread()
@@ -76,7 +84,7 @@ class Watch:
         arrived = receiver.recv(256) if select.select([receiver], [], [], _POLL_SECONDS)[0] else b""
         return bool(set(arrived) & set(self._numbers)) or self._wants_end()
 
-    def _interrupt(self) -> None:
+    def _interrupt_scip(self) -> None:
         model = self._model
         if self._functions is None:  # The limits are all that Scylla can then see of an interrupt.
             model.setParam("limits/time", 0.0)

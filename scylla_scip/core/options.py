@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 NO_LIMIT = 1e20  # SCIP's infinity.
+FIND_SECONDS = 10.0  # For Scylla alone, if no time limit is given.
 _LARGEST_INTEGER = 2**31 - 1
 
 

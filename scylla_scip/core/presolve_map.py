@@ -1,4 +1,4 @@
-"""The one map between a presolved problem and the *home* problem, in which the search keeps and hands over points."""
+"""The one map between a presolved problem and the original one, in which the search keeps and hands over points."""
 
 from typing import Any
 
@@ -8,10 +8,10 @@ from scylla_scip.core.problem import Floats, Problem
 
 
 class PresolveMap:
-    """A problem whose point x is the point `matrix @ x + constant` at home, with the same objective."""
+    """A problem whose point x is the point `matrix @ x + constant` of the original one, with the same objective."""
 
     def __init__(self, problem: Problem, matrix: Any = None, constant: Floats | None = None) -> None:
-        """With no matrix, it is the home problem itself."""
+        """With no matrix, it is the original problem itself."""
         self.problem = problem
         self._matrix, self._constant = matrix, constant
 
@@ -30,7 +30,7 @@ class PresolveMap:
         """Like `from_original`, with no rounding."""
         if self._constant is None:
             return original_point
-        # Each variable is read off one at home that depends on it alone.
+        # Each variable is read off an original one that depends on it alone.
         rows = np.flatnonzero(np.diff(self._matrix.indptr) == 1)
         entries = self._matrix.indptr[rows]
         point = np.zeros(self.problem.column_count)

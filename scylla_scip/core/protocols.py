@@ -28,6 +28,10 @@ _Result = TypeVar("_Result")
 Sliced = Generator[int, None, _Result]
 
 
+class Concluding(int):
+    """The work of a slice that has brought a job its result. The job is resumed at once, to hand that in."""
+
+
 def counted(job: Sliced[_Result]) -> Sliced[tuple[_Result, int]]:
     """The job, which also returns its total work."""
     total = 0
@@ -101,7 +105,7 @@ class Rounder(Protocol):
 
 
 class Candidate(NamedTuple):
-    """A point that satisfies the problem and betters the incumbent, for the host to judge."""
+    """A point that satisfies the problem and betters the incumbent, for the client to check."""
 
     point: Floats
     objective: float
@@ -119,19 +123,11 @@ class SubMipSolver(Protocol):
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
         """Seek the best point with an objective below `cutoff`: by the simplex method if no variable is integer."""
 
-    def twin(self, should_stop: Callable[[], bool]) -> "SubMipSolver":
-        """One for another thread, which must not ask the host whether to stop."""
-
 
 class Presolved(NamedTuple):
-    space: PresolveMap | None  # None if presolve did not run to its end, or left no problem to search.
+    map: PresolveMap | None  # None if presolve did not run to its end, or left no problem to search.
     is_infeasible: bool = False
     is_unbounded: bool = False  # Or either of the two.
-
-
-class Presolver(Protocol):
-    def __call__(self, problem: Problem, should_stop: Callable[[], bool] = ...) -> Sliced[Presolved]:
-        """`should_stop` is for another thread, which must not ask the host."""
 
 
 @dataclass(frozen=True)
@@ -141,4 +137,4 @@ class Services:
     simplex: Callable[[Problem], LpSolver] | None = None
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
     sub_mip_solver: SubMipSolver | None = None
-    presolver: Presolver | None = None  # For linear objectives.
+    presolver: Callable[[Problem], Sliced[Presolved]] | None = None  # For linear problems.

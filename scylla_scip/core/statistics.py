@@ -18,6 +18,7 @@ class StopReason(Enum):
     ROUND_LIMIT = "round limit"
     SOLUTION_FOUND = "solution found"
     NOTHING_BETTER = "nothing better left"
+    APPROXIMATION_SEARCHED = "its approximation of the model is searched to the end"
     NO_VARIABLES = "no variables left"
     REJECTIONS = "SCIP rejected {} points in a row"
     OWN_TIME_LIMIT = "Scylla's time limit"
@@ -87,6 +88,7 @@ class Statistics:
     techniques: dict[str, TechniqueStatistics] = field(default_factory=dict)  # By finder.
     start: StartStatistics | None = None
     diagnosis: str = ""  # Why there is no solution, and what to try. Empty if there is one.
+    unseen: list[str] = field(default_factory=list)  # The kinds of constraint that only SCIP's check enforces.
     _reason = StopReason.NOT_CALLED
 
     def __str__(self) -> str:
@@ -96,6 +98,7 @@ class Statistics:
             ("LP iterations", f"{self.lp_iterations:,}"),
             ("stop reason", self.stop_reason),
             *([("start", str(self.start))] if self.start else []),
+            *([("not seen", ", ".join(self.unseen))] if self.unseen else []),
             *([("no solution", self.diagnosis)] if self.diagnosis else []),
             ("seconds", f"{sum(self.seconds.values()):.3f}"),
             *((f"  {phase}", f"{seconds:.3f}") for phase, seconds in self.seconds.items()),
@@ -128,7 +131,9 @@ class Statistics:
         self.techniques.setdefault(solution.finder, TechniqueStatistics()).solutions += 1
 
     def _add(self, other: "Statistics") -> None:
-        """Book the effort of another thread or process. Its seconds overlap ours, and so stay out."""
+        """Book the effort of another thread or process."""
+        for phase, seconds in other.seconds.items():
+            self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
         self.rounds += other.rounds
         self.lp_iterations += other.lp_iterations
         for name, more in other.techniques.items():
@@ -141,7 +146,7 @@ class Statistics:
         """The counts that `_add` books, which start from zero again here."""
         taken = Statistics()
         taken._add(self)
-        self.rounds = self.lp_iterations = 0
+        self.rounds, self.lp_iterations, self.seconds = 0, 0, {}
         for totals in self.techniques.values():
             totals.attempts, totals.work, totals.gain = 0, 0, 0.0
         return taken

@@ -1,12 +1,28 @@
 """What one technique has found out about the problem that another can use. No answer's correctness rests on a hint."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import LpSolver
 
 _RECORD_FADING = 1.1  # So that a near miss which cannot be repaired does not hold the place for ever.
-_INTEGRAL = ("near_miss", "near_miss_violations", "to_repair")
+
+
+class LpPoint(NamedTuple):
+    """The hints that one worker's LPs give to the others."""
+
+    shape: tuple[int, int]  # Of the problem, since a worker may be in the original or in the presolved one.
+    iterations: int
+    relaxed: Floats | None
+    multipliers: Floats
+    reduced_costs: Floats
+    lp_bound: float
+    slope_scaled: Floats | None
+
+    def is_better_than(self, other: "LpPoint | None") -> bool:
+        return other is None or other.shape != self.shape or other.iterations <= self.iterations
 
 
 class Hints:
@@ -14,6 +30,9 @@ class Hints:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self._shape = (problem.row_count, problem.column_count)
+        self._iterations = self._adopted_iterations = 0  # That the LP point has taken.
+        self._shared: tuple[object, ...] = (None, None, None)  # The points that the other workers know.
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
         self.host_relaxed: Floats | None = None  # The optimum of SCIP's root LP, which its cuts have tightened.
         self.nonlinear_relaxed: Floats | None = None  # A recent local optimum of the relaxation with its products.
@@ -26,21 +45,42 @@ class Hints:
         self.to_repair: Floats | None = None  # A good point from outside that presolve has cut off.
 
     def note_relaxation(self, lp_solver: LpSolver) -> Floats:
-        """Keep the LP solver's point as the LP optimum, and return it."""
-        problem = self._problem
+        """Keep the LP solver's point as the LP optimum, unless another worker has come further. Returns the hint."""
+        if self.relaxed is not None and lp_solver.iterations < self._adopted_iterations:
+            return self.relaxed
+        problem, self._iterations = self._problem, lp_solver.iterations
         self.relaxed, self.multipliers = lp_solver.primal(), lp_solver.dual()
         sizes = np.abs(problem.gradient(self.relaxed) - problem.columns.times(self.multipliers))
         self.reduced_costs = sizes / (sizes + np.median(np.append(sizes[problem.is_integer], 0.0)) + 1e-12)
         return self.relaxed
 
-    def take_over(self, others: "Hints") -> None:
-        """Another thread's hints, but for the integral points, which each thread uses up by itself."""
-        vars(self).update({name: value for name, value in vars(others).items() if name not in _INTEGRAL})
-        self.take_nearer_miss(others)
+    def take_lp_point(self) -> LpPoint | None:
+        """None if the other workers know it already."""
+        relaxed, slope_scaled, miss = self._shared
+        if self.relaxed is relaxed and self.slope_scaled is slope_scaled:
+            return None
+        self._shared = (self.relaxed, self.slope_scaled, miss)
+        duals = (self.multipliers, self.reduced_costs)
+        return LpPoint(self._shape, self._iterations, self.relaxed, *duals, self.lp_bound, self.slope_scaled)
 
-    def take_nearer_miss(self, others: "Hints") -> None:
-        if others.near_miss_violations < self.near_miss_violations:
-            self.near_miss, self.near_miss_violations = others.near_miss, others.near_miss_violations
+    def adopt_lp_point(self, point: LpPoint) -> None:
+        if point.shape != self._shape:
+            return
+        if point.iterations > self._iterations:
+            self._iterations = self._adopted_iterations = point.iterations
+            self.relaxed, self.multipliers, self.reduced_costs = point.relaxed, point.multipliers, point.reduced_costs
+            self.lp_bound = point.lp_bound
+        if self.slope_scaled is None or point.slope_scaled is not None:
+            self.slope_scaled = point.slope_scaled
+        self._shared = (self.relaxed, self.slope_scaled, self._shared[2])
+
+    def take_miss(self) -> Floats | None:
+        """The near miss, unless the other workers know it already."""
+        is_known, self._shared = self.near_miss is self._shared[2], (*self._shared[:2], self.near_miss)
+        return None if is_known else self.near_miss
+
+    def adopt_miss(self, point: Floats, violations: float) -> None:
+        self.near_miss, self.near_miss_violations, self._shared = point, violations, (*self._shared[:2], point)
 
     def note_miss(self, point: Floats, violations: float) -> None:
         self.near_miss_violations *= _RECORD_FADING

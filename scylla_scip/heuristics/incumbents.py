@@ -6,24 +6,23 @@ from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.scaling import objective_step
-from scylla_scip.core.store import SolutionStore
+from scylla_scip.heuristics.store import SolutionStore
 
 _RELATIVE_GAIN = 1e-6  # The least that counts, where the objective has no step.
 _STEP_MARGIN = 1e-3  # Of a step, for rounding errors.
 
 
 class Incumbents:
-    """Points here are in the space's own variables."""
+    """Points here are in the variables of the problem being searched, which may be a presolved one."""
 
-    def __init__(self, space: PresolveMap, store: SolutionStore) -> None:
+    def __init__(self, problem_map: PresolveMap, store: SolutionStore) -> None:
         self.incumbent: Candidate | None = None
-        self.unjudged: Candidate | None = None  # A point that beat the cutoff, and that the host has yet to see.
-        self.outer_bound = math.inf  # The host's, for which there may be no point.
-        self.withdrawals = 0
+        self.unreported: Candidate | None = None  # A point that beat the cutoff, and that the client has yet to see.
+        self.cutoff_from_client = math.inf  # The client's, for which there may be no point.
         self.is_proven = False  # A sub-MIP solver found nothing below the cutoff in the whole problem.
         self.finder = ""  # The running technique.
-        self._space, self._store, self._problem = space, store, space.problem
-        self._step = objective_step(space.problem)
+        self._map, self._store, self._problem = problem_map, store, problem_map.problem
+        self._step = objective_step(problem_map.problem)
 
     @property
     def best(self) -> Floats | None:
@@ -36,7 +35,7 @@ class Incumbents:
     @property
     def bound(self) -> float:
         """The objective to beat."""
-        return min(self.best_objective, self.outer_bound)
+        return min(self.best_objective, self.cutoff_from_client)
 
     @property
     def least_gain(self) -> float:
@@ -63,9 +62,9 @@ class Incumbents:
     def add(self, candidate: Candidate) -> None:
         """A feasible point. One that betters nothing may still be worth keeping for being unlike the best."""
         if candidate.objective <= self.cutoff:
-            self.unjudged = candidate
+            self.unreported = candidate
         elif self._store.has_room_for(candidate.objective):
-            self._store.add(candidate._replace(point=self._space.to_original(candidate.point)))
+            self._store.add(candidate._replace(point=self._map.to_original(candidate.point)))
         self.keep(candidate)
 
     def keep(self, candidate: Candidate) -> None:
@@ -75,19 +74,18 @@ class Incumbents:
 
     def alternatives(self) -> list[Floats]:
         """The store's points, the best first. They may violate rows here."""
-        return [self._space.from_original(member.point) for member in self._store.members]
+        return [self._map.from_original(member.point) for member in self._store.members]
 
     def take_up(self, original_point: Floats, finder: str) -> Floats | None:
-        """Offer a point of the home problem. Returns its image here if that is not feasible."""
-        point = self._space.from_original(original_point)
+        """Offer a point of the original problem. Returns its image here if that is not feasible."""
+        point = self._map.from_original(original_point)
         return None if self.offer(point, finder) else point
 
     def withdraw(self) -> None:
-        """Forget the point that the host rejected, any other that beats the host's, and every proof resting on them."""
-        self._store.discard_below(self.outer_bound)
-        if self.best_objective < self.outer_bound:
+        """Forget the rejected point, any other that beats the client's cutoff, and the proofs that rest on them."""
+        self._store.discard_below(self.cutoff_from_client)
+        if self.best_objective < self.cutoff_from_client:
             self.incumbent = None
             if (accepted := self._store.accepted) is not None:
                 self.take_up(accepted.point, accepted.finder)
-        self.unjudged, self.is_proven = None, False
-        self.withdrawals += 1
+        self.unreported, self.is_proven = None, False

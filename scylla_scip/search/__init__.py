@@ -1,1 +1,1 @@
-"""Private: which technique runs when, on which thread, and for how long."""
+"""The solver: it takes a `Problem`, runs workers on it, and hands their solutions to a client. It knows no SCIP."""

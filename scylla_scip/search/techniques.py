@@ -57,7 +57,6 @@ class Technique:
     share_before: float  # Of the work, while there is no solution and until results say otherwise.
     share_after: float
     needs: Callable[[Tools], bool] = _always
-    on_workers: bool = False  # It needs no projection, and moves to the further threads if there are any.
     delay: int = 0  # Passes over the problem that others make before it starts.
     patience: int = 15  # So many attempts in vain halve its share, once there is a solution.
     head_start: float = 1.0  # On its shares until its first attempt, a long one that gains most, has ended.
@@ -67,27 +66,27 @@ class Technique:
 # In the order of their first turns.
 TECHNIQUES = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
-    Technique("tabu search", flip_tabu_search, 100, 100, can_scan_flips, on_workers=True, patience=_ENDLESS),
+    Technique("tabu search", flip_tabu_search, 100, 100, can_scan_flips, patience=_ENDLESS),
     Technique("chain annealing", chain_annealing, 40, 60, can_chain, patience=100),
     Technique("NLP dive", nlp_dives, 50, 25, can_relax, patience=_BRIEF),
     Technique("linearisation", successive_linearisation, 70, 50, can_relax),
     Technique("NLP region", nlp_neighbourhoods, 0, 60, can_relax, on_workers=True),
     Technique("linear region", partial(neighbourhoods, rules.any_rule), 20, 110, can_relax, on_workers=True),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
-    Technique("local search", long_walk, 6.5, 1.6, _own_propagator, on_workers=True),
+    Technique("local search", long_walk, 6.5, 1.6, _own_propagator),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
     Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factor=5),
     Technique("annealing", annealing, 1.8, 4.5, is_mostly_integer),
-    Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, on_workers=True, patience=_BRIEF),
+    Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, patience=_BRIEF),
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
-    Technique("flips", flips, 0, 2.0, can_reoptimise, on_workers=True, delay=_LATE),
-    Technique("cluster", clusters, 0, 2.0, can_solve_clusters, on_workers=True, delay=_LATE),
-    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 2.2, on_workers=True, delay=_LATE),
-    Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.1, on_workers=True, delay=_LATE),
-    Technique("window", partial(neighbourhoods, rules.window), 0, 1.2, on_workers=True, delay=_LATE),
-    Technique("mutation", partial(neighbourhoods, rules.mutation), 0, 0.6, on_workers=True, delay=_LATE),
+    Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
+    Technique("cluster", clusters, 0, 2.0, can_solve_clusters, delay=_LATE),
+    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 2.2, delay=_LATE),
+    Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.1, delay=_LATE),
+    Technique("window", partial(neighbourhoods, rules.window), 0, 1.2, delay=_LATE),
+    Technique("mutation", partial(neighbourhoods, rules.mutation), 0, 0.6, delay=_LATE),
     Technique("crossover", partial(neighbourhoods, rules.crossover), 0, 1.1, delay=_LATE),
     Technique("branch and bound", branch_and_bound, 12.0, 8.0, is_tiny, delay=4 * _LATE),
     Technique("pump", pump, 1.2, 0.25, patience=_BRIEF),
@@ -98,8 +97,8 @@ def portfolio(table: Iterable[Technique], tools: Tools) -> list[Technique]:
     """Those that the options and the problem allow, with the shares for this problem."""
     if tools.options.algorithm == "paper":
         return [each for each in table if each.run is pump]
-    return [_scaled(each, each.large_factor if tools.is_large else 1) for each in table if each.needs(tools)]
+    return [scaled(each, each.large_factor if tools.is_large else 1) for each in table if each.needs(tools)]
 
 
-def _scaled(technique: Technique, factor: float) -> Technique:
+def scaled(technique: Technique, factor: float) -> Technique:
     return replace(technique, share_before=factor * technique.share_before, share_after=factor * technique.share_after)

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from scylla_scip import ScyllaHeur, enabled
+from scylla_scip import ScyllaHeur, enabled, settings_file
 from tests import plans
 
 WEIGHTS, VALUES, CAPACITY = [23, 31, 29, 44, 53, 38, 63, 85], [92, 57, 49, 68, 60, 43, 67, 84], 165
@@ -54,6 +54,38 @@ def test_a_modelling_library(name, background):
     with enabled(background=background) as heuristics:
         assert LIBRARIES[name](module) == pytest.approx(OPTIMUM)
     assert [each.statistics.calls > 0 for each in heuristics] == [True]
+
+
+@pytest.mark.parametrize("name", ["pulp", "cvxpy", "linopy"])
+def test_a_library_returns_the_solution_at_which_on_solution_stops(name):
+    shown = []
+    with enabled(on_solution=lambda best: shown.append(abs(best.objective)) or shown[-1] > 0):
+        assert LIBRARIES[name](pytest.importorskip(name)) >= shown[-1] > 0
+
+
+def test_a_stop_in_a_solve_of_the_users_own_is_an_interrupt():
+    model = plans.workshop()
+    with enabled(on_solution=lambda best: True):
+        model.optimize()
+    assert (model.getStatus(), model.getParam("limits/time")) == ("userinterrupt", 1e20)
+
+
+@pytest.mark.parametrize(
+    "set_it",
+    [
+        lambda model: model.setParam("heuristics/scylla/maxrounds", 0),
+        lambda model: model.setIntParam("heuristics/scylla/freq", -1),
+        lambda model: model.setParams({"limits/gap": 0, "heuristics/scylla/timelimit": 0.0}),
+        lambda model: model.readParams(settings_file("off")),
+    ],
+)
+def test_scyllas_parameters_can_be_set_in_a_block_before_the_solve(set_it):
+    with enabled() as heuristics:
+        set_it(model := plans.workshop())
+        model.optimize()
+    assert [each.statistics.calls for each in heuristics] == [0]
+    with pytest.raises(KeyError):
+        plans.workshop().setParam("heuristics/scylla/maxrounds", 0)
 
 
 def solved(model=None):

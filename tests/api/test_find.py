@@ -3,10 +3,12 @@ import pytest
 from pyscipopt import Model, quicksum
 
 from scylla_scip import ScyllaHeur, find, milp
+from scylla_scip.api import standalone
+from scylla_scip.heuristics import tools
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.plugin import exchange
 from scylla_scip.scip.subsolvers import services
 from tests import plans, samples
+from tests.scip.plugin_models import knapsacks, weighted
 
 QUICK = {"max_rounds": 2}
 
@@ -132,11 +134,63 @@ def test_milp_takes_a_start_as_an_array():
             milp([0, 0, 0], **arguments, options={"start": start})
 
 
-@pytest.mark.parametrize(("dear_size", "copies"), [(10**9, 1), (0, 0)])
-def test_a_large_model_is_presolved_by_scip_and_not_in_a_second_copy(monkeypatch, dear_size, copies):
-    made = []
-    presolve = services.presolve
-    monkeypatch.setattr(exchange, "_DEAR_COPY_SIZE", dear_size)
+@pytest.mark.parametrize(("time_limit", "copies"), [(60, 1), (0.5, 0)])
+def test_a_large_model_is_presolved_only_if_the_time_limit_allows(monkeypatch, time_limit, copies):
+    made, presolve = [], services.presolve
+    monkeypatch.setattr(tools, "_LARGE_NONZEROS", 0)
+    monkeypatch.setattr(standalone, "WORK_PER_SECOND", 1e6)
     monkeypatch.setattr(services, "presolve", lambda *given, **more: made.append(1) or presolve(*given, **more))
-    result = find(samples.assignment_model(), time_limit=60, max_rounds=20)
+    result = find(samples.assignment_model(), time_limit=time_limit, max_rounds=20)
     assert len(made) == copies and result.objective is not None
+
+
+def test_a_proof_is_reported_only_for_the_model_itself():
+    def model(upper):
+        model = Model()
+        x, y = model.addVar("x", "I", ub=upper, obj=-1), model.addVar("y", "I", ub=upper, obj=-2)
+        free = model.addVar("free", "I")
+        model.addCons(x + y - free <= 0)
+        model.addCons(free - x / 2 - y / 2 <= 7)
+        model.addConsSOS1([x, y])
+        return model
+
+    assert (result := find(model(100))).status == "optimal" and result.objective == -28
+    guessed = find(model(None))  # The search has to make up bounds for the members of the SOS.
+    assert guessed.status == "finished" and "nothing better" not in guessed.statistics.stop_reason
+
+
+def test_crossed_sides_are_infeasible():
+    model = plans.workshop()
+    model.chgRhs(model.addCons(quicksum(model.getVars()[:2]) >= 1), 0)
+    assert find(model).status == "infeasible"
+
+
+@pytest.mark.parametrize("keyword", ["time_limit", "timelimit"])
+def test_the_time_limit_has_two_spellings_and_needs_none_of_scips_clocks(keyword, monkeypatch):
+    monkeypatch.setattr("scylla_scip.api.find.FIND_SECONDS", 0)
+    model = samples.assignment_model()
+    model.setParam("timing/enabled", False)
+    result = find(model, **{keyword: 0.5})
+    assert result.status == "timelimit" and result.objective is not None
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "status"),
+    [("solutions", 2, "sollimit"), ("bestsol", 2, "bestsollimit"), ("primal", 1e9, "primallimit")],
+)
+def test_the_models_limits_on_solutions_count(limit, value, status):
+    model = samples.assignment_model()
+    model.setParam(f"limits/{limit}", value)
+    assert find(model, time_limit=60).status == status
+
+
+@pytest.mark.parametrize("sense", ["minimize", "maximize"])
+def test_the_model_gives_back_the_latest_plan_whatever_its_objectives_were(sense):
+    model = knapsacks(size=60, rows=8)
+    items = model.getVars()
+    plans.add_solution(model, {item.name: place < 15 for place, item in enumerate(items)})
+    find(model, **QUICK)
+    model.setObjective(cost := weighted(np.random.default_rng(0).integers(100, 999, 60), items), sense)
+    result = find(model, **QUICK)
+    assert model.getVal(cost) == pytest.approx(result.objective)
+    assert find(model, on_solution=lambda best: True).solutions[0][1:] == (result.objective, "start solution")

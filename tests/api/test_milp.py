@@ -12,8 +12,8 @@ import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeWarning
 
 from scylla_scip import milp
-from scylla_scip.api import run
 from scylla_scip.api.arrays import check_arguments
+from scylla_scip.api.standalone import Standalone
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.build import build_model
 
@@ -165,9 +165,10 @@ def test_it_works_without_scips_c_functions(monkeypatch):
 
 def test_ctrl_c_works_after_calls_that_overlapped_in_threads(monkeypatch):
     """The first to start is the first to end."""
-    first_is_inside, second_is_inside, optimize = threading.Event(), threading.Event(), run.optimize
+    first_is_inside, second_is_inside, note_best = threading.Event(), threading.Event(), Standalone.note_best
 
-    def meet(_solution):
+    def meet(*arguments):
+        note_best(*arguments)
         if threading.current_thread() is first:
             first_is_inside.set()
             second_is_inside.wait(60)
@@ -175,7 +176,7 @@ def test_ctrl_c_works_after_calls_that_overlapped_in_threads(monkeypatch):
             second_is_inside.set()
             first.join(60)
 
-    monkeypatch.setattr(run, "optimize", lambda model, heur, _: optimize(model, heur, meet))
+    monkeypatch.setattr(Standalone, "note_best", meet)
     first, second = (threading.Thread(target=milp, kwargs=random_arguments(0)) for _ in range(2))
     first.start()
     assert first_is_inside.wait(60)

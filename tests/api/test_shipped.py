@@ -7,11 +7,12 @@ from unittest import mock
 import pytest
 
 from scylla_scip import ScyllaHeur, settings_file
-from scylla_scip.api.run import optimize, prepare
+from scylla_scip.api.model_search import ModelSearch
+from scylla_scip.api.run import prepare
 from scylla_scip.api.shipped import settings_names
 from scylla_scip.core.options import Options
 from scylla_scip.core.validation import parameter_name
-from scylla_scip.search.budget import Budget
+from scylla_scip.scip.plugin.budget import Budget
 from tests.samples import assignment_model
 
 
@@ -31,7 +32,7 @@ def test_each_file_is_commented_and_scip_reads_it_as_we_do(name):
     assert name in settings_names()
     assert Path(settings_file(name)).read_text().startswith("# ")
     ours, scips = assignment_model(2, 2), assignment_model(2, 2)
-    prepare(ours, alone=False, settings=[name])
+    prepare(ours, settings=[name])
     scips.includeHeur(ScyllaHeur())
     scips.readParams(settings_file(name))
     assert ours.getParams() == scips.getParams()
@@ -45,8 +46,8 @@ def test_an_unknown_name_lists_the_known_ones():
 @pytest.mark.parametrize("name", settings_names())
 def test_default_undoes_any_other_file(name):
     plain, undone = assignment_model(2, 2), assignment_model(2, 2)
-    prepare(plain, alone=False)
-    prepare(undone, alone=False, settings=[name, "default"])
+    prepare(plain)
+    prepare(undone, settings=[name, "default"])
     assert undone.getParams() == plain.getParams()
 
 
@@ -56,7 +57,7 @@ def test_off_makes_no_call():
 
 def test_fast_does_less_than_the_default_and_aggressive_more():
     def work(name):
-        with mock.patch.object(Budget, "charge", autospec=True, side_effect=Budget.charge) as charge:
+        with mock.patch.object(Budget, "note_progress", autospec=True, side_effect=Budget.note_progress) as charge:
             assert solve(name).solutions
         return sum(call.args[1] for call in charge.call_args_list)
 
@@ -70,8 +71,8 @@ def test_tree_takes_more_turns_below_the_root():
 @pytest.mark.parametrize(("name", "lp_solver"), [("paper", "pdlp"), ("pump", "simplex")])
 def test_the_papers_methods_make_one_call_and_stop_at_their_first_solution(name, lp_solver):
     model = assignment_model()
-    heur = prepare(model, alone=True, settings=[name], time_limit=60)
-    result = optimize(model, heur)
+    heur = prepare(model, settings=[name], time_limit=60)
+    result = ModelSearch.of_prepared(model, heur).search(lambda solution: None)
     assert model.getParam("heuristics/scylla/lpsolver") == lp_solver
     assert (result.status, heur.statistics.calls, len(result.solutions)) == ("finished", 1, 1)
     assert result.lp_time > 0

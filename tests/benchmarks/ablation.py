@@ -9,18 +9,20 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from harness import argument_parser, chosen_models, name, print_header, print_row
+from harness import Recorder, argument_parser, chosen_models, name, print_header, print_row
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.tuning import Tuning
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.subsolvers.presolve import set_light_presolve
 from scylla_scip.scip.subsolvers.services import services
-from scylla_scip.search.budget import WholeBudget
-from scylla_scip.search.search import Search
+from scylla_scip.search.solver import Solver
+from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.techniques import TECHNIQUES
 from scylla_scip.search.warm_up import warm_up
+from scylla_scip.search.worker import Job
 
 SHIFT = 0.001
 
@@ -38,29 +40,23 @@ def gap(value, best):
     return 1.0 if value * best < 0 else min(1.0, abs(value - best) / max(abs(value), abs(best), 1.0))
 
 
-def score(problem, to_model, best, work_limit, options, techniques=TECHNIQUES):
+def score(job, to_model, best, work_limit):
     """The final gap, the primal integral, and the share of the work that passed without a solution."""
-    budget = WholeBudget(options)
-    budget.open(awaits_presolve=False)
-    search = Search(problem, options, Statistics(), services(bool, presolves=False), budget, techniques)
-    current, since, area, first = 2.0, 0, 0.0, work_limit
-    for candidate in search.run():
-        if budget.work > work_limit or current < 1e-9:
-            break
-        if candidate is not None:
-            search.judge(accepted=True)
-            first = min(first, budget.work)
-            area += current * (budget.work - since)
-            current, since = gap(to_model(candidate.objective), best), budget.work
-    return current, (area + current * (work_limit - since)) / work_limit, first / work_limit
+    stop, recorder = StopSignal(), Recorder(work_limit)
+    Solver(job, services(stop, presolves=False), Statistics(), stop).run(recorder)
+    found = [(work, gap(to_model(objective), best)) for work, objective in recorder.solutions if work <= work_limit]
+    times, gaps = [*(work for work, _ in found), work_limit], [2.0, *(each for _, each in found)]
+    return gaps[-1], np.diff(times, prepend=0) @ gaps / work_limit, times[0] / work_limit
 
 
 def ablate(path, references, switches, work_limit):
     problem, to_model = presolved(path)
     results = []
     for switch in switches:
-        kept = [each for each in TECHNIQUES if each.name not in switch.split(",")]
-        results.append(score(problem, to_model, references[name(path)], work_limit, Options(), kept))
+        kept = tuple(each for each in TECHNIQUES if each.name not in switch.split(","))
+        tuning = Tuning.parse(each for each in switch.split(",") if "=" in each)
+        job = Job(problem, Options(), tuning, kept)
+        results.append(score(job, to_model, references[name(path)], work_limit))
     print(name(path), *(f"{final:.5f}/{integral:.5f}" for final, integral, _ in results), file=sys.stderr, flush=True)
     return results
 
@@ -88,13 +84,16 @@ def ratio(values, references):
 def main():
     parser = reference_parser(__doc__)
     parser.add_argument("--without", nargs="*", default=[each.name for each in TECHNIQUES], help="a,b leaves out both")
+    parser.add_argument("--tune", nargs="*", default=[], help="try each Class.field=value instead; a,b changes both")
     arguments = parser.parse_args()
-    switches = ["nothing", *arguments.without]
+    switches = ["nothing", *(arguments.tune or arguments.without)]
     warm_up()
     job = functools.partial(ablate, references=arguments.solu, switches=switches, work_limit=arguments.work)
     with multiprocessing.Pool(arguments.jobs) as pool:
         gaps, integrals, waits = np.array(pool.map(job, chosen_models(arguments), chunksize=1)).transpose(2, 1, 0)
-    print_header("Without", "Found", "Mean gap", "Work to the first solution", "Primal integral")
+    print_header(
+        "Change" if arguments.tune else "Without", "Found", "Mean gap", "Work to the first solution", "Primal integral"
+    )
     for switch, final, wait, integral in zip(switches, gaps, waits, integrals, strict=True):
         ratios = ratio(wait, waits[0]), ratio(integral, integrals[0])
         print_row(switch, (final < 2).sum(), f"{final.clip(max=1).mean():.1%}", *ratios)

@@ -1,18 +1,19 @@
 """Shapes that tempt a search into quadratic time: how much longer the same passes take on one ten times as large."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
+from harness import Recorder
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.search.budget import WholeBudget
-from scylla_scip.search.search import Search
+from scylla_scip.search.solver import Solver
+from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.warm_up import warm_up
+from scylla_scip.search.worker import Job
 
 COUNTS = (50_000, 500_000)
 ROUNDS = 4
@@ -49,15 +50,10 @@ def measure(problem):
     """The default search's seconds for a round and for a pass's worth of work, and its longest step."""
     problem = replace(problem, cost=np.random.default_rng(0).uniform(-1, 0.8, problem.column_count))
     statistics, options = Statistics(), Options(max_rounds=ROUNDS)
-    budget, looks = WholeBudget(options), [time.perf_counter()]
-    budget.open(awaits_presolve=False)
-    search = Search(problem, options, statistics, Services(), budget)
-    for candidate in search.run():
-        looks.append(time.perf_counter())
-        if candidate is not None:
-            search.judge(accepted=True)
+    Solver(Job(problem, options), Services(), statistics, StopSignal()).run(recorder := Recorder())
+    looks = recorder.steps
     seconds = looks[-1] - looks[0]
-    return seconds / max(statistics.rounds, 1), seconds * problem.size / budget.work, np.diff(looks).max()
+    return seconds / max(statistics.rounds, 1), seconds * problem.size / recorder.work, np.diff(looks).max()
 
 
 def main():

@@ -1,15 +1,19 @@
-"""What the PDHG benchmarks share: choosing and loading models, and printing tables."""
+"""What the benchmarks share: choosing and loading models, running a solver, and printing tables."""
 
 import argparse
 import hashlib
+import math
 import pickle
 import statistics
+import time
 from pathlib import Path
 
 from generated import FAMILIES
 
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
+from scylla_scip.search.solver import Client
+from scylla_scip.search.worker import Allowance
 
 
 def argument_parser(description):
@@ -60,6 +64,24 @@ def _read(path):
     model.setParam("misc/usesymmetry", 0)
     model.presolve()
     return extract(model).problem
+
+
+class Recorder(Client):
+    """Allows a solver so much work, and notes the work at each solution and the time of each step."""
+
+    def __init__(self, most_work=math.inf):
+        self.work, self.most_work, self.solutions, self.steps = 0, most_work, [], [time.perf_counter()]
+
+    def check(self, candidate):
+        self.solutions.append((self.work, candidate.objective))
+        return True
+
+    def allowance(self):
+        self.steps.append(time.perf_counter())
+        return Allowance(self.most_work - self.work)
+
+    def note_progress(self, work, gain=0.0, lp_gap=None):
+        self.work += work
 
 
 def print_header(*titles):

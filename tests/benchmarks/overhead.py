@@ -17,7 +17,7 @@ from pathlib import Path
 from harness import argument_parser, chosen_models, name, print_header, print_row
 
 from scylla_scip.api import run
-from scylla_scip.compare.running.scip_runs import _phases
+from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.scip.reading import read_model
 
 INTERPRETER = re.compile(r"^ *([\d.]+)% +(?:lib)?python[\d.]*(?:\.so\S*)? *$", re.MULTILINE)
@@ -45,11 +45,11 @@ def interpreter_share(record):
 
 def measure(path, time_limit, options):
     model = read_model(path)
-    heur = run.prepare(model, alone=True, time_limit=time_limit, options=options)
+    heur = run.prepare(model, time_limit=time_limit, options=options)
     with tempfile.TemporaryDirectory() as folder:
         with sampled(record := Path(folder, "perf.data")):
-            seconds = run.optimize(model, heur).time
-        return seconds, _phases(model, heur.statistics.seconds)["other"] / seconds, interpreter_share(record)
+            seconds = ModelSearch.of_prepared(model, heur).search(lambda solution: None).time
+        return seconds, 1 - sum(heur.statistics.seconds.values()) / seconds, interpreter_share(record)
 
 
 def main():

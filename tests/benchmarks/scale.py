@@ -12,26 +12,27 @@ from collections import deque
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from harness import name, print_header, print_row
+from harness import Recorder, name, print_header, print_row
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.protocols import Services
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.core.store import SolutionStore
 from scylla_scip.engines.lp.relaxation import Relaxation
 from scylla_scip.engines.lp.scaling import scale_factors
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.pump.pump import pump
+from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.plugin.loading import load_kernels
 from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
-from scylla_scip.search.budget import WholeBudget
-from scylla_scip.search.search import Search
+from scylla_scip.search.solver import Solver
+from scylla_scip.search.stop import StopSignal
+from scylla_scip.search.worker import Job
 
 
 def timed(function):
@@ -47,17 +48,10 @@ def resident_bytes(field):
 
 def longest_step(problem, passes):
     """Run the default search. Sub-MIPs are left out of the result, since they watch the limits themselves."""
-    looks = [time.perf_counter()]
+    recorder = Recorder(passes * problem.size)
+    looks = recorder.steps
     services = Services(sub_mip_solver=ScipSubMipSolver(lambda: bool(looks.append(time.perf_counter()))))
-    budget = WholeBudget(Options())
-    budget.open(awaits_presolve=False)
-    search = Search(problem, Options(), Statistics(), services, budget)
-    for candidate in search.run():
-        looks.append(time.perf_counter())
-        if candidate is not None:
-            search.judge(accepted=True)
-        if budget.work > passes * problem.size:
-            break
+    Solver(Job(problem, Options()), services, Statistics(), StopSignal()).run(recorder)
     return max(later - earlier for earlier, later in itertools.pairwise(looks))
 
 

@@ -48,13 +48,13 @@ def objective_of_file(model_path, solution_path):
 
 
 def test_json_is_all_that_standard_output_holds(run):
-    status, output, errors = run("find jobs.mps --json --time-limit 0.5 --log --set verbosity=1 --solution best.sol")
+    status, output, errors = run("find jobs.mps --json --time-limit 0.5 --log --solution best.sol")
     report = json.loads(output)
     assert (status, report["format"], report["status"]) == (0, 1, "timelimit")
     assert report["time"] >= 0.5
     assert report["solutions"][-1].keys() == {"time", "objective", "finder"}
     assert report["objective"] == report["solutions"][-1]["objective"] == objective_of_file("jobs.mps", "best.sol")
-    assert "presolving" in errors
+    assert "s: call on 68 rows" in errors
 
 
 def test_json_counts_the_projections(run):

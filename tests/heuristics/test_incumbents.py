@@ -5,8 +5,8 @@ import pytest
 
 from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.store import SolutionStore
 from scylla_scip.heuristics.incumbents import Incumbents
+from scylla_scip.heuristics.store import SolutionStore
 
 
 def after(*values, cost=1.0):
@@ -24,16 +24,16 @@ def offer(incumbents, *values):
 
 def test_a_worse_point_changes_nothing():
     incumbents, _ = after(7, 9)
-    assert (incumbents.best_objective, incumbents.unjudged.objective) == (7, 7)
+    assert (incumbents.best_objective, incumbents.unreported.objective) == (7, 7)
 
 
 def test_a_rejection_goes_back_to_the_accepted_point_however_many_came_since():
     incumbents, store = after(50)
     store.accept(incumbents.incumbent)
-    incumbents.outer_bound = 50
+    incumbents.cutoff_from_client = 50
     offer(incumbents, *range(49, 30, -1))
     incumbents.withdraw()
-    assert incumbents.best.tolist() == [50] and incumbents.unjudged is None
+    assert incumbents.best.tolist() == [50] and incumbents.unreported is None
 
 
 def test_a_rejection_before_any_acceptance_leaves_no_point():
@@ -46,5 +46,5 @@ def test_a_rejection_before_any_acceptance_leaves_no_point():
 @pytest.mark.parametrize(("limit", "best_allowed"), [(11, 10), (10.5, 10), (10.01, 10), (10, 9)])
 def test_the_cutoff_admits_the_last_value_below_a_limit(cost, limit, best_allowed):
     incumbents, _ = after(cost=cost)
-    incumbents.outer_bound = limit * cost
+    incumbents.cutoff_from_client = limit * cost
     assert best_allowed * cost < incumbents.cutoff < (best_allowed + 0.01) * cost

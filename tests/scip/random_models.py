@@ -177,6 +177,20 @@ def linear_program(seed):
     return model
 
 
+def with_huge_bounds(seed):
+    """A maximisation whose rows keep the variables small, while their bounds stand for "no limit"."""
+    random, model, huge = np.random.default_rng(seed), quiet_model(), [2**63 - 1, 1e18, 2**53][seed % 3]
+    domains, count = [(0, huge), (-huge, huge), (-5, None), (0, 1), (None, None)], random.integers(4, 8)
+    variables = [model.addVar("", "IIC"[random.integers(3)], *domains[random.integers(5)]) for _ in range(count)]
+    for _ in range(random.integers(2, 5)):
+        weights = random.integers(-12, 26, count) * (random.random(count) < 0.5)
+        model.addCons(weighted(weights, variables) <= round(random.uniform(20, 300), 2))
+    for variable, following in zip(variables, variables[1:] + variables[:1], strict=True):
+        model.addCons((variable + 2 * following <= 40) >= -40)
+    model.setObjective(weighted(random.integers(-12, 13, count), variables), "maximize")
+    return model
+
+
 KINDS = [name.removeprefix("add_") for name in vars(RandomModel) if name.startswith("add_") and name != "add_row"]
 OBJECTIVES = ["minimize", "maximize", "zero", "squares", "products"]
 TIMINGS = ["start", "presolve", "node", "start,presolve", "start,node", "presolve,node", "start,presolve,node"]

@@ -8,7 +8,7 @@ import pyscipopt
 from numpy.typing import NDArray
 
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.plugin.points import PointReader
+from scylla_scip.scip.model.points import PointReader
 
 _TOLERANCE = 1e-6  # SCIP's default. Every contender is held to it, whatever its settings say.
 

@@ -1,4 +1,4 @@
-"""The contenders that SCIP hosts."""
+"""The contenders made of SCIP, Scylla or both."""
 
 from ctypes import c_char_p, c_double, c_void_p
 from dataclasses import replace
@@ -8,6 +8,7 @@ from pyscipopt import SCIP_PARAMSETTING
 
 import scylla_scip
 from scylla_scip.api import run
+from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.compare.contenders import searches_in_background
 from scylla_scip.compare.running.original import Original
 from scylla_scip.compare.running.root_lp import RootLpWatch
@@ -23,7 +24,6 @@ def configure(
         _keep_heuristics(model, [name for name in contender.heuristics if name != "scylla"])
     return run.prepare(
         model,
-        alone=contender.alone,
         scylla=contender.scylla,
         settings=[contender.settings] if contender.settings else [],
         time_limit=time_limit,
@@ -45,6 +45,8 @@ def run_contender(original: Original, task: Task, workspace: Workspace, reporter
         (copy := workspace.folder / "run.set").write_text("\n".join(["# Settings", *task.setup.settings]), "utf-8")
         contender = replace(contender, settings=copy)
     heur = configure(model, contender, limits.time, task.setup.seed, limits.threads)
+    if contender.alone and heur is not None:
+        return _run_alone(ModelSearch.of_prepared(model, heur), reporter)
     watch = RootLpWatch(model, reporter) if contender == Contender("scip") else None
     reporter.start()
     result = run.optimize(model, heur, report)
@@ -52,9 +54,22 @@ def run_contender(original: Original, task: Task, workspace: Workspace, reporter
         watch.finish()
     reporter.end(
         result.status,
-        nodes=None if contender.alone else model.getNTotalNodes(),
+        nodes=model.getNTotalNodes(),
         phases=_phases(model, heur.statistics.seconds) if heur else {},
     )
+    return None
+
+
+def _run_alone(search: ModelSearch, reporter: Reporter) -> None:
+    def report(solution: Solution) -> None:
+        if (point := search.run.best_point()) is not None:
+            reporter.solution(reporter.now(), solution.objective, solution.finder, point)
+
+    reporter.start()
+    result = search.search(report)
+    phases = search.run.statistics.seconds
+    phases = phases | {"other": max(0.0, result.time - sum(phases.values()))}
+    reporter.end(result.status, nodes=None, phases={name: round(value, 6) for name, value in phases.items()})
 
 
 def _phases(model: pyscipopt.Model, seconds: dict[str, float]) -> dict[str, float]:

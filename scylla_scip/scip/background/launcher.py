@@ -1,4 +1,4 @@
-"""The worker's first steps. It ties its life to its parent's before it imports anything slow."""
+"""The background process's first steps. It ties its life to its parent's before it imports anything slow."""
 
 import os
 import select
@@ -10,19 +10,24 @@ _POLL_SECONDS = 0.1
 
 
 def _end_with(parent: int) -> None:
-    """The pipe closes when the parent dies, unless a fork of the user's has inherited it."""
-    while os.getppid() == parent and not select.select([sys.stdin], [], [], _POLL_SECONDS)[0]:
-        pass
-    os._exit(0)
+    try:
+        if sys.platform == "win32":
+            import _winapi
+
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+        else:  # The pipe closes when the parent dies, unless a fork of the user's has inherited it.
+            while os.getppid() == parent and not select.select([sys.stdin], [], [], _POLL_SECONDS)[0]:
+                pass
+    finally:
+        os._exit(0)
 
 
 if __name__ == "__main__":
-    for number in (signal.SIGINT, signal.SIGHUP):  # A terminal sends these to us too. The parent decides.
-        signal.signal(number, signal.SIG_IGN)
-    parent, *descriptors = map(int, sys.argv[1:])
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    for name in {"SIGINT", "SIGHUP", "SIGBREAK"} & set(dir(signal)):  # A terminal sends us these. The parent decides.
+        signal.signal(getattr(signal, name), signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
 
-    from scylla_scip.scip.background.worker import serve
+    from scylla_scip.scip.background.server import serve
 
-    serve(descriptors)
+    serve(sys.argv[2:])
     os._exit(0)

@@ -8,6 +8,7 @@ import pyscipopt
 import scipy.sparse
 
 from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Problem
+from scylla_scip.core.rows import Rows
 from scylla_scip.core.scaling import ObjectiveScale
 from scylla_scip.scip.capi import library, loader, loops
 from scylla_scip.scip.capi.loops import Stopped
@@ -21,14 +22,22 @@ from scylla_scip.scip.extraction.sources import (
     LINEAR_KINDS,
     Columns,
     Handles,
-    Rows,
     Source,
     TooLarge,
     check_size,
     objective_sign,
 )
 
-__all__ = ["Extraction", "Stopped", "TooLarge", "extract", "extract_original", "warm_up"]
+__all__ = [
+    "Extraction",
+    "Stopped",
+    "TooLarge",
+    "extract",
+    "extract_original",
+    "original_kinds",
+    "present_source",
+    "warm_up",
+]
 
 
 def extract(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool, is_untouched: bool = False) -> "Extraction":
@@ -43,6 +52,17 @@ def extract(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool, is_u
 def extract_original(model: pyscipopt.Model, should_stop: Callable[[], bool] = bool) -> "Extraction":
     """Like `extract`, but it reads the original problem, and so needs no solve."""
     return _extract(model, should_stop, is_untouched=True, is_original=True)
+
+
+def present_source(model: pyscipopt.Model) -> Source:
+    """A view of the transformed problem as it is now."""
+    return GetterSource(model) if (functions := library.load()) is None else NativeSource(model, functions)
+
+
+def original_kinds(model: pyscipopt.Model) -> set[str]:
+    """The names of the handlers that have constraints in the original problem."""
+    functions = library.load()
+    return set((GetterSource(model, True) if functions is None else OriginalSource(model, functions)).constraints())
 
 
 def _extract(
@@ -71,7 +91,7 @@ class Extraction:
         self.variable_count = columns.width
         self.scale = _objective_scale(model, source, columns.cost)
         self._originals = source.originals() if is_untouched else None
-        self._checked_count = source.checked_count()
+        self._seen = {} if is_untouched else dict(constraints)  # For `take_added_rows`.
         self.kinds = set(constraints)  # The names of the handlers that have constraints.
         linear = _take_linear_rows(source, constraints, columns.width)
         logic = Linearisation(source, constraints, columns, linear)
@@ -86,6 +106,22 @@ class Extraction:
     @property
     def lasts(self) -> bool:
         return self._originals is not None
+
+    @property
+    def is_faithful(self) -> bool:
+        """Whether the problem has the model's objective and all of its solutions, so that its proofs hold there."""
+        return self.objective_is_exact and not self.cuts_off_points
+
+    def take_added_rows(self) -> Rows | None:
+        """The linear constraints that SCIP has gained since the last time. Only for an extraction that is current."""
+        before, self._seen = self._seen, self.source.constraints()
+        added = {}
+        for kind in LINEAR_KINDS:
+            if (handles := self._seen.get(kind)) is not None:
+                known = set(before[kind].tolist()) if kind in before else set()
+                added[kind] = handles[[each not in known for each in handles.tolist()]]
+        rows = _take_linear_rows(self.source, added, self.variable_count)
+        return rows if len(rows.lhs) else None
 
     def make_solution(self, heur: pyscipopt.Heur | None, point: Floats) -> pyscipopt.scip.Solution:
         """A new solution that credits `heur`, for `trySol`."""
@@ -124,8 +160,8 @@ class Extraction:
         return lower, np.maximum(lower, upper)
 
     def is_current(self) -> bool:
-        """False once presolve or a restart has changed the problem, or a handler has told us more of its rules."""
-        return self.source.is_current() and (self.is_complete or self.source.checked_count() <= self._checked_count)
+        """False once presolve or a restart has changed the problem."""
+        return self.source.is_current()
 
     def _assemble(
         self, constraints: dict[str, Handles], columns: Columns, linear: Rows, logic: Linearisation

@@ -12,10 +12,11 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from scylla_scip.core.problem import Flags, Floats, Integers
+from scylla_scip.core.rows import Rows
 from scylla_scip.scip.capi.loops import join_arrays, owners, starts
 from scylla_scip.scip.extraction.linearise_bounds import finite_bounds
 from scylla_scip.scip.extraction.native import NativeSource
-from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, Rows, Source
+from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, Source
 
 _SWITCHING_KINDS = ("indicator", "SOS1", "SOS2", "cardinality", "bounddisjunction")
 _KINDS = ("and", "or", "indicator", "SOS1", "SOS2")

@@ -3,8 +3,9 @@
 import numpy as np
 
 from scylla_scip.core.problem import Flags, Floats
+from scylla_scip.core.rows import Rows
 from scylla_scip.scip.capi.loader import HUGE, without_huge
-from scylla_scip.scip.extraction.sources import Columns, Rows
+from scylla_scip.scip.extraction.sources import Columns
 
 # Where nothing bounds a variable, its bound is this many times the model's largest number, kept within these limits.
 _STAND_IN_FACTOR = 100.0

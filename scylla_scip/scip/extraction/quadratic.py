@@ -7,13 +7,14 @@ import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.quadratic import QuadraticRows
+from scylla_scip.core.rows import Rows
 from scylla_scip.scip.capi.loops import owners, starts
 from scylla_scip.scip.extraction.linearise import Linearisation
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.quadratic_elimination import Constraints, Elimination
 from scylla_scip.scip.extraction.quadratic_functions import Functions, Terms
 from scylla_scip.scip.extraction.quadratic_terms import read_expressions
-from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, Rows
+from scylla_scip.scip.extraction.sources import Affine, Columns, Handles
 
 
 def take_quadratic_constraints(

@@ -62,12 +62,6 @@ class Affine(NamedTuple):
         return rising @ lower + falling @ upper + self.constant, rising @ upper + falling @ lower + self.constant
 
 
-class Rows(NamedTuple):
-    matrix: Any
-    lhs: Floats
-    rhs: Floats
-
-
 class Columns(NamedTuple):
     cost: Floats
     lower: Floats

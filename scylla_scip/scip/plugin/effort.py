@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from pyscipopt import SCIP_STAGE
 
 from scylla_scip.scip.capi import library
-from scylla_scip.search.budget import Outlook
+from scylla_scip.scip.plugin.budget import Outlook
 
-_WORK_PER_SECOND = 1e9
+WORK_PER_SECOND = 1e9
 _ROUND_PASSES = 250  # Of presolve, over the problem.
 _PROBING_WORK = 2e6  # For each unit of SCIP's deterministic time, which in presolve mostly counts probing.
 _CUT_ROUND_WORK, _CUT_ROUND_PASSES = 3e6, 1800
@@ -81,7 +81,7 @@ class HostEffort:
         self._stage, self._size = stage, size
         self._next_look = self._spent + _LOOK_WORK
         limit = model.getParam("limits/time")
-        limit = _WORK_PER_SECOND * limit if limit < model.infinity() else math.inf
+        limit = WORK_PER_SECOND * limit if limit < model.infinity() else math.inf
         ahead, next_step = _ahead(stage, size, rows)
         gap, has_solution = _gap(model, stage)
         spent = self._spent + _CUT_WORK * self._cuts * min(gap, 1.0) ** 2

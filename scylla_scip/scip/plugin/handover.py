@@ -5,16 +5,19 @@ import weakref
 from typing import Any, cast
 
 import numpy as np
-from pyscipopt import SCIP_STAGE
+from pyscipopt import SCIP_SOLORIGIN, SCIP_STAGE
 
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Solution, Statistics
-from scylla_scip.scip.capi import library
-from scylla_scip.scip.extraction.extract import Extraction
+from scylla_scip.scip.extraction.extract import Extraction, present_source
 from scylla_scip.scip.extraction.native import NativeSource
-from scylla_scip.scip.plugin import host
+from scylla_scip.scip.extraction.sources import objective_sign
+from scylla_scip.scip.model import host
 from scylla_scip.scip.plugin.effort import Stage
-from scylla_scip.search.search import News
+from scylla_scip.search.delta import Delta
+
+_TRANSFER = "misc/transorigsols"
+_MOST_TRANSFERRED = 10
 
 
 class Handover:
@@ -32,7 +35,7 @@ class Handover:
         self._relaxation_seen: tuple[Stage, int] | None = None
 
     @property
-    def bound(self) -> float:
+    def cutoff(self) -> float:
         """The incumbent's value or the user's objective limit. It holds even if presolve has cut the incumbent off."""
         bound = self._model.getPrimalbound()
         if not self.extraction.objective_is_exact or self._model.isInfinity(abs(bound)):
@@ -45,22 +48,18 @@ class Handover:
         self.has_new_rules |= self._checked_count < count < math.inf
         self._checked_count = count
 
-    def news(self, stage: Stage) -> News:
+    def news(self, stage: Stage) -> Delta:
         """It has only the points that are new since the last time."""
         model, incumbent, relaxed = self._model, None, None
         if model.getNSols() and model.getNBestSolsFound() != self._best_solutions_seen:
             self._best_solutions_seen = model.getNBestSolsFound()
             # Not getBestSol, which in some versions changes what `getVal` answers in the user's own callbacks.
-            incumbent = self.extraction.read_solution(model.getSols()[0])
+            incumbent = Candidate(self.extraction.read_solution(model.getSols()[0]), math.nan, "SCIP")
         root_lp = (stage, model.getNLPIterations() if stage is Stage.CUTS else 0)
         if stage in (Stage.CUTS, Stage.TREE) and root_lp != self._relaxation_seen and model.getNLPs():
             self._relaxation_seen = root_lp
             relaxed = self.extraction.read_relaxation(is_in_tree=stage is Stage.TREE)
-        return News(self.bound, incumbent, relaxed)
-
-    def repeat_news(self) -> None:
-        """The next news are for someone who has heard none."""
-        self._best_solutions_seen, self._relaxation_seen = -1, None
+        return Delta(incumbent, self.cutoff if self.cutoff < math.inf else None, client_lp=relaxed)
 
     def offer(self, candidate: Candidate, hold: bool = False) -> bool:
         """Hand a point to SCIP, or only have it checked and hold it. Returns whether it is feasible."""
@@ -80,7 +79,7 @@ class Handover:
 
     def release(self) -> None:
         held, self.held = self.held, None
-        if held is not None and held.objective < self.bound:
+        if held is not None and held.objective < self.cutoff:
             self.offer(held)
 
     def _try(self, candidate: Candidate, hold: bool) -> bool:
@@ -90,8 +89,10 @@ class Handover:
             is_accepted = False
         elif hold:
             is_accepted = model.checkSol(solution, printreason=False, original=True)
+            if is_accepted:
+                self._heuristic._tell_of_held(solution)
         elif self.extraction.lasts or self._make_original(solution):
-            is_accepted = self._try_as_transformed(solution) or self._try_as_original(solution)
+            is_accepted = try_as_transformed(model, solution, self._heuristic) or self._try_as_original(solution)
         else:
             is_accepted = _try_transformed(model, solution)
         model.freeSol(solution)
@@ -111,17 +112,49 @@ class Handover:
         source.retransform(solution)
         return True
 
-    def _try_as_transformed(self, original: Any) -> bool:
-        """SCIP's own neighbourhood heuristics pass over an incumbent that is not in the presolved problem's terms."""
-        model = self._model
-        if model.getStage() != SCIP_STAGE.SOLVING or not isinstance(self.extraction.source, NativeSource):
-            return False
-        source, twin = NativeSource(model, library.require()), model.createSol(self._heuristic)
-        source.write(twin, source.read(original))
-        loss = (model.getSolObjVal(twin) - model.getSolObjVal(original)) / self.extraction.scale.unit
-        is_accepted = model.isLE(loss, 0.0) and _try_transformed(model, twin)
-        model.freeSol(twin)
-        return bool(is_accepted)
+
+class TransferGuard:
+    """Keeps SCIP from transferring our solutions into a problem that presolve has cut off.
+
+    It skips the flattening of multi-aggregated variables then, and evaluating them takes time exponential in the depth
+    of their nesting. So the transfer is off from our first solution to the end of presolve, and we make up for it.
+    """
+
+    _is_engaged = _is_owed = False
+
+    def engage(self, model: Any) -> None:
+        if model.getParam(_TRANSFER):
+            model.setParam(_TRANSFER, False)
+            self._is_engaged = self._is_owed = True
+
+    def lift(self, model: Any) -> None:
+        if self._is_engaged:
+            model.setParam(_TRANSFER, True)
+            self._is_engaged = False
+
+    def make_up(self, model: Any) -> None:
+        """At the first call after presolve."""
+        if self._is_owed:
+            self._is_owed = False
+            # Each by its place: a transferred solution replaces the original one, which is then freed.
+            for place in range(min(model.getNSols(), _MOST_TRANSFERRED)):
+                if (
+                    place < model.getNSols()
+                    and (solution := model.getSols()[place]).getOrigin() == SCIP_SOLORIGIN.ORIGINAL
+                ):
+                    try_as_transformed(model, solution, None)
+
+
+def try_as_transformed(model: Any, original: Any, heuristic: Any) -> bool:
+    """SCIP's own improvement heuristics pass over a solution that is not in the presolved problem's variables."""
+    if model.getStage() != SCIP_STAGE.SOLVING:
+        return False
+    source, twin = present_source(model), model.createSol(heuristic)
+    source.write(twin, source.read(original))
+    loss = objective_sign(model) * (model.getSolObjVal(twin) - model.getSolObjVal(original))
+    is_accepted = model.isLE(loss, 0.0) and _try_transformed(model, twin)
+    model.freeSol(twin)
+    return bool(is_accepted)
 
 
 def _try_transformed(model: Any, solution: Any) -> bool:

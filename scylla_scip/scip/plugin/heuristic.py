@@ -16,17 +16,22 @@ import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE
 
 from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, Statistics, StopReason
+from scylla_scip.core.tuning import Tuning
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords
-from scylla_scip.scip.plugin import faults, host, loading, patch
+from scylla_scip.scip.extraction.extract import original_kinds
+from scylla_scip.scip.model.points import PointReader
+from scylla_scip.scip.model.starts import Plan, Start, first_unused, stored_starts
+from scylla_scip.scip.plugin import faults, loading, patch
+from scylla_scip.scip.plugin.handover import TransferGuard
 from scylla_scip.scip.plugin.parameters import Parameters
-from scylla_scip.scip.plugin.points import PointReader
-from scylla_scip.scip.plugin.recorder import Enough, NewBest, Recorder, is_best_checked, tell
+from scylla_scip.scip.plugin.recorder import Enough, NewBest, Recorder, is_best_checked
 from scylla_scip.scip.plugin.solve import PRESOLVE_TIMINGS, Solve, timing_word
-from scylla_scip.scip.plugin.starts import Plan, Start, first_unused, stored_starts
 
 # Only SCIP's `trivial` comes earlier. Every node is visited, and the budget says when to run.
 _DEFAULT_SCHEDULE = {"priority": 9000, "freq": 1, "freqofs": 0, "maxdepth": -1}
+_DROP_SOLUTION_ON_INTERRUPT = ("cvxpy", "linopy")
 _STRONG_MODEL: Any = pyscipopt.Heur.__dict__["model"]
 
 
@@ -46,12 +51,14 @@ class ScyllaHeur(pyscipopt.Heur):
     """
 
     _is_scylla = True  # How the wrapper of includeHeur knows us without importing us.
-    _alone = False  # No branch-and-bound follows, so Scylla gets all the effort.
+    _tuning = Tuning()  # For benchmarks to replace.
     _has_cut_turns = True  # Unless the user has chosen timings by a mask.
     _is_enclosed = False  # The solve runs inside `_enclosing`.
     _may_hold_points = False
+    _stops_by_limit = False  # The caller would take an interrupt for a failure.
     _model: "weakref.ref[pyscipopt.Model] | None" = None
     _solve: Solve | None = None
+    _recorder: Recorder | None = None  # For `on_solution`.
     _lender: object = None  # The `enabled` block that has included it.
     _reader: PointReader | None = None  # Of the present solve's original variables.
 
@@ -73,13 +80,13 @@ class ScyllaHeur(pyscipopt.Heur):
         self._defaults = options_from_keywords(**keywords)
         self._schedule = _DEFAULT_SCHEDULE | {name: keywords[name] for name in SCHEDULE_RANGES if name in keywords}
         self._signals: list[BaseException] = []  # What signal handlers and `on_solution` have raised in this solve.
-        self._transfer = host.TransferGuard()
+        self._transfer = TransferGuard()
         self.statistics = Statistics()
         for callback in (ScyllaHeur.heurinit, ScyllaHeur.heurinitsol, ScyllaHeur.heurexec):
             callback.arm(self, self._signals)
         if not patch.install():
             faults.warn("model.includeHeur(ScyllaHeur()) cannot work on this Python: write ScyllaHeur().include(model)")
-            self._load()  # In the long form, we next hear of the model when its clock is running.
+            loading.load_all(self._defaults)  # In the long form, we next hear of the model when its clock is running.
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or what another process receives, is a new instance with the same keywords."""
@@ -122,13 +129,14 @@ class ScyllaHeur(pyscipopt.Heur):
         node_timings = node_timings or SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
         if self._plan is not None and model.getNVars():  # Or else the model is yet to be built.
             self._plan.match(self._reader or PointReader(model), warns=False)
-        self._load()
+        loading.load_all(self._defaults)
         include = patch.unwrapped(pyscipopt.scip.Model)
         mask = PRESOLVE_TIMINGS | node_timings
         include(model, self, name, desc, dispchar, **schedule, timingmask=mask, usessubscip=usessubscip)
         self._attach(model)
         if self._on_solution is not None:
-            Recorder(self._tell, self._signals).include(model, f"{name}_on_solution")
+            self._recorder = Recorder(self._tell, self._signals, self._halt)
+            self._recorder.include(model, f"{name}_on_solution")
 
     @faults.SignalSafeCallback
     def heurinit(self) -> None:
@@ -153,15 +161,17 @@ class ScyllaHeur(pyscipopt.Heur):
         self._solve = self._reader = None
 
     @contextlib.contextmanager
-    def _enclosing(self, method: str) -> Iterator[None]:
-        """Around a solve. A start that does not fit the model is refused here, before SCIP begins."""
+    def _enclosing(self, method: str, caller: str) -> Iterator[None]:
+        """Around a solve by the package `caller`. A start that does not fit is refused here, before SCIP begins."""
         if self._is_enclosed:  # One of the model's methods has called another.
             yield
             return
         if self.model.getStage() == SCIP_STAGE.PROBLEM:
             self._gather_starts()
+            self._guarded(lambda: loading.load_all(self._defaults, original_kinds(self.model)))
         self._is_enclosed = True
-        self._may_hold_points = method.startswith("optimize") and not self._alone
+        self._may_hold_points = method.startswith("optimize")
+        self._stops_by_limit, time_limit = caller in _DROP_SOLUTION_ON_INTERRUPT, self.model.getParam("limits/time")
         try:
             yield
         finally:
@@ -169,6 +179,8 @@ class ScyllaHeur(pyscipopt.Heur):
             self._guarded(self._transfer.lift, self.model)
             if self._solve is not None:
                 self._guarded(self._solve.pause)
+            if self._stops_by_limit:
+                self.model.setParam("limits/time", time_limit)
 
     def _raise_waiting(self) -> None:
         """After `_enclosing`, and not in it: a generator would turn a StopIteration into another error."""
@@ -188,17 +200,26 @@ class ScyllaHeur(pyscipopt.Heur):
         return self._reader
 
     def _tell(self, solution: Solution) -> None:
-        assert self._on_solution is not None
         if patch.is_awake(self) and not self._signals and is_best_checked(self.model, solution, self.name):
-            tell(self._on_solution, solution, self._original_variables())
+            self._call_on_solution(solution, self._original_variables().best_point())
+
+    def _tell_of_held(self, held: Any) -> None:
+        """The user hears at once of a solution that SCIP has checked, even if SCIP is to store it only later."""
+        solution = Solution(self.model.getSolvingTime(), self.model.getSolObjVal(held), self.name)
+        if self._recorder is not None and not self._signals and self._recorder.add(solution):
+            try:
+                self._call_on_solution(solution, self._original_variables().point_of(held))
+            except BaseException as error:
+                self._signals.append(error)
+
+    def _call_on_solution(self, solution: Solution, point: Floats) -> None:
+        assert self._on_solution is not None
+        if self._on_solution(NewBest(*solution, self._original_variables().by_name(point))):
+            raise Enough
 
     def _check_unused(self) -> None:
         if self._model is not None:
             raise ValueError("this ScyllaHeur is already included in a model: make a new ScyllaHeur() for each model")
-
-    def _load(self) -> None:
-        loading.load_kernels()
-        loading.load_lp_solver(self._defaults.lp_solver)
 
     def _attach(self, model: pyscipopt.Model) -> None:
         self._check_unused()
@@ -210,7 +231,7 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def _begin(self) -> None:
         if (model := _STRONG_MODEL.__get__(self)) is not None:  # PySCIPOpt's own includeHeur was called.
-            self._load()
+            loading.load_all(self._defaults)
             self._has_cut_turns = False
             self._attach(model.__repr__.__self__)  # Older versions hand over a proxy.
             if self._on_solution is not None:
@@ -223,9 +244,12 @@ class ScyllaHeur(pyscipopt.Heur):
     def _execute(self, timing: int, node_is_infeasible: bool) -> Any:
         if self._solve is None or node_is_infeasible or self._signals or not patch.is_awake(self):
             return None
-        if timing & PRESOLVE_TIMINGS:
+        if not timing & PRESOLVE_TIMINGS:
+            self._transfer.make_up(self.model)
+        result = self._solve.call(timing)
+        if timing & PRESOLVE_TIMINGS and self.statistics.solutions:
             self._transfer.engage(self.model)
-        return self._solve.call(timing)
+        return result
 
     def _guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
         """An exception that reaches SCIP aborts the solve and leaves the model in a state that gives wrong answers."""
@@ -243,14 +267,21 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def _interrupt(self) -> None:
         self.statistics._stop(StopReason.INTERRUPTED)
-        self.model.interruptSolve()
+        self._halt()
         if not self._is_enclosed:  # Nobody could raise it.
             self._signals.clear()
+
+    def _halt(self) -> None:
+        if self._stops_by_limit and isinstance(self._signals[0], Enough):
+            self.model.setParam("limits/time", 0.0)
+        else:
+            self.model.interruptSolve()
 
     def _switch_off(self, error: Exception) -> None:
         solve, self._solve = self._solve, None
         if solve is not None:
-            solve.abandon()
+            with contextlib.suppress(Exception):
+                solve.abandon()
         if faults.is_strict():
             raise error
         error.__traceback__ = None  # Its frames hold the search's memory.

@@ -1,18 +1,17 @@
-"""When a call must end."""
+"""The test of SCIP's limits and Ctrl-C, for the stop signal."""
 
 import functools
-import math
 import time
 from collections.abc import Callable, Sized
 from ctypes import c_uint, c_void_p
-from typing import Any
 
 import pyscipopt
 
 from scylla_scip.core.statistics import StopReason
 from scylla_scip.scip.capi import library
+from scylla_scip.search.stop import LimitTest
 
-_REASONS = {
+STOP_REASONS = {
     "timelimit": StopReason.TIME_LIMIT,
     "userinterrupt": StopReason.INTERRUPTED,
     "terminate": StopReason.INTERRUPTED,
@@ -23,33 +22,18 @@ _REASONS = {
 }
 
 
-class Limits:
-    """SCIP's limits and Ctrl-C, and Scylla's own time limit, which counts only while a call runs."""
+def limit_test(model: pyscipopt.Model, own_seconds: float, raised: Sized) -> LimitTest:
+    """`raised` holds the exceptions that wait for the end of the solve. The test keeps the model alive."""
+    deadline, is_stopped = time.perf_counter() + own_seconds, _stop_test(model)
 
-    def __init__(self, raised: Sized = ()) -> None:
-        """`raised` holds the exceptions that wait for the end of the solve."""
-        self._raised = raised
-        self.seconds_used = 0.0
-        self._deadline = math.inf
-        self._scip_is_stopped: Any = bool
+    def test() -> StopReason | None:
+        if raised:
+            return StopReason.INTERRUPTED
+        if is_stopped():
+            return STOP_REASONS.get(model.getStatus(), StopReason.OTHER_LIMIT)
+        return StopReason.OWN_TIME_LIMIT if time.perf_counter() >= deadline else None
 
-    def start(self, model: Any, time_limit: float) -> None:
-        self._started = time.perf_counter()
-        self._deadline = self._started + time_limit - self.seconds_used
-        self._scip_is_stopped = _stop_test(model)
-
-    def pause(self) -> None:
-        self.seconds_used += time.perf_counter() - self._started
-        self._scip_is_stopped = bool  # The test may hold the model.
-
-    def should_stop(self) -> bool:
-        return bool(self._scip_is_stopped() or self._raised) or time.perf_counter() >= self._deadline
-
-    def reason(self, model: Any) -> StopReason:
-        """The limit that was hit."""
-        if not self._scip_is_stopped():
-            return StopReason.INTERRUPTED if self._raised else StopReason.OWN_TIME_LIMIT
-        return _REASONS.get(model.getStatus(), StopReason.OTHER_LIMIT)
+    return test
 
 
 def _stop_test(model: pyscipopt.Model) -> Callable[[], object]:

@@ -4,16 +4,18 @@ import functools
 import subprocess
 import sys
 import threading
+from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from scylla_scip.core import kernel_cache
+from scylla_scip.core.options import Options
 from scylla_scip.engines.lp import pdlp
 from scylla_scip.scip.background import interpreter
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.plugin.faults import warn
-from scylla_scip.search.warm_up import warm_up
+from scylla_scip.search.warm_up import warm_up, warm_up_quadratic
 
 _lock = threading.Lock()
 
@@ -22,6 +24,15 @@ def load_kernels() -> None:
     """Load every kernel from disk, or compile it. Only the first call does anything."""
     with _lock:
         _load_once()
+
+
+def load_all(options: Options, kinds: Collection[str] = ()) -> None:
+    """What a search with these options needs, on a model with these kinds of constraint."""
+    load_kernels()
+    load_lp_solver(options.lp_solver)
+    if "nonlinear" in kinds:
+        with _lock, kernel_cache.on_first_compile(_announce):
+            warm_up_quadratic()
 
 
 def load_lp_solver(name: str) -> None:

@@ -15,12 +15,14 @@ import importlib.util
 import sys
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
 _SOLVING_METHODS = ("optimize", "optimizeNogil", "presolve", "solveConcurrent")
+_PREFIX = "heuristics/scylla/"
+_PARAMETER_SETTERS = ("setParam", *(f"set{kind}Param" for kind in ("Bool", "Int", "Real", "String")))
 _heuristics: "dict[int, list[weakref.ref[Any]]]" = {}  # By their model's id.
 
 
@@ -46,18 +48,15 @@ def install() -> bool:
     """Wrap Model's methods unless they are wrapped already. False if this Python does not allow it."""
     try:
         model_type = sys.modules["pyscipopt.scip"].Model
-        for name in ("includeHeur", *_SOLVING_METHODS):
-            if not hasattr(original := getattr(model_type, name), "_without_scylla"):
-                wrapper = _including(original) if name == "includeHeur" else _solving(original, name)
-                wrapper._without_scylla = original  # type: ignore[attr-defined]
-                _replace_method(model_type, name, wrapper)
+        _wrap(model_type, ["includeHeur"], _including)
+        _wrap(model_type, _SOLVING_METHODS, _solving)
         return hasattr(model_type.includeHeur, "_without_scylla")
     except Exception:
         return False
 
 
 def enclose_solves(model: Any, heuristic: Any) -> None:
-    """Each solve of the model will run inside `heuristic._enclosing(name of the method)`."""
+    """Each solve of the model will run inside `heuristic._enclosing`."""
     if id(model) not in _heuristics:
         weakref.finalize(model, _heuristics.pop, id(model)).atexit = False
     _heuristics.setdefault(id(model), []).append(weakref.ref(heuristic))
@@ -65,7 +64,12 @@ def enclose_solves(model: Any, heuristic: Any) -> None:
 
 @contextlib.contextmanager
 def equipping(equip: Callable[[Any], None]) -> Iterator[None]:
-    """Within the block, `equip` gets each model that this thread is about to solve without a Scylla."""
+    """Within the block, `equip` gets each model that this thread is about to solve without a Scylla.
+
+    It gets one sooner if a parameter of Scylla's is set on it, as modelling libraries do with their options.
+    """
+    _wrap(sys.modules["pyscipopt.scip"].Model, _PARAMETER_SETTERS, _setting)
+    _wrap(sys.modules["pyscipopt.scip"].Model, ["readParams"], _reading)
     blocks = _blocks.open
     blocks.append(equip)
     try:
@@ -84,6 +88,36 @@ def unwrapped(model_type: Any) -> Callable[..., None]:
     return getattr(model_type.includeHeur, "_without_scylla", model_type.includeHeur)
 
 
+def _wrap(model_type: type, names: Iterable[str], make_wrapper: Callable[[Any], Any]) -> None:
+    for name in names:
+        if not hasattr(original := getattr(model_type, name), "_without_scylla"):
+            wrapper = make_wrapper(original)
+            wrapper._without_scylla = original
+            _replace_method(model_type, name, wrapper)
+
+
+def _setting(original: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(original)
+    def set_parameter(model: Any, /, name: Any, value: Any) -> None:
+        if _blocks.open and str(name).startswith(_PREFIX) and not _awake_heuristics(model):
+            _blocks.open[-1](model)
+        return original(model, name, value)
+
+    return set_parameter
+
+
+def _reading(original: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(original)
+    def read_parameters(model: Any, /, file: Any) -> None:
+        if _blocks.open and not _awake_heuristics(model):
+            with contextlib.suppress(OSError), open(file, errors="replace") as lines:  # SCIP reports a missing file.
+                if any(line.lstrip().startswith(_PREFIX) for line in lines):
+                    _blocks.open[-1](model)
+        return original(model, file)
+
+    return read_parameters
+
+
 def _including(original: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(original)
     def include_heuristic(model: Any, /, heur: Any, *arguments: Any, **keywords: Any) -> None:
@@ -94,15 +128,16 @@ def _including(original: Callable[..., None]) -> Callable[..., None]:
     return include_heuristic
 
 
-def _solving(original: Callable[..., None], name: str) -> Callable[..., None]:
+def _solving(original: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(original)
     def solve(model: Any, /) -> None:
         if _blocks.open and not _awake_heuristics(model):
             _blocks.open[-1](model)
+        caller = sys._getframe(1).f_globals.get("__name__", "").partition(".")[0]
         with contextlib.ExitStack() as stack:
             for heuristic in _awake_heuristics(model):
                 stack.callback(heuristic._raise_waiting)
-                stack.enter_context(heuristic._enclosing(name))
+                stack.enter_context(heuristic._enclosing(original.__name__, caller))
             return original(model)
 
     return solve

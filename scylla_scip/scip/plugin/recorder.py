@@ -12,7 +12,6 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE
 from scylla_scip.core.statistics import Solution
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.plugin.faults import SignalSafeCallback, protect_at_exit
-from scylla_scip.scip.plugin.points import PointReader
 
 _EARLY_EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.NODEFOCUSED
 
@@ -32,11 +31,18 @@ class Enough(BaseException):
 
 
 class Recorder(pyscipopt.Eventhdlr):
-    """No exception may unwind through SCIP. They go to `caught`, and while that holds one, the solve is interrupted."""
+    """No exception may unwind through SCIP. They go to `caught`, and while that holds one, the solve is interrupted,
+    or ended by `halt` if that is given.
+    """
 
-    def __init__(self, listener: Callable[[Solution], None] | None, caught: list[BaseException]) -> None:
+    def __init__(
+        self,
+        listener: Callable[[Solution], None] | None,
+        caught: list[BaseException],
+        halt: Callable[[], None] | None = None,
+    ) -> None:
         self.solutions: list[Solution] = []
-        self._listener, self._caught = listener, caught
+        self._listener, self._caught, self._halt = listener, caught, halt
         Recorder.eventinit.arm(self, caught)
         Recorder.eventexec.arm(self, caught)
         protect_at_exit(self)  # A kept exception can keep the model until then.
@@ -66,7 +72,7 @@ class Recorder(pyscipopt.Eventhdlr):
         except BaseException as error:
             self._caught.append(error)
         if self._caught and self._model.getStage() != SCIP_STAGE.INITSOLVE:  # There SCIP refuses an interrupt.
-            self._model.interruptSolve()
+            (self._halt or self._model.interruptSolve)()
 
     def history_up_to(self, objective: float) -> list[Solution]:
         """The solutions that led to the final one. Any better ones have failed the check."""
@@ -75,13 +81,17 @@ class Recorder(pyscipopt.Eventhdlr):
             return [*history[:-1], history[-1]._replace(objective=objective)]
         return [*history, Solution(self._model.getSolvingTime(), objective, "scip")]
 
+    def add(self, solution: Solution) -> bool:
+        """Whether it is a new best."""
+        if is_new := not self.solutions or self._betters(solution.objective, self.solutions[-1].objective):
+            self.solutions.append(solution)
+        return is_new
+
     def _record(self, finder: str) -> None:
         model = self._model
         solution = Solution(model.getSolvingTime(), model.getSolObjVal(model.getSols()[0]), finder)
-        if not self.solutions or self._betters(solution.objective, self.solutions[-1].objective):
-            self.solutions.append(solution)
-            if self._listener is not None:
-                self._listener(solution)
+        if self.add(solution) and self._listener is not None:
+            self._listener(solution)
 
     def _betters(self, objective: float, other: float) -> bool:
         gain = other - objective if self._model.getObjectiveSense() == "minimize" else objective - other
@@ -91,12 +101,6 @@ class Recorder(pyscipopt.Eventhdlr):
 def is_best_checked(model: Any, solution: Solution, scylla_name: str = "scylla") -> bool:
     """Whether the new best satisfies the original model. Scylla has had its own checked."""
     return solution.finder == scylla_name or model.checkSol(model.getSols()[0], printreason=False, original=True)
-
-
-def tell(on_solution: Callable[[NewBest], object], solution: Solution, reader: PointReader) -> None:
-    """Raises Enough if the user has had that."""
-    if on_solution(NewBest(*solution, reader.by_name(reader.best_point()))):
-        raise Enough
 
 
 def _finder_of_best(model: Any) -> str:

@@ -50,6 +50,11 @@ def set_light_presolve(model: Model) -> None:
     library.set_where_present(model, _LIGHT_SETTINGS)
 
 
+def can_presolve(model: Model, problem: Problem) -> bool:
+    """Whether the model's settings and the problem allow it."""
+    return library.load() is not None and model.getParam("presolving/maxrounds") != 0 and problem.is_linear
+
+
 def presolve(problem: Problem, should_stop: Callable[[], bool]) -> Sliced[Presolved]:
     """One slice, however long: it watches `should_stop` by itself."""
     if not (is_loadable(problem) and has_headroom(problem, as_mip=True)):
@@ -79,7 +84,7 @@ class _Presolve:
             return _NOTHING
         if (status := model.getStatus()) in ("infeasible", "unbounded", "inforunbd"):
             return Presolved(None, is_infeasible=status == "infeasible", is_unbounded=status != "infeasible")
-        return Presolved(self._space(model, variables))
+        return Presolved(self._map(model, variables))
 
     def interrupt(self) -> None:
         with self._lock:
@@ -97,20 +102,22 @@ class _Presolve:
             with self._lock:
                 self._running = None
 
-    def _space(self, model: Model, variables: Addresses) -> PresolveMap | None:
-        home, source = self._problem, NativeSource(model, library.require())
+    def _map(self, model: Model, variables: Addresses) -> PresolveMap | None:
+        original, source = self._problem, NativeSource(model, library.require())
         if model.getStage() == SCIP_STAGE.SOLVED:
             nothing = Problem.build([], np.zeros((0, 0)), [], [], [], [], [])
             point = source.read(model.getSols()[0], variables)
-            return PresolveMap(nothing, scipy.sparse.csr_array((home.column_count, 0)), point)
+            return PresolveMap(nothing, scipy.sparse.csr_array((original.column_count, 0)), point)
         extraction = extract(model)
         matrix, constant = source.resolve(source.get.addresses("SCIPvarGetTransVar", variables))
         if extraction.left_out or not np.isfinite(constant).all():
             return None
         problem = extraction.problem
         matrix.sum_duplicates()
-        matrix.resize(home.column_count, problem.column_count)  # For any auxiliary columns.
+        matrix.resize(original.column_count, problem.column_count)  # For any auxiliary columns.
         cost = extraction.scale.unit * problem.cost
         return PresolveMap(
-            replace(problem, cost=cost, offset=home.objective(constant), tolerance=home.tolerance), matrix, constant
+            replace(problem, cost=cost, offset=original.objective(constant), tolerance=original.tolerance),
+            matrix,
+            constant,
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.protocols import Answer, Sliced
+from scylla_scip.core.protocols import Answer, Concluding, Sliced
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loader import is_loadable
 from scylla_scip.scip.subsolvers.headroom import has_headroom
@@ -23,9 +23,6 @@ class ScipSubMipSolver:
     def __init__(self, should_stop: Callable[[], bool]) -> None:
         self._should_stop = should_stop
 
-    def twin(self, should_stop: Callable[[], bool]) -> "ScipSubMipSolver":
-        return ScipSubMipSolver(should_stop)
-
     def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
         is_mip = bool((problem.is_integer & (problem.lower < problem.upper)).any())
         if problem.has_products or self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
@@ -38,7 +35,7 @@ class ScipSubMipSolver:
             answer, work = self._solve_mip(problem, cutoff, work_limit)
         else:
             answer, work = self._solve_linear(problem, cutoff, work_limit)
-        yield work + problem.size
+        yield Concluding(work + problem.size)
         return _vetted(answer, problem, cutoff)
 
     def _solve_mip(self, problem: Problem, cutoff: float, work_limit: int) -> tuple[Answer, int]:

@@ -2,12 +2,12 @@ import os
 
 import pytest
 
-from scylla_scip.scip.background.mailbox import Mailbox, nameless_file
+from scylla_scip.scip.background.mailbox import Mailbox, new_file
 
 
 @pytest.fixture
 def files():
-    descriptors = [nameless_file(), nameless_file()]
+    descriptors = [new_file()[0], new_file()[0]]
     yield descriptors
     for descriptor in descriptors:
         os.close(descriptor)

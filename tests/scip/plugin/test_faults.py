@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from scylla_scip.scip.extraction import extract
-from scylla_scip.scip.plugin import host
+from scylla_scip.scip.model import host
 from tests.scip.plugin_models import knapsacks, optimum, run_python, with_scylla
 from tests.scip.scripted_search import script
 

@@ -13,8 +13,7 @@ import pyscipopt
 import pytest
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
-from scylla_scip import ScyllaHeur
-from scylla_scip.api import run
+from scylla_scip import ScyllaHeur, find
 from scylla_scip.scip.capi import library
 from scylla_scip.search.scheduler import Scheduler
 from tests.samples import assignment_model
@@ -228,11 +227,10 @@ def test_a_model_that_only_scips_propagators_solve(propagator, solutions):
     variables = [model.addVar(vtype="B", obj=1 + index % 3) for index in range(40)]
     model.addCons(quicksum(variables) >= 5)
     Alternate(model, variables)
-    heur = run.prepare(model, alone=True, options={"propagator": propagator, "timing": "node", "max_rounds": 20})
-    model.setPresolve(SCIP_PARAMSETTING.OFF)
-    run.optimize(model, heur)
+    heur = with_scylla(model, propagator=propagator, timing="node", max_rounds=20, effort=1000, freq=0)
+    model.setParam("limits/nodes", 1)
+    model.optimize()
     assert bool(heur.statistics.solutions) is solutions
-    assert (model.getNSols() > 0) is solutions
 
 
 @pytest.mark.parametrize("timing", ["start", "presolve", "node"])
@@ -275,12 +273,11 @@ def test_wild_coefficients_and_huge_bounds_give_only_valid_solutions(lp_solver):
             weights = 10 ** random.uniform(-9, 9, 12) * random.choice([-1, 0, 0, 1], 12)
             model.addCons(weighted(weights, variables) <= random.uniform(0, 10))
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        heur = run.prepare(model, alone=True, options={"lp_solver": lp_solver, "time_limit": 0.1})
-        run.optimize(model, heur)
-        assert model.getStatus() != "infeasible"  # Zero is feasible.
-        assert all(abs(solution.objective) < 1e20 for solution in heur.statistics.solutions)
+        result = find(model, lp_solver=lp_solver, time_limit=0.1)
+        assert result.status != "infeasible"  # Zero is feasible.
+        assert all(abs(solution.objective) < 1e20 for solution in result.solutions)
         assert all(model.checkSol(solution, printreason=False, original=True) for solution in model.getSols())
-        found += bool(heur.statistics.solutions)
+        found += bool(result.solutions)
     assert found >= 2
 
 

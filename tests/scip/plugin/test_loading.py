@@ -23,10 +23,19 @@ SCRIPT = """
     models[0].setParam("heuristics/scylla/lpsolver", "pdlp")
     assert "ortools.pdlp.python.pdlp" in sys.modules
 
-    KernelCache.load_overload = lambda cache, *arguments: print("loaded late:", cache._function.__name__)
-    for model in models:
+    def load(cache, *arguments):
+        if model.getStageName() != "PROBLEM":
+            print("loaded on SCIP's clock:", cache._function.__name__)
+        loaded.append(cache._function.__module__)
+        return usual_load(cache, *arguments)
+
+    loaded, usual_load, KernelCache.load_overload = [], KernelCache.load_overload, load
+    model = models[0]
+    model.optimize()
+    assert not loaded  # A linear model needs none of the quadratic kernels.
+    for model in models[1:]:
         model.optimize()
-    assert heurs[0].statistics.solutions
+    assert heurs[0].statistics.solutions and loaded
 """
 
 

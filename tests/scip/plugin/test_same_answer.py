@@ -11,9 +11,11 @@ import warnings
 from collections import Counter
 
 import pytest
+from pyscipopt import SCIP_PARAMSETTING, SCIP_SOLORIGIN
 
-from tests.scip.plugin_models import optimum, run_python, with_scylla
-from tests.scip.random_models import RandomModel, linear_program, partitioning_windows, random_options
+from tests.plans import add_solution
+from tests.scip.plugin_models import knapsacks, optimum, run_python, with_scylla
+from tests.scip.random_models import RandomModel, linear_program, partitioning_windows, random_options, with_huge_bounds
 
 BATCH = 50
 PATIENCE = 5  # Seconds. On a rare model SCIP alone loops for ever, and so gives no answer to compare with.
@@ -102,15 +104,65 @@ def test_status_and_optimum_agree(first_seed):
 
 
 @pytest.mark.parametrize("options", [{}, {"timing": "start", "effort": 3}, {"timing": "node"}], ids=str)
-def test_linear_programs_agree_to_nine_digits(options):
-    found = 0
+@pytest.mark.parametrize("presolves", [False, True])
+def test_linear_programs_keep_their_optimum_and_duals(options, presolves):
+    def answer(seed, **keywords):
+        model = linear_program(seed)
+        if not presolves:
+            model.setPresolve(SCIP_PARAMSETTING.OFF)
+            model.setHeuristics(SCIP_PARAMSETTING.OFF)
+            model.disablePropagation()
+        if keywords:
+            with_scylla(model, **keywords)
+        rows = model.getConss()
+        return optimum(model), [] if presolves else list(map(model.getDualsolLinear, rows))
+
+    shown = []
     for seed in range(MODEL_COUNT // 5):
-        heur = with_scylla(model := linear_program(seed), **options)
-        expected = pytest.approx(optimum(linear_program(seed)), rel=1e-9, abs=1e-9)
-        if optimum(model) != expected:  # Given the exact optimum before presolve, SCIP may profit by itself.
-            assert options.get("timing") == "start" and heur.statistics.solutions[-1].objective == expected, seed
-        found += bool(heur.statistics.solutions)
-    assert found > MODEL_COUNT // 20
+        assert answer(seed, on_solution=shown.append, **options) == answer(seed), seed
+    assert sum(best.finder == "scylla" for best in shown) > MODEL_COUNT // 20
+
+
+def test_a_linear_program_that_a_limit_stops_still_gets_scyllas_point():
+    model = linear_program(1)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setPresolve(SCIP_PARAMSETTING.OFF)
+    heur = with_scylla(model, on_solution=lambda best: model.setParam("limits/time", 0))
+    model.optimize()
+    assert model.getStatus() == "timelimit" and model.getObjVal() == heur.statistics.solutions[-1].objective
+
+
+def test_huge_bounds_do_not_cost_the_optimum():
+    """Given Scylla's points at once, SCIP loses the optimum of about one in twenty of these."""
+    compared = 0
+    for seed in range(MODEL_COUNT):
+        plain, model = with_huge_bounds(seed), with_huge_bounds(seed)
+        plain.optimize()
+        if plain.getStatus() == "optimal" and abs(plain.getObjVal()) < 1e6:
+            with_scylla(model)
+            assert optimum(model) >= plain.getObjVal() - 1e-4, seed
+            compared += 1
+    assert compared > 0.8 * MODEL_COUNT
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("options", [{"max_rounds": 0}, {"timing": "start", "max_rounds": 1}], ids=str)
+def test_scips_improvement_heuristics_still_get_the_best_start(options, seed):
+    def improved_by_one_opt(**keywords):
+        model, finders = knapsacks(size=80, rows=10, seed=seed), []
+        model.setParams({"heuristics/oneopt/freq": 1, "limits/nodes": 1, "branching/mostinf/priority": 10**6})
+        add_solution(model, {item.name: place < 20 for place, item in enumerate(model.getVars())})
+        if keywords:
+            with_scylla(model, on_solution=lambda best: finders.append(best.finder), **keywords)
+        model.optimize()
+        return model.getObjVal(), model.getBestSol().getOrigin() != SCIP_SOLORIGIN.ORIGINAL, finders
+
+    objective, is_in_presolved_variables, finders = improved_by_one_opt(**options)
+    assert is_in_presolved_variables
+    if options["max_rounds"] == 0:
+        assert objective == improved_by_one_opt()[0] and finders[-1] == "oneopt"
+    else:
+        assert "scylla" in finders
 
 
 WINDOWS_SCRIPT = """

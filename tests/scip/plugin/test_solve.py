@@ -1,8 +1,10 @@
 """What passes between SCIP and the search, which a script stands in for."""
 
 import itertools
+import math
 import os
 import signal
+import time
 
 import numpy as np
 import pyscipopt
@@ -10,7 +12,6 @@ import pytest
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
 
 from scylla_scip import ScyllaHeur
-from scylla_scip.api import run
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.plugin.effort import Stage
@@ -90,12 +91,12 @@ def test_scips_incumbents_and_root_lp_reach_the_search_in_its_own_variables(monk
     with_scylla(model)
     model.optimize()
     problem = record.news[0][0]
-    incumbents = [news for _, news in record.news if news.incumbent is not None]
-    assert incumbents and all(problem.is_feasible(each.incumbent) for each in incumbents)
-    assert [problem.objective(each.incumbent) for each in incumbents] == pytest.approx(
-        [each.bound for each in incumbents]
+    incumbents = [news for _, news in record.news if news.solution is not None]
+    assert incumbents and all(problem.is_feasible(each.solution.point) for each in incumbents)
+    assert [problem.objective(each.solution.point) for each in incumbents] == pytest.approx(
+        [each.cutoff for each in incumbents]
     )
-    relaxed = [news.relaxed for _, news in record.news if news.relaxed is not None]
+    relaxed = [news.client_lp for _, news in record.news if news.client_lp is not None]
     assert relaxed and all(not problem.violated_rows(point).any() and (point % 1).any() for point in relaxed)
 
 
@@ -172,7 +173,7 @@ def test_a_users_start_solution_becomes_incumbent_and_cutoff(monkeypatch):
     with_scylla(model, timing="start")
     model.optimize()
     ((problem, news),) = record.news
-    assert (news.incumbent.sum(), news.bound) == (6, pytest.approx(problem.objective(news.incumbent)))
+    assert (news.solution.point.sum(), news.cutoff) == (6, pytest.approx(problem.objective(news.solution.point)))
 
 
 def test_a_users_callbacks_still_read_lp_values_with_get_val(monkeypatch):
@@ -190,7 +191,7 @@ def test_a_users_callbacks_still_read_lp_values_with_get_val(monkeypatch):
 
     record = script(monkeypatch)
     assert read_values(True) == read_values(False)
-    assert any(news.incumbent is not None for _, news in record.news)
+    assert any(news.solution is not None for _, news in record.news)
 
 
 def test_a_point_reaches_scip_before_the_search_goes_on(monkeypatch):
@@ -198,7 +199,7 @@ def test_a_point_reaches_scip_before_the_search_goes_on(monkeypatch):
         yield from five_items(search, call)
         counts.append(model.getNSols())
         yield search.candidate(np.ones(search.problem.column_count))
-        yield search.candidate(np.full(search.problem.column_count, np.nan))
+        yield search.candidate(np.full(search.problem.column_count, 1e25))
 
     record, model, counts = script(monkeypatch, offer), knapsacks(), []
     heur = with_scylla(model, timing="node", freq=0)
@@ -207,7 +208,7 @@ def test_a_point_reaches_scip_before_the_search_goes_on(monkeypatch):
     assert [solution.finder for solution in heur.statistics.solutions] == ["script"]
 
 
-def test_a_stored_point_that_is_no_better_is_not_a_new_solution(monkeypatch):
+def test_a_point_that_is_no_better_is_not_even_checked(monkeypatch):
     def worsen(search, call):
         yield search.candidate(1.0 * (np.arange(search.problem.column_count) < 6))
         yield from five_items(search, call)
@@ -215,7 +216,7 @@ def test_a_stored_point_that_is_no_better_is_not_a_new_solution(monkeypatch):
     record, model = script(monkeypatch, worsen), knapsacks()
     heur = with_scylla(model, timing="start")
     model.optimize()
-    assert record.verdicts == [True, True] and len(heur.statistics.solutions) == 1
+    assert record.verdicts == [True] and len(heur.statistics.solutions) == 1
 
 
 def test_an_infinite_value_is_never_offered(monkeypatch):
@@ -300,13 +301,6 @@ def test_options_changed_before_a_solve_resumes_take_effect(monkeypatch):
     assert seeds == [0, 0, 8, 8]
 
 
-@pytest.mark.parametrize("options", [{}, {"timing": "start"}, {"time_limit": 0}])
-def test_alone_it_ends_the_solve_before_the_root_lp(monkeypatch, options):
-    record, model = script(monkeypatch), knapsacks()
-    result = run.optimize(model, run.prepare(model, alone=True, options=options))
-    assert (model.getNLPs(), result.status, len(record.calls)) == (0, "finished", "time_limit" not in options)
-
-
 @pytest.mark.parametrize(("options", "kept"), [({"freq": 0, "timing": "node"}, 0), ({"timing": "start"}, 0), ({}, 1)])
 def test_the_search_is_freed_once_no_call_can_follow(monkeypatch, options, kept):
     def count(model, event):
@@ -355,9 +349,57 @@ def test_progress_stands_in_order_in_scips_log(monkeypatch, tmp_path, capfd, ver
     model.optimize()
     model.setLogfile(None)
     log = (tmp_path / "log").read_text()
-    marks = ["Presolving Time", "s: root call on", "s: solution", "s: round 1", "s: root call ends", "SCIP Status"]
+    marks = ["Presolving Time", "s: root call on", "s: round 1", "s: solution", "s: root call ends", "SCIP Status"]
     places = [log.find(mark) for mark in marks if mark in log]
     assert places == sorted(places) and len(places) == [2, 5, 6][verbosity]
     # SCIP's log is hidden here, so what was asked for goes to standard error.
     output, errors = capfd.readouterr()
     assert output == "" and ("s: solution" in errors) is (verbosity > 0)
+
+
+def test_rows_that_a_handler_adds_reach_the_same_search(monkeypatch):
+    class Clashes(pyscipopt.Conshdlr):
+        """No two neighbours are both taken. Each row is added when an LP first breaks it."""
+
+        def broken(self, solution):
+            pairs = itertools.pairwise(items)
+            return next((pair for pair in pairs if self.model.getSolVal(solution, sum(pair)) > 1 + 1e-6), None)
+
+        def conscheck(self, constraints, solution, *flags):
+            return {"result": SCIP_RESULT.INFEASIBLE if self.broken(solution) else SCIP_RESULT.FEASIBLE}
+
+        def consenfolp(self, *arguments):
+            if (pair := self.broken(None)) is not None:
+                added.append(self.model.addCons(sum(pair) <= 1))
+            return {"result": SCIP_RESULT.FEASIBLE if pair is None else SCIP_RESULT.CONSADDED}
+
+        def conslock(self, constraint, kind, positive, negative):
+            for item in items:
+                self.model.addVarLocksType(item, kind, negative, positive)
+
+    record, model, added = script(monkeypatch), knapsacks(size=40), []
+    items = model.getVars()
+    model.includeConshdlr(Clashes(), "clashes", "", enfopriority=1, chckpriority=-10, needscons=False)
+    with_scylla(model, timing="node")
+    model.optimize()
+    blocks = [news.rows for _, news in record.news if news.rows is not None][-1]
+    assert len(record.searches) == 1 and len(blocks) > 1
+    assert len(added) / 2 < sum(len(block.lhs) for block in blocks) <= len(added)
+    assert all((block.matrix.sum(axis=1) == 2).all() and (block.rhs == 1).all() for block in blocks)
+
+
+@pytest.mark.parametrize("cause", ["a nonlinear constraint", "a slow presolve"])
+def test_a_point_does_not_wait_for_a_presolve_that_may_be_long(monkeypatch, cause):
+    def offer_at_once(search, call):
+        known.setdefault(call.stage, model.getNSols())
+        if call.stage is Stage.START:
+            yield from five_items(search, call)
+            monkeypatch.setattr(time, "process_time", lambda: math.inf if cause == "a slow presolve" else 0)
+
+    script(monkeypatch, offer_at_once)
+    model, known = knapsacks(), {}
+    if cause == "a nonlinear constraint":
+        model.addCons(pyscipopt.exp(model.getVars()[0]) <= 5)
+    with_scylla(model)
+    model.optimize()
+    assert known[Stage.PRESOLVE] == 1

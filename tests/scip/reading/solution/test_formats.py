@@ -11,7 +11,7 @@ from pyscipopt import Model
 
 from scylla_scip import ScyllaHeur, find
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.plugin.points import PointReader
+from scylla_scip.scip.model.points import PointReader
 from scylla_scip.scip.reading import read_model, read_solution
 
 FLEET = """Minimize

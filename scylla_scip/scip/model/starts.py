@@ -1,24 +1,29 @@
 """The points that a solve may start from: the user's `start`, and those that the model holds."""
 
+import itertools
 import math
 import numbers
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyscipopt import Variable
+from pyscipopt import SCIP_STAGE, Variable
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import StartStatistics
+from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction.extract import Extraction
-from scylla_scip.scip.plugin.points import PointReader, first_partial_solution
+from scylla_scip.scip.extraction.sources import objective_sign
+from scylla_scip.scip.model import host
+from scylla_scip.scip.model.points import PointReader, first_partial_solution, stored_addresses
 from scylla_scip.scip.reading.solution import Entries, read_entries
 
-_WHOLE = "start solution"
+WHOLE = "start solution"
+_ROOM = "limits/maxorigsol"  # A full store would turn a point away.
 
 
 class StartWarning(UserWarning, RuntimeWarning):
@@ -114,28 +119,46 @@ class Plan:
         return missing
 
 
+def stored_points(model: Any, reader: PointReader) -> Iterator[Floats]:
+    """The best first. Before a solve, SCIP keeps them by the objective that they once had, and as if it minimised."""
+    points = map(reader.point_of, model.getSols())
+    if model.getStage() != SCIP_STAGE.PROBLEM or model.getNSols() < 2:
+        return points
+    costs = objective_sign(model) * np.array([variable.getObj() for variable in reader.variables])
+    return iter(sorted(points, key=costs.dot))
+
+
+def store_as_best(model: Any, reader: PointReader, point: Floats) -> None:
+    """So that `getVal` gives this solution, and a solve starts from it. A solved model has no use for it."""
+    if model.getStage() in (SCIP_STAGE.PROBLEM, SCIP_STAGE.TRANSFORMED):
+        room = model.getParam(_ROOM)
+        model.setParam(_ROOM, max(room, model.getNSols() + 1))
+        model.addSol(reader.fill(model.createOrigSol(), point))
+        model.setParam(_ROOM, room)
+    elif host.takes_solutions(model):
+        model.trySol(reader.fill(model.createOrigSol(), point), printreason=False)
+    if model.getStage() == SCIP_STAGE.PROBLEM and library.load() is not None:
+        distances = [np.abs(reader.point_of(each) - point).max(initial=0.0) for each in model.getSols()]
+        addresses, place = stored_addresses(model), int(np.argmin(distances))
+        addresses[: place + 1] = [addresses[place], *addresses[:place]]
+    model.getBestSol()  # PySCIPOpt answers `getVal` from the solution that it last saw here.
+
+
 def stored_starts(model: Any) -> list[Start]:
     """Read them before the solve: SCIP drops a start solution that it rejects before it calls any plugin."""
-    has_whole, partial = model.getNSols() > 0, first_partial_solution(model)
-    if not has_whole and not partial:
+    partial = first_partial_solution(model)
+    if not model.getNSols() and not partial:
         return []
     reader = PointReader(model)
-    # Before the solve, SCIP sorts its solutions as if the model minimised.
-    best = min if model.getObjectiveSense() == "minimize" else max
-    starts = (
-        [Start(_WHOLE, reader, reader.point_of(best(model.getSols(), key=model.getSolObjVal)))] if has_whole else []
-    )
+    starts = [Start(WHOLE, reader, point) for point in itertools.islice(stored_points(model, reader), 1)]
     starts += [Start("partial solution", reader, reader.partial_point(partial))] if partial else []
     return [each for each in starts if not (np.abs(each.point) >= model.infinity()).any()]
 
 
-def first_unused(
-    model: Any,
-    starts: list[Start],
-) -> Start | None:
+def first_unused(model: Any, starts: list[Start]) -> Start | None:
     """Pass over a stored solution that SCIP has accepted: the search hears of that as the incumbent."""
     for start in starts:
-        if start.source != _WHOLE:
+        if start.source != WHOLE:
             return start
         if not any(np.allclose(start.reader.point_of(each), start.point) for each in model.getSols()[:1]):
             return start

@@ -1,4 +1,4 @@
-"""A few good, unlike solutions, kept for the whole solve. They are the home problem's, so no presolve outdates them."""
+"""A few good, unlike solutions, kept for the whole solve. They are in the original variables, not presolved ones."""
 
 import numpy as np
 
@@ -6,14 +6,15 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate
 
 _CAPACITY = 4
+_SAME_OBJECTIVE = 1e-9  # Relative. The client's value of a point can differ from ours by rounding errors.
 _LEAST_DISTANCE, _UNLIKE_SHARE = 4, 0.05  # Unlike points differ in so many integers, and in that share of those in use.
 
 
 class SolutionStore:
-    def __init__(self, home: Problem) -> None:
-        self.members: list[Candidate] = []  # The best first. The host has not seen them all.
-        self.accepted: Candidate | None = None  # The best that the host has found or accepted.
-        self._integers = np.flatnonzero(home.is_integer)
+    def __init__(self, problem: Problem) -> None:
+        self.members: list[Candidate] = []  # The best first. The client has not seen them all.
+        self.accepted: Candidate | None = None  # The best that the client has found or accepted.
+        self._integers = np.flatnonzero(problem.is_integer)
 
     def has_room_for(self, objective: float) -> bool:
         return len(self.members) < _CAPACITY or objective < self.members[-1].objective
@@ -33,8 +34,10 @@ class SolutionStore:
         self.accepted = candidate
 
     def discard_below(self, bound: float) -> None:
-        """After a rejection, no point that claims to beat the host's can be trusted."""
+        """After a rejection, no point that claims to beat the client's cutoff can be trusted."""
         self.members = [member for member in self.members if member.objective >= bound]
+        if self.accepted is not None and self.accepted.objective < bound - _SAME_OBJECTIVE * max(1.0, abs(bound)):
+            self.accepted = None
 
     def _are_alike(self, first: Floats, second: Floats) -> bool:
         ours, theirs = first[self._integers], second[self._integers]

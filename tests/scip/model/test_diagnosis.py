@@ -41,6 +41,7 @@ def test_a_handler_that_has_no_constraints():
     model.setParam("limits/nodes", 0)
     model.optimize()
     assert "rejected its points, the last for breaking 'veto'" in heur.statistics.diagnosis
+    assert "full solve" not in heur.statistics.diagnosis and heur.statistics.unseen == ["veto"]
 
 
 def test_an_infeasible_model_is_not_told_to_wait_longer():

@@ -9,7 +9,7 @@ import pyscipopt
 from pyscipopt import SCIP_RESULT
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loops import Getters
 from scylla_scip.scip.extraction.extract import Extraction
@@ -18,7 +18,8 @@ from scylla_scip.scip.extraction.sources import LINEAR_KINDS
 
 _MOST_CHECKED = 200_000  # Constraints, at some microseconds each. The solve's time limit may have passed already.
 _NAMES_SHOWN = 5
-_CURE_UNSEEN = "Try linear rows in their place, a start that satisfies them, or SCIP's full solve with Scylla included."
+_CURE_UNSEEN = "Try linear rows in their place, or a start that satisfies them."
+_CURE_ALONE = "SCIP's full solve with Scylla included can also enforce them."
 _CURE_REJECTED = "Try smaller big-M values, or a wider numerics/feastol."
 _CURE_BROKEN = "Check that these can hold together, or try a longer time limit, another seed or a start."
 _CURE_LATE = "Try a longer time limit, or a start."
@@ -31,15 +32,28 @@ _PROOFS = {
 }
 
 
-def explain(model: Any, extraction: Extraction, rejected: Floats | None, nearest: Floats | None) -> str:
+def unseen_kinds(model: Any, extraction: Extraction) -> list[str]:
+    """Of the constraints that only SCIP's check enforces."""
+    return [] if extraction.is_complete else sorted({*extraction.left_out, *own_handlers(model)})
+
+
+def qualify_proof(statistics: Statistics, extraction: Extraction) -> None:
+    """A search that has run out has proved nothing about the model if it saw another objective, or fewer points."""
+    if statistics._reason is StopReason.NOTHING_BETTER and not extraction.is_faithful:
+        statistics._stop(StopReason.APPROXIMATION_SEARCHED)
+
+
+def explain(
+    model: Any, extraction: Extraction, rejected: Floats | None, nearest: Floats | None, is_alone: bool = False
+) -> str:
     """`rejected` satisfies all that the search sees, but not SCIP. `nearest` is among its best infeasible points."""
-    handlers = [] if extraction.is_complete else own_handlers(model)
-    unseen = sorted({*extraction.left_out, *handlers})
+    unseen = unseen_kinds(model, extraction)
     parts = [f"Scylla cannot see constraints of these kinds: {', '.join(unseen)}."] if unseen else []
     if rejected is not None:
-        culprits = _listed(_broken_constraints(model, extraction, rejected)) or _listed(handlers)
+        culprits = _listed(_broken_constraints(model, extraction, rejected)) or _listed(own_handlers(model))
         parts.append(f"SCIP rejected its points{f', the last for breaking {culprits}' if culprits else ''}.")
-        return " ".join([*parts, _CURE_UNSEEN if unseen else _CURE_REJECTED])
+        cures = [_CURE_UNSEEN, _CURE_ALONE][: 1 + is_alone] if unseen else [_CURE_REJECTED]
+        return " ".join([*parts, *cures])
     if nearest is not None and (broken := _broken_constraints(model, extraction, nearest)):
         return " ".join([*parts, f"{_NEAREST}{_listed(broken)}.", _CURE_BROKEN])
     if abs(limit := model.getObjlimit()) < model.infinity():
@@ -47,17 +61,17 @@ def explain(model: Any, extraction: Extraction, rejected: Floats | None, nearest
     return " ".join([*parts, "Scylla's search ended before it had a point to show.", _CURE_LATE])
 
 
-def conclude(model: Any, statistics: Statistics) -> None:
+def conclude(model: Any, statistics: Statistics, status: str, has_solution: bool) -> None:
     """As the solve returns."""
-    if model.getNSols():
+    if has_solution:
         statistics.diagnosis = ""
-    elif (status := model.getStatus()) in _PROOFS:
+    elif status in _PROOFS:
         is_limited = abs(model.getObjlimit()) < model.infinity() and status == "infeasible"
         nearest = statistics.diagnosis.partition(_NEAREST)[2].removesuffix(_CURE_BROKEN)
         proof = _BEYOND_LIMIT if is_limited else _PROOFS[status]
         statistics.diagnosis = f"{_NEAREST}{nearest}{proof}" if nearest else proof
     elif not statistics.diagnosis:
-        cure = _CURE_LATE if status == "timelimit" else "Try Scylla's default options, or SCIP's full solve."
+        cure = _CURE_LATE if status == "timelimit" else "Try Scylla's default options, or wider limits."
         statistics.diagnosis = f"Scylla did not get to search ({statistics.stop_reason}). {cure}"
 
 

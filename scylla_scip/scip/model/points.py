@@ -11,6 +11,7 @@ from pyscipopt import SCIP_STAGE, Model
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.extraction.native import solution_address
 from scylla_scip.scip.reading.invented import is_invented
 
 
@@ -62,20 +63,36 @@ class PointReader:
         return np.where(np.abs(point) < self._model.infinity(), point, np.nan)
 
     def point_of(self, solution: Any) -> Floats:
-        """The slow way, for any stored solution."""
+        if address := self._address(solution):
+            return self._read(address)
         return np.array([self._model.getSolVal(solution, variable) for variable in self.variables], dtype=float)
 
-    def fill(self, solution: Any, point: Floats, is_written: Any = None) -> Any:
-        """Write the point's nonzeros, or the chosen values, into a new solution, and return that."""
-        for place in np.flatnonzero(point if is_written is None else is_written).tolist():
-            self._model.setSolVal(solution, self.variables[place], point[place])
+    def fill(self, solution: Any, point: Floats) -> Any:
+        """Write the point into a new solution, and return that."""
+        places = np.flatnonzero(point)
+        if address := self._address(solution):
+            scip, arrays = c_void_p(library.pointer(self._model)), (self.pointers[places], point[places])
+            library.check(library.require().call("SCIPsetSolVals", scip, c_void_p(address), len(places), *arrays))
+        else:
+            for place in places.tolist():
+                self._model.setSolVal(solution, self.variables[place], point[place])
         return solution
+
+    def _address(self, solution: Any) -> int:
+        """Zero without SCIP's C functions."""
+        return 0 if library.load() is None else solution_address(solution, library.pointer(self._model))
 
     def _read(self, solution: int) -> Floats:
         scip, point = library.pointer(self._model), np.empty(len(self.variables))
         get_values = library.require().function("SCIPgetSolVals", c_int, c_void_p, c_void_p, c_int, c_void_p, c_void_p)
         library.check(get_values(scip, solution, len(point), self.pointers.ctypes.data, point.ctypes.data))
         return point
+
+
+def stored_addresses(model: Model) -> Any:
+    """SCIP's own array of its stored solutions, and no copy."""
+    array = library.require().function("SCIPgetSols", c_void_p, c_void_p)(library.pointer(model))
+    return (c_void_p * model.getNSols()).from_address(array) if array else []
 
 
 def first_partial_solution(model: Model) -> int | None:

@@ -1,25 +1,25 @@
-"""The budget against a host that works on steadily and offers a turn every few milliseconds."""
+"""The budget against a SCIP that works on steadily and offers a turn every few milliseconds."""
 
 import math
 
 import pytest
 
 from scylla_scip.core.options import Options
-from scylla_scip.search.budget import Budget, Outlook
+from scylla_scip.scip.plugin.budget import Budget, Outlook
 
 SECOND, SLICE = 1e9, 10**6
 
 
 def share(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, ahead=0.0, **options):
-    """Scylla's work over the host's."""
+    """Scylla's work over SCIP's."""
     budget = Budget(Options(**options))
     for step in range(201):
         spent = seconds * SECOND * step / 200
         if budget.wants(Outlook(10_000, spent, ahead, limit=limit * SECOND, gap=gap, has_solution=has_solution)):
-            while not budget.is_spent:
-                budget.charge(SLICE)
+            while budget.allowance().work > 0:
+                budget.note_progress(SLICE)
                 if spent < gains_until * SECOND:
-                    budget.note_solution(0.01)
+                    budget.note_progress(0, gain=0.01)
     return budget.work / (seconds * SECOND)
 
 
@@ -63,8 +63,8 @@ def test_the_time_is_used_before_a_step_that_will_outlast_it():
     def ceiling(limit):
         budget = Budget(Options())
         budget.wants(Outlook(10**6, SECOND, ahead=30 * SECOND, next_step=15 * SECOND, limit=limit * SECOND))
-        while not budget.is_spent:
-            budget.charge(100 * SLICE)
+        while budget.allowance().work > 0:
+            budget.note_progress(100 * SLICE)
         return budget.work / SECOND
 
     assert ceiling(limit=10) >= 10 > ceiling(limit=1000)

@@ -9,31 +9,10 @@ from pyscipopt import SCIP_STAGE
 from scylla_scip.scip.capi import library
 
 _OPEN_STAGES = (SCIP_STAGE.PRESOLVING, SCIP_STAGE.PRESOLVED, SCIP_STAGE.SOLVING)
-_TRANSFER = "misc/transorigsols"
 
 
 def takes_solutions(model: pyscipopt.Model) -> bool:
     return model.getStage() in _OPEN_STAGES
-
-
-class TransferGuard:
-    """Keeps SCIP from transferring solutions into a problem that presolve has cut off.
-
-    It skips the flattening of multi-aggregated variables then, and evaluating them takes time exponential in the depth
-    of their nesting. So the transfer is off during presolve, and on again if a search follows.
-    """
-
-    _is_engaged = False
-
-    def engage(self, model: pyscipopt.Model) -> None:
-        if model.getParam(_TRANSFER):
-            model.setParam(_TRANSFER, False)
-            self._is_engaged = True
-
-    def lift(self, model: pyscipopt.Model) -> None:
-        if self._is_engaged:
-            model.setParam(_TRANSFER, True)
-            self._is_engaged = False
 
 
 def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
@@ -51,11 +30,11 @@ def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
     return "the model uses Benders' decomposition" if has_benders else None
 
 
-def log(model: pyscipopt.Model, text: str, insists: bool = True) -> None:
+def log(model: pyscipopt.Model, text: str, insists: bool = True, seconds: float | None = None) -> None:
     """Write a line where SCIP writes its log. If that is hidden and the caller `insists`, to standard error."""
     if not insists and (library.load() is None or model.getParam("display/verblevel") == 0):
         return
-    line = f"scylla {model.getSolvingTime():.2f}s: {text}"
+    line = f"scylla {model.getSolvingTime() if seconds is None else seconds:.2f}s: {text}"
     if (functions := library.load()) is None:
         print(line, flush=True)
         return

@@ -1,31 +1,28 @@
-"""`background=True` with the real worker."""
+"""`background=True` with the real process."""
 
 import os
-import signal
 import subprocess
 import sys
 import textwrap
 import time
-from pathlib import Path
 
+import psutil
 import pyscipopt
 import pytest
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
-from scylla_scip.scip.background.remote import RemoteSearch
-from scylla_scip.scip.plugin.exchange import Exchange
+from scylla_scip.scip.background.process import ProcessExecutor
+from scylla_scip.search.worker import Worker
 from tests.samples import assignment_model
 from tests.scip.plugin_models import Rule, knapsacks, optimum, with_scylla
-
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 
 
 @pytest.fixture
 def remotes(monkeypatch):
     """The workers that get started. SCIP's own thread finds nothing, so that every point is theirs."""
-    started, start = [], RemoteSearch._start
-    monkeypatch.setattr(RemoteSearch, "_start", lambda remote, order: started.append(remote) or start(remote, order))
-    monkeypatch.setattr(Exchange, "_follow_search", lambda *_: None)
+    started, start = [], ProcessExecutor._start
+    monkeypatch.setattr(ProcessExecutor, "_start", lambda remote, order: started.append(remote) or start(remote, order))
+    monkeypatch.setattr(Worker, "search", lambda worker, allowance: setattr(worker, "work", worker.work + 10**9))
     return started
 
 
@@ -54,29 +51,32 @@ def at_the_root(model, action):
 
 def is_alive(process_id):
     try:
-        return Path(f"/proc/{process_id}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
+        return psutil.Process(process_id).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
         return False
+
+
+def open_files():
+    return len(psutil.Process().open_files()) if sys.platform == "win32" else psutil.Process().num_fds()
 
 
 def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(remotes):
     def outlast_the_limit():
-        wait_for(lambda: report_of(remotes[0]).points > 1)
+        wait_for(lambda: report_of(remotes[0]).solution)
         model.setParam("limits/time", 0)
 
     model = knapsacks(size=30)
     heur = with_scylla(model, background=True)
     at_the_root(model, outlast_the_limit)
-    files = len(os.listdir("/proc/self/fd"))
+    files = open_files()
     model.optimize()
     assert model.getStatus() == "timelimit" and model.checkSol(model.getBestSol(), original=True)
-    assert (
-        model.getObjVal()
-        == heur.statistics.solutions[-1].objective
-        == pytest.approx(1000 - remotes[0]._report.best.objective)
-    )
+    assert model.getObjVal() == heur.statistics.solutions[-1].objective
+    last = remotes[0]._report.solution
+    assert heur.statistics.solutions[-1].finder == last.finder
+    assert sum(map(model.getVal, model.getVars())) == last.point.sum()
     assert sum(each.work for each in heur.statistics.techniques.values()) > 0
-    assert not is_alive(remotes[0]._processes[0].pid) and len(os.listdir("/proc/self/fd")) == files
+    assert not is_alive(remotes[0]._processes[0].pid) and open_files() == files
 
     model.setParam("limits/time", 1e20)
     assert optimum(model) == pytest.approx(optimum(knapsacks(size=30)))
@@ -84,7 +84,7 @@ def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(re
 
 def test_the_worker_goes_on_from_scips_solution(remotes):
     def see_the_first_point():
-        wait_for(lambda: report_of(remotes[0]).points)
+        wait_for(lambda: report_of(remotes[0]).solution)
         model.interruptSolve()
 
     model, source = assignment_model(), assignment_model()
@@ -98,7 +98,7 @@ def test_the_worker_goes_on_from_scips_solution(remotes):
     heur = with_scylla(model, background=True)
     at_the_root(model, see_the_first_point)
     model.optimize()
-    assert remotes[0]._bulletin.incumbents > 0 and heur.statistics.solutions[0].objective < source.getObjVal()
+    assert remotes[0]._told.solution and heur.statistics.solutions[0].objective < source.getObjVal()
 
 
 def test_a_worker_that_dies_costs_one_warning(remotes):
@@ -109,7 +109,7 @@ def test_a_worker_that_dies_costs_one_warning(remotes):
     model = knapsacks()
     with_scylla(model, background=True)
     at_the_root(model, kill)
-    with pytest.warns(RuntimeWarning, match="has died: Killed") as caught:
+    with pytest.warns(RuntimeWarning, match="has died: (Killed|exit status)") as caught:
         value = optimum(model)
     assert (len(caught), len(remotes), value) == (1, 1, pytest.approx(optimum(knapsacks())))
 
@@ -130,14 +130,14 @@ def test_where_it_cannot_run_it_says_so_once_and_takes_turns(monkeypatch, obstac
 def test_the_worker_of_a_script_with_no_guard_ends_when_its_parent_is_killed(tmp_path, pytestconfig):
     script = """
         import os, time
-        from scylla_scip.scip.background.remote import RemoteSearch
+        from scylla_scip.scip.background.process import ProcessExecutor
         from tests.scip.plugin_models import knapsacks, with_scylla
 
         def stall(remote):
             print(remote._processes[0].pid, flush=True)
             time.sleep(1000)
 
-        RemoteSearch.check_health = stall
+        ProcessExecutor.check_health = stall
         with_scylla(model := knapsacks(size=200, rows=30), background=True)
         model.optimize()
     """
@@ -148,6 +148,6 @@ def test_the_worker_of_a_script_with_no_guard_ends_when_its_parent_is_killed(tmp
     ) as parent:
         worker = int(parent.stdout.readline())
         assert is_alive(worker)
-        parent.send_signal(signal.SIGKILL)
+        parent.kill()
     wait_for(lambda: not is_alive(worker))
     assert os.listdir(tmp_path) == ["script.py"]

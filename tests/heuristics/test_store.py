@@ -2,7 +2,7 @@ import numpy as np
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Candidate
-from scylla_scip.core.store import SolutionStore
+from scylla_scip.heuristics.store import SolutionStore
 
 
 def store_of(*points):

@@ -1,0 +1,145 @@
+"""The client for Scylla alone, with no branch-and-bound: its clock, its limits, its solutions and its status."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import Candidate, Rounder
+from scylla_scip.core.statistics import Solution, StartOutcome, Statistics, StopReason
+from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
+from scylla_scip.heuristics.tools import is_large
+from scylla_scip.scip.plugin.budget import quick_call
+from scylla_scip.scip.plugin.effort import WORK_PER_SECOND
+from scylla_scip.scip.plugin.heuristic import ScyllaHeur
+from scylla_scip.scip.plugin.limits import STOP_REASONS
+from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search.delta import NO_NEWS, Delta
+from scylla_scip.search.solver import Client, Solver
+from scylla_scip.search.stop import StopSignal
+from scylla_scip.search.worker import PRESOLVE_PASSES, Allowance, Job
+
+_MOST_PRESOLVE_SHARE = 0.3  # Of the time limit, in a large problem.
+_OPTIMALITY_TOLERANCE = 1e-6  # Relative.
+
+
+class Task(NamedTuple):
+    """A problem, and how its points relate to the user's model."""
+
+    problem: Problem
+    check: Callable[[Floats], float | None]  # The point's objective in the user's model, or None if it is no solution.
+    as_variables: Callable[[Floats], Floats]  # The values of the user's variables.
+    may_presolve: bool
+    is_faithful: bool = True  # It has the model's objective, and all of its solutions.
+    known: Delta = NO_NEWS  # An incumbent or a cutoff.
+    start: Floats | None = None
+    rounder: Rounder | None = None
+
+
+class Standalone(Client):
+    """Its clock starts as it is made. `listener` gets each new best, and may move `time_limit` or `end` the run."""
+
+    def __init__(self, heur: ScyllaHeur, options: Options, time_limit: float, sign: float = 1.0) -> None:
+        """`heur` has the other keywords, and gets the statistics. `sign` is -1 if the user's model maximises."""
+        self.time_limit, self.options = time_limit, options
+        self.statistics = heur.statistics = Statistics()
+        self.stop = StopSignal(self._limit_reached)
+        self.listener: Callable[[Solution], None] = lambda solution: None
+        self.log: Callable[[str], None] = lambda text: None
+        self.is_enabled = options.max_rounds != 0 and options.time_limit > 0 and heur._schedule["freq"] >= 0
+        self.status = ""
+        self.solutions: list[Solution] = []  # With SCIP's names for the finders.
+        self.best_point: Callable[[], Floats | None] = lambda: None  # In the user's variables.
+        self.rejected: Floats | None = None
+        self.nearest: Floats | None = None
+        self._tuning, self._sign, self._started = heur._tuning, sign, time.perf_counter()
+        self._work_left = math.inf
+        self._rounds_logged = 0
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def objective(self) -> float | None:
+        return self.solutions[-1].objective if self.solutions else None
+
+    def end(self, status: str) -> None:
+        """With one of SCIP's words for a status. Any thread may call it."""
+        self.status = self.status or status
+        self.stop.set(STOP_REASONS.get(status, StopReason.OTHER_LIMIT))
+
+    def note_best(self, objective: float, finder: str, point: Callable[[], Floats]) -> None:
+        self.solutions.append(solution := Solution(self.seconds, objective, finder))
+        self.best_point = point
+        self.listener(solution)
+
+    def search(self, task: Task) -> None:
+        self._task, problem, timing = task, task.problem, self.options.timing
+        is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * self.time_limit
+        served = services(self.stop, task.may_presolve and (is_affordable or not is_large(problem)), task.rounder)
+        solver = Solver(Job(problem, self.options, self._tuning), served, self.statistics, self.stop)
+        solver.receive(task.known)
+        if self.is_enabled:
+            self.statistics.calls += 1
+            self.log(
+                f"call on {problem.row_count} rows, {problem.column_count} columns, {problem.nonzero_count} nonzeros"
+            )
+            if task.start is not None and self.statistics.start is not None:
+                solver.repair(task.start, self.statistics.start, self)
+                self.log(f"{self.statistics.start.source} {self.statistics.start}")
+            if "start" not in timing:
+                solver.presolve(self)
+            self._work_left = math.inf if "node" in timing else quick_call(problem.size)
+            solver.run(self)
+            self.log(f"call ends ({self.statistics.stop_reason}), new best solutions: {len(self.statistics.solutions)}")
+        if not (self.stop() or (self.is_enabled and self.solutions)):  # Presolve may still settle the model.
+            solver.presolve(self)
+        self.nearest = solver.nearest_point
+        self.status = self.status or self._proven_status(solver)
+
+    def final_status(self) -> str:
+        if self.statistics._reason is StopReason.NOT_CALLED and self.stop.reason is not None:
+            self.statistics._stop(self.stop.reason)
+        return self.status or ("timelimit" if self.stop.reason is StopReason.TIME_LIMIT else "finished")
+
+    def check(self, candidate: Candidate) -> bool:
+        task, statistics = self._task, self.statistics
+        with statistics._timing("trySol"):
+            objective = task.check(candidate.point)
+        if objective is None:
+            self.rejected = candidate.point
+            if candidate.finder == START_FINDER and statistics.start is not None and not statistics.solutions:
+                statistics.start.outcome = StartOutcome.REJECTED.value
+        elif self.objective is None or self._sign * objective < self._sign * self.objective:
+            statistics._note_solution(Solution(self.seconds, objective, candidate.finder))
+            self.log(f"solution {objective:.9g} by {candidate.finder}")
+            finder = "scylla" if self.is_enabled else candidate.finder
+            self.note_best(objective, finder, lambda: task.as_variables(candidate.point))
+        return objective is not None
+
+    def allowance(self) -> Allowance:
+        return Allowance(self._work_left, self._work_left)
+
+    def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
+        self._work_left -= work
+        if self.options.verbosity > 1 and (rounds := self.statistics.rounds) > self._rounds_logged:
+            self._rounds_logged = rounds
+            self.log(f"round {rounds}, {self.statistics.lp_iterations} LP iterations")
+
+    def _limit_reached(self) -> StopReason | None:
+        if (seconds := self.seconds) >= self.time_limit:
+            return StopReason.TIME_LIMIT
+        return StopReason.OWN_TIME_LIMIT if seconds >= self.options.time_limit > 0 else None
+
+    def _proven_status(self, solver: Solver) -> str:
+        """Empty if the search has proved nothing."""
+        if not (solver.is_finished and self._task.is_faithful):
+            return ""
+        if solver.bound == -math.inf:
+            return "unbounded" if self.solutions else "inforunbd"
+        if not self.solutions:
+            return "infeasible"
+        return "optimal" if solver.cutoff - solver.bound <= _OPTIMALITY_TOLERANCE * max(abs(solver.cutoff), 1) else ""

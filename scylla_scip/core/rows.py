@@ -1,0 +1,36 @@
+"""Linear rows by themselves, and how a problem takes more of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from scylla_scip.core.problem import Floats, Problem, SparseMatrix
+
+
+class Rows(NamedTuple):
+    """lhs <= matrix @ x <= rhs, with a SciPy matrix."""
+
+    matrix: Any
+    lhs: Floats
+    rhs: Floats
+
+
+def with_rows(problem: Problem, blocks: Sequence[Rows]) -> Problem:
+    """A copy with these rows after its own. A block may leave out the last columns."""
+    width = problem.column_count
+    matrices = [scipy.sparse.csr_array(block.matrix, dtype=np.float64, copy=True) for block in blocks]
+    for matrix in matrices:
+        matrix.resize(matrix.shape[0], width)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    by_rows = scipy.sparse.vstack([problem.rows.to_scipy(width), *matrices], format="csr")
+    return replace(
+        problem,
+        rows=SparseMatrix.from_scipy(by_rows),
+        columns=SparseMatrix.from_scipy(by_rows.tocsc()),
+        lhs=np.concatenate([problem.lhs, *(block.lhs for block in blocks)]),
+        rhs=np.concatenate([problem.rhs, *(block.rhs for block in blocks)]),
+    )

@@ -1,0 +1,60 @@
+"""What the workers and the client of one solve know together. Every result passes through here."""
+
+import math
+
+from scylla_scip.core.protocols import Candidate
+from scylla_scip.search.delta import NO_NEWS, Delta
+
+
+class SharedState:
+    """Only the client's thread touches it. Workers get and send deltas."""
+
+    def __init__(self) -> None:
+        self.known = NO_NEWS  # All that a new worker needs to know.
+        self.cutoff = math.inf
+        self.rejections = 0
+        self.bound = -math.inf
+        self.is_finished = False
+        self._unsent = NO_NEWS
+
+    def take_news(self) -> Delta:
+        news, self._unsent = self._unsent, NO_NEWS
+        return news
+
+    def publish(self, delta: Delta) -> None:
+        self.known, self._unsent = self.known.then(delta), self._unsent.then(delta)
+
+    def lower_cutoff(self, cutoff: float) -> None:
+        if cutoff < self.cutoff:
+            self.cutoff = cutoff
+            self.publish(Delta(cutoff=cutoff))
+
+    def add_incumbent(self, solution: Candidate) -> None:
+        if self.known.solution is None or solution.objective < self.known.solution.objective:
+            self.publish(Delta(solution=solution))
+
+    def reject(self) -> None:
+        """Each worker will drop the points that beat the cutoff, and the proofs that rest on them."""
+        self.rejections += 1
+        self.publish(Delta(rejections=self.rejections))
+
+    def revoke(self, cutoff: float) -> None:
+        """The client has taken back a solution that it had accepted. `cutoff` is the one that holds now."""
+        self.known, self._unsent = (each._replace(solution=None) for each in (self.known, self._unsent))
+        self.cutoff, self.bound, self.is_finished = cutoff, -math.inf, False
+        self.publish(Delta(cutoff=cutoff))
+        self.reject()
+
+    def absorb(self, report: Delta) -> None:
+        """Take in a worker's hints and proofs, once the client has checked its solution."""
+        if (report.rejections or 0) == self.rejections:  # Or else a proof may rest on a rejected point.
+            self.is_finished |= bool(report.is_finished)
+            if report.bound is not None:
+                self.bound = max(self.bound, report.bound)
+        if report.presolved is not None:
+            self.publish(Delta(presolved=report.presolved))
+        if report.lp is not None and report.lp.is_better_than(self.known.lp):
+            self.publish(Delta(lp=report.lp))
+        nearest = self.known.near_miss
+        if report.near_miss is not None and (nearest is None or report.near_miss.violations <= nearest.violations):
+            self.publish(Delta(near_miss=report.near_miss))

@@ -1,0 +1,205 @@
+"""The search as its clients see it: bring a problem, check the points, and say when to stop."""
+
+import math
+
+from scylla_scip.core.problem import Floats
+from scylla_scip.core.protocols import Candidate, Services
+from scylla_scip.core.scaling import normalised
+from scylla_scip.core.statistics import StartStatistics, Statistics, StopReason
+from scylla_scip.search.delta import NO_NEWS, Delta
+from scylla_scip.search.executors import Executor, InlineExecutor, ThreadExecutor
+from scylla_scip.search.roles import Role, assign_roles
+from scylla_scip.search.scheduler import relative_gain
+from scylla_scip.search.shared import SharedState
+from scylla_scip.search.stop import StopSignal
+from scylla_scip.search.worker import PRESOLVE, Allowance, Job, Worker
+
+_CHECK_PASSES = 40  # What the client's check of a point costs.
+
+
+class Client:
+    """Whoever runs a solver. This one accepts every point and sets no limit on the work."""
+
+    def check(self, candidate: Candidate) -> bool:
+        """Whether the point is a solution. The client may tell the solver why not, by `receive` with new rows."""
+        return True
+
+    def allowance(self) -> Allowance:
+        """Asked between steps of some milliseconds. The run ends when no work is left."""
+        return Allowance()
+
+    def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
+        """The work since the last time, the relative gain of a solution just accepted, and a worker's gap to its LP."""
+
+
+class Solver:
+    """It can be run again and again, and goes on where it stopped. Objectives here are those of the job's problem."""
+
+    def __init__(self, job: Job, services: Services, statistics: Statistics, stop: StopSignal) -> None:
+        problem, self._scale = normalised(job.problem)
+        self.job = job._replace(problem=problem)
+        self._services, self._statistics, self._stop = services, statistics, stop
+        self._shared = SharedState()
+        self._workers: list[Worker] = []
+        self._local: Executor | None = None
+        self._remote: Executor | None = None
+        self._paid_work = self._solutions = self._revocations = 0
+        if (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs + problem.tolerance).any():
+            self._shared.absorb(Delta(is_finished=True, bound=math.inf))
+
+    @property
+    def is_finished(self) -> bool:
+        """Nothing better than the cutoff is left, or presolve has shown that there is no optimum."""
+        return self._shared.is_finished
+
+    @property
+    def bound(self) -> float:
+        """No solution is better. Infinite if there is none, and minus infinity if nothing is known."""
+        return self._scale.outward(self._shared.bound)
+
+    @property
+    def cutoff(self) -> float:
+        """The objective to beat."""
+        return self._scale.outward(self._shared.cutoff)
+
+    @property
+    def nearest_point(self) -> Floats | None:
+        """A recent point that violates few rows."""
+        return None if self._shared.known.near_miss is None else self._shared.known.near_miss.point
+
+    def receive(self, news: Delta) -> None:
+        """The client's incumbent, cutoff, root LP or further rows. More `rejections` take back a point it accepted."""
+        shared, problem = self._shared, self.job.problem
+        cutoff = math.inf if news.cutoff is None else self._scale.inward(news.cutoff)
+        if news.rejections is not None and news.rejections > self._revocations:
+            self._revocations = news.rejections
+            shared.revoke(cutoff)
+        shared.lower_cutoff(cutoff)
+        if news.solution is not None:
+            point = problem.tidied(news.solution.point)
+            incumbent = Candidate(point, problem.objective(point), PRESOLVE)
+            if news.cutoff is None and problem.is_feasible(point):  # The client's objective is not quite ours.
+                shared.lower_cutoff(incumbent.objective)
+            shared.add_incumbent(incumbent)
+        if news.rows is not None or news.client_lp is not None:
+            shared.publish(Delta(rows=news.rows, client_lp=news.client_lp))
+
+    def repair(self, start: Floats, report: StartStatistics, client: Client) -> None:
+        """Complete, repair and improve a point that has NaN where it is unknown. Only the stop signal cuts it short."""
+        first = self._first_worker()
+        first.begin_repair(start, report)
+        while first.is_repairing and not (self._stop() or first.is_finished):
+            first.search(Allowance(work=1, longest_step=client.allowance().longest_step))
+            self._deliver([progress := first.report()], client)
+            if progress.solution is not None:
+                self._first_worker()
+
+    def presolve(self, client: Client) -> None:
+        """Now, rather than when the search has had a first try."""
+        self._first_worker()
+        self._workers[-1].presolve()
+        self._deliver([self._workers[-1].report()], client)
+
+    def run(self, client: Client) -> None:
+        """Until the stop signal or the allowance ends it, or nothing is left. However it ends, no point is lost."""
+        first_round = self._statistics.rounds
+        try:
+            while (allowance := self._next_allowance(client, first_round)) is not None:
+                executors = [self._local_executor(), *filter(None, [self._remote])]
+                self._send_news()
+                self._deliver([report for each in executors for report in each.advance(allowance)], client)
+        except BaseException:
+            self._stop.set(StopReason.INTERRUPTED)
+            raise
+        finally:
+            if self._local is not None:
+                self._deliver(self._local.pause(), client)
+
+    def attach(self, remote: Executor) -> None:
+        """Workers that run by themselves, in `run` and between runs, until `detach`."""
+        self._send_news()
+        self._remote = remote
+        remote.send(self._shared.known)
+
+    def poll(self, client: Client) -> None:
+        """Swap news with the attached workers, in the place of a run. The local workers and their memory go."""
+        assert self._remote is not None
+        self._workers, self._local = [], None
+        self._deliver(self._remote.advance(Allowance()), client)
+        self._send_news()
+
+    def detach(self, client: Client) -> None:
+        remote, self._remote = self._remote, None
+        if remote is not None:
+            self._deliver(remote.pause(), client)
+
+    def _next_allowance(self, client: Client, first_round: int) -> Allowance | None:
+        """None if the run is to end. The statistics then say why."""
+        options, allowance = self.job.options, client.allowance()
+        rounds = math.inf if options.max_rounds < 0 else first_round + options.max_rounds - self._statistics.rounds
+        if self.is_finished:
+            self._stop.set(StopReason.NOTHING_BETTER)
+        elif self.job.problem.column_count == 0:
+            self._stop.set(StopReason.NO_VARIABLES)
+        elif options.algorithm == "paper" and self._solutions:
+            self._stop.set(StopReason.SOLUTION_FOUND)
+        if self._stop() and self._stop.reason is not None:
+            self._statistics._stop(self._stop.reason, self._stop.detail)
+        elif rounds <= 0 or allowance.work <= 0:
+            self._statistics._stop(StopReason.ROUND_LIMIT if rounds <= 0 else StopReason.WORK_LIMIT)
+        else:
+            return allowance._replace(rounds=rounds)
+        return None
+
+    def _first_worker(self) -> Worker:
+        """Brought up to date, while the workers are at rest."""
+        self._local_executor()
+        self._workers[0].receive(self._shared.known._replace(presolved=None))
+        return self._workers[0]
+
+    def _local_executor(self) -> Executor:
+        if self._local is None:
+            job, self._paid_work = self.job, 0
+            roles = [Role()] if self._remote else assign_roles(job.problem, job.options)
+            self._workers = [
+                Worker(job, role, self._services, self._stop, Statistics() if role.has_peers else self._statistics)
+                for role in roles
+            ]
+            self._send_news()
+            if len(roles) > 1:
+                self._local = ThreadExecutor(self._workers, job.problem.size, self._stop)
+            else:
+                self._local = InlineExecutor(self._workers[0])
+            self._local.send(self._shared.known)
+        return self._local
+
+    def _send_news(self) -> None:
+        if (news := self._shared.take_news()) is not NO_NEWS:
+            for executor in filter(None, (self._local, self._remote)):
+                executor.send(news)
+
+    def _deliver(self, reports: list[Delta], client: Client) -> None:
+        """Have the client check the reported points, the best first, until it accepts one."""
+        lp_gap = next((report.lp_gap for report in reports if report.lp_gap is not None), None)
+        work = 0 if self._local is None else self._local.work - self._paid_work
+        self._paid_work += work
+        client.note_progress(work, lp_gap=lp_gap)
+        for report in reports:
+            if report.effort is not None:
+                self._statistics._add(report.effort)
+        for found in sorted(filter(None, (report.solution for report in reports)), key=lambda each: each.objective):
+            if found.objective < self._shared.cutoff:
+                self._check(found, client)
+        for report in reports:
+            self._shared.absorb(report)
+
+    def _check(self, found: Candidate, client: Client) -> None:
+        shared, gain = self._shared, 0.0
+        if client.check(found._replace(objective=self._scale.outward(found.objective))):
+            gain = relative_gain(shared.cutoff, found.objective) if shared.cutoff < math.inf else 1.0
+            self._solutions += 1
+            shared.publish(Delta(solution=found))
+            shared.lower_cutoff(found.objective)
+        else:
+            shared.reject()
+        client.note_progress(_CHECK_PASSES * self.job.problem.size, gain)

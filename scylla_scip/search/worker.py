@@ -1,0 +1,276 @@
+"""One search of the whole problem, with a seed and a mix of techniques of its own. It lasts for the solve."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from scylla_scip.core.options import Options
+from scylla_scip.core.presolve_map import PresolveMap
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import Candidate, Concluding, Services, Sliced
+from scylla_scip.core.rows import Rows, with_rows
+from scylla_scip.core.statistics import StartStatistics, Statistics
+from scylla_scip.core.tuning import Tuning
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.incumbents import Incumbents
+from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.start.repair import StartRepair
+from scylla_scip.heuristics.store import SolutionStore
+from scylla_scip.heuristics.tools import Tools
+from scylla_scip.search.delta import NO_NEWS, Delta, NearMiss
+from scylla_scip.search.outbox import Outbox, Verdict
+from scylla_scip.search.roles import Role
+from scylla_scip.search.scheduler import Scheduler, relative_gain
+from scylla_scip.search.stop import StopSignal
+from scylla_scip.search.techniques import TECHNIQUES, Technique, portfolio
+
+PRESOLVE = "presolve"  # The finder of a point that presolve's reductions have made or bettered.
+PRESOLVE_PASSES = 1000  # What presolve costs.
+_PASSES_BEFORE_PRESOLVE, _WORK_BEFORE_PRESOLVE = 150, 2e7  # Many models yield a first solution sooner than it ends.
+_QUICK_GAIN = 0.05  # While the search gains so fast, presolve waits, for at most as long as it would take.
+_MOST_SPOILT_POINTS = 5  # If so many in a row violate the original problem, presolve has made an error.
+
+_Result = TypeVar("_Result")
+
+
+class Job(NamedTuple):
+    """What all workers of a solve have in common. It can be pickled."""
+
+    problem: Problem
+    options: Options
+    tuning: Tuning = Tuning()
+    techniques: tuple[Technique, ...] = TECHNIQUES
+
+
+class Allowance(NamedTuple):
+    """What the client allows from now on."""
+
+    work: float = math.inf
+    longest_step: float = math.inf  # The work of a step that cannot be paused, such as presolve or a sub-MIP.
+    rounds: float = math.inf
+
+
+class Worker:
+    """One thread at a time uses it: `receive` news, `search` for a while, and `report`."""
+
+    def __init__(self, job: Job, role: Role, services: Services, stop: StopSignal, statistics: Statistics) -> None:
+        self.work = 0
+        self.rounds = 0
+        self._job, self._role, self._services, self._stop = job, role, services, stop
+        self._original = job.problem  # With the rows that have been added.
+        self._row_blocks = self._rejections = self._spoilt_points = 0
+        self._may_presolve = role.presolves and services.presolver is not None
+        self._meter = Meter(statistics)
+        self._store = SolutionStore(job.problem)
+        self._outbox = Outbox(services.sub_mip_solver if job.options.factorize else None, self._meter)
+        self._cutoff = math.inf
+        self._client_lp: Floats | None = None
+        self._repair: Sliced[None] | None = None
+        self._has_no_optimum = False
+        self._unsent = NO_NEWS
+        self._latest: Candidate | None = None  # The last point that went into a report.
+        self._enter(PresolveMap(job.problem))
+
+    @property
+    def is_repairing(self) -> bool:
+        return self._repair is not None
+
+    @property
+    def is_finished(self) -> bool:
+        return self._has_no_optimum or self._context.is_finished
+
+    def begin_repair(self, start: Floats, report: StartStatistics) -> None:
+        """The next work goes into a start, which has NaN where it is unknown. No technique is delayed after that."""
+        self._job = self._job._replace(techniques=tuple(replace(each, delay=0) for each in self._job.techniques))
+        self._enter(PresolveMap(self._original))
+        self._repair = self._repair_steps(StartRepair(self._context, start), report)
+
+    def planned_work(self, allowance: Allowance) -> int:
+        """The least work that the next `search` will take, if it starts with a long step."""
+        return PRESOLVE_PASSES * self._original.size if self._is_time_to_presolve(allowance) else 0
+
+    def search(self, allowance: Allowance) -> None:
+        """Until the allowance is used up or presolve is next. A lone worker also ends at a point to report."""
+        end, last_round = self.work + allowance.work, self.rounds + allowance.rounds
+        self._meter.longest_step = allowance.longest_step
+        with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
+            if self._is_time_to_presolve(allowance):
+                self.presolve()
+            while self.work < end and self.rounds < last_round and not (self.is_finished or self._stop()):
+                self._step()
+                is_eager = self._unsent.solution is not None and not self._role.has_peers
+                if is_eager or self._is_time_to_presolve(allowance):
+                    break
+
+    def presolve(self) -> None:
+        """Presolve a copy of the problem, unless that is done or impossible, and go on in the presolved one."""
+        if not self._may_presolve or self._services.presolver is None:
+            return
+        presolved = self._run_through(self._meter.phase(PRESOLVE, self._services.presolver(self._original)))
+        if presolved is None:  # The stop signal came first. It is tried again if the search resumes.
+            return
+        self._may_presolve, incumbents, reduced = False, self._context.incumbents, presolved.map
+        self._has_no_optimum = presolved.is_unbounded
+        if presolved.is_infeasible and incumbents.best is None and self._store.accepted is None:
+            incumbents.is_proven = True
+        elif reduced is not None and reduced.problem.column_count == 0:
+            incumbents.is_proven = incumbents.take_up(reduced.to_original(np.zeros(0)), PRESOLVE) is None
+        elif reduced is not None:
+            self._vet_waiting_point()
+            self._unsent = self._unsent._replace(presolved=reduced)
+            self._enter(reduced)
+
+    def report(self, is_last: bool = False) -> Delta:
+        """What is new. The last report before a pause holds nothing back."""
+        if is_last or self.is_finished:
+            self._vet_waiting_point()
+        report, self._unsent = self._unsent, NO_NEWS
+        incumbents, hints = self._context.incumbents, self._context.hints
+        if self.is_finished:
+            report = report._replace(is_finished=True, bound=None if self._has_no_optimum else incumbents.bound)
+        if math.isfinite(incumbents.bound - hints.lp_bound):
+            report = report._replace(lp_gap=relative_gain(incumbents.bound, hints.lp_bound))
+        if self._role.has_peers:
+            report = report._replace(lp=hints.take_lp_point(), effort=self._meter.statistics._take_effort())
+        if (is_last or self._role.has_peers) and incumbents.best is None and (miss := hints.take_miss()) is not None:
+            report = report._replace(near_miss=NearMiss(self._to_original(miss), hints.near_miss_violations))
+        return report._replace(rejections=self._rejections)
+
+    def receive(self, news: Delta) -> None:
+        best = self._context.incumbents.best
+        own_best = None if best is None or news.rows is None else self._to_original(best)
+        if news.cutoff is not None:
+            self._cutoff = self._context.incumbents.cutoff_from_client = news.cutoff
+        if news.rejections is not None and news.rejections > self._rejections:
+            self._rejections = news.rejections
+            self._withdraw()
+        if news.rows is not None and len(news.rows) > self._row_blocks:
+            self._add_rows(news.rows, own_best)
+        if news.presolved is not None and news.presolved is not self._map and not self._row_blocks:
+            self._may_presolve = False
+            self._vet_waiting_point()
+            self._enter(news.presolved)
+        if news.solution is not None:
+            self._store.accept(news.solution)
+            if news.solution is not self._latest:
+                self._take_up(news.solution)
+        self._receive_hints(news)
+
+    @property
+    def _to_beat(self) -> float:
+        """The cutoff, if the client accepts the last point."""
+        return min(self._cutoff, self._latest.objective if self._latest else math.inf)
+
+    def _receive_hints(self, news: Delta) -> None:
+        hints = self._context.hints
+        if news.client_lp is not None:
+            self._client_lp, hints.host_relaxed = news.client_lp, self._map.image_of(news.client_lp)
+        if news.lp is not None:
+            hints.adopt_lp_point(news.lp)
+        if news.near_miss is not None and news.near_miss.violations < hints.near_miss_violations:
+            hints.adopt_miss(self._map.from_original(news.near_miss.point), news.near_miss.violations)
+
+    def _step(self) -> None:
+        rounds = self._meter.statistics.rounds
+        if self._repair is None:
+            self.work += self._scheduler.step()
+        else:
+            self._step_repair(self._repair)
+        self.rounds += self._meter.statistics.rounds - rounds
+        waiting = self._context.incumbents.unreported
+        if waiting is not None and self._outbox.is_due(self._original, waiting.objective, self._to_beat, self.work):
+            self._vet_waiting_point()
+
+    def _step_repair(self, repair: Sliced[None]) -> None:
+        while (work := next(repair, None)) is not None:
+            self.work += work
+            if not isinstance(work, Concluding):
+                return
+        self._repair = None
+
+    def _repair_steps(self, repair: StartRepair, report: StartStatistics) -> Sliced[None]:
+        for phase in (repair.repair(report), repair.improve()):
+            yield from phase
+            self._vet_waiting_point()
+            yield 0
+
+    def _is_time_to_presolve(self, allowance: Allowance) -> bool:
+        size = self._original.size
+        if not self._may_presolve or allowance.longest_step < PRESOLVE_PASSES * size:
+            return False
+        if self._scheduler.is_in_attempt or self.is_repairing or self.is_finished:
+            return False
+        passes = PRESOLVE_PASSES if self._scheduler.recent_gain > _QUICK_GAIN else _PASSES_BEFORE_PRESOLVE
+        return self._role.has_peers or self._meter.work >= passes * size + _WORK_BEFORE_PRESOLVE
+
+    def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
+        """Go on in another form of the problem. The stored solutions and the statistics carry over."""
+        job, role = self._job, self._role
+        seed = [job.options.seed, self.work, *role.stream]
+        tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.threads, job.tuning)
+        self._map, self._context = problem_map, Context(tools, Incumbents(problem_map, self._store))
+        self._context.incumbents.cutoff_from_client = self._cutoff
+        self._receive_hints(Delta(client_lp=self._client_lp))
+        self._repair = None
+        if keeps_schedule:
+            self._scheduler.move_to(self._context)
+        else:
+            self._meter.work = 0  # The techniques size their steps by it.
+            self._scheduler: Scheduler = Scheduler(self._context, role.mix(portfolio(job.techniques, tools)))
+        for known in (self._store.accepted, self._latest):
+            if known is not None:
+                self._take_up(known)
+
+    def _take_up(self, solution: Candidate) -> None:
+        """Its image may be better, and is then reported. One that presolve or a new row cuts off is to be repaired."""
+        if (image := self._context.incumbents.take_up(solution.point, solution.finder)) is not None:
+            self._context.hints.to_repair = image
+
+    def _add_rows(self, blocks: tuple[Rows, ...], own_best: Floats | None) -> None:
+        """Presolve's dual reductions may not hold with more rows, so the search goes on in the original problem."""
+        self._original = with_rows(self._original, blocks[self._row_blocks :])
+        self._row_blocks, self._may_presolve = len(blocks), False
+        self._enter(PresolveMap(self._original), keeps_schedule=self._map.is_identity)
+        if own_best is not None and not self._original.is_feasible(own_best):
+            self._context.hints.to_repair = own_best
+
+    def _withdraw(self) -> None:
+        """Forget the points that beat the client's cutoff, and whatever was concluded from them."""
+        self._latest = None
+        self._context.incumbents.withdraw()
+        if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._map.is_identity:
+            self._enter(PresolveMap(self._original))
+        elif self._context.tools.has_exhausted_dives:
+            self._enter(self._map, keeps_schedule=True)
+
+    def _vet_waiting_point(self) -> None:
+        """Move the best point that has not been reported into the next report."""
+        incumbents = self._context.incumbents
+        waiting, incumbents.unreported = incumbents.unreported, None
+        if waiting is None or waiting.objective >= self._to_beat:
+            return
+        point = self._to_original(waiting.point)
+        found = Candidate(point, self._original.objective(point), waiting.finder)
+        with np.errstate(all="ignore"):
+            vetted = self._run_through(self._outbox.vet(self._original, found, self._to_beat, self.work))
+        found, verdict = vetted or (found, Verdict.FIT)  # With no time to polish it, the client's check decides.
+        if verdict is Verdict.FIT:
+            self._spoilt_points, self._latest, self._unsent = 0, found, self._unsent._replace(solution=found)
+        elif verdict is not Verdict.DOUBTFUL:
+            self._spoilt_points += verdict is Verdict.INFEASIBLE
+            self._withdraw()
+
+    def _to_original(self, point: Floats) -> Floats:
+        return self._original.tidied(self._map.to_original(point))
+
+    def _run_through(self, job: Sliced[_Result]) -> _Result | None:
+        """None if the stop signal comes before the job's end."""
+        try:
+            while True:
+                self.work += next(job)
+                if self._stop():
+                    return None
+        except StopIteration as end:
+            return end.value
