@@ -20,6 +20,7 @@ from scylla_scip.scip.model.points import PointReader
 from scylla_scip.scip.plugin import loading
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.subsolvers.copies import CURE, in_transformed_copy
+from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.search.delta import Delta
@@ -101,6 +102,8 @@ class ModelSearch:
             known=self._known(model, extraction, incumbent and reader().fill(model.createOrigSol(), incumbent.point)),
             start=start and start._replace(reader=reader()).in_columns(model, extraction),
         )
+        if run.options.factorize:
+            task = task._replace(completion=NlpCompletion(model, extraction, lambda: run.time_limit - run.seconds))
         if run.options.propagator == "scip":
             task = task._replace(may_presolve=False, rounder=ProbingRounder(model, extraction, run.stop))
         try:

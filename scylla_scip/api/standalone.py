@@ -15,6 +15,7 @@ from scylla_scip.scip.plugin.budget import quick_call
 from scylla_scip.scip.plugin.effort import WORK_PER_SECOND
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.plugin.limits import STOP_REASONS
+from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.delta import NO_NEWS, Delta
 from scylla_scip.search.solver import Client, Solver
@@ -36,6 +37,7 @@ class Task(NamedTuple):
     known: Delta = NO_NEWS  # An incumbent or a cutoff.
     start: Floats | None = None
     rounder: Rounder | None = None
+    completion: NlpCompletion | None = None
 
 
 class Standalone(Client):
@@ -119,6 +121,9 @@ class Standalone(Client):
             finder = "scylla" if self.is_enabled else candidate.finder
             self.note_best(objective, finder, lambda: task.as_variables(candidate.point))
         return objective is not None
+
+    def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
+        return (None, 0) if self._task.completion is None else self._task.completion.complete(point, search_work)
 
     def allowance(self) -> Allowance:
         return Allowance(self._work_left, self._work_left)

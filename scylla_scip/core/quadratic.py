@@ -1,10 +1,10 @@
-"""Rows with products of variables."""
+"""Rows with products of variables, and sums over their terms."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from scylla_scip.core.problem import ROUNDING_ERROR, Flags, Floats, Indices, SparseMatrix
 
@@ -104,3 +104,8 @@ class QuadraticRows(NamedTuple):
     def _factors_of_second(self, point: Floats) -> SparseMatrix:
         """The terms as linear rows in their second variables, which may repeat, with the first ones at this point."""
         return SparseMatrix(self.start, self.second, self.values * point.take(self.first))
+
+
+def sums_by(groups: NDArray[Any], values: Floats, count: int) -> Floats:
+    """The sum of the values in each of so many groups. Of no values at all, NumPy would make integers."""
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)

@@ -24,6 +24,10 @@ class Client:
         """Whether the point is a solution. The client may tell the solver why not, by `receive` with new rows."""
         return True
 
+    def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
+        """For a rejected point: one with its integers that may fare better, if the client has any, and the work."""
+        return None, 0
+
     def allowance(self) -> Allowance:
         """Asked between steps of some milliseconds. The run ends when no work is left."""
         return Allowance()
@@ -188,14 +192,14 @@ class Solver:
             if report.effort is not None:
                 self._statistics._add(report.effort)
         for found in sorted(filter(None, (report.solution for report in reports)), key=lambda each: each.objective):
-            if found.objective < self._shared.cutoff:
-                self._check(found, client)
+            if found.objective < self._shared.cutoff and not self._check(found, client):
+                self._complete(found, client)
         for report in reports:
             self._shared.absorb(report)
 
-    def _check(self, found: Candidate, client: Client) -> None:
+    def _check(self, found: Candidate, client: Client) -> bool:
         shared, gain = self._shared, 0.0
-        if client.check(found._replace(objective=self._scale.outward(found.objective))):
+        if is_accepted := client.check(found._replace(objective=self._scale.outward(found.objective))):
             gain = relative_gain(shared.cutoff, found.objective) if shared.cutoff < math.inf else 1.0
             self._solutions += 1
             shared.publish(Delta(solution=found))
@@ -203,3 +207,10 @@ class Solver:
         else:
             shared.reject()
         client.note_progress(_CHECK_PASSES * self.job.problem.size, gain)
+        return is_accepted
+
+    def _complete(self, rejected: Candidate, client: Client) -> None:
+        point, work = client.complete(rejected.point, self._paid_work)
+        client.note_progress(work)
+        if point is not None and (objective := self.job.problem.objective(point)) < self._shared.cutoff:
+            self._check(Candidate(point, objective, rejected.finder), client)

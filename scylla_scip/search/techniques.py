@@ -42,8 +42,13 @@ def _own_propagator(tools: Tools) -> bool:
     return tools.services.rounder is None
 
 
+def _linear_walker(tools: Tools) -> bool:
+    """The walk is blind to products."""
+    return _own_propagator(tools) and not tools.problem.has_products
+
+
 def _spare_walker(tools: Tools) -> bool:
-    return _own_propagator(tools) and not tools.is_large
+    return _linear_walker(tools) and not tools.is_large
 
 
 def _own_pdhg(tools: Tools) -> bool:
@@ -68,12 +73,12 @@ TECHNIQUES = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
     Technique("tabu search", flip_tabu_search, 100, 100, can_scan_flips, patience=_ENDLESS),
     Technique("chain annealing", chain_annealing, 40, 60, can_chain, patience=100),
-    Technique("NLP dive", nlp_dives, 50, 25, can_relax, patience=_BRIEF),
-    Technique("linearisation", successive_linearisation, 70, 50, can_relax),
-    Technique("NLP region", nlp_neighbourhoods, 0, 60, can_relax),
-    Technique("linear region", partial(neighbourhoods, rules.any_rule), 20, 110, can_relax),
+    Technique("NLP dive", nlp_dives, 60, 40, can_relax),
+    Technique("linearisation", successive_linearisation, 90, 50, can_relax),
+    Technique("NLP region", nlp_neighbourhoods, 0, 80, can_relax),
+    Technique("linear region", partial(neighbourhoods, rules.any_rule), 30, 150, can_relax),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
-    Technique("local search", long_walk, 6.5, 1.6, _own_propagator),
+    Technique("local search", long_walk, 6.5, 1.6, _linear_walker),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
     Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factor=5),

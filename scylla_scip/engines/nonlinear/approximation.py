@@ -13,6 +13,7 @@ import scipy.sparse
 from numpy.random import Generator
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem
+from scylla_scip.core.quadratic import sums_by
 from scylla_scip.engines.nonlinear.cones import cone_tangents
 from scylla_scip.engines.nonlinear.covers import random_cover
 from scylla_scip.engines.nonlinear.units import Entries, choose_units
@@ -37,7 +38,7 @@ class _Terms(NamedTuple):
     values: Floats
 
     def take(self, which: Flags) -> "_Terms":
-        return _Terms(*(part[which] for part in self))
+        return _Terms._make(part[which] for part in self)
 
 
 class _Rows(NamedTuple):
@@ -87,9 +88,9 @@ def approximate(problem: Problem, centre: Floats, radius: float, penalty: float,
 
 
 def _terms(problem: Problem) -> _Terms:
-    parts, rows = [_Terms(*np.zeros((3, 0), np.int64), np.zeros(0))], problem.quadratic_rows
+    parts, rows = [_Terms._make([*np.zeros((3, 0), np.int64), np.zeros(0)])], problem.quadratic_rows
     if rows is not None:
-        parts.append(_Terms(rows.term_rows(), rows.first, rows.second, rows.values))  # type: ignore[arg-type]
+        parts.append(_Terms._make([rows.term_rows(), rows.first, rows.second, rows.values]))
     if problem.hessian is not None:
         half = scipy.sparse.triu(problem.hessian.to_scipy(problem.column_count), format="coo")
         owner = np.full(half.nnz, 0 if rows is None else rows.row_count)
@@ -117,7 +118,7 @@ def _tangent_planes(terms: _Terms, centre: Floats, count: int) -> tuple[Any, Flo
     owner, first, second, values = terms
     slopes = np.append(values * centre[second], values * centre[first])
     matrix = scipy.sparse.csr_array((slopes, (np.tile(owner, 2), np.append(first, second))), (count, len(centre)))
-    return matrix, -np.bincount(owner, values * centre[first] * centre[second], count)
+    return matrix, -sums_by(owner, values * centre[first] * centre[second], count)
 
 
 def _product_columns(problem: Problem, terms: _Terms, lhs: Floats, rhs: Floats) -> tuple[Any, _Rows]:

@@ -68,13 +68,11 @@ def _forms(rows: QuadraticRows, which: Integers, members: Integers, units: Float
     place = np.full(rows.row_count, -1)
     place[which] = np.arange(count)
     linear_rows = np.repeat(place, np.diff(rows.linear.start))
-    for owner, first, second, values in (
-        (place[rows.term_rows()], rows.first, rows.second, rows.values),
-        (linear_rows, rows.linear.indices, np.full(len(linear_rows), one), rows.linear.values),
-    ):
-        owner, first, second, values = (each[owner >= 0] for each in (owner, first, second, values))
-        one_place, other_place = (np.searchsorted(keys, owner * len(units) + each) % size for each in (first, second))
-        np.add.at(forms, (owner, one_place, other_place), values * units[first] * units[second])
+    owner = np.append(place[rows.term_rows()], linear_rows)
+    first, second = np.append(rows.first, rows.linear.indices), np.append(rows.second, np.full(len(linear_rows), one))
+    values, kept = np.append(rows.values, rows.linear.values) * units[first] * units[second], owner >= 0
+    places = (np.searchsorted(keys, (owner * len(units) + each)[kept]) % size for each in (first, second))
+    np.add.at(forms, (owner[kept], *places), values[kept])
     has_rhs = np.isfinite(rows.rhs[which])
     forms[:, -1, -1] = -np.where(has_rhs, rows.rhs[which], rows.lhs[which])
     return np.where(has_rhs, 0.5, -0.5)[:, None, None] * (forms + forms.transpose(0, 2, 1))

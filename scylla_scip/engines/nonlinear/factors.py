@@ -47,12 +47,14 @@ class SymmetricSystem:
         if self._factor is None:
             start = np.append(0, np.cumsum(self._counts)).astype(np.uint32)
             lower = SparseMatrix(start, np.empty(self.entries, np.uint32), np.empty(self.entries))
-            self._factor = _Factor(lower, np.zeros(size), self._parent, *np.zeros((3, size), np.uint32), np.zeros(size))
+            filled, visited, stack = np.zeros((3, size), np.uint32)
+            self._factor = _Factor(lower, np.zeros(size), self._parent, filled, visited, stack, np.zeros(size))
         self._matrix.values[:] = np.bincount(self._slots, values)
         return _factorise(self._matrix, self._factor)
 
     def solve(self, right_side: Floats) -> Floats:
         """With one step of iterative refinement, which makes up for the want of pivoting."""
+        assert self._factor is not None
         residual = right_side[self._order]
         solution = residual.copy()
         _solve_and_refine(self._matrix, self._factor, solution, residual)

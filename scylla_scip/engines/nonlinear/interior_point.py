@@ -11,6 +11,7 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Sliced
+from scylla_scip.core.quadratic import sums_by
 from scylla_scip.engines.nonlinear.factors import SymmetricSystem
 from scylla_scip.engines.nonlinear.program import Program
 
@@ -142,7 +143,7 @@ class InteriorPoint:
         The extras are eliminated. `give` is the inverse of their diagonal, and adds to that of their rows.
         """
         program = self._program
-        row_give = np.bincount(program.extra_rows, give, program.height) + _DUAL_REGULARISATION
+        row_give = sums_by(program.extra_rows, give, program.height) + _DUAL_REGULARISATION
         values = np.concatenate([stiffness, -row_give, curvatures, self._jacobian])
         shift = self._shift / _SHIFT_DECAY if self._shift > _LEAST_SHIFT / 100 else 0.0
         for tries in range(1, _MOST_SHIFTS):
@@ -156,7 +157,7 @@ class InteriorPoint:
     def _solve(self, give: Floats, slopes: Floats) -> tuple[Floats, Floats]:
         """The steps of the point and of the rows' multipliers."""
         program, width = self._program, self._program.width
-        row_side = np.bincount(program.extra_rows, program.extra_signs * give * slopes[width:], program.height)
+        row_side = sums_by(program.extra_rows, program.extra_signs * give * slopes[width:], program.height)
         solution = self._system.solve(np.append(-slopes[:width], row_side - self._residuals))
         extras = -give * (slopes[width:] + program.extra_signs * solution[width:][program.extra_rows])
         return np.append(solution[:width], extras), solution[width:]

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Problem, SparseMatrix
+from scylla_scip.core.quadratic import sums_by
 from scylla_scip.engines.nonlinear.units import HUGE, Entries, choose_units
 
 _LEAST_GAP = 1e-20
@@ -43,7 +44,7 @@ class Program:
         return self._entries.at(point)
 
     def residuals(self, point: Floats, jacobian: Floats) -> Floats:
-        extras = np.bincount(self.extra_rows, self.extra_signs * point[self.width :], self.height)
+        extras = sums_by(self.extra_rows, self.extra_signs * point[self.width :], self.height)
         return self._activities(point, jacobian) + extras
 
     def violations(self, point: Floats) -> Floats:
@@ -59,7 +60,7 @@ class Program:
 
     def per_variable(self, values: Floats) -> Floats:
         """Sums over each variable's bounds."""
-        return np.bincount(self.bound_variables, values, len(self.lower))
+        return sums_by(self.bound_variables, values, len(self.lower))
 
     def objective(self, point: Floats) -> float:
         x = point[: self.width]
@@ -68,7 +69,7 @@ class Program:
     def lagrangian_slopes(self, point: Floats, jacobian: Floats, multipliers: Floats) -> Floats:
         """Without the bounds and the penalty."""
         slopes = self._cost + self._hessian.times(point)
-        slopes += np.bincount(self.columns, jacobian * multipliers[self.rows], self.width)
+        slopes += sums_by(self.columns, jacobian * multipliers[self.rows], self.width)
         return np.append(slopes, self.extra_signs * multipliers[self.extra_rows])
 
     def curvatures(self, multipliers: Floats) -> Floats:
@@ -78,7 +79,7 @@ class Program:
     def _activities(self, point: Floats, jacobian: Floats) -> Floats:
         """Less the sides of equations. A term is its slope in its first variable, times that variable."""
         count = self._terms.stop
-        sums = np.bincount(self.rows[:count], jacobian[:count] * point[self.columns[:count]], self.height)
+        sums = sums_by(self.rows[:count], jacobian[:count] * point[self.columns[:count]], self.height)
         return sums - self._targets
 
     def _set_objective(self, problem: Problem) -> None:

@@ -15,7 +15,7 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK
 from scylla_scip.heuristics.neighbourhoods.rules import any_rule
 from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer, relax, root_relaxation
-from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
+from scylla_scip.heuristics.protocol import Expected, Forgone, Steps, attempt
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,8 @@ class NlpDiveTuning(Tunable):
     conflicts: int = 20  # A dive ends if its fixings run into so many conflicts.
     retries: int = 2  # So many times, a batch that makes the relaxation infeasible or too dear is replaced.
     free_shares: tuple[float, ...] = (0.03, 0.6)  # The range of the share of integers that a neighbourhood frees.
-    fewest_free: int = 4  # So many more are free.
+    first_work: int = 50_000_000  # The expected work of the first neighbourhood.
+    fewest_free: int = 4  # A neighbourhood frees so many integers beyond its share.
 
 
 def nlp_dives(context: Context) -> Steps[None]:
@@ -44,6 +45,7 @@ def nlp_dives(context: Context) -> Steps[None]:
 
 def nlp_neighbourhoods(context: Context) -> Steps[None]:
     problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[NlpDiveTuning]
+    yield Expected(tuning.first_work)
     while True:
         guide, share = any_rule(context), np.exp(generator.uniform(*np.log(tuning.free_shares)))
         yield NEARNESS_WORK * problem.size + orders.ORDER_WORK * problem.column_count + 200_000

@@ -50,8 +50,8 @@ def root_relaxation(context: Context) -> Sliced[LocalOptimum | None]:
 def complete_and_offer(context: Context, point: Floats) -> Sliced[LocalOptimum | None]:
     """Solve for the continuous variables. What is infeasible even then may serve as a near miss."""
     problem, point = context.problem, context.problem.tidied(point)
-    box = (np.where(problem.is_integer, point, bounds) for bounds in (problem.lower, problem.upper))
-    result = yield from relax(context, *box, point, COLD, FINE)
+    lower, upper = (np.where(problem.is_integer, point, bounds) for bounds in (problem.lower, problem.upper))
+    result = yield from relax(context, lower, upper, point, COLD, FINE)
     if result is not None and not context.incumbents.offer(result.point) and result.violation < np.inf:
         context.hints.note_miss(result.point, result.violation)
     return result

@@ -30,8 +30,8 @@ def take_quadratic_constraints(
     if (is_kept := is_understood[long.owner]).any():
         columns = logic.add_conjunctions(starts(np.diff(long.start)[is_kept]), long.factors.take(is_kept[product]))
         places = (long.owner[is_kept], np.arange(is_kept.sum()))
-        sums = scipy.sparse.csr_array((long.weight[is_kept], places), (functions.count, is_kept.sum()))
-        functions.affine.matrix.resize(functions.count, columns.shape[1])
+        sums = scipy.sparse.csr_array((long.weight[is_kept], places), (functions.size, is_kept.sum()))
+        functions.affine.matrix.resize(functions.size, columns.shape[1])
         functions = functions._replace(
             affine=Affine(functions.affine.matrix + sums @ columns, functions.affine.constant)
         )

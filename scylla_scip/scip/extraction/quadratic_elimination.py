@@ -82,7 +82,7 @@ class Elimination:
     def _in_terms(self) -> tuple[Flags, Flags]:
         """Which functions have terms, and which variables stand in one."""
         functions = self._constraints.functions
-        has_terms, is_in_term = np.zeros(functions.count, bool), np.zeros(self.columns.width, bool)
+        has_terms, is_in_term = np.zeros(functions.size, bool), np.zeros(self.columns.width, bool)
         has_terms[functions.terms.owner] = is_in_term[functions.terms.first] = is_in_term[functions.terms.second] = True
         return has_terms, is_in_term
 
@@ -104,9 +104,9 @@ class Elimination:
         """For variables of terms whose only linear constraint is an equation. A short one has up to two variables."""
         (functions, lhs, rhs), (row, column, slope) = self._constraints, self._entries()
         has_terms, is_in_term = self._in_terms()
-        is_in_row = ~has_terms[row] & (row < functions.count - 1)
+        is_in_row = ~has_terms[row] & (row < functions.size - 1)
         is_fit = is_in_term & ~self.columns.is_integer & (np.bincount(column, is_in_row, self.columns.width) == 1)
-        is_short = np.bincount(row, minlength=functions.count) <= 2
+        is_short = np.bincount(row, minlength=functions.size) <= 2
         entries = np.flatnonzero(is_in_row & is_fit[column] & ((lhs == rhs) & (is_short == are_short))[row])
         entries = self._widest_of_each(entries, row, column, slope)
         values = self._solved_for(row[entries], column[entries], slope[entries], rhs[row[entries]]).affine
@@ -142,7 +142,7 @@ class Elimination:
         lengths = np.diff(images.matrix.indptr)
         if lengths[first].sum() + lengths[second].sum() > limit:  # Even the factors would be too large.
             return False
-        return bool(term_counts(owner, images.take(first), images.take(second), functions.count).sum() <= limit)
+        return bool(term_counts(owner, images.take(first), images.take(second), functions.size).sum() <= limit)
 
     def _substitute(self, variables: Integers, which: Integers, values: Affine) -> None:
         is_single = np.diff(values.matrix.indptr) == 1
@@ -164,11 +164,11 @@ class Elimination:
         lower, upper = self._binding_bounds(values, found.variable)
         # Where a bound may hold z back from its function, the objective goes on falling with the function.
         is_held = np.isfinite(np.where(found.push > 0, lower, upper)) & (found.push != 0)
-        is_objective = found.user == self._constraints.functions.count - 1
+        is_objective = found.user == self._constraints.functions.size - 1
         self.is_exact &= not (is_held & is_objective).any()
         kept = np.flatnonzero(is_objective | (np.isinf(lower) & np.isinf(upper)))
         if len(kept):
-            found, values = _Epigraphs(*(part[kept] for part in found)), values.take(kept)
+            found, values = _Epigraphs._make(part[kept] for part in found), values.take(kept)
             self._rules.append(self._epigraph_rule(values, found.variable, found.push))
             sides = np.where(found.push > 0, -np.inf, lower[kept]), np.where(found.push < 0, np.inf, upper[kept])
             self._move_functions(values, found, *sides)
@@ -176,7 +176,7 @@ class Elimination:
 
     def _find_epigraphs(self) -> _Epigraphs:
         (functions, lhs, rhs), (row, column, slope) = self._constraints, self._entries()
-        (has_terms, is_in_term), objective = self._in_terms(), functions.count - 1
+        (has_terms, is_in_term), objective = self._in_terms(), functions.size - 1
         # The sign of the change in each function that can only harm: zero for one with two sides.
         harm = np.append((1.0 * np.isfinite(rhs) - np.isfinite(lhs))[:-1], 1.0)
         pairs = np.flatnonzero(((np.bincount(column, minlength=len(is_in_term)) == 2) & ~is_in_term)[column])
@@ -192,7 +192,7 @@ class Elimination:
         is_fit &= np.isfinite(side) & (is_equation | (press != 0))
         entries = self._widest_of_each(pairs[is_fit[pairs]], row, column, slope)
         push = np.where(is_equation, 0.0, press)
-        return _Epigraphs(*(part[entries] for part in (column, row, slope, side, push, user, slope[partner])))
+        return _Epigraphs._make(part[entries] for part in (column, row, slope, side, push, user, slope[partner]))
 
     def _binding_bounds(self, values: Functions, variables: Integers) -> tuple[Floats, Floats]:
         """The variables' bounds, less those that their values can be shown never to pass."""
@@ -222,13 +222,13 @@ class Elimination:
 
     def _move_functions(self, values: Functions, found: _Epigraphs, lhs: Floats, rhs: Floats) -> None:
         """A value that has a side also takes the place of its constraint."""
-        functions, count = self._constraints.functions, self._constraints.functions.count
+        functions, count = self._constraints.functions, self._constraints.functions.size
         others = np.setdiff1d(np.arange(count), found.constraint)
         rest = functions.moved(others, others, np.ones(len(others)), count)
         rest.affine.matrix.data[np.isin(rest.affine.matrix.indices, found.variable)] = 0.0
         limited = np.flatnonzero(np.isfinite(lhs) | np.isfinite(rhs))
         rest = rest.plus(values.moved(limited, found.constraint[limited], np.ones(len(limited)), count))
-        moved = values.moved(np.arange(values.count), found.user, found.factor, count)
+        moved = values.moved(np.arange(values.size), found.user, found.factor, count)
         self._constraints = self._constraints._replace(functions=moved.plus(rest))
         self._retire(found.variable, found.constraint)
         self._constraints.lhs[found.constraint], self._constraints.rhs[found.constraint] = lhs, rhs

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Flags, Floats, Integers
+from scylla_scip.core.quadratic import sums_by
 from scylla_scip.scip.capi.loops import Counts, owners
 from scylla_scip.scip.extraction.sources import Affine
 
@@ -21,7 +22,7 @@ class Terms(NamedTuple):
     values: Floats
 
     def take(self, which: Flags | Integers) -> "Terms":
-        return self if which.dtype == bool and which.all() else Terms(*(part[which] for part in self))
+        return self if which.dtype == bool and which.all() else Terms._make(part[which] for part in self)
 
     @classmethod
     def join(cls, parts: list["Terms"]) -> "Terms":
@@ -39,14 +40,14 @@ class Functions(NamedTuple):
     terms: Terms
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return len(self.affine.constant)
 
     def at(self, point: Floats) -> tuple[Floats, Floats]:
         """Each function's value, and the size of its terms, to which its rounding error is proportional."""
         owner, first, second, values = self.terms
         products, linear = values * point[first] * point[second], self.affine.at(point)
-        sums, sizes = (np.bincount(owner, each, self.count) for each in (products, np.abs(products)))
+        sums, sizes = (sums_by(owner, each, self.size) for each in (products, np.abs(products)))
         return linear + sums, np.abs(linear) + sizes
 
     def plus(self, other: "Functions") -> "Functions":
@@ -55,11 +56,11 @@ class Functions(NamedTuple):
 
     def moved(self, which: Integers, to: Integers, factors: Floats, count: int) -> "Functions":
         """So many new functions, where factors_k times the function which_k is added to the function to_k."""
-        target, factor = np.full(self.count, -1, np.int32), np.zeros(self.count)
+        target, factor = np.full(self.size, -1, np.int32), np.zeros(self.size)
         target[which], factor[which] = to, factors
         owner, first, second, values = self.terms.take(target[self.terms.owner] >= 0)
         terms = Terms(target[owner], first, second, values if (factors == 1).all() else values * factor[owner])
-        sums = scipy.sparse.csr_array((factors, (to, which)), shape=(count, self.count))
+        sums = scipy.sparse.csr_array((factors, (to, which)), shape=(count, self.size))
         return Functions(Affine(sums @ self.affine.matrix, sums @ self.affine.constant), terms)
 
     def take(self, which: Integers) -> "Functions":
@@ -71,7 +72,7 @@ class Functions(NamedTuple):
         is_touched = is_replaced[terms.first] | is_replaced[terms.second]
         owner, first, second, values = terms.take(is_touched)
         rest = Functions(Affine(matrix @ images.matrix, constant + matrix @ images.constant), terms.take(~is_touched))
-        return rest.plus(multiplied_out(owner, values, images.take(first), images.take(second), self.count))
+        return rest.plus(multiplied_out(owner, values, images.take(first), images.take(second), self.size))
 
     def least(self, lower: Floats, upper: Floats) -> Floats:
         """A lower bound on each function over a box: exact for its separable part, and by intervals for products."""
@@ -87,7 +88,7 @@ class Functions(NamedTuple):
         products = np.full(len(values), np.inf)
         for one, other in ((lower, lower), (lower, upper), (upper, lower), (upper, upper)):
             np.minimum(products, values * one[first] * other[second], out=products)
-        sums = np.bincount(both.row, separable, self.count) + np.bincount(owner, products, self.count)
+        sums = sums_by(both.row, separable, self.size) + sums_by(owner, products, self.size)
         return self.affine.constant + sums
 
 
@@ -103,7 +104,7 @@ def multiplied_out(owner: Counts | Integers, weight: Floats, left: Affine, right
     """So many functions, each the sum of weight_k left_k(x) right_k(x) over the products k that it owns."""
     slopes = _sums(owner, weight * right.constant, count) @ left.matrix
     slopes += _sums(owner, weight * left.constant, count) @ right.matrix
-    constant = np.bincount(owner, weight * left.constant * right.constant, count)
+    constant = sums_by(owner, weight * left.constant * right.constant, count)
     # Each pair of a function and a left variable gets a line, so that one matrix product adds up like terms.
     product, width = owners(left.matrix.indptr), max(left.matrix.shape[1], 1)
     pairs, line = np.unique(owner[product].astype(np.int64) * width + left.matrix.indices, return_inverse=True)

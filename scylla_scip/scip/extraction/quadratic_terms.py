@@ -3,7 +3,7 @@
 SCIP's own test for quadratics needs simplified trees, which there are none of before presolve, and writes into them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -65,7 +65,8 @@ class _Expansion:
     def __init__(self, source: NativeSource, roots: Addresses, opens_products: bool) -> None:
         self._source, self._get, self._opens_products = source, source.get, opens_products
         self._constant = np.zeros(len(roots))
-        self._variables, self._slopes, self._room = [_NO_NODES], [], _MOST_NEW_TERMS
+        self._variables, self._room = [_NO_NODES], _MOST_NEW_TERMS
+        self._slopes: list[Any] = []  # Matrices of the linear terms that multiplying out has given.
         self.terms: list[Terms] = []
         self.long_products, self.long_factors, self.long_degrees = [_NO_NODES], [_NO_NODES], [np.zeros(0, np.int64)]
         self.is_understood = np.ones(len(roots), bool)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyscipopt
+from numpy.typing import NDArray
 
 from scylla_scip.core.problem import Flags, Floats, Integers
 
@@ -53,7 +54,7 @@ class Affine(NamedTuple):
     def at(self, point: Floats) -> Floats:
         return self.matrix @ point + self.constant
 
-    def take(self, which: Integers | Flags) -> "Affine":
+    def take(self, which: NDArray[Any]) -> "Affine":
         return Affine(self.matrix[which], self.constant[which])
 
     def extremes(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

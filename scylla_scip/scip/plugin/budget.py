@@ -29,6 +29,9 @@ _FIRST_WORK, _FIRST_PASSES = 3e6, 100  # For the first call, and it goes on for 
 _SEEKING_WORK, _SEEKING_PASSES = 1.2e7, 1500
 # Of SCIP's work ahead, for which a first solution should not have to wait. Presolve offers turns, an LP none.
 _SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.3, 1.0, 20_000
+# With products, SCIP's counts miss most of its effort, and its own heuristics find little. So Scylla gets an advance:
+# this factor times the square of the problem's size, up to so much work and up to this share of the time limit.
+_PRODUCT_FACTOR, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE = 3000, 4e9, 0.4
 _SHORTEST_TURN, _TURN_PASSES, _TURN_SHARE = 3e6, 50, 0.1  # A turn is long enough to pay for its hand-overs.
 
 
@@ -61,6 +64,7 @@ class Budget:
         self.work = 0
         self.solutions = 0
         self.is_bridging = options.background  # One quick call is enough, while the background process starts.
+        self.size_with_products = 0  # Of the extracted problem, if it has any.
         self._options = options
         self._outlook = Outlook(0)
         self._has_solution = False
@@ -93,7 +97,10 @@ class Budget:
         options, outlook = self._options, self._outlook
         gap = options.effort * min(outlook.gap, self._own_gap)
         openness = min(max((gap - _CLOSED_GAP) / (_OPEN_GAP - _CLOSED_GAP), 0.0), 1.0) if options.effort else 0.0
-        regular = min(self._limit_by_difficulty(), self._limit_by_success())
+        advance = min(
+            _PRODUCT_FACTOR * self.size_with_products**2, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE * outlook.limit
+        )
+        regular = min(advance + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
         return options.effort * max(self._first_try(), openness * regular) + options.tree_share * outlook.spent
 
     def _first_try(self) -> float:

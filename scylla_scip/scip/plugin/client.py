@@ -22,6 +22,7 @@ from scylla_scip.scip.plugin.budget import Budget
 from scylla_scip.scip.plugin.effort import Stage
 from scylla_scip.scip.plugin.handover import Handover
 from scylla_scip.scip.plugin.holding import Holding
+from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.scip.subsolvers.services import services
@@ -42,6 +43,7 @@ class ScipClient(Client):
         self._statistics.unseen = diagnosis.unseen_kinds(model, extraction)
         self.handover = Handover(heuristic, extraction, options.verbosity)
         self.holding = Holding(heuristic, extraction)
+        self._completion = NlpCompletion(heuristic.model, extraction, lambda: _seconds_left(model))
         self.is_over = False  # The search has nothing left to do.
         self.background: ProcessExecutor | None = None
         self._rejections = self._rounds_logged = 0
@@ -51,6 +53,7 @@ class ScipClient(Client):
         # wrong, while SCIP's often turns them into rows.
         self._follows_scip = options.propagator == "scip" or not extraction.is_complete or not extraction.lasts
         problem = extraction.problem
+        budget.size_with_products = problem.size * problem.has_products
         self._presolves = not self._follows_scip and not is_large(problem) and can_presolve(model, problem)
         rounder = ProbingRounder(model, extraction, stop) if options.propagator == "scip" else None
         job = Job(problem, options, heuristic._tuning)
@@ -60,7 +63,9 @@ class ScipClient(Client):
         """Whether its search should go on at this call, rather than a new one on SCIP's present problem."""
         if self.handover.has_new_rules and self._extraction.lasts:  # They are stated in SCIP's presolved variables.
             return False
-        if not self._follows_scip and (self._presolves or self.background is not None):
+        if not self._follows_scip and (
+            self._presolves or self.background is not None or self._extraction.problem.has_products
+        ):
             return True
         if self._extraction.lasts and self._options.propagator != "scip":
             return stage.is_in_presolve
@@ -89,6 +94,9 @@ class ScipClient(Client):
             self._note_rejection(candidate)
         return is_accepted
 
+    def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
+        return self._completion.complete(point, search_work) if self._options.factorize else (None, 0)
+
     def allowance(self) -> Allowance:
         return self._budget.allowance()
 
@@ -109,7 +117,7 @@ class ScipClient(Client):
             raise Unavailable("SCIP's propagators run only in SCIP's own thread")
         if not self._extraction.is_complete:
             raise Unavailable("the model has constraints that only SCIP can check")
-        scips_seconds = self._model.getParam("limits/time") - self._model.getSolvingTime()
+        scips_seconds = _seconds_left(self._model)
         reason = StopReason.OWN_TIME_LIMIT if own_seconds < scips_seconds else StopReason.TIME_LIMIT
         deadline = time.monotonic() + min(own_seconds, scips_seconds)
         self.background = ProcessExecutor(Order(self._solver.job, self._presolves, deadline, reason))
@@ -162,3 +170,7 @@ class ScipClient(Client):
 
     def _can_hand_over(self) -> bool:
         return host.takes_solutions(self._model) and (self._extraction.lasts or self._extraction.is_current())
+
+
+def _seconds_left(model: Any) -> float:
+    return float(model.getParam("limits/time") - model.getSolvingTime())

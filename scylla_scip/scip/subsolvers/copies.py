@@ -11,19 +11,29 @@ from scylla_scip.core.errors import InputError
 CURE = "write model.includeHeur(ScyllaHeur()) and model.optimize() instead"
 
 
-def in_transformed_copy(model: Any, action: Callable[[Any, list[Any]], None]) -> None:
-    """Call `action` just before the copy's presolve, with the copy and its variables in the order of their creation."""
+def quiet_copy(model: Any) -> tuple[Any, list[Any]] | None:
+    """The original problem with no limits and no heuristics, and its variables in the order of their creation.
+
+    None if SCIP cannot copy all of it.
+    """
     copy: Any = Model(sourceModel=model, origcopy=True, threadsafe=True)
     theirs, ours = model.getVars(), copy.getVars()
     has_all_constraints = copy.getNConss() >= model.getNConss(transformed=False)
     if [each.name for each in theirs] != [each.name for each in ours] or not has_all_constraints:
-        raise InputError(f"find needs a copy of this model, and SCIP cannot copy all of it: {CURE}")
-    variables = [ours[place] for place in np.argsort([each.getIndex() for each in theirs]).tolist()]
+        return None
     for name in (name for name in copy.getParams() if name.startswith("limits/")):
         copy.resetParam(name)
     # Not `hideOutput`: the two share their message handler. Ctrl-C stays Python's.
     copy.setParams({"display/verblevel": 0, "misc/catchctrlc": False, "presolving/maxrounds": -1})
     copy.setHeuristics(SCIP_PARAMSETTING.OFF)
+    return copy, [ours[place] for place in np.argsort([each.getIndex() for each in theirs]).tolist()]
+
+
+def in_transformed_copy(model: Any, action: Callable[[Any, list[Any]], None]) -> None:
+    """Call `action` just before the copy's presolve, with the copy and its variables in the order of their creation."""
+    if (copied := quiet_copy(model)) is None:
+        raise InputError(f"find needs a copy of this model, and SCIP cannot copy all of it: {CURE}")
+    copy, variables = copied
     caller = _Caller(lambda: action(copy, variables))
     copy.includeHeur(caller, "caller", "runs Scylla", "-", timingmask=SCIP_HEURTIMING.BEFOREPRESOL)
     try:
