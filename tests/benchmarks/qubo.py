@@ -49,7 +49,7 @@ class TimedClient(Client):
 
 def scylla(problem, seconds):
     client, stop = TimedClient(seconds), StopSignal()
-    Solver(Job(problem, Options()), services(stop, presolves=True), Statistics(), stop).run(client)
+    Solver(Job(problem, Options()), services(stop, presolves=False), Statistics(), stop).run(client)
     return client.best
 
 
