@@ -16,6 +16,7 @@ from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.model import clock
 from scylla_scip.scip.plugin import loading
 from scylla_scip.scip.plugin.parameters import Parameters
 from scylla_scip.scip.plugin.recorder import Recorder
@@ -86,7 +87,8 @@ def optimize(
     recorder = Recorder(on_solution, caught)
     recorder.include(model, "newbest")
     try:
-        model.optimizeNogil()  # So that another thread can draw progress.
+        with clock.running(model):
+            model.optimizeNogil()  # So that another thread can draw progress.
     except Exception as error:  # PySCIPOpt's errors share no narrower class.
         if not (error.args and str(error.args[0]).startswith("SCIP:")):
             raise
@@ -94,7 +96,7 @@ def optimize(
         raise SolverError(str(error.args[0]).rstrip("!")) from error
     if caught:
         raise caught[0]
-    result = RunResult(model.getStatus(), time=model.getSolvingTime())
+    result = RunResult(model.getStatus(), time=clock.solve_seconds(model))
     if (best := checked_solution(model)) is not None:
         result.objective = model.getSolObjVal(best)
         result.solutions = recorder.history_up_to(result.objective)

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help=f"seconds for each run, once the model is read (default: {DEFAULT_SECONDS:g})",
     )
-    add("--threads", type=_between(int, 1, 256), default=1, metavar="N", help="threads for each run (default: 1)")
+    add("--threads", type=_between(int, 0, 256), default=1, metavar="N", help="for each run (default: 1; 0: all cores)")
     add(
         "--memory-limit",
         type=_between(float, 0.1, 1e6),

@@ -24,7 +24,7 @@ from scylla_scip.compare.running.scip_runs import configure
 from scylla_scip.compare.running.task import Task
 from scylla_scip.compare.study import Study
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.background.interpreter import core_count
+from scylla_scip.search.cores import core_count
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -69,7 +69,7 @@ def _study(arguments: argparse.Namespace) -> Study:
     if not arguments.models:
         say("No models given: a demonstration on three generated ones.")
     models = find_models(arguments.models or demonstration.write_models(Path(arguments.out, "models")))
-    limits = Limits(arguments.time_limit, arguments.threads, arguments.memory_limit)
+    limits = Limits(arguments.time_limit, arguments.threads or core_count(), arguments.memory_limit)
     study = Study(models, contenders, arguments.seeds, limits, best_known, any_version=arguments.report_only)
     records, damaged = read_records(_results_file(arguments))
     for record in records:

@@ -27,6 +27,7 @@ from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
+from scylla_scip.scip.model import clock
 from scylla_scip.scip.model.starts import StartWarning
 from scylla_scip.scip.plugin.recorder import is_best_checked
 from scylla_scip.scip.reading import read_model
@@ -123,7 +124,7 @@ class _Job:
             self.progress.close()
             solutions = list(self.solutions)
             objective = solutions[-1].objective if solutions else None
-            seconds = self.search.run.seconds if self.search else self.model.getSolvingTime()
+            seconds = self.search.run.seconds if self.search else clock.solve_seconds(self.model)
             result = RunResult("userinterrupt", objective, seconds, solutions=solutions)
             result.count_projections(self.heur.statistics if self.heur else self.statistics)
             status = self._conclude(result, best=None, bound=None)

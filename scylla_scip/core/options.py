@@ -8,6 +8,7 @@ from typing import Any
 
 NO_LIMIT = 1e20  # SCIP's infinity.
 FIND_SECONDS = 10.0  # For Scylla alone, if no time limit is given.
+MOST_THREADS = 256
 _LARGEST_INTEGER = 2**31 - 1
 
 
@@ -27,7 +28,7 @@ class Options:
         0.02, "least share of the solve's effort, however little Scylla finds", range=(0.0, 1.0)
     )
     seed: int = _option(0, "seed of the random choices", range=(0, _LARGEST_INTEGER))
-    threads: int = _option(1, "threads to use", range=(1, 256))
+    threads: int = _option(1, "threads to use (0: one for each core)", range=(0, MOST_THREADS))
     background: bool = _option(False, "search beside SCIP for the whole solve, in a process with `threads` cores")
     timing: str = _option(
         "start,presolve,node,cuts",

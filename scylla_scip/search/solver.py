@@ -6,6 +6,7 @@ from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate, Services
 from scylla_scip.core.scaling import normalised
 from scylla_scip.core.statistics import StartStatistics, Statistics, StopReason
+from scylla_scip.search.cores import with_thread_count
 from scylla_scip.search.delta import NO_NEWS, Delta
 from scylla_scip.search.executors import Executor, InlineExecutor, ThreadExecutor
 from scylla_scip.search.roles import Role, assign_roles
@@ -41,7 +42,7 @@ class Solver:
 
     def __init__(self, job: Job, services: Services, statistics: Statistics, stop: StopSignal) -> None:
         problem, self._scale = normalised(job.problem)
-        self.job = job._replace(problem=problem)
+        self.job = job._replace(problem=problem, options=with_thread_count(job.options))
         self._services, self._statistics, self._stop = services, statistics, stop
         self._shared = SharedState()
         self._workers: list[Worker] = []

@@ -122,7 +122,7 @@ def test_a_failed_write_keeps_the_old_file_and_still_reports(run, folder, monkey
         ("find jobs.mps --time-limit 0,5", "--time-limit: must be a number"),
         ("find jobs.mps --time-limit nan", "--time-limit"),
         ("find jobs.mps --seed -1", "--seed"),
-        ("find jobs.mps --threads 0", "--threads"),
+        ("find jobs.mps --threads -1", "--threads"),
         ("find jobs.mps --set timelimt=5", "did you mean 'timelimit'"),
         ("find jobs.mps --set alpha", "NAME = VALUE"),
         ("find jobs.mps --settings quick", "shipped ones are aggressive"),

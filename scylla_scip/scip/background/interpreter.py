@@ -16,11 +16,6 @@ def is_available() -> bool:
     return "python" in os.path.basename(sys.executable or "").lower() and not getattr(sys, "frozen", False)
 
 
-def core_count() -> int:
-    """Those that this process and its children may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def start(module: str, arguments: Sequence[str], **streams: Any) -> "subprocess.Popen[bytes]":
     """It imports from where this process does. The keywords are `Popen`'s."""
     folders = os.pathsep.join(os.path.abspath(each) for each in sys.path if isinstance(each, str))

@@ -1,5 +1,6 @@
 """Questions to SCIP that PySCIPOpt cannot ask, each with a fallback for when the C functions are out of reach."""
 
+import contextlib
 import sys
 from ctypes import c_char_p, c_int, c_uint, c_void_p
 
@@ -7,6 +8,7 @@ import pyscipopt
 from pyscipopt import SCIP_STAGE
 
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.model import clock
 
 _OPEN_STAGES = (SCIP_STAGE.PRESOLVING, SCIP_STAGE.PRESOLVED, SCIP_STAGE.SOLVING)
 
@@ -30,11 +32,22 @@ def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
     return "the model uses Benders' decomposition" if has_benders else None
 
 
+def presolve_before_concurrent_solves(model: pyscipopt.Model, name: str = "concurrent/presolvebefore") -> None:
+    """`solveConcurrent` calls Scylla only in that presolve, which SCIP 11 leaves out by default.
+
+    Where it is off and that is not the default, the user has chosen so. A later setting overrides this one anyway.
+    """
+    with contextlib.suppress(KeyError):
+        if not model.getParam(name):
+            model.resetParam(name)
+            model.setParam(name, not model.getParam(name))
+
+
 def log(model: pyscipopt.Model, text: str, insists: bool = True, seconds: float | None = None) -> None:
     """Write a line where SCIP writes its log. If that is hidden and the caller `insists`, to standard error."""
     if not insists and (library.load() is None or model.getParam("display/verblevel") == 0):
         return
-    line = f"scylla {model.getSolvingTime() if seconds is None else seconds:.2f}s: {text}"
+    line = f"scylla {clock.solve_seconds(model) if seconds is None else seconds:.2f}s: {text}"
     if (functions := library.load()) is None:
         print(line, flush=True)
         return

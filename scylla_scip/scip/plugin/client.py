@@ -16,7 +16,7 @@ from scylla_scip.heuristics.tools import is_large
 from scylla_scip.scip.background.process import ProcessExecutor, Unavailable
 from scylla_scip.scip.background.server import Order
 from scylla_scip.scip.extraction.extract import Extraction
-from scylla_scip.scip.model import diagnosis, host
+from scylla_scip.scip.model import clock, diagnosis, host
 from scylla_scip.scip.model.starts import Start
 from scylla_scip.scip.plugin.budget import Budget
 from scylla_scip.scip.plugin.effort import Stage
@@ -26,6 +26,7 @@ from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search.cores import with_thread_count
 from scylla_scip.search.solver import Client, Solver
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.worker import Allowance, Job
@@ -120,7 +121,8 @@ class ScipClient(Client):
         scips_seconds = _seconds_left(self._model)
         reason = StopReason.OWN_TIME_LIMIT if own_seconds < scips_seconds else StopReason.TIME_LIMIT
         deadline = time.monotonic() + min(own_seconds, scips_seconds)
-        self.background = ProcessExecutor(Order(self._solver.job, self._presolves, deadline, reason))
+        job = self._solver.job._replace(options=with_thread_count(self._options, reserved=1))
+        self.background = ProcessExecutor(Order(job, self._presolves, deadline, reason))
         self._solver.attach(self.background)
 
     def sync_background(self, stage: Stage) -> None:
@@ -173,4 +175,4 @@ class ScipClient(Client):
 
 
 def _seconds_left(model: Any) -> float:
-    return float(model.getParam("limits/time") - model.getSolvingTime())
+    return float(model.getParam("limits/time") - clock.solve_seconds(model))

@@ -12,7 +12,7 @@ from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.extraction.extract import Extraction, present_source
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.sources import objective_sign
-from scylla_scip.scip.model import host
+from scylla_scip.scip.model import clock, host
 from scylla_scip.scip.plugin.effort import Stage
 from scylla_scip.search.delta import Delta
 
@@ -71,7 +71,7 @@ class Handover:
             self.held = candidate if hold else None
         if model.getNBestSolsFound() > best_solutions:
             self._best_solutions_seen = model.getNBestSolsFound()
-            solution = Solution(model.getSolvingTime(), model.getPrimalbound(), candidate.finder)
+            solution = Solution(clock.solve_seconds(model), model.getPrimalbound(), candidate.finder)
             self._statistics._note_solution(solution)
             if self._verbosity:
                 host.log(model, f"solution {solution.objective:.9g} by {solution.finder}")

@@ -21,6 +21,7 @@ from scylla_scip.core.statistics import Solution, Statistics, StopReason
 from scylla_scip.core.tuning import Tuning
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords
 from scylla_scip.scip.extraction.extract import original_kinds
+from scylla_scip.scip.model import clock, host
 from scylla_scip.scip.model.points import PointReader
 from scylla_scip.scip.model.starts import Plan, Start, first_unused, stored_starts
 from scylla_scip.scip.plugin import faults, loading, patch
@@ -134,6 +135,7 @@ class ScyllaHeur(pyscipopt.Heur):
         mask = PRESOLVE_TIMINGS | node_timings
         include(model, self, name, desc, dispchar, **schedule, timingmask=mask, usessubscip=usessubscip)
         self._attach(model)
+        host.presolve_before_concurrent_solves(model)
         if self._on_solution is not None:
             self._recorder = Recorder(self._tell, self._signals, self._halt)
             self._recorder.include(model, f"{name}_on_solution")
@@ -173,7 +175,8 @@ class ScyllaHeur(pyscipopt.Heur):
         self._may_hold_points = method.startswith("optimize")
         self._stops_by_limit, time_limit = caller in _DROP_SOLUTION_ON_INTERRUPT, self.model.getParam("limits/time")
         try:
-            yield
+            with clock.running(self.model):
+                yield
         finally:
             self._is_enclosed = self._may_hold_points = False
             self._guarded(self._transfer.lift, self.model)
@@ -205,7 +208,7 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def _tell_of_held(self, held: Any) -> None:
         """The user hears at once of a solution that SCIP has checked, even if SCIP is to store it only later."""
-        solution = Solution(self.model.getSolvingTime(), self.model.getSolObjVal(held), self.name)
+        solution = Solution(clock.solve_seconds(self.model), self.model.getSolObjVal(held), self.name)
         if self._recorder is not None and not self._signals and self._recorder.add(solution):
             try:
                 self._call_on_solution(solution, self._original_variables().point_of(held))

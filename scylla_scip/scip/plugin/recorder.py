@@ -11,6 +11,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE
 
 from scylla_scip.core.statistics import Solution
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.model import clock
 from scylla_scip.scip.plugin.faults import SignalSafeCallback, protect_at_exit
 
 _EARLY_EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.NODEFOCUSED
@@ -79,7 +80,7 @@ class Recorder(pyscipopt.Eventhdlr):
         history = [solution for solution in self.solutions if not self._betters(solution.objective, objective)]
         if history and not self._betters(objective, history[-1].objective):
             return [*history[:-1], history[-1]._replace(objective=objective)]
-        return [*history, Solution(self._model.getSolvingTime(), objective, "scip")]
+        return [*history, Solution(clock.solve_seconds(self._model), objective, "scip")]
 
     def add(self, solution: Solution) -> bool:
         """Whether it is a new best."""
@@ -89,7 +90,7 @@ class Recorder(pyscipopt.Eventhdlr):
 
     def _record(self, finder: str) -> None:
         model = self._model
-        solution = Solution(model.getSolvingTime(), model.getSolObjVal(model.getSols()[0]), finder)
+        solution = Solution(clock.solve_seconds(model), model.getSolObjVal(model.getSols()[0]), finder)
         if self.add(solution) and self._listener is not None:
             self._listener(solution)
 

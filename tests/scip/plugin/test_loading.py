@@ -70,7 +70,7 @@ def test_a_helper_needs_a_second_core_and_ends_with_the_compile(first_compile, m
         helpers.append(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"], **streams))
         return helpers[-1]
 
-    monkeypatch.setattr(loading.interpreter, "core_count", lambda: cores)
+    monkeypatch.setattr(loading, "core_count", lambda: cores)
     monkeypatch.setattr(loading.interpreter, "start", start_endless)
     first_compile()
     assert [helper.returncode is not None for helper in helpers] == [True] * helper_count
