@@ -11,6 +11,7 @@ from scylla_scip.core.protocols import Candidate, Rounder
 from scylla_scip.core.statistics import Solution, StartOutcome, Statistics, StopReason
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.heuristics.tools import is_large
+from scylla_scip.scip.background.worker_process import Relocator
 from scylla_scip.scip.plugin.budget import quick_call
 from scylla_scip.scip.plugin.effort import WORK_PER_SECOND
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
@@ -82,7 +83,7 @@ class Standalone(Client):
         self._task, problem, timing = task, task.problem, self.options.timing
         is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * self.time_limit
         served = services(self.stop, task.may_presolve and (is_affordable or not is_large(problem)), task.rounder)
-        solver = Solver(Job(problem, self.options, self._tuning), served, self.statistics, self.stop)
+        solver = Solver(Job(problem, self.options, self._tuning), served, self.statistics, self.stop, Relocator())
         solver.receive(task.known)
         if self.is_enabled:
             self.statistics.calls += 1

@@ -124,6 +124,20 @@ class SubMipSolver(Protocol):
         """Seek the best point with an objective below `cutoff`: by the simplex method if no variable is integer."""
 
 
+class TreeStage(NamedTuple):
+    point: Floats | None  # The best that this stage has found.
+    cutoff: float  # What the tree prunes by.
+    bound: float  # No solution is better.
+    is_complete: bool
+
+
+class Tree(Protocol):
+    """A branch-and-bound on a linear problem, which goes on where it stopped."""
+
+    def grow(self, incumbent: Floats | None, cutoff: float, work: int) -> Sliced[TreeStage | None]:
+        """None if it cannot go on, as when its root LP needs more than the work of one stage."""
+
+
 class Presolved(NamedTuple):
     map: PresolveMap | None  # None if presolve did not run to its end, or left no problem to search.
     is_infeasible: bool = False
@@ -137,4 +151,5 @@ class Services:
     simplex: Callable[[Problem], LpSolver] | None = None
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
     sub_mip_solver: SubMipSolver | None = None
+    tree: Callable[[Problem, int], Tree] | None = None  # Each number stands for other settings.
     presolver: Callable[[Problem], Sliced[Presolved]] | None = None  # For linear problems.

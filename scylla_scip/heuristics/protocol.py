@@ -8,6 +8,7 @@ A technique is a function that takes a `Context` and returns a generator that ne
 - `Forgone`: work that it chose not to do. The scheduler charges it as if it had been done, so that a technique which
   gives up quickly is not called more often for that.
 - `Expected`: the work of a long step that comes next. The scheduler resumes the technique once its share covers that.
+- `LongStep`: within an attempt, the work of a next slice that cannot be divided. Other workers need not wait for it.
 
 It hands points to `context.incumbents` or `context.finisher`, and may read and write `context.hints`. It draws random
 numbers from `context.tools.generator` alone and never reads a clock, so that a seed repeats its run. Its tuning numbers
@@ -35,7 +36,11 @@ class Expected(NamedTuple):
     work: int
 
 
-Steps = Generator[int | Mark | Forgone | Expected, None, _Result]
+class LongStep(NamedTuple):
+    work: int
+
+
+Steps = Generator[int | Mark | Forgone | Expected | LongStep, None, _Result]
 
 
 def attempt(job: Steps[_Result]) -> Steps[_Result]:

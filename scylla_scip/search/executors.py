@@ -96,7 +96,7 @@ class ThreadExecutor:
             self._changed.notify_all()
         try:
             while self._threads:
-                self._stop()  # Only this thread can test the client's limits.
+                self._pass_stop_on()
                 self._threads[-1].join(_POLL_SECONDS)
                 self._threads = [thread for thread in self._threads if thread.is_alive()]
         finally:
@@ -107,7 +107,13 @@ class ThreadExecutor:
             self._news[index] = deque((_AT_ONCE, news) for _, news in self._news[index])
         return reports
 
+    def _pass_stop_on(self) -> None:
+        is_stopped = self._stop()  # Only this thread can test the client's limits.
+        for worker in self._workers:
+            worker.interrupt(is_stopped)
+
     def _start(self, allowance: Allowance) -> None:
+        self._pass_stop_on()
         self._end, self._next_reports = self.work + allowance.work, [self.work] * len(self._workers)
         for index in range(len(self._workers)):
             thread = threading.Thread(target=self._serve, args=(index, self.work, allowance), name="scylla-worker")
@@ -129,10 +135,11 @@ class ThreadExecutor:
         try:
             while not self._stop() and (news := self._wait_for_news(index, time)) is not None:
                 worker.receive(news)
-                work = max(worker.planned_work(allowance), _LEAST_REPORT_WORK, int(_REPORT_SHARE * time))
+                planned = worker.planned_work(allowance)
+                work = max(planned, _LEAST_REPORT_WORK, int(_REPORT_SHARE * time))
                 self._announce(index, time + work)  # So that nobody waits for this worker until then.
                 end = worker.work + work
-                worker.search(allowance._replace(work=work, rounds=last_round - worker.rounds))
+                worker.search(allowance._replace(work=1 if planned else work, rounds=last_round - worker.rounds))
                 time += work + max(worker.work - end, 0)
                 self._post(index, time, worker.report())
         except BaseException as error:

@@ -1,34 +1,124 @@
 """How a solve's threads become workers, and how those differ."""
 
+import contextlib
+import math
+import os
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
-from scylla_scip.search.techniques import Technique, scaled
+from scylla_scip.core.tuning import Tuning
+from scylla_scip.heuristics.neighbourhoods.merging import MERGE, repair_merged
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import NeighbourhoodTuning
+from scylla_scip.heuristics.neighbourhoods.tree import can_grow_tree, tree_search
+from scylla_scip.heuristics.tools import Tools
+from scylla_scip.search.techniques import Technique, portfolio, scaled
 
-_NONZEROS_PER_THREAD = 750_000  # From here a thread does more good in PDHG's matrix products than as a worker.
+_NONZEROS_PER_LP_THREAD = 750_000  # From here a further thread speeds up PDHG's matrix products.
+_WORKER_BYTES, _WORKER_BYTES_PER_SIZE = 200e6, 200  # The second for each nonzero, row and column.
+_MEMORY_SHARE, _ASSUMED_MEMORY = 0.5, 8e9
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_MOST_IN_ONE_PROCESS = 4  # A worker holds the GIL for about an eighth of its time, so more would wait for it.
+_TREE_DELAY = 3000  # Passes. Until then the usual techniques gain faster than SCIP's presolve and root LP.
 
-# Factors on the techniques' shares. The first worker keeps the usual ones, and the others use its LP points.
-_LITTLE_LP = {"LP dive": 0.15, "pump": 0.15, "slope scaling": 0.15, "branch and bound": 0.15}
+# Factors on the techniques' shares. Each worker's scheduler then follows its own gains.
+_LP = ("LP dive", "slope scaling", "pump", "annealing")
+_WALKS = ("local search", "cold walk", "conflict search")
+_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "region", "window", "mutation", "crossover")
+
+
+def _leaning(towards: tuple[str, ...], away_from: tuple[str, ...]) -> dict[str, float]:
+    return dict.fromkeys(towards, 2.0) | dict.fromkeys((*away_from, "branch and bound"), 0.3)
 
 
 class Role(NamedTuple):
     stream: tuple[int, ...] = ()  # With the seed, it chooses the worker's random numbers.
+    factors: Mapping[str, float] = {}
+    sub_mip_effort: float = 1.0  # A factor on the work of each of its neighbourhoods, which then grow to match.
+    keeps_own_line: bool = False  # At times it ignores the shared incumbent. See `OwnLine`.
+    tree: int | None = None  # Which of SCIP's settings it runs a whole branch-and-bound with.
     threads: int = 1  # For PDHG's matrix products.
     presolves: bool = True
     has_peers: bool = False
-    factors: Mapping[str, float] = {}
+    needs_process: bool = False  # It should move to one of its own if the run is long enough.
 
-    def mix(self, techniques: list[Technique]) -> list[Technique]:
-        return [scaled(each, self.factors.get(each.name, 1.0)) for each in techniques]
+    def tuned(self, tuning: Tuning) -> Tuning:
+        usual, factor = tuning[NeighbourhoodTuning], self.sub_mip_effort
+        work = {"least_work": int(factor * usual.least_work), "work_share": factor * usual.work_share}
+        return tuning if factor == 1 else tuning.changed(NeighbourhoodTuning, **work)
+
+    def techniques(self, table: tuple[Technique, ...], tools: Tools) -> list[Technique]:
+        own = [Technique(MERGE, repair_merged, 0, 1.0)] if self.has_peers else []
+        if self.tree is not None:
+            own.append(Technique("tree", partial(tree_search, self.tree), 150, 150, can_grow_tree, _TREE_DELAY, 10**6))
+        chosen = portfolio((*table, *own), tools)
+        if self.factors.get("agreement", 1) > 1:  # Its peers do the cheap work that neighbourhoods usually wait for.
+            chosen = [replace(each, delay=each.delay // 2) for each in chosen]
+        return [scaled(each, *[self.factors.get(each.name, 1.0)] * 2) for each in chosen]
+
+
+# After the first worker, which has the usual mix. More workers go round again, with other seeds.
+_PEERS = (
+    Role(factors=_leaning(_WALKS + _NEIGHBOURHOODS, _LP)),
+    Role(factors=_leaning(_LP, _NEIGHBOURHOODS)),
+    Role(factors=_leaning(_WALKS, _LP), tree=0),
+    Role(factors=_leaning(_NEIGHBOURHOODS, _LP), sub_mip_effort=3.0),
+    Role(keeps_own_line=True),
+    Role(factors=_leaning(_NEIGHBOURHOODS, _WALKS), sub_mip_effort=0.5),
+    Role(factors=_leaning(_WALKS, ())),
+)
+
+
+def role_for(index: int, count: int) -> Role:
+    """Of so many workers. The second one presolves, while the others search."""
+    if count == 1:
+        return Role()
+    lap, place = divmod(index - 1, len(_PEERS))
+    role = _PEERS[place] if index else Role()
+    tree = None if role.tree is None else lap
+    return role._replace(stream=(index,), tree=tree, presolves=index == 1, has_peers=True)
 
 
 def assign_roles(problem: Problem, options: Options) -> list[Role]:
-    """A role for each worker. The last one presolves, while the others search."""
+    """As many workers as the threads and the memory allow. Threads that are left over go to the first one's PDHG."""
     if options.algorithm == "paper" or options.propagator == "scip":
         return [Role(threads=options.threads)]
-    lp_threads = min(max(problem.nonzero_count // _NONZEROS_PER_THREAD, 1), options.threads)
-    count = options.threads - lp_threads + 1
-    first = Role((0,) * (count > 1), lp_threads, presolves=count == 1, has_peers=count > 1)
-    return [first, *(Role((index,), 1, index == count - 1, True, _LITTLE_LP) for index in range(1, count))]
+    lp_threads = max(min(problem.nonzero_count // _NONZEROS_PER_LP_THREAD, options.threads // 3), 1)
+    affordable = _MEMORY_SHARE * _memory() / (_WORKER_BYTES + _WORKER_BYTES_PER_SIZE * problem.size)
+    count = max(min(options.threads - lp_threads + 1, int(affordable)), 1)
+    roles = [role_for(index, count)._replace(needs_process=index >= _MOST_IN_ONE_PROCESS) for index in range(count)]
+    return [roles[0]._replace(threads=options.threads - count + 1), *roles[1:]]
+
+
+def _memory() -> float:
+    """The machine's or its container's, in bytes. Not what is free just now, since a run should repeat."""
+    limits = []
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits, default=_ASSUMED_MEMORY)
+
+
+class OwnLine:
+    """Says when a worker searches apart: from nothing, until it stalls. It then joins the others for as long again."""
+
+    def __init__(self, least_work: int) -> None:
+        self.is_apart = True
+        self._least_work = least_work
+        self._since = self._last_gain = 0
+        self._best = math.inf
+
+    def switches(self, work: int, objective: float) -> bool:
+        """`objective` is that of the worker's own incumbent."""
+        if objective < self._best:
+            self._best, self._last_gain = objective, work
+        stalls = work - self._last_gain > max(self._least_work, (work - self._since) / 2)
+        if is_due := stalls if self.is_apart else work > 2 * self._since:
+            self.is_apart, self._since, self._last_gain, self._best = not self.is_apart, work, work, math.inf
+        return is_due

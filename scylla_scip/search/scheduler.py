@@ -7,7 +7,7 @@ from scylla_scip.core.protocols import Concluding
 from scylla_scip.core.statistics import TechniqueStatistics
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.protocol import Expected, Forgone, Mark, Steps
+from scylla_scip.heuristics.protocol import Expected, Forgone, LongStep, Mark, Steps
 from scylla_scip.search.techniques import Technique
 
 _SLICE_OVERHEAD = 10_000
@@ -60,10 +60,11 @@ class Scheduler:
         self._current = self._runners[0]
         self._turn_work = 0
         self.is_in_attempt = self._has_result = False
+        self.planned_work = 0  # Of the next step, if that is a long one.
 
     def move_to(self, context: Context) -> None:
         """Start the techniques on a problem that differs only a little. They keep the shares that they have earned."""
-        self._incumbents, self.is_in_attempt = context.incumbents, False
+        self._incumbents, self.is_in_attempt, self.planned_work = context.incumbents, False, 0
         for runner in self._runners:
             runner.steps = runner.technique.run(context)
 
@@ -99,7 +100,10 @@ class Scheduler:
         """Up to the end of a slice or of an attempt. Returns the work done."""
         while True:
             step = next(runner.steps)
-            self._has_result = isinstance(step, Concluding)
+            self._has_result, self.planned_work = isinstance(step, Concluding), 0
+            if isinstance(step, LongStep):
+                self.planned_work = step.work
+                return _SLICE_OVERHEAD
             if isinstance(step, Forgone):
                 runner.recent_forgone += step.work
             elif isinstance(step, Expected):

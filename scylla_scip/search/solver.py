@@ -1,6 +1,7 @@
 """The search as its clients see it: bring a problem, check the points, and say when to stop."""
 
 import math
+from collections.abc import Callable
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate, Services
@@ -40,11 +41,19 @@ class Client:
 class Solver:
     """It can be run again and again, and goes on where it stopped. Objectives here are those of the job's problem."""
 
-    def __init__(self, job: Job, services: Services, statistics: Statistics, stop: StopSignal) -> None:
+    def __init__(
+        self,
+        job: Job,
+        services: Services,
+        statistics: Statistics,
+        stop: StopSignal,
+        relocate: Callable[[Worker], Worker] = lambda worker: worker,
+    ) -> None:
+        """`relocate` gets each worker that should have a process of its own, and returns a stand-in for it."""
         problem, self._scale = normalised(job.problem)
         self.job = job._replace(problem=problem, options=with_thread_count(job.options))
         self._services, self._statistics, self._stop = services, statistics, stop
-        self._shared = SharedState()
+        self._relocate, self._shared = relocate, SharedState()
         self._workers: list[Worker] = []
         self._local: Executor | None = None
         self._remote: Executor | None = None
@@ -102,8 +111,9 @@ class Solver:
     def presolve(self, client: Client) -> None:
         """Now, rather than when the search has had a first try."""
         self._first_worker()
-        self._workers[-1].presolve()
-        self._deliver([self._workers[-1].report()], client)
+        presolver = self._workers[min(1, len(self._workers) - 1)]
+        presolver.presolve()
+        self._deliver([presolver.report()], client)
 
     def run(self, client: Client) -> None:
         """Until the stop signal or the allowance ends it, or nothing is left. However it ends, no point is lost."""
@@ -169,6 +179,10 @@ class Solver:
             self._workers = [
                 Worker(job, role, self._services, self._stop, Statistics() if role.has_peers else self._statistics)
                 for role in roles
+            ]
+            self._workers = [
+                self._relocate(each) if role.needs_process else each
+                for each, role in zip(self._workers, roles, strict=True)
             ]
             self._send_news()
             if len(roles) > 1:

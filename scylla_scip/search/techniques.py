@@ -65,7 +65,7 @@ class Technique:
     delay: int = 0  # Passes over the problem that others make before it starts.
     patience: int = 15  # So many attempts in vain halve its share, once there is a solution.
     head_start: float = 1.0  # On its shares until its first attempt, a long one that gains most, has ended.
-    large_factor: float = 1.0  # On its shares in a large problem.
+    large_factors: tuple[float, float] = (1.0, 1.0)  # On its two shares in a large problem.
 
 
 # In the order of their first turns.
@@ -81,7 +81,7 @@ TECHNIQUES = (
     Technique("local search", long_walk, 6.5, 1.6, _linear_walker),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
-    Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factor=5),
+    Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factors=(5, 5)),
     Technique("annealing", annealing, 1.8, 4.5, is_mostly_integer),
     Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, patience=_BRIEF),
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
@@ -94,7 +94,8 @@ TECHNIQUES = (
     Technique("mutation", partial(neighbourhoods, rules.mutation), 0, 0.6, delay=_LATE),
     Technique("crossover", partial(neighbourhoods, rules.crossover), 0, 1.1, delay=_LATE),
     Technique("branch and bound", branch_and_bound, 12.0, 8.0, is_tiny, delay=4 * _LATE),
-    Technique("pump", pump, 1.2, 0.25, patience=_BRIEF),
+    # Once there is a solution, the pump gains too little to be worth the memory of one more PDHG on a large problem.
+    Technique("pump", pump, 1.2, 0.25, patience=_BRIEF, large_factors=(1, 0)),
 )
 
 
@@ -102,8 +103,8 @@ def portfolio(table: Iterable[Technique], tools: Tools) -> list[Technique]:
     """Those that the options and the problem allow, with the shares for this problem."""
     if tools.options.algorithm == "paper":
         return [each for each in table if each.run is pump]
-    return [scaled(each, each.large_factor if tools.is_large else 1) for each in table if each.needs(tools)]
+    return [scaled(each, *each.large_factors) if tools.is_large else each for each in table if each.needs(tools)]
 
 
-def scaled(technique: Technique, factor: float) -> Technique:
-    return replace(technique, share_before=factor * technique.share_before, share_after=factor * technique.share_after)
+def scaled(technique: Technique, before: float, after: float) -> Technique:
+    return replace(technique, share_before=before * technique.share_before, share_after=after * technique.share_after)

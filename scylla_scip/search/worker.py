@@ -16,20 +16,22 @@ from scylla_scip.core.tuning import Tuning
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
+from scylla_scip.heuristics.neighbourhoods.merging import merge
 from scylla_scip.heuristics.start.repair import StartRepair
 from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.delta import NO_NEWS, Delta, NearMiss
 from scylla_scip.search.outbox import Outbox, Verdict
-from scylla_scip.search.roles import Role
+from scylla_scip.search.roles import OwnLine, Role
 from scylla_scip.search.scheduler import Scheduler, relative_gain
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.techniques import TECHNIQUES, Technique, portfolio
+from scylla_scip.search.techniques import TECHNIQUES, Technique
 
 PRESOLVE = "presolve"  # The finder of a point that presolve's reductions have made or bettered.
 PRESOLVE_PASSES = 1000  # What presolve costs.
 _PASSES_BEFORE_PRESOLVE, _WORK_BEFORE_PRESOLVE = 150, 2e7  # Many models yield a first solution sooner than it ends.
 _QUICK_GAIN = 0.05  # While the search gains so fast, presolve waits, for at most as long as it would take.
+_LEAST_LINE_PASSES = 2000  # For which a worker's own line goes on without a gain.
 _MOST_SPOILT_POINTS = 5  # If so many in a row violate the original problem, presolve has made an error.
 
 _Result = TypeVar("_Result")
@@ -58,6 +60,7 @@ class Worker:
     def __init__(self, job: Job, role: Role, services: Services, stop: StopSignal, statistics: Statistics) -> None:
         self.work = 0
         self.rounds = 0
+        self.arguments = (job, role, services, stop, statistics)  # To make it anew elsewhere.
         self._job, self._role, self._services, self._stop = job, role, services, stop
         self._original = job.problem  # With the rows that have been added.
         self._row_blocks = self._rejections = self._spoilt_points = 0
@@ -69,6 +72,7 @@ class Worker:
         self._client_lp: Floats | None = None
         self._repair: Sliced[None] | None = None
         self._has_no_optimum = False
+        self._line = OwnLine(_LEAST_LINE_PASSES * job.problem.size) if role.keeps_own_line else None
         self._unsent = NO_NEWS
         self._latest: Candidate | None = None  # The last point that went into a report.
         self._enter(PresolveMap(job.problem))
@@ -89,10 +93,11 @@ class Worker:
 
     def planned_work(self, allowance: Allowance) -> int:
         """The least work that the next `search` will take, if it starts with a long step."""
-        return PRESOLVE_PASSES * self._original.size if self._is_time_to_presolve(allowance) else 0
+        is_presolve_next = self._is_time_to_presolve(allowance)
+        return PRESOLVE_PASSES * self._original.size if is_presolve_next else self._scheduler.planned_work
 
     def search(self, allowance: Allowance) -> None:
-        """Until the allowance is used up or presolve is next. A lone worker also ends at a point to report."""
+        """Until the allowance is used up or a long step is next. A lone worker also ends at a point to report."""
         end, last_round = self.work + allowance.work, self.rounds + allowance.rounds
         self._meter.longest_step = allowance.longest_step
         with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
@@ -101,7 +106,7 @@ class Worker:
             while self.work < end and self.rounds < last_round and not (self.is_finished or self._stop()):
                 self._step()
                 is_eager = self._unsent.solution is not None and not self._role.has_peers
-                if is_eager or self._is_time_to_presolve(allowance):
+                if is_eager or self.planned_work(allowance):
                     break
 
     def presolve(self) -> None:
@@ -142,7 +147,8 @@ class Worker:
         best = self._context.incumbents.best
         own_best = None if best is None or news.rows is None else self._to_original(best)
         if news.cutoff is not None:
-            self._cutoff = self._context.incumbents.cutoff_from_client = news.cutoff
+            self._cutoff = news.cutoff
+            self._apply_cutoff()
         if news.rejections is not None and news.rejections > self._rejections:
             self._rejections = news.rejections
             self._withdraw()
@@ -154,14 +160,37 @@ class Worker:
             self._enter(news.presolved)
         if news.solution is not None:
             self._store.accept(news.solution)
-            if news.solution is not self._latest:
-                self._take_up(news.solution)
+            if not self._is_apart:
+                self._follow(news.solution)
         self._receive_hints(news)
 
     @property
     def _to_beat(self) -> float:
         """The cutoff, if the client accepts the last point."""
         return min(self._cutoff, self._latest.objective if self._latest else math.inf)
+
+    @property
+    def _is_apart(self) -> bool:
+        return self._line is not None and self._line.is_apart
+
+    def interrupt(self, is_stopped: bool) -> None:
+        """For a worker that cannot see the stop signal itself."""
+
+    def _apply_cutoff(self) -> None:
+        self._context.incumbents.cutoff_from_client = math.inf if self._is_apart else self._cutoff
+
+    def _follow(self, shared: Candidate) -> None:
+        """Take up the shared incumbent, and add to it what this worker has gained since it last did so."""
+        incumbents, ours = self._context.incumbents, self._context.incumbents.best
+        if shared is not self._latest:
+            self._take_up(shared)
+        if not self._role.has_peers:
+            return
+        theirs = self._map.from_original(shared.point)
+        if shared is not self._latest and ours is not None and self._base is not None:
+            merge(self._context, self._base, ours, theirs)
+        if self._base is None or shared is self._latest or incumbents.best is not ours:
+            self._base = theirs
 
     def _receive_hints(self, news: Delta) -> None:
         hints = self._context.hints
@@ -182,6 +211,9 @@ class Worker:
         waiting = self._context.incumbents.unreported
         if waiting is not None and self._outbox.is_due(self._original, waiting.objective, self._to_beat, self.work):
             self._vet_waiting_point()
+        if self._line is not None and self._line.switches(self.work, self._context.incumbents.best_objective):
+            self._vet_waiting_point()
+            self._enter(self._map, keeps_schedule=not self._is_apart)
 
     def _step_repair(self, repair: Sliced[None]) -> None:
         while (work := next(repair, None)) is not None:
@@ -208,19 +240,20 @@ class Worker:
     def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
         """Go on in another form of the problem. The stored solutions and the statistics carry over."""
         job, role = self._job, self._role
-        seed = [job.options.seed, self.work, *role.stream]
-        tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.threads, job.tuning)
+        seed, tuning = [job.options.seed, self.work, *role.stream], role.tuned(job.tuning)
+        tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.threads, tuning)
         self._map, self._context = problem_map, Context(tools, Incumbents(problem_map, self._store))
-        self._context.incumbents.cutoff_from_client = self._cutoff
+        self._base: Floats | None = None  # The shared incumbent from which this worker's own descends.
+        self._apply_cutoff()
         self._receive_hints(Delta(client_lp=self._client_lp))
         self._repair = None
         if keeps_schedule:
             self._scheduler.move_to(self._context)
         else:
             self._meter.work = 0  # The techniques size their steps by it.
-            self._scheduler: Scheduler = Scheduler(self._context, role.mix(portfolio(job.techniques, tools)))
+            self._scheduler: Scheduler = Scheduler(self._context, role.techniques(job.techniques, tools))
         for known in (self._store.accepted, self._latest):
-            if known is not None:
+            if known is not None and not self._is_apart:
                 self._take_up(known)
 
     def _take_up(self, solution: Candidate) -> None:
@@ -239,7 +272,9 @@ class Worker:
     def _withdraw(self) -> None:
         """Forget the points that beat the client's cutoff, and whatever was concluded from them."""
         self._latest = None
+        self._context.incumbents.cutoff_from_client = self._cutoff
         self._context.incumbents.withdraw()
+        self._apply_cutoff()
         if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._map.is_identity:
             self._enter(PresolveMap(self._original))
         elif self._context.tools.has_exhausted_dives:

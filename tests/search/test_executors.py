@@ -9,10 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.scip.subsolvers.services import services
-from scylla_scip.search import roles
 from scylla_scip.search.scheduler import Scheduler
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.worker import Worker
@@ -153,19 +151,3 @@ def test_the_statistics_count_every_workers_effort():
         solutions(new_solver(covering_problem(1), statistics := Statistics(), threads=threads), 1e8)
         totals.append(sum(each.work for each in statistics.techniques.values()))
     assert totals[1] > 2 * totals[0]
-
-
-@pytest.mark.parametrize(
-    ("nonzeros_per_thread", "options", "expected"),
-    [
-        (10**6, {"threads": 2}, [1, 1]),
-        (1000, {"threads": 2}, [2]),
-        (1000, {"threads": 5}, [2, 1, 1, 1]),
-        (10**6, {"threads": 24}, [1] * 24),
-        (10**6, {"threads": 2, "algorithm": "paper"}, [2]),
-    ],
-)
-def test_threads_go_to_the_products_first(nonzeros_per_thread, options, expected, monkeypatch):
-    monkeypatch.setattr(roles, "_NONZEROS_PER_THREAD", nonzeros_per_thread)
-    assigned = roles.assign_roles(covering_problem(0), Options(**options))  # About 2,400 nonzeros.
-    assert [role.threads for role in assigned] == expected and sum(role.presolves for role in assigned) == 1

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.scip.background.mailbox import Mailbox, open_file
+from scylla_scip.scip.background.worker_process import Relocator
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.delta import Delta
 from scylla_scip.search.solver import Client, Solver
@@ -42,7 +43,7 @@ class _Relay(Client):
         self._news, self._reports = news, reports
         self._statistics, self._report, self._reported_at = Statistics(), Delta(rejections=0), 0.0
         stop = StopSignal(lambda: order.deadline_reason if time.monotonic() >= order.deadline else None)
-        self._solver = Solver(order.job, services(stop, order.presolves), self._statistics, stop)
+        self._solver = Solver(order.job, services(stop, order.presolves), self._statistics, stop, Relocator())
 
     def run(self) -> None:
         self._solver.run(self)

@@ -15,6 +15,7 @@ from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.heuristics.tools import is_large
 from scylla_scip.scip.background.process import ProcessExecutor, Unavailable
 from scylla_scip.scip.background.server import Order
+from scylla_scip.scip.background.worker_process import Relocator
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.model import clock, diagnosis, host
 from scylla_scip.scip.model.starts import Start
@@ -58,7 +59,7 @@ class ScipClient(Client):
         self._presolves = not self._follows_scip and not is_large(problem) and can_presolve(model, problem)
         rounder = ProbingRounder(model, extraction, stop) if options.propagator == "scip" else None
         job = Job(problem, options, heuristic._tuning)
-        self._solver = Solver(job, services(stop, self._presolves, rounder), self._statistics, stop)
+        self._solver = Solver(job, services(stop, self._presolves, rounder), self._statistics, stop, Relocator())
 
     def is_of_use(self, stage: Stage) -> bool:
         """Whether its search should go on at this call, rather than a new one on SCIP's present problem."""

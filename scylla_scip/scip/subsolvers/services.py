@@ -8,6 +8,7 @@ from scylla_scip.scip.capi import library
 from scylla_scip.scip.subsolvers.presolve import presolve
 from scylla_scip.scip.subsolvers.simplex import SimplexSolver
 from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
+from scylla_scip.scip.subsolvers.tree import ScipTree
 
 
 def services(should_stop: Callable[[], bool], presolves: bool, rounder: Rounder | None = None) -> Services:
@@ -15,5 +16,6 @@ def services(should_stop: Callable[[], bool], presolves: bool, rounder: Rounder 
         simplex=functools.partial(SimplexSolver, should_stop=should_stop) if library.load() else None,
         rounder=rounder,
         sub_mip_solver=ScipSubMipSolver(should_stop),
+        tree=functools.partial(ScipTree, should_stop=should_stop) if library.load() else None,
         presolver=functools.partial(presolve, should_stop=should_stop) if presolves else None,
     )

@@ -2,6 +2,8 @@
 
 import ctypes
 import threading
+import weakref
+from collections.abc import Mapping
 from ctypes import byref, c_int, c_longlong, c_uint64, c_void_p
 from typing import Any
 
@@ -28,7 +30,8 @@ _PLUGINS = {
     "Heur": "TrySol Simplerounding Rounding Shifting Zirounding Oneopt Shiftandpropagate "
     "Fracdiving Pscostdiving Guideddiving Farkasdiving Veclendiving",
 }
-_SETTINGS: dict[str, bool | int | float | str] = {
+Settings = Mapping[str, bool | int | float | str]
+QUIET_SETTINGS: dict[str, bool | int | float | str] = {
     "misc/catchctrlc": False,
     "misc/usevartable": False,
     "misc/useconstable": False,
@@ -37,11 +40,13 @@ _SETTINGS: dict[str, bool | int | float | str] = {
     "timing/statistictiming": False,
     "limits/maxorigsol": 0,
     "lp/threads": 1,
-    "lp/presolving": False,
     "presolving/maxrestarts": 0,
-    "presolving/maxrounds": 10,
     # It solves a lone knapsack by dynamic programming, with a table of up to 2 GB and no look at any limit.
     "constraints/knapsack/dualpresolving": False,
+}
+_SETTINGS: Settings = QUIET_SETTINGS | {
+    "lp/presolving": False,
+    "presolving/maxrounds": 10,
     "separating/maxrounds": 0,
     "separating/maxroundsroot": 4,
     "separating/maxcutsroot": 200,
@@ -61,7 +66,7 @@ _SETTINGS: dict[str, bool | int | float | str] = {
     "heuristics/guideddiving/freqofs": 0,
 }
 _PARAMETER_KINDS = {bool: "Bool", int: "Int", float: "Real", str: "Char"}
-_FAST = 2  # SCIP_PARAMSETTING_FAST
+FAST = 2  # SCIP_PARAMSETTING_FAST
 _EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODESOLVED
 _EventCallback = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_void_p)
 
@@ -82,24 +87,33 @@ class SubScip:
         self._lock = threading.Lock()
         self._is_running = self._is_cancelled = False
         self._size = (0, 0, 0)  # Rows, columns and nonzeros after presolve.
+        self._most_iterations = 0  # Of one LP.
 
     def solve(self) -> tuple[Answer, int]:
         """The answer, and the work that it took."""
-        library.check(self._library.call("SCIPcreate", byref(self._scip)))
-        # The callbacks must outlive SCIP.
-        on_progress, on_solution = _EventCallback(self._check_limits), _EventCallback(self._keep_best_point)
         try:
-            self._configure()
-            budget, keeper = c_void_p(), c_void_p()
-            self._call("SCIPincludeEventhdlrBasic", byref(budget), b"budget", b"", on_progress, None)
-            self._call("SCIPincludeEventhdlrBasic", byref(keeper), b"best point", b"", on_solution, None)
-            self._build()
-            self._call("SCIPcatchEvent", c_uint64(_EVENTS), budget, None, None)
-            self._call("SCIPcatchEvent", c_uint64(SCIP_EVENTTYPE.BESTSOLFOUND), keeper, None, None)
+            self._open()
             self._run()
             return self._answer(), self._work()
         finally:
-            self._library.call("SCIPfree", byref(self._scip))
+            if self._scip:
+                self._library.call("SCIPfree", byref(self._scip))
+
+    def _open(self) -> None:
+        library.check(self._library.call("SCIPcreate", byref(self._scip)))
+        self._library.function("SCIPsetMessagehdlrQuiet", None, c_void_p, c_int)(self._scip, True)
+        self._configure()
+        this = weakref.proxy(self)  # So that no cycle keeps SCIP's memory.
+        self._callbacks = [
+            _EventCallback(lambda *_: this._check_limits()),
+            _EventCallback(lambda *_: this._keep_best_point()),
+        ]
+        budget, keeper = c_void_p(), c_void_p()
+        self._call("SCIPincludeEventhdlrBasic", byref(budget), b"budget", b"", self._callbacks[0], None)
+        self._call("SCIPincludeEventhdlrBasic", byref(keeper), b"best point", b"", self._callbacks[1], None)
+        self._build()
+        self._call("SCIPcatchEvent", c_uint64(_EVENTS), budget, None, None)
+        self._call("SCIPcatchEvent", c_uint64(SCIP_EVENTTYPE.BESTSOLFOUND), keeper, None, None)
 
     def interrupt(self) -> None:
         with self._lock:
@@ -108,11 +122,13 @@ class SubScip:
                 self._call("SCIPinterruptLP", True)  # Ends the solve too, and is allowed in every stage.
 
     def _configure(self) -> None:
-        self._library.function("SCIPsetMessagehdlrQuiet", None, c_void_p, c_int)(self._scip, True)
         for symbol in filter(self._library.has, plugin_symbols()):  # A build of SCIP may leave some out.
             self._call(symbol)
-        self._call("SCIPsetPresolving", _FAST, True)
-        for name, value in _SETTINGS.items():
+        self._call("SCIPsetPresolving", FAST, True)
+        self._set(_SETTINGS)
+
+    def _set(self, settings: Settings) -> None:
+        for name, value in settings.items():
             if self._library.function("SCIPgetParam", c_void_p, c_void_p, ctypes.c_char_p)(self._scip, name.encode()):
                 argument = ctypes.c_char(value.encode()) if isinstance(value, str) else value
                 self._call(f"SCIPset{_PARAMETER_KINDS[type(value)]}Param", name.encode(), argument)
@@ -130,27 +146,28 @@ class SubScip:
             self._is_running = True
         try:
             # An error here is numerical trouble in the LP. What was found before it still stands.
-            if self._is_cancelled or self._library.call("SCIPpresolve", self._scip) != OKAY:
+            if self._is_cancelled or not (any(self._size) or self._library.call("SCIPpresolve", self._scip) == OKAY):
                 return
-            self._size = (self._count("Conss"), self._count("Vars"), self._count("NZs", c_longlong))
-            # Presolve is paid for by now. To stop here would waste it.
-            self._work_limit = max(self._work_limit, self._work() + self._work_limit // 2)
+            if not any(self._size):
+                self._size = (self._count("Conss"), self._count("Vars"), self._count("NZs", c_longlong))
+                # Presolve is paid for by now. To stop here would waste it.
+                self._work_limit = max(self._work_limit, self._work() + self._work_limit // 2)
             # No event comes from inside an LP, so each has a cap too.
-            iterations = (self._work_limit - self._work()) // iteration_work(*self._size)
+            self._most_iterations = min((self._work_limit - self._work()) // iteration_work(*self._size) + 1, 2**31 - 1)
             for name in (b"lp/iterlim", b"lp/rootiterlim"):
-                self._call("SCIPsetLongintParam", name, c_longlong(min(iterations + 1, 2**31 - 1)))
+                self._call("SCIPsetLongintParam", name, c_longlong(self._most_iterations))
             if not self._is_cancelled:
                 self._library.call("SCIPsolve", self._scip)
         finally:
             with self._lock:
                 self._is_running = False
 
-    def _check_limits(self, *_: Any) -> int:
+    def _check_limits(self) -> int:
         if self._is_cancelled or (any(self._size) and self._work() >= self._work_limit):
             self._library.call("SCIPinterruptSolve", self._scip)
         return OKAY
 
-    def _keep_best_point(self, *_: Any) -> int:
+    def _keep_best_point(self) -> int:
         """Copy each new incumbent at once, because the caller cannot wait for a solve that is slow to stop."""
         if best := self._library.function("SCIPgetBestSol", c_void_p, c_void_p)(self._scip):
             point = np.empty(len(self._variables))
