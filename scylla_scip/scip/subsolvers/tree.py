@@ -66,8 +66,10 @@ class ScipTree(SubScip):
 
     def _has_unsolved_root(self) -> bool:
         """Its first LP has hit the cap on iterations, and SCIP would branch blindly from there on."""
-        is_solving = self._library.call("SCIPgetStage", self._scip) == SCIP_STAGE.SOLVING
-        return is_solving and self._count("RootFirstLPIterations", c_longlong) >= self._most_iterations
+        if self._library.call("SCIPgetStage", self._scip) != SCIP_STAGE.SOLVING:
+            return False
+        first, total = (self._count(name, c_longlong) for name in ("RootFirstLPIterations", "LPIterations"))
+        return first == 0 and total >= self._most_iterations  # SCIP counts the first LP only once it is solved.
 
     def _value(self, name: str) -> float:
         value = self._library.function(f"SCIPget{name}", c_double, c_void_p)(self._scip)
