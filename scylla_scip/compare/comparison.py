@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from scylla_scip.compare import metrics
-from scylla_scip.compare.models import ModelFile, labels
+from scylla_scip.compare.models import ModelFile, Optimum, labels
 from scylla_scip.compare.records import PROOFS, Limits, Record
 from scylla_scip.compare.running.task import Contender
 from scylla_scip.compare.study import Study
@@ -57,6 +58,8 @@ class Summary(NamedTuple):
     time_wins: int
     gap: float
     mean_gap: float
+    near: int  # Runs that end within 1% of the reference.
+    paired: metrics.SignTest  # Of its integrals against the first contender's.
     overhead: float | None
     first: Measure
     integral: Measure
@@ -108,7 +111,7 @@ class Comparison:
         found, gaps, firsts = table("found").astype(bool), table("gap"), table("first")
         only, gap_wins, time_wins = metrics.only(found), metrics.wins(gaps, found), metrics.wins(firsts, found)
         first = _measures(firsts, metrics.TIME_SHIFT)
-        integral = _measures(table("integral"), metrics.INTEGRAL_SHIFT)
+        integral = _measures(integrals := table("integral"), metrics.INTEGRAL_SHIFT)
         full = [row for row, index in enumerate(among) if not self.contenders[index].alone]
         proof_time = dict(zip(full, _measures(table("proof_time")[full], metrics.TIME_SHIFT), strict=True))
         summaries = []
@@ -126,6 +129,8 @@ class Comparison:
                     time_wins=time_wins[row],
                     gap=metrics.shifted_mean(gaps[row], metrics.GAP_SHIFT),
                     mean_gap=float(gaps[row].mean()),
+                    near=int((gaps[row] <= metrics.NEAR_GAP).sum()),
+                    paired=metrics.sign_test(integrals[row], integrals[0], metrics.INTEGRAL_SHIFT),
                     overhead=metrics.shifted_mean(overheads, metrics.TIME_SHIFT) if overheads else None,
                     first=first[row],
                     integral=integral[row],
@@ -177,10 +182,19 @@ def _results(study: Study, model: ModelFile, label: str) -> ModelResults | None:
     known, found = study.best_known.get(model.name), study.best_found(model)
     reference, beats_solu = found if known is None else known, False
     if known is not None and found is not None and metrics.gap(found, known) > _OPTIMAL_GAP:
-        beats_solu = (found > known) == study.maximizes(model)
-        reference = found if beats_solu else known
+        is_better = (found > known) == study.maximizes(model)
+        if is_better and isinstance(known, Optimum):  # Only the tolerance can explain that.
+            runs = [[_at_best(record, known, min if found > known else max) for record in each] for each in runs]
+        elif is_better:
+            reference, beats_solu = found, True
     scores = [[score(record, reference) for record in records] for records in runs]
     return ModelResults(label, reference, beats_solu, study.root_lp_seconds(model), scores)
+
+
+def _at_best(record: Record, optimum: float, worse: Callable[[float, float], float]) -> Record:
+    """With the optimum in the place of each better value."""
+    incumbents = [each._replace(objective=worse(each.objective, optimum)) for each in record.incumbents]
+    return replace(record, incumbents=incumbents)
 
 
 def _measures(values: metrics.Values, shift: float) -> list[Measure]:

@@ -1,5 +1,6 @@
 """The measures of one run and of many. docs/compare.md defines them."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ INTEGRAL_SHIFT = 0.001  # MIPFEAS.
 TIME_SHIFT = 1.0  # Seconds.
 GAP_SHIFT = 1.0  # Percent.
 NODE_SHIFT = 100.0
+NEAR_GAP = 1.0  # Percent.
+_TIE_MARGIN = 0.02  # Another seed moves an integral by about so much.
 WIN_MARGIN = 0.1  # The paper's Table 1 calls 10% better a win.
 EASY_LP_SECONDS = 1.0  # Its splits by root LP time.
 HARD_LP_SECONDS = 60.0
@@ -28,6 +31,14 @@ class Ratio(NamedTuple):
     value: float
     low: float
     high: float
+
+
+class SignTest(NamedTuple):
+    """The models on which a contender is better and worse, and the chance of so uneven a split if neither is."""
+
+    better: int
+    worse: int
+    p_value: float
 
 
 def gap(objective: float, reference: float) -> float:
@@ -65,6 +76,14 @@ def mean_ratio(values: Values, baseline: Values, shift: float) -> Ratio | None:
     ratios = np.divide(above, below, out=np.where(above > 0, np.inf, 1.0), where=below > 0)
     low, high = np.quantile(ratios, [0.025, 0.975], method="nearest")
     return Ratio(shifted_mean(values, shift) / shifted_mean(baseline, shift), float(low), float(high))
+
+
+def sign_test(values: Values, baseline: Values, shift: float) -> SignTest:
+    """Two-sided, on arrays of models by seeds in which less is better. A model counts once, by its seeds' mean."""
+    ratios = np.log((values + shift) / (baseline + shift)).mean(axis=1)
+    better, worse = int((ratios < -_TIE_MARGIN).sum()), int((ratios > _TIE_MARGIN).sum())
+    tail = sum(math.comb(better + worse, count) for count in range(min(better, worse) + 1))
+    return SignTest(better, worse, min(1.0, 2 * tail / 2 ** (better + worse)))
 
 
 def only(found: NDArray[np.bool_]) -> list[int]:

@@ -60,13 +60,17 @@ def labels(models: list[ModelFile]) -> list[str]:
     return [model.name if counts[model.name] == 1 else f"{model.name} ({model.sha256[:6]})" for model in models]
 
 
+class Optimum(float):
+    """A best known value that has been proved optimal."""
+
+
 def read_solu(path: Path) -> dict[str, float]:
     """The optimal and best known values of a MIPLIB `.solu` file, by model name."""
     values = {}
     for number, line in read_lines(path):
         tag, *words = line.split()
         if tag in ("=opt=", "=best=") and len(words) >= 2 and _is_number(words[-1]):
-            values[model_name(Path(" ".join(words[:-1])))] = float(words[-1])
+            values[model_name(Path(" ".join(words[:-1])))] = (Optimum if tag == "=opt=" else float)(words[-1])
         elif tag not in ("=inf=", "=unbd=", "=unkn=", "=feas=", "=bestdual="):
             raise InputError(f"{path}, line {number}: expected '=opt= NAME VALUE' or '=best= NAME VALUE'")
     return values

@@ -1,6 +1,7 @@
 from pytest import approx
 
 from scylla_scip.compare.comparison import Comparison
+from scylla_scip.compare.models import read_solu
 from scylla_scip.compare.records import RootLp
 from scylla_scip.compare.report import notes
 from tests.compare.studies import comparison_of, store, study_of
@@ -84,3 +85,12 @@ def test_a_model_that_lacks_a_run_is_left_out():
     for model, seed in (("a", 0), ("a", 1), ("b", 0)):
         store(study, model, "scip", seed=seed)
     assert [model.label for model in Comparison.of(study).models] == ["a"]
+
+
+def test_a_value_beyond_a_proved_optimum_counts_as_the_optimum(tmp_path):
+    (solu := tmp_path / "best.solu").write_text("=opt= proved 100\n=best= open 100\n")
+    runs = {"scip": [(1, 100)], "scylla": [(1, 90)], "highs": [(1, 100.9)]}
+    comparison = comparison_of({"proved": runs, "open": runs}, best_known=read_solu(solu))
+    assert [model.reference for model in comparison.models] == [100, 90]
+    assert [[scores[0].gap for scores in model.scores[:2]] for model in comparison.models] == [[0, 0], [10, 0]]
+    assert [row.near for row in comparison.summarise(comparison.models)] == [1, 2, 1]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.stats
 from pytest import approx
 
 from scylla_scip.compare import metrics
@@ -75,3 +76,10 @@ def test_rounding_error_wins_nothing():
 )
 def test_root_lp_seconds(observations, limit, expected):
     assert metrics.root_lp_seconds([RootLp(*each) for each in observations], limit) == expected
+
+
+@pytest.mark.parametrize(("better", "worse"), [(9, 1), (2, 6), (4, 4), (1, 0)])
+def test_the_sign_test_agrees_with_scipys_and_leaves_ties_out(better, worse):
+    values = np.array([[0.2, 0.6]] * better + [[0.5, 0.9]] * worse + [[0.499, 0.502]] * 3)
+    result = metrics.sign_test(values, np.full_like(values, 0.5), 0.001)
+    assert result == (better, worse, pytest.approx(scipy.stats.binomtest(better, better + worse).pvalue))

@@ -76,17 +76,20 @@ def _scores(overall: list[Summary]) -> Table:
         [
             row.contender.name,
             f"{row.mean_gap:.1f}",
+            str(row.near),
             seconds(row.first.mean),
             _ratio(row.first),
             f"{row.integral.mean:.4f}",
             _ratio(row.integral),
+            "-" if row is overall[0] else "{} : {}, p = {:.2g}".format(*row.paired),
         ]
         for row in overall
     ]
     return Table(
         "Time to the first solution, and primal integral",
-        f"Lower is better. Ratios are to {overall[0].contender.name}, with 95% bootstrap intervals over the models.",
-        ["contender", "mean gap %", "first s", "ratio", "integral", "ratio"],
+        f"Lower is better. Ratios are to {overall[0].contender.name}, with 95% bootstrap intervals over the models. "
+        "The last column counts the models with a better and a worse integral, and gives the sign test's p-value.",
+        ["contender", "mean gap %", "within 1%", "first s", "ratio", "integral", "ratio", "better : worse"],
         [rows],
     )
 
