@@ -8,7 +8,7 @@ from scylla_scip.heuristics import tools
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.subsolvers import services
 from tests import plans, samples
-from tests.scip.plugin_models import knapsacks, weighted
+from tests.scip.plugin_models import knapsacks, run_python, weighted
 
 QUICK = {"max_rounds": 2}
 
@@ -194,3 +194,18 @@ def test_the_model_gives_back_the_latest_plan_whatever_its_objectives_were(sense
     result = find(model, **QUICK)
     assert model.getVal(cost) == pytest.approx(result.objective)
     assert find(model, on_solution=lambda best: True).solutions[0][1:] == (result.objective, "start solution")
+
+
+def test_a_warning_of_scips_after_redirect_output_is_no_crash():
+    script = """
+        from pyscipopt import Model
+        from scylla_scip import find
+
+        for propagator in ("internal", "scip"):
+            (model := Model()).redirectOutput()
+            staff, overtime = model.addVar(vtype="I", ub=9, obj=2), model.addVar(obj=3)
+            model.addCons(8 * staff + overtime >= 13)
+            model.addCons(0.001 * overtime + 0.002 * model.addVar() <= 1e18)
+            assert find(model, time_limit=1, propagator=propagator, timing="node").objective == 4
+    """
+    assert (result := run_python(script)).returncode == 0, result.stderr

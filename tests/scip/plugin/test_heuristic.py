@@ -294,3 +294,13 @@ def test_the_same_seed_gives_the_same_run_however_slow_the_machine(monkeypatch):
     monkeypatch.setattr(Scheduler, "step", lambda scheduler: time.sleep(0.0005) or step(scheduler))
     assert history() == expected and expected[0] > 2
     assert sum(each.solutions for each in expected[2].values()) == len(expected[1]) > 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_row_with_no_columns_lets_no_warning_out():
+    model = quiet_model()
+    model.addCons(quicksum([]) <= 1)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    assert find(model).status in ("optimal", "finished")
+    with_scylla(model)
+    assert optimum(model) == 0
