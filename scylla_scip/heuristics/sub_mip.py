@@ -9,7 +9,7 @@ from scylla_scip.core.protocols import Answer
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.nonlinear.approximation import approximate
 from scylla_scip.engines.nonlinear.interior_point import LocalOptimum
-from scylla_scip.engines.subproblems.restriction import Restriction
+from scylla_scip.engines.subproblems.restriction import Restriction, least_size
 from scylla_scip.engines.subproblems.tangents import linearised
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer
@@ -68,11 +68,14 @@ def solve_approximation(
     tools, tuning = context.tools, context.tools.tuning[SubMipTuning]
     if tools.sub_mip_solver is None:
         return None, None
+    if tuning.least_passes * least_size(context.problem, *box) > 4 * work_limit:
+        yield Forgone(work_limit // 2)
+        return False, None
     restriction = Restriction(context.problem, *box)
     yield restriction.work
     if restriction.is_infeasible or len(restriction.free) == 0:
         return True, None
-    if _is_too_large(tools, restriction.problem, work_limit):
+    if not is_within_reach(tools, restriction.problem, work_limit):
         yield Forgone(work_limit // 2)
         return False, None
     radius = tools.generator.choice(tuning.radii)
@@ -93,17 +96,15 @@ def solve_approximation(
     return is_solved, None
 
 
-def _is_too_large(tools: Tools, part: Problem, work_limit: int) -> bool:
-    work_limit = int(min(work_limit, tools.meter.longest_step))
-    least_work = tools.tuning[SubMipTuning].least_passes * part.size
-    return least_work > 4 * work_limit or not is_within_reach(tools, part, work_limit)
-
-
 def _solve(tools: Tools, linear_part: Problem, cutoff: float, work_limit: int) -> Steps[Answer | None]:
     """None if it was not tried."""
     work_limit = int(min(work_limit, tools.meter.longest_step))
-    if tools.sub_mip_solver is None or _is_too_large(tools, linear_part, work_limit):
+    least_work = tools.tuning[SubMipTuning].least_passes * linear_part.size
+    if (
+        tools.sub_mip_solver is None
+        or least_work > 4 * work_limit
+        or not is_within_reach(tools, linear_part, work_limit)
+    ):
         yield Forgone(work_limit // 2)
         return None
-    least_work = tools.tuning[SubMipTuning].least_passes * linear_part.size
     return (yield from tools.sub_mip_solver.solve(linear_part, cutoff, max(work_limit, least_work)))

@@ -1,10 +1,11 @@
-"""Writes three families of models with convex quadratic objectives, each too hard for SCIP to finish in 10 s.
+"""Writes six families of quadratic models, in three sizes each. The first three have separable convex objectives.
 
 python tests/benchmarks/quadratic.py FOLDER
 scylla-scip compare FOLDER --with scip --with scip+scylla --time-limit 10
 """
 
 import argparse
+import itertools
 import runpy
 from pathlib import Path
 
@@ -58,10 +59,61 @@ def portfolio_model(asset_count, most_held, seed, factor_count=20):
     return model
 
 
+def covariance_model(asset_count, most_held, seed):
+    """The greatest return under a limit on the variance, which is one dense quadratic row."""
+    random, model = np.random.default_rng(seed), Model("covariance")
+    loadings = random.normal(0.5, 1.0, (asset_count, 8))
+    covariance = loadings @ loadings.T + np.diag(random.uniform(20, 100, asset_count))
+    shares = [model.addVar(ub=0.3, obj=-gain) for gain in random.uniform(2, 12, asset_count)]
+    is_held = [model.addVar(vtype="B") for _ in shares]
+    for share, held in zip(shares, is_held, strict=True):
+        model.addCons(share <= 0.3 * held)
+    model.addCons(quicksum(shares) == 1)
+    model.addCons(quicksum(is_held) <= most_held)
+    model.addCons(quicksum(weight * shares[i] * shares[j] for (i, j), weight in np.ndenumerate(covariance)) <= 6)
+    return model
+
+
+def dispersion_model(site_count, chosen_count, seed):
+    """Choose sites that lie as far apart as possible: products of binaries under one row."""
+    points, model = np.random.default_rng(seed).random((site_count, 6)), Model("dispersion")
+    is_chosen = [model.addVar(vtype="B") for _ in points]
+    model.addCons(quicksum(is_chosen) == chosen_count)
+    pairs = itertools.combinations(range(site_count), 2)
+    spread = quicksum(np.linalg.norm(points[i] - points[j]) * is_chosen[i] * is_chosen[j] for i, j in pairs)
+    set_nonlinear_objective(model, spread, "maximize")
+    return model
+
+
+def tank_model(stream_count, tank_count, seed):
+    """Streams of unlike purity fill tanks over pipes with fixed charges. A tank sells at its volume times its purity."""
+    random, model = np.random.default_rng(seed), Model("tanks")
+    purities, supplies = random.uniform(0.3, 1.0, stream_count), random.uniform(20, 60, stream_count)
+    flows = np.array(
+        [
+            [model.addVar(ub=supply, obj=6 * purity) for _ in range(tank_count)]
+            for purity, supply in zip(purities, supplies, strict=True)
+        ]
+    )
+    for stream, supply in zip(flows, supplies, strict=True):
+        model.addCons(quicksum(stream) <= supply)
+        for flow in stream:
+            model.addCons(flow <= supply * model.addVar(vtype="B", obj=random.uniform(10, 40)))
+    for tank in flows.T:
+        volume, purity = model.addVar(ub=120), model.addVar(lb=random.uniform(0.5, 0.85), ub=1)
+        model.addCons(quicksum(tank) == volume)
+        model.addCons(quicksum(purities * tank) == purity * volume)
+        model.addCons(model.addVar(obj=-random.uniform(8, 12)) <= purity * volume)
+    return model
+
+
 FAMILIES = {
     "unit-commitment": (runpy.run_path(str(EXAMPLE))["unit_commitment_model"], [(30, 24), (60, 24), (100, 48)]),
     "facility-location": (facility_location_model, [(20, 60), (25, 100), (30, 150)]),
     "portfolio": (portfolio_model, [(400, 15), (1000, 20), (2500, 30)]),
+    "covariance": (covariance_model, [(100, 10), (200, 12), (300, 15)]),
+    "dispersion": (dispersion_model, [(100, 10), (200, 30), (400, 40)]),
+    "tanks": (tank_model, [(30, 10), (50, 16), (80, 25)]),
 }
 
 

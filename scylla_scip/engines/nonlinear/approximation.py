@@ -59,7 +59,7 @@ def approximate(problem: Problem, centre: Floats, radius: float, penalty: float,
     )
     units, row_sizes = choose_units(problem, Entries.of(problem))
     terms, (functions, lhs, rhs) = _terms(problem), _linear_parts(problem)
-    blocks, work = [_Rows(problem.rows.to_scipy(width), problem.lhs, problem.rhs)], 3_000_000 + 150 * problem.size
+    blocks, work = [_Rows(problem.rows.to_scipy(width), problem.lhs, problem.rhs)], 4_500_000 + 150 * problem.size
     has_column = _has_binary_factor(problem, terms)
     is_cone = np.zeros(len(lhs), bool)
     if quadratic is not None:

@@ -5,12 +5,12 @@ import numpy as np
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.nonlinear.interior_point import COLD, InteriorPoint, LocalOptimum
-from scylla_scip.engines.subproblems.restriction import Restriction
+from scylla_scip.engines.subproblems.restriction import Restriction, least_size
 
 ROUGH, FINE = 1e-4, 1e-6  # Relative accuracies of the objective: for a point that guides, and for a solution.
 _NARROW = 1e-9  # Bounds this close together leave no interior, and count as a fixing.
 _LEAST_ITERATIONS = 15  # A solve that cannot pay for so many is not begun.
-_LARGEST_SIZE, _LONGEST_ITERATION = 600_000, 150_000_000  # Neither the set-up nor a factorisation can be interrupted.
+_LARGEST_SIZE, _LONGEST_ITERATION = 400_000, 150_000_000  # Neither the set-up nor a factorisation can be interrupted.
 
 
 def solve_locally(
@@ -23,6 +23,9 @@ def solve_locally(
     barrier: float = COLD,
 ) -> Sliced[LocalOptimum | None]:
     """None if the problem is too large for the work limit. The violation is infinite if the bounds contradict a row."""
+    yield 20 * problem.column_count + 100_000
+    if least_size(problem, lower, upper) > _LARGEST_SIZE:
+        return None
     point, free, part = np.clip(start, lower, upper), np.arange(problem.column_count), problem
     while True:  # Each restriction turns rows of one variable into bounds, which may fix more.
         restriction = Restriction(part, lower, np.where(upper - lower < _NARROW, lower, upper))

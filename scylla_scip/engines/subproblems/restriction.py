@@ -10,6 +10,7 @@ from scylla_scip.core.problem import Floats, Indices, Problem, SparseMatrix
 from scylla_scip.engines.subproblems.products import restricted_objective, restricted_rows
 
 _FIXED = np.iinfo(np.uint32).max
+_SAMPLE = 10_000  # About so many of a large problem's products are looked at to guess how many stay free.
 
 
 class _Box(NamedTuple):
@@ -69,6 +70,16 @@ class Restriction:
         whole = self._fixed.copy()
         whole[self.free] = self.problem.tidied(point)
         return whole
+
+
+def least_size(whole: Problem, lower: Floats, upper: Floats) -> float:
+    """A low guess at the size of a restriction with products, which saves making one that would be too large."""
+    is_free = lower < upper
+    parts = [] if whole.hessian is None else [(len(whole.hessian.values), whole.hessian.indices)]
+    if whole.quadratic_rows is not None:
+        parts.append((2 * len(whole.quadratic_rows.values), whole.quadratic_rows.first))
+    step = max(1, whole.size // _SAMPLE)
+    return sum(size * float(is_free[variables[::step]].mean()) ** 2 for size, variables in parts if size)
 
 
 def _cut_out(

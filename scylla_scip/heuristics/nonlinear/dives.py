@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices
-from scylla_scip.core.protocols import Sliced
+from scylla_scip.core.protocols import Sliced, counted
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.nonlinear.interior_point import WARM, LocalOptimum
 from scylla_scip.engines.propagation.agenda import new_agenda
@@ -28,9 +28,15 @@ class NlpDiveTuning(Tunable):
     order_noises: tuple[float, ...] = (0.02, 0.3)  # The noise on the distances by which a batch is chosen, relative.
     conflicts: int = 20  # A dive ends if its fixings run into so many conflicts.
     retries: int = 2  # So many times, a batch that makes the relaxation infeasible or too dear is replaced.
-    free_shares: tuple[float, ...] = (0.03, 0.6)  # The range of the share of integers that a neighbourhood frees.
-    first_work: int = 50_000_000  # The expected work of the first neighbourhood.
+    # A neighbourhood frees a random share of the integers, below a limit that adapts to the work that they take.
+    most_share: float = 0.6  # The limit's ceiling.
+    first_free: int = 200  # At first the limit frees at most so many.
+    share_range: float = 12.0  # The ratio of the limit to the least share.
     fewest_free: int = 4  # A neighbourhood frees so many integers beyond its share.
+    work: int = 60_000_000  # A neighbourhood that takes more than this, and than the next, lowers the limit.
+    work_share: float = 0.03  # Of all work.
+    shrinking: float = 0.7  # The limit's factor then.
+    growth: float = 1.15  # Its factor otherwise.
 
 
 def nlp_dives(context: Context) -> Steps[None]:
@@ -45,11 +51,16 @@ def nlp_dives(context: Context) -> Steps[None]:
 
 def nlp_neighbourhoods(context: Context) -> Steps[None]:
     problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[NlpDiveTuning]
-    yield Expected(tuning.first_work)
+    limit = min(tuning.most_share, tuning.first_free / max(context.tools.structure.integer_count, 1))
+    yield Expected(tuning.work)
     while True:
-        guide, share = any_rule(context), np.exp(generator.uniform(*np.log(tuning.free_shares)))
+        guide, share = any_rule(context), limit / tuning.share_range ** generator.random()
         yield NEARNESS_WORK * problem.size + orders.ORDER_WORK * problem.column_count + 200_000
-        yield from attempt(_search(context, guide, int(share * len(guide.order)) + tuning.fewest_free))
+        _, work = yield from attempt(
+            counted(_search(context, guide, int(share * len(guide.order)) + tuning.fewest_free))
+        )
+        is_dear = work > max(tuning.work, tuning.work_share * context.tools.meter.work)
+        limit = min(limit * (tuning.shrinking if is_dear else tuning.growth), tuning.most_share)
 
 
 def _search(context: Context, guide: orders.Guide, free: int) -> Sliced[None]:
