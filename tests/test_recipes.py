@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pyscipopt import Model, quicksum
 
@@ -28,7 +29,14 @@ def is_roster(values, day=0):
     return all(sum(values[f"on[{n},{d}]"] for n in range(NURSES)) > NEEDED - 0.5 for d in days)
 
 
+def is_portfolio(result, returns, covariance, **_):
+    shares = np.array([result.values[f"share{i}"] for i in range(30)])
+    is_feasible = np.count_nonzero(shares > 1e-6) <= 5 and shares @ returns > 8 - 1e-5
+    return is_feasible and result.objective == pytest.approx(shares @ covariance @ shares)
+
+
 CHECKS = {
+    "A quadratic model": is_portfolio,
     "From a modelling library": lambda problem, heuristics, **_: round(problem.value) == 17 and len(heuristics) == 1,
     "Re-planning": lambda today, **_: is_roster(today.values, 1) and today.statistics.start.given == 36,
     "A rolling horizon": lambda plan, **_: is_roster(plan, 2),

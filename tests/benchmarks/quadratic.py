@@ -86,7 +86,7 @@ def dispersion_model(site_count, chosen_count, seed):
 
 
 def tank_model(stream_count, tank_count, seed):
-    """Streams of unlike purity fill tanks over pipes with fixed charges. A tank sells at its volume times its purity."""
+    """Streams of unlike purity fill tanks over pipes with fixed charges. A tank earns by volume times purity."""
     random, model = np.random.default_rng(seed), Model("tanks")
     purities, supplies = random.uniform(0.3, 1.0, stream_count), random.uniform(20, 60, stream_count)
     flows = np.array(
