@@ -14,9 +14,9 @@ from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Solution
 from scylla_scip.scip.extraction import extract
-from scylla_scip.scip.extraction.sources import LINEAR_KINDS, objective_sign
+from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.model import diagnosis, host, starts
-from scylla_scip.scip.model.points import PointReader
+from scylla_scip.scip.model.points import CHECKED_IN_ANY_STAGE, PointReader
 from scylla_scip.scip.plugin import loading
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.subsolvers.copies import CURE, in_transformed_copy
@@ -24,9 +24,6 @@ from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.search.delta import Delta
-
-# The others, such as SOS constraints, raise an error when they are violated before the problem is transformed.
-_CHECKED_IN_ANY_STAGE = {*LINEAR_KINDS, "and", "or", "xor", "indicator", "nonlinear"}
 
 
 class ModelSearch:
@@ -73,7 +70,7 @@ class ModelSearch:
                 run.end(status)
 
         run.listener = note
-        if run.options.propagator == "scip" or not self._kinds <= _CHECKED_IN_ANY_STAGE:
+        if run.options.propagator == "scip" or not self._kinds <= CHECKED_IN_ANY_STAGE:
             in_transformed_copy(model, lambda copy, ordered: self._search(copy, lambda: PointReader(copy, ordered)))
         else:
             self._search(model, lambda: self.reader)

@@ -1,5 +1,6 @@
 """For the command and `compare`: a model's settings, and one run of SCIP with or without Scylla."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from pyscipopt import Model
 
 import scylla_scip
 from scylla_scip.api.parameters import OptionHolder
+from scylla_scip.api.preview import PointListener, Preview
 from scylla_scip.api.shipped import settings_file, settings_names
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT, Options
@@ -77,17 +79,22 @@ def options_in_force(model: Model, heur: "scylla_scip.ScyllaHeur") -> Options:
 
 
 def optimize(
-    model: Model, heur: "scylla_scip.ScyllaHeur | None", on_solution: Callable[[Solution], None] | None = None
+    model: Model,
+    heur: "scylla_scip.ScyllaHeur | None",
+    on_solution: Callable[[Solution], None] | None = None,
+    on_preview: PointListener | None = None,
 ) -> RunResult:
     """Solve a prepared model, once. The result holds only what SCIP has checked against the original model.
 
-    What a signal's handler or `on_solution` raises ends the solve, and reaches the caller unchanged.
+    What a signal's handler or `on_solution` raises ends the solve, and reaches the caller unchanged. A new best
+    that the background finds during a long step of SCIP's goes to `on_preview` instead, in another thread.
     """
     caught: list[BaseException] = [] if heur is None else heur._signals  # Scylla stops for its own, and raises them.
     recorder = Recorder(on_solution, caught)
     recorder.include(model, "newbest")
+    preview = Preview(heur, recorder, on_preview).running() if heur and on_preview else contextlib.nullcontext()
     try:
-        with clock.running(model):
+        with clock.running(model), preview:
             model.optimizeNogil()  # So that another thread can draw progress.
     except Exception as error:  # PySCIPOpt's errors share no narrower class.
         if not (error.args and str(error.args[0]).startswith("SCIP:")):

@@ -12,8 +12,10 @@ from scylla_scip.core.statistics import Solution, StartOutcome, Statistics, Stop
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.heuristics.tools import is_large
 from scylla_scip.scip.background.worker_process import Relocator
+from scylla_scip.scip.cluster.executor import on_cluster
 from scylla_scip.scip.plugin.budget import quick_call
 from scylla_scip.scip.plugin.effort import WORK_PER_SECOND
+from scylla_scip.scip.plugin.faults import warn
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.plugin.limits import STOP_REASONS
 from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
@@ -58,6 +60,7 @@ class Standalone(Client):
         self.rejected: Floats | None = None
         self.nearest: Floats | None = None
         self._tuning, self._sign, self._started = heur._tuning, sign, time.perf_counter()
+        self._scheduler = heur._scheduler
         self._work_left = math.inf
         self._rounds_logged = 0
 
@@ -96,7 +99,9 @@ class Standalone(Client):
             if "start" not in timing:
                 solver.presolve(self)
             self._work_left = math.inf if "node" in timing else quick_call(problem.size)
-            solver.run(self)
+            scheduler = self._scheduler if "node" in timing else None
+            with on_cluster(scheduler, solver, self, served.presolver is not None, warn):
+                solver.run(self)
             self.log(f"call ends ({self.statistics.stop_reason}), new best solutions: {len(self.statistics.solutions)}")
         if not (self.stop() or (self.is_enabled and self.solutions)):  # Presolve may still settle the model.
             solver.presolve(self)

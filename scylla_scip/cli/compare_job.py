@@ -12,7 +12,7 @@ from scylla_scip.cli.compare_progress import say, with_progress
 from scylla_scip.cli.exits import BAD_INPUT, error_line
 from scylla_scip.compare import demonstration
 from scylla_scip.compare.comparison import Comparison
-from scylla_scip.compare.contenders import parse_contenders, searches_in_background, source_digest
+from scylla_scip.compare.contenders import parse_contenders, searches_in_background
 from scylla_scip.compare.models import find_models, read_solu
 from scylla_scip.compare.records import Limits, append_record, read_records
 from scylla_scip.compare.report.notes import by_contender
@@ -24,6 +24,7 @@ from scylla_scip.compare.running.scip_runs import configure
 from scylla_scip.compare.running.task import Task
 from scylla_scip.compare.study import Study
 from scylla_scip.core.errors import InputError
+from scylla_scip.scip.cluster.connection import source_digest
 from scylla_scip.search.cores import core_count
 
 

@@ -24,6 +24,7 @@ from scylla_scip.cli.solution_file import SolutionFile, check_target
 from scylla_scip.cli.watch import Watch
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
@@ -72,7 +73,7 @@ class _Job:
             time_limit=arguments.time_limit,
             seed=arguments.seed,
             threads=arguments.threads,
-            options={"start": arguments.start},
+            options={"start": arguments.start, "scheduler": arguments.scheduler},
         )
         assert self.heur is not None
         self.options = options_in_force(self.model, self.heur)
@@ -92,7 +93,8 @@ class _Job:
         watch = Watch(model, self._is_unheard, self._abandon, self.search.interrupt if self.search else None)
         with watch.shielding():
             with self._progress(), self.file.kept_current() if self.file else contextlib.nullcontext(), watch.solving():
-                result = self.search.search(self._note) if self.search else optimize(model, self.heur, self._note)
+                note = self._note
+                result = self.search.search(note) if self.search else optimize(model, self.heur, note, on_preview=note)
             if watch.has_interrupted and result.status in ("timelimit", "finished"):
                 result.status = "userinterrupt"
             if self.search is None:
@@ -105,10 +107,11 @@ class _Job:
         self.progress.enter_context(self.display.activity("searching", float(self.model.getParam("limits/time")), live))
         return self.progress
 
-    def _note(self, solution: Solution) -> None:
+    def _note(self, solution: Solution, point: Floats | None = None) -> None:
+        """`point` comes with a checked solution that SCIP has yet to store."""
         if self.search is not None or is_best_checked(self.model, solution):
             if self.file is not None:
-                self.file.take_best(solution.objective, self.search.run.best_point() if self.search else None)
+                self.file.take_best(solution.objective, self.search.run.best_point() if self.search else point)
             self.solutions.append(solution)
         if self.shows_progress and not self.arguments.log:
             self.display.solution(solution)

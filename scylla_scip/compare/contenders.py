@@ -2,7 +2,6 @@
 
 import difflib
 import functools
-import hashlib
 import importlib.metadata
 import re
 from collections.abc import Iterable
@@ -32,7 +31,6 @@ _FIXED = {
 _PEER_PACKAGES = {"highs": "highspy", "cpsat": "ortools", "localmip": "localmip"}
 _EXTRAS = {"highspy": "'scylla-scip[compare]'", "localmip": "'scylla-scip[localmip]'"}
 _BACKGROUND = re.compile(r'(?:heuristics/scylla/)?background\s*=\s*"?(\w+)')
-_OUTSIDE_THE_HEURISTIC = ("cli", "compare")
 
 
 def parse_contenders(names: Iterable[str]) -> list[Contender]:
@@ -79,16 +77,6 @@ def versions(contender: Contender) -> dict[str, str]:
             cure = _EXTRAS.get(package, package)
             raise InputError(f"{contender.name} needs {package}, which is not installed: pip install {cure}") from None
     return found
-
-
-@functools.cache
-def source_digest() -> str:
-    """Changes with any edit of the heuristic's code, which the version number does not."""
-    package, digest = Path(scylla_scip.__file__).parent, hashlib.sha256()
-    for file in sorted(package.rglob("*.py")):
-        if file.relative_to(package).parts[0] not in _OUTSIDE_THE_HEURISTIC:
-            digest.update(file.read_bytes())
-    return digest.hexdigest()[:12]
 
 
 def _parse(name: str) -> Contender:

@@ -34,6 +34,14 @@ class Executor(Protocol):
         """Bring the workers to rest, and return all that they have not yet reported."""
 
 
+class Remote(Executor, Protocol):
+    """Its workers run by themselves, in another process or on a cluster."""
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether the local worker should rest, so that its long steps do not hold up their mail."""
+
+
 class InlineExecutor:
     def __init__(self, worker: Worker) -> None:
         self._worker = worker

@@ -9,7 +9,7 @@ from scylla_scip.core.scaling import normalised
 from scylla_scip.core.statistics import StartStatistics, Statistics, StopReason
 from scylla_scip.search.cores import with_thread_count
 from scylla_scip.search.delta import NO_NEWS, Delta
-from scylla_scip.search.executors import Executor, InlineExecutor, ThreadExecutor
+from scylla_scip.search.executors import Executor, InlineExecutor, Remote, ThreadExecutor
 from scylla_scip.search.roles import Role, assign_roles
 from scylla_scip.search.scheduler import relative_gain
 from scylla_scip.search.shared import SharedState
@@ -56,7 +56,7 @@ class Solver:
         self._relocate, self._shared = relocate, SharedState()
         self._workers: list[Worker] = []
         self._local: Executor | None = None
-        self._remote: Executor | None = None
+        self._remote: Remote | None = None
         self._paid_work = self._solutions = self._revocations = 0
         if (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs + problem.tolerance).any():
             self._shared.absorb(Delta(is_finished=True, bound=math.inf))
@@ -120,9 +120,10 @@ class Solver:
         first_round = self._statistics.rounds
         try:
             while (allowance := self._next_allowance(client, first_round)) is not None:
-                executors = [self._local_executor(), *filter(None, [self._remote])]
+                local, remote = self._local_executor(), self._remote
                 self._send_news()
-                self._deliver([report for each in executors for report in each.advance(allowance)], client)
+                reports = local.pause() if remote and remote.is_warm else local.advance(allowance)
+                self._deliver(reports + (remote.advance(allowance) if remote else []), client)
         except BaseException:
             self._stop.set(StopReason.INTERRUPTED)
             raise
@@ -130,16 +131,17 @@ class Solver:
             if self._local is not None:
                 self._deliver(self._local.pause(), client)
 
-    def attach(self, remote: Executor) -> None:
+    def attach(self, remote: Remote) -> None:
         """Workers that run by themselves, in `run` and between runs, until `detach`."""
         self._send_news()
         self._remote = remote
         remote.send(self._shared.known)
 
-    def poll(self, client: Client) -> None:
-        """Swap news with the attached workers, in the place of a run. The local workers and their memory go."""
+    def poll(self, client: Client, will_run_again: bool) -> None:
+        """Swap news with the attached workers, in the place of a run."""
         assert self._remote is not None
-        self._workers, self._local = [], None
+        if not will_run_again:  # Frees their memory.
+            self._workers, self._local = [], None
         self._deliver(self._remote.advance(Allowance()), client)
         self._send_news()
 

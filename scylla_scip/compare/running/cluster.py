@@ -2,7 +2,6 @@
 
 import itertools
 import tempfile
-import warnings
 from collections.abc import Generator
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -14,14 +13,14 @@ from scylla_scip.compare.records import Record
 from scylla_scip.compare.running.supervisor import execute
 from scylla_scip.compare.running.task import Task
 from scylla_scip.core.errors import InputError
+from scylla_scip.scip.cluster.connection import connected, submit_with_data
 
-_CONNECT_SECONDS = 10
 _LOOK_SECONDS = 5  # Between looks at how many workers there are.
 
 
 def run_on_cluster(tasks: list[Task], address: str, jobs: int | None) -> Generator[Record, None, None]:
     """The records as the runs end. If a worker dies, the scheduler gives its run to another."""
-    with _connect(address) as client:
+    with connected(address, set_as_default=True) as client:
         from distributed import wait
 
         waiting = iter(tasks)
@@ -51,22 +50,8 @@ def execute_shipped(task: Task, model: bytes) -> Record:
         return execute(task)
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask, which is not installed: pip install 'scylla-scip[cluster]'") from None
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError):
-        raise InputError(f"no Dask scheduler answers at {address}: give an address such as tcp://HOST:8786") from None
-
-
 def _submit(client: Any, task: Task) -> Any:
-    # In the task itself, not scattered: data on a worker would be lost with that worker.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(execute_shipped, task, task.model_path.read_bytes(), pure=False)
+    return submit_with_data(client, execute_shipped, task, task.model_path.read_bytes())
 
 
 def _result(future: Any, task: Task) -> Record:

@@ -9,10 +9,10 @@ from pyscipopt import SCIP_PARAMSETTING
 import scylla_scip
 from scylla_scip.api import run
 from scylla_scip.api.model_search import ModelSearch
-from scylla_scip.compare.contenders import searches_in_background
 from scylla_scip.compare.running.original import Original
 from scylla_scip.compare.running.root_lp import RootLpWatch
 from scylla_scip.compare.running.task import Contender, Reporter, Task, Workspace
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution
 from scylla_scip.scip.capi import library
 
@@ -33,11 +33,9 @@ def configure(
 
 
 def run_contender(original: Original, task: Task, workspace: Workspace, reporter: Reporter) -> None:
-    def report(solution: Solution) -> None:
-        # The background search ends at the limit, so its last point was found in time, however late SCIP takes it.
-        is_in_time = solution.finder == "scylla" and searches_in_background(task.setup)
-        seconds = min(reporter.now(), limits.time) if is_in_time else reporter.now()
-        reporter.solution(seconds, solution.objective, solution.finder, original.best_point())
+    def report(solution: Solution, point: Floats) -> None:
+        """A point counts from when the command `solve` would have shown and saved it."""
+        reporter.solution(reporter.now(), solution.objective, solution.finder, point)
 
     model, limits = original.model, task.setup.limits
     contender = task.contender
@@ -49,7 +47,7 @@ def run_contender(original: Original, task: Task, workspace: Workspace, reporter
         return _run_alone(ModelSearch.of_prepared(model, heur), reporter)
     watch = RootLpWatch(model, reporter) if contender == Contender("scip") else None
     reporter.start()
-    result = run.optimize(model, heur, report)
+    result = run.optimize(model, heur, lambda solution: report(solution, original.best_point()), report)
     if watch is not None:
         watch.finish()
     reporter.end(

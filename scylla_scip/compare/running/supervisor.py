@@ -10,11 +10,12 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 
-from scylla_scip.compare.contenders import searches_in_background, source_digest
+from scylla_scip.compare.contenders import searches_in_background
 from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.records import Incumbent, Record, RootLp
 from scylla_scip.compare.running.process import Child, Failure
 from scylla_scip.compare.running.task import ROOT_LP, Task, Workspace
+from scylla_scip.scip.cluster.connection import source_digest
 
 _BACKGROUND_WAIT_SECONDS = 10
 GRACE_SECONDS = 0.5  # Past the limit, for a solver to end by itself and give its statistics.

@@ -4,13 +4,15 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import weakref
+from collections.abc import Callable
 
 from scylla_scip.core.statistics import StopReason
 from scylla_scip.scip.background import interpreter
 from scylla_scip.scip.background.mailbox import Mailbox, new_file, read_at
-from scylla_scip.scip.background.server import Order
+from scylla_scip.scip.background.server import Order, Report
 from scylla_scip.search.delta import NO_NEWS, Delta
 from scylla_scip.search.worker import Allowance
 
@@ -24,18 +26,21 @@ class Unavailable(Exception):
 
 
 class ProcessExecutor:
-    """An `executors.Executor` that runs from its start to its one `pause`. Each message repeats the earlier ones."""
+    """An `executors.Remote` that runs from its start to its one `pause`. Each message repeats the earlier ones."""
 
     work = 0  # It has cores of its own.
+    is_warm = False  # SCIP's thread has nothing else to do in a turn, so it searches too.
 
-    def __init__(self, order: Order) -> None:
+    def __init__(self, order: Order, warn: Callable[[str], None]) -> None:
         if not interpreter.is_available():
             raise Unavailable("this program has no Python interpreter to start")
         self.started = time.perf_counter()
         self._files: list[int] = []
         self._processes: list[subprocess.Popen[bytes]] = []
-        self.close = weakref.finalize(self, _end, self._processes, self._files, os.getpid())
-        self._told = self._report = NO_NEWS
+        self._end = weakref.finalize(self, _end, self._processes, self._files, os.getpid())
+        self._told, self._report = NO_NEWS, Report()
+        self._reading = threading.Lock()
+        self._warn, self._warned = warn, 0
         self._taken: object = None  # Tells a new solution from a repeated one.
         try:
             self._start(order)
@@ -45,7 +50,7 @@ class ProcessExecutor:
 
     @property
     def stop_reason(self) -> StopReason:
-        reason = StopReason.NOT_CALLED if self._report.effort is None else self._report.effort._reason
+        reason = StopReason.NOT_CALLED if (effort := self._report.delta.effort) is None else effort._reason
         return StopReason.SOLVE_ENDED if reason is StopReason.NOT_CALLED else reason
 
     def send(self, news: Delta) -> None:
@@ -53,8 +58,11 @@ class ProcessExecutor:
         self._news.post(self._told)
 
     def advance(self, allowance: Allowance) -> list[Delta]:
-        self._report = report = self._reports.take() or self._report
-        if report.solution is None or (report.solution.objective, report.rejections) == self._taken:
+        report = self.peek()
+        for message in self._report.warnings[self._warned :]:
+            self._warned += 1
+            self._warn(message)
+        if report is None or report.solution is None:
             return []
         self._taken = (report.solution.objective, report.rejections)
         return [report._replace(effort=None)]
@@ -62,9 +70,21 @@ class ProcessExecutor:
     def pause(self) -> list[Delta]:
         try:
             self._processes[0].kill()
-            return [*self.advance(Allowance()), Delta(effort=self._report.effort)]
+            return [*self.advance(Allowance()), Delta(effort=self._report.delta.effort)]
         finally:
             self.close()
+
+    def peek(self) -> Delta | None:
+        """The latest report, if `advance` has yet to return its solution. Any thread may ask."""
+        with self._reading:
+            if self._end.alive:
+                self._report = self._reports.take() or self._report
+        report = self._report.delta
+        return report if report.solution and (report.solution.objective, report.rejections) != self._taken else None
+
+    def close(self) -> None:
+        with self._reading:
+            self._end()
 
     def check_health(self) -> None:
         if status := self._processes[0].poll():

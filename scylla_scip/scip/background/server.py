@@ -9,8 +9,9 @@ from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.scip.background.mailbox import Mailbox, open_file
 from scylla_scip.scip.background.worker_process import Relocator
+from scylla_scip.scip.cluster.executor import on_cluster
 from scylla_scip.scip.subsolvers.services import services
-from scylla_scip.search.delta import Delta
+from scylla_scip.search.delta import NO_NEWS, Delta
 from scylla_scip.search.solver import Client, Solver
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.worker import Allowance, Job
@@ -24,6 +25,14 @@ class Order(NamedTuple):
     presolves: bool
     deadline: float  # On the monotonic clock, which the processes share.
     deadline_reason: StopReason
+    scheduler: str | None = None  # The address of a Dask cluster, of which this process is to be the client.
+
+
+class Report(NamedTuple):
+    """All that has happened so far."""
+
+    delta: Delta = NO_NEWS
+    warnings: tuple[str, ...] = ()
 
 
 def serve(files: list[str]) -> None:
@@ -40,13 +49,15 @@ class _Relay(Client):
     """A point counts as accepted until SCIP says otherwise, for its verdict may be minutes away."""
 
     def __init__(self, order: Order, news: Mailbox, reports: Mailbox) -> None:
-        self._news, self._reports = news, reports
+        self._order, self._news, self._reports = order, news, reports
+        self._warnings: list[str] = []
         self._statistics, self._report, self._reported_at = Statistics(), Delta(rejections=0), 0.0
         stop = StopSignal(lambda: order.deadline_reason if time.monotonic() >= order.deadline else None)
         self._solver = Solver(order.job, services(stop, order.presolves), self._statistics, stop, Relocator())
 
     def run(self) -> None:
-        self._solver.run(self)
+        with on_cluster(self._order.scheduler, self._solver, self, self._order.presolves, self._warnings.append):
+            self._solver.run(self)
         self._post()
 
     def check(self, candidate: Candidate) -> bool:
@@ -66,5 +77,5 @@ class _Relay(Client):
     def _post(self) -> None:
         effort = replace(self._statistics, seconds={})  # Its seconds overlap those of SCIP's thread.
         effort._reason = self._statistics._reason
-        self._reports.post(self._report._replace(effort=effort))
+        self._reports.post(Report(self._report._replace(effort=effort), tuple(self._warnings)))
         self._reported_at = time.monotonic()

@@ -2,10 +2,12 @@
 
 import contextlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyscipopt
 import scipy.sparse
+from numpy.typing import NDArray
 
 from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Problem
 from scylla_scip.core.rows import Rows
@@ -125,12 +127,22 @@ class Extraction:
 
     def make_solution(self, heur: pyscipopt.Heur | None, point: Floats) -> pyscipopt.scip.Solution:
         """A new solution that credits `heur`, for `trySol`."""
+        solution = self._model.createOrigSol(heur) if self.lasts else self._model.createSol(heur)
+        self.source.write(solution, self.values_of(point), self._originals)
+        return solution
+
+    def values_of(self, point: Floats) -> Floats:
+        """Those of SCIP's variables."""
         values = np.array(point, np.float64)
         if self._elimination is not None:
             self._elimination.complete(values)
-        solution = self._model.createOrigSol(heur) if self.lasts else self._model.createSol(heur)
-        self.source.write(solution, values[: self.variable_count], self._originals)
-        return solution
+        return values[: self.variable_count]
+
+    def columns_of(self, addresses: NDArray[np.uintp]) -> NDArray[np.intp]:
+        """Of original variables. Only for an extraction that lasts."""
+        ours: Any = self._originals
+        ours = np.array([each.ptr() for each in ours] if isinstance(ours, list) else ours, np.uintp)
+        return (order := np.argsort(ours))[np.searchsorted(ours, addresses, sorter=order)]
 
     def read_solution(self, solution: pyscipopt.scip.Solution) -> Floats:
         """The solution as a point. It may violate the problem, if presolve or a stand-in bound has cut it off."""

@@ -12,7 +12,11 @@ from pyscipopt import SCIP_STAGE, Model
 from scylla_scip.core.problem import Floats
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction.native import solution_address
+from scylla_scip.scip.extraction.sources import LINEAR_KINDS
 from scylla_scip.scip.reading.invented import is_invented
+
+# The others, such as SOS constraints, raise an error when they are violated before the problem is transformed.
+CHECKED_IN_ANY_STAGE = {*LINEAR_KINDS, "and", "or", "xor", "indicator", "nonlinear"}
 
 
 class PointReader:

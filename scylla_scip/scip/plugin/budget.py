@@ -32,6 +32,7 @@ _SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.3, 1.0, 20_000
 # With products, SCIP's counts miss most of its effort, and its own heuristics find little. So Scylla gets an advance:
 # this factor times the square of the problem's size, up to so much work and up to this share of the time limit.
 _PRODUCT_FACTOR, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE = 3000, 4e9, 0.4
+_LONG_STEP, _GAINING_PATIENCE = 3e8, 2  # With a background search. The second is on the work up to the last gain.
 _SHORTEST_TURN, _TURN_PASSES, _TURN_SHARE = 3e6, 50, 0.1  # A turn is long enough to pay for its hand-overs.
 
 
@@ -63,7 +64,7 @@ class Budget:
     def __init__(self, options: Options) -> None:
         self.work = 0
         self.solutions = 0
-        self.is_bridging = options.background  # One quick call is enough, while the background process starts.
+        self.is_bridging = options.background  # The background searches, so turns only precede SCIP's long steps.
         self.size_with_products = 0  # Of the extracted problem, if it has any.
         self._options = options
         self._outlook = Outlook(0)
@@ -75,6 +76,8 @@ class Budget:
     def wants(self, outlook: Outlook) -> bool:
         """Whether to take a turn. Its budget then follows this outlook."""
         self._outlook, self._has_solution = outlook, outlook.has_solution
+        if self.is_bridging and self.work and outlook.next_step <= _LONG_STEP * outlook.has_solution:
+            return False
         shortest = max(_SHORTEST_TURN + _TURN_PASSES * outlook.size, _TURN_SHARE * self.work) if self.work else 1
         return self._options.max_rounds != 0 and self._ceiling() - self.work >= shortest
 
@@ -92,8 +95,6 @@ class Budget:
             self._progress_at, self._gain = self.work, 0.0
 
     def _ceiling(self) -> float:
-        if self.is_bridging:
-            return quick_call(self._outlook.size)
         options, outlook = self._options, self._outlook
         gap = options.effort * min(outlook.gap, self._own_gap)
         openness = min(max((gap - _CLOSED_GAP) / (_OPEN_GAP - _CLOSED_GAP), 0.0), 1.0) if options.effort else 0.0
@@ -101,7 +102,13 @@ class Budget:
             _PRODUCT_FACTOR * self.size_with_products**2, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE * outlook.limit
         )
         regular = min(advance + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
+        regular = max(regular, self._while_gaining())
         return options.effort * max(self._first_try(), openness * regular) + options.tree_share * outlook.spent
+
+    def _while_gaining(self) -> float:
+        """The background's points cannot reach SCIP during a step, so SCIP waits while they are gaining fast."""
+        step = self._outlook.next_step
+        return min(_GAINING_PATIENCE * self._progress_at, step) if self.is_bridging and step > _LONG_STEP else 0.0
 
     def _first_try(self) -> float:
         size, ahead = self._outlook.size, self._outlook.ahead

@@ -2,6 +2,7 @@
 
 import time
 import weakref
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -19,6 +20,7 @@ from scylla_scip.scip.background.worker_process import Relocator
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.model import clock, diagnosis, host
 from scylla_scip.scip.model.starts import Start
+from scylla_scip.scip.plugin import faults
 from scylla_scip.scip.plugin.budget import Budget
 from scylla_scip.scip.plugin.effort import Stage
 from scylla_scip.scip.plugin.handover import Handover
@@ -113,7 +115,7 @@ class ScipClient(Client):
         if self.handover.held is not None and not self.holding.applies(self._budget.work) and self._can_hand_over():
             self.handover.release()
 
-    def start_background(self, own_seconds: float) -> None:
+    def start_background(self, own_seconds: float, scheduler: str | None) -> None:
         """Raises Unavailable."""
         if self._options.propagator == "scip":
             raise Unavailable("SCIP's propagators run only in SCIP's own thread")
@@ -122,8 +124,10 @@ class ScipClient(Client):
         scips_seconds = _seconds_left(self._model)
         reason = StopReason.OWN_TIME_LIMIT if own_seconds < scips_seconds else StopReason.TIME_LIMIT
         deadline = time.monotonic() + min(own_seconds, scips_seconds)
-        job = self._solver.job._replace(options=with_thread_count(self._options, reserved=1))
-        self.background = ProcessExecutor(Order(job, self._presolves, deadline, reason))
+        # With our seed it would repeat the first turn.
+        options = replace(with_thread_count(self._options, reserved=1), seed=self._options.seed + 2**31)
+        job = self._solver.job._replace(options=options)
+        self.background = ProcessExecutor(Order(job, self._presolves, deadline, reason, scheduler), faults.warn)
         self._solver.attach(self.background)
 
     def sync_background(self, stage: Stage) -> None:
@@ -131,7 +135,7 @@ class ScipClient(Client):
         assert self.background is not None
         if self._can_hand_over():
             self._tell_solver(stage)
-            self._solver.poll(self)
+            self._solver.poll(self, will_run_again=stage.is_in_presolve or stage is Stage.ROOT)
         self.background.check_health()
 
     def stop_background(self) -> float:

@@ -20,6 +20,7 @@ from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, Statistics, StopReason
 from scylla_scip.core.tuning import Tuning
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords
+from scylla_scip.scip.cluster import connection
 from scylla_scip.scip.extraction.extract import original_kinds
 from scylla_scip.scip.model import clock, host
 from scylla_scip.scip.model.points import PointReader
@@ -48,7 +49,7 @@ class ScyllaHeur(pyscipopt.Heur):
 
     `start` is a point to complete, repair and improve: a dict from variable names to values, or a `.sol` file's path.
     `on_solution` gets each new best of the solve, with its `time`, `objective`, `finder` and `values`. A true result
-    ends the solve.
+    ends the solve. `scheduler` is a Dask address or `Client`: the search then runs on that cluster, in the background.
     """
 
     _is_scylla = True  # How the wrapper of includeHeur knows us without importing us.
@@ -60,6 +61,7 @@ class ScyllaHeur(pyscipopt.Heur):
     _model: "weakref.ref[pyscipopt.Model] | None" = None
     _solve: Solve | None = None
     _recorder: Recorder | None = None  # For `on_solution`.
+    _on_background: Callable[..., None] | None = None  # Gets the process and the extraction, after a turn.
     _lender: object = None  # The `enabled` block that has included it.
     _reader: PointReader | None = None  # Of the present solve's original variables.
 
@@ -68,16 +70,20 @@ class ScyllaHeur(pyscipopt.Heur):
         *,
         start: Mapping[Any, float] | str | os.PathLike[str] | None = None,
         on_solution: Callable[[NewBest], object] | None = None,
+        scheduler: Any = None,
         **options: Any,
     ) -> None:
         super().__init__()
         if on_solution is not None and not callable(on_solution):
             raise TypeError(f"on_solution must be a function of one argument, not {on_solution!r}")
         self._on_solution = on_solution
+        self._scheduler = None if scheduler is None else connection.checked_scheduler(scheduler)
         self._plan = start if start is None or isinstance(start, Plan) else Plan(start)
         self._starts: list[Start] = []  # For the solve that is about to begin, the best first.
         self._has_solved = False
         self._keywords = keywords = check_keywords(**options)
+        if scheduler is not None and not keywords.setdefault("background", True):
+            raise ValueError("a scheduler implies background=True: leave one of the two out")
         self._defaults = options_from_keywords(**keywords)
         self._schedule = _DEFAULT_SCHEDULE | {name: keywords[name] for name in SCHEDULE_RANGES if name in keywords}
         self._signals: list[BaseException] = []  # What signal handlers and `on_solution` have raised in this solve.
@@ -92,6 +98,7 @@ class ScyllaHeur(pyscipopt.Heur):
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or what another process receives, is a new instance with the same keywords."""
         given: dict[str, Any] = {"start": self._plan, "on_solution": self._on_solution}
+        given["scheduler"] = self._scheduler and connection.address_of(self._scheduler)
         given = {name: each for name, each in given.items() if each is not None}
         return functools.partial(type(self), **self._keywords, **given), ()
 
@@ -164,12 +171,14 @@ class ScyllaHeur(pyscipopt.Heur):
 
     @contextlib.contextmanager
     def _enclosing(self, method: str, caller: str) -> Iterator[None]:
-        """Around a solve by the package `caller`. A start that does not fit is refused here, before SCIP begins."""
+        """Around a solve by the package `caller`. A bad start or scheduler is refused here, before SCIP begins."""
         if self._is_enclosed:  # One of the model's methods has called another.
             yield
             return
         if self.model.getStage() == SCIP_STAGE.PROBLEM:
             self._gather_starts()
+            if self._scheduler is not None:
+                connection.check_answers(self._scheduler)
             self._guarded(lambda: loading.load_all(self._defaults, original_kinds(self.model)))
         self._is_enclosed = True
         self._may_hold_points = method.startswith("optimize")
@@ -208,12 +217,12 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def _tell_of_held(self, held: Any) -> None:
         """The user hears at once of a solution that SCIP has checked, even if SCIP is to store it only later."""
-        solution = Solution(clock.solve_seconds(self.model), self.model.getSolObjVal(held), self.name)
-        if self._recorder is not None and not self._signals and self._recorder.add(solution):
-            try:
-                self._call_on_solution(solution, self._original_variables().point_of(held))
-            except BaseException as error:
-                self._signals.append(error)
+
+        def tell(solution: Solution) -> None:
+            self._call_on_solution(solution, self._original_variables().point_of(held))
+
+        if self._recorder is not None and not self._signals:
+            self._recorder.add_unstored(self.model.getSolObjVal(held), self.name, tell)
 
     def _call_on_solution(self, solution: Solution, point: Floats) -> None:
         assert self._on_solution is not None

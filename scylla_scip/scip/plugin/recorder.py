@@ -1,6 +1,7 @@
 """Follows a model's new best solutions, whoever finds them."""
 
 import ctypes
+import threading
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -44,6 +45,7 @@ class Recorder(pyscipopt.Eventhdlr):
     ) -> None:
         self.solutions: list[Solution] = []
         self._listener, self._caught, self._halt = listener, caught, halt
+        self._lock = threading.RLock()
         Recorder.eventinit.arm(self, caught)
         Recorder.eventexec.arm(self, caught)
         protect_at_exit(self)  # A kept exception can keep the model until then.
@@ -82,17 +84,23 @@ class Recorder(pyscipopt.Eventhdlr):
             return [*history[:-1], history[-1]._replace(objective=objective)]
         return [*history, Solution(clock.solve_seconds(self._model), objective, "scip")]
 
-    def add(self, solution: Solution) -> bool:
-        """Whether it is a new best."""
-        if is_new := not self.solutions or self._betters(solution.objective, self.solutions[-1].objective):
-            self.solutions.append(solution)
-        return is_new
+    def add_unstored(self, objective: float, finder: str, listener: Callable[[Solution], None]) -> None:
+        """A checked solution that SCIP will store later. `listener` hears of it if it is a new best. For any thread."""
+        try:
+            self._announce(objective, finder, listener)
+        except BaseException as error:
+            self._caught.append(error)
 
     def _record(self, finder: str) -> None:
         model = self._model
-        solution = Solution(clock.solve_seconds(model), model.getSolObjVal(model.getSols()[0]), finder)
-        if self.add(solution) and self._listener is not None:
-            self._listener(solution)
+        self._announce(model.getSolObjVal(model.getSols()[0]), finder, self._listener)
+
+    def _announce(self, objective: float, finder: str, listener: Callable[[Solution], None] | None) -> None:
+        with self._lock:
+            if not self.solutions or self._betters(objective, self.solutions[-1].objective):
+                self.solutions.append(solution := Solution(clock.solve_seconds(self._model), objective, finder))
+                if listener is not None:
+                    listener(solution)
 
     def _betters(self, objective: float, other: float) -> bool:
         gain = other - objective if self._model.getObjectiveSense() == "minimize" else objective - other

@@ -8,6 +8,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.scip.background.process import Unavailable
+from scylla_scip.scip.cluster.connection import address_of
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.model import diagnosis, host
 from scylla_scip.scip.model.starts import Start
@@ -109,6 +110,7 @@ class Solve:
         if options is not self._options:
             self.close()
             self._options, self._budget = options, Budget(options)
+            self._budget.is_bridging |= self._heuristic._scheduler is not None
         return options
 
     def _is_worthwhile(self, stage: Stage, outlook: Outlook, options: Options) -> bool:
@@ -149,6 +151,8 @@ class Solve:
                 self._start_background(client, options)
                 start, self._start = self._start, None
                 client.take_turn(stage, start)
+                if client.background is not None and self._heuristic._on_background is not None:
+                    self._heuristic._on_background(client.background, client.handover.extraction)
         except BaseException:
             if model.inProbing():
                 model.endProbing()
@@ -182,7 +186,8 @@ class Solve:
         try:
             if not self._heuristic._is_enclosed:
                 raise Unavailable("the solve was not started through the model's own methods")
-            client.start_background(options.time_limit - self._seconds_used)
+            scheduler = self._heuristic._scheduler
+            client.start_background(options.time_limit - self._seconds_used, scheduler and address_of(scheduler))
         except Unavailable as error:
             self._give_up_background(f"Scylla cannot search in the background: {error}")
 

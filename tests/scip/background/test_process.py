@@ -11,6 +11,10 @@ import pyscipopt
 import pytest
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
+from scylla_scip.api import run
+from scylla_scip.api.preview import Preview
+from scylla_scip.cli import job
+from scylla_scip.cli.main import main
 from scylla_scip.scip.background.process import ProcessExecutor
 from scylla_scip.search.worker import Worker
 from tests.samples import assignment_model
@@ -34,8 +38,8 @@ def wait_for(condition):
 
 
 def report_of(remote):
-    remote._report = remote._reports.take() or remote._report
-    return remote._report
+    remote.peek()
+    return remote._report.delta
 
 
 def at_the_root(model, action):
@@ -72,7 +76,7 @@ def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(re
     model.optimize()
     assert model.getStatus() == "timelimit" and model.checkSol(model.getBestSol(), original=True)
     assert model.getObjVal() == heur.statistics.solutions[-1].objective
-    last = remotes[0]._report.solution
+    last = report_of(remotes[0]).solution
     assert heur.statistics.solutions[-1].finder == last.finder
     assert sum(map(model.getVal, model.getVars())) == last.point.sum()
     assert sum(each.work for each in heur.statistics.techniques.values()) > 0
@@ -151,3 +155,39 @@ def test_the_worker_of_a_script_with_no_guard_ends_when_its_parent_is_killed(tmp
         parent.kill()
     wait_for(lambda: not is_alive(worker))
     assert os.listdir(tmp_path) == ["script.py"]
+
+
+def test_the_command_saves_a_point_while_scip_is_in_a_long_step(remotes, monkeypatch, tmp_path, capfd):
+    def stall_until_saved():
+        wait_for(saved.exists)
+        assert models[0].getNSols() == 0
+        seen.append(saved.read_text())
+        models[0].interruptSolve()
+
+    def read_and_stall(path):
+        models.append(model := read(path))
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        at_the_root(model, stall_until_saved)
+        return model
+
+    saved, models, seen, read = tmp_path / "best.sol", [], [], job._read
+    monkeypatch.setattr(job, "_read", read_and_stall)
+    (original := assignment_model()).writeProblem(str(file := tmp_path / "model.mps"), verbose=False)
+    assert main(["solve", str(file), "--set", "background=true", "--solution", str(saved)]) == 0
+    saved.write_text(seen[0])
+    solution = original.readSolFile(str(saved))
+    assert original.checkSol(solution, original=True)
+    assert original.getSolObjVal(solution) == pytest.approx(float(seen[0].split()[2]))
+
+
+def test_a_point_that_breaks_the_model_is_not_shown(remotes, monkeypatch):
+    def stall_until_checked():
+        wait_for(lambda: checked)
+        model.interruptSolve()
+
+    checked, shown, show = [], [], Preview._show
+    monkeypatch.setattr(Preview, "_show", lambda preview, point: checked.append(show(preview, point * 0 + 1)))
+    heur = with_scylla(model := knapsacks(), background=True)
+    at_the_root(model, stall_until_checked)
+    run.optimize(model, heur, on_preview=lambda *new: shown.append(new))
+    assert checked and shown == []

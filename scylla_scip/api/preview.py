@@ -1,0 +1,74 @@
+"""Shows the background's points while SCIP is in a long step, for a solve that leaves the GIL free.
+
+SCIP's model is busy then, so a copy of the original problem checks them. SCIP itself gets them at its next call.
+"""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats
+from scylla_scip.core.statistics import Solution
+from scylla_scip.scip.background.process import ProcessExecutor
+from scylla_scip.scip.extraction.extract import Extraction
+from scylla_scip.scip.model import clock
+from scylla_scip.scip.model.points import CHECKED_IN_ANY_STAGE, PointReader
+from scylla_scip.scip.plugin.recorder import Recorder
+from scylla_scip.scip.subsolvers.copies import quiet_copy
+
+_POLL_SECONDS = 0.02
+_MOST_BUSY_SHARE = 0.2  # Of the time goes into checks, which take a core from SCIP or the search.
+
+PointListener = Callable[[Solution, Floats], None]
+
+
+class Preview:
+    """`listener` gets each new best with its values in the original variables, from a thread of its own."""
+
+    def __init__(self, heur: Any, recorder: Recorder, listener: PointListener) -> None:
+        self._heur, self._model, self._recorder, self._listener = heur, heur.model, recorder, listener
+        self._ended = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Around the solve."""
+        self._heur._on_background = self._start
+        try:
+            yield
+        finally:
+            self._heur._on_background = None
+            self._ended.set()
+            if self._thread is not None:
+                self._thread.join()
+
+    def _start(self, background: ProcessExecutor, extraction: Extraction) -> None:
+        """In SCIP's thread, after the first turn."""
+        self._heur._on_background = None
+        if extraction.lasts and extraction.kinds <= CHECKED_IN_ANY_STAGE and (copied := quiet_copy(self._model)):
+            self._copy, self._reader = copied[0], PointReader(*copied)
+            self._columns = extraction.columns_of(self._heur._original_variables().pointers)
+            self._thread = threading.Thread(target=self._follow, args=(background, extraction), name="scylla-preview")
+            self._thread.start()
+
+    def _follow(self, background: ProcessExecutor, extraction: Extraction) -> None:
+        shown, pause = None, _POLL_SECONDS
+        while not self._ended.wait(pause):
+            started = clock.solve_seconds(self._model)
+            if (report := background.peek()) and report.solution and report.solution.objective != shown:
+                shown = report.solution.objective
+                self._show(extraction.values_of(report.solution.point)[self._columns])
+            pause = max(_POLL_SECONDS, (clock.solve_seconds(self._model) - started) / _MOST_BUSY_SHARE)
+
+    def _show(self, point: Floats) -> None:
+        copy = self._copy
+        if not np.abs(point).max(initial=0.0) < copy.infinity():
+            return
+        solution = self._reader.fill(copy.createOrigSol(), point)
+        if copy.checkSol(solution, printreason=False, original=True):
+            objective = copy.getSolObjVal(solution)
+            self._recorder.add_unstored(objective, self._heur.name, lambda best: self._listener(best, point))
+        copy.freeSol(solution)

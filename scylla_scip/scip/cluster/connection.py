@@ -1,0 +1,96 @@
+"""Reaching a Dask scheduler, for a search and for `compare`."""
+
+import asyncio
+import contextlib
+import functools
+import hashlib
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from scylla_scip.core.errors import InputError
+
+_CONNECT_SECONDS = 5
+_OUTSIDE_THE_HEURISTIC = ("cli", "compare")
+
+
+def checked_scheduler(scheduler: Any) -> Any:
+    """An address or a `Client`. This imports Dask, so that no solve's clock runs meanwhile."""
+    if not isinstance(scheduler, str | _client_type()):
+        raise TypeError(f"scheduler must be an address such as tcp://HOST:8786, or a Dask Client, not {scheduler!r}")
+    if not isinstance(scheduler, str) and scheduler.asynchronous:
+        raise InputError("scheduler is an asynchronous Client: give its scheduler's address instead")
+    return scheduler
+
+
+def address_of(scheduler: Any) -> str:
+    """For another process."""
+    address = scheduler if isinstance(scheduler, str) else _running(scheduler).scheduler.address
+    if address.startswith("inproc:"):
+        raise InputError("the background cannot reach a cluster inside this process: start it with processes=True")
+    return str(address)
+
+
+def check_answers(scheduler: Any) -> None:
+    """Raises InputError unless another process will be able to reach it."""
+    with connected(address_of(scheduler)):
+        pass
+
+
+@contextlib.contextmanager
+def connected(scheduler: Any, set_as_default: bool = False) -> Iterator[Any]:
+    """A `Client`. One that the user has made stays open."""
+    if not isinstance(scheduler, str):
+        yield _running(scheduler)
+        return
+    client_type = _client_type()
+    try:
+        with ThreadPoolExecutor(1) as pool:  # This thread may have an event loop already, as in a notebook.
+            pool.submit(asyncio.run, _greet(scheduler)).result()
+        client = client_type(scheduler, timeout=_CONNECT_SECONDS, set_as_default=set_as_default)
+    except (OSError, ValueError):
+        raise InputError(f"no Dask scheduler answers at {scheduler}: give an address such as tcp://HOST:8786") from None
+    with client:
+        yield client
+
+
+def submit_with_data(client: Any, function: Any, *arguments: Any) -> Any:
+    """The data travel in the task and stay on the scheduler. Scattered data would be lost with their worker."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(function, *arguments, pure=False)
+
+
+@functools.cache
+def source_digest() -> str:
+    """Changes with any edit of the heuristic's code, which the version number does not."""
+    package, digest = Path(__file__).parents[2], hashlib.sha256()
+    for parts in sorted(file.relative_to(package).parts for file in package.rglob("*.py")):
+        if parts[0] not in _OUTSIDE_THE_HEURISTIC:
+            digest.update(package.joinpath(*parts).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+async def _greet(address: str) -> None:
+    """A `Client` would wait for ever at a port that takes the connection and then says nothing."""
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as peer:
+        if (await asyncio.wait_for(peer.identity(), _CONNECT_SECONDS))["type"] != "Scheduler":
+            raise ValueError
+
+
+def _running(client: Any) -> Any:
+    if client.status != "running":
+        raise InputError(f"the Dask Client is {client.status}: give one that is running, or an address")
+    return client
+
+
+def _client_type() -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask, which is not installed: pip install 'scylla-scip[cluster]'") from None
+    return Client
