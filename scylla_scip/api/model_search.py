@@ -15,9 +15,10 @@ from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Solution
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.extraction.sources import objective_sign
+from scylla_scip.scip.lazy import handlers
 from scylla_scip.scip.model import diagnosis, host, starts
 from scylla_scip.scip.model.points import CHECKED_IN_ANY_STAGE, PointReader
-from scylla_scip.scip.plugin import loading
+from scylla_scip.scip.plugin import faults, loading
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.subsolvers.copies import CURE, in_transformed_copy
 from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
@@ -30,11 +31,13 @@ class ModelSearch:
     """It changes nothing in the model. Its clock starts as it is made."""
 
     def __init__(self, model: Any, heur: ScyllaHeur, options: Options, time_limit: float) -> None:
-        if handlers := diagnosis.own_handlers(model):
-            raise InputError(f"find cannot enforce the constraint handler {', '.join(map(repr, handlers))}: {CURE}")
         if reason := host.reason_to_step_aside(model):
             raise InputError(f"find cannot see the whole problem, as {reason}: use model.optimize()")
         self._model, self._plan, self._kinds = model, heur._plan, extract.original_kinds(model)
+        own = diagnosis.own_handlers(model)
+        self._needs_copy = options.propagator == "scip" or not self._kinds <= {*CHECKED_IN_ANY_STAGE, *own}
+        if own and self._needs_copy:
+            raise InputError(f"find needs a copy of this model, which would lack its handler {own[0]!r}: {CURE}")
         loading.load_all(options, self._kinds)
         self.run = Standalone(heur, options, time_limit, objective_sign(model))
         if options.verbosity:
@@ -70,7 +73,7 @@ class ModelSearch:
                 run.end(status)
 
         run.listener = note
-        if run.options.propagator == "scip" or not self._kinds <= CHECKED_IN_ANY_STAGE:
+        if self._needs_copy:
             in_transformed_copy(model, lambda copy, ordered: self._search(copy, lambda: PointReader(copy, ordered)))
         else:
             self._search(model, lambda: self.reader)
@@ -90,12 +93,14 @@ class ModelSearch:
         except extract.Stopped:
             return
         run.statistics.unseen = diagnosis.unseen_kinds(model, extraction)
+        separator = handlers.HandlerSeparator.of(model, extraction, faults.is_from_signal_handler)
         task = Task(
             extraction.problem,
             check=lambda point: _checked_objective(model, extraction.make_solution(None, point)),
             as_variables=lambda point: _read_and_free(model, extraction.make_solution(None, point), reader().point_of),
             may_presolve=extraction.is_complete and can_presolve(self._model, extraction.problem),
             is_faithful=extraction.is_faithful,
+            separator=separator,
             known=self._known(model, extraction, incumbent and reader().fill(model.createOrigSol(), incumbent.point)),
             start=start and start._replace(reader=reader()).in_columns(model, extraction),
         )
@@ -104,14 +109,16 @@ class ModelSearch:
         if run.options.propagator == "scip":
             task = task._replace(may_presolve=False, rounder=ProbingRounder(model, extraction, run.stop))
         try:
-            run.search(task)
+            with handlers.opened(separator):
+                run.search(task)
         finally:
             if is_copy and run.solutions:  # The copy is about to go.
                 point = run.best_point()
                 run.best_point = lambda: point
         diagnosis.qualify_proof(run.statistics, extraction)
         if not run.solutions and run.statistics.calls:
-            run.statistics.diagnosis = diagnosis.explain(model, extraction, run.rejected, run.nearest, is_alone=True)
+            rejected = handlers.last_rejected(separator, run.rejected)
+            run.statistics.diagnosis = diagnosis.explain(model, extraction, rejected, run.nearest, is_alone=True)
 
     def _take_starts(self, model: Any, reader: Callable[[], PointReader]) -> tuple[Any, starts.Start | None]:
         """The best stored solution that is feasible, and the start to repair."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Candidate, Rounder
+from scylla_scip.core.protocols import Candidate, Rounder, Separator
 from scylla_scip.core.statistics import Solution, StartOutcome, Statistics, StopReason
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.heuristics.tools import is_large
@@ -40,6 +40,7 @@ class Task(NamedTuple):
     known: Delta = NO_NEWS  # An incumbent or a cutoff.
     start: Floats | None = None
     rounder: Rounder | None = None
+    separator: Separator | None = None
     completion: NlpCompletion | None = None
 
 
@@ -85,7 +86,8 @@ class Standalone(Client):
     def search(self, task: Task) -> None:
         self._task, problem, timing = task, task.problem, self.options.timing
         is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * self.time_limit
-        served = services(self.stop, task.may_presolve and (is_affordable or not is_large(problem)), task.rounder)
+        presolves = task.may_presolve and (is_affordable or not is_large(problem))
+        served = services(self.stop, presolves, task.rounder, task.separator)
         solver = Solver(Job(problem, self.options, self._tuning), served, self.statistics, self.stop, Relocator())
         solver.receive(task.known)
         if self.is_enabled:
@@ -100,6 +102,9 @@ class Standalone(Client):
                 solver.presolve(self)
             self._work_left = math.inf if "node" in timing else quick_call(problem.size)
             scheduler = self._scheduler if "node" in timing else None
+            if scheduler is not None and task.separator is not None:
+                scheduler = None
+                warn("Scylla searches without the cluster, as a constraint handler runs only in this process")
             with on_cluster(scheduler, solver, self, served.presolver is not None, warn):
                 solver.run(self)
             self.log(f"call ends ({self.statistics.stop_reason}), new best solutions: {len(self.statistics.solutions)}")
@@ -147,7 +152,8 @@ class Standalone(Client):
 
     def _proven_status(self, solver: Solver) -> str:
         """Empty if the search has proved nothing."""
-        if not (solver.is_finished and self._task.is_faithful):
+        separator = self._task.separator
+        if not (solver.is_finished and self._task.is_faithful and (separator is None or separator.is_exact)):
             return ""
         if solver.bound == -math.inf:
             return "unbounded" if self.solutions else "inforunbd"

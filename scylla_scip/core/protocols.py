@@ -6,13 +6,14 @@ same run twice.
 """
 
 from collections.abc import Callable, Generator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeVar
 
 from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats, Indices, Problem
+from scylla_scip.core.rows import Rows
 
 # The work between two looks at the limits.
 SLICE_WORK = 10_000_000
@@ -117,10 +118,31 @@ class Answer(NamedTuple):
     proven: bool  # The point is optimal, or there is none better than the cutoff.
 
 
+class Separation(NamedTuple):
+    rows: Rows | None  # Those that the point violates. None if it is accepted, and empty if no row says why not.
+    work: int
+
+
+Separate = Callable[[Floats], Separation]
+
+
+class Separator(Protocol):
+    """Lazy constraints. Any thread may ask, about a point that satisfies the problem."""
+
+    is_exact: bool  # Every row so far holds for all solutions. Or else the end of the search proves nothing.
+
+    def separate(self, point: Floats) -> Separation: ...
+
+    def paused(self) -> AbstractContextManager[object]:
+        """Other threads wait meanwhile. The client's check may run the same code, which need not be thread-safe."""
+
+
 class SubMipSolver(Protocol):
     """Solves a small problem with a linear objective exactly, as far as a budget allows."""
 
-    def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
+    def solve(
+        self, problem: Problem, cutoff: float, work_limit: int, separate: Separate | None = None
+    ) -> Sliced[Answer]:
         """Seek the best point with an objective below `cutoff`: by the simplex method if no variable is integer."""
 
 
@@ -153,3 +175,4 @@ class Services:
     sub_mip_solver: SubMipSolver | None = None
     tree: Callable[[Problem, int], Tree] | None = None  # Each number stands for other settings.
     presolver: Callable[[Problem], Sliced[Presolved]] | None = None  # For linear problems.
+    separator: Separator | None = None  # It never comes with a presolver.

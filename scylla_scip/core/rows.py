@@ -17,6 +17,20 @@ class Rows(NamedTuple):
     lhs: Floats
     rhs: Floats
 
+    def violations(self, point: Floats) -> Floats:
+        activity = self.matrix @ point
+        return np.maximum(np.maximum(self.lhs - activity, activity - self.rhs), 0.0)
+
+    def take(self, which: Any) -> "Rows":
+        """By flags or by indices."""
+        if which.dtype == bool and which.all():
+            return self
+        return Rows(self.matrix[which], self.lhs[which], self.rhs[which])
+
+
+def no_rows(width: int) -> Rows:
+    return Rows(scipy.sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
+
 
 def with_rows(problem: Problem, blocks: Sequence[Rows]) -> Problem:
     """A copy with these rows after its own. A block may leave out the last columns."""

@@ -6,6 +6,7 @@ from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.scaling import objective_step
+from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.store import SolutionStore
 
 _RELATIVE_GAIN = 1e-6  # The least that counts, where the objective has no step.
@@ -15,7 +16,8 @@ _STEP_MARGIN = 1e-3  # Of a step, for rounding errors.
 class Incumbents:
     """Points here are in the variables of the problem being searched, which may be a presolved one."""
 
-    def __init__(self, problem_map: PresolveMap, store: SolutionStore) -> None:
+    def __init__(self, problem_map: PresolveMap, store: SolutionStore, pool: RowPool | None = None) -> None:
+        self.pool = pool  # Of lazy rows, which a point must satisfy to become the incumbent.
         self.incumbent: Candidate | None = None
         self.unreported: Candidate | None = None  # A point that beat the cutoff, and that the client has yet to see.
         self.cutoff_from_client = math.inf  # The client's, for which there may be no point.
@@ -56,16 +58,21 @@ class Incumbents:
         """Add the point if it is feasible, and say whether it is."""
         if not self._problem.is_feasible(point):
             return False
-        self.add(Candidate(point, self._problem.objective(point), finder or self.finder))
-        return True
+        return self.add(Candidate(point, self._problem.objective(point), finder or self.finder))
 
-    def add(self, candidate: Candidate) -> None:
-        """A feasible point. One that betters nothing may still be worth keeping for being unlike the best."""
+    def add(self, candidate: Candidate) -> bool:
+        """A point that satisfies the problem. False if a lazy row cuts it off.
+
+        One that betters nothing may still be worth keeping for being unlike the best.
+        """
+        if self.pool and candidate.objective <= self.best_objective and not self.pool.accepts(candidate.point):
+            return False
         if candidate.objective <= self.cutoff:
             self.unreported = candidate
         elif self._store.has_room_for(candidate.objective):
             self._store.add(candidate._replace(point=self._map.to_original(candidate.point)))
         self.keep(candidate)
+        return True
 
     def keep(self, candidate: Candidate) -> None:
         """A point replaces one of equal value, so that the search can drift across a plateau."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Answer
+from scylla_scip.core.protocols import Answer, Separate, Separation
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.nonlinear.approximation import approximate
 from scylla_scip.engines.nonlinear.interior_point import LocalOptimum
@@ -17,6 +17,7 @@ from scylla_scip.heuristics.protocol import Forgone, Steps
 from scylla_scip.heuristics.tools import Tools
 
 Box = tuple[Floats, Floats]  # Lower and upper bounds. A variable whose bounds are equal is fixed.
+_RESTRICTING_WORK = 100_000
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,21 @@ def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int
     if restriction.is_infeasible:
         return True
     linear_part = linearised(restriction.problem, centre[restriction.free])
-    answer = yield from _solve(context.tools, linear_part, context.incumbents.cutoff, work_limit)
+    pool = context.incumbents.pool
+    separate = restricted_separator(restriction, pool.separate) if pool and context.problem.is_linear else None
+    answer = yield from _solve(context.tools, linear_part, context.incumbents.cutoff, work_limit, separate)
     if answer is not None and answer.point is not None:
-        context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
+        is_taken = context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
+        return answer.proven and (is_taken or pool is None)
     return None if answer is None else answer.proven
+
+
+def restricted_separator(restriction: Restriction, separate: Separate) -> Separate:
+    def restricted(point: Floats) -> Separation:
+        rows, work = separate(restriction.expand(point))
+        return Separation(None if rows is None else restriction.restrict(rows), work + _RESTRICTING_WORK)
+
+    return restricted
 
 
 def solve_approximation(
@@ -96,7 +108,9 @@ def solve_approximation(
     return is_solved, None
 
 
-def _solve(tools: Tools, linear_part: Problem, cutoff: float, work_limit: int) -> Steps[Answer | None]:
+def _solve(
+    tools: Tools, linear_part: Problem, cutoff: float, work_limit: int, separate: Separate | None = None
+) -> Steps[Answer | None]:
     """None if it was not tried."""
     work_limit = int(min(work_limit, tools.meter.longest_step))
     least_work = tools.tuning[SubMipTuning].least_passes * linear_part.size
@@ -107,4 +121,4 @@ def _solve(tools: Tools, linear_part: Problem, cutoff: float, work_limit: int) -
     ):
         yield Forgone(work_limit // 2)
         return None
-    return (yield from tools.sub_mip_solver.solve(linear_part, cutoff, max(work_limit, least_work)))
+    return (yield from tools.sub_mip_solver.solve(linear_part, cutoff, max(work_limit, least_work), separate))

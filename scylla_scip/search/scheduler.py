@@ -85,7 +85,7 @@ class Scheduler:
     def _run_slice(self, runner: _Runner) -> int:
         incumbents, bound = self._incumbents, self._incumbents.bound
         incumbents.finder = runner.technique.name
-        work = self._advance(runner)
+        work = self._advance(runner) + (incumbents.pool.take_work() if incumbents.pool else 0)
         if incumbents.best is None or incumbents.bound != bound:
             runner.misses = 0
         self._meter.work += work

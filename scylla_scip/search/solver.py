@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate, Services
@@ -183,7 +184,7 @@ class Solver:
                 for role in roles
             ]
             self._workers = [
-                self._relocate(each) if role.needs_process else each
+                self._relocate(each) if role.needs_process and self._services.separator is None else each
                 for each, role in zip(self._workers, roles, strict=True)
             ]
             self._send_news()
@@ -216,7 +217,10 @@ class Solver:
 
     def _check(self, found: Candidate, client: Client) -> bool:
         shared, gain = self._shared, 0.0
-        if is_accepted := client.check(found._replace(objective=self._scale.outward(found.objective))):
+        separator = self._services.separator
+        with nullcontext() if separator is None else separator.paused():
+            is_accepted = client.check(found._replace(objective=self._scale.outward(found.objective)))
+        if is_accepted:
             gain = relative_gain(shared.cutoff, found.objective) if shared.cutoff < math.inf else 1.0
             self._solutions += 1
             shared.publish(Delta(solution=found))

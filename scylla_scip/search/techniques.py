@@ -9,6 +9,8 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
 from scylla_scip.heuristics.diving.conflict_search import conflict_search
 from scylla_scip.heuristics.diving.lp_dives import lp_dives
+from scylla_scip.heuristics.lazy.exchanges import can_exchange, exchanges
+from scylla_scip.heuristics.lazy.repair import lazy_repairs
 from scylla_scip.heuristics.local_search.cold_walks import cold_walks
 from scylla_scip.heuristics.local_search.long_walk import long_walk
 from scylla_scip.heuristics.neighbourhoods import rules
@@ -87,6 +89,8 @@ TECHNIQUES = (
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
+    Technique("lazy repair", lazy_repairs, 100, 10, can_exchange, patience=50),
+    Technique("exchange", exchanges, 0, 40, can_exchange, patience=50),
     Technique("cluster", clusters, 0, 2.0, can_solve_clusters, delay=_LATE),
     Technique("agreement", partial(neighbourhoods, rules.rins), 0, 2.2, delay=_LATE),
     Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.1, delay=_LATE),

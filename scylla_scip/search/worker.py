@@ -15,6 +15,7 @@ from scylla_scip.core.statistics import StartStatistics, Statistics
 from scylla_scip.core.tuning import Tuning
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
+from scylla_scip.heuristics.lazy.pool import PoolTuning, RowPool
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.neighbourhoods.merging import merge
 from scylla_scip.heuristics.start.repair import StartRepair
@@ -67,6 +68,7 @@ class Worker:
         self._may_presolve = role.presolves and services.presolver is not None
         self._meter = Meter(statistics)
         self._store = SolutionStore(job.problem)
+        self._pool = RowPool(job.problem, services.separator, job.tuning[PoolTuning]) if services.separator else None
         self._outbox = Outbox(services.sub_mip_solver if job.options.factorize else None, self._meter)
         self._cutoff = math.inf
         self._client_lp: Floats | None = None
@@ -214,6 +216,14 @@ class Worker:
         if self._line is not None and self._line.switches(self.work, self._context.incumbents.best_objective):
             self._vet_waiting_point()
             self._enter(self._map, keeps_schedule=not self._is_apart)
+        if self._pool and self._pool.is_due(self.work) and not (self._scheduler.is_in_attempt or self.is_repairing):
+            self._adopt_lazy_rows(self._pool)
+
+    def _adopt_lazy_rows(self, pool: RowPool) -> None:
+        self._vet_waiting_point()
+        if not self.is_finished:
+            self._enter(PresolveMap(pool.rebuilt(self._original, self.work)), keeps_schedule=True)
+            self._context.hints.to_repair = pool.rejected
 
     def _step_repair(self, repair: Sliced[None]) -> None:
         while (work := next(repair, None)) is not None:
@@ -242,7 +252,7 @@ class Worker:
         job, role = self._job, self._role
         seed, tuning = [job.options.seed, self.work, *role.stream], role.tuned(job.tuning)
         tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.threads, tuning)
-        self._map, self._context = problem_map, Context(tools, Incumbents(problem_map, self._store))
+        self._map, self._context = problem_map, Context(tools, Incumbents(problem_map, self._store, self._pool))
         self._base: Floats | None = None  # The shared incumbent from which this worker's own descends.
         self._apply_cutoff()
         self._receive_hints(Delta(client_lp=self._client_lp))

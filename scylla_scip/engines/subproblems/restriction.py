@@ -7,6 +7,7 @@ import scipy.sparse
 
 from scylla_scip.core.kernel import inline, kernel
 from scylla_scip.core.problem import Floats, Indices, Problem, SparseMatrix
+from scylla_scip.core.rows import Rows
 from scylla_scip.engines.subproblems.products import restricted_objective, restricted_rows
 
 _FIXED = np.iinfo(np.uint32).max
@@ -64,6 +65,11 @@ class Restriction:
         self.work = 2 * whole.nonzero_count + 12 * (whole.row_count + whole.column_count + matrix.nnz) + 400_000
         if whole.has_products:
             self.work += 4 * whole.size + 12 * self.problem.size + 800_000
+
+    def restrict(self, rows: Rows) -> Rows:
+        """Further rows of the whole problem, in the free variables."""
+        activity = rows.matrix @ self._fixed
+        return Rows(rows.matrix[:, self.free], rows.lhs - activity, rows.rhs - activity)
 
     def expand(self, point: Floats) -> Floats:
         """The whole problem's point for one of this one's."""

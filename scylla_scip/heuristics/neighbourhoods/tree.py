@@ -21,7 +21,8 @@ class TreeTuning(Tunable):
 
 
 def can_grow_tree(tools: Tools) -> bool:
-    return tools.services.tree is not None and tools.options.factorize and tools.is_plain_mip and not tools.is_large
+    is_served = tools.services.tree is not None and tools.services.separator is None  # It would miss lazy rows.
+    return is_served and tools.options.factorize and tools.is_plain_mip and not tools.is_large
 
 
 def tree_search(variant: int, context: Context) -> Steps[None]:

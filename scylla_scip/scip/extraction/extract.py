@@ -10,7 +10,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Problem
-from scylla_scip.core.rows import Rows
+from scylla_scip.core.rows import Rows, no_rows
 from scylla_scip.core.scaling import ObjectiveScale
 from scylla_scip.scip.capi import library, loader, loops
 from scylla_scip.scip.capi.loops import Stopped
@@ -220,7 +220,7 @@ def _take_linear_rows(source: Source, constraints: dict[str, Handles], width: in
     """Rows with a variable that the source cannot express stay behind in `constraints`."""
     groups = [constraints.pop(kind) for kind in LINEAR_KINDS if kind in constraints]
     if not groups:
-        return Rows(scipy.sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
+        return no_rows(width)
     handles = np.concatenate(groups)
     activities, lhs, rhs = source.rows(handles)
     is_known = np.isfinite(activities.constant)

@@ -32,6 +32,9 @@ _SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.3, 1.0, 20_000
 # With products, SCIP's counts miss most of its effort, and its own heuristics find little. So Scylla gets an advance:
 # this factor times the square of the problem's size, up to so much work and up to this share of the time limit.
 _PRODUCT_FACTOR, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE = 3000, 4e9, 0.4
+# Nor do they count the time in a user's handler, which rejects most points of SCIP's heuristics. While Scylla learns
+# lazy rows it may go on for so much more work, up to the same caps. Once it has a solution, only gains prolong that.
+_LEARNING_WORK = 3e8
 _LONG_STEP, _GAINING_PATIENCE = 3e8, 2  # With a background search. The second is on the work up to the last gain.
 _SHORTEST_TURN, _TURN_PASSES, _TURN_SHARE = 3e6, 50, 0.1  # A turn is long enough to pay for its hand-overs.
 
@@ -70,7 +73,8 @@ class Budget:
         self._outlook = Outlook(0)
         self._has_solution = False
         self._own_gap = math.inf
-        self._progress_at = 0
+        self._progress_at = self._lazy_rows = 0
+        self._learning_advance = 0.0
         self._gain = 0.0  # Since the last notable one.
 
     def wants(self, outlook: Outlook) -> bool:
@@ -94,14 +98,19 @@ class Budget:
         if self._gain >= _PROGRESS:
             self._progress_at, self._gain = self.work, 0.0
 
+    def note_lazy_rows(self, count: int) -> None:
+        """How many the user's handlers have given so far."""
+        if count != self._lazy_rows:
+            self._lazy_rows, self._learning_advance = count, self.work + _LEARNING_WORK
+
     def _ceiling(self) -> float:
         options, outlook = self._options, self._outlook
         gap = options.effort * min(outlook.gap, self._own_gap)
         openness = min(max((gap - _CLOSED_GAP) / (_OPEN_GAP - _CLOSED_GAP), 0.0), 1.0) if options.effort else 0.0
-        advance = min(
-            _PRODUCT_FACTOR * self.size_with_products**2, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE * outlook.limit
-        )
-        regular = min(advance + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
+        most = min(_MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE * outlook.limit)
+        advance = min(_PRODUCT_FACTOR * self.size_with_products**2, most)
+        learning = min(self._learning_advance / max(options.effort, 1.0), most)
+        regular = min(max(advance, learning) + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
         regular = max(regular, self._while_gaining())
         return options.effort * max(self._first_try(), openness * regular) + options.tree_share * outlook.spent
 

@@ -18,6 +18,7 @@ from scylla_scip.scip.background.process import ProcessExecutor, Unavailable
 from scylla_scip.scip.background.server import Order
 from scylla_scip.scip.background.worker_process import Relocator
 from scylla_scip.scip.extraction.extract import Extraction
+from scylla_scip.scip.lazy import handlers
 from scylla_scip.scip.model import clock, diagnosis, host
 from scylla_scip.scip.model.starts import Start
 from scylla_scip.scip.plugin import faults
@@ -61,10 +62,15 @@ class ScipClient(Client):
         self._presolves = not self._follows_scip and not is_large(problem) and can_presolve(model, problem)
         rounder = ProbingRounder(model, extraction, stop) if options.propagator == "scip" else None
         job = Job(problem, options, heuristic._tuning)
-        self._solver = Solver(job, services(stop, self._presolves, rounder), self._statistics, stop, Relocator())
+        self._separator = handlers.HandlerSeparator.of(heuristic.model, extraction, faults.is_from_signal_handler)
+        served = services(stop, self._presolves, rounder, self._separator)
+        self._solver = Solver(job, served, self._statistics, stop, Relocator())
 
     def is_of_use(self, stage: Stage) -> bool:
         """Whether its search should go on at this call, rather than a new one on SCIP's present problem."""
+        if self._separator is not None and self._separator.row_count and self._options.propagator != "scip":
+            # SCIP's new constraints are the handlers', which the search can ask for itself. Rejections show others.
+            return self._rejections < _REJECTIONS_OF_PARTIAL_PROBLEM
         if self.handover.has_new_rules and self._extraction.lasts:  # They are stated in SCIP's presolved variables.
             return False
         if not self._follows_scip and (
@@ -81,11 +87,12 @@ class ScipClient(Client):
         if self._options.verbosity:
             size = f"{problem.row_count} rows, {problem.column_count} columns, {problem.nonzero_count} nonzeros"
             host.log(self._model, f"{stage.value} call on {size}")
-        self._tell_solver(stage)
-        if start is not None and statistics.start is not None:
-            self._solver.repair(start.in_columns(self._model, self._extraction), statistics.start, self)
-            host.log(self._model, f"{statistics.start.source} {statistics.start}", insists=self._options.verbosity > 0)
-        self._solver.run(self)
+        with handlers.opened(self._separator):
+            self._tell_solver(stage)
+            if start is not None and (report := statistics.start) is not None:
+                self._solver.repair(start.in_columns(self._model, self._extraction), report, self)
+                host.log(self._model, f"{report.source} {report}", insists=self._options.verbosity > 0)
+            self._solver.run(self)
         self.is_over = statistics._reason in _FINAL_REASONS
         diagnosis.qualify_proof(statistics, self._extraction)
 
@@ -106,6 +113,8 @@ class ScipClient(Client):
 
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
         self._budget.note_progress(work, gain, lp_gap)
+        if self._separator is not None:
+            self._budget.note_lazy_rows(self._separator.row_count)
         self.release_when_due()
         if self._options.verbosity > 1 and (rounds := self._statistics.rounds) > self._rounds_logged:
             self._rounds_logged = rounds
@@ -155,7 +164,8 @@ class ScipClient(Client):
         if self._model.getNSols() == 0:
             # A point of a problem that presolve has since changed means nothing to SCIP.
             is_valid = self._extraction.lasts or self._can_hand_over()
-            points = (self._rejected, self._solver.nearest_point) if is_valid else (None, None)
+            rejected = handlers.last_rejected(self._separator, self._rejected)
+            points = (rejected, self._solver.nearest_point) if is_valid else (None, None)
             if any(point is not None for point in points) or not self._statistics.diagnosis:
                 self._statistics.diagnosis = diagnosis.explain(self._model, self._extraction, *points)
 

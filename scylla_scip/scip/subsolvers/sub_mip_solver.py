@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.protocols import Answer, Concluding, Sliced
+from scylla_scip.core.protocols import Answer, Concluding, Separate, Sliced
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loader import is_loadable
 from scylla_scip.scip.subsolvers.headroom import has_headroom
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
+from scylla_scip.scip.subsolvers.lazy_sub_mip import LazySubScip
 from scylla_scip.scip.subsolvers.linear_program import LinearProgram, Status, dimensions, iteration_work, pass_work
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
 
@@ -23,8 +24,10 @@ class ScipSubMipSolver:
     def __init__(self, should_stop: Callable[[], bool]) -> None:
         self._should_stop = should_stop
 
-    def solve(self, problem: Problem, cutoff: float, work_limit: int) -> Sliced[Answer]:
-        is_mip = bool((problem.is_integer & (problem.lower < problem.upper)).any())
+    def solve(
+        self, problem: Problem, cutoff: float, work_limit: int, separate: Separate | None = None
+    ) -> Sliced[Answer]:
+        is_mip = separate is not None or bool((problem.is_integer & (problem.lower < problem.upper)).any())
         if problem.has_products or self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
             answer, work = _NOTHING, 0
         elif (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs).any():
@@ -32,16 +35,19 @@ class ScipSubMipSolver:
         elif problem.column_count == 0:
             answer, work = Answer(np.zeros(0) if problem.is_feasible(np.zeros(0)) else None, proven=True), 0
         elif is_mip:
-            answer, work = self._solve_mip(problem, cutoff, work_limit)
+            answer, work = self._solve_mip(problem, cutoff, work_limit, separate)
         else:
             answer, work = self._solve_linear(problem, cutoff, work_limit)
         yield Concluding(work + problem.size)
         return _vetted(answer, problem, cutoff)
 
-    def _solve_mip(self, problem: Problem, cutoff: float, work_limit: int) -> tuple[Answer, int]:
+    def _solve_mip(
+        self, problem: Problem, cutoff: float, work_limit: int, separate: Separate | None
+    ) -> tuple[Answer, int]:
         if not is_loadable(problem):
             return _NOTHING, 0
-        solver = SubScip(problem, cutoff, work_limit)
+        task = (problem, cutoff, work_limit)
+        solver = SubScip(*task) if separate is None else LazySubScip(*task, separate)
         result = run_interruptibly(solver.solve, solver.interrupt, self._should_stop)
         return result or (Answer(solver.best_point, proven=False), 0)
 

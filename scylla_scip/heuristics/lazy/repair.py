@@ -1,0 +1,127 @@
+"""Mends a rejected point one lazy row at a time, each by a small sub-MIP that keeps the cost low."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats
+from scylla_scip.core.protocols import Separate, Separation
+from scylla_scip.core.rows import Rows, with_rows
+from scylla_scip.core.tuning import Tunable
+from scylla_scip.engines.subproblems.restriction import Restriction
+from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.lazy.exchanges import Grower
+from scylla_scip.heuristics.lazy.pool import RowPool
+from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
+from scylla_scip.heuristics.sub_mip import is_within_reach, restricted_separator
+
+_Flaw = tuple[float, int]  # The total violation, and the length of the violated rows: a short one is easier to mend.
+
+
+@dataclass(frozen=True)
+class LazyRepairTuning(Tunable):
+    free: int = 40  # A step frees so many variables, and more after each failure.
+    growth: float = 1.15
+    step_work: int = 12_000_000  # The work limit of a step's sub-MIP.
+    level_steps: float = 0.15  # The probability that a step may end with as much violation, in rows of any length.
+    steps: int = 40  # In one attempt.
+    most_rows: int = 150  # A point that violates more is left to the techniques that mend many at once.
+    most_failures: int = 60  # In a row. Then the point is given up.
+    start_passes: int = 10_000  # The work limit of the sub-MIP for a start, which ignores the rows yet to be learnt.
+
+
+@dataclass
+class _Repair:
+    point: Floats
+    rows: Rows
+    free: float
+    failures: int = 0
+
+
+def lazy_repairs(context: Context) -> Steps[None]:
+    pool, tools = context.incumbents.pool, context.tools
+    assert pool is not None
+    grower = Grower(pool.base, tools)
+    while True:
+        yield from attempt(tools.meter.phase("neighbourhoods", _some_steps(context, pool, grower)))
+
+
+def _some_steps(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
+    """Many in one attempt, since a repair gains nothing until its last step."""
+    if "repair" not in pool.kept:
+        yield from _begin(context, pool)
+    for _ in range(context.tools.tuning[LazyRepairTuning].steps):
+        if "repair" in pool.kept:
+            yield from _step(context, pool, grower)
+
+
+def _begin(context: Context, pool: RowPool) -> Steps[None]:
+    """From the optimum under the rows so far, and else from a point that another technique has had rejected."""
+    tools, point = context.tools, pool.rejected
+    assert tools.sub_mip_solver is not None
+    problem = context.problem if "relaxed" in pool.kept else pool.base
+    work_limit = tools.passes(tools.tuning[LazyRepairTuning].start_passes)
+    if pool.kept.get("relaxed") is not problem and is_within_reach(tools, problem, work_limit):
+        pool.kept["relaxed"] = problem
+        answer = yield from tools.sub_mip_solver.solve(problem, context.incumbents.cutoff, work_limit)
+        point = point if answer.point is None else answer.point
+    if point is None:
+        yield Forgone(tools.passes(1000))
+        return
+    pool.rejected = None
+    yield from _go_on_from(context, pool, point)
+
+
+def _go_on_from(context: Context, pool: RowPool, point: Floats) -> Steps[None]:
+    tuning, (rows, work) = context.tools.tuning[LazyRepairTuning], pool.ask(point)
+    pool.kept.pop("repair", None)
+    if rows is None:
+        context.incumbents.offer(point)
+    elif not 0 < len(rows.lhs) <= tuning.most_rows:
+        yield Forgone(tuning.steps * tuning.step_work)
+    elif context.problem.objective(point) < context.incumbents.cutoff:
+        pool.kept["repair"] = _Repair(point, rows, tuning.free)
+    yield work
+
+
+def _step(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
+    """To the cheapest point nearby that satisfies one of the violated rows, and has less of a flaw."""
+    tools, tuning, repair = context.tools, context.tools.tuning[LazyRepairTuning], pool.kept["repair"]
+    assert tools.sub_mip_solver is not None
+    chosen = repair.rows.take(tools.generator.integers(len(repair.rows.lhs), size=1))
+    if chosen.matrix.nnz == 0 or repair.failures >= tuning.most_failures:
+        del pool.kept["repair"]
+        return
+    box = grower.box(repair.point, grower.seed(repair.point, chosen.matrix.indices), int(repair.free))
+    restriction = Restriction(with_rows(pool.base, [chosen]), *box)
+    yield grower.work + 3 * restriction.work
+    repair.free, repair.failures = repair.free * tuning.growth, repair.failures + 1
+    if restriction.is_infeasible:
+        return
+    violation, length = _flaw(repair.rows, repair.point)
+    to_beat = violation, length if tools.generator.random() >= tuning.level_steps else np.iinfo(int).max
+    separate = restricted_separator(restriction, _lenient(pool, repair.rows, to_beat))
+    answer = yield from tools.sub_mip_solver.solve(restriction.problem, np.inf, tuning.step_work, separate)
+    if answer.point is not None:
+        yield from _go_on_from(context, pool, restriction.expand(answer.point))
+    elif not answer.proven:
+        repair.free = max(repair.free / tuning.growth**2, tuning.free / 2)
+
+
+def _flaw(rows: Rows, point: Floats) -> _Flaw:
+    return round(float(rows.violations(point).sum()), 6), rows.matrix.nnz
+
+
+def _lenient(pool: RowPool, tolerated: Rows, to_beat: _Flaw) -> Separate:
+    """It accepts a point with less of a flaw, and never objects to a row that was violated to begin with."""
+    probe = np.sin(np.arange(pool.base.column_count) ** 2.0)  # Two rows with the same activity here are the same.
+    known = tolerated.matrix @ probe
+
+    def separate(point: Floats) -> Separation:
+        rows, work = pool.ask(point)
+        if rows is None or (len(rows.lhs) and _flaw(rows, point) < to_beat):
+            return Separation(None, work)
+        is_new = ~np.isin(rows.matrix @ probe, known)
+        return Separation(rows.take(is_new) if is_new.any() or len(rows.lhs) == 0 else None, work)
+
+    return separate
