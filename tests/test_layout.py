@@ -14,6 +14,7 @@ LAYERS = [
     "cli",
     "compare",
     "api",
+    "planning",
     *(f"scip.{name}" for name in SCIP),
     "scip",
     "search",

@@ -11,6 +11,7 @@ from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.core.validation import check_option
+from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.model.starts import store_as_best
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.plugin.recorder import NewBest
@@ -26,9 +27,19 @@ class FindResult:
     values: dict[str, float] = field(repr=False)
     solutions: list[Solution] = field(repr=False)
     statistics: Statistics = field(repr=False)
+    bound: float | None = None
+    gap: float | None = None
 
 
-def find(model: Model | str | os.PathLike[str], *, time_limit: float | None = None, **keywords: Any) -> FindResult:
+def find(
+    model: Model | str | os.PathLike[str],
+    *,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    target: float | None = None,
+    stall: float | None = None,
+    **keywords: Any,
+) -> FindResult:
     """Look for good solutions with Scylla alone: no root LP and no branch-and-bound.
 
         result = scylla_scip.find(model, time_limit=5, start=yesterday.values)
@@ -36,12 +47,17 @@ def find(model: Model | str | os.PathLike[str], *, time_limit: float | None = No
 
     `model` is a `Model` or a file's path, and the keywords are those of `ScyllaHeur`. A `Model` keeps its parameters
     and its stage, and gains the best point as a start solution, so that `optimize()` can follow. With no
-    `time_limit` it takes 10 s.
+    `time_limit` it takes 10 s, or the model's `limits/time` if that is less.
+
+    It ends sooner once the relative `gap` to its bound is proven, the objective has reached `target`, or `stall`
+    seconds have brought no better solution.
     """
-    heur = ScyllaHeur(**keywords)
+    heur, goals = ScyllaHeur(**keywords), Goals.checked(gap, target, stall)
     limits = [heur._keywords.get("time_limit"), None if time_limit is None else check_option("time_limit", time_limit)]
-    seconds = min((each for each in limits if each is not None), default=FIND_SECONDS)
-    search = ModelSearch(model := _as_model(model), heur, replace(heur._defaults, time_limit=NO_LIMIT), seconds)
+    model = _as_model(model)
+    default = min(FIND_SECONDS, float(model.getParam("limits/time")))
+    seconds = min((each for each in limits if each is not None), default=default)
+    search = ModelSearch(model, heur, replace(heur._defaults, time_limit=NO_LIMIT), seconds, goals)
     raised: list[BaseException] = []
 
     def tell(solution: Solution) -> None:
@@ -61,7 +77,9 @@ def find(model: Model | str | os.PathLike[str], *, time_limit: float | None = No
             store_as_best(model, search.reader, point)
     if raised:
         raise raised.pop()
-    return FindResult(result.status, result.objective, search.values(), result.solutions, heur.statistics)
+    return FindResult(
+        result.status, result.objective, search.values(), result.solutions, heur.statistics, result.bound, result.gap
+    )
 
 
 def _as_model(model: Any) -> Model:

@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
@@ -19,6 +19,7 @@ from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.statistics import Solution, StartStatistics
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords, parameter_name
+from scylla_scip.planning.goals import Goals, check_goal, relative_gap
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.build import Arrays, build_model
 from scylla_scip.scip.extraction.extract import extract
@@ -34,13 +35,19 @@ _LONGEST_SEARCH = 60.0
 _PATIENCES_IN_ALL = 20  # Ends the wait for a first solution, and the endless gains of an unbounded model.
 
 _LIMIT_REACHED = 1  # SciPy's status for a run that proves nothing.
-_BRANCH_AND_BOUND_OPTIONS = ("node_limit", "mip_rel_gap")
-_SCIPY_OPTIONS = ("disp", "presolve", *_BRANCH_AND_BOUND_OPTIONS)
+_SCIPY_OPTIONS = ("disp", "presolve", "node_limit", "mip_rel_gap")
+_QUALITY = {"optimal": "it is optimal", "gaplimit": "it is within mip_rel_gap of the optimum"}
 _SCYLLA_OPTIONS = ("start", *(option.name for option in fields(Options)), *SCHEDULE_RANGES)
 
 
 class _UnknownOptionWarning(OptimizeWarning, RuntimeWarning):
     """SciPy gives a warning of each kind for an unknown option, so a filter may name either."""
+
+
+class _Settings(NamedTuple):
+    keywords: dict[str, Any]  # Of `ScyllaHeur`.
+    presolve: bool
+    goals: Goals
 
 
 def milp(
@@ -55,29 +62,31 @@ def milp(
 
         result = milp([-5, -8], integrality=1, constraints=([[2, 5], [3, 2]], 0, [23, 14]), options={"time_limit": 1})
 
-    A heuristic proves nothing: `status` is always 1, and `success` means that `x` was found and has been checked.
+    `status` is always 1, and `success` means that `x` was found and has been checked. `mip_dual_bound` and `mip_gap`
+    tell how good it is, and are None where no finite bound or gap is known.
     Where the input or presolve shows the problem infeasible or unbounded, `message` says so, and there is no `x`.
-    `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp` and `presolve`. Here `start` is an array, with NaN
-    where it is unknown. With no `time_limit` the search ends within a minute: after `max_rounds` if that is given, or
-    else when it has stalled.
+    `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp`, `presolve` and `mip_rel_gap`. Here `start` is an
+    array, with NaN where it is unknown. With no `time_limit` the search ends within a minute: after `max_rounds` if
+    that is given, or else when it has stalled.
     """
-    keywords, presolve, start = _check_options(options)
+    settings, start = _check_options(options)
     arrays = check_arguments(c, integrality, bounds, constraints)
-    point, message = _solve(arrays, keywords, presolve, _check_start(start, np.size(c)))
+    point, bound, message = _solve(arrays, settings, _check_start(start, np.size(c)))
+    objective = None if point is None else float(arrays.costs @ point)
     return OptimizeResult(
         status=_LIMIT_REACHED,
         success=point is not None,
         message=message,
         x=None if point is None else point[: np.size(c)],
-        fun=None if point is None else float(arrays.costs @ point),
+        fun=objective,
         mip_node_count=0,
-        mip_dual_bound=None,
-        mip_gap=None,
+        mip_dual_bound=bound,
+        mip_gap=relative_gap(objective, bound),
     )
 
 
-def _check_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], bool, Any]:
-    """Scylla's keywords, whether to presolve, and the start as it was given."""
+def _check_options(options: Mapping[str, Any] | None) -> tuple[_Settings, Any]:
+    """With the start as it was given."""
     if options is not None and not (isinstance(options, Mapping) and all(isinstance(key, str) for key in options)):
         raise TypeError(f"options must be a dict from names to values, not {options!r}")
     given = {name: value for name, value in (options or {}).items() if value is not None}
@@ -85,14 +94,18 @@ def _check_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], b
     for name in [name for name in given if name not in _SCIPY_OPTIONS and parameter_name(name) not in known]:
         del given[name]
         warnings.warn(f"unknown option {name!r} is ignored; {_cure(name)}", _UnknownOptionWarning, stacklevel=3)
-    for name in _BRANCH_AND_BOUND_OPTIONS:
-        if given.pop(name, None) is not None:
-            warnings.warn(f"option {name!r} is ignored: there is no branch-and-bound", OptimizeWarning, stacklevel=3)
+    if given.pop("node_limit", None) is not None:
+        warnings.warn("option 'node_limit' is ignored: there is no branch-and-bound", OptimizeWarning, stacklevel=3)
+    try:
+        goals = Goals(check_goal("mip_rel_gap", given.pop("mip_rel_gap", None)))
+    except (TypeError, ValueError) as error:  # SciPy only warns of a bad one too.
+        warnings.warn(f"an option is ignored: {error}", OptimizeWarning, stacklevel=3)
+        goals = Goals()
     disp, presolve = _pop_flag(given, "disp", False), _pop_flag(given, "presolve", True)
     start = given.pop("start", None)
     keywords = {"verbosity": int(disp)} | check_keywords(**given)
     options_from_keywords(**keywords)
-    return keywords, presolve, start
+    return _Settings(keywords, presolve, goals), start
 
 
 def _check_start(start: Any, count: int) -> Floats | None:
@@ -123,30 +136,35 @@ def _pop_flag(options: dict[str, Any], name: str, default: bool) -> bool:
     return bool(value)
 
 
-def _solve(arrays: Arrays, keywords: dict[str, Any], presolve: bool, start: Floats | None) -> tuple[Floats | None, str]:
-    """The point to return, and the message."""
+def _solve(arrays: Arrays, settings: _Settings, start: Floats | None) -> tuple[Floats | None, float | None, str]:
+    """The point to return, the bound, and the message."""
     if (cause := evidence.empty_range(arrays)) is not None:
-        return None, f"The problem is infeasible: {cause}."
+        return None, None, f"The problem is infeasible: {cause}."
     if (endless := evidence.endless_variable(arrays)) is not None:  # All that is left to learn is feasibility.
         arrays = arrays._replace(costs=np.zeros_like(arrays.costs))
-    point, status = _search(arrays, keywords, presolve, start)
+    run = _search(arrays, settings, start)
+    point, status = run.best_point(), run.final_status()
     if point is None and status == "infeasible":
-        return None, "The problem is infeasible, as presolve or the search has shown."
+        return None, None, "The problem is infeasible, as presolve or the search has shown."
     if endless is not None or status in ("unbounded", "inforunbd"):
         verdict = "unbounded or infeasible" if point is None and status != "unbounded" else "unbounded"
         cause = ", as presolve has shown" if endless is None else f": nothing limits the gain from variable {endless}"
-        return None, f"The problem is {verdict}{cause}."
-    return point, "No solution was found." if point is None else "A feasible solution was found; there may be better."
+        return None, None, f"The problem is {verdict}{cause}."
+    return (
+        point,
+        run.bound,
+        "No solution was found."
+        if point is None
+        else f"A feasible solution was found; {_QUALITY.get(status, 'there may be better')}.",
+    )
 
 
-def _search(
-    arrays: Arrays, keywords: dict[str, Any], presolve: bool, start: Floats | None
-) -> tuple[Floats | None, str]:
-    """The best point, and the status in SCIP's words."""
-    heur = ScyllaHeur(**keywords)
+def _search(arrays: Arrays, settings: _Settings, start: Floats | None) -> Standalone:
+    heur = ScyllaHeur(**settings.keywords)
     options, has_no_limit = heur._defaults, heur._defaults.time_limit >= NO_LIMIT
     loading.load_all(options)
     run = Standalone(heur, options, _LONGEST_SEARCH if has_no_limit else options.time_limit)
+    run.goals = settings.goals
     if has_no_limit and options.max_rounds < 0:
         _end_when_stalled(run, arrays)
     if options.verbosity:
@@ -156,13 +174,13 @@ def _search(
         start = np.append(start, np.full(len(arrays.costs) - len(start), np.nan))
     costs, lower, upper, is_integer, matrix, lhs, rhs = arrays
     problem = Problem.build(costs, matrix, lhs, rhs, lower, upper, is_integer)
-    may_presolve = presolve and library.load() is not None
+    may_presolve = settings.presolve and library.load() is not None
     task = Task(problem, functools.partial(evidence.checked_objective, arrays), np.array, may_presolve, start=start)
     if options.propagator == "scip":
         in_transformed_copy(build_model(arrays)[0], lambda copy, ordered: _search_probing(run, task, copy, ordered))
     else:
         run.search(task)
-    return run.best_point(), run.final_status()
+    return run
 
 
 def _search_probing(run: Standalone, task: Task, model: Any, variables: list[Any]) -> None:
@@ -176,6 +194,7 @@ def _search_probing(run: Standalone, task: Task, model: Any, variables: list[Any
             lambda point: task.check(point[columns]),
             lambda point: point[columns],
             may_presolve=False,
+            scale=extraction.scale,
             start=None if task.start is None else task.start[np.argsort(columns)],
             rounder=ProbingRounder(model, extraction, run.stop),
         )

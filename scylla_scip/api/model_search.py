@@ -13,6 +13,7 @@ from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Solution
+from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.lazy import handlers
@@ -30,7 +31,9 @@ from scylla_scip.search.delta import Delta
 class ModelSearch:
     """It changes nothing in the model. Its clock starts as it is made."""
 
-    def __init__(self, model: Any, heur: ScyllaHeur, options: Options, time_limit: float) -> None:
+    def __init__(
+        self, model: Any, heur: ScyllaHeur, options: Options, time_limit: float, goals: Goals = Goals()
+    ) -> None:
         if reason := host.reason_to_step_aside(model):
             raise InputError(f"find cannot see the whole problem, as {reason}: use model.optimize()")
         self._model, self._plan, self._kinds = model, heur._plan, extract.original_kinds(model)
@@ -40,16 +43,19 @@ class ModelSearch:
             raise InputError(f"find needs a copy of this model, which would lack its handler {own[0]!r}: {CURE}")
         loading.load_all(options, self._kinds)
         self.run = Standalone(heur, options, time_limit, objective_sign(model))
+        self.run.goals = goals.with_limits_of(model)
         if options.verbosity:
             self.run.log = lambda text: host.log(model, text, seconds=self.run.seconds)
 
     @classmethod
-    def of_prepared(cls, model: Any, heur: ScyllaHeur, is_verbose: bool = False) -> "ModelSearch":
+    def of_prepared(
+        cls, model: Any, heur: ScyllaHeur, is_verbose: bool = False, goals: Goals = Goals()
+    ) -> "ModelSearch":
         """With the options and the time limit that the model's parameters hold."""
         heur._schedule["freq"] = model.getParam(f"heuristics/{heur.name}/freq")
         options = options_in_force(model, heur)
         options = replace(options, verbosity=max(options.verbosity, int(is_verbose)))
-        return cls(model, heur, options, model.getParam("limits/time"))
+        return cls(model, heur, options, model.getParam("limits/time"), goals)
 
     @functools.cached_property
     def reader(self) -> PointReader:
@@ -78,6 +84,7 @@ class ModelSearch:
         else:
             self._search(model, lambda: self.reader)
         result = RunResult(run.final_status(), run.objective, run.seconds, solutions=run.solutions)
+        result.bound = run.statistics.bound = run.bound
         diagnosis.conclude(model, run.statistics, result.status, bool(run.solutions))
         result.count_projections(run.statistics)
         return result
@@ -101,6 +108,7 @@ class ModelSearch:
             may_presolve=extraction.is_complete and can_presolve(self._model, extraction.problem),
             is_faithful=extraction.is_faithful,
             separator=separator,
+            scale=extraction.scale,
             known=self._known(model, extraction, incumbent and reader().fill(model.createOrigSol(), incumbent.point)),
             start=start and start._replace(reader=reader()).in_columns(model, extraction),
         )
@@ -168,6 +176,4 @@ def _limit_reached(model: Any, solutions: list[Solution]) -> str:
     for name, status in (("solutions", "sollimit"), ("bestsol", "bestsollimit")):
         if 0 <= model.getParam(f"limits/{name}") <= len(solutions):
             return status
-    primal = model.getParam("limits/primal")
-    is_reached = abs(primal) < model.infinity() and objective_sign(model) * (solutions[-1].objective - primal) <= 0
-    return "primallimit" if is_reached else ""
+    return ""

@@ -17,7 +17,9 @@ from scylla_scip.api.shipped import settings_file, settings_names
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.statistics import Solution, Statistics
+from scylla_scip.planning.goals import relative_gap
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.model import clock
 from scylla_scip.scip.plugin import loading
 from scylla_scip.scip.plugin.parameters import Parameters
@@ -25,12 +27,15 @@ from scylla_scip.scip.plugin.recorder import Recorder
 from scylla_scip.scip.reading import assign, read_settings
 from scylla_scip.scip.reading.settings import PREFIX
 
+_BOUND_TOLERANCE = 1e-6  # Relative. SCIP's optimum may owe so much to its tolerances.
+
 
 @dataclass
 class RunResult:
-    """`status` is SCIP's, with two more words.
+    """`status` is SCIP's, with three more words.
 
     "finished": Scylla ran alone and ended before any limit. "inaccurate": SCIP's optimum failed the final check.
+    "stalllimit": Scylla ran alone, and found nothing better for the seconds that the user allowed.
     """
 
     status: str
@@ -39,6 +44,11 @@ class RunResult:
     lp_iterations: int = 0
     lp_time: float = 0.0
     solutions: list[Solution] = field(default_factory=list)  # The finder is the heuristic's name in SCIP.
+    bound: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
 
     def count_projections(self, statistics: Statistics) -> None:
         self.lp_iterations, self.lp_time = statistics.lp_iterations, statistics.seconds.get("projection", 0.0)
@@ -109,9 +119,18 @@ def optimize(
         result.solutions = recorder.history_up_to(result.objective)
     if result.status == "optimal" and (best is None or result.objective != model.getSolObjVal(model.getBestSol())):
         result.status = "inaccurate"
+    result.bound = best_bound(
+        model.getDualbound(), None if heur is None else heur.statistics.bound, objective_sign(model)
+    )
     if heur is not None:
         result.count_projections(heur.statistics)
     return result
+
+
+def best_bound(scips: float, ours: float | None, sign: float) -> float | None:
+    """SCIP's dual bound, or Scylla's while that is the stronger."""
+    is_ours = ours is not None and sign * (ours - scips) > _BOUND_TOLERANCE * max(1.0, abs(ours))
+    return ours if is_ours else scips if abs(scips) < NO_LIMIT else None
 
 
 def checked_solution(model: Model) -> pyscipopt.scip.Solution | None:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate, Rounder, Separator
+from scylla_scip.core.scaling import ObjectiveScale
 from scylla_scip.core.statistics import Solution, StartOutcome, Statistics, StopReason
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.heuristics.tools import is_large
+from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.background.worker_process import Relocator
 from scylla_scip.scip.cluster.executor import on_cluster
 from scylla_scip.scip.plugin.budget import quick_call
@@ -20,6 +22,7 @@ from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.plugin.limits import STOP_REASONS
 from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search.bounding import BoundTuning
 from scylla_scip.search.delta import NO_NEWS, Delta
 from scylla_scip.search.solver import Client, Solver
 from scylla_scip.search.stop import StopSignal
@@ -27,6 +30,8 @@ from scylla_scip.search.worker import PRESOLVE_PASSES, Allowance, Job
 
 _MOST_PRESOLVE_SHARE = 0.3  # Of the time limit, in a large problem.
 _OPTIMALITY_TOLERANCE = 1e-6  # Relative.
+_BOUND_SHARE_FOR_GAP = 0.15  # Of the work, if the user waits for a gap.
+_LIMIT_STATUSES: dict[StopReason | None, str] = {StopReason.TIME_LIMIT: "timelimit", StopReason.STALLED: "stalllimit"}
 
 
 class Task(NamedTuple):
@@ -42,6 +47,7 @@ class Task(NamedTuple):
     rounder: Rounder | None = None
     separator: Separator | None = None
     completion: NlpCompletion | None = None
+    scale: ObjectiveScale = ObjectiveScale()  # From the problem's objective to the model's.
 
 
 class Standalone(Client):
@@ -55,6 +61,7 @@ class Standalone(Client):
         self.listener: Callable[[Solution], None] = lambda solution: None
         self.log: Callable[[str], None] = lambda text: None
         self.is_enabled = options.max_rounds != 0 and options.time_limit > 0 and heur._schedule["freq"] >= 0
+        self.goals = Goals()
         self.status = ""
         self.solutions: list[Solution] = []  # With SCIP's names for the finders.
         self.best_point: Callable[[], Floats | None] = lambda: None  # In the user's variables.
@@ -62,6 +69,7 @@ class Standalone(Client):
         self.nearest: Floats | None = None
         self._tuning, self._sign, self._started = heur._tuning, sign, time.perf_counter()
         self._scheduler = heur._scheduler
+        self._solver: Solver | None = None
         self._work_left = math.inf
         self._rounds_logged = 0
 
@@ -73,6 +81,17 @@ class Standalone(Client):
     def objective(self) -> float | None:
         return self.solutions[-1].objective if self.solutions else None
 
+    @property
+    def bound(self) -> float | None:
+        """No solution of the user's model is better. Any thread may ask."""
+        if self.status == "optimal":
+            return self.objective
+        if self._solver is None or not self._task.is_faithful or not math.isfinite(inner := self._solver.bound):
+            return None
+        bound, objective = float(self._task.scale.outward(inner)), self.objective
+        # A solution may owe a little to the tolerances.
+        return objective if objective is not None and self._sign * (bound - objective) > 0 else bound
+
     def end(self, status: str) -> None:
         """With one of SCIP's words for a status. Any thread may call it."""
         self.status = self.status or status
@@ -82,13 +101,17 @@ class Standalone(Client):
         self.solutions.append(solution := Solution(self.seconds, objective, finder))
         self.best_point = point
         self.listener(solution)
+        self._check_goals()
 
     def search(self, task: Task) -> None:
         self._task, problem, timing = task, task.problem, self.options.timing
         is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * self.time_limit
         presolves = task.may_presolve and (is_affordable or not is_large(problem))
         served = services(self.stop, presolves, task.rounder, task.separator)
-        solver = Solver(Job(problem, self.options, self._tuning), served, self.statistics, self.stop, Relocator())
+        job = Job(problem, self.options, self._tuning)
+        if self.goals.needs_bound:
+            job = job._replace(tuning=job.tuning.changed(BoundTuning, share=_BOUND_SHARE_FOR_GAP))
+        self._solver = solver = Solver(job, served, self.statistics, self.stop, Relocator())
         solver.receive(task.known)
         if self.is_enabled:
             self.statistics.calls += 1
@@ -111,12 +134,13 @@ class Standalone(Client):
         if not (self.stop() or (self.is_enabled and self.solutions)):  # Presolve may still settle the model.
             solver.presolve(self)
         self.nearest = solver.nearest_point
-        self.status = self.status or self._proven_status(solver)
+        if self.status in ("", "gaplimit"):
+            self.status = self._proven_status(solver) or self.status
 
     def final_status(self) -> str:
         if self.statistics._reason is StopReason.NOT_CALLED and self.stop.reason is not None:
             self.statistics._stop(self.stop.reason)
-        return self.status or ("timelimit" if self.stop.reason is StopReason.TIME_LIMIT else "finished")
+        return self.status or _LIMIT_STATUSES.get(self.stop.reason, "finished")
 
     def check(self, candidate: Candidate) -> bool:
         task, statistics = self._task, self.statistics
@@ -137,6 +161,7 @@ class Standalone(Client):
         return (None, 0) if self._task.completion is None else self._task.completion.complete(point, search_work)
 
     def allowance(self) -> Allowance:
+        self._check_goals()
         return Allowance(self._work_left, self._work_left)
 
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
@@ -145,9 +170,15 @@ class Standalone(Client):
             self._rounds_logged = rounds
             self.log(f"round {rounds}, {self.statistics.lp_iterations} LP iterations")
 
+    def _check_goals(self) -> None:
+        if self.objective is not None and (status := self.goals.status(self.objective, self.bound, self._sign)):
+            self.end(status)
+
     def _limit_reached(self) -> StopReason | None:
         if (seconds := self.seconds) >= self.time_limit:
             return StopReason.TIME_LIMIT
+        if self.goals.stall is not None and self.solutions and seconds - self.solutions[-1].time >= self.goals.stall:
+            return StopReason.STALLED
         return StopReason.OWN_TIME_LIMIT if seconds >= self.options.time_limit > 0 else None
 
     def _proven_status(self, solver: Solver) -> str:

@@ -14,9 +14,10 @@ from scylla_scip.cli.option_table import allowed_values, default_value
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS, Options
 from scylla_scip.core.validation import check_option, parameter_name
+from scylla_scip.planning.goals import check_goal
 
 _VERBS = {
-    "find": "look for good solutions with SCIP's presolve and Scylla alone: no root LP, no branch-and-bound",
+    "find": "look for good solutions with Scylla alone, without SCIP's branch-and-bound",
     "solve": "solve to optimality with SCIP, Scylla included",
 }
 _EXIT_STATUSES = "exit status: 0 with a solution, 1 with none, 2 for bad input"
@@ -40,6 +41,7 @@ def make_parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         _add_job_arguments(subparser, default_limit=f"{FIND_SECONDS:g}" if verb == "find" else "none")
+        _add_goal_arguments(subparser, is_alone=verb == "find")
     compare.add_arguments(verbs.add_parser("compare", help="run heuristics side by side over many models and seeds"))
     return parser
 
@@ -77,7 +79,17 @@ def _add_job_arguments(parser: argparse.ArgumentParser, default_limit: str) -> N
     add("--log", action="store_true", help="show SCIP's own log in the place of the progress")
 
 
-def _checked(option: str, kind: type) -> Callable[[str], Any]:
+def _add_goal_arguments(parser: argparse.ArgumentParser, is_alone: bool) -> None:
+    def add(name: str, kind: type, metavar: str, text: str) -> None:
+        parser.add_argument(f"--{name}", type=_checked(name, kind, check_goal), metavar=metavar, help=text)
+
+    add("gap", float, "G", "stop once this relative gap is proven, such as 0.01")
+    add("target", float, "V", "stop once the objective is this good")
+    if is_alone:
+        add("stall", float, "S", "stop once so many seconds have brought no better solution")
+
+
+def _checked(option: str, kind: type, check: Callable[[str, Any], Any] = check_option) -> Callable[[str], Any]:
     """An argument type with the range of one of Scylla's options."""
 
     def convert(text: str) -> Any:
@@ -86,7 +98,7 @@ def _checked(option: str, kind: type) -> Callable[[str], Any]:
         except ValueError:
             value = text
         try:
-            return check_option(option, value)
+            return check(option, value)
         except (TypeError, ValueError) as error:
             raise argparse.ArgumentTypeError(str(error).removeprefix(f"{option} ")) from None
 

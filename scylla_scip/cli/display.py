@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TextIO
 
 from rich.console import Console, RenderableType
@@ -14,17 +14,22 @@ from rich.text import Text
 from scylla_scip.api.run import RunResult
 from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
+from scylla_scip.planning.goals import relative_gap
 
 _ENDINGS = {
     "optimal": "proved optimal",
-    "infeasible": "SCIP proved the model infeasible",
-    "unbounded": "SCIP proved the model unbounded",
-    "inforunbd": "SCIP proved the model infeasible or unbounded",
+    "infeasible": "the model is infeasible",
+    "unbounded": "the model is unbounded",
+    "inforunbd": "the model is infeasible or unbounded",
     "timelimit": "time limit reached",
+    "gaplimit": "gap reached",
+    "primallimit": "target reached",
+    "stalllimit": "the search has stalled",
     "userinterrupt": "interrupted",
     "inaccurate": "SCIP's optimal solution violates the original model, and was set aside",
     "finished": "Scylla finished",
 }
+_WIDE = 100  # Columns. On a narrower terminal the figures need all the room.
 
 
 class Display:
@@ -32,6 +37,7 @@ class Display:
 
     def __init__(self, stream: TextIO) -> None:
         self._console = Console(file=stream, highlight=False, markup=False, emoji=False, soft_wrap=True)
+        self.bound: Callable[[], float | None] = lambda: None  # The thread that draws calls it too.
         self._best: Solution | None = None
         self._shown: Solution | None = None
 
@@ -42,7 +48,7 @@ class Display:
         """A search can find hundreds in a second, so each line waits for a tenth more time to pass."""
         self._best = solution
         if self._shown is None:
-            self.line(f"{'time':>9}  {'objective':>18}  found by", "bold")
+            self.line(f"{'time':>9}  {'objective':>18}  {'bound':>14}  {'gap':>8}  found by", "bold")
         if self._shown is None or solution.time > 1.1 * self._shown.time + 0.02:
             self._show_best()
 
@@ -61,7 +67,7 @@ class Display:
         ):
             yield
 
-    def summary(self, result: RunResult, statistics: Statistics, bound: float | None) -> None:
+    def summary(self, result: RunResult, statistics: Statistics) -> None:
         self._show_best()
         if statistics.start is not None:
             self.line(f"Start {statistics.start}.")
@@ -73,8 +79,9 @@ class Display:
                 self.line(statistics.diagnosis)
         else:
             self.line(f"Objective {result.objective:.10g} after {result.time:.2f} s: {ending}.", "bold green")
-        if bound is not None and result.status != "optimal":
-            self.line(f"No solution can be better than {bound:.10g}.")
+        if result.bound is not None and result.status != "optimal":
+            gap = "" if result.gap is None else f": the gap is {_percent(result.gap)}"
+            self.line(f"No solution can be better than {result.bound:.10g}{gap}.")
         if statistics.calls:
             self.line(
                 f"Scylla: solutions {len(statistics.solutions):,}, rounds {statistics.rounds:,}, "
@@ -84,13 +91,25 @@ class Display:
     def _show_best(self) -> None:
         if (best := self._best) is not None and best is not self._shown:
             self._shown = best
-            self.line(f"{best.time:7.2f} s  {best.objective:18.10g}  {best.finder}")
+            bound, gap = self._bound_and_gap()
+            self.line(f"{best.time:7.2f} s  {best.objective:18.10g}  {bound:>14}  {gap:>8}  {best.finder}")
+
+    def _bound_and_gap(self) -> tuple[str, str]:
+        bound = self.bound()
+        gap = relative_gap(None if self._best is None else self._best.objective, bound)
+        return "-" if bound is None else f"{bound:.8g}", "-" if gap is None else _percent(gap)
 
     def _status_line(self, name: str, seconds: float, time_limit: float) -> RenderableType:
         limited = time_limit < NO_LIMIT
         clock = f"{seconds:.1f} s" + (f" of {time_limit:g}" if limited else "")
-        best = "" if self._best is None else f"best {self._best.objective:.10g}"
-        bar = ProgressBar(total=time_limit if limited else None, completed=seconds, width=20)
+        best = "-" if self._best is None else f"{self._best.objective:.10g}"
+        figures = zip(("best", "bound", "gap"), (best, *self._bound_and_gap()), strict=True)
+        state = Text("  ".join(f"{label} {text}" for label, text in figures if text != "-"), "bold", no_wrap=True)
+        bar = ProgressBar(total=time_limit if limited else None, completed=seconds, width=10)
         line = Table.grid(padding=(0, 2))
-        line.add_row(Text(name), bar, Text(clock), Text(best, "bold"), Text("Ctrl-C stops", "dim"))
+        line.add_row(Text(name), bar, Text(clock), state, Text("Ctrl-C stops" * (self._console.width >= _WIDE), "dim"))
         return line
+
+
+def _percent(gap: float) -> str:
+    return f"{gap:.2%}" if gap < 10 else ">1000%"

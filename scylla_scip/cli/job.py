@@ -16,6 +16,7 @@ from pyscipopt.scip import Solution as ScipSolution
 
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.run import RunResult, checked_solution, optimize, options_in_force, prepare
+from scylla_scip.cli.bound_feed import BoundFeed
 from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
 from scylla_scip.cli.exits import BAD_INPUT, FOUND, NO_SOLUTION, error_line
@@ -26,6 +27,7 @@ from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, Statistics
+from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.model import clock
@@ -80,16 +82,24 @@ class _Job:
         limits = float(self.model.getParam("limits/time")), self.options.time_limit
         if arguments.verb == "find" and arguments.time_limit is None and min(limits) >= NO_LIMIT:
             self.model.setParam("limits/time", FIND_SECONDS)
+        for name, value in (("limits/gap", arguments.gap), ("limits/primal", arguments.target)):
+            if value is not None:
+                self.model.setParam(name, max(-NO_LIMIT, min(value, NO_LIMIT)))
         self.model.hideOutput(not arguments.log)
         self.file = None if arguments.solution is None else SolutionFile(self.model, arguments.solution)
         if self.shows_progress:
             self.display.line(_describe(arguments.model, self.model))
 
     def solve(self) -> int:
-        model, best, bound = self.model, None, None
+        model, arguments = self.model, self.arguments
         assert self.heur is not None
-        if self.arguments.verb == "find":
-            self.search = ModelSearch.of_prepared(model, self.heur, is_verbose=self.arguments.log)
+        if arguments.verb == "find":
+            self.search = search = ModelSearch.of_prepared(
+                model, self.heur, arguments.log, Goals(stall=arguments.stall)
+            )
+            self.display.bound = lambda: search.run.bound
+        elif self.shows_progress and not arguments.log:
+            self.display.bound = BoundFeed(model, self.heur).bound
         watch = Watch(model, self._is_unheard, self._abandon, self.search.interrupt if self.search else None)
         with watch.shielding():
             with self._progress(), self.file.kept_current() if self.file else contextlib.nullcontext(), watch.solving():
@@ -97,9 +107,7 @@ class _Job:
                 result = self.search.search(note) if self.search else optimize(model, self.heur, note, on_preview=note)
             if watch.has_interrupted and result.status in ("timelimit", "finished"):
                 result.status = "userinterrupt"
-            if self.search is None:
-                best, bound = checked_solution(model) if self.file else None, _bound(model)
-            return self._conclude(result, best, bound)
+            return self._conclude(result, checked_solution(model) if self.file and not self.search else None)
 
     def _progress(self) -> contextlib.ExitStack:
         live = self.shows_progress and not self.arguments.log and self.options.verbosity == 0
@@ -128,33 +136,33 @@ class _Job:
             solutions = list(self.solutions)
             objective = solutions[-1].objective if solutions else None
             seconds = self.search.run.seconds if self.search else clock.solve_seconds(self.model)
-            result = RunResult("userinterrupt", objective, seconds, solutions=solutions)
+            result = RunResult("userinterrupt", objective, seconds, solutions=solutions, bound=self.display.bound())
             result.count_projections(self.heur.statistics if self.heur else self.statistics)
-            status = self._conclude(result, best=None, bound=None)
+            status = self._conclude(result, best=None)
         except InputError as error:
             print(error_line(str(error)), file=sys.stderr, flush=True)
         finally:
             os._exit(status)
 
-    def _conclude(self, result: RunResult, best: ScipSolution | None, bound: float | None) -> int:
+    def _conclude(self, result: RunResult, best: ScipSolution | None) -> int:
         if self.heur is not None:
             self.statistics = self.heur.statistics
         try:
             if self.file is not None and result.objective is not None:
                 self.file.write(best)
         finally:
-            self.report(result, bound)
+            self.report(result)
         if result.objective is None:
             return NO_SOLUTION
         if self.file is not None and not self.arguments.json:
             self.display.line(f"Solution written to {self.arguments.solution}.")
         return FOUND
 
-    def report(self, result: RunResult, bound: float | None = None) -> None:
+    def report(self, result: RunResult) -> None:
         if not self.arguments.json:
-            self.display.summary(result, self.statistics, bound)
+            self.display.summary(result, self.statistics)
             return
-        report = {"format": JSON_FORMAT, **_as_json(result), "bound": bound, "scylla": _as_json(self.statistics)}
+        report = {"format": JSON_FORMAT, **_as_json(result), "gap": result.gap, "scylla": _as_json(self.statistics)}
         print(json.dumps(report), file=self.output, flush=True)
 
 
@@ -194,8 +202,3 @@ def _describe(path: str, model: Model) -> str:
         f"{Path(path).name}: {model.getObjectiveSense()} over {model.getNVars():,} variables ({integers:,} integer) "
         f"and {model.getNConss():,} constraints"
     )
-
-
-def _bound(model: Model) -> float | None:
-    bound = model.getDualbound()
-    return bound if abs(bound) < model.infinity() else None

@@ -25,6 +25,8 @@ class StopReason(Enum):
     TIME_LIMIT = "SCIP's time limit"
     SOLUTION_LIMIT = "SCIP's solution limit"
     GAP_LIMIT = "SCIP's gap limit"
+    TARGET_REACHED = "target reached"
+    STALLED = "stalled"
     MEMORY_LIMIT = "SCIP's memory limit"
     OTHER_LIMIT = "one of SCIP's limits"
     INTERRUPTED = "interrupted"
@@ -89,6 +91,7 @@ class Statistics:
     start: StartStatistics | None = None
     diagnosis: str = ""  # Why there is no solution, and what to try. Empty if there is one.
     unseen: list[str] = field(default_factory=list)  # The kinds of constraint that only SCIP's check enforces.
+    bound: float | None = None  # Scylla's own dual bound, in the model's sense.
     _reason = StopReason.NOT_CALLED
 
     def __str__(self) -> str:
@@ -97,6 +100,7 @@ class Statistics:
             ("rounds", f"{self.rounds:,}"),
             ("LP iterations", f"{self.lp_iterations:,}"),
             ("stop reason", self.stop_reason),
+            *([("bound", f"{self.bound:.9g}")] if self.bound is not None else []),
             *([("start", str(self.start))] if self.start else []),
             *([("not seen", ", ".join(self.unseen))] if self.unseen else []),
             *([("no solution", self.diagnosis)] if self.diagnosis else []),

@@ -21,6 +21,7 @@ from scylla_scip.heuristics.neighbourhoods.merging import merge
 from scylla_scip.heuristics.start.repair import StartRepair
 from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
+from scylla_scip.search.bounding import Bounding
 from scylla_scip.search.delta import NO_NEWS, Delta, NearMiss
 from scylla_scip.search.outbox import Outbox, Verdict
 from scylla_scip.search.roles import OwnLine, Role
@@ -71,6 +72,7 @@ class Worker:
         self._pool = RowPool(job.problem, services.separator, job.tuning[PoolTuning]) if services.separator else None
         self._outbox = Outbox(services.sub_mip_solver if job.options.factorize else None, self._meter)
         self._cutoff = math.inf
+        self._bound = -math.inf  # No solution is better.
         self._client_lp: Floats | None = None
         self._repair: Sliced[None] | None = None
         self._has_no_optimum = False
@@ -85,7 +87,7 @@ class Worker:
 
     @property
     def is_finished(self) -> bool:
-        return self._has_no_optimum or self._context.is_finished
+        return self._has_no_optimum or self._context.is_finished or self._bound > self._context.incumbents.cutoff
 
     def begin_repair(self, start: Floats, report: StartStatistics) -> None:
         """The next work goes into a start, which has NaN where it is unknown. No technique is delayed after that."""
@@ -137,6 +139,8 @@ class Worker:
         incumbents, hints = self._context.incumbents, self._context.hints
         if self.is_finished:
             report = report._replace(is_finished=True, bound=None if self._has_no_optimum else incumbents.bound)
+        elif self._bound > -math.inf:
+            report = report._replace(bound=self._bound)
         if math.isfinite(incumbents.bound - hints.lp_bound):
             report = report._replace(lp_gap=relative_gain(incumbents.bound, hints.lp_bound))
         if self._role.has_peers:
@@ -207,6 +211,7 @@ class Worker:
         rounds = self._meter.statistics.rounds
         if self._repair is None:
             self.work += self._scheduler.step()
+            self._step_bounding()
         else:
             self._step_repair(self._repair)
         self.rounds += self._meter.statistics.rounds - rounds
@@ -224,6 +229,11 @@ class Worker:
         if not self.is_finished:
             self._enter(PresolveMap(pool.rebuilt(self._original, self.work)), keeps_schedule=True)
             self._context.hints.to_repair = pool.rejected
+
+    def _step_bounding(self) -> None:
+        if not any(self._role.stream):  # One worker's bound serves all.
+            self.work += self._bounding.step()
+            self._bound = max(self._bound, self._bounding.bound)
 
     def _step_repair(self, repair: Sliced[None]) -> None:
         while (work := next(repair, None)) is not None:
@@ -254,6 +264,7 @@ class Worker:
         tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.threads, tuning)
         self._map, self._context = problem_map, Context(tools, Incumbents(problem_map, self._store, self._pool))
         self._base: Floats | None = None  # The shared incumbent from which this worker's own descends.
+        self._bounding = Bounding(self._context)
         self._apply_cutoff()
         self._receive_hints(Delta(client_lp=self._client_lp))
         self._repair = None

@@ -145,8 +145,8 @@ def test_it_prints_only_with_disp(capfd):
 
 
 def test_options_of_branch_and_bound_are_ignored_with_a_warning():
-    with pytest.warns(OptimizeWarning, match="mip_rel_gap"):
-        assert milp(C, bounds=(0, 1), options={"mip_rel_gap": 0.1}).fun == -13
+    with pytest.warns(OptimizeWarning, match="node_limit"):
+        assert milp(C, bounds=(0, 1), options={"node_limit": 1}).fun == -13
 
 
 @pytest.mark.parametrize(("name", "cure"), [("time_limt", "'time_limit'"), ("presolv", "'presolve'"), ("zzz", "seed")])

@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import sources
 from scylla_scip.scip.reading import read_model
 from tests.samples import LP, OPTIMUM, assignment_model
+from tests.scip.plugin_models import knapsacks
 
 COMMAND = [sys.executable, "-m", "scylla_scip"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals, terminals or resource limits")
@@ -220,3 +222,18 @@ def test_it_says_why_there_is_no_solution(run, folder):
     status, out, _ = run("find bakery.lp")
     assert status == 1 and "No point satisfies all constraints" in out
     assert json.loads(run("find bakery.lp --json")[1])["scylla"]["diagnosis"] in out
+
+
+@pytest.mark.parametrize("verb", ["find", "solve"])
+def test_a_gap_or_a_target_ends_the_run_and_the_lines_show_the_bound(run, verb):
+    knapsacks(size=150, rows=20).writeProblem("sacks.lp", verbose=False)
+    report = json.loads(run(f"{verb} sacks.lp --json --gap 0.05 --time-limit 60")[1])
+    assert report["status"] == "gaplimit"
+    assert report["gap"] == pytest.approx(report["bound"] / report["objective"] - 1) and report["gap"] <= 0.05
+    output = run(f"{verb} sacks.lp --target {report['objective']} --time-limit 60")[1]
+    assert "target reached" in output and re.search(r"objective +bound +gap +found by", output)
+
+
+def test_a_stall_ends_find(run):
+    assert "has stalled" in run("find jobs.mps --stall 0.01 --time-limit 60")[1]
+    assert run("find jobs.mps --stall -1")[0] == 2 and run("solve jobs.mps --stall 1")[0] == 2

@@ -119,7 +119,7 @@ def test_a_signal_ends_a_long_lp(after_a_solution, capfd, number):
     assert main(["solve", "cover.mps", "--settings", "lp.set", "--json", *ENDLESS[1:]]) == 0
     report = json.loads(capfd.readouterr().out)
     assert report["status"] == "userinterrupt" and report["objective"] == objective_of_file("cover.mps")
-    assert not report["bound"]  # The LP's optimum is above zero, and was never reached.
+    assert not models[0].getDualbound() > 0  # The LP's optimum is above zero, and was never reached.
 
 
 def test_the_file_is_current_and_a_stuck_solve_is_abandoned(folder):

@@ -93,6 +93,7 @@ class ScipClient(Client):
                 self._solver.repair(start.in_columns(self._model, self._extraction), report, self)
                 host.log(self._model, f"{report.source} {report}", insists=self._options.verbosity > 0)
             self._solver.run(self)
+        self._note_bound()
         self.is_over = statistics._reason in _FINAL_REASONS
         diagnosis.qualify_proof(statistics, self._extraction)
 
@@ -153,6 +154,7 @@ class ScipClient(Client):
         if background is None:
             return 0.0
         self._solver.detach(self)
+        self._note_bound()
         self._statistics._stop(background.stop_reason)
         diagnosis.qualify_proof(self._statistics, self._extraction)
         return time.perf_counter() - background.started
@@ -176,6 +178,13 @@ class ScipClient(Client):
             self._added_rows += (rows,)
             news = news._replace(rows=self._added_rows)
         self._solver.receive(news)
+
+    def _note_bound(self) -> None:
+        """SCIP's presolve may have cut off the incumbent, so the bound goes no further than the cutoff."""
+        scale, known = self._extraction.scale, self._statistics.bound
+        bound = min(self._solver.bound, self._solver.cutoff)
+        if self._extraction.is_faithful and np.isfinite(bound) and (known is None or bound > scale.inward(known)):
+            self._statistics.bound = float(scale.outward(bound))
 
     def _note_rejection(self, candidate: Candidate) -> None:
         self._rejected = candidate.point if np.isfinite(candidate.point).all() else None

@@ -18,6 +18,7 @@ STOP_REASONS = {
     "sollimit": StopReason.SOLUTION_LIMIT,
     "bestsollimit": StopReason.SOLUTION_LIMIT,
     "gaplimit": StopReason.GAP_LIMIT,
+    "primallimit": StopReason.TARGET_REACHED,
     "memlimit": StopReason.MEMORY_LIMIT,
 }
 

@@ -1,0 +1,30 @@
+"""The dual bound of a running solve, for the progress lines. Only SCIP's own thread may ask SCIP for it."""
+
+import weakref
+from typing import Any
+
+from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
+
+from scylla_scip.api.run import best_bound
+from scylla_scip.core.options import NO_LIMIT
+from scylla_scip.scip.extraction.sources import objective_sign
+from scylla_scip.scip.plugin.faults import protect_at_exit
+
+
+class BoundFeed(Eventhdlr):
+    def __init__(self, model: Any, heur: Any) -> None:
+        self._heur, self._sign = heur, objective_sign(model)
+        self._scips = -self._sign * NO_LIMIT
+        protect_at_exit(self)
+        model.includeEventhdlr(self, "boundfeed", "follows the dual bound")
+        self.model: Any = weakref.proxy(model)  # So that it is freed as promptly as without us.
+
+    def bound(self) -> float | None:
+        """Any thread may ask."""
+        return best_bound(self._scips, self._heur.statistics.bound, self._sign)
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
+
+    def eventexec(self, event: Any) -> None:
+        self._scips = self.model.getDualbound()
