@@ -21,7 +21,7 @@ from scylla_scip.search.worker import Allowance
 _LOOK_SECONDS = 0.5  # Between two looks for processes that have joined.
 _SILENT_SECONDS = 6 * station.LISTEN_SECONDS  # A process that has not answered for so long is not counted on.
 _DIRECT_SECONDS = 2.0  # For a process to answer us directly. Or else the scheduler passes its mail on.
-_LAST_REPORT_SECONDS = 1.0
+_LAST_REPORT_SECONDS = 0.5
 _POLL_SECONDS = 0.01  # Also the least time between two messages from a process, and between two messages to it.
 
 
@@ -77,6 +77,8 @@ class ClusterExecutor:
         self._search, self._order = uuid.uuid4().hex, submit_with_data(dask, bytes, order)
         self._inbox: queue.SimpleQueue[Delta | str] = queue.SimpleQueue()  # Reports and warnings.
         self._loop = dask.loop.asyncio_loop
+        self._hints = NO_NEWS  # Those that wait to be sent.
+        self._started = self._hinted_at = time.monotonic()
         # Only the event loop changes what follows.
         self._known, self._is_closing = NO_NEWS, False
         self._links: dict[_Link, asyncio.Task[None]] = {}
@@ -87,10 +89,13 @@ class ClusterExecutor:
         return any(link.is_warm for link in list(self._links))
 
     def send(self, news: Delta) -> None:
-        with contextlib.suppress(RuntimeError):  # The loop ends with a Client that the user closes.
-            self._loop.call_soon_threadsafe(self._spread, news)
+        self._hints = self._hints.then(Delta(lp=news.lp, near_miss=news.near_miss))
+        self._post(news._replace(lp=None, near_miss=None))
 
     def advance(self, allowance: Allowance) -> list[Delta]:
+        if (now := time.monotonic()) > self._hinted_at + station.hint_interval(now - self._started):
+            self._post(self._hints)
+            self._hints, self._hinted_at = NO_NEWS, now
         mail = []
         with contextlib.suppress(queue.Empty):
             mail.append(self._inbox.get(block=self.is_warm, timeout=_POLL_SECONDS))
@@ -109,6 +114,11 @@ class ClusterExecutor:
             with contextlib.suppress(RuntimeError, TimeoutError):
                 asyncio.run_coroutine_threadsafe(self._wind_up(), self._loop).result(2 * _LAST_REPORT_SECONDS)
         self._order.release()
+
+    def _post(self, news: Delta) -> None:
+        if any(field is not None for field in news):
+            with contextlib.suppress(RuntimeError):  # The loop ends with a Client that the user closes.
+                self._loop.call_soon_threadsafe(self._spread, news)
 
     def _spread(self, news: Delta) -> None:
         self._known = self._known.then(news)

@@ -27,11 +27,17 @@ from scylla_scip.search.worker import Allowance, Worker
 
 LISTEN_SECONDS = 0.5  # At the longest until a handler answers.
 _STEP_WORK = 3_000_000  # Between two looks at the news.
-_HINT_SECONDS, _HINT_SHARE = 0.1, 0.05  # Hints and counts wait so long, or for this share of the time so far.
+_HINT_SECONDS, _HINT_SHARE = 0.1, 0.05
+_EAGER_WORKERS = 8  # Later ones send hints ever more rarely, so that their total grows only with the logarithm.
 _WAIT_SECONDS = 0.01
 
 _stations: "weakref.WeakValueDictionary[str, Station]" = weakref.WeakValueDictionary()  # Their tasks keep them.
 _opening = threading.Lock()
+
+
+def hint_interval(seconds: float) -> float:
+    """Between two messages with LP points and near misses, which are large and can wait, so far into a search."""
+    return max(_HINT_SECONDS, _HINT_SHARE * seconds)
 
 
 def install(dask_worker: Any) -> str:
@@ -109,7 +115,7 @@ class Station:
             worker.search(Allowance(_STEP_WORK))
             held, now = _merged(held, worker.report()), time.monotonic()
             is_urgent = held.solution or held.presolved or (held.is_finished and not was_finished)
-            if is_urgent or now - posted_at > max(_HINT_SECONDS, _HINT_SHARE * (now - started)):
+            if is_urgent or now - posted_at > hint_interval(now - started) * max(index / _EAGER_WORKERS, 1):
                 self._post(index, held)
                 held, posted_at, own_solution = NO_NEWS, now, held.solution or own_solution
         return _merged(held, worker.report(is_last=True))
