@@ -43,6 +43,7 @@ CHECKS = {
     "Saving each incumbent": lambda **_: is_roster(json.loads(Path("best.json").read_text())),
     "Stopping at the first solution": lambda first, **_: is_roster(first.values) and len(first.solutions) == 1,
     "A second core": lambda model, **_: model.getStatus() == "optimal",
+    "A Dask cluster": lambda result, **_: is_roster(result.values),
     "Scylla as the only heuristic": lambda heur, **_: heur.statistics.calls > 0,
 }
 
@@ -50,10 +51,11 @@ CHECKS = {
 @pytest.mark.filterwarnings("ignore:start. the model has no variable")
 @pytest.mark.parametrize("title", RECIPES)
 def test_recipe(title, tmp_path, monkeypatch):
-    if "cvxpy" in RECIPES[title]:
-        pytest.importorskip("cvxpy")
+    for package in ("cvxpy", "dask"):
+        if package in RECIPES[title]:
+            pytest.importorskip(package)
     monkeypatch.chdir(tmp_path)
-    exec(RECIPES[title], names := {"build": build})
+    exec(RECIPES[title], names := {"build": build, "__name__": "__main__"})
     assert CHECKS[title](**names)
 
 

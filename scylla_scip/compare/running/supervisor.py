@@ -10,14 +10,12 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 
-from scylla_scip.compare.contenders import searches_in_background
 from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.records import Incumbent, Record, RootLp
 from scylla_scip.compare.running.process import Child, Failure
 from scylla_scip.compare.running.task import ROOT_LP, Task, Workspace
 from scylla_scip.scip.cluster.connection import source_digest
 
-_BACKGROUND_WAIT_SECONDS = 10
 GRACE_SECONDS = 0.5  # Past the limit, for a solver to end by itself and give its statistics.
 
 
@@ -86,8 +84,6 @@ def _solve(task: Task, record: Record, spawn: Callable[[str], Child]) -> Child |
 def _longest_seconds(task: Task) -> float:
     """How long the solver may take, once started."""
     limit = task.setup.limits.time
-    if searches_in_background(task.setup):  # Its last point comes only when SCIP returns, which may be late.
-        return limit + _BACKGROUND_WAIT_SECONDS
     # Timing a root LP stops by itself after 1.5 allowances, unless a step of presolve ignores its limit.
     return 2 * hard_lp_seconds(limit) + 10 if task.contender == ROOT_LP else limit
 

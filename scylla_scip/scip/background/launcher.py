@@ -1,5 +1,6 @@
 """The background process's first steps. It ties its life to its parent's before it imports anything slow."""
 
+import gc
 import os
 import select
 import signal
@@ -27,7 +28,10 @@ if __name__ == "__main__":
         signal.signal(getattr(signal, name), signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
 
+    gc.disable()  # The imports make many objects and no garbage.
     from scylla_scip.scip.background.server import serve
 
+    gc.freeze()
+    gc.enable()
     serve(sys.argv[2:])
     os._exit(0)

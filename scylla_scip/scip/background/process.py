@@ -53,6 +53,10 @@ class ProcessExecutor:
         reason = StopReason.NOT_CALLED if (effort := self._report.delta.effort) is None else effort._reason
         return StopReason.SOLVE_ENDED if reason is StopReason.NOT_CALLED else reason
 
+    @property
+    def has_reported(self) -> bool:
+        return self._report.delta.effort is not None
+
     def send(self, news: Delta) -> None:
         self._told = self._told.then(news._replace(presolved=None, lp=None, near_miss=None))
         self._news.post(self._told)

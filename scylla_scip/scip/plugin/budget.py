@@ -67,7 +67,8 @@ class Budget:
     def __init__(self, options: Options) -> None:
         self.work = 0
         self.solutions = 0
-        self.is_bridging = options.background  # The background searches, so turns only precede SCIP's long steps.
+        self.has_background = options.background
+        self.is_background_ready = False  # Its process takes about a second to start.
         self.size_with_products = 0  # Of the extracted problem, if it has any.
         self._options = options
         self._outlook = Outlook(0)
@@ -80,7 +81,7 @@ class Budget:
     def wants(self, outlook: Outlook) -> bool:
         """Whether to take a turn. Its budget then follows this outlook."""
         self._outlook, self._has_solution = outlook, outlook.has_solution
-        if self.is_bridging and self.work and outlook.next_step <= _LONG_STEP * outlook.has_solution:
+        if self.has_background and self.work and not self._is_worth_a_wait():
             return False
         shortest = max(_SHORTEST_TURN + _TURN_PASSES * outlook.size, _TURN_SHARE * self.work) if self.work else 1
         return self._options.max_rounds != 0 and self._ceiling() - self.work >= shortest
@@ -114,10 +115,18 @@ class Budget:
         regular = max(regular, self._while_gaining())
         return options.effort * max(self._first_try(), openness * regular) + options.tree_share * outlook.spent
 
+    def _is_worth_a_wait(self) -> bool:
+        """With a background search, SCIP gives up its thread only where it would go without a good point for long."""
+        outlook = self._outlook
+        if outlook.next_step == 0 or not outlook.has_solution:
+            return outlook.next_step > 0
+        return not self.is_background_ready or (outlook.is_presolved and outlook.next_step > _LONG_STEP)
+
     def _while_gaining(self) -> float:
-        """The background's points cannot reach SCIP during a step, so SCIP waits while they are gaining fast."""
+        """The background's points cannot reach SCIP during the root LP, so SCIP waits while they are gaining fast."""
         step = self._outlook.next_step
-        return min(_GAINING_PATIENCE * self._progress_at, step) if self.is_bridging and step > _LONG_STEP else 0.0
+        is_due = self.has_background and self._outlook.is_presolved and step > _LONG_STEP
+        return min(_GAINING_PATIENCE * self._progress_at, step) if is_due else 0.0
 
     def _first_try(self) -> float:
         size, ahead = self._outlook.size, self._outlook.ahead

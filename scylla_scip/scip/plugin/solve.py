@@ -110,7 +110,7 @@ class Solve:
         if options is not self._options:
             self.close()
             self._options, self._budget = options, Budget(options)
-            self._budget.is_bridging |= self._heuristic._scheduler is not None
+            self._budget.has_background |= self._heuristic._scheduler is not None
         return options
 
     def _is_worthwhile(self, stage: Stage, outlook: Outlook, options: Options) -> bool:
@@ -123,7 +123,7 @@ class Solve:
         client = self._client if self._client is not None and self._client.is_of_use(stage) else None
         if client is not None and client.is_over:
             return False
-        wants_background = self._budget.is_bridging and (client is None or client.background is None)
+        wants_background = self._budget.has_background and (client is None or client.background is None)
         return self._budget.wants(outlook) or (options.max_rounds != 0 and (wants_background or bool(self._start)))
 
     def _is_needed_later(self, model: Any, stage: Stage, options: Options) -> bool:
@@ -181,7 +181,7 @@ class Solve:
         return self._client
 
     def _start_background(self, client: ScipClient, options: Options) -> None:
-        if not self._budget.is_bridging or client.background is not None:
+        if not self._budget.has_background or client.background is not None:
             return
         try:
             if not self._heuristic._is_enclosed:
@@ -195,12 +195,13 @@ class Solve:
         try:
             if client.background is not None:
                 client.sync_background(stage)
+                self._budget.is_background_ready = client.background.has_reported
         except Unavailable as error:
             self._seconds_used += client.stop_background()
             self._give_up_background(f"Scylla's background search has died: {error}")
 
     def _give_up_background(self, message: str) -> None:
-        self._budget.is_bridging = False
+        self._budget.has_background = False
         faults.warn(f"{message}. It takes turns with SCIP instead.")
 
 

@@ -71,13 +71,22 @@ def test_the_time_is_used_before_a_step_that_will_outlast_it():
 
 
 def test_beside_a_background_search_scip_waits_only_before_a_long_step_and_while_gains_last():
-    def wait(step, gains_until, has_solution=True):
+    def wait(step, gains_until, has_solution=True, is_presolved=True):
         budget = Budget(Options(background=True))
+        budget.is_background_ready = True
         budget.note_progress(10 * SLICE, gain=float(has_solution))
-        if budget.wants(Outlook(10_000, 0, 2 * step * SECOND, step * SECOND, has_solution=has_solution)):
+        if budget.wants(
+            Outlook(10_000, 0, 2 * step * SECOND, step * SECOND, math.inf, math.inf, has_solution, is_presolved)
+        ):
             while budget.allowance().work > 0:
                 budget.note_progress(SLICE, gain=0.01 * (budget.work < gains_until * SECOND))
         return (budget.work - 10 * SLICE) / SECOND
 
-    assert wait(0, 9, has_solution=False) == wait(0.1, 9) == 0 < wait(0.1, 0, has_solution=False)
+    assert (
+        wait(0, 9, has_solution=False)
+        == wait(0.1, 9)
+        == wait(3, 9, is_presolved=False)
+        == 0
+        < wait(0.1, 0, has_solution=False)
+    )
     assert wait(3, 0) < 0.1 and 0.9 < wait(3, 0.5) < 1.1 and 2.9 < wait(3, 9) < 3.1
