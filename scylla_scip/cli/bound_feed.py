@@ -17,14 +17,15 @@ class BoundFeed(Eventhdlr):
         self._scips = -self._sign * NO_LIMIT
         protect_at_exit(self)
         model.includeEventhdlr(self, "boundfeed", "follows the dual bound")
-        self.model: Any = weakref.proxy(model)  # So that it is freed as promptly as without us.
+        self._model: Any = weakref.proxy(model)  # So that it is freed as promptly as without us.
+        self.model = None
 
     def bound(self) -> float | None:
         """Any thread may ask."""
         return best_bound(self._scips, self._heur.statistics.bound, self._sign)
 
     def eventinit(self) -> None:
-        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
+        self._model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
 
     def eventexec(self, event: Any) -> None:
-        self._scips = self.model.getDualbound()
+        self._scips = self._model.getDualbound()
