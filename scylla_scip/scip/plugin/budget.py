@@ -32,6 +32,7 @@ _SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.3, 1.0, 20_000
 # With products, SCIP's counts miss most of its effort, and its own heuristics find little. So Scylla gets an advance:
 # this factor times the square of the problem's size, up to so much work and up to this share of the time limit.
 _PRODUCT_FACTOR, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE = 3000, 4e9, 0.4
+_FIRST_ADVANCE, _ADVANCE_RATE = 0.12, 5  # The solve may be easy: this share comes first, the rest with SCIP's work.
 # Nor do they count the time in a user's handler, which rejects most points of SCIP's heuristics. While Scylla learns
 # lazy rows it may go on for so much more work, up to the same caps. Once it has a solution, only gains prolong that.
 _LEARNING_WORK = 3e8
@@ -110,6 +111,7 @@ class Budget:
         openness = min(max((gap - _CLOSED_GAP) / (_OPEN_GAP - _CLOSED_GAP), 0.0), 1.0) if options.effort else 0.0
         most = min(_MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE * outlook.limit)
         advance = min(_PRODUCT_FACTOR * self.size_with_products**2, most)
+        advance = min(advance, _FIRST_ADVANCE * advance + _ADVANCE_RATE * outlook.spent + outlook.ahead)
         learning = min(self._learning_advance / max(options.effort, 1.0), most)
         regular = min(max(advance, learning) + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
         regular = max(regular, self._while_gaining())

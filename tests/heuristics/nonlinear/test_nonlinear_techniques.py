@@ -1,9 +1,11 @@
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
 
 from scylla_scip.core.problem import Problem
+from scylla_scip.engines.nonlinear import local_solve
 from scylla_scip.heuristics.completion import complete
 from scylla_scip.heuristics.gradient import objective_near
 from scylla_scip.search.techniques import TECHNIQUES, portfolio
@@ -38,6 +40,13 @@ def test_no_technique_claims_a_proof_or_a_bound_that_the_products_break(seed, co
         for _ in zip(range(60), technique.run(context), strict=False):
             assert not context.is_finished or context.incumbents.best_objective < expected + 1e-3, technique.name
         assert context.hints.lp_bound < expected + 1e-2
+
+
+@pytest.mark.parametrize("name", ["NLP dive", "linearisation", "NLP region"])
+def test_a_problem_too_large_for_the_nlp_solver_still_lets_other_techniques_run(name, monkeypatch):
+    monkeypatch.setattr(local_solve, "_LARGEST_SIZE", -1)
+    steps = next(each for each in TECHNIQUES if each.name == name).run(new_context(mixed(1)[0]))
+    assert sum(isinstance(step, int) for step in islice(steps, 50)) >= 10
 
 
 def test_gradient_steps_by_pdhg_reach_the_optimum_of_a_convex_objective():

@@ -10,9 +10,10 @@ from scylla_scip.scip.plugin.budget import Budget, Outlook
 SECOND, SLICE = 1e9, 10**6
 
 
-def share(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, ahead=0.0, **options):
+def share(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, ahead=0.0, products=0, **options):
     """Scylla's work over SCIP's."""
     budget = Budget(Options(**options))
+    budget.size_with_products = products
     for step in range(201):
         spent = seconds * SECOND * step / 200
         if budget.wants(Outlook(10_000, spent, ahead, limit=limit * SECOND, gap=gap, has_solution=has_solution)):
@@ -31,6 +32,11 @@ def test_a_solve_that_may_yet_be_easy_gets_next_to_nothing():
 @pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 20}])
 def test_a_hard_solve_gets_half_while_there_is_no_solution_or_scylla_gains(state):
     assert 0.85 < share(20, **state) < 1.05
+
+
+def test_products_earn_an_advance_once_the_solve_has_gone_on():
+    quick, slow = (seconds * share(seconds, gains_until=9, products=10_000) for seconds in (0.01, 1))
+    assert 0.3 < quick < 0.6 and 3.5 < slow < 4.5 and share(1, gains_until=9) < 0.1
 
 
 def test_the_share_decays_once_the_gains_end():
