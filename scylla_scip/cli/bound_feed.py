@@ -1,5 +1,6 @@
 """The dual bound of a running solve, for the progress lines. Only SCIP's own thread may ask SCIP for it."""
 
+import contextlib
 import weakref
 from typing import Any
 
@@ -28,4 +29,5 @@ class BoundFeed(Eventhdlr):
         self._model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
 
     def eventexec(self, event: Any) -> None:
-        self._scips = self._model.getDualbound()
+        with contextlib.suppress(ReferenceError):  # The event also comes as the model is freed.
+            self._scips = self._model.getDualbound()
