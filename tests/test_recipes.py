@@ -35,6 +35,17 @@ def is_portfolio(result, returns, covariance, **_):
     return is_feasible and result.objective == pytest.approx(shares @ covariance @ shares)
 
 
+def is_rested(rested, runs, **_):
+    """Its objective is the optimum with all rows stated, and worse than the one without them."""
+    free, stated = build(), build()
+    on = {variable.name: variable for variable in stated.getVars()}
+    for run in runs:
+        stated.addCons(quicksum(on[day.name] for day in run) <= 2)
+    for model in (free, stated):
+        model.optimize()
+    return is_roster(rested.values) and rested.objective == stated.getObjVal() > free.getObjVal()
+
+
 CHECKS = {
     "A quadratic model": is_portfolio,
     "From a modelling library": lambda problem, heuristics, **_: round(problem.value) == 17 and len(heuristics) == 1,
@@ -42,6 +53,7 @@ CHECKS = {
     "A rolling horizon": lambda plan, **_: is_roster(plan, 2),
     "Saving each incumbent": lambda **_: is_roster(json.loads(Path("best.json").read_text())),
     "Stopping at the first solution": lambda first, **_: is_roster(first.values) and len(first.solutions) == 1,
+    "Lazy constraints": is_rested,
     "A second core": lambda model, **_: model.getStatus() == "optimal",
     "A Dask cluster": lambda result, **_: is_roster(result.values),
     "Scylla as the only heuristic": lambda heur, **_: heur.statistics.calls > 0,
