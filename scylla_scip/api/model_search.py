@@ -16,7 +16,7 @@ from scylla_scip.core.statistics import Solution
 from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.extraction.sources import objective_sign
-from scylla_scip.scip.lazy import handlers
+from scylla_scip.scip.lazy import handlers, stages
 from scylla_scip.scip.model import diagnosis, host, starts
 from scylla_scip.scip.model.points import CHECKED_IN_ANY_STAGE, PointReader
 from scylla_scip.scip.plugin import faults, loading
@@ -37,10 +37,12 @@ class ModelSearch:
         if reason := host.reason_to_step_aside(model):
             raise InputError(f"find cannot see the whole problem, as {reason}: use model.optimize()")
         self._model, self._plan, self._kinds = model, heur._plan, extract.original_kinds(model)
-        own = diagnosis.own_handlers(model)
-        self._needs_copy = options.propagator == "scip" or not self._kinds <= {*CHECKED_IN_ANY_STAGE, *own}
-        if own and self._needs_copy:
-            raise InputError(f"find needs a copy of this model, which would lack its handler {own[0]!r}: {CURE}")
+        self._handlers = diagnosis.own_handlers(model)
+        self._transforms = stages.can_transform(model, self._kinds)
+        is_checkable = self._transforms or self._kinds <= {*CHECKED_IN_ANY_STAGE, *self._handlers}
+        self._needs_copy = options.propagator == "scip" or not is_checkable
+        if self._handlers and self._needs_copy:
+            raise InputError(f"find needs a copy of this model, which would lack {self._handlers[0]!r}: {CURE}")
         loading.load_all(options, self._kinds)
         self.run = Standalone(heur, options, time_limit, objective_sign(model))
         self.run.goals = goals.with_limits_of(model)
@@ -78,8 +80,11 @@ class ModelSearch:
             if status := _limit_reached(model, run.solutions):
                 run.end(status)
 
-        run.listener = note
-        if self._needs_copy:
+        run.listener, self._stored = note, starts.stored_starts(model)
+        if self._transforms:
+            with stages.transformed(model):
+                self._search(model, lambda: self.reader)
+        elif self._needs_copy:
             in_transformed_copy(model, lambda copy, ordered: self._search(copy, lambda: PointReader(copy, ordered)))
         else:
             self._search(model, lambda: self.reader)
@@ -131,7 +136,7 @@ class ModelSearch:
     def _take_starts(self, model: Any, reader: Callable[[], PointReader]) -> tuple[Any, starts.Start | None]:
         """The best stored solution that is feasible, and the start to repair."""
         own = [] if self._plan is None else [self._plan.match(self.reader)]
-        stored, incumbent = starts.stored_starts(self._model), None
+        stored, incumbent = self._stored, None
         for place, point in enumerate(starts.stored_points(self._model, self.reader) if stored else ()):
             if (objective := _checked_objective(model, reader().fill(model.createOrigSol(), point))) is not None:
                 incumbent = Candidate(point, objective, starts.WHOLE)

@@ -86,11 +86,15 @@ class Standalone(Client):
         """No solution of the user's model is better. Any thread may ask."""
         if self.status == "optimal":
             return self.objective
-        if self._solver is None or not self._task.is_faithful or not math.isfinite(inner := self._solver.bound):
+        if self._solver is None or not self._is_faithful or not math.isfinite(inner := self._solver.bound):
             return None
         bound, objective = float(self._task.scale.outward(inner)), self.objective
         # A solution may owe a little to the tolerances.
         return objective if objective is not None and self._sign * (bound - objective) > 0 else bound
+
+    @property
+    def _is_faithful(self) -> bool:
+        return self._task.is_faithful and (self._task.separator is None or self._task.separator.is_exact)
 
     def end(self, status: str) -> None:
         """With one of SCIP's words for a status. Any thread may call it."""
@@ -183,8 +187,7 @@ class Standalone(Client):
 
     def _proven_status(self, solver: Solver) -> str:
         """Empty if the search has proved nothing."""
-        separator = self._task.separator
-        if not (solver.is_finished and self._task.is_faithful and (separator is None or separator.is_exact)):
+        if not (solver.is_finished and self._is_faithful):
             return ""
         if solver.bound == -math.inf:
             return "unbounded" if self.solutions else "inforunbd"

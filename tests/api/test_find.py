@@ -78,12 +78,11 @@ def test_variables_that_share_a_name_each_keep_a_value():
     assert find(model).values == {"x": 1.5, "x#2": 2, "x#3": 3}
 
 
-def test_a_constraint_handler_is_refused_by_name_where_find_needs_a_copy():
+def test_a_constraint_handler_is_refused_by_name_with_scips_propagators():
     model = plans.workshop()
-    model.addConsSOS1(model.getVars()[:2])
     model.includeConshdlr(plans.Veto(), "veto", "", needscons=False)
     with pytest.raises(ValueError, match=r"'veto'.*includeHeur"):
-        find(model)
+        find(model, propagator="scip")
 
 
 @pytest.mark.parametrize(

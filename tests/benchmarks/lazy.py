@@ -55,7 +55,10 @@ def main():
         for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds):
             models = [getattr(lazy_models, family)(SIZES[family], seed) for _ in range(3)]
             results = by_scip(models[0], seconds, False), by_scip(models[1], seconds, True), by_find(models[2], seconds)
-            print(f"| `{family}({SIZES[family]}, {seed})` | {' | '.join(cell(*each) for each in results)} |", flush=True)
+            for model in models:  # While its handler is whole: the collector would clear that first.
+                model.freeProb()
+            cells = " | ".join(cell(*each) for each in results)
+            print(f"| `{family}({SIZES[family]}, {seed})` | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

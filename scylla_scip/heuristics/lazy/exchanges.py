@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from scylla_scip.core.problem import Floats, Integers, Problem
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import NeighbourhoodTuning, Size, sized_attempt
 from scylla_scip.heuristics.orders import origin
 from scylla_scip.heuristics.protocol import Steps
@@ -32,7 +33,7 @@ class ExchangeTuning(Tunable):
 
 def can_exchange(tools: Tools) -> bool:
     is_possible = tools.sub_mip_solver is not None and tools.is_plain_mip and not tools.is_large
-    return tools.services.separator is not None and is_possible and tools.problem.nonzero_count > 0
+    return tools.services.separator is not None and is_possible
 
 
 class Grower:
@@ -85,10 +86,16 @@ class Grower:
         return np.where(is_held, latest + 1e-6 * distances, distances)
 
 
+def new_grower(context: Context, pool: RowPool) -> Grower:
+    """Where the model's own rows leave most variables out, only the lazy ones can tell which belong together."""
+    is_covered = 2 * np.count_nonzero(np.diff(pool.base.columns.start)) > pool.base.column_count
+    return Grower(pool.base if is_covered else context.problem, context.tools)
+
+
 def exchanges(context: Context) -> Steps[None]:
     tools, pool, tuning = context.tools, context.incumbents.pool, context.tools.tuning[ExchangeTuning]
     assert pool is not None
-    grower = Grower(pool.base, tools)
+    grower = new_grower(context, pool)
     first_size = Size(tools.structure.integer_count, tools.tuning[NeighbourhoodTuning], tuning.first_free)
     size = pool.kept.setdefault("size", first_size)
     while True:

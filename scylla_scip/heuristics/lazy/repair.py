@@ -10,7 +10,7 @@ from scylla_scip.core.rows import Rows, with_rows
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.lazy.exchanges import Grower
+from scylla_scip.heuristics.lazy.exchanges import Grower, new_grower
 from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
 from scylla_scip.heuristics.sub_mip import is_within_reach, restricted_separator
@@ -25,9 +25,11 @@ class LazyRepairTuning(Tunable):
     step_work: int = 12_000_000  # The work limit of a step's sub-MIP.
     level_steps: float = 0.15  # The probability that a step may end with as much violation, in rows of any length.
     steps: int = 40  # In one attempt.
+    patient_failures: int = 6  # Once there is a solution, more in a row end the attempt.
     most_rows: int = 150  # A point that violates more is left to the techniques that mend many at once.
     most_failures: int = 60  # In a row. Then the point is given up.
-    start_passes: int = 10_000  # The work limit of the sub-MIP for a start, which ignores the rows yet to be learnt.
+    start_passes: int = 4000  # The work limit of the sub-MIP for a start, over the problem without lazy rows,
+    start_share: float = 0.05  # or this share of all work.
 
 
 @dataclass
@@ -41,7 +43,7 @@ class _Repair:
 def lazy_repairs(context: Context) -> Steps[None]:
     pool, tools = context.incumbents.pool, context.tools
     assert pool is not None
-    grower = Grower(pool.base, tools)
+    grower = new_grower(context, pool)
     while True:
         yield from attempt(tools.meter.phase("neighbourhoods", _some_steps(context, pool, grower)))
 
@@ -50,9 +52,14 @@ def _some_steps(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
     """Many in one attempt, since a repair gains nothing until its last step."""
     if "repair" not in pool.kept:
         yield from _begin(context, pool)
-    for _ in range(context.tools.tuning[LazyRepairTuning].steps):
-        if "repair" in pool.kept:
-            yield from _step(context, pool, grower)
+    tuning = context.tools.tuning[LazyRepairTuning]
+    for _ in range(tuning.steps):
+        if (repair := pool.kept.get("repair")) is None:
+            return
+        yield from _step(context, pool, grower)
+        is_slow = repair.failures > tuning.patient_failures or len(repair.rows.lhs) > 2 * tuning.steps
+        if is_slow and context.incumbents.best is not None:
+            return
 
 
 def _begin(context: Context, pool: RowPool) -> Steps[None]:
@@ -60,7 +67,9 @@ def _begin(context: Context, pool: RowPool) -> Steps[None]:
     tools, point = context.tools, pool.rejected
     assert tools.sub_mip_solver is not None
     problem = context.problem if "relaxed" in pool.kept else pool.base
-    work_limit = tools.passes(tools.tuning[LazyRepairTuning].start_passes)
+    tuning = tools.tuning[LazyRepairTuning]
+    work_limit = int(max(tuning.start_passes * pool.base.size, tuning.start_share * tools.meter.work, tuning.step_work))
+    work_limit = int(min(work_limit, tools.meter.longest_step))
     if pool.kept.get("relaxed") is not problem and is_within_reach(tools, problem, work_limit):
         pool.kept["relaxed"] = problem
         answer = yield from tools.sub_mip_solver.solve(problem, context.incumbents.cutoff, work_limit)
@@ -78,7 +87,7 @@ def _go_on_from(context: Context, pool: RowPool, point: Floats) -> Steps[None]:
     if rows is None:
         context.incumbents.offer(point)
     elif not 0 < len(rows.lhs) <= tuning.most_rows:
-        yield Forgone(tuning.steps * tuning.step_work)
+        yield Forgone(tuning.most_rows * tuning.step_work)
     elif context.problem.objective(point) < context.incumbents.cutoff:
         pool.kept["repair"] = _Repair(point, rows, tuning.free)
     yield work

@@ -33,6 +33,23 @@ def python_handlers(model: Any) -> list[Any]:
     return list({id(each): each for each in plugins if isinstance(each, Conshdlr) and each.name}.values())
 
 
+def _active_handlers(model: Any, extraction: Extraction) -> Iterator[tuple[Any, list[Any], Memory]]:
+    """Those that SCIP would ask and that we can, each with its constraints."""
+    functions = library.require()
+    constraints = OriginalSource(model, functions).constraints() if extraction.left_out else {}
+    find = functions.function("SCIPfindConshdlr", c_void_p, c_void_p, ctypes.c_char_p)
+    data_of = functions.function("SCIPconsGetData", c_void_p, c_void_p)
+    for handler in python_handlers(model):
+        # The data of a Python handler's constraint is the `Constraint` that the user made.
+        addresses = [data_of(each) for each in np.asarray(constraints.get(handler.name, ())).tolist()]
+        own = [ctypes.cast(each, py_object).value for each in addresses]
+        address = c_void_p(find(library.pointer(model), handler.name.encode()))
+        if address and (own or not functions.call("SCIPconshdlrNeedsCons", address)):
+            memory = Memory(handler, model)
+            if not memory.bypasses_stand_in:
+                yield handler, own, memory
+
+
 def opened(separator: "HandlerSeparator | None") -> AbstractContextManager[object]:
     """Around a search."""
     return nullcontext() if separator is None else separator.opened()
@@ -65,6 +82,7 @@ class HandlerSeparator:
         self._is_binary = bool((problem.is_integer & (problem.upper - problem.lower == 1))[self._is_free].all())
         self._handlers: list[tuple[Any, list[Any], Memory]] = []  # With their constraints. Only while it is open.
         self._is_open = False
+        self._calls = self._work = 0
         self._reliable: set[str] = set()  # The handlers that have given rows. Their check need not be asked as well.
 
     @classmethod
@@ -73,17 +91,21 @@ class HandlerSeparator:
     ) -> "HandlerSeparator | None":
         """None if there is no handler to ask. An error in a handler is raised only if it `is_urgent`."""
         is_possible = not extraction.is_complete and extraction.lasts and isinstance(extraction.source, NativeSource)
-        return cls(model, extraction, is_urgent) if is_possible and python_handlers(model) else None
+        return cls(model, extraction, is_urgent) if is_possible and any(_active_handlers(model, extraction)) else None
 
     @contextmanager
     def opened(self) -> Iterator[None]:
         """Handlers are called only in this block, even by a sub-MIP that is slow to stop."""
-        self._handlers, self._is_open = list(self._active_handlers()), True
+        self._handlers, self._is_open = list(_active_handlers(self._model(), self._extraction)), True
         try:
             yield
         finally:
             with interception.lock:
                 self._handlers, self._is_open = [], False
+
+    @property
+    def call_work(self) -> float:
+        return self._work / max(self._calls, 1)
 
     def paused(self) -> AbstractContextManager[object]:
         return interception.lock
@@ -98,23 +120,10 @@ class HandlerSeparator:
                 rows = self._first_objection(stand_in, point)
             if rows is not None:
                 self.rejected, self.row_count = point, self.row_count + len(rows.lhs)
-        work = _CALL_WORK + _COLUMN_WORK * len(point) + _READ_WORK * stand_in.reads
-        return Separation(rows, work + sum(_ROW_WORK + _TERM_WORK * len(row.columns) for row in stand_in.rows))
-
-    def _active_handlers(self) -> Iterator[tuple[Any, list[Any], Memory]]:
-        model, functions = self._model(), library.require()
-        constraints = OriginalSource(model, functions).constraints() if self._extraction.left_out else {}
-        find = functions.function("SCIPfindConshdlr", c_void_p, c_void_p, ctypes.c_char_p)
-        data_of = functions.function("SCIPconsGetData", c_void_p, c_void_p)
-        for handler in python_handlers(model):
-            # The data of a Python handler's constraint is the `Constraint` that the user made.
-            addresses = [data_of(each) for each in np.asarray(constraints.get(handler.name, ())).tolist()]
-            own = [ctypes.cast(each, py_object).value for each in addresses]
-            address = c_void_p(find(library.pointer(model), handler.name.encode()))
-            if address and (own or not functions.call("SCIPconshdlrNeedsCons", address)):
-                memory = Memory(handler, model)
-                if not memory.bypasses_stand_in:
-                    yield handler, own, memory
+            work = _CALL_WORK + _COLUMN_WORK * len(point) + _READ_WORK * stand_in.reads
+            work += sum(_ROW_WORK + _TERM_WORK * len(row.columns) for row in stand_in.rows)
+            self._calls, self._work = self._calls + 1, self._work + work
+        return Separation(rows, work)
 
     def _first_objection(self, stand_in: StandIn, point: Floats) -> Rows | None:
         """Like SCIP, it shows a handler only the points that the earlier ones accept."""

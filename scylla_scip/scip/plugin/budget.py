@@ -34,7 +34,7 @@ _SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.3, 1.0, 20_000
 _PRODUCT_FACTOR, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE = 3000, 4e9, 0.4
 _FIRST_ADVANCE, _ADVANCE_RATE = 0.12, 5  # The solve may be easy: this share comes first, the rest with SCIP's work.
 # Nor do they count the time in a user's handler, which rejects most points of SCIP's heuristics. While Scylla learns
-# lazy rows it may go on for so much more work, up to the same caps. Once it has a solution, only gains prolong that.
+# lazy rows it may go on for so much more work, as an advance with the same caps.
 _LEARNING_WORK = 3e8
 _LONG_STEP, _GAINING_PATIENCE = 3e8, 2  # With a background search. The second is on the work up to the last gain.
 _SHORTEST_TURN, _TURN_PASSES, _TURN_SHARE = 3e6, 50, 0.1  # A turn is long enough to pay for its hand-overs.
@@ -51,6 +51,7 @@ class Outlook(NamedTuple):
     gap: float = math.inf  # Between its bounds. Infinite until it has both.
     has_solution: bool = False
     is_presolved: bool = False
+    lps: int = 0  # That it has solved.
 
     @property
     def is_before_tree(self) -> bool:
@@ -76,11 +77,12 @@ class Budget:
         self._has_solution = False
         self._own_gap = math.inf
         self._progress_at = self._lazy_rows = 0
-        self._learning_advance = 0.0
+        self._learning_advance = self._handler_work = 0.0
         self._gain = 0.0  # Since the last notable one.
 
     def wants(self, outlook: Outlook) -> bool:
         """Whether to take a turn. Its budget then follows this outlook."""
+        outlook = outlook._replace(spent=outlook.spent + outlook.lps * self._handler_work)
         self._outlook, self._has_solution = outlook, outlook.has_solution
         if self.has_background and self.work and not self._is_worth_a_wait():
             return False
@@ -100,8 +102,9 @@ class Budget:
         if self._gain >= _PROGRESS:
             self._progress_at, self._gain = self.work, 0.0
 
-    def note_lazy_rows(self, count: int) -> None:
-        """How many the user's handlers have given so far."""
+    def note_lazy_rows(self, count: int, call_work: float) -> None:
+        """How many the user's handlers have given so far, and the work of a call. SCIP makes about one for each LP."""
+        self._handler_work = call_work
         if count != self._lazy_rows:
             self._lazy_rows, self._learning_advance = count, self.work + _LEARNING_WORK
 
@@ -112,8 +115,8 @@ class Budget:
         most = min(_MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE * outlook.limit)
         advance = min(_PRODUCT_FACTOR * self.size_with_products**2, most)
         advance = min(advance, _FIRST_ADVANCE * advance + _ADVANCE_RATE * outlook.spent + outlook.ahead)
-        learning = min(self._learning_advance / max(options.effort, 1.0), most)
-        regular = min(max(advance, learning) + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
+        advance = max(advance, min(self._while_learning(), most))
+        regular = min(advance + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
         regular = max(regular, self._while_gaining())
         return options.effort * max(self._first_try(), openness * regular) + options.tree_share * outlook.spent
 
@@ -123,6 +126,11 @@ class Budget:
         if outlook.next_step == 0 or not outlook.has_solution:
             return outlook.next_step > 0
         return not self.is_background_ready or (outlook.is_presolved and outlook.next_step > _LONG_STEP)
+
+    def _while_learning(self) -> float:
+        """Once there is a solution the solve may be easy, so the rest comes with SCIP's work."""
+        advance = self._learning_advance / max(self._options.effort, 1.0)
+        return min(advance, _ADVANCE_RATE * self._outlook.spent) if self._has_solution else advance
 
     def _while_gaining(self) -> float:
         """The background's points cannot reach SCIP during the root LP, so SCIP waits while they are gaining fast."""

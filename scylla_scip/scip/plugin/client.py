@@ -68,7 +68,7 @@ class ScipClient(Client):
 
     def is_of_use(self, stage: Stage) -> bool:
         """Whether its search should go on at this call, rather than a new one on SCIP's present problem."""
-        if self._separator is not None and self._separator.row_count and self._options.propagator != "scip":
+        if self._separator is not None and self._options.propagator != "scip":
             # SCIP's new constraints are the handlers', which the search can ask for itself. Rejections show others.
             return self._rejections < _REJECTIONS_OF_PARTIAL_PROBLEM
         if self.handover.has_new_rules and self._extraction.lasts:  # They are stated in SCIP's presolved variables.
@@ -115,7 +115,7 @@ class ScipClient(Client):
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
         self._budget.note_progress(work, gain, lp_gap)
         if self._separator is not None:
-            self._budget.note_lazy_rows(self._separator.row_count)
+            self._budget.note_lazy_rows(self._separator.row_count, self._separator.call_work)
         self.release_when_due()
         if self._options.verbosity > 1 and (rounds := self._statistics.rounds) > self._rounds_logged:
             self._rounds_logged = rounds

@@ -85,7 +85,8 @@ class HostEffort:
         ahead, next_step = _ahead(stage, size, rows)
         gap, has_solution = _gap(model, stage)
         spent = self._spent + _CUT_WORK * self._cuts * min(gap, 1.0) ** 2
-        return Outlook(size, spent, ahead, next_step, limit, gap, has_solution, not stage.is_in_presolve)
+        lps = model.getNLPs() if model.getStage() == SCIP_STAGE.SOLVING else 0
+        return Outlook(size, spent, ahead, next_step, limit, gap, has_solution, not stage.is_in_presolve, lps)
 
     def resume(self, model: Any) -> None:
         """Our own looks at the limits count towards SCIP's deterministic time, and their number is not repeatable."""

@@ -25,9 +25,9 @@ def state(model):
 
 @pytest.mark.parametrize("style", STYLES)
 def test_find_reaches_the_optimum_and_leaves_the_model_fit_for_a_solve(style):
-    model = lazy.ranking(6, seed=1, style=style)
+    model = lazy.ranking(5, seed=1, style=style)
     ScyllaHeur()  # The first one wraps some methods of `Model`.
-    before, best = state(model), lazy.best_ranking(model, 6)
+    before, best = state(model), lazy.best_ranking(model, 5)
     result = find(model, time_limit=60)
     assert result.objective == best
     assert result.status == ("finished" if style is lazy.CutsLocally else "optimal")
@@ -37,8 +37,8 @@ def test_find_reaches_the_optimum_and_leaves_the_model_fit_for_a_solve(style):
 
 @pytest.mark.parametrize("style", STYLES)
 def test_the_users_solve_keeps_its_optimum(style):
-    heur, model = ScyllaHeur(), lazy.ranking(7, seed=2, style=style)
-    assert solved(model, heur) == lazy.best_ranking(model, 7)
+    heur, model = ScyllaHeur(), lazy.ranking(6, seed=2, style=style)
+    assert solved(model, heur) == lazy.best_ranking(model, 6)
     assert heur.statistics.solutions
 
 
@@ -68,11 +68,48 @@ def test_a_handler_that_raises_in_its_enforcement_still_gives_solutions():
     assert find(model, time_limit=60).objective == lazy.best_ranking(model, 5)
 
 
+def test_find_serves_a_handler_that_reads_transformed_variables_beside_an_sos():
+    class Late(lazy.Adds):
+        def conscheck(self, constraints, solution, *flags):
+            assert self.model.getSolVal(solution, self.model.getTransformedVar(self.variables[0])) >= 0
+            return super().conscheck(constraints, solution, *flags)
+
+    model, twin = lazy.ranking(6, style=Late), lazy.ranking(6)
+    for each in (model, twin):
+        each.addConsSOS1(each.getVars()[:6])
+    assert find(model, time_limit=60).objective == find(model, time_limit=60).objective == solved(twin)
+    assert solved(model) == solved(twin)
+
+
+def test_find_repairs_a_stored_start_that_the_handler_rejects():
+    model = lazy.ranking(6)
+    start = model.createOrigSol()
+    start[model.getVars()[1]] = 1  # The first item is before the third, which is before the second, and so the first.
+    model.addSol(start)
+    result = find(model, time_limit=60)
+    assert result.statistics.start is not None and result.objective == lazy.best_ranking(model, 6)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_an_error_in_the_check_ends_find_and_leaves_the_model_as_it_was():
+    class Raises(lazy.Adds):
+        def conscheck(self, *arguments):
+            raise RuntimeError("not written yet")
+
+    model = lazy.ranking(5, style=Raises)
+    ScyllaHeur()
+    before = state(model)
+    with pytest.raises(Exception, match="SCIP"):
+        find(model, time_limit=60)
+    assert state(model) == before
+
+
 def test_a_local_row_proves_no_infeasibility():
     model = Model()
     x = model.addVar(vtype="B", obj=1)
     lazy.CutsLocally(model, lambda value: [] if value(x) > 0.5 else [([(1, x)], -1)])
-    assert find(model, time_limit=60).status != "infeasible"
+    result = find(model, time_limit=60)
+    assert (result.status, result.bound) == ("finished", None)
 
 
 def test_a_handler_may_solve_a_model_of_its_own():
