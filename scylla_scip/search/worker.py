@@ -17,7 +17,7 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.lazy.pool import PoolTuning, RowPool
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.neighbourhoods.merging import merge
+from scylla_scip.heuristics.neighbourhoods.merging import Merger
 from scylla_scip.heuristics.start.repair import StartRepair
 from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
@@ -187,16 +187,13 @@ class Worker:
 
     def _follow(self, shared: Candidate) -> None:
         """Take up the shared incumbent, and add to it what this worker has gained since it last did so."""
-        incumbents, ours = self._context.incumbents, self._context.incumbents.best
         if shared is not self._latest:
+            ours = self._context.incumbents.best
             self._take_up(shared)
-        if not self._role.has_peers:
-            return
-        theirs = self._map.from_original(shared.point)
-        if shared is not self._latest and ours is not None and self._base is not None:
-            merge(self._context, self._base, ours, theirs)
-        if self._base is None or shared is self._latest or incumbents.best is not ours:
-            self._base = theirs
+            if self._role.has_peers:
+                self._merger.merge(ours, self._map.from_original(shared.point))
+        elif self._role.has_peers:
+            self._merger.note_own(self._map.from_original(shared.point))
 
     def _receive_hints(self, news: Delta) -> None:
         hints = self._context.hints
@@ -263,8 +260,7 @@ class Worker:
         seed, tuning = [job.options.seed, self.work, *role.stream], role.tuned(job.tuning)
         tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.threads, tuning)
         self._map, self._context = problem_map, Context(tools, Incumbents(problem_map, self._store, self._pool))
-        self._base: Floats | None = None  # The shared incumbent from which this worker's own descends.
-        self._bounding = Bounding(self._context)
+        self._merger, self._bounding = Merger(self._context), Bounding(self._context)
         self._apply_cutoff()
         self._receive_hints(Delta(client_lp=self._client_lp))
         self._repair = None

@@ -10,11 +10,26 @@ MERGE = "merge"
 _IDLE_PASSES = 2  # What a look at the hints is charged, so that the scheduler does not come back at once.
 
 
-def merge(context: Context, base: Floats, ours: Floats, theirs: Floats) -> None:
-    """Apply our changes to their point. If that would be a new best but is not feasible, leave it for repair."""
-    merged = np.where(ours != base, ours, theirs)
-    if context.problem.objective(merged) <= context.incumbents.cutoff and not context.incumbents.offer(merged, MERGE):
-        context.hints.merged = merged
+class Merger:
+    """Remembers the shared solution from which one worker's incumbent descends."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._base: Floats | None = None
+
+    def note_own(self, point: Floats) -> None:
+        """A point of this worker's has become the shared incumbent."""
+        self._base = point
+
+    def merge(self, ours: Floats | None, theirs: Floats) -> None:
+        """Apply our changes to a peer's point. If that would be a new best but is infeasible, leave it for repair."""
+        context, incumbents = self._context, self._context.incumbents
+        if ours is not None and self._base is not None:
+            merged = np.where(ours != self._base, ours, theirs)
+            if context.problem.objective(merged) <= incumbents.cutoff and not incumbents.offer(merged, MERGE):
+                context.hints.merged = merged
+        if self._base is None or incumbents.best is not ours:
+            self._base = theirs
 
 
 def repair_merged(context: Context) -> Steps[None]:

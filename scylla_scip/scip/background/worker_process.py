@@ -19,6 +19,7 @@ from scylla_scip.scip.background import interpreter
 from scylla_scip.scip.background.mailbox import new_file, open_file
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.delta import NO_NEWS, Delta
+from scylla_scip.search.roles import Role
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.warm_up import warm_up
 from scylla_scip.search.worker import Allowance, Job, Worker
@@ -151,7 +152,7 @@ def _end(process: "subprocess.Popen[bytes]", owner: int) -> None:
             process.kill()
 
 
-def _new_worker(address: tuple[str, bytes, list[tuple[int, int]]], role: Any, stop: StopSignal) -> Worker:
+def _new_worker(stop: StopSignal, address: tuple[str, bytes, list[tuple[int, int]]], role: Role) -> Worker:
     reference, pickled, places = address
     descriptor, launcher = open_file(reference), os.getppid()
     flag = mmap.mmap(descriptor, 1, access=mmap.ACCESS_READ)
@@ -167,7 +168,7 @@ def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
     while True:
         greeting, news, allowance, work = pickle.load(requests)
         if greeting is not None:
-            worker = _new_worker(*greeting, stop=stop)
+            worker = _new_worker(stop, *greeting)
             worker.work = work
         stop.reason = None  # The flag tells anew.
         worker.receive(news)

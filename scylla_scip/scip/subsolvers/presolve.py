@@ -57,7 +57,7 @@ def can_presolve(model: Model, problem: Problem) -> bool:
 
 def presolve(problem: Problem, should_stop: Callable[[], bool]) -> Sliced[Presolved]:
     """One slice, however long: it watches `should_stop` by itself."""
-    if not (is_loadable(problem) and has_headroom(problem, as_mip=True)):
+    if not (problem.is_linear and is_loadable(problem) and has_headroom(problem, as_mip=True)):
         return _NOTHING
     job = _Presolve(problem)
     presolved = run_interruptibly(job.run, job.interrupt, should_stop)
@@ -115,9 +115,6 @@ class _Presolve:
         problem = extraction.problem
         matrix.sum_duplicates()
         matrix.resize(original.column_count, problem.column_count)  # For any auxiliary columns.
-        cost = extraction.scale.unit * problem.cost
-        return PresolveMap(
-            replace(problem, cost=cost, offset=original.objective(constant), tolerance=original.tolerance),
-            matrix,
-            constant,
-        )
+        # Not the objective at `constant`: presolve drops an objective that is parallel to an equation.
+        cost, offset = extraction.scale.unit * problem.cost, extraction.scale.outward(problem.offset) + original.offset
+        return PresolveMap(replace(problem, cost=cost, offset=offset, tolerance=original.tolerance), matrix, constant)

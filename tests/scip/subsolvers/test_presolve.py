@@ -19,17 +19,17 @@ def presolved(problem):
 def test_the_presolved_optimum_maps_to_scipys_and_back():
     smaller = 0
     for seed in range(30):
-        home = random_problem(seed, integers=12, continuous=4, rows=8)
-        space = presolved(home).space
-        problem = space.problem
+        original = random_problem(seed, integers=12, continuous=4, rows=8)
+        reduced = presolved(original).map
+        problem = reduced.problem
         point = problem.tidied(best_point(problem, problem.cost)) if problem.column_count else np.zeros(0)
-        at_home = space.to_original(point)
-        assert home.is_feasible(at_home)
-        assert home.objective(at_home) == pytest.approx(optimum(home), abs=1e-5)
+        mapped = reduced.to_original(point)
+        assert original.is_feasible(mapped)
+        assert original.objective(mapped) == pytest.approx(optimum(original), abs=1e-5)
         if problem.column_count:
-            assert problem.objective(point) == pytest.approx(home.objective(at_home))
-            assert space.from_original(at_home) == pytest.approx(point)
-            smaller += problem.column_count < home.column_count
+            assert problem.objective(point) == pytest.approx(original.objective(mapped))
+            assert reduced.from_original(mapped) == pytest.approx(point)
+            smaller += problem.column_count < original.column_count
     assert smaller > 10
 
 
@@ -62,3 +62,17 @@ def test_a_tight_tolerance_takes_sumepsilon_with_it_as_scip_11_demands():
 @pytest.mark.parametrize("symbol", plugin_symbols())
 def test_every_plugin_of_the_sub_mip_exists(symbol):
     assert library.require().has(symbol)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_objective_that_an_equation_fixes_keeps_its_value(sign):
+    weights = np.random.default_rng(0).integers(1, 9, (3, 12))
+    problem = Problem.build(
+        sign * np.ones(12), [np.ones(12), *weights], [5, 20, 20, 20], [5, 26, 26, 26], 0, 1, True, offset=3
+    )
+    reduced = presolved(problem).map.problem
+    assert reduced.column_count and not reduced.has_objective and reduced.offset == 3 + sign * 5
+
+
+def test_a_quadratic_problem_is_left_alone():
+    assert presolved(Problem.build([1, 1], [[1, 1]], 0, 4, 0, 1, True, hessian=[[0, -5], [-5, 0]])).map is None
