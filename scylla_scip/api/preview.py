@@ -58,9 +58,9 @@ class Preview:
         shown, pause = None, _POLL_SECONDS
         while not self._ended.wait(pause):
             started = clock.solve_seconds(self._model)
-            if (report := background.peek()) and report.solution and report.solution.objective != shown:
-                shown = report.solution.objective
-                self._show(extraction.values_of(report.solution.point)[self._columns])
+            if (found := background.peek().solution) is not None and found.objective != shown:
+                shown = found.objective
+                self._show(extraction.values_of(found.point)[self._columns])
             pause = max(_POLL_SECONDS, (clock.solve_seconds(self._model) - started) / _MOST_BUSY_SHARE)
 
     def _show(self, point: Floats) -> None:

@@ -66,9 +66,8 @@ class ProcessExecutor:
         for message in self._report.warnings[self._warned :]:
             self._warned += 1
             self._warn(message)
-        if report is None or report.solution is None:
-            return []
-        self._taken = (report.solution.objective, report.rejections)
+        if report.solution is not None:
+            self._taken = (report.solution.objective, report.rejections)
         return [report._replace(effort=None)]
 
     def pause(self) -> list[Delta]:
@@ -78,13 +77,14 @@ class ProcessExecutor:
         finally:
             self.close()
 
-    def peek(self) -> Delta | None:
-        """The latest report, if `advance` has yet to return its solution. Any thread may ask."""
+    def peek(self) -> Delta:
+        """The latest report, without a solution that `advance` has returned. Any thread may ask."""
         with self._reading:
             if self._end.alive:
                 self._report = self._reports.take() or self._report
         report = self._report.delta
-        return report if report.solution and (report.solution.objective, report.rejections) != self._taken else None
+        is_taken = report.solution and (report.solution.objective, report.rejections) == self._taken
+        return report._replace(solution=None) if is_taken else report
 
     def close(self) -> None:
         with self._reading:

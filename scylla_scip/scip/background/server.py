@@ -77,5 +77,7 @@ class _Relay(Client):
     def _post(self) -> None:
         effort = replace(self._statistics, seconds={})  # Its seconds overlap those of SCIP's thread.
         effort._reason = self._statistics._reason
-        self._reports.post(Report(self._report._replace(effort=effort), tuple(self._warnings)))
+        self._reports.post(
+            Report(self._report._replace(effort=effort, bound=self._solver.bound), tuple(self._warnings))
+        )
         self._reported_at = time.monotonic()

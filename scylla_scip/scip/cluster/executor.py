@@ -146,8 +146,8 @@ class ClusterExecutor:
                 seen |= threads.keys()
                 await asyncio.sleep(_LOOK_SECONDS)
                 threads = await self._dask.nthreads()
-        except Exception as error:
-            self._inbox.put(f"Scylla has lost the Dask scheduler, and goes on without it: {error!r}")
+        except Exception:  # Dask raises errors of many kinds once its client or its scheduler has closed.
+            self._inbox.put("Scylla has lost the Dask scheduler, and goes on without it.")
 
     def _admit(self, address: str, threads: int, count: int) -> None:
         """Its workers take the first roles that are free, so they stand in for any that have died."""
@@ -220,6 +220,6 @@ class ClusterExecutor:
 def _cause(error: BaseException) -> str:
     while isinstance(error, ExceptionGroup):
         error = error.exceptions[0]
-    if isinstance(error, ImportError):
+    if isinstance(error, ImportError) or "ModuleNotFoundError" in str(error):  # Dask may pass on only its text.
         return f"it needs the same version of scylla-scip as this machine ({error})"
     return "the connection was lost" if isinstance(error, OSError) else repr(error)

@@ -1,5 +1,6 @@
 """`background=True` with the real process."""
 
+import math
 import os
 import subprocess
 import sys
@@ -66,7 +67,7 @@ def open_files():
 
 def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(remotes):
     def outlast_the_limit():
-        wait_for(lambda: report_of(remotes[0]).solution)
+        wait_for(lambda: report_of(remotes[0]).solution and report_of(remotes[0]).bound > -math.inf)
         model.setParam("limits/time", 0)
 
     model = knapsacks(size=30)
@@ -81,6 +82,8 @@ def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(re
     assert sum(map(model.getVal, model.getVars())) == last.point.sum()
     assert sum(each.work for each in heur.statistics.techniques.values()) > 0
     assert not is_alive(remotes[0]._processes[0].pid) and open_files() == files
+
+    assert heur.statistics.bound >= optimum(knapsacks(size=30)) - 1e-6
 
     model.setParam("limits/time", 1e20)
     assert optimum(model) == pytest.approx(optimum(knapsacks(size=30)))
