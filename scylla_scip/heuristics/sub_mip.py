@@ -17,7 +17,7 @@ from scylla_scip.heuristics.protocol import Forgone, Steps
 from scylla_scip.heuristics.tools import Tools
 
 Box = tuple[Floats, Floats]  # Lower and upper bounds. A variable whose bounds are equal is fixed.
-_RESTRICTING_WORK = 100_000
+_RESTRICTING_WORK = 200_000
 
 
 @dataclass(frozen=True)

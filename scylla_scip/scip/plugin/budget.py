@@ -36,6 +36,7 @@ _FIRST_ADVANCE, _ADVANCE_RATE = 0.12, 5  # The solve may be easy: this share com
 # Nor do they count the time in a user's handler, which rejects most points of SCIP's heuristics. While Scylla learns
 # lazy rows it may go on for so much more work, as an advance with the same caps.
 _LEARNING_WORK = 3e8
+_SEEKING_FACTOR = 4  # On its work up to the first solution.
 _LONG_STEP, _GAINING_PATIENCE = 3e8, 2  # With a background search. The second is on the work up to the last gain.
 _SHORTEST_TURN, _TURN_PASSES, _TURN_SHARE = 3e6, 50, 0.1  # A turn is long enough to pay for its hand-overs.
 
@@ -76,7 +77,7 @@ class Budget:
         self._outlook = Outlook(0)
         self._has_solution = False
         self._own_gap = math.inf
-        self._progress_at = self._lazy_rows = 0
+        self._progress_at = self._lazy_rows = self._seeking_work = 0
         self._learning_advance = self._handler_work = 0.0
         self._gain = 0.0  # Since the last notable one.
 
@@ -96,6 +97,7 @@ class Budget:
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
         """`gain` is the relative one of a point that SCIP has accepted, and `lp_gap` that to the search's own LP."""
         self.work += work
+        self._seeking_work += 0 if self._has_solution else work
         self._own_gap = self._own_gap if lp_gap is None else lp_gap
         if gain > 0:
             self.solutions, self._has_solution, self._gain = self.solutions + 1, True, self._gain + gain
@@ -128,9 +130,10 @@ class Budget:
         return not self.is_background_ready or (outlook.is_presolved and outlook.next_step > _LONG_STEP)
 
     def _while_learning(self) -> float:
-        """Once there is a solution the solve may be easy, so the rest comes with SCIP's work."""
+        """If a solution came cheaply the solve may be easy, so the rest comes with SCIP's work."""
         advance = self._learning_advance / max(self._options.effort, 1.0)
-        return min(advance, _ADVANCE_RATE * self._outlook.spent) if self._has_solution else advance
+        earned = self._outlook.spent + _SEEKING_FACTOR * self._seeking_work
+        return min(advance, earned) if self._has_solution else advance
 
     def _while_gaining(self) -> float:
         """The background's points cannot reach SCIP during the root LP, so SCIP waits while they are gaining fast."""

@@ -13,10 +13,15 @@ from scylla_scip.core.protocols import Answer, Separate
 from scylla_scip.core.rows import Rows
 from scylla_scip.scip.capi.library import OKAY
 from scylla_scip.scip.capi.loader import INFINITY
-from scylla_scip.scip.subsolvers.sub_mip import SubScip
+from scylla_scip.scip.subsolvers.sub_mip import Settings, SubScip
 
 _LAST = -9_000_000  # The priority, so that the separator sees only integral points that satisfy the rows.
 _CALL_WORK, _ROW_WORK, _COLUMN_WORK = 100_000, 40_000, 2_000
+# The rounding heuristics know no lazy rows, and each of their points costs a call of the separator.
+_SETTINGS: Settings = {
+    "misc/allowstrongdualreds": False,
+    **{f"heuristics/{name}/freq": -1 for name in ("rounding", "shifting", "zirounding", "oneopt", "shiftandpropagate")},
+}
 _HEAD = (c_int, c_void_p, c_void_p, c_void_p, c_int)  # The return code, SCIP, the handler, and its constraints.
 _EnforceLp = ctypes.CFUNCTYPE(*_HEAD, c_int, c_uint, POINTER(c_int))
 _EnforcePseudo = ctypes.CFUNCTYPE(*_HEAD, c_int, c_uint, c_uint, POINTER(c_int))
@@ -31,6 +36,7 @@ class LazySubScip(SubScip):
         self._lazy_work = _COLUMN_WORK * problem.column_count
         self._has_skipped = False  # A node was cut off without a row, so the end of the tree proves nothing.
         self._enforced: Floats | None = None
+        self._latest: tuple[Floats, Rows | None] | None = None  # With the answer to it.
         self._error: BaseException | None = None  # No exception may unwind through SCIP.
 
     def solve(self) -> tuple[Answer, int]:
@@ -54,7 +60,7 @@ class LazySubScip(SubScip):
         super()._configure()
         properties = (b"lazy", b"", _LAST, _LAST, -1, False)
         self._call("SCIPincludeConshdlrBasic", byref(c_void_p()), *properties, *self._handler_callbacks, None)
-        self._call("SCIPsetBoolParam", b"misc/allowstrongdualreds", False)
+        self._set(_SETTINGS)
 
     def _work(self) -> int:
         return super()._work() + self._lazy_work
@@ -104,10 +110,13 @@ class LazySubScip(SubScip):
         return self._problem.tidied(point)
 
     def _objection(self, point: Floats) -> Rows | None:
-        rows, work = self._separate(point)
-        self._lazy_work += _CALL_WORK + work
+        """SCIP checks an integral LP solution before it is enforced."""
+        if self._latest is None or not np.array_equal(point, self._latest[0]):
+            rows, work = self._separate(point)
+            self._latest, self._lazy_work = (point, rows), self._lazy_work + work
+        self._lazy_work += _CALL_WORK
         self._check_limits()
-        return rows
+        return self._latest[1]
 
     def _add(self, rows: Rows) -> None:
         types = (c_void_p, c_void_p, ctypes.c_char_p, c_int, c_void_p, c_void_p, c_double, c_double)
