@@ -2,17 +2,25 @@
 
 import contextlib
 import copy
+import functools
 import itertools
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
 
+from scylla_scip.api.find import LIBRARY_CALLS, run_planner
+from scylla_scip.api.model_search import ModelSearch
+from scylla_scip.api.planner import Planner
+from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
+from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.plugin import patch
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur, has_heuristic
 
 
-def enabled(**keywords: Any) -> contextlib.AbstractContextManager[list[ScyllaHeur]]:
+def enabled(*, alone: bool = False, **keywords: Any) -> contextlib.AbstractContextManager[list[ScyllaHeur]]:
     """Within the block, every model that this thread solves through PySCIPOpt gets a `ScyllaHeur(**keywords)`.
 
         with scylla_scip.enabled(background=True) as heuristics:
@@ -20,15 +28,24 @@ def enabled(**keywords: Any) -> contextlib.AbstractContextManager[list[ScyllaHeu
         print(heuristics[0].statistics)
 
     A model that has a Scylla already is left alone. One that is solved again outside the block runs without it.
+
+    With `alone=True` each solve is `find`, which also takes `gap`, `target` and `stall`. The caller gets the best
+    solution as after a time limit: the keyword's or the model's, or else 10 s.
     """
+    if not isinstance(alone, bool):
+        raise TypeError(f"alone must be True or False, not {alone!r}")
+    given = {name: keywords.pop(name) for name in ("gap", "target", "stall") if name in keywords}
+    if given and not alone:
+        raise TypeError(f"{next(iter(given))} needs alone=True: SCIP's own solve stops by its limits/ parameters")
+    goals = Goals.checked(**given) if alone else None
     pattern = ScyllaHeur(**keywords)
     if not patch.install():
         raise RuntimeError("enabled() cannot work on this Python: write ScyllaHeur().include(model)")
-    return _block(pattern)
+    return _block(pattern, goals)
 
 
 @contextlib.contextmanager
-def _block(pattern: ScyllaHeur) -> Iterator[list[ScyllaHeur]]:
+def _block(pattern: ScyllaHeur, goals: Goals | None) -> Iterator[list[ScyllaHeur]]:
     included: list[ScyllaHeur] = []
 
     def equip(model: Model) -> None:
@@ -38,8 +55,33 @@ def _block(pattern: ScyllaHeur) -> Iterator[list[ScyllaHeur]]:
         names = itertools.chain(["scylla"], (f"scylla{number}" for number in itertools.count(2)))
         heuristic = copy.copy(pattern)
         heuristic._lender = equip
+        heuristic._solve_alone = None if goals is None else functools.partial(_solve_alone, goals)
         heuristic.include(model, next(name for name in names if not has_heuristic(model, name)))
         included.append(heuristic)
 
+    solves_before = patch.solve_count()
     with patch.equipping(equip):
         yield included
+    if patch.solve_count() == solves_before:
+        calls = "; ".join(f"{library}: {call}" for library, call in LIBRARY_CALLS.items())
+        message = f"Scylla never ran, as this block solved nothing through PySCIPOpt. Choose that solver ({calls})"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def _solve_alone(goals: Goals, heur: ScyllaHeur, model: Any) -> None:
+    """Then SCIP's own solve, given no time, takes up the solution and sets the status that the caller will read."""
+    search, own_limit = ModelSearch.of_prepared(model, heur, goals=goals), model.getParam("limits/time")
+    run = search.run
+    seconds = min(own_limit, run.options.time_limit)
+    run.time_limit = FIND_SECONDS if seconds >= NO_LIMIT else seconds
+    run.options = replace(run.options, time_limit=NO_LIMIT)
+    status = run_planner(Planner(search, soft=()), heur).status
+    # Only SCIP can give its own status to a model with no optimum, so it gets the rest of the time to repeat the proof.
+    has_no_optimum = status in ("infeasible", "unbounded", "inforunbd")
+    model.setParam("limits/time", max(run.time_limit - run.seconds, 0.0) if has_no_optimum else 0.0)
+    lender, heur._lender = heur._lender, _solve_alone  # No open block has lent it now, so it sits this solve out.
+    try:
+        patch.unwrapped(Model, "optimize")(model)
+    finally:
+        heur._lender = lender
+        model.setParam("limits/time", own_limit)

@@ -1,26 +1,41 @@
 """`find`: Scylla alone, on a model or a file."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
 
 from scylla_scip.api.model_search import ModelSearch
+from scylla_scip.api.planner import Nearest, Planner
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.core.validation import check_option
-from scylla_scip.planning.goals import Goals
+from scylla_scip.planning.goals import Goals, check_count
 from scylla_scip.scip.model.starts import store_as_best
 from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.plugin.recorder import NewBest
 from scylla_scip.scip.reading import read_model
 
+LIBRARY_CALLS = {
+    "cvxpy": 'problem.solve(solver="SCIP")',
+    "pulp": "problem.solve(pulp.SCIP_PY())",
+    "pyomo": 'SolverFactory("scip_direct").solve(model)',
+    "linopy": 'model.solve("scip")',
+}
+
+
+@dataclass(frozen=True)
+class Alternative:
+    objective: float
+    values: dict[str, float] = field(repr=False)
+
 
 @dataclass(frozen=True)
 class FindResult:
-    """With no solution, `objective` is None, `values` is empty, and `statistics.diagnosis` says why."""
+    """With no solution, `objective` is None, `values` is empty, and `nearest` and `statistics.diagnosis` say why."""
 
     status: str
     objective: float | None
@@ -29,6 +44,8 @@ class FindResult:
     statistics: Statistics = field(repr=False)
     bound: float | None = None
     gap: float | None = None
+    alternatives: list[Alternative] = field(default_factory=list, repr=False)
+    nearest: Nearest | None = field(default=None, repr=False)
 
 
 def find(
@@ -38,11 +55,13 @@ def find(
     gap: float | None = None,
     target: float | None = None,
     stall: float | None = None,
+    alternatives: int = 0,
+    soft: Iterable[Any] | None = None,
     **keywords: Any,
 ) -> FindResult:
-    """Look for good solutions with Scylla alone: no root LP and no branch-and-bound.
+    """Look for good solutions with Scylla alone, without SCIP's branch-and-bound.
 
-        result = scylla_scip.find(model, time_limit=5, start=yesterday.values)
+        result = scylla_scip.find(model, time_limit=5, start=yesterday)
         result.objective, result.values["open[3]"]
 
     `model` is a `Model` or a file's path, and the keywords are those of `ScyllaHeur`. A `Model` keeps its parameters
@@ -50,7 +69,8 @@ def find(
     `time_limit` it takes 10 s, or the model's `limits/time` if that is less.
 
     It ends sooner once the relative `gap` to its bound is proven, the objective has reached `target`, or `stall`
-    seconds have brought no better solution.
+    seconds have brought no better solution. `alternatives` asks for so many further solutions that differ from the
+    best. If there is no solution, the result's `nearest` breaks constraints least, and only those in `soft` if given.
     """
     heur, goals = ScyllaHeur(**keywords), Goals.checked(gap, target, stall)
     limits = [heur._keywords.get("time_limit"), None if time_limit is None else check_option("time_limit", time_limit)]
@@ -58,33 +78,44 @@ def find(
     default = min(FIND_SECONDS, float(model.getParam("limits/time")))
     seconds = min((each for each in limits if each is not None), default=default)
     search = ModelSearch(model, heur, replace(heur._defaults, time_limit=NO_LIMIT), seconds, goals)
-    raised: list[BaseException] = []
+    return run_planner(Planner(search, check_count("alternatives", alternatives), soft), heur)
+
+
+def run_planner(planner: Planner, heur: ScyllaHeur) -> FindResult:
+    """Tell `on_solution` of each new best, and store the last in the model."""
+    search, raised = planner.main, list[BaseException]()
 
     def tell(solution: Solution) -> None:
-        if heur._on_solution is None or search.run.status:
+        if heur._on_solution is None or search.run.is_interrupted:
             return
         try:
             if heur._on_solution(NewBest(*solution, search.values())):
-                search.interrupt()
+                planner.interrupt()
         except BaseException as error:  # It waits until the search has handed in its last points.
             raised.append(error)
-            search.interrupt()
+            planner.interrupt()
 
     try:
-        result = search.search(tell)
+        result = planner.plan(tell)
     finally:  # Ctrl-C must not lose the best point.
         if (point := search.run.best_point()) is not None:
-            store_as_best(model, search.reader, point)
+            store_as_best(search.model, search.reader, point)
     if raised:
         raise raised.pop()
-    return FindResult(
-        result.status, result.objective, search.values(), result.solutions, heur.statistics, result.bound, result.gap
-    )
+    others = [Alternative(each.objective, search.reader.by_name(each.point)) for each in planner.alternatives]
+    found = FindResult(result.status, result.objective, search.values(), result.solutions, heur.statistics)
+    return replace(found, bound=result.bound, gap=result.gap, alternatives=others, nearest=planner.nearest)
 
 
 def _as_model(model: Any) -> Model:
     if isinstance(model, str | os.PathLike):
         return read_model(model)
+    for library in (kind.__module__.partition(".")[0] for kind in type(model).__mro__):
+        if library in LIBRARY_CALLS:
+            raise TypeError(
+                f"find takes a pyscipopt.Model or a file's path, not a model of {library}: "
+                f"write `with scylla_scip.enabled(alone=True): {LIBRARY_CALLS[library]}`"
+            )
     if not isinstance(model, Model):
         raise TypeError(f"model must be a pyscipopt.Model or a file's path, not {type(model).__name__}")
     if model.getStage() == SCIP_STAGE.INIT:

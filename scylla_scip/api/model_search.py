@@ -11,11 +11,12 @@ from scylla_scip.api.run import RunResult, options_in_force
 from scylla_scip.api.standalone import Standalone, Task
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Solution
 from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.extraction import extract
-from scylla_scip.scip.extraction.sources import objective_sign
+from scylla_scip.scip.extraction.sources import LINEAR_KINDS, objective_sign
 from scylla_scip.scip.lazy import handlers, stages
 from scylla_scip.scip.model import diagnosis, host, starts
 from scylla_scip.scip.model.points import CHECKED_IN_ANY_STAGE, PointReader
@@ -36,13 +37,15 @@ class ModelSearch:
     ) -> None:
         if reason := host.reason_to_step_aside(model):
             raise InputError(f"find cannot see the whole problem, as {reason}: use model.optimize()")
-        self._model, self._plan, self._kinds = model, heur._plan, extract.original_kinds(model)
-        self._handlers = diagnosis.own_handlers(model)
+        self.model, self._plan, self._kinds = model, heur._plan, extract.original_kinds(model)
+        self.own_handlers = diagnosis.own_handlers(model)
+        self.is_linear = not self.own_handlers and self._kinds <= set(LINEAR_KINDS)
+        self.near_miss: Floats | None = None  # With no solution: an integral point that breaks few rows.
         self._transforms = stages.can_transform(model, self._kinds)
-        is_checkable = self._transforms or self._kinds <= {*CHECKED_IN_ANY_STAGE, *self._handlers}
+        is_checkable = self._transforms or self._kinds <= {*CHECKED_IN_ANY_STAGE, *self.own_handlers}
         self._needs_copy = options.propagator == "scip" or not is_checkable
-        if self._handlers and self._needs_copy:
-            raise InputError(f"find needs a copy of this model, which would lack {self._handlers[0]!r}: {CURE}")
+        if self.own_handlers and self._needs_copy:
+            raise InputError(f"find needs a copy of this model, which would lack {self.own_handlers[0]!r}: {CURE}")
         loading.load_all(options, self._kinds)
         self.run = Standalone(heur, options, time_limit, objective_sign(model))
         self.run.goals = goals.with_limits_of(model)
@@ -61,7 +64,7 @@ class ModelSearch:
 
     @functools.cached_property
     def reader(self) -> PointReader:
-        return PointReader(self._model)
+        return PointReader(self.model)
 
     def interrupt(self) -> None:
         """Any thread may call it."""
@@ -71,9 +74,13 @@ class ModelSearch:
         """Of the best solution, by name."""
         return {} if (point := self.run.best_point()) is None else self.reader.by_name(point)
 
-    def search(self, listener: Callable[[Solution], None]) -> RunResult:
-        """`listener` gets each new best, whose values `run.best_point` gives."""
-        run, model = self.run, self._model
+    def objective_of(self, point: Floats) -> float | None:
+        """None if it is no solution. SCIP cannot check a point that breaks an SOS constraint or the like here."""
+        return _checked_objective(self.model, self.reader.fill(self.model.createOrigSol(), point))
+
+    def search(self, listener: Callable[[Solution], None], concludes: bool = True) -> RunResult:
+        """`listener` gets each new best, whose values `run.best_point` gives. `concludes` the diagnosis."""
+        run, model = self.run, self.model
 
         def note(solution: Solution) -> None:
             listener(solution)
@@ -90,13 +97,14 @@ class ModelSearch:
             self._search(model, lambda: self.reader)
         result = RunResult(run.final_status(), run.objective, run.seconds, solutions=run.solutions)
         result.bound = run.statistics.bound = run.bound
-        diagnosis.conclude(model, run.statistics, result.status, bool(run.solutions))
+        if concludes:
+            diagnosis.conclude(model, run.statistics, result.status, bool(run.solutions))
         result.count_projections(run.statistics)
         return result
 
     def _search(self, model: Any, new_reader: Callable[[], PointReader]) -> None:
         """`model` is the user's or a copy, and its reader has the variables in the order of the user's."""
-        run, reader, is_copy = self.run, functools.cache(new_reader), model is not self._model
+        run, reader, is_copy = self.run, functools.cache(new_reader), model is not self.model
         incumbent, start = self._take_starts(model, reader)
         read = functools.partial(extract.extract, is_untouched=True) if is_copy else extract.extract_original
         try:
@@ -110,7 +118,7 @@ class ModelSearch:
             extraction.problem,
             check=lambda point: _checked_objective(model, extraction.make_solution(None, point)),
             as_variables=lambda point: _read_and_free(model, extraction.make_solution(None, point), reader().point_of),
-            may_presolve=extraction.is_complete and can_presolve(self._model, extraction.problem),
+            may_presolve=extraction.is_complete and can_presolve(self.model, extraction.problem),
             is_faithful=extraction.is_faithful,
             separator=separator,
             scale=extraction.scale,
@@ -132,12 +140,14 @@ class ModelSearch:
         if not run.solutions and run.statistics.calls:
             rejected = handlers.last_rejected(separator, run.rejected)
             run.statistics.diagnosis = diagnosis.explain(model, extraction, rejected, run.nearest, is_alone=True)
+            if run.nearest is not None and np.abs(run.nearest).max(initial=0.0) < model.infinity():
+                self.near_miss = task.as_variables(run.nearest)
 
     def _take_starts(self, model: Any, reader: Callable[[], PointReader]) -> tuple[Any, starts.Start | None]:
         """The best stored solution that is feasible, and the start to repair."""
         own = [] if self._plan is None else [self._plan.match(self.reader)]
         stored, incumbent = self._stored, None
-        for place, point in enumerate(starts.stored_points(self._model, self.reader) if stored else ()):
+        for place, point in enumerate(starts.stored_points(self.model, self.reader) if stored else ()):
             if (objective := _checked_objective(model, reader().fill(model.createOrigSol(), point))) is not None:
                 incumbent = Candidate(point, objective, starts.WHOLE)
                 stored = [each for each in stored if place or each.source != starts.WHOLE]
@@ -149,7 +159,7 @@ class ModelSearch:
         return incumbent, start
 
     def _known(self, model: Any, extraction: extract.Extraction, incumbent: Any) -> Delta:
-        limits = [each for each in (self._model.getObjlimit(), self.run.objective) if each is not None]
+        limits = [each for each in (self.model.getObjlimit(), self.run.objective) if each is not None]
         cutoffs = [extraction.scale.inward(each) for each in limits if abs(each) < model.infinity()]
         cutoff = min(cutoffs) if cutoffs and extraction.objective_is_exact else None
         if incumbent is None:

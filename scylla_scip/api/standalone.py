@@ -62,6 +62,8 @@ class Standalone(Client):
         self.log: Callable[[str], None] = lambda text: None
         self.is_enabled = options.max_rounds != 0 and options.time_limit > 0 and heur._schedule["freq"] >= 0
         self.goals = Goals()
+        self.spare_with_solution = self.spare_without_solution = 0.0  # The share of the time that is left for others.
+        self.is_interrupted = False
         self.status = ""
         self.solutions: list[Solution] = []  # With SCIP's names for the finders.
         self.best_point: Callable[[], Floats | None] = lambda: None  # In the user's variables.
@@ -99,6 +101,7 @@ class Standalone(Client):
     def end(self, status: str) -> None:
         """With one of SCIP's words for a status. Any thread may call it."""
         self.status = self.status or status
+        self.is_interrupted |= status == "userinterrupt"
         self.stop.set(STOP_REASONS.get(status, StopReason.OTHER_LIMIT))
 
     def note_best(self, objective: float, finder: str, point: Callable[[], Floats]) -> None:
@@ -179,11 +182,12 @@ class Standalone(Client):
             self.end(status)
 
     def _limit_reached(self) -> StopReason | None:
-        if (seconds := self.seconds) >= self.time_limit:
+        seconds, share = self.seconds, 1 - (self.spare_with_solution if self.solutions else self.spare_without_solution)
+        if seconds >= share * self.time_limit:
             return StopReason.TIME_LIMIT
         if self.goals.stall is not None and self.solutions and seconds - self.solutions[-1].time >= self.goals.stall:
             return StopReason.STALLED
-        return StopReason.OWN_TIME_LIMIT if seconds >= self.options.time_limit > 0 else None
+        return StopReason.OWN_TIME_LIMIT if seconds >= share * self.options.time_limit > 0 else None
 
     def _proven_status(self, solver: Solver) -> str:
         """Empty if the search has proved nothing."""

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import functools
 import textwrap
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -14,7 +15,7 @@ from scylla_scip.cli.option_table import allowed_values, default_value
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS, Options
 from scylla_scip.core.validation import check_option, parameter_name
-from scylla_scip.planning.goals import check_goal
+from scylla_scip.planning.goals import check_count, check_goal
 
 _VERBS = {
     "find": "look for good solutions with Scylla alone, without SCIP's branch-and-bound",
@@ -80,13 +81,27 @@ def _add_job_arguments(parser: argparse.ArgumentParser, default_limit: str) -> N
 
 
 def _add_goal_arguments(parser: argparse.ArgumentParser, is_alone: bool) -> None:
-    def add(name: str, kind: type, metavar: str, text: str) -> None:
-        parser.add_argument(f"--{name}", type=_checked(name, kind, check_goal), metavar=metavar, help=text)
-
-    add("gap", float, "G", "stop once this relative gap is proven, such as 0.01")
-    add("target", float, "V", "stop once the objective is this good")
-    if is_alone:
-        add("stall", float, "S", "stop once so many seconds have brought no better solution")
+    add, goal = parser.add_argument, functools.partial(_checked, kind=float, check=check_goal)
+    add("--gap", type=goal("gap"), metavar="G", help="stop once this relative gap is proven, such as 0.01")
+    add("--target", type=goal("target"), metavar="V", help="stop once the objective is this good")
+    if not is_alone:
+        parser.set_defaults(alternatives=0, nearest=None)
+        return
+    add("--stall", type=goal("stall"), metavar="S", help="stop once so many seconds have brought no better solution")
+    add(
+        "--alternatives",
+        type=_checked("alternatives", int, check_count),
+        default=0,
+        metavar="K",
+        help="also find K solutions that differ; beside --solution best.sol they go to best.2.sol, best.3.sol, ...",
+    )
+    add(
+        "--soft",
+        action="append",
+        metavar="NAME",
+        help="with no solution, the nearest plan may break only these constraints; NAME may end in *; repeats",
+    )
+    add("--nearest", metavar="FILE", help="with no solution, write the nearest plan and what it breaks here, as JSON")
 
 
 def _checked(option: str, kind: type, check: Callable[[str, Any], Any] = check_option) -> Callable[[str], Any]:

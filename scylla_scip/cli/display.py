@@ -29,6 +29,7 @@ _ENDINGS = {
     "inaccurate": "SCIP's optimal solution violates the original model, and was set aside",
     "finished": "Scylla finished",
 }
+_MOST_BROKEN = 20
 _WIDE = 100  # Columns. On a narrower terminal the figures need all the room.
 
 
@@ -87,6 +88,20 @@ class Display:
                 f"Scylla: solutions {len(statistics.solutions):,}, rounds {statistics.rounds:,}, "
                 f"LP iterations {result.lp_iterations:,}."
             )
+
+    def broken(self, violations: dict[str, float]) -> None:
+        if violations:
+            self.line("The nearest plan breaks:")
+        for name, amount in list(violations.items())[:_MOST_BROKEN]:
+            self.line(f"  {name!r} by {amount:.6g}")
+        if len(violations) > _MOST_BROKEN:
+            self.line(f"  and {len(violations) - _MOST_BROKEN:,} more; --json and --nearest list them all")
+
+    def alternatives(self, plans: list[tuple[float, str | None]], wanted: int) -> None:
+        for rank, (objective, path) in enumerate(plans, 2):
+            self.line(f"Plan {rank}: objective {objective:.10g}{f', written to {path}' if path else ''}.")
+        if len(plans) < wanted:
+            self.line(f"Alternatives found: {len(plans)} of {wanted}.")
 
     def _show_best(self) -> None:
         if (best := self._best) is not None and best is not self._shown:

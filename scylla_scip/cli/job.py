@@ -15,19 +15,21 @@ from pyscipopt import Model
 from pyscipopt.scip import Solution as ScipSolution
 
 from scylla_scip.api.model_search import ModelSearch
+from scylla_scip.api.planner import Planner
 from scylla_scip.api.run import RunResult, checked_solution, optimize, options_in_force, prepare
 from scylla_scip.cli.bound_feed import BoundFeed
 from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
 from scylla_scip.cli.exits import BAD_INPUT, FOUND, NO_SOLUTION, error_line
 from scylla_scip.cli.outlets import Outlet, standard_output
-from scylla_scip.cli.solution_file import SolutionFile, check_target
+from scylla_scip.cli.solution_file import SolutionFile, alternative_path, check_target, write_nearest
 from scylla_scip.cli.watch import Watch
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.planning.goals import Goals
+from scylla_scip.planning.variants import Plan
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.model import clock
@@ -36,11 +38,11 @@ from scylla_scip.scip.plugin.recorder import is_best_checked
 from scylla_scip.scip.reading import read_model
 
 JSON_FORMAT = 1
+_MOST_CHECKED_TARGETS = 1000
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.solution is not None:
-        check_target(arguments.solution, [arguments.model, *arguments.settings])
+    _check_targets(arguments)
     with standard_output(arguments.log, arguments.json) as output:
         job = _Job(arguments, output)
         try:
@@ -55,6 +57,18 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"{arguments.model}: the solve failed: {causes[0] if causes else error}") from None
 
 
+def _check_targets(arguments: argparse.Namespace) -> None:
+    inputs, solution = [arguments.model, *arguments.settings], arguments.solution
+    if solution is not None:
+        check_target(solution, inputs)
+        for rank in range(2, 2 + min(arguments.alternatives, _MOST_CHECKED_TARGETS)):
+            check_target(alternative_path(solution, rank), inputs)
+    if arguments.nearest is not None:
+        check_target(arguments.nearest, inputs, "--nearest")
+        if solution is not None and os.path.realpath(solution) == os.path.realpath(arguments.nearest):
+            raise InputError(f"--nearest {arguments.nearest} is the file of --solution too; choose another name")
+
+
 class _Job:
     def __init__(self, arguments: argparse.Namespace, output: Outlet) -> None:
         self.arguments = arguments
@@ -62,7 +76,8 @@ class _Job:
         self.display = Display(sys.stderr if arguments.json else cast(TextIO, output))
         self.shows_progress = not arguments.json or sys.stderr.isatty()
         self.statistics = Statistics()
-        self.search: ModelSearch | None = None  # For `find`.
+        self.search: ModelSearch | None = None  # For `find`, as is the next.
+        self.planner: Planner | None = None
         self.solutions: list[Solution] = []  # Those so far that satisfy the original model.
 
     def load(self) -> None:
@@ -97,14 +112,15 @@ class _Job:
             self.search = search = ModelSearch.of_prepared(
                 model, self.heur, arguments.log, Goals(stall=arguments.stall)
             )
+            self.planner = Planner(search, arguments.alternatives, arguments.soft)
             self.display.bound = lambda: search.run.bound
         elif self.shows_progress and not arguments.log:
             self.display.bound = BoundFeed(model, self.heur).bound
-        watch = Watch(model, self._is_unheard, self._abandon, self.search.interrupt if self.search else None)
+        watch = Watch(model, self._is_unheard, self._abandon, self.planner.interrupt if self.planner else None)
         with watch.shielding():
             with self._progress(), self.file.kept_current() if self.file else contextlib.nullcontext(), watch.solving():
                 note = self._note
-                result = self.search.search(note) if self.search else optimize(model, self.heur, note, on_preview=note)
+                result = self.planner.plan(note) if self.planner else optimize(model, self.heur, note, on_preview=note)
             if watch.has_interrupted and result.status in ("timelimit", "finished"):
                 result.status = "userinterrupt"
             return self._conclude(result, checked_solution(model) if self.file and not self.search else None)
@@ -150,19 +166,42 @@ class _Job:
         try:
             if self.file is not None and result.objective is not None:
                 self.file.write(best)
+            self._write_other_plans()
         finally:
             self.report(result)
         if result.objective is None:
+            if self.planner and self.planner.nearest and self.arguments.nearest and not self.arguments.json:
+                self.display.line(f"Nearest plan written to {self.arguments.nearest}.")
             return NO_SOLUTION
         if self.file is not None and not self.arguments.json:
             self.display.line(f"Solution written to {self.arguments.solution}.")
         return FOUND
 
+    def _alternatives(self) -> list[tuple[Plan, str | None]]:
+        """Each with its file."""
+        plans, path = self.planner.alternatives if self.planner else [], self.arguments.solution
+        return [(plan, path and alternative_path(path, rank)) for rank, plan in enumerate(plans, 2)]
+
+    def _write_other_plans(self) -> None:
+        for plan, path in self._alternatives():
+            if self.file is not None and path is not None:
+                self.file.write_other(path, *plan)
+        if self.planner and self.planner.nearest and self.arguments.nearest is not None:
+            write_nearest(self.arguments.nearest, self.planner.nearest)
+
     def report(self, result: RunResult) -> None:
+        nearest = self.planner.nearest if self.planner else None
+        alternatives = [(plan.objective, path) for plan, path in self._alternatives()]
         if not self.arguments.json:
             self.display.summary(result, self.statistics)
+            if nearest is not None:
+                self.display.broken(nearest.broken)
+            if self.arguments.alternatives and result.objective is not None:
+                self.display.alternatives(alternatives, self.arguments.alternatives)
             return
         report = {"format": JSON_FORMAT, **_as_json(result), "gap": result.gap, "scylla": _as_json(self.statistics)}
+        report["alternatives"] = [{"objective": objective, "file": path} for objective, path in alternatives]
+        report["nearest"] = nearest and {"objective": nearest.objective, "broken": nearest.broken}
         print(json.dumps(report), file=self.output, flush=True)
 
 

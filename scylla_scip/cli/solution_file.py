@@ -1,7 +1,9 @@
 """Writes a solution in SCIP's `.sol` format. The file holds the old content or the new, never a part."""
 
 import contextlib
+import dataclasses
 import gc
+import json
 import os
 import shutil
 import threading
@@ -13,6 +15,7 @@ import numpy as np
 from pyscipopt import Model
 from pyscipopt.scip import Solution
 
+from scylla_scip.api.planner import Nearest
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.problem import Floats
 from scylla_scip.scip.model.points import PointReader
@@ -20,22 +23,34 @@ from scylla_scip.scip.model.points import PointReader
 _PAUSE_SECONDS = 0.4  # Between two writes during the solve.
 
 
-def check_target(path: str, inputs: list[str]) -> None:
+def check_target(path: str, inputs: list[str], flag: str = "--solution") -> None:
     """Refuse now, so that no long solve is lost at its end."""
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir() or path.endswith(("/", os.sep)):
-            raise InputError(f"--solution {path} is a folder; name a file in it")
+            raise InputError(f"{flag} {path} is a folder; name a file in it")
         if target.exists() and not target.is_file():
-            raise InputError(f"--solution {path} is a pipe or device; name a file")
+            raise InputError(f"{flag} {path} is a pipe or device; name a file")
         if target.exists() and any(os.path.exists(each) and target.samefile(each) for each in inputs):
-            raise InputError(f"--solution {path} would overwrite an input file; choose another name")
+            raise InputError(f"{flag} {path} would overwrite an input file; choose another name")
         if target.exists() and not os.access(target, os.W_OK):
-            raise InputError(f"--solution {path} is write-protected")
+            raise InputError(f"{flag} {path} is write-protected")
         with _scratch_beside(target):
             pass
     except OSError as error:
-        raise InputError(f"--solution {path}: cannot write in {target.parent} ({error.strerror})") from None
+        raise InputError(f"{flag} {path}: cannot write in {target.parent} ({error.strerror})") from None
+
+
+def alternative_path(path: str, rank: int) -> str:
+    """`best.2.sol` for the second plan after `best.sol`."""
+    stem, suffix = os.path.splitext(path)
+    return f"{stem}.{rank}{suffix}"
+
+
+def write_nearest(path: str, plan: Nearest) -> None:
+    """As JSON, which no solver will read as a solution."""
+    document = {"feasible": False, **dataclasses.asdict(plan)}
+    _replace(path, [json.dumps(document, indent=1).encode(), b"\n"], "--nearest")
 
 
 class SolutionFile:
@@ -84,6 +99,10 @@ class SolutionFile:
             self._latest = self._model.getSolObjVal(solution), self._reader.point_of(solution)
         self._flush()
 
+    def write_other(self, path: str, objective: float, point: Floats) -> None:
+        with self._lock:
+            _replace(path, self._format(objective, point))
+
     def _flush(self) -> None:
         with self._lock:
             if (latest := self._latest) is not None and latest is not self._written:
@@ -103,7 +122,7 @@ class SolutionFile:
         return [f"objective value: {_number(objective):>36}\n".encode(), b"".join(filter(None, self._lines))]
 
 
-def _replace(path: str, contents: list[bytes]) -> None:
+def _replace(path: str, contents: list[bytes], flag: str = "--solution") -> None:
     target = Path(os.path.realpath(path))  # A link stays a link.
     try:
         with _scratch_beside(target) as folder:
@@ -116,7 +135,7 @@ def _replace(path: str, contents: list[bytes]) -> None:
                 shutil.copymode(target, draft)
             draft.replace(target)
     except OSError as error:
-        raise InputError(f"--solution {path}: could not be written ({error.strerror})") from None
+        raise InputError(f"{flag} {path}: could not be written ({error.strerror})") from None
 
 
 @contextlib.contextmanager

@@ -59,3 +59,11 @@ def check_goal(name: str, value: Any) -> float | None:
     if not float(value) >= least:
         raise ValueError(f"{name} must be {'a number' if math.isinf(least) else f'at least {least:g}'}, not {value!r}")
     return float(value)
+
+
+def check_count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < 0:
+        raise ValueError(f"{name} must be at least 0, not {value!r}")
+    return int(value)

@@ -34,12 +34,13 @@ class Bounding:
         self._job = context.tools.meter.phase("bound", self._run())
         self._seen: Floats | None = None  # The last multipliers of the root LP.
         self._has_cutoff = False
-        self._work = self._forked_at = 0
+        self._work = self._search_work = self._forked_at = 0
         self._due = 0.0 if context.problem.hessian is None and self._tuning.share > 0 else math.inf
 
-    def step(self) -> int:
-        """Run a slice if the share allows one, and return its work."""
-        if self._tools.meter.work * self._tuning.share < self._due:
+    def step(self, search_work: int) -> int:
+        """After so much more work of the search, run a slice if the share allows one. Returns its work."""
+        self._search_work += search_work
+        if self._search_work * self._tuning.share < self._due:
             return 0
         work = next(self._job, None)
         self._work += work or 0

@@ -9,7 +9,7 @@ import numpy as np
 from scylla_scip.core.options import Options
 from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Candidate, Concluding, Services, Sliced
+from scylla_scip.core.protocols import Candidate, Services, Sliced
 from scylla_scip.core.rows import Rows, with_rows
 from scylla_scip.core.statistics import StartStatistics, Statistics
 from scylla_scip.core.tuning import Tuning
@@ -18,7 +18,7 @@ from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.lazy.pool import PoolTuning, RowPool
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.neighbourhoods.merging import Merger
-from scylla_scip.heuristics.start.repair import StartRepair
+from scylla_scip.heuristics.start.pacing import PacedRepair
 from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.bounding import Bounding
@@ -74,7 +74,7 @@ class Worker:
         self._cutoff = math.inf
         self._bound = -math.inf  # No solution is better.
         self._client_lp: Floats | None = None
-        self._repair: Sliced[None] | None = None
+        self._repair: PacedRepair | None = None
         self._has_no_optimum = False
         self._line = OwnLine(_LEAST_LINE_PASSES * job.problem.size) if role.keeps_own_line else None
         self._unsent = NO_NEWS
@@ -90,10 +90,14 @@ class Worker:
         return self._has_no_optimum or self._context.is_finished or self._bound > self._context.incumbents.cutoff
 
     def begin_repair(self, start: Floats, report: StartStatistics) -> None:
-        """The next work goes into a start, which has NaN where it is unknown. No technique is delayed after that."""
+        """Repair a start, which has NaN where it is unknown, beside the search. No technique is delayed after that."""
         self._job = self._job._replace(techniques=tuple(replace(each, delay=0) for each in self._job.techniques))
         self._enter(PresolveMap(self._original))
-        self._repair = self._repair_steps(StartRepair(self._context, start), report)
+        context = self._new_context(self._map)
+        context.hints = self._context.hints
+        if (accepted := self._store.accepted) is not None:
+            context.incumbents.take_up(accepted.point, accepted.finder)
+        self._repair = PacedRepair(context, start, report)
 
     def planned_work(self, allowance: Allowance) -> int:
         """The least work that the next `search` will take, if it starts with a long step."""
@@ -206,11 +210,12 @@ class Worker:
 
     def _step(self) -> None:
         rounds = self._meter.statistics.rounds
-        if self._repair is None:
-            self.work += self._scheduler.step()
-            self._step_bounding()
+        if (repair := self._repair) is not None:
+            repair.incumbents.cutoff_from_client = min(self._to_beat, self._context.incumbents.bound)
+        if repair is not None and repair.is_due:
+            self._step_repair(repair)
         else:
-            self._step_repair(self._repair)
+            self._step_search()
         self.rounds += self._meter.statistics.rounds - rounds
         waiting = self._context.incumbents.unreported
         if waiting is not None and self._outbox.is_due(self._original, waiting.objective, self._to_beat, self.work):
@@ -218,7 +223,7 @@ class Worker:
         if self._line is not None and self._line.switches(self.work, self._context.incumbents.best_objective):
             self._vet_waiting_point()
             self._enter(self._map, keeps_schedule=not self._is_apart)
-        if self._pool and self._pool.is_due(self.work) and not (self._scheduler.is_in_attempt or self.is_repairing):
+        if self._pool and self._pool.is_due(self.work) and not self._scheduler.is_in_attempt:
             self._adopt_lazy_rows(self._pool)
 
     def _adopt_lazy_rows(self, pool: RowPool) -> None:
@@ -227,48 +232,52 @@ class Worker:
             self._enter(PresolveMap(pool.rebuilt(self._original, self.work)), keeps_schedule=True)
             self._context.hints.to_repair = pool.rejected
 
-    def _step_bounding(self) -> None:
+    def _step_search(self) -> None:
+        work = self._scheduler.step()
         if not any(self._role.stream):  # One worker's bound serves all.
-            self.work += self._bounding.step()
+            work += self._bounding.step(work)
             self._bound = max(self._bound, self._bounding.bound)
+        if self._repair is not None:
+            self._repair.note_search(work)
+        self.work += work
 
-    def _step_repair(self, repair: Sliced[None]) -> None:
-        while (work := next(repair, None)) is not None:
-            self.work += work
-            if not isinstance(work, Concluding):
-                return
-        self._repair = None
-
-    def _repair_steps(self, repair: StartRepair, report: StartStatistics) -> Sliced[None]:
-        for phase in (repair.repair(report), repair.improve()):
-            yield from phase
-            self._vet_waiting_point()
-            yield 0
+    def _step_repair(self, repair: PacedRepair) -> None:
+        """It stays in the original problem, wherever the techniques are."""
+        self.work += repair.step()
+        found, repair.incumbents.unreported = repair.incumbents.unreported, None
+        if repair.is_over:
+            self._repair = None
+        if found is not None:
+            self._vet(self._original.tidied(found.point), found.finder)
+            self._take_up(found)
 
     def _is_time_to_presolve(self, allowance: Allowance) -> bool:
         size = self._original.size
         if not self._may_presolve or allowance.longest_step < PRESOLVE_PASSES * size:
             return False
-        if self._scheduler.is_in_attempt or self.is_repairing or self.is_finished:
+        if self._scheduler.is_in_attempt or self.is_finished:
             return False
         passes = PRESOLVE_PASSES if self._scheduler.recent_gain > _QUICK_GAIN else _PASSES_BEFORE_PRESOLVE
         return self._role.has_peers or self._meter.work >= passes * size + _WORK_BEFORE_PRESOLVE
 
-    def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
-        """Go on in another form of the problem. The stored solutions and the statistics carry over."""
+    def _new_context(self, problem_map: PresolveMap) -> Context:
         job, role = self._job, self._role
         seed, tuning = [job.options.seed, self.work, *role.stream], role.tuned(job.tuning)
         tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.threads, tuning)
-        self._map, self._context = problem_map, Context(tools, Incumbents(problem_map, self._store, self._pool))
+        return Context(tools, Incumbents(problem_map, self._store, self._pool))
+
+    def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
+        """Go on in another form of the problem. The stored solutions and the statistics carry over."""
+        self._map, self._context = problem_map, self._new_context(problem_map)
         self._merger, self._bounding = Merger(self._context), Bounding(self._context)
         self._apply_cutoff()
         self._receive_hints(Delta(client_lp=self._client_lp))
-        self._repair = None
         if keeps_schedule:
             self._scheduler.move_to(self._context)
         else:
             self._meter.work = 0  # The techniques size their steps by it.
-            self._scheduler: Scheduler = Scheduler(self._context, role.techniques(job.techniques, tools))
+            techniques = self._role.techniques(self._job.techniques, self._context.tools)
+            self._scheduler: Scheduler = Scheduler(self._context, techniques)
         for known in (self._store.accepted, self._latest):
             if known is not None and not self._is_apart:
                 self._take_up(known)
@@ -281,7 +290,7 @@ class Worker:
     def _add_rows(self, blocks: tuple[Rows, ...], own_best: Floats | None) -> None:
         """Presolve's dual reductions may not hold with more rows, so the search goes on in the original problem."""
         self._original = with_rows(self._original, blocks[self._row_blocks :])
-        self._row_blocks, self._may_presolve = len(blocks), False
+        self._row_blocks, self._may_presolve, self._repair = len(blocks), False, None
         self._enter(PresolveMap(self._original), keeps_schedule=self._map.is_identity)
         if own_best is not None and not self._original.is_feasible(own_best):
             self._context.hints.to_repair = own_best
@@ -291,6 +300,9 @@ class Worker:
         self._latest = None
         self._context.incumbents.cutoff_from_client = self._cutoff
         self._context.incumbents.withdraw()
+        if self._repair is not None:
+            self._repair.incumbents.cutoff_from_client = self._cutoff
+            self._repair.incumbents.withdraw()
         self._apply_cutoff()
         if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._map.is_identity:
             self._enter(PresolveMap(self._original))
@@ -301,10 +313,11 @@ class Worker:
         """Move the best point that has not been reported into the next report."""
         incumbents = self._context.incumbents
         waiting, incumbents.unreported = incumbents.unreported, None
-        if waiting is None or waiting.objective >= self._to_beat:
-            return
-        point = self._to_original(waiting.point)
-        found = Candidate(point, self._original.objective(point), waiting.finder)
+        if waiting is not None and waiting.objective < self._to_beat:
+            self._vet(self._to_original(waiting.point), waiting.finder)
+
+    def _vet(self, point: Floats, finder: str) -> None:
+        found = Candidate(point, self._original.objective(point), finder)
         with np.errstate(all="ignore"):
             vetted = self._run_through(self._outbox.vet(self._original, found, self._to_beat, self.work))
         found, verdict = vetted or (found, Verdict.FIT)  # With no time to polish it, the client's check decides.

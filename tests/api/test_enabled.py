@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from scylla_scip import ScyllaHeur, enabled, settings_file
+from scylla_scip import ScyllaHeur, enabled, find, settings_file
 from tests import plans
 
 WEIGHTS, VALUES, CAPACITY = [23, 31, 29, 44, 53, 38, 63, 85], [92, 57, 49, 68, 60, 43, 67, 84], 165
@@ -82,6 +82,7 @@ def test_a_stop_in_a_solve_of_the_users_own_is_an_interrupt():
 def test_scyllas_parameters_can_be_set_in_a_block_before_the_solve(set_it):
     with enabled() as heuristics:
         set_it(model := plans.workshop())
+        model.setParam("limits/nodes", 1)
         model.optimize()
     assert [each.statistics.calls for each in heuristics] == [0]
     with pytest.raises(KeyError):
@@ -137,3 +138,42 @@ def test_a_model_that_outlives_its_block():
 def test_a_bad_keyword_is_refused_at_once():
     with pytest.raises(TypeError, match="background"):
         enabled(backgrund=True)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("name", LIBRARIES)
+def test_a_library_gets_the_solution_of_scylla_alone(name):
+    module, shown = pytest.importorskip(name), []
+    with enabled(alone=True, on_solution=shown.append) as heuristics:
+        assert LIBRARIES[name](module) == pytest.approx(OPTIMUM)
+    assert abs(heuristics[0].statistics.bound) == abs(shown[-1].objective) == pytest.approx(OPTIMUM)
+
+
+def test_alone_scip_does_nothing_but_to_repeat_a_proof_that_there_is_no_optimum():
+    model, clashing = plans.workshop(), plans.workshop(plans.NAMES[0])
+    with enabled(alone=True, stall=0.01) as heuristics:
+        model.optimize()
+        clashing.optimize()
+    assert (model.getStatus(), model.getNNodes(), model.getParam("limits/time")) == ("timelimit", 0, 1e20)
+    assert model.getObjVal() == plans.profit({each.name: model.getVal(each) for each in model.getVars()})
+    assert model.getObjVal() == pytest.approx(heuristics[0].statistics.solutions[-1].objective)
+    assert clashing.getStatus() == "infeasible"
+    model.setParam("limits/nodes", 1)
+    model.optimize()
+    assert model.getNNodes() == 1
+
+
+def test_a_block_that_solves_nothing_warns():
+    with pytest.warns(RuntimeWarning, match=r"never ran.*SCIP_PY") as caught, enabled():
+        plans.workshop()
+    assert caught[0].filename == __file__
+
+
+def test_find_names_the_cure_for_a_librarys_model():
+    with pytest.raises(TypeError, match=r"enabled\(alone=True\).*SCIP_PY"):
+        find(pytest.importorskip("pulp").LpProblem())
+
+
+def test_a_goal_needs_alone():
+    with pytest.raises(TypeError, match="alone=True"):
+        enabled(gap=0.1)

@@ -17,6 +17,7 @@ from scylla_scip.cli.main import main
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import sources
 from scylla_scip.scip.reading import read_model
+from tests.planning.test_nearest import trucks
 from tests.samples import LP, OPTIMUM, assignment_model
 from tests.scip.plugin_models import knapsacks
 
@@ -237,3 +238,19 @@ def test_a_gap_or_a_target_ends_the_run_and_the_lines_show_the_bound(run, verb):
 def test_a_stall_ends_find(run):
     assert "has stalled" in run("find jobs.mps --stall 0.01 --time-limit 60")[1]
     assert run("find jobs.mps --stall -1")[0] == 2 and run("solve jobs.mps --stall 1")[0] == 2
+
+
+def test_alternatives_are_written_beside_the_solution(run):
+    report = json.loads(run("find jobs.mps --alternatives 2 --set timing=start --solution best.sol --json")[1])
+    assert [each["file"] for each in report["alternatives"]] == ["best.2.sol", "best.3.sol"]
+    assert report["objective"] == objective_of_file("jobs.mps", "best.sol") and report["nearest"] is None
+    assert all(each["objective"] == objective_of_file("jobs.mps", each["file"]) for each in report["alternatives"])
+
+
+def test_the_nearest_plan_is_shown_and_is_no_solution_file(run, folder):
+    trucks().writeProblem("trucks.lp", verbose=False)
+    status, output, _ = run("find trucks.lp --soft fleet --solution best.sol --nearest plan.json")
+    assert status == 1 and "'fleet' by 1\n" in output.replace(os.linesep, "\n") and not (folder / "best.sol").exists()
+    plan = json.loads((folder / "plan.json").read_text())
+    assert (plan["feasible"], plan["broken"], plan["values"]["used2"]) == (False, {"fleet": 1}, 1)
+    assert run("find trucks.lp --soft flet")[0] == run("find trucks.lp --solution a --nearest a")[0] == 2

@@ -47,6 +47,7 @@ class StartRepair:
         self._is_kept = self._is_known & context.problem.is_integer
         self._tuning = context.tools.tuning[StartTuning]
         self._point: Floats | None = None
+        self.planned_work = 0  # The work limit of the next slice, if that is a sub-MIP.
 
     def repair(self, report: StartStatistics) -> Sliced[None]:
         report.broken_rows = int(broken_rows(self._problem, self._given).sum())
@@ -190,7 +191,10 @@ class StartRepair:
         solver = self._tools.sub_mip_solver
         if solver is None or not is_within_reach(self._tools, part, self._tuning.most_work):
             return Answer(None, proven=False)
-        return (yield from solver.solve(part, cutoff, int(min(self._work_limit(part), most_work))))
+        self.planned_work = work_limit = int(min(self._work_limit(part), most_work))
+        yield 0
+        self.planned_work = 0
+        return (yield from solver.solve(part, cutoff, work_limit))
 
     def _completed(self, point: Floats) -> Sliced[Floats]:
         """The point with the best continuous values for its integers, if those can be found."""

@@ -37,6 +37,7 @@ __all__ = [
     "extract",
     "extract_original",
     "original_kinds",
+    "original_source",
     "present_source",
     "warm_up",
 ]
@@ -61,10 +62,14 @@ def present_source(model: pyscipopt.Model) -> Source:
     return GetterSource(model) if (functions := library.load()) is None else NativeSource(model, functions)
 
 
+def original_source(model: pyscipopt.Model) -> Source:
+    functions = library.load()
+    return GetterSource(model, True) if functions is None else OriginalSource(model, functions)
+
+
 def original_kinds(model: pyscipopt.Model) -> set[str]:
     """The names of the handlers that have constraints in the original problem."""
-    functions = library.load()
-    return set((GetterSource(model, True) if functions is None else OriginalSource(model, functions)).constraints())
+    return set(original_source(model).constraints())
 
 
 def _extract(

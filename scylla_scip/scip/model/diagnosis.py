@@ -61,6 +61,12 @@ def explain(
     return " ".join([*parts, "Scylla's search ended before it had a point to show.", _CURE_LATE])
 
 
+def name_nearest(statistics: Statistics, broken: list[str]) -> None:
+    """A later search has found a nearer point, which breaks these constraints."""
+    if broken and not statistics.unseen:
+        statistics.diagnosis = f"{_NEAREST}{_listed(broken)}. {_CURE_BROKEN}"
+
+
 def conclude(model: Any, statistics: Statistics, status: str, has_solution: bool) -> None:
     """As the solve returns."""
     if has_solution:

@@ -1,5 +1,6 @@
 """The points that a solve may start from: the user's `start`, and those that the model holds."""
 
+import ast
 import itertools
 import math
 import numbers
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_STAGE, Variable
+from pyscipopt.scip import Solution
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import NO_LIMIT
@@ -49,6 +51,10 @@ class Start(NamedTuple):
             images.append(extraction.source.read(solution))
             model.freeSol(solution)
         values = np.where(images[0] == images[1], images[0], np.nan)
+        if "nonlinear" in extraction.kinds:  # An eliminated variable, such as the objective's, is a column fixed at 0.
+            stated, problem, count = extraction.source.columns(), extraction.problem, len(values)
+            is_eliminated = (problem.lower[:count] == 0) & (problem.upper[:count] == 0) & (stated.lower < stated.upper)
+            values[is_eliminated & ~np.isnan(values)] = 0.0
         if not np.isnan(values).any():
             return extraction.with_auxiliaries(values)
         return np.append(values, np.full(extraction.problem.column_count - len(values), np.nan))
@@ -58,13 +64,15 @@ class Plan:
     """The keyword `start`, checked. It belongs to no model, and can be pickled."""
 
     def __init__(self, start: Any) -> None:
+        start = _named_values(start)
         if isinstance(start, str | os.PathLike):
             self._source, self._entries = os.fspath(start), read_entries(start)
         elif isinstance(start, Mapping) or callable(getattr(start, "items", None)):
             self._source, self._entries = "start", Entries(self._checked_values(start))
         else:
             kind = type(start).__name__
-            raise TypeError(f"start must be a dict from variable names to values, or a .sol file's path, not {kind}")
+            wanted = "a dict from variable names to values, a result of find, a Solution or a .sol file's path"
+            raise TypeError(f"start must be {wanted}, not {kind}")
         if not self._entries.values and math.isnan(self._entries.missing_integer):
             raise InputError(f"{self._source} is empty, so it names no variable: give it values, or leave it out")
 
@@ -163,6 +171,17 @@ def first_unused(model: Any, starts: list[Start]) -> Start | None:
         if not any(np.allclose(start.reader.point_of(each), start.point) for each in model.getSols()[:1]):
             return start
     return None
+
+
+def _named_values(start: Any) -> Any:
+    """Those of a Solution, or of what `find` or `on_solution` has given. Anything else stays as it is."""
+    if isinstance(start, Solution):  # It tells its variables' names in no other way.
+        values = ast.literal_eval(repr(start))
+        return {name: value if abs(value) < NO_LIMIT else math.nan for name, value in values.items()}
+    if not isinstance(values := getattr(start, "values", None), dict):
+        return start
+    nearest = getattr(start, "nearest", None)
+    return values if nearest is None else nearest.values
 
 
 def _checked_value(name: str, value: Any) -> float:

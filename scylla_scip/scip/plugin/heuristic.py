@@ -63,6 +63,7 @@ class ScyllaHeur(pyscipopt.Heur):
     _recorder: Recorder | None = None  # For `on_solution`.
     _on_background: Callable[..., None] | None = None  # Gets the process and the extraction, after a turn.
     _lender: object = None  # The `enabled` block that has included it.
+    _solve_alone: "Callable[[ScyllaHeur, Any], None] | None" = None  # Takes the place of the model's solves.
     _reader: PointReader | None = None  # Of the present solve's original variables.
 
     def __init__(

@@ -31,6 +31,7 @@ class _Blocks(threading.local):
 
     def __init__(self) -> None:
         self.open: list[Callable[[Any], None]] = []
+        self.solves = 0
 
 
 _blocks = _Blocks()
@@ -78,14 +79,20 @@ def equipping(equip: Callable[[Any], None]) -> Iterator[None]:
         blocks.remove(equip)
 
 
+def solve_count() -> int:
+    """How many solves this thread has begun."""
+    return _blocks.solves
+
+
 def is_awake(heuristic: Any) -> bool:
     """One that a block has lent to a model works only within that block."""
     return heuristic._lender is None or heuristic._lender in _blocks.open
 
 
-def unwrapped(model_type: Any) -> Callable[..., None]:
-    """PySCIPOpt's own `includeHeur`."""
-    return getattr(model_type.includeHeur, "_without_scylla", model_type.includeHeur)
+def unwrapped(model_type: Any, name: str = "includeHeur") -> Callable[..., None]:
+    """PySCIPOpt's own method."""
+    method: Callable[..., None] = getattr(model_type, name)
+    return getattr(method, "_without_scylla", method)
 
 
 def _wrap(model_type: type, names: Iterable[str], make_wrapper: Callable[[Any], Any]) -> None:
@@ -133,6 +140,10 @@ def _solving(original: Callable[..., None]) -> Callable[..., None]:
     def solve(model: Any, /) -> None:
         if _blocks.open and not _awake_heuristics(model):
             _blocks.open[-1](model)
+        _blocks.solves += 1
+        for heuristic in _awake_heuristics(model):
+            if heuristic._solve_alone is not None and original.__name__ != "presolve":
+                return heuristic._solve_alone(heuristic, model)
         caller = sys._getframe(1).f_globals.get("__name__", "").partition(".")[0]
         with contextlib.ExitStack() as stack:
             for heuristic in _awake_heuristics(model):

@@ -2,8 +2,10 @@ import copy
 import pickle
 
 import pytest
+from pyscipopt import Model
 
 from scylla_scip import ScyllaHeur, find
+from scylla_scip.heuristics.start.repair import StartRepair
 from scylla_scip.scip.capi import library
 from tests import plans
 
@@ -116,3 +118,32 @@ def test_a_copy_keeps_the_start_and_the_callback(duplicate):
     model.includeHeur(duplicate(ScyllaHeur(start=PLAN, on_solution=bool)))
     model.optimize()
     assert (model.getStatus(), model.getObjVal()) == ("userinterrupt", plans.profit(PLAN))
+
+
+def test_a_result_or_a_solution_is_a_start():
+    result, solved = find(plans.workshop(), max_rounds=1), plans.workshop(FORBIDDEN)
+    solved.setParam("limits/nodes", 1)
+    solved.optimize()
+    scips = {each.name: solved.getVal(each) for each in solved.getVars()}
+    for start, values in ((result, result.values), (solved.getBestSol(), scips)):
+        first = find(plans.workshop(), start=start, on_solution=lambda best: True)
+        assert first.values == pytest.approx(values) and first.statistics.start.outcome == "feasible"
+
+
+def test_a_start_may_hold_the_variable_of_a_quadratic_objective():
+    model = Model()
+    x, y, z = model.addVar("x", "I", ub=9), model.addVar("y", "I", ub=9), model.addVar("z", lb=None, obj=1)
+    model.addCons(x + y >= 5)
+    model.addCons(x * x + y * y <= z)
+    report = find(model, start={"x": 4, "y": 1, "z": 17}, max_rounds=1).statistics.start
+    assert (report.outcome, report.changed) == ("feasible", 0)
+
+
+def test_an_endless_repair_does_not_hold_up_the_first_solution(monkeypatch):
+    def endless(self):
+        while True:
+            yield 1_000_000
+
+    monkeypatch.setattr(StartRepair, "_nearest_solution", endless)
+    result = find(plans.workshop(), start=PLAN, time_limit=60, on_solution=lambda best: True)
+    assert result.objective == plans.profit(result.values) and result.statistics.start.outcome == "not repaired"
