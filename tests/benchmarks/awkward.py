@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
-from harness import Recorder
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
@@ -48,6 +47,8 @@ FAMILIES = (long_row, long_equation, long_column, chain, endless_cycle)
 
 def measure(problem):
     """The default search's seconds for a round and for a pass's worth of work, and its longest step."""
+    from harness import Recorder  # The tests import this file's shapes, and do not have that module on their path.
+
     problem = replace(problem, cost=np.random.default_rng(0).uniform(-1, 0.8, problem.column_count))
     statistics, options = Statistics(), Options(max_rounds=ROUNDS)
     Solver(Job(problem, options), Services(), statistics, StopSignal()).run(recorder := Recorder())
