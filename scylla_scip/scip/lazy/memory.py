@@ -60,7 +60,8 @@ class Memory:
     def _explore(self, handler: Any) -> None:
         methods = [each for kind in type(handler).__mro__ for each in vars(kind).values()]
         methods = [each for each in methods if isinstance(each, (types.FunctionType, dict, set, *_SEQUENCES))]
-        queue, seen = deque([handler, *methods, self._model.data]), set()
+        queue = deque([handler, *methods, self._model.data])
+        seen: set[int] = set()
         home = {type(handler).__module__, *(each.__module__ for each in methods if callable(each))}
         while queue and len(seen) < _MOST_OBJECTS:
             if not isinstance(each := queue.popleft(), _PLAIN) and id(each) not in seen:

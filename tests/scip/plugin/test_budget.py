@@ -34,6 +34,18 @@ def test_a_hard_solve_gets_half_while_there_is_no_solution_or_scylla_gains(state
     assert 0.85 < share(20, **state) < 1.05
 
 
+def test_new_lazy_rows_prolong_the_search_for_a_first_solution_up_to_a_share_of_the_limit():
+    def work(learns_until):
+        budget = Budget(Options())
+        assert budget.wants(Outlook(10_000, limit=5 * SECOND))
+        while budget.allowance().work > 0:
+            budget.note_progress(SLICE)
+            budget.note_lazy_rows(int(min(budget.work, learns_until * SECOND)), call_work=SLICE)
+        return budget.work / SECOND
+
+    assert work(0) < 0.1 and 1 < work(1) < 1.5 and work(60) == pytest.approx(2, abs=0.01)
+
+
 def test_products_earn_an_advance_once_the_solve_has_gone_on():
     quick, slow = (seconds * share(seconds, gains_until=9, products=10_000) for seconds in (0.01, 1))
     assert 0.3 < quick < 0.6 and 3.5 < slow < 4.5 and share(1, gains_until=9) < 0.1
