@@ -37,8 +37,8 @@ def test_find_reaches_the_optimum_and_leaves_the_model_fit_for_a_solve(style):
 
 @pytest.mark.parametrize("style", STYLES)
 def test_the_users_solve_keeps_its_optimum(style):
-    heur, model = ScyllaHeur(), lazy.ranking(6, seed=2, style=style)
-    assert solved(model, heur) == lazy.best_ranking(model, 6)
+    heur, model = ScyllaHeur(effort=30), lazy.ranking(7, seed=2, style=style)  # An easy solve gets next to nothing.
+    assert solved(model, heur) == lazy.best_ranking(model, 7)
     assert heur.statistics.solutions
 
 
