@@ -5,6 +5,7 @@
   for the end of presolve, and for the root's first LP if presolve has not tightened those bounds.
 - On an easy model, a mediocre early solution costs more than it saves. It changes what presolve does, and SCIP then
   skips the heuristics that seek a first solution, which there find better ones. So points wait, but only briefly.
+  On a quadratic model that also keeps them from SCIP's probing, which with a good bound can cut off the optimum.
 """
 
 import math
@@ -23,6 +24,7 @@ _PRESOLVE_WORK, _PRESOLVE_PASSES = 1.5e8, 5000
 _ROOT_WORK = 4e8
 _LONGEST_SECONDS = 0.5  # Of processor time, in case the estimate of SCIP's work is wrong.
 _HUGE = 1e12  # Random models went wrong from 1e15.
+_TINY_SIZE = 1500
 _EARLY_ENDS = ("nodes", "totalnodes", "stallnodes")
 
 
@@ -36,8 +38,10 @@ class Holding:
         self._awaits_tighter_bounds = may_hold and _has_huge(problem.lower, problem.upper, problem.lhs, problem.rhs)
         # Presolve tells an unbounded model from an infeasible one only if it knows a solution.
         is_bounded = np.isfinite(np.where(problem.cost > 0, problem.lower, problem.upper)[problem.cost != 0]).all()
+        # A nonlinear presolve can take long with no call, which only a tiny model rules out.
+        is_quick = is_linear or (extraction.is_complete and problem.size <= _TINY_SIZE)
         self._helps_proofs = (
-            may_hold and is_linear and extraction.lasts and bool(is_bounded) and heuristic.statistics.start is None
+            may_hold and is_quick and extraction.lasts and bool(is_bounded) and heuristic.statistics.start is None
         )
         self._deadline = time.process_time() + _LONGEST_SECONDS
         self._most_work = 0.0

@@ -132,6 +132,10 @@ def test_a_linear_program_that_a_limit_stops_still_gets_scyllas_point():
     assert model.getStatus() == "timelimit" and model.getObjVal() == heur.statistics.solutions[-1].objective
 
 
+def test_a_quadratic_model_whose_optimum_scips_probing_cuts_off_once_it_has_a_good_bound():
+    assert agree(solve(780)[0], solve(780, {"effort": 0.2})[0])
+
+
 def test_huge_bounds_do_not_cost_the_optimum():
     """Given Scylla's points at once, SCIP loses the optimum of about one in twenty of these."""
     compared = 0
