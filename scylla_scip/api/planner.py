@@ -13,7 +13,7 @@ from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution
 from scylla_scip.planning import nearest
-from scylla_scip.planning.alternatives import find_alternatives
+from scylla_scip.planning.alternatives import History, find_alternatives
 from scylla_scip.planning.goals import Goals
 from scylla_scip.planning.variants import Plan, Variant
 from scylla_scip.scip.extraction.sources import objective_sign
@@ -58,16 +58,22 @@ class Planner:
             self._run.spare_without_solution = _NEAREST_SHARE
 
     def plan(self, listener: Callable[[Solution], None]) -> RunResult:
-        run, result = self._run, self.main.search(listener, concludes=False)
+        run, history = self._run, History()
+
+        def note(solution: Solution) -> None:
+            if self._count and (point := run.best_point()) is not None:
+                history.add(Plan(solution.objective, point))
+            listener(solution)
+
+        result = self.main.search(note, concludes=False)
         is_asked = self._count if run.solutions else self._soft
         self._deadline = min(
             self._limit, run.seconds + max(run.seconds, FIND_SECONDS if is_asked else _UNASKED_SECONDS)
         )
         if run.objective is None and run.is_enabled:
             self._find_nearest()
-        if self._count and run.is_enabled and run.objective is not None and (point := run.best_point()) is not None:
-            best = Plan(run.objective, point)
-            self.alternatives = find_alternatives(self._model, self.main.reader, best, self._count, self)[1:]
+        if history.plans and run.is_enabled:
+            self.alternatives = find_alternatives(self._model, self.main.reader, history, self._count, self)[1:]
         result = replace(result, status=run.final_status(), objective=run.objective, time=run.seconds, bound=run.bound)
         if self.nearest is not None:
             diagnosis.name_nearest(run.statistics, list(self.nearest.broken))
