@@ -13,14 +13,14 @@ RECIPES = dict(re.findall(r"^## ([^\n]+)\n.*?```python\n(.*?)```", PAGE, re.DOTA
 NURSES, DAYS, NEEDED = 6, 7, 3
 
 
-def build(day=0):
+def build(day=0, needed=NEEDED):
     """A week's roster that begins on this day."""
     model, week = Model(), range(day, day + DAYS)
     on = {(n, d): model.addVar(f"on[{n},{d}]", "B", obj=1 + (3 * n + n * d) % 7) for n in range(NURSES) for d in week}
     for d in week:
-        model.addCons(quicksum(on[n, d] for n in range(NURSES)) >= NEEDED)
+        model.addCons(quicksum(on[n, d] for n in range(NURSES)) >= needed)
     for n in range(NURSES):
-        model.addCons(quicksum(on[n, d] for d in week) <= 4)
+        model.addCons(quicksum(on[n, d] for d in week) <= 4, f"shifts_of_{n}")
     return model
 
 
@@ -46,7 +46,32 @@ def is_rested(rested, runs, **_):
     return is_roster(rested.values) and rested.objective == stated.getObjVal() > free.getObjVal()
 
 
+def burdens(values):
+    return [sum((1 + (3 * n + n * d) % 7) * values[f"on[{n},{d}]"] for d in range(DAYS)) for n in range(NURSES)]
+
+
+def optimum(model):
+    model.hideOutput()
+    model.optimize()
+    return model.getObjVal()
+
+
+def is_cheap_and_fair(cheapest, fairest, model, **_):
+    shares = burdens(fairest.values)
+    is_fairest = max(shares) == pytest.approx(optimum(model)) and max(shares) <= max(burdens(cheapest.values))
+    return is_roster(fairest.values) and sum(shares) <= 1.01 * cheapest.objective and is_fairest
+
+
 CHECKS = {
+    "Scylla alone under a modelling library": lambda problem, **_: round(problem.value) == 17,
+    "Stopping when it is good enough": lambda result, **_: (
+        result.bound - 1e-6 <= optimum(build()) <= result.objective <= 1.02 * result.bound
+    ),
+    "Several different plans": lambda result, changed, **_: (
+        [is_roster(plan.values) for plan in result.alternatives] == [True, True] and len(changed) >= 5
+    ),
+    "When nothing fits": lambda result, **_: sum(result.nearest.broken.values()) == 4 * DAYS - 4 * NURSES,
+    "Ranked objectives": is_cheap_and_fair,
     "A quadratic model": is_portfolio,
     "From a modelling library": lambda problem, heuristics, **_: round(problem.value) == 17 and len(heuristics) == 1,
     "Re-planning": lambda today, **_: is_roster(today.values, 1) and today.statistics.start.given == 36,
@@ -60,6 +85,7 @@ CHECKS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.filterwarnings("ignore:start. the model has no variable")
 @pytest.mark.parametrize("title", RECIPES)
 def test_recipe(title, tmp_path, monkeypatch):

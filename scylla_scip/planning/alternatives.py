@@ -65,7 +65,8 @@ def find_alternatives(model: Any, reader: PointReader, history: History, count: 
             continue
         while len(distances) > 1:
             searches_left -= 1
-            farther = best_at(distances[1], searches_left) if is_affordable(plan) else None
+            may_give_way = is_affordable(plan) and cost(plan) >= cost(best)  # A new best solution must stay.
+            farther = best_at(distances[1], searches_left) if may_give_way else None
             if farther is not None and is_affordable(farther):
                 plan, distances = farther, distances[1:]
             else:
