@@ -12,7 +12,9 @@ from scylla_scip.core.scaling import objective_step
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.lp.dual_bound import DualBound
 from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.protocol import Expected, Steps
 
+_SET_UP_PASSES = 20
 _STEP_MARGIN = 1e-6  # Relative. Costs count as multiples of a step even if they are a little off.
 
 
@@ -26,60 +28,75 @@ class BoundTuning(Tunable):
 
 
 class Bounding:
-    """`bound` holds for the original problem too, since presolve keeps an optimum."""
+    """Keeps the work on the bound within its share."""
 
     def __init__(self, context: Context) -> None:
-        self.bound = -math.inf
-        self._context, self._tools, self._tuning = context, context.tools, context.tools.tuning[BoundTuning]
-        self._job = context.tools.meter.phase("bound", self._run())
-        self._seen: Floats | None = None  # The last multipliers of the root LP.
-        self._has_cutoff = False
-        self._work = self._search_work = self._forked_at = 0
-        self._due = 0.0 if context.problem.hessian is None and self._tuning.share > 0 else math.inf
+        self._search, self._share = _BoundSearch(context), context.tools.tuning[BoundTuning].share
+        # The job must not refer to this object: a cycle would keep the problem and the user's model alive.
+        self._job = context.tools.meter.phase("bound", self._search.run())
+        self._credit = 0.0
+        self._needed = 0.0 if context.problem.hessian is None and self._share > 0 else math.inf
+
+    @property
+    def bound(self) -> float:
+        """It holds for the original problem too, since presolve keeps an optimum."""
+        return self._search.bound
 
     def step(self, search_work: int) -> int:
         """After so much more work of the search, run a slice if the share allows one. Returns its work."""
-        self._search_work += search_work
-        if self._search_work * self._tuning.share < self._due:
+        self._credit += self._share * search_work
+        if self._credit < self._needed:
             return 0
-        work = next(self._job, None)
-        self._work += work or 0
-        self._due = math.inf if work is None else max(self._due, self._work)
-        return work or 0
+        step = next(self._job, None)
+        if isinstance(step, int):
+            self._credit, self._needed = self._credit - step, 0.0
+            return step
+        self._needed = step.work if isinstance(step, Expected) else math.inf
+        return 0
 
-    def _run(self) -> Sliced[None]:
-        problem, tools, tuning = self._context.problem, self._tools, self._tuning
-        yield from self._wait_for(tools.passes(20))
+
+class _BoundSearch:
+    def __init__(self, context: Context) -> None:
+        self.bound = -math.inf
+        self._context, self._tools, self._tuning = context, context.tools, context.tools.tuning[BoundTuning]
+        self._seen: Floats | None = None  # The last multipliers of the root LP.
+        self._has_cutoff = False
+        self._pdhg: LpSolver | None = None
+        self._simplex: LpSolver | None = None
+        self._forked_at = 0  # The root LP's iterations when our PDHG was forked from it.
+
+    def run(self) -> Steps[None]:
+        problem, tools = self._context.problem, self._tools
+        yield Expected(tools.passes(_SET_UP_PASSES))
         self._dual_bound, self._step = DualBound(problem), objective_step(problem)
-        yield tools.passes(20)
+        self._objective = Objective.of(problem)
+        yield tools.passes(_SET_UP_PASSES)
         yield from self._dual_bound.derive_bounds()
-        objective, instalment = Objective.of(problem), float(tuning.first_work)
-        pdhg: LpSolver | None = None
-        simplex: LpSolver | None = None
-        solved: Floats | None = None
-        while solved is None or not self._has_cutoff:
+        instalment, optimal = float(self._tuning.first_work), None
+        while optimal is None or not self._has_cutoff:
             yield from self._follow_search()
-            yield from self._wait_for(instalment)
-            if solved is not None:  # Only the bounds that a cutoff implies can still add to it.
+            yield Expected(int(instalment))
+            if optimal is not None:  # Only the bounds that a cutoff implies can still add to it.
                 yield from self._follow_search()
-                yield from self._evaluate(solved)
+                yield from self._evaluate(optimal)
             elif not tools.is_large and tools.options.algorithm != "paper":
-                if simplex is None and problem.is_linear and instalment >= tools.passes(tuning.simplex_passes):
-                    simplex = tools.new_simplex(problem)
-                if pdhg is None or pdhg.iterations < tools.halpern.iterations - self._forked_at:
-                    pdhg, self._forked_at = tools.halpern.fork(), tools.halpern.iterations
-                for lp_solver in filter(None, (simplex, pdhg)):
-                    outcome = yield from lp_solver.project(objective, tuning.tolerance, int(instalment))
-                    yield from self._evaluate(lp_solver.dual())
-                    if outcome is Outcome.CONVERGED and (lp_solver is simplex or self.bound > -math.inf):
-                        solved = lp_solver.dual()
-                        break
-            instalment *= tuning.growth
+                optimal = yield from self._solve_lp(int(instalment))
+            instalment *= self._tuning.growth
 
-    def _wait_for(self, work: float) -> Sliced[None]:
-        """Until the share covers so much more."""
-        self._due = max(self._due, self._work + work)
-        yield 0
+    def _solve_lp(self, work: int) -> Sliced[Floats | None]:
+        """A turn for each method, since neither wins on all LPs. Returns the multipliers once they are optimal."""
+        problem, tools, root = self._context.problem, self._tools, self._tools.halpern
+        if self._simplex is None and problem.is_linear and work >= tools.passes(self._tuning.simplex_passes):
+            self._simplex = tools.new_simplex(problem)
+        if self._pdhg is None or self._forked_at + self._pdhg.iterations < root.iterations:
+            self._pdhg, self._forked_at = root.fork(), root.iterations
+        for lp_solver in filter(None, (self._simplex, self._pdhg)):
+            outcome = yield from lp_solver.project(self._objective, self._tuning.tolerance, work)
+            yield from self._evaluate(multipliers := lp_solver.dual())
+            if outcome is Outcome.CONVERGED and (lp_solver is self._simplex or self.bound > -math.inf):
+                self._pdhg = self._simplex = None
+                return multipliers
+        return None
 
     def _follow_search(self) -> Sliced[None]:
         if not self._has_cutoff and (cutoff := self._context.incumbents.bound) < math.inf:

@@ -28,7 +28,7 @@ class PacedRepair:
         self.is_over = False
         self._tuning = tuning = context.tools.tuning[PacingTuning]
         self._repair = StartRepair(context, start)
-        self._job = self._run(report)
+        self._job = _run(self._repair, report)
         self._credit = float(tuning.head_work + context.tools.passes(tuning.head_passes))
 
     @property
@@ -48,7 +48,8 @@ class PacedRepair:
         self._credit -= total
         return total
 
-    def _run(self, report: StartStatistics) -> Sliced[None]:
-        yield from self._repair.repair(report)
-        yield 0  # The first solution goes out before the improvement begins.
-        yield from self._repair.improve()
+
+def _run(repair: StartRepair, report: StartStatistics) -> Sliced[None]:
+    yield from repair.repair(report)
+    yield 0  # The first solution goes out before the improvement begins.
+    yield from repair.improve()
