@@ -48,6 +48,7 @@ class Display:
     def solution(self, solution: Solution) -> None:
         """A search can find hundreds in a second, so each line waits for a tenth more time to pass."""
         self._best = solution
+        self._figures = self._bound_and_gap()  # As they are now, since its line may come later.
         if self._shown is None:
             self.line(f"{'time':>9}  {'objective':>18}  {'bound':>14}  {'gap':>8}  found by", "bold")
         if self._shown is None or solution.time > 1.1 * self._shown.time + 0.02:
@@ -106,7 +107,7 @@ class Display:
     def _show_best(self) -> None:
         if (best := self._best) is not None and best is not self._shown:
             self._shown = best
-            bound, gap = self._bound_and_gap()
+            bound, gap = self._figures
             self.line(f"{best.time:7.2f} s  {best.objective:18.10g}  {bound:>14}  {gap:>8}  {best.finder}")
 
     def _bound_and_gap(self) -> tuple[str, str]:

@@ -22,6 +22,7 @@ class Incumbents:
         self.unreported: Candidate | None = None  # A point that beat the cutoff, and that the client has yet to see.
         self.cutoff_from_client = math.inf  # The client's, for which there may be no point.
         self.is_proven = False  # A sub-MIP solver found nothing below the cutoff in the whole problem.
+        self.tree_bound = -math.inf  # A branch-and-bound of the whole problem has shown that no solution is better.
         self.finder = ""  # The running technique.
         self._map, self._store, self._problem = problem_map, store, problem_map.problem
         self._step = objective_step(problem_map.problem)

@@ -234,9 +234,9 @@ class Worker:
 
     def _step_search(self) -> None:
         work = self._scheduler.step()
-        if not any(self._role.stream):  # One worker's bound serves all.
+        if not any(self._role.stream):  # One worker's LP bound serves all.
             work += self._bounding.step(work)
-            self._bound = max(self._bound, self._bounding.bound)
+        self._bound = max(self._bound, self._bounding.bound, self._context.incumbents.tree_bound)
         if self._repair is not None:
             self._repair.note_search(work)
         self.work += work

@@ -1,0 +1,54 @@
+"""The dual bound as a worker reports it, against HiGHS."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Problem
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.tuning import Tuning
+from scylla_scip.heuristics.neighbourhoods.tree import TreeTuning
+from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search import roles
+from scylla_scip.search.bounding import Bounding, BoundTuning
+from scylla_scip.search.stop import StopSignal
+from scylla_scip.search.worker import Allowance, Job, Worker
+from tests.searching import new_context
+from tests.tiny import optimum
+
+
+def fixed_charges(sites=12, customers=12):
+    """Its LP bound is weak."""
+    random, size = np.random.default_rng(0), sites * customers
+    demands = np.kron(np.ones(sites), np.eye(customers))
+    matrix = np.block([[demands, np.zeros((customers, size))], [np.eye(size), -100 * np.eye(size)]])
+    lhs = np.append(wanted := random.uniform(5, 30, customers), np.full(size, -np.inf))
+    costs, is_switch = np.append(random.uniform(1, 3, size), random.uniform(20, 60, size)), np.arange(2 * size) >= size
+    return Problem.build(
+        costs, matrix, lhs, np.append(wanted, np.zeros(size)), 0, np.where(is_switch, 1, np.inf), is_switch
+    )
+
+
+def lp_optimum(problem):
+    return optimum(replace(problem, is_integer=np.zeros(problem.column_count, bool)))
+
+
+@pytest.mark.parametrize("factorize", [True, False])
+def test_it_reaches_the_lp_optimum_within_its_share(factorize):
+    bounding, step = Bounding(new_context(problem := fixed_charges(), factorize=factorize)), 10**7
+    spent = np.cumsum([bounding.step(step) for _ in range(1000)])
+    assert bounding.bound == pytest.approx(lp_optimum(problem)) and spent[-1] <= BoundTuning().share * step * len(spent)
+
+
+def test_a_trees_bound_is_reported(monkeypatch):
+    monkeypatch.setattr(roles, "_TREE_DELAY", 0)
+    problem, stop = fixed_charges(), StopSignal()
+    job = Job(problem, Options(), Tuning().changed(TreeTuning, least_work=10**8))
+    worker = Worker(job, roles.Role((1,), tree=0, presolves=False), services(stop, False), stop, Statistics())
+    while not worker.is_finished:
+        worker.search(Allowance(work=1))
+    assert worker._context.incumbents.tree_bound == pytest.approx(optimum(problem)) and worker._bound > lp_optimum(
+        problem
+    )
