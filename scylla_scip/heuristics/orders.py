@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from scylla_scip.core.problem import Floats, Indices, Problem
+from scylla_scip.core.problem import Flags, Floats, Indices, Problem
 from scylla_scip.engines.propagation.agenda import Agenda
 from scylla_scip.heuristics.structure import Structure
 
@@ -95,14 +95,33 @@ def _expensive_first(problem: Problem, generator: Generator) -> Guide:
     return Guide(integers_by(problem, -(price + 1e-9) * generator.uniform(1, 1.2, len(price))), wanted)
 
 
-def _greedy_partition(problem: Problem, generator: Generator) -> Guide:
-    """Set the binaries in equations to 1, starting with the least cost per equation covered. The rest come last."""
+def _partition_members(problem: Problem) -> tuple[Floats, Flags]:
+    """How many equations each variable would satisfy at 1, and the binaries for which that is positive."""
     equations = Structure.of(problem).is_equation & (problem.rhs > 0)
     covers = problem.columns.times(np.divide(1.0, problem.rhs, out=np.zeros(len(equations)), where=equations))
-    members = (covers > 0) & (problem.upper - problem.lower == 1)
+    return covers, (covers > 0) & (problem.upper - problem.lower == 1)
+
+
+def _greedy_partition(problem: Problem, generator: Generator) -> Guide:
+    """Set the binaries in equations to 1, starting with the least cost per equation covered. The rest come last."""
+    covers, members = _partition_members(problem)
     price = (problem.cost + 1e-9) * generator.uniform(1, 1.2, len(covers)) / np.where(members, covers, 1.0)
     wanted = np.where(members, problem.upper, _model_order(problem, generator).wanted)
     return Guide(integers_by(problem, np.where(members, price, np.inf)), wanted)
+
+
+def has_weighted_items(problem: Problem) -> bool:
+    """Whether the binaries in equations differ in their largest coefficients, as items of several sizes do."""
+    weights = problem.columns.extreme_sizes(np.maximum)[_partition_members(problem)[1]]
+    return bool(len(weights) and weights.min() < weights.max())
+
+
+def first_fit_decreasing(problem: Problem, generator: Generator) -> Guide:
+    """Set the binaries in equations to 1, the largest coefficient first. Ties go by the order of the columns."""
+    members = _partition_members(problem)[1]
+    order, wanted = _model_order(problem, generator)
+    weights = np.where(members, problem.columns.extreme_sizes(np.maximum), 0.0)
+    return Guide(order[np.argsort(-weights[order], kind="stable")], np.where(members, problem.upper, wanted))
 
 
 WITH_LP: tuple[Callable[[Problem, Floats, Generator], Guide], ...] = (
