@@ -141,7 +141,12 @@ class SubMipSolver(Protocol):
     """Solves a small problem with a linear objective exactly, as far as a budget allows."""
 
     def solve(
-        self, problem: Problem, cutoff: float, work_limit: int, separate: Separate | None = None
+        self,
+        problem: Problem,
+        cutoff: float,
+        work_limit: int,
+        separate: Separate | None = None,
+        start: Floats | None = None,
     ) -> Sliced[Answer]:
         """Seek the best point with an objective below `cutoff`: by the simplex method if no variable is integer."""
 

@@ -55,7 +55,8 @@ def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int
     linear_part = linearised(restriction.problem, centre[restriction.free])
     pool = context.incumbents.pool
     separate = restricted_separator(restriction, pool.separate) if pool and context.problem.is_linear else None
-    answer = yield from _solve(context.tools, linear_part, context.incumbents.cutoff, work_limit, separate)
+    start = centre[restriction.free] if context.problem.is_linear else None
+    answer = yield from _solve(context.tools, linear_part, context.incumbents.cutoff, work_limit, separate, start)
     if answer is not None and answer.point is not None:
         is_taken = context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
         return answer.proven and (is_taken or pool is None)
@@ -109,7 +110,12 @@ def solve_approximation(
 
 
 def _solve(
-    tools: Tools, linear_part: Problem, cutoff: float, work_limit: int, separate: Separate | None = None
+    tools: Tools,
+    linear_part: Problem,
+    cutoff: float,
+    work_limit: int,
+    separate: Separate | None = None,
+    start: Floats | None = None,
 ) -> Steps[Answer | None]:
     """None if it was not tried."""
     work_limit = int(min(work_limit, tools.meter.longest_step))
@@ -121,4 +127,4 @@ def _solve(
     ):
         yield Forgone(work_limit // 2)
         return None
-    return (yield from tools.sub_mip_solver.solve(linear_part, cutoff, max(work_limit, least_work), separate))
+    return (yield from tools.sub_mip_solver.solve(linear_part, cutoff, max(work_limit, least_work), separate, start))

@@ -65,6 +65,15 @@ _SETTINGS: Settings = QUIET_SETTINGS | {
     "heuristics/pscostdiving/freqofs": 0,
     "heuristics/guideddiving/freqofs": 0,
 }
+# With the settings above, a short solve spends its time on presolve and cuts, and seldom gets to its dives.
+_SHORT_WORK = 200_000_000
+_SHORT_SETTINGS: Settings = {
+    "presolving/maxrounds": 2,
+    "separating/gomory/maxroundsroot": 1,
+    "separating/gomory/maxsepacutsroot": 10,
+    "constraints/knapsack/maxsepacutsroot": 10,
+    "constraints/linear/maxsepacutsroot": 10,
+}
 _PARAMETER_KINDS = {bool: "Bool", int: "Int", float: "Real", str: "Char"}
 FAST = 2  # SCIP_PARAMSETTING_FAST
 _EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODESOLVED
@@ -78,8 +87,9 @@ def plugin_symbols() -> list[str]:
 class SubScip:
     """Solves one problem once. Another thread may call `interrupt` and read `best_point` meanwhile."""
 
-    def __init__(self, problem: Problem, cutoff: float, work_limit: int) -> None:
-        self._library = library.require()
+    def __init__(self, problem: Problem, cutoff: float, work_limit: int, start: Floats | None = None) -> None:
+        """`start` need not beat the cutoff, or be feasible. If it is feasible, it guides SCIP's dives."""
+        self._library, self._start = library.require(), start
         self._problem, self._cutoff, self._work_limit = problem, cutoff, work_limit
         self.best_point: Floats | None = None
         self._scip = c_void_p()
@@ -126,6 +136,10 @@ class SubScip:
             self._call(symbol)
         self._call("SCIPsetPresolving", FAST, True)
         self._set(_SETTINGS)
+        if self._work_limit < _SHORT_WORK:
+            self._set(_SHORT_SETTINGS)
+        if self._cutoff < INFINITY:  # It ignores the objective.
+            self._set({"heuristics/shiftandpropagate/freq": -1})
 
     def _set(self, settings: Settings) -> None:
         for name, value in settings.items():
@@ -140,6 +154,14 @@ class SubScip:
         if abs(self._cutoff - problem.offset) < INFINITY:
             self._call("SCIPsetObjlimit", float(self._cutoff - problem.offset))
         self._call("SCIPtransformProb")
+        if self._start is not None and problem.is_feasible(self._start):
+            self._add_solution(self._start)
+
+    def _add_solution(self, point: Floats) -> None:
+        solution, is_stored = c_void_p(), c_int()
+        self._call("SCIPcreateOrigSol", byref(solution), None)
+        self._call("SCIPsetSolVals", solution, len(point), self._variables, np.ascontiguousarray(point))
+        self._call("SCIPtrySolFree", byref(solution), False, False, True, True, True, byref(is_stored))
 
     def _run(self) -> None:
         with self._lock:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from scylla_scip.core.problem import Problem
+from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Answer, Concluding, Separate, Sliced
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loader import is_loadable
@@ -25,7 +25,12 @@ class ScipSubMipSolver:
         self._should_stop = should_stop
 
     def solve(
-        self, problem: Problem, cutoff: float, work_limit: int, separate: Separate | None = None
+        self,
+        problem: Problem,
+        cutoff: float,
+        work_limit: int,
+        separate: Separate | None = None,
+        start: Floats | None = None,
     ) -> Sliced[Answer]:
         is_mip = separate is not None or bool((problem.is_integer & (problem.lower < problem.upper)).any())
         if problem.has_products or self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
@@ -35,19 +40,19 @@ class ScipSubMipSolver:
         elif problem.column_count == 0:
             answer, work = Answer(np.zeros(0) if problem.is_feasible(np.zeros(0)) else None, proven=True), 0
         elif is_mip:
-            answer, work = self._solve_mip(problem, cutoff, work_limit, separate)
+            answer, work = self._solve_mip(problem, cutoff, work_limit, separate, start)
         else:
             answer, work = self._solve_linear(problem, cutoff, work_limit)
         yield Concluding(work + problem.size)
         return _vetted(answer, problem, cutoff)
 
     def _solve_mip(
-        self, problem: Problem, cutoff: float, work_limit: int, separate: Separate | None
+        self, problem: Problem, cutoff: float, work_limit: int, separate: Separate | None, start: Floats | None
     ) -> tuple[Answer, int]:
         if not is_loadable(problem):
             return _NOTHING, 0
         task = (problem, cutoff, work_limit)
-        solver = SubScip(*task) if separate is None else LazySubScip(*task, separate)
+        solver = SubScip(*task, start) if separate is None else LazySubScip(*task, separate)
         result = run_interruptibly(solver.solve, solver.interrupt, self._should_stop)
         return result or (Answer(solver.best_point, proven=False), 0)
 

@@ -3,9 +3,8 @@
 import math
 import weakref
 from collections.abc import Callable
-from ctypes import byref, c_double, c_int, c_longlong, c_void_p
+from ctypes import byref, c_double, c_longlong, c_void_p
 
-import numpy as np
 from pyscipopt import SCIP_STAGE, SCIP_STATUS
 
 from scylla_scip.core.problem import Floats, Problem
@@ -57,12 +56,6 @@ class ScipTree(SubScip):
         self._call("SCIPsetEmphasis", _EMPHASES[self._variant % len(_EMPHASES)], True)
         self._call("SCIPsetPresolving", FAST, True)  # The problem is presolved, and probing could take minutes.
         self._set(QUIET_SETTINGS | library.NO_SYMMETRY | {"randomization/randomseedshift": self._variant})
-
-    def _add_solution(self, point: Floats) -> None:
-        solution, is_stored = c_void_p(), c_int()
-        self._call("SCIPcreateOrigSol", byref(solution), None)
-        self._call("SCIPsetSolVals", solution, len(point), self._variables, np.ascontiguousarray(point))
-        self._call("SCIPtrySolFree", byref(solution), False, False, True, True, True, byref(is_stored))
 
     def _has_unsolved_root(self) -> bool:
         """Its first LP has hit the cap on iterations, and SCIP would branch blindly from there on."""

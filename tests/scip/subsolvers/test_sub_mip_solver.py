@@ -47,6 +47,17 @@ def test_the_optimum_is_scipys_and_nothing_lies_below_it(seed, integer_share, ca
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_start_changes_neither_the_optimum_nor_the_proof(seed):
+    problem, solver = random_problem(seed, 0.7), ScipSubMipSolver(lambda: False)
+    best, worst = (problem.tidied(best_point(problem, sign * problem.cost)) for sign in (1, -1))
+    optimum = problem.objective(best)
+    for start in (worst, problem.upper):
+        answer, _ = finish(solver.solve(problem, optimum + 0.01, AMPLE, start=start))
+        assert answer.proven and problem.objective(answer.point) == pytest.approx(optimum, abs=1e-5)
+    assert finish(solver.solve(problem, optimum - 0.01, AMPLE, start=best))[0] == (None, True)
+
+
 @pytest.mark.parametrize("is_integer", [False, True])
 def test_infeasible_unbounded_and_empty_problems(is_integer):
     assert solve(Problem.build([1, 1], [[1, 1]], 5, np.inf, 0, 2, is_integer))[0] == (None, True)
