@@ -83,6 +83,13 @@ class Structure:
         matrix = scipy.sparse.vstack([problem.rows.to_scipy(width), problem.quadratic_rows.pattern(width)], "csr")
         return Problem.build(0, matrix, 0, 0, 0, 0, False)
 
+    @property
+    @_once
+    def patterns(self) -> tuple[SparseMatrix, SparseMatrix]:
+        """The rows and the columns, with 1 for each coefficient."""
+        ones = np.ones(self._problem.nonzero_count)
+        return self._problem.rows._replace(values=ones), self._problem.columns._replace(values=ones)
+
     def in_violated_rows(self, point: Floats) -> Flags:
         """The variables of the rows that this point violates, linear or quadratic."""
         problem, is_violated = self._problem, self._problem.violated_rows(point)

@@ -28,7 +28,7 @@ _TREE_DELAY = 3000  # Passes. Until then the usual techniques gain faster than S
 # Factors on the techniques' shares. Each worker's scheduler then follows its own gains.
 _LP = ("LP dive", "slope scaling", "pump", "annealing")
 _WALKS = ("local search", "cold walk", "conflict search")
-_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "region", "window", "mutation", "crossover")
+_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "control", "region", "window", "mutation", "crossover")
 
 
 def _leaning(towards: tuple[str, ...], away_from: tuple[str, ...]) -> dict[str, float]:

@@ -15,6 +15,7 @@ from scylla_scip.heuristics.local_search.cold_walks import cold_walks
 from scylla_scip.heuristics.local_search.long_walk import long_walk
 from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.clusters import can_solve_clusters, clusters
+from scylla_scip.heuristics.neighbourhoods.control import control
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
 from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tiny
 from scylla_scip.heuristics.nonlinear.dives import nlp_dives, nlp_neighbourhoods
@@ -51,6 +52,10 @@ def _linear_walker(tools: Tools) -> bool:
 
 def _spare_walker(tools: Tools) -> bool:
     return _linear_walker(tools) and not tools.is_large
+
+
+def _spare_linear(tools: Tools) -> bool:
+    return not (tools.problem.has_products or tools.is_large)
 
 
 def _own_pdhg(tools: Tools) -> bool:
@@ -92,8 +97,9 @@ TECHNIQUES = (
     Technique("lazy repair", lazy_repairs, 100, 10, can_exchange, patience=50),
     Technique("exchange", exchanges, 0, 40, can_exchange, patience=50),
     Technique("cluster", clusters, 0, 2.0, can_solve_clusters, delay=_LATE),
-    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 2.2, delay=_LATE),
-    Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.1, delay=_LATE),
+    Technique("agreement", partial(neighbourhoods, rules.rins), 0, 1.8, delay=_LATE),
+    Technique("control", partial(neighbourhoods, control), 0, 1.6, _spare_linear, delay=_LATE),
+    Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.4, delay=_LATE),
     Technique("window", partial(neighbourhoods, rules.window), 0, 1.2, delay=_LATE),
     Technique("mutation", partial(neighbourhoods, rules.mutation), 0, 0.6, delay=_LATE),
     Technique("crossover", partial(neighbourhoods, rules.crossover), 0, 1.1, delay=_LATE),

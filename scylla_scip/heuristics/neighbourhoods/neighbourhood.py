@@ -1,5 +1,6 @@
 """Large neighbourhood search: fix most of a good point, and solve for the rest by a sub-MIP or by rounding."""
 
+import math
 from dataclasses import dataclass
 
 from scylla_scip.core.protocols import Sliced
@@ -24,6 +25,7 @@ class NeighbourhoodTuning(Tunable):
     least_step: float = 1.15  # The factor never falls below this.
     least_work: int = 18_000_000  # The least work limit of a sub-MIP.
     work_share: float = 0.015  # The work limit of a sub-MIP, as a share of all work.
+    stall_share: float = 0.06  # It gets this share too, of the work since the last gain.
     first_work: int = 40_000_000  # The expected work of the first sub-MIP, which often overruns its limit.
     fixing_conflicts: int = 30  # The fixing stops after so many conflicts.
     most_excess: float = 3.0  # The neighbourhood is then still solved if at most so many times its size is free.
@@ -54,9 +56,12 @@ def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
     tuning = context.tools.tuning[NeighbourhoodTuning]
     size = Size(context.tools.structure.integer_count, tuning, tuning.first_free)
     yield Expected(tuning.first_work)
+    meter, bound, last_gain = context.tools.meter, math.inf, 0
     while True:
-        work_limit = int(max(tuning.least_work, tuning.work_share * context.tools.meter.work))
-        yield from search_one(context, rule, size, work_limit)
+        if context.incumbents.bound < bound or math.isinf(bound):
+            bound, last_gain = context.incumbents.bound, meter.work
+        work_limit = tuning.work_share * meter.work + tuning.stall_share * (meter.work - last_gain)
+        yield from search_one(context, rule, size, int(max(tuning.least_work, work_limit)))
 
 
 def search_one(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[None]:

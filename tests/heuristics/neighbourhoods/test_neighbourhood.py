@@ -1,10 +1,13 @@
+import itertools
+
 import numpy as np
 import pytest
 import scipy.sparse
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.tuning import Tuning
-from scylla_scip.heuristics.neighbourhoods import rules
+from scylla_scip.heuristics.neighbourhoods import neighbourhood, rules
+from scylla_scip.heuristics.neighbourhoods.control import ControlTuning, control
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import NeighbourhoodTuning, Size, search_one, sized_attempt
 from scylla_scip.heuristics.orders import Guide
 from scylla_scip.heuristics.sub_mip import solve_subproblem
@@ -13,7 +16,7 @@ from tests.tiny import enumerated_optimum, feasible_points, random_problem
 
 
 @pytest.mark.parametrize(
-    "name", ["cluster", "agreement", "region", "window", "mutation", "crossover", "branch and bound"]
+    "name", ["cluster", "agreement", "control", "region", "window", "mutation", "crossover", "branch and bound"]
 )
 def test_from_the_worst_point_they_reach_the_enumerated_optimum(name):
     for seed in range(10):
@@ -73,6 +76,22 @@ def test_region_and_mutation_free_whole_rows_and_not_always_the_same(rule):
     assert len(found) > 5 and found <= set(map(frozenset, MEMBERS.tolist()))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_control_frees_used_variables_that_a_promising_one_links(seed):
+    # An assignment in which the incumbent is the diagonal, and the LP point swaps rows 0 and 1, 2 and 3, and so on.
+    count, eye = 12, scipy.sparse.eye(12)
+    matrix = scipy.sparse.vstack([scipy.sparse.kron(eye, np.ones(count)), scipy.sparse.kron(np.ones(count), eye)])
+    context = new_context(Problem.build(np.eye(count).ravel(), matrix, 1, 1, 0, 1, True), seed)
+    assert context.incumbents.offer(np.eye(count).ravel())
+    context.hints.relaxed = np.eye(count)[np.arange(count) ^ 1].ravel()
+    context.hints.reduced_costs = 0.9 * (1 - context.hints.relaxed)
+    context.tools.tuning = Tuning((ControlTuning(rivals=(3.0,), seed_counts=(1,), noises=(0.1,)),))
+    rows, columns = np.divmod(control(context).order, count)
+    nearest, second = rows[rows == columns][:-3:-1]
+    assert second == nearest ^ 1
+    assert set(rows[rows != columns][-2:]) == set(columns[rows != columns][-2:]) == {nearest, second}
+
+
 def test_a_window_frees_adjacent_columns_or_those_of_adjacent_rows():
     context, row_of = at_the_worst_choices(), np.argsort(MEMBERS.ravel()) // WIDTH
     context.tools.tuning = Tuning((rules.RuleTuning(window_counts=(1,)),))
@@ -100,6 +119,23 @@ def test_the_size_grows_after_a_proof_and_shrinks_after_a_vain_search(is_solved,
 
     list(sized_attempt(context, job(), size))
     assert size.free == 100 * factor
+
+
+def test_sub_mips_get_more_work_while_nothing_gains(monkeypatch):
+    def last_limit(gains):
+        context, limits = at_the_worst_choices(), []
+
+        def search(context, rule, size, work_limit):
+            limits.append(work_limit)
+            context.tools.meter.work += 10**9
+            context.incumbents.offer(choices(np.where(np.arange(BLOCKS) < gains * len(limits), 0, WIDTH - 1)))
+            yield 0
+
+        monkeypatch.setattr(neighbourhood, "search_one", search)
+        list(itertools.islice(neighbourhood.neighbourhoods(rules.region, context), 12))
+        return limits[-1]
+
+    assert last_limit(gains=False) > 3 * last_limit(gains=True) > 3e8
 
 
 def test_a_subproblem_keeps_its_fixings():
