@@ -2,11 +2,12 @@
 
 The budget is a ceiling on Scylla's total work, which rises as SCIP works. It is the smaller of two limits:
 
-- The limit by *difficulty* is next to nothing while the solve may yet be easy, and then as much as SCIP has spent.
+- The limit by *difficulty* is a small share of SCIP's work while the solve may yet be easy, or its bound or tree shows
+  that the end is near. On a long solve with no end in sight it is as much as SCIP has spent.
 - The limit by *success* is a multiple of Scylla's work up to its last notable gain. With no solution there is none.
 
-Both shrink as the gap closes. Both grow as the solve runs into its time limit, since a proof is then out of reach and
-only the solution counts. Scylla always gets a short try at a first solution, and `treeshare` of SCIP's work.
+Both shrink as the gap closes. Both grow once the solve is unlikely to end within its time limit, since only the
+solution counts then. Scylla always gets a short try at a first solution, and `treeshare` of SCIP's work.
 """
 
 import math
@@ -15,20 +16,24 @@ from typing import NamedTuple
 from scylla_scip.core.options import Options
 from scylla_scip.search.worker import Allowance
 
-_EASY_WORK, _HARD_WORK = 2e9, 8e9  # Between these amounts of SCIP's work, a solve goes from easy to hard.
-_URGENCY = 4  # A solve with no solution counts as hard that much sooner, and one with a wide gap at its root nearly so.
-_ADVANCE = 0.1  # Of SCIP's work ahead, which is a poor guess, so that little is spent on the strength of it.
+_QUICK_WORK = 2e9  # Up to this much of SCIP's work, the share of an easy solve is still rising.
+_EASY_SHARE, _WIDE_SHARE, _WIDE_GAP = 0.05, 0.17, 0.4  # The second is for a gap of at least the third, or none.
+_EASY_WORK, _HARD_WORK = 10e9, 40e9  # Between these amounts of SCIP's work, a solve goes from easy to hard.
+_URGENCY = 2  # A solve with such a gap counts as hard that much sooner.
+_ADVANCE = 0.2  # Of SCIP's work ahead, which is a poor guess, so that little is spent on the strength of it.
 _PATIENCE, _PATIENT_PASSES, _PATIENT_WORK = 3, 3000, 4e8  # The last lets every technique have a turn on a small model.
 _PROGRESS = 3e-3  # The relative gain that is notable. Smaller ones add up to it.
 _CLOSED_GAP, _OPEN_GAP = 0.002, 0.03
-# Shares of the time limit: each is a factor times the cube of the share that SCIP needs, up to a ceiling.
-_LATE_SHARE, _MOST_LATE_SHARE = 4.0, 0.5
-_LATE_PATIENCE, _MOST_LATE_PATIENCE = 2.0, 0.4
-_SURPRISE, _MOST_SURPRISE = 2.0, 4e9  # On the work ahead: one presolver or one LP can take seconds more than expected.
+# Between these shares of the time limit, SCIP's need goes from harmless to a sign that it will not finish.
+_SAFE_NEED, _LATE_NEED = 0.45, 0.85
+_LATE_SHARE, _LATE_PATIENCE = 0.8, 0.4  # Of the time limit.
+# Most solves that outgrow the first effort, and nearly all that outgrow the second, go on for some seconds. The
+# estimates for a large model are often too high, so beyond that little is added on the strength of them.
+_TRIFLING_WORK, _TELLING_WORK, _USUAL_NEED = 2e8, 6e8, 8e9
 _FIRST_WORK, _FIRST_PASSES = 3e6, 100  # For the first call, and it goes on for much longer only to find any solution.
 _SEEKING_WORK, _SEEKING_PASSES = 1.2e7, 1500
 # Of SCIP's work ahead, for which a first solution should not have to wait. Presolve offers turns, an LP none.
-_SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.3, 1.0, 20_000
+_SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.1, 0.3, 20_000
 # With products, SCIP's counts miss most of its effort, and its own heuristics find little. So Scylla gets an advance:
 # this factor times the square of the problem's size, up to so much work and up to this share of the time limit.
 _PRODUCT_FACTOR, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE = 3000, 4e9, 0.4
@@ -53,6 +58,7 @@ class Outlook(NamedTuple):
     has_solution: bool = False
     is_presolved: bool = False
     lps: int = 0  # That it has solved.
+    remaining: float = math.inf  # To the end of the proof, by the pace of its bound or the size of its tree.
 
     @property
     def is_before_tree(self) -> bool:
@@ -113,14 +119,24 @@ class Budget:
     def _ceiling(self) -> float:
         options, outlook = self._options, self._outlook
         gap = options.effort * min(outlook.gap, self._own_gap)
-        openness = min(max((gap - _CLOSED_GAP) / (_OPEN_GAP - _CLOSED_GAP), 0.0), 1.0) if options.effort else 0.0
+        openness = _ramp(gap, _CLOSED_GAP, _OPEN_GAP) if options.effort else 0.0
         most = min(_MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE * outlook.limit)
         advance = min(_PRODUCT_FACTOR * self.size_with_products**2, most)
         advance = min(advance, _FIRST_ADVANCE * advance + _ADVANCE_RATE * outlook.spent + outlook.ahead)
         advance = max(advance, min(self._while_learning(), most))
         regular = min(advance + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
         regular = max(regular, self._while_gaining())
-        return options.effort * max(self._first_try(), openness * regular) + options.tree_share * outlook.spent
+        ceiling = options.effort * max(self._first_try(), openness * regular) + options.tree_share * outlook.spent
+        return max(ceiling, 2 * outlook.limit) if self._has_left_too_little() else ceiling
+
+    def _has_left_too_little(self) -> bool:
+        """SCIP could not reach its first LP solution in the time that Scylla has left it.
+
+        It would only begin a step that may ignore the limit, and overrun that by more than it does alone.
+        """
+        outlook = self._outlook
+        is_cause = outlook.next_step > 0 and self.work > _SAFE_NEED * outlook.limit and not self.has_background
+        return is_cause and outlook.spent + self.work + _likely_need(outlook.ahead) > outlook.limit
 
     def _is_worth_a_wait(self) -> bool:
         """With a background search, SCIP gives up its thread only where it would go without a good point for long."""
@@ -153,25 +169,33 @@ class Budget:
         if outlook.spent + outlook.next_step > outlook.limit:  # SCIP will not get to the end of its next step.
             return 2 * outlook.limit
         effort = outlook.spent + _ADVANCE * outlook.ahead
-        seeming = effort * (1 + (_URGENCY - 1) * self._distance())
-        hardness = min(max((seeming - _EASY_WORK) / (_HARD_WORK - _EASY_WORK), 0.0), 1.0)
-        return max(hardness * effort, self._late(_LATE_SHARE, _MOST_LATE_SHARE))
-
-    def _distance(self) -> float:
-        """From the end of the solve, as far as its bounds tell: between 0 and 1."""
-        if not self._has_solution:
-            return 1.0
-        is_telling = math.isfinite(self._outlook.gap) and self._outlook.is_before_tree  # A tree can close any gap fast.
-        return min(self._outlook.gap, self._own_gap, 1.0) ** 2 if is_telling else 0.0
+        width = _ramp(min(outlook.gap, self._own_gap), 0.0, _WIDE_GAP) if self._has_solution else 1.0
+        hardness = _ramp(min(effort * _URGENCY**width, outlook.remaining), _EASY_WORK, _HARD_WORK)
+        share = max(hardness, (_EASY_SHARE + width * (_WIDE_SHARE - _EASY_SHARE)) * _ramp(effort, 0.0, _QUICK_WORK))
+        return max(share * effort, self._late(_LATE_SHARE))
 
     def _limit_by_success(self) -> float:
         if not self._has_solution:
             return math.inf
         least = max(_PATIENT_PASSES * self._outlook.size, _PATIENT_WORK * self._outlook.is_before_tree)
         patience = _PATIENCE * self._progress_at + least
-        return patience + self._late(_LATE_PATIENCE, _MOST_LATE_PATIENCE)
+        return patience + self._late(_LATE_PATIENCE)
 
-    def _late(self, factor: float, most: float) -> float:
-        spent, ahead, limit = self._outlook.spent, self._outlook.ahead, self._outlook.limit
-        ahead += min(_SURPRISE * ahead, _MOST_SURPRISE)
-        return limit * min(factor * ((spent + ahead) / limit) ** 3, most) if 0 < limit < math.inf else 0.0
+    def _late(self, share: float) -> float:
+        """Up to this share of the time limit, as it becomes unlikely that SCIP will finish within that."""
+        outlook = self._outlook
+        if not 0 < outlook.limit < math.inf:
+            return 0.0
+        effort = outlook.spent + outlook.ahead
+        need = outlook.spent + min(outlook.remaining, _likely_need(effort))
+        return share * outlook.limit * _ramp(need / outlook.limit, _SAFE_NEED, _LATE_NEED) ** 2
+
+
+def _likely_need(effort: float) -> float:
+    """The further work of a solve with no end in sight."""
+    return max(_USUAL_NEED * _ramp(effort, _TRIFLING_WORK, _TELLING_WORK), _ADVANCE * effort)
+
+
+def _ramp(value: float, low: float, high: float) -> float:
+    """Rises from 0 at `low` to 1 at `high`."""
+    return min(max((value - low) / (high - low), 0.0), 1.0)

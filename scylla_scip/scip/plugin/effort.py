@@ -13,6 +13,7 @@ from pyscipopt import SCIP_STAGE
 
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.plugin.budget import Outlook
+from scylla_scip.scip.plugin.pace import Look, Pace
 
 WORK_PER_SECOND = 1e9
 _ROUND_PASSES = 250  # Of presolve, over the problem.
@@ -20,7 +21,7 @@ _PROBING_WORK = 2e6  # For each unit of SCIP's deterministic time, which in pres
 _CUT_ROUND_WORK, _CUT_ROUND_PASSES = 3e6, 1800
 _CUT_WORK = 100_000  # More for each cut found at the root, but only as far as the cuts leave the gap open.
 _ITERATION_WORK, _ITERATION_ROW_WORK = 35_000, 22
-_NODE_WORK = 1e6
+_LEAST_NODE_WORK, _NODE_PASSES, _NODE_WORK = 1e5, 300, 1e6  # The last is the most.
 # Ahead. Presolve and the simplex method both grow faster than the problem, up to so many passes over it.
 _PRESOLVE_GROWTH, _MOST_PRESOLVE_PASSES, _LONGEST_ROUND_SHARE = 1 / 20, 15_000, 0.2
 _ITERATIONS_PER_ROW, _MOST_LP_PASSES = 2, 50_000
@@ -52,7 +53,7 @@ class HostEffort:
 
     def __init__(self, model: Any) -> None:
         self._spent = self._cuts = 0.0
-        self._counts = _Counts()
+        self._counts, self._pace = _Counts(), Pace()
         self._density = float(_USUAL_DENSITY)
         self._scip = library.pointer(model)
         self._stage, self._size, self._next_look = Stage.START, 0, 0.0  # Of the last look.
@@ -75,7 +76,7 @@ class HostEffort:
         probing, iterations, nodes, cuts = (
             max(now - before, 0) for now, before in zip(self._counts, last, strict=True)
         )
-        self._spent += _round_work(stage, size) + iterations * _iteration_work(rows) + nodes * _NODE_WORK
+        self._spent += _round_work(stage, size) + iterations * _iteration_work(rows) + nodes * _node_work(size)
         self._spent += _PROBING_WORK * probing * (stage is Stage.PRESOLVE)
         self._cuts += cuts * (stage is Stage.CUTS)
         self._stage, self._size = stage, size
@@ -86,11 +87,20 @@ class HostEffort:
         gap, has_solution = _gap(model, stage)
         spent = self._spent + _CUT_WORK * self._cuts * min(gap, 1.0) ** 2
         lps = model.getNLPs() if model.getStage() == SCIP_STAGE.SOLVING else 0
-        return Outlook(size, spent, ahead, next_step, limit, gap, has_solution, not stage.is_in_presolve, lps)
+        remaining = self._remaining(model, stage, spent) if math.isfinite(gap) else math.inf
+        is_presolved = not stage.is_in_presolve
+        return Outlook(size, spent, ahead, next_step, limit, gap, has_solution, is_presolved, lps, remaining)
 
     def resume(self, model: Any) -> None:
         """Our own looks at the limits count towards SCIP's deterministic time, and their number is not repeatable."""
         self._counts = self._count(model)
+
+    def _remaining(self, model: Any, stage: Stage, spent: float) -> float:
+        functions, tree_size = library.load(), -1.0
+        if functions is not None and stage is Stage.TREE:
+            tree_size = functions.function("SCIPgetTreesizeEstimation", c_double, c_void_p)(self._scip)
+        look = Look(spent, model.getDualbound(), self._counts.nodes)
+        return self._pace.remaining(look, model.getPrimalbound(), tree_size - model.getNNodes())
 
     def _estimated_size(self, model: Any, stage: Stage) -> float:
         lines = model.getNVars() + model.getNConss()
@@ -120,6 +130,10 @@ def _round_work(stage: Stage, size: int) -> float:
 
 def _iteration_work(rows: int) -> float:
     return _ITERATION_WORK + _ITERATION_ROW_WORK * rows
+
+
+def _node_work(size: int) -> float:
+    return min(_LEAST_NODE_WORK + _NODE_PASSES * size, _NODE_WORK)
 
 
 def _ahead(stage: Stage, size: int, rows: int) -> tuple[float, float]:

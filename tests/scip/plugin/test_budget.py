@@ -11,12 +11,14 @@ SECOND, SLICE = 1e9, 10**6
 
 
 def share(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, ahead=0.0, products=0, **options):
-    """Scylla's work over SCIP's."""
+    """Scylla's work over SCIP's. With `is_ending`, SCIP's pace foretells its end."""
+    is_ending = options.pop("is_ending", False)
     budget = Budget(Options(**options))
     budget.size_with_products = products
     for step in range(201):
         spent = seconds * SECOND * step / 200
-        if budget.wants(Outlook(10_000, spent, ahead, limit=limit * SECOND, gap=gap, has_solution=has_solution)):
+        outlook = Outlook(10_000, spent, ahead, limit=limit * SECOND, gap=gap, has_solution=has_solution)
+        if budget.wants(outlook._replace(remaining=seconds * SECOND - spent if is_ending else math.inf)):
             while budget.allowance().work > 0:
                 budget.note_progress(SLICE)
                 if spent < gains_until * SECOND:
@@ -29,9 +31,9 @@ def test_a_solve_that_may_yet_be_easy_gets_next_to_nothing():
     assert share(0.3, has_solution=False) < 0.15
 
 
-@pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 20}])
+@pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 50}])
 def test_a_hard_solve_gets_half_while_there_is_no_solution_or_scylla_gains(state):
-    assert 0.85 < share(20, **state) < 1.05
+    assert 0.85 < share(50, **state) < 1.05
 
 
 def test_new_lazy_rows_prolong_the_search_for_a_first_solution_up_to_a_share_of_the_limit():
@@ -48,7 +50,7 @@ def test_new_lazy_rows_prolong_the_search_for_a_first_solution_up_to_a_share_of_
 
 def test_products_earn_an_advance_once_the_solve_has_gone_on():
     quick, slow = (seconds * share(seconds, gains_until=9, products=10_000) for seconds in (0.01, 1))
-    assert 0.3 < quick < 0.6 and 3.5 < slow < 4.5 and share(1, gains_until=9) < 0.1
+    assert 0.3 < quick < 0.6 and 3.5 < slow < 4.5 and share(1, gains_until=9) < 0.15
 
 
 def test_the_share_decays_once_the_gains_end():
@@ -64,9 +66,20 @@ def test_a_solve_that_runs_into_its_limit_gets_more():
     assert share(6, limit=10) > 0.5 > 0.1 > share(6, limit=1000)
 
 
-def test_a_wide_gap_at_the_root_counts_as_hard_sooner_than_a_narrow_one_or_one_in_the_tree():
-    at_root = share(2, gains_until=2, ahead=1e7)
-    assert at_root > 0.8 > 0.05 > max(share(2, gains_until=2, ahead=1e7, gap=0.1), share(2, gains_until=2))
+@pytest.mark.parametrize("seconds", [1, 2, 4])
+@pytest.mark.parametrize("limit", [60, math.inf])
+@pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 9}])
+def test_a_solve_of_some_seconds_gives_under_a_quarter_whatever_its_gap(seconds, limit, state):
+    assert 0.05 < share(seconds, limit=limit, ahead=1e8, **state) < 0.25
+
+
+def test_a_solve_whose_end_is_in_sight_is_left_alone():
+    assert share(4, gains_until=9, limit=10, is_ending=True) < 0.2 < 1 < share(4, gains_until=9, limit=10)
+    assert share(30, gains_until=30, is_ending=True) < 0.5 * share(30, gains_until=30)
+
+
+def test_a_solve_that_cannot_finish_gives_most_of_its_limit_early():
+    assert 1.5 * share(1.5, gains_until=9, limit=10) > 7.5
 
 
 def test_at_the_root_a_small_model_gets_some_tenths_of_a_second_even_without_gains():
@@ -74,7 +87,7 @@ def test_at_the_root_a_small_model_gets_some_tenths_of_a_second_even_without_gai
 
 
 def test_effort_scales_the_share():
-    assert share(20, gains_until=20, effort=0.25) < 0.3 and share(20, gains_until=20, effort=3) > 2.5
+    assert share(50, gains_until=50, effort=0.25) < 0.3 and share(50, gains_until=50, effort=3) > 2.5
 
 
 def test_the_time_is_used_before_a_step_that_will_outlast_it():
@@ -86,6 +99,23 @@ def test_the_time_is_used_before_a_step_that_will_outlast_it():
         return budget.work / SECOND
 
     assert ceiling(limit=10) >= 10 > ceiling(limit=1000)
+
+
+def test_scip_is_not_sent_into_a_long_step_just_before_the_limit():
+    def work(gains_until):
+        budget = Budget(Options())
+        budget.wants(Outlook(300_000, ahead=2 * SECOND, next_step=SECOND, limit=10 * SECOND))
+        budget.note_progress(SLICE, gain=1.0)
+        while budget.allowance().work > 0:
+            budget.note_progress(10 * SLICE, gain=0.01 * (budget.work < gains_until * SECOND))
+        return budget.work / SECOND
+
+    assert work(gains_until=0) < 4.5 and work(gains_until=0.5) > 10
+
+
+@pytest.mark.parametrize("limit", [1, 3, 10])
+def test_a_short_limit_does_not_slow_a_quick_solve(limit):
+    assert share(0.2, gains_until=1, limit=limit) < 0.06
 
 
 def test_beside_a_background_search_scip_waits_only_before_a_long_step_and_while_gains_last():
@@ -107,4 +137,4 @@ def test_beside_a_background_search_scip_waits_only_before_a_long_step_and_while
         == 0
         < wait(0.1, 0, has_solution=False)
     )
-    assert wait(3, 0) < 0.1 and 0.9 < wait(3, 0.5) < 1.1 and 2.9 < wait(3, 9) < 3.1
+    assert wait(3, 0) < 0.2 and 0.9 < wait(3, 0.5) < 1.1 and 2.9 < wait(3, 9) < 3.1
