@@ -18,6 +18,7 @@ from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.subsolvers.presolve import set_light_presolve
 from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search.delta import Delta
 from scylla_scip.search.solver import Solver
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.techniques import TECHNIQUES
@@ -40,23 +41,31 @@ def gap(value, best):
     return 1.0 if value * best < 0 else min(1.0, abs(value - best) / max(abs(value), abs(best), 1.0))
 
 
-def score(job, to_model, best, work_limit):
-    """The final gap, the primal integral, and the share of the work that passed without a solution."""
+def search(job, work_limit, start=None):
     stop, recorder = StopSignal(), Recorder(work_limit)
-    Solver(job, services(stop, presolves=False), Statistics(), stop).run(recorder)
+    solver = Solver(job, services(stop, presolves=False), Statistics(), stop)
+    if start is not None:
+        recorder.check(start)
+        solver.receive(Delta(start))
+    solver.run(recorder)
+    return recorder
+
+
+def score(recorder, to_model, best, work_limit):
+    """The final gap, the primal integral, and the share of the work that passed without a solution."""
     found = [(work, gap(to_model(objective), best)) for work, objective in recorder.solutions if work <= work_limit]
     times, gaps = [*(work for work, _ in found), work_limit], [2.0, *(each for _, each in found)]
     return gaps[-1], np.diff(times, prepend=0) @ gaps / work_limit, times[0] / work_limit
 
 
-def ablate(path, references, switches, work_limit):
+def ablate(path, references, switches, work_limit, after):
     problem, to_model = presolved(path)
-    results = []
+    results, start = [], search(Job(problem, Options()), after).best
     for switch in switches:
         kept = tuple(each for each in TECHNIQUES if each.name not in switch.split(","))
         tuning = Tuning.parse(each for each in switch.split(",") if "=" in each)
         job = Job(problem, Options(), tuning, kept)
-        results.append(score(job, to_model, references[name(path)], work_limit))
+        results.append(score(search(job, work_limit, start), to_model, references[name(path)], work_limit))
     print(name(path), *(f"{final:.5f}/{integral:.5f}" for final, integral, _ in results), file=sys.stderr, flush=True)
     return results
 
@@ -85,10 +94,15 @@ def main():
     parser = reference_parser(__doc__)
     parser.add_argument("--without", nargs="*", default=[each.name for each in TECHNIQUES], help="a,b leaves out both")
     parser.add_argument("--tune", nargs="*", default=[], help="try each Class.field=value instead; a,b changes both")
+    parser.add_argument(
+        "--after", type=float, default=0, metavar="WORK", help="start all runs from the default's incumbent by then"
+    )
     arguments = parser.parse_args()
     switches = ["nothing", *(arguments.tune or arguments.without)]
     warm_up()
-    job = functools.partial(ablate, references=arguments.solu, switches=switches, work_limit=arguments.work)
+    job = functools.partial(
+        ablate, references=arguments.solu, switches=switches, work_limit=arguments.work, after=arguments.after
+    )
     with multiprocessing.Pool(arguments.jobs) as pool:
         gaps, integrals, waits = np.array(pool.map(job, chosen_models(arguments), chunksize=1)).transpose(2, 1, 0)
     print_header(

@@ -71,8 +71,10 @@ class Recorder(Client):
 
     def __init__(self, most_work=math.inf):
         self.work, self.most_work, self.solutions, self.steps = 0, most_work, [], [time.perf_counter()]
+        self.best = None
 
     def check(self, candidate):
+        self.best = candidate
         self.solutions.append((self.work, candidate.objective))
         return True
 
