@@ -15,6 +15,8 @@ _INLINE_WORK = 1_000_000  # Between two looks of the client at its budget.
 # The work between a thread's reports, and the lag until the others hear of them: a share of the work so far, or more.
 _REPORT_SHARE, _LEAST_REPORT_WORK = 0.01, 3_000_000
 _LAG_SHARE, _LEAST_LAG_WORK, _LEAST_LAG_PASSES = 0.08, 60_000_000, 100
+# The first worker has this much work to itself. Its first steps hold the GIL, and a second thread would slow them down.
+_HEAD_START_WORK = 30_000_000
 _POLL_SECONDS = 0.01
 _AT_ONCE = -math.inf  # The time of news for workers at rest.
 
@@ -141,6 +143,10 @@ class ThreadExecutor:
         worker = self._workers[index]
         last_round = worker.rounds + allowance.rounds
         try:
+            while index and time < _HEAD_START_WORK:
+                if not self._wait_until(time, horizon=time):
+                    return
+                self._post(index, time := time + _LEAST_REPORT_WORK, NO_NEWS)
             while not self._stop() and (news := self._wait_for_news(index, time)) is not None:
                 worker.receive(news)
                 planned = worker.planned_work(allowance)
@@ -158,14 +164,21 @@ class ThreadExecutor:
     def _wait_for_news(self, index: int, time: int) -> Delta | None:
         """All that the worker may know at this time. None if it is to rest."""
         horizon, queue, news = time - max(self._least_lag, int(_LAG_SHARE * time)), self._news[index], NO_NEWS
+        if not self._wait_until(time, horizon):
+            return None
         with self._changed:
-            while horizon > self._answered or time >= self._end:
-                if self._is_pausing:
-                    return None
-                self._changed.wait()
             while queue and queue[0][0] < horizon:
                 news = news.then(queue.popleft()[1])
         return news
+
+    def _wait_until(self, time: int, horizon: int) -> bool:
+        """Until reports up to the horizon are answered, and work is allowed at this time. False at a pause."""
+        with self._changed:
+            while horizon > self._answered or time >= self._end:
+                if self._is_pausing:
+                    return False
+                self._changed.wait()
+        return True
 
     def _announce(self, index: int, time: int) -> None:
         with self._changed:

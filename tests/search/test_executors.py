@@ -88,6 +88,14 @@ def test_threads_run_only_when_asked_for_and_end_with_the_run(threads, expected)
     assert counts[0] == expected and not worker_threads()
 
 
+def test_the_first_worker_starts_alone():
+    solver = new_solver(covering_problem(1, 400, 1000), threads=3)
+    assert solutions(solver, 2e7)
+    assert [worker.work > 0 for worker in solver._workers] == [True, False, False]
+    solutions(solver, 5e7)
+    assert all(worker.work > 0 for worker in solver._workers)
+
+
 def test_workers_last_from_one_run_to_the_next(monkeypatch):
     made, make = [], Worker.__init__
     monkeypatch.setattr(Worker, "__init__", lambda *arguments: made.append(make(*arguments)))
