@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from harness import Recorder, argument_parser, chosen_models, name, print_header, print_row
 
+from scylla_scip.compare.models import read_solu
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.core.tuning import Tuning
@@ -71,8 +72,7 @@ def ablate(path, references, switches, work_limit, after):
 
 
 def read_references(path):
-    lines = Path(path).read_text().splitlines()
-    return {words[1]: float(words[2]) for words in map(str.split, lines) if len(words) > 2}
+    return read_solu(Path(path))
 
 
 def reference_parser(description):

@@ -12,15 +12,11 @@ from pathlib import Path
 import harness
 
 from scylla_scip import find
+from scylla_scip.compare.models import read_solu
 from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.reading import read_model
 
 NEAR, TOLERANCE = 0.01, 1e-6
-
-
-def known_objectives(path):
-    lines = [line.split() for line in path.read_text().splitlines()]
-    return {line[1]: float(line[2]) for line in lines if line and line[0] in ("=opt=", "=best=")}
 
 
 def lp_optimum(path, seconds):
@@ -42,7 +38,7 @@ def main():
     parser.add_argument("--solu", type=Path, required=True, help="the best known objectives")
     parser.add_argument("--seconds", type=float, default=10.0)
     arguments = parser.parse_args()
-    known, invalid, near, shares = known_objectives(arguments.solu), [], [], []
+    known, invalid, near, shares = read_solu(arguments.solu), [], [], []
     harness.print_header("model", "status", "bound", "LP optimum", "best known", "short of the LP", "share of the time")
     for path in dict.fromkeys(harness.chosen_models(arguments)):
         name, model = harness.name(path), read_model(path)

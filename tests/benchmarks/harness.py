@@ -8,6 +8,7 @@ import statistics
 import time
 from pathlib import Path
 
+from downloading import models_of
 from generated import FAMILIES
 
 from scylla_scip.scip.extraction.extract import extract
@@ -29,8 +30,7 @@ def chosen_models(arguments):
     """Paths, and (family, nonzeros) pairs."""
     paths = []
     for path in arguments.models:
-        is_list = path.suffix == ".test"
-        paths += [path.parent / line for line in path.read_text().split()] if is_list else [path]
+        paths += models_of(path) if path.suffix == ".test" else [path]
     if arguments.largest:
         paths = sorted(set(paths), key=lambda path: -load(path, arguments.cache).nonzero_count)[: arguments.largest]
     models = paths + [(family, int(size)) for family in FAMILIES for size in arguments.generated]

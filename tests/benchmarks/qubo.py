@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse
+from downloading import models_of
 from harness import name, print_header, print_row
 
+from scylla_scip.compare.models import read_solu
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.engines.quadratic.flipper import Flipper, is_qubo
@@ -104,15 +106,13 @@ def main():
     parser.add_argument("models", type=Path, help="a .test list, with best.solu beside it")
     parser.add_argument("--seconds", type=float, default=10.0)
     arguments = parser.parse_args()
-    folder = arguments.models.parent
-    lines = (line.split() for line in (folder / "best.solu").read_text().splitlines())
-    references = {words[1]: float(words[2]) for words in lines if len(words) == 3}
+    references = read_solu(arguments.models.with_name("best.solu"))
     warm_up()
     warm_up_quadratic()
     rates = ("Annealing, M tests/s", "Annealing, M flips/s", "Tabu, M flips/s")
     print_header("Model", "Variables", "Products", *rates, *CONTENDERS)
     gaps = []
-    for path in (folder / line for line in arguments.models.read_text().split()):
+    for path in models_of(arguments.models):
         model = read_model(path)
         extraction = extract_original(model)
         problem, best = extraction.problem, extraction.scale.inward(references[name(path)])

@@ -59,7 +59,7 @@ def test_a_plain_file_is_packed_unless_it_is_cut_short(served):
     assert [gzip.decompress(file.read_bytes()) for file in (site.parent / "models").iterdir()] == [text]
 
 
-@pytest.mark.parametrize(("folder", "count", "example"), [("miplib", 170, "hard-lp"), ("qplib", 61, "qubo")])
+@pytest.mark.parametrize(("folder", "count", "example"), [("miplib", 182, "hard-lp"), ("qplib", 61, "qubo")])
 def test_every_feasible_model_has_a_best_known_value_and_a_script(folder, count, example):
     lists = [listing for listing in (HERE / folder).glob("*.test") if listing.stem != "edge"]
     names = {model_name(model) for listing in lists for model in downloading.models_of(listing)}
