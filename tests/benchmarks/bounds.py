@@ -13,6 +13,7 @@ import harness
 
 from scylla_scip import find
 from scylla_scip.compare.models import read_solu
+from scylla_scip.scip.capi.library import NO_SYMMETRY, set_where_present
 from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.reading import read_model
 
@@ -24,6 +25,7 @@ def lp_optimum(path, seconds):
     model.hideOutput()
     model.relax()
     model.setParam("limits/time", seconds)
+    set_where_present(model, NO_SYMMETRY)  # Its detection can ignore the limit for many minutes.
     model.optimize()
     return model.getObjVal() if model.getStatus() == "optimal" else None
 

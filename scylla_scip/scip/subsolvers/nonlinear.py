@@ -10,6 +10,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 from scylla_scip.core.problem import Floats
+from scylla_scip.scip.capi.library import NO_SYMMETRY, set_where_present
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.extraction.sources import objective_sign
@@ -67,6 +68,7 @@ class NlpCompletion:
         if (copied := quiet_copy(self._model)) is not None:
             copied[0].setSeparating(SCIP_PARAMSETTING.FAST)
             copied[0].setParams(_SETTINGS)
+            set_where_present(copied[0], NO_SYMMETRY)  # Its detection can ignore the time limit for minutes.
         return copied
 
     def _fix_integers(self, copy: Any, variables: list[Any], values: list[float], free_count: int) -> None:
