@@ -11,7 +11,9 @@ from pathlib import Path
 import numpy as np
 from harness import Recorder, argument_parser, chosen_models, name, print_header, print_row
 
+from scylla_scip.compare.metrics import INTEGRAL_SHIFT, gap_at, primal_integral
 from scylla_scip.compare.models import read_solu
+from scylla_scip.compare.records import Incumbent
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.core.tuning import Tuning
@@ -26,8 +28,6 @@ from scylla_scip.search.techniques import TECHNIQUES
 from scylla_scip.search.warm_up import warm_up
 from scylla_scip.search.worker import Job
 
-SHIFT = 0.001
-
 
 def presolved(path):
     """The problem after a light presolve, and the map from its objective to the model's."""
@@ -38,8 +38,10 @@ def presolved(path):
     return extraction.problem, extraction.scale.outward
 
 
-def gap(value, best):
-    return 1.0 if value * best < 0 else min(1.0, abs(value - best) / max(abs(value), abs(best), 1.0))
+def gap_and_integral(solutions, best, limit):
+    """At the limit, for ever better solutions as (time, objective). The gap is 2 if there is none by then."""
+    found = [Incumbent(time, objective, "") for time, objective in solutions if time <= limit]
+    return float(gap_at(limit, found, best, without=2.0)), primal_integral(found, best, limit)
 
 
 def search(job, work_limit, start=None):
@@ -54,14 +56,13 @@ def search(job, work_limit, start=None):
 
 def score(recorder, to_model, best, work_limit):
     """The final gap, the primal integral, and the share of the work that passed without a solution."""
-    found = [(work, gap(to_model(objective), best)) for work, objective in recorder.solutions if work <= work_limit]
-    times, gaps = [*(work for work, _ in found), work_limit], [2.0, *(each for _, each in found)]
-    return gaps[-1], np.diff(times, prepend=0) @ gaps / work_limit, times[0] / work_limit
+    found = [(work, to_model(objective)) for work, objective in recorder.solutions]
+    return *gap_and_integral(found, best, work_limit), min([work_limit, *(work for work, _ in found)]) / work_limit
 
 
 def ablate(path, references, switches, work_limit, after):
     problem, to_model = presolved(path)
-    results, start = [], search(Job(problem, Options()), after).best
+    results, start = [], search(Job(problem, Options()), after).best if after else None
     for switch in switches:
         kept = tuple(each for each in TECHNIQUES if each.name not in switch.split(","))
         tuning = Tuning.parse(each for each in switch.split(",") if "=" in each)
@@ -85,7 +86,7 @@ def reference_parser(description):
 
 def ratio(values, references):
     """Of the shifted geometric means, with its 95% interval."""
-    logarithms = np.log((values + SHIFT) / (references + SHIFT))
+    logarithms = np.log((values + INTEGRAL_SHIFT) / (references + INTEGRAL_SHIFT))
     mean, error = logarithms.mean(), 2 * logarithms.std() / np.sqrt(len(logarithms))
     return f"{np.exp(mean):.2f} [{np.exp(mean - error):.2f}, {np.exp(mean + error):.2f}]"
 

@@ -7,19 +7,20 @@ import functools
 import multiprocessing
 
 import numpy as np
-from ablation import presolved, ratio, reference_parser, score
+from ablation import presolved, ratio, reference_parser, score, search
 from harness import chosen_models, name, print_header, print_row
 
 from scylla_scip.core.options import Options
 from scylla_scip.search.warm_up import warm_up
+from scylla_scip.search.worker import Job
 
 DISTANCES = ("l1", "l2")
 
 
 def measure(path, references, work_limit):
     problem, to_model = presolved(path)
-    choices = (Options(algorithm="paper", distance=distance) for distance in DISTANCES)
-    runs = [score(problem, to_model, references[name(path)], work_limit, options) for options in choices]
+    jobs = (Job(problem, Options(algorithm="paper", distance=distance)) for distance in DISTANCES)
+    runs = [score(search(job, work_limit), to_model, references[name(path)], work_limit) for job in jobs]
     return (problem.is_integer & (problem.upper - problem.lower > 1)).any(), runs
 
 

@@ -6,16 +6,15 @@ The replay leaves out how the two help each other, so accept a change only by `c
 
 import json
 import math
-import statistics
 import time
 from unittest import mock
 
-import numpy as np
-from ablation import SHIFT, gap, read_references
+from ablation import gap_and_integral, read_references
 from harness import Recorder, argument_parser, chosen_models, name, print_header, print_row
 from pyscipopt import SCIP_STAGE
 
 from scylla_scip import ScyllaHeur
+from scylla_scip.compare.metrics import INTEGRAL_SHIFT, shifted_mean
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.heuristics.tools import is_large
@@ -94,9 +93,7 @@ def replay(log, limit):
 
 def score(solutions, best, limit):
     """The final gap and the primal integral."""
-    solutions = sorted(each for each in solutions if each[0] <= limit)
-    gaps = np.minimum.accumulate([2.0, *(gap(value, best) for _, value in solutions)])
-    return gaps[-1], np.diff([*(at for at, _ in solutions), limit], prepend=0) @ gaps / limit
+    return gap_and_integral([(at, best_by(solutions, at)) for at, _ in sorted(solutions)], best, limit)
 
 
 def main():
@@ -113,8 +110,8 @@ def main():
         best, (solutions, own) = log["sign"] * arguments.solu[name(path)], replay(log, limit)
         (final, integral), (alone, _) = score(solutions, best, limit), score(log["scip"], best, limit)
         print_row(name(path), f"{log['seconds']:.1f}", f"{own:.1f}", f"{alone:.1%}", f"{final:.1%}", f"{integral:.3f}")
-        integrals.append(integral + SHIFT)
-    print_row("Shifted geometric mean", "", "", "", "", f"{statistics.geometric_mean(integrals) - SHIFT:.3f}")
+        integrals.append(integral)
+    print_row("Shifted geometric mean", "", "", "", "", f"{shifted_mean(integrals, INTEGRAL_SHIFT):.3f}")
 
 
 if __name__ == "__main__":

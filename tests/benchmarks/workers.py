@@ -11,7 +11,7 @@ import sys
 import time
 
 import numpy as np
-from ablation import gap, ratio, reference_parser
+from ablation import gap_and_integral, ratio, reference_parser
 from harness import Recorder, chosen_models, name, print_header, print_row
 
 from scylla_scip.core.options import Options
@@ -45,9 +45,8 @@ def run(extraction, best, workers, seed, arguments):
     started = time.process_time()
     Solver(job, services(stop, presolves=not is_large(problem)), Statistics(), stop).run(recorder)
     busy = (time.process_time() - started) / (workers * (time.perf_counter() - recorder.steps[0]))
-    found = [(set_up + work, gap(extraction.scale.outward(value), best)) for work, value in recorder.solutions]
-    times, gaps = [*(min(work, limit) for work, _ in found), limit], [2.0, *(each for _, each in found)]
-    return np.diff(times, prepend=0) @ gaps / limit, busy
+    found = [(set_up + work, extraction.scale.outward(value)) for work, value in recorder.solutions]
+    return gap_and_integral(found, best, limit)[1], busy
 
 
 def measure(path, arguments):
