@@ -33,8 +33,8 @@ def control(context: Context) -> Guide:
     problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[ControlTuning]
     centre = context.incumbents.best
     assert centre is not None
-    idle = problem.upper if orders.is_mostly_high(problem, centre) else orders.origin(problem)
-    idle = np.where(context.tools.structure.is_binary, idle, orders.origin(problem))
+    idles_high = context.tools.structure.is_binary & orders.is_mostly_high(problem, centre)
+    idle = np.where(idles_high, problem.upper, orders.origin(problem))
     is_used = np.abs(centre - idle) > INTEGRALITY
     promise = _promise(context, is_used, idle)
     visits = _visits(context, centre, promise, _seeds(context, centre, is_used))
