@@ -47,9 +47,9 @@ def test_the_effort_grows_with_each_kind_of_scips_work(monkeypatch):
                 patched.setattr(effort, name, price)
             with_scylla(model := knapsacks(size=30))
             model.optimize()
-        return outlooks[-1].spent, model
+        return outlooks[-1].spent, model, outlooks[-1].size
 
-    usual, model = spent()
-    assert usual - spent(_NODE_WORK=0)[0] == pytest.approx(effort._LEAST_NODE_WORK * model.getNTotalNodes(), rel=0.6)
+    usual, model, size = spent()
+    assert usual - spent(_NODE_WORK=0)[0] == pytest.approx(effort._node_work(size) * model.getNTotalNodes(), rel=0.3)
     iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
     assert usual - spent(_ITERATION_WORK=0)[0] == pytest.approx(effort._ITERATION_WORK * iterations, rel=0.3)
