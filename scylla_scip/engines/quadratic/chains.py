@@ -68,7 +68,9 @@ def _step(land: Landscape, kind: Record) -> None:
     shift, is_step = _opening_shift(land, record) if row == NOT_LISTED else (0.0, False)
     is_kept = _try_chain(land, kind, row, variable, shift)
     if is_step:
-        step = max(record.step * (_STEP_GROWTH if is_kept else _STEP_SHRINKAGE), _LEAST_STEP, record.is_integer)
+        step = max(
+            record.step * (_STEP_GROWTH if is_kept else _STEP_SHRINKAGE), 1.0 if record.is_integer else _LEAST_STEP
+        )
         record.step = min(step, record.upper - record.lower, _LARGEST_VALUE)
     elif row != NOT_LISTED and land.rows[row].settled > 0:
         land.rows[row].weight += (state.growth - 1) * min(land.rows[row].weight, state.heavy_weight / state.penalty)

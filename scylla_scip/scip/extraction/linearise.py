@@ -184,7 +184,7 @@ def _take_groups(source: Source, constraints: dict[str, Handles]) -> dict[str, _
         if kind not in constraints:
             continue
         handles = constraints.pop(kind)
-        start, members = source.members(handles)
+        start, members = _members(source, kind, handles)
         owner = owners(start)
         # An indicator lists its binary, its slack, and then the variables of its row, which is a constraint by itself.
         wanted = np.arange(len(owner)) - start[owner] < (2 if kind == "indicator" else len(owner))
@@ -195,6 +195,15 @@ def _take_groups(source: Source, constraints: dict[str, Handles]) -> dict[str, _
         counts = np.bincount(owner[wanted], minlength=len(handles))[is_known]
         groups[kind] = _Group(handles[is_known], starts(counts), members.take(wanted))
     return groups
+
+
+def _members(source: Source, kind: str, handles: Handles) -> tuple[Integers, Affine]:
+    """From SCIP 10.0.3 on, the general getter also lists the indicator variables of a cardinality constraint."""
+    if kind != "cardinality" or not isinstance(source, NativeSource):
+        return source.members(handles)
+    start = starts(source.get.ints("SCIPgetNVarsCardinality", handles, with_scip=True))
+    arrays = source.get.addresses("SCIPgetVarsCardinality", handles, with_scip=True)
+    return start, source.resolve(join_arrays(arrays, start))
 
 
 def _with_more_than(group: _Group, count: int) -> _Group:

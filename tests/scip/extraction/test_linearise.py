@@ -77,3 +77,10 @@ def test_a_bound_disjunction_holds_exactly_where_one_of_its_bounds_does(tmp_path
         holds = x >= 3 or y <= 1
         assert any(extraction.problem.is_feasible(np.array([x, y, *each], float)) for each in choices) == holds
         assert extraction.problem.is_feasible(extraction.with_auxiliaries(np.array([x, y], float))) == holds
+
+
+def test_a_cardinality_constraint_allows_exactly_its_number_of_nonzeros():
+    model = quiet_model()
+    model.addConsCardinality([model.addVar(vtype="B") for _ in range(6)], 4)
+    problem = extract_at_start(model).problem
+    assert (problem.rows.values.tolist(), problem.rhs.tolist()) == ([1] * 6, [4])
