@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import math
+import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -14,9 +15,9 @@ from scylla_scip.compare import demonstration
 from scylla_scip.compare.comparison import Comparison
 from scylla_scip.compare.contenders import parse_contenders, searches_in_background
 from scylla_scip.compare.models import find_models, read_solu
-from scylla_scip.compare.records import Limits, append_record, read_records
+from scylla_scip.compare.records import Limits, append_record, check_appendable, read_records
 from scylla_scip.compare.report.notes import by_contender
-from scylla_scip.compare.report.publish import publish
+from scylla_scip.compare.report.publish import check_folder, publish
 from scylla_scip.compare.report.tables import count
 from scylla_scip.compare.running.cluster import run_on_cluster
 from scylla_scip.compare.running.pool import run_locally
@@ -30,7 +31,11 @@ from scylla_scip.search.cores import core_count
 
 def run(arguments: argparse.Namespace) -> int:
     try:
-        return _compare(arguments)
+        if arguments.models:
+            return _compare(arguments, arguments.models)
+        say("No models given: a demonstration on three generated ones.")
+        with tempfile.TemporaryDirectory(prefix="scylla-") as folder:
+            return _compare(arguments, demonstration.write_models(Path(folder)))
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -40,10 +45,11 @@ def run(arguments: argparse.Namespace) -> int:
         raise
 
 
-def _compare(arguments: argparse.Namespace) -> int:
-    study = _study(arguments)
+def _compare(arguments: argparse.Namespace, model_paths: list[str]) -> int:
+    study = _study(arguments, model_paths)
     missing = _missing_tasks(study, arguments.rerun)
     folder = Path(arguments.report or arguments.out)
+    check_folder(folder)
     for each in (Path(arguments.out), folder):
         each.mkdir(parents=True, exist_ok=True)
     if not arguments.report_only:
@@ -64,12 +70,10 @@ def _results_file(arguments: argparse.Namespace) -> Path:
     return Path(arguments.out, "results.jsonl")
 
 
-def _study(arguments: argparse.Namespace) -> Study:
+def _study(arguments: argparse.Namespace, model_paths: list[str]) -> Study:
     contenders = parse_contenders(arguments.contenders)
     best_known = read_solu(Path(arguments.solu)) if arguments.solu else {}
-    if not arguments.models:
-        say("No models given: a demonstration on three generated ones.")
-    models = find_models(arguments.models or demonstration.write_models(Path(arguments.out, "models")))
+    models = find_models(model_paths)
     limits = Limits(arguments.time_limit, arguments.threads or core_count(), arguments.memory_limit)
     study = Study(models, contenders, arguments.seeds, limits, best_known, any_version=arguments.report_only)
     records, damaged = read_records(_results_file(arguments))
@@ -101,7 +105,7 @@ def _make_runs(study: Study, tasks: list[Task], title: str, arguments: argparse.
         model.hideOutput()
         configure(model, contender, study.limits.time, seed=0, threads=study.limits.threads)
         model.freeProb()
-    _results_file(arguments).open("ab").close()  # If it cannot be written, say so before any run.
+    check_appendable(_results_file(arguments))
     jobs = arguments.jobs or 1
     if arguments.scheduler:
         records = run_on_cluster(tasks, arguments.scheduler, arguments.jobs)

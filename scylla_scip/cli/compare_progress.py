@@ -9,10 +9,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.text import Text
 
 from scylla_scip.compare.records import Record
+from scylla_scip.core.text import printable
 
 
 def say(message: str) -> None:
-    Console(stderr=True).print(Text(message), soft_wrap=True)
+    Console(stderr=True).print(Text(printable(message)), soft_wrap=True)
 
 
 def with_progress(

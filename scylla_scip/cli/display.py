@@ -14,6 +14,7 @@ from rich.text import Text
 from scylla_scip.api.run import RunResult
 from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
+from scylla_scip.core.text import printable
 from scylla_scip.planning.goals import relative_gap
 
 _ENDINGS = {
@@ -43,7 +44,7 @@ class Display:
         self._shown: Solution | None = None
 
     def line(self, text: str, style: str = "") -> None:
-        self._console.print(text, style=style)
+        self._console.print(printable(text), style=style)
 
     def solution(self, solution: Solution) -> None:
         """A search can find hundreds in a second, so each line waits for a tenth more time to pass."""

@@ -1,5 +1,7 @@
 """How the command ends: its exit statuses and its one line about bad input."""
 
+from scylla_scip.core.text import printable
+
 PROGRAM = "scylla-scip"
 
 FOUND = 0
@@ -9,5 +11,4 @@ BAD_INPUT = 2
 
 def error_line(cause: str, kind: str = "error") -> str:
     """The cause may quote a file, whose control characters must not reach the terminal."""
-    line = "".join(character if character.isprintable() else " " for character in cause)
-    return f"{PROGRAM}: {kind}: {line}"
+    return f"{PROGRAM}: {kind}: {printable(cause, ' ')}"

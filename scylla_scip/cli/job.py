@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NoReturn, TextIO, cast
+from typing import NoReturn, TextIO, cast
 
 from pyscipopt import Model
 from pyscipopt.scip import Solution as ScipSolution
@@ -22,12 +22,14 @@ from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
 from scylla_scip.cli.exits import BAD_INPUT, FOUND, NO_SOLUTION, error_line
 from scylla_scip.cli.outlets import Outlet, standard_output
-from scylla_scip.cli.solution_file import SolutionFile, alternative_path, check_target, write_nearest
+from scylla_scip.cli.solution_file import SolutionFile, write_nearest
+from scylla_scip.cli.start_guard import StartGuard
+from scylla_scip.cli.targets import check_targets, with_label
 from scylla_scip.cli.watch import Watch
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.statistics import Solution, Statistics
+from scylla_scip.core.statistics import Solution, StartOutcome, Statistics
 from scylla_scip.planning.goals import Goals
 from scylla_scip.planning.variants import Plan
 from scylla_scip.scip.capi.streams import scip_errors
@@ -38,11 +40,11 @@ from scylla_scip.scip.plugin.recorder import is_best_checked
 from scylla_scip.scip.reading import read_model
 
 JSON_FORMAT = 1
-_MOST_CHECKED_TARGETS = 1000
+_UNFINISHED_STARTS = (StartOutcome.UNUSED.value, StartOutcome.NOT_REPAIRED.value)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    _check_targets(arguments)
+    check_targets(arguments)
     with standard_output(arguments.log, arguments.json) as output:
         job = _Job(arguments, output)
         try:
@@ -51,22 +53,10 @@ def run(arguments: argparse.Namespace) -> int:
             job.report(RunResult("userinterrupt"))
             return NO_SOLUTION
         try:
-            with scip_errors() as causes, _start_warning_in_one_line():
+            with scip_errors() as causes, _warnings_in_one_line():
                 return job.solve()
         except SolverError as error:
             raise InputError(f"{arguments.model}: the solve failed: {causes[0] if causes else error}") from None
-
-
-def _check_targets(arguments: argparse.Namespace) -> None:
-    inputs, solution = [arguments.model, *arguments.settings], arguments.solution
-    if solution is not None:
-        check_target(solution, inputs)
-        for rank in range(2, 2 + min(arguments.alternatives, _MOST_CHECKED_TARGETS)):
-            check_target(alternative_path(solution, rank), inputs)
-    if arguments.nearest is not None:
-        check_target(arguments.nearest, inputs, "--nearest")
-        if solution is not None and os.path.realpath(solution) == os.path.realpath(arguments.nearest):
-            raise InputError(f"--nearest {arguments.nearest} is the file of --solution too; choose another name")
 
 
 class _Job:
@@ -101,7 +91,10 @@ class _Job:
             if value is not None:
                 self.model.setParam(name, max(-NO_LIMIT, min(value, NO_LIMIT)))
         self.model.hideOutput(not arguments.log)
-        self.file = None if arguments.solution is None else SolutionFile(self.model, arguments.solution)
+        check_targets(arguments, self.model)
+        self.file = (
+            None if arguments.solution is None else SolutionFile(self.model, arguments.solution, arguments.start)
+        )
         if self.shows_progress:
             self.display.line(_describe(arguments.model, self.model))
 
@@ -173,14 +166,26 @@ class _Job:
             if self.planner and self.planner.nearest and self.arguments.nearest and not self.arguments.json:
                 self.display.line(f"Nearest plan written to {self.arguments.nearest}.")
             return NO_SOLUTION
-        if self.file is not None and not self.arguments.json:
+        if self.file is not None and self.file.guard is not None:
+            self._settle_start(self.file.guard, result)
+        if self.file is not None and self.file.is_written and not self.arguments.json:
             self.display.line(f"Solution written to {self.arguments.solution}.")
         return FOUND
+
+    def _settle_start(self, guard: StartGuard, result: RunResult) -> None:
+        """Say what became of a start in the file of `--solution`, unless the run has made it obsolete."""
+        path, start = self.arguments.solution, self.statistics.start
+        if result.status == "optimal" or (start is not None and start.outcome not in _UNFINISHED_STARTS):
+            guard.drop_backup()
+        if guard.backup is not None:
+            _warn(f"the run did not turn the start in {path} into a solution, so it is saved as {guard.backup}")
+        elif result.objective is not None and guard.is_better_than(result.objective):
+            _warn(f"{path} is left as it was, because its start is better: objective {guard.objective:.10g}")
 
     def _alternatives(self) -> list[tuple[Plan, str | None]]:
         """Each with its file."""
         plans, path = self.planner.alternatives if self.planner else [], self.arguments.solution
-        return [(plan, path and alternative_path(path, rank)) for rank, plan in enumerate(plans, 2)]
+        return [(plan, path and with_label(path, rank)) for rank, plan in enumerate(plans, 2)]
 
     def _write_other_plans(self) -> None:
         for plan, path in self._alternatives():
@@ -216,19 +221,15 @@ def _read(path: str) -> Model:
 
 
 @contextlib.contextmanager
-def _start_warning_in_one_line() -> Iterator[None]:
-    show_other = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if category is StartWarning:
-            print(error_line(str(message), "warning"), file=sys.stderr)
-        else:
-            show_other(message, category, *place, **more)
-
+def _warnings_in_one_line() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", StartWarning)
-        warnings.showwarning = show
+        warnings.showwarning = lambda message, *_, **__: _warn(str(message))
         yield
+
+
+def _warn(message: str) -> None:
+    print(error_line(message, "warning"), file=sys.stderr, flush=True)
 
 
 def _as_json(record: RunResult | Statistics) -> dict[str, object]:

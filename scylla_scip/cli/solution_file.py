@@ -1,74 +1,55 @@
-"""Writes a solution in SCIP's `.sol` format. The file holds the old content or the new, never a part."""
+"""Writes solutions in SCIP's `.sol` format, and the nearest plan as JSON."""
 
 import contextlib
 import dataclasses
 import gc
 import json
-import os
-import shutil
 import threading
-import uuid
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from pyscipopt import Model
 from pyscipopt.scip import Solution
 
 from scylla_scip.api.planner import Nearest
+from scylla_scip.cli.start_guard import StartGuard
+from scylla_scip.cli.targets import identity
 from scylla_scip.core.errors import InputError
+from scylla_scip.core.files import replace_file
 from scylla_scip.core.problem import Floats
 from scylla_scip.scip.model.points import PointReader
 
 _PAUSE_SECONDS = 0.4  # Between two writes during the solve.
 
 
-def check_target(path: str, inputs: list[str], flag: str = "--solution") -> None:
-    """Refuse now, so that no long solve is lost at its end."""
-    target = Path(os.path.realpath(path))
-    try:
-        if target.is_dir() or path.endswith(("/", os.sep)):
-            raise InputError(f"{flag} {path} is a folder; name a file in it")
-        if target.exists() and not target.is_file():
-            raise InputError(f"{flag} {path} is a pipe or device; name a file")
-        if target.exists() and any(os.path.exists(each) and target.samefile(each) for each in inputs):
-            raise InputError(f"{flag} {path} would overwrite an input file; choose another name")
-        if target.exists() and not os.access(target, os.W_OK):
-            raise InputError(f"{flag} {path} is write-protected")
-        with _scratch_beside(target):
-            pass
-    except OSError as error:
-        raise InputError(f"{flag} {path}: cannot write in {target.parent} ({error.strerror})") from None
-
-
-def alternative_path(path: str, rank: int) -> str:
-    """`best.2.sol` for the second plan after `best.sol`."""
-    stem, suffix = os.path.splitext(path)
-    return f"{stem}.{rank}{suffix}"
-
-
 def write_nearest(path: str, plan: Nearest) -> None:
-    """As JSON, which no solver will read as a solution."""
+    """The plan is infeasible, so it is written in a format that no solver reads as a solution."""
     document = {"feasible": False, **dataclasses.asdict(plan)}
-    _replace(path, [json.dumps(document, indent=1).encode(), b"\n"], "--nearest")
+    with _writing("--nearest", path):
+        replace_file(path, json.dumps(document, indent=1).encode() + b"\n")
 
 
 class SolutionFile:
-    """Kept current during the solve. SCIP's thread only copies each point, and another thread writes the latest."""
+    """The file of `--solution`. During the solve SCIP's thread copies each point, and another thread writes it."""
 
-    def __init__(self, model: Model, path: str) -> None:
+    def __init__(self, model: Model, path: str, start: str | None = None) -> None:
+        self.guard = StartGuard(model, path) if start is not None and identity(start) == identity(path) else None
         self._model = model
         self._path = path
         self._reader = PointReader(model)
         self._latest: tuple[float, Floats] | None = None
         self._written: tuple[float, Floats] | None = None
         self._lock = threading.Lock()
-        # A line for each variable, empty at zero. Few change from one solution to the next, and only those cost time.
+        # Each variable's line is cached, because few values change from one solution to the next. A zero has no line.
         self._lines = [b""] * len(self._reader.variables)
         self._values = np.zeros(len(self._lines))
-        # SCIP needs the variables that reading added. A start counts them as unknown unless their zeros are written.
+        # Variables that the reader added are listed even at zero. Otherwise a start would take them as unknown.
         self._invented = set(self._reader.invented)
         self._values[self._reader.invented] = np.nan
+
+    @property
+    def is_written(self) -> bool:
+        return self._written is not None
 
     @contextlib.contextmanager
     def kept_current(self) -> Iterator[None]:
@@ -76,10 +57,10 @@ class SolutionFile:
 
         def keep() -> None:
             while not ended.wait(_PAUSE_SECONDS):
-                with contextlib.suppress(InputError):  # The disk may recover. If not, the last write tells.
+                with contextlib.suppress(InputError):  # The disk may recover. If not, the final write reports it.
                     self._flush()
 
-        gc.freeze()  # There is an object for each variable, which the collector need not visit on the search's time.
+        gc.freeze()  # Keep the garbage collector from scanning one object per variable during the search.
         thread = threading.Thread(target=keep, name="scylla-solution-file")
         thread.start()
         try:
@@ -90,26 +71,31 @@ class SolutionFile:
             gc.unfreeze()
 
     def take_best(self, objective: float, point: Floats | None = None) -> None:
-        """With no point, SCIP's best."""
+        """Queue a point for the next write. The default is SCIP's incumbent."""
         self._latest = objective, self._reader.best_point() if point is None else point
 
     def write(self, solution: Solution | None) -> None:
-        """The last write: of this solution, or else of the latest one taken."""
+        """Write this solution now, or else the queued point."""
         if solution is not None:
             self._latest = self._model.getSolObjVal(solution), self._reader.point_of(solution)
         self._flush()
 
     def write_other(self, path: str, objective: float, point: Floats) -> None:
-        with self._lock:
-            _replace(path, self._format(objective, point))
+        with self._lock, _writing("--alternatives", path):
+            replace_file(path, self._format(objective, point))
 
     def _flush(self) -> None:
-        with self._lock:
-            if (latest := self._latest) is not None and latest is not self._written:
-                _replace(self._path, self._format(*latest))
-                self._written = latest
+        with self._lock, _writing("--solution", self._path):
+            if (latest := self._latest) is None or latest is self._written:
+                return
+            if self.guard is not None:
+                if self.guard.is_better_than(latest[0]):
+                    return
+                self.guard.back_up()
+            replace_file(self._path, self._format(*latest))
+            self._written = latest
 
-    def _format(self, objective: float, point: Floats) -> list[bytes]:
+    def _format(self, objective: float, point: Floats) -> bytes:
         """SCIP's own writer rounds to 15 digits, drops values below 1e-9, and does not notice a full disk."""
         changed = np.flatnonzero(point != self._values)
         for column, value in zip(changed.tolist(), point[changed].tolist(), strict=True):
@@ -119,34 +105,15 @@ class SolutionFile:
                 f"{name:<32} {_number(value):>20} \t(obj:{cost:.15g})\n".encode() if is_listed else b""
             )
         self._values = point
-        return [f"objective value: {_number(objective):>36}\n".encode(), b"".join(filter(None, self._lines))]
-
-
-def _replace(path: str, contents: list[bytes], flag: str = "--solution") -> None:
-    target = Path(os.path.realpath(path))  # A link stays a link.
-    try:
-        with _scratch_beside(target) as folder:
-            draft = Path(folder, "draft.sol")
-            with draft.open("wb") as file:
-                file.writelines(contents)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-    except OSError as error:
-        raise InputError(f"{flag} {path}: could not be written ({error.strerror})") from None
+        return b"".join([f"objective value: {_number(objective):>36}\n".encode(), *filter(None, self._lines)])
 
 
 @contextlib.contextmanager
-def _scratch_beside(target: Path) -> Iterator[Path]:
-    """A rename is atomic only within one file system. `tempfile` would hang in a read-only folder on Windows."""
-    folder = target.with_name(f".scylla-{uuid.uuid4().hex[:8]}")
-    folder.mkdir()
+def _writing(option: str, path: str) -> Iterator[None]:
     try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        yield
+    except OSError as error:
+        raise InputError(f"{option} {path}: could not be written ({error.strerror})") from None
 
 
 def _number(value: float) -> str:

@@ -12,10 +12,11 @@ import pyscipopt
 
 import scylla_scip
 from scylla_scip.api.shipped import settings_file, settings_names
-from scylla_scip.compare.models import printable, read_lines
+from scylla_scip.compare.models import read_lines
 from scylla_scip.compare.records import Setup
 from scylla_scip.compare.running.task import Contender
 from scylla_scip.core.errors import InputError
+from scylla_scip.core.text import printable
 
 _FIXED = {
     contender.name: contender

@@ -6,7 +6,6 @@ from pathlib import Path
 
 
 def write_models(folder: Path) -> list[str]:
-    folder.mkdir(parents=True, exist_ok=True)
     paths = []
     for generate in (set_cover, assignment, facility_location):
         path = folder / f"{generate.__name__.replace('_', '-')}.lp"

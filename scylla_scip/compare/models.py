@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scylla_scip.core.errors import InputError
+from scylla_scip.core.text import printable
 from scylla_scip.scip.reading.model import FORMATS
 from scylla_scip.scip.reading.text import plain_text
 from scylla_scip.scip.reading.unpack import COMPRESSED_SUFFIXES, read_blocks
@@ -26,20 +27,18 @@ class ModelFile:
     @classmethod
     def open(cls, path: Path) -> "ModelFile":
         try:
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            return cls(path.absolute(), model_name(path), sha256(path))
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
-        return cls(path.absolute(), model_name(path), digest)
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def model_name(path: Path) -> str:
     return printable(_EXTENSION.sub("", path.name) or path.name)
-
-
-def printable(name: str) -> str:
-    """A file's name may hold control characters and undecodable bytes, which no report can show."""
-    return "".join(character if character.isprintable() else "?" for character in name)
 
 
 def find_models(arguments: Iterable[str]) -> list[ModelFile]:

@@ -113,9 +113,19 @@ def read_records(path: Path) -> tuple[list[Record], int]:
     return records, damaged
 
 
+def check_appendable(path: Path) -> None:
+    """Refuse a file that cannot be written, or that holds data of another kind."""
+    with path.open("a+b") as file:
+        file.seek(0)
+        content = file.read().strip()
+    # A kill may have cut the only record short.
+    if content and b'"model_sha256"' not in content and not content.startswith(b'{"format": 1, "model": '):
+        raise InputError(f"{path} does not hold results of compare: move it, or choose another --out")
+
+
 def append_record(path: Path, record: Record) -> None:
     line = json.dumps(record.to_json()).encode() + b"\n"
-    with path.open("a+b", buffering=0) as file:
+    with path.open("a+b") as file:
         if file.seek(0, os.SEEK_END):
             file.seek(-1, os.SEEK_END)
             if file.read(1) != b"\n":  # A kill cut the last line off: do not let it swallow this one.

@@ -80,7 +80,7 @@ class Study:
         """One for each model whose root LP time no stored run tells, unless it was tried before."""
         unknown = [model for model in self.models if self.root_lp_seconds(model) is None and not self._cause(model)]
         tasks = [self.task(model, ROOT_LP, 0) for model in unknown]
-        return [task for task in tasks if self.record(task) is None]
+        return [task for task in tasks if self.needs(task)]
 
     def best_found(self, model: ModelFile) -> float | None:
         """Over all stored runs on these contents, so that reports on different contenders share one reference."""
@@ -105,7 +105,8 @@ class Study:
         return replace(stored, versions=task.setup.versions, settings=settings)
 
     def _cause(self, model: ModelFile) -> str | None:
-        records = (self.record(self.task(model, contender, 0)) for contender in self.contenders)
+        tasks = (self.task(model, contender, seed) for contender in self.contenders for seed in range(self.seeds))
+        records = map(self.record, tasks)
         return next((record.message for record in records if record and record.status == "unreadable"), None)
 
 

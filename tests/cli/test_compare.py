@@ -1,16 +1,21 @@
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
+from scylla_scip.cli import compare_job
 from scylla_scip.cli.main import main
 from scylla_scip.compare.report import publish
 from tests.compare.studies import MIXED, MIXED_OPTIMUM, market_split, write
+
+needs_links = pytest.mark.skipif(os.name == "nt", reason="making a link needs a privilege there")
 
 
 @pytest.fixture(autouse=True)
@@ -105,10 +110,50 @@ def test_bad_input_runs_nothing(capsys, arguments, cause):
     assert not Path("comparison/results.jsonl").exists()
 
 
+@pytest.mark.parametrize("name", [*publish._SIGNATURES, "results.jsonl"])
+@pytest.mark.parametrize("is_link", [False, pytest.param(True, marks=needs_links)])
+def test_a_users_file_under_out_is_refused_before_any_run(capsys, name, is_link):
+    mine = write(".", "mine" if is_link else name, '{"model": "mine", "status": 1}\n')
+    if is_link:
+        Path(name).symlink_to(mine)
+    assert compare("a.lp --with scip --out .") == 2
+    errors = capsys.readouterr().err
+    assert name in errors.splitlines()[-1] and "1/1" not in errors
+    assert mine.read_text() == '{"model": "mine", "status": 1}\n'
+
+
+def test_the_demonstration_writes_no_model_under_out(tmp_path):
+    mine = write("models", "assignment.lp")
+    assert compare("--out . --report-only") == 2
+    assert mine.read_text() == MIXED and list(mine.parent.iterdir()) == [mine]
+
+
+@pytest.mark.parametrize("change", [lambda: write(".", "a.lp", MIXED.replace("+ 7", "+ 777")), Path("a.lp").unlink])
+def test_a_model_that_changes_midway_is_named_and_run_again_later(monkeypatch, capsys, change):
+    assert compare("a.lp --with scip") == 0
+    run_locally = compare_job.run_locally
+    with monkeypatch.context() as patch:
+        patch.setattr(compare_job, "run_locally", lambda *arguments: (change(), run_locally(*arguments))[1])
+        assert compare("a.lp --with scip --seeds 2") == 2
+    assert "a.lp: " in capsys.readouterr().err.splitlines()[-1]
+    write(".", "a.lp")
+    assert compare("a.lp --with scip --seeds 2") == 0
+    assert [float(row["objective"]) for row in rows("comparison/runs.csv")] == [MIXED_OPTIMUM] * 2
+
+
+def test_control_characters_in_paths_and_stored_runs_do_not_reach_the_terminal(capsys):
+    assert compare("a.lp --with scip") == 0
+    line = json.loads((results := Path("comparison/results.jsonl")).read_text())
+    line["machine"] = line["incumbents"][0]["finder"] = "\x1b[2J"
+    results.write_text(json.dumps(line))
+    assert compare("a.lp --with scip" + (" --report \x1b[2J" if os.name == "posix" else "")) == 0
+    shown = "".join(capsys.readouterr())
+    assert "?[2J" in shown and "\x1b" not in shown
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a run outlives a killed command until its limit")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_command_keeps_finished_runs_and_leaves_no_process(tmp_path, monkeypatch, number):
-    psutil = pytest.importorskip("psutil")
     write(".", "split.lp", market_split())
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     arguments = "a.lp split.lp --with scip --time-limit 600"

@@ -1,18 +1,40 @@
-"""The whole report, in its three forms."""
+"""Writes the report's files and prints its tables. It replaces no file but those of an earlier report."""
 
+import re
 from pathlib import Path
 
 from scylla_scip.compare.comparison import Comparison
 from scylla_scip.compare.report import notes, verdict
 from scylla_scip.compare.report.page import render_page
 from scylla_scip.compare.report.plots import draw_plots
-from scylla_scip.compare.report.spreadsheets import write_spreadsheets
+from scylla_scip.compare.report.spreadsheets import render_spreadsheets
 from scylla_scip.compare.report.tables import summary_tables
 from scylla_scip.compare.report.terminal import print_report
+from scylla_scip.core.errors import InputError
+from scylla_scip.core.files import replace_file
+
+_PAGE = "report.html"
+# Every release writes this text near the top of each file, which tells ours from a user's file of the same name.
+_SIGNATURES = {
+    _PAGE: rb'</h1>\s+<p class="(answer">On |note">)\d+ model',
+    "runs.csv": rb'\A"model","contender","seed","status","objective","reference","gap_percent",',
+    "summary.csv": rb'\A"models","contender","runs","found","only","gap_wins",',
+    "found.svg": rb">Models with a solution \(%\)</text>",
+    "gap.svg": rb">Mean gap \(%\)</text>",
+    "overview.svg": rb">Models with a solution \(%\)</text>",
+}
+_TOP_BYTES = 2**22
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder in which the report would replace a file that `compare` did not write."""
+    for name, signature in _SIGNATURES.items():
+        if (path := folder / name).exists() and not (path.is_file() and re.search(signature, _top(path))):
+            raise InputError(f"{path} is not from compare and would be overwritten: move it, or use --report DIR")
 
 
 def publish(comparison: Comparison, folder: Path, warnings: list[str]) -> Path:
-    """Write the files, print the tables and return the page's path."""
+    """Return the path of the HTML page."""
     ranked = verdict.ranking(comparison)
     answer, conditions = verdict.sentence(comparison, ranked), notes.conditions(comparison)
     tables = [verdict.ranked_table(ranked), *summary_tables(comparison)]
@@ -22,11 +44,14 @@ def publish(comparison: Comparison, folder: Path, warnings: list[str]) -> Path:
     except ImportError:
         plots = {}
         warnings.append("The plots over time need matplotlib: pip install 'scylla-scip[compare]'")
-    for name, svg in plots.items():
-        (folder / name).write_text(svg, encoding="utf-8")
-    write_spreadsheets(comparison, folder)
-    page = folder / "report.html"
-    html = render_page(comparison, answer, conditions, tables, warnings, plots.get("overview.svg"))
-    page.write_text(html, encoding="utf-8")
+    page = render_page(comparison, answer, conditions, tables, warnings, plots.get("overview.svg"))
+    check_folder(folder)  # Again, because the runs may have taken hours.
+    for name, text in {**plots, **render_spreadsheets(comparison), _PAGE: page}.items():
+        replace_file(folder / name, text.encode())
     print_report(answer, conditions, tables, warnings)
-    return page
+    return folder / _PAGE
+
+
+def _top(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_TOP_BYTES)

@@ -1,8 +1,8 @@
 """The report as CSV: `runs.csv` has a row for each run, `summary.csv` one for each class of models and contender."""
 
 import csv
+import io
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from scylla_scip.compare.comparison import Comparison, Measure
@@ -10,9 +10,9 @@ from scylla_scip.compare.comparison import Comparison, Measure
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_spreadsheets(comparison: Comparison, folder: Path) -> None:
-    _write(folder / "runs.csv", list(_runs(comparison)))
-    _write(folder / "summary.csv", list(_summaries(comparison)))
+def render_spreadsheets(comparison: Comparison) -> dict[str, str]:
+    """CSV documents by file name."""
+    return {"runs.csv": _as_csv(list(_runs(comparison))), "summary.csv": _as_csv(list(_summaries(comparison)))}
 
 
 def _runs(comparison: Comparison) -> Iterator[dict[str, Any]]:
@@ -64,11 +64,11 @@ def _measure(name: str, measure: Measure | None) -> dict[str, float | None]:
     return dict(zip(columns, (measure.mean if measure else None, *ratio), strict=True))
 
 
-def _write(path: Path, rows: list[dict[str, Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]), quoting=csv.QUOTE_NONNUMERIC)
-        writer.writeheader()
-        writer.writerows({column: _as_text(value) for column, value in row.items()} for row in rows)
+def _as_csv(rows: list[dict[str, Any]]) -> str:
+    writer = csv.DictWriter(document := io.StringIO(), list(rows[0]), quoting=csv.QUOTE_NONNUMERIC)
+    writer.writeheader()
+    writer.writerows({column: _as_text(value) for column, value in row.items()} for row in rows)
+    return document.getvalue()
 
 
 def _as_text(value: Any) -> Any:

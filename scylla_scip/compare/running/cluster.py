@@ -1,11 +1,8 @@
 """Runs on a Dask cluster. The model travels with each task, because the workers may not share our disk."""
 
 import itertools
-import tempfile
 from collections.abc import Generator
 from concurrent.futures import CancelledError
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from scylla_scip.compare.contenders import versions
@@ -44,10 +41,7 @@ def execute_shipped(task: Task, model: bytes) -> Record:
     """What a worker does."""
     if (here := versions(task.contender)) != task.setup.versions:
         raise InputError(f"a worker has {here} where this machine has {task.setup.versions}: install the same")
-    with tempfile.TemporaryDirectory(prefix="scylla-files-") as folder:
-        task = replace(task, model_path=Path(folder, "model-" + task.model_path.name))
-        task.model_path.write_bytes(model)
-        return execute(task)
+    return execute(task, shipped=model)
 
 
 def _submit(client: Any, task: Task) -> Any:

@@ -2,15 +2,18 @@
 
 import os
 import platform
+import shutil
 import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from scylla_scip.compare.metrics import hard_lp_seconds
+from scylla_scip.compare.models import sha256
 from scylla_scip.compare.records import Incumbent, Record, RootLp
 from scylla_scip.compare.running.process import Child, Failure
 from scylla_scip.compare.running.task import ROOT_LP, Task, Workspace
@@ -19,8 +22,8 @@ from scylla_scip.scip.cluster.connection import source_digest
 GRACE_SECONDS = 0.5  # Past the limit, for a solver to end by itself and give its statistics.
 
 
-def execute(task: Task, cancelled: threading.Event | None = None) -> Record:
-    """Make the run. Whatever the solver does, there is a record."""
+def execute(task: Task, cancelled: threading.Event | None = None, shipped: bytes | None = None) -> Record:
+    """Make one run and return its record, whatever the solver does. `shipped` takes the place of the model's file."""
     record = Record(
         task.setup,
         status="crashed",
@@ -30,7 +33,11 @@ def execute(task: Task, cancelled: threading.Event | None = None) -> Record:
     )
     with tempfile.TemporaryDirectory(prefix="scylla-run-") as folder, ExitStack() as children:
         workspace = Workspace(Path(folder))
-        workspace.save_task(task)
+        try:
+            copy = _copy_model(task, workspace, shipped)
+        except Failure as failure:
+            return replace(record, status=failure.status, message=failure.message)
+        workspace.save_task(replace(task, model_path=copy))
 
         def spawn(role: str) -> Child:
             return children.enter_context(
@@ -39,7 +46,23 @@ def execute(task: Task, cancelled: threading.Event | None = None) -> Record:
 
         reader = _solve(task, record, spawn)
         _check(record, reader, spawn)
-    return record
+    return replace(record, message=record.message.replace(str(copy), str(task.model_path)))
+
+
+def _copy_model(task: Task, workspace: Workspace, shipped: bytes | None) -> Path:
+    """The run reads a private copy, so its record has the digest of what it solved even if the user edits the file."""
+    copy = workspace.folder / "model" / task.model_path.name
+    try:
+        copy.parent.mkdir()
+        if shipped is None:
+            shutil.copyfile(task.model_path, copy)
+        else:
+            copy.write_bytes(shipped)
+    except OSError as error:
+        raise Failure("unreadable", f"{task.model_path}: could not be copied for its run ({error.strerror})") from None
+    if sha256(copy) != task.setup.model_sha256:
+        raise Failure("unreadable", f"{task.model_path}: has changed during the comparison; repeat the command")
+    return copy
 
 
 def checked_incumbents(

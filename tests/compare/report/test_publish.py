@@ -42,7 +42,8 @@ def test_names_stay_text(tmp_path, capsys):
     assert contender.name in ElementTree.parse(tmp_path / "gap.svg").getroot().itertext()
 
 
-def test_the_page_needs_no_other_file(tmp_path, comparison):
+def test_the_page_needs_no_other_file_and_replaces_an_earlier_report(tmp_path, comparison):
+    publish(comparison_of({"m": {"scip": []}}), tmp_path, [])
     addresses = re.findall(r'(?:src|href)="(.{1,5})', publish(comparison, tmp_path, []).read_text())
     assert set(addresses) == {"data:", "#mode"}
 

@@ -60,11 +60,12 @@ def test_every_run_arrives_though_a_worker_is_killed_in_one(tmp_path, dask):
 
 
 def test_a_worker_needs_none_of_our_files(tmp_path):
-    files = write(tmp_path, "model.lp"), write(tmp_path, "mine.set", "limits/solutions = 1\n")
+    files = write(tmp_path, "model.lp", market_split()), write(tmp_path, "mine.set", "limits/solutions = 1\n")
     (task,) = study_of([files[0]], [f"scip:{files[1]}"]).tasks()
+    model = files[0].read_bytes()
     for file in files:
         file.unlink()
-    record = cluster.execute_shipped(task, market_split().encode())
+    record = cluster.execute_shipped(task, model)
     assert (record.status, len(record.incumbents)) == ("sollimit", 1)
 
 

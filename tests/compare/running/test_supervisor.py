@@ -1,5 +1,6 @@
 import os
 import signal
+import tempfile
 from dataclasses import replace
 
 import pytest
@@ -70,10 +71,12 @@ def test_a_crash_or_hang_keeps_its_solutions(tmp_path, monkeypatch, contender, n
 def test_the_last_solution_of_a_killed_run_is_checked(tmp_path, monkeypatch):
     task = task_for(tmp_path, "scip", market_split())
     signal_after_first_solution(monkeypatch, signal.SIGKILL)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     check = supervisor._check
 
     def check_against_an_infeasible_model(*arguments):
-        task.model_path.write_text(market_split().replace("Subject To", "Subject To\n never: x0 >= 2"))
+        (copy,) = tmp_path.glob("scylla-run-*/model/*")
+        copy.write_text(market_split().replace("Subject To", "Subject To\n never: x0 >= 2"))
         check(*arguments)
 
     monkeypatch.setattr(supervisor, "_check", check_against_an_infeasible_model)
