@@ -6,20 +6,20 @@ The exports load on first use, so that `scylla-scip --help` imports no solver an
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from scylla_scip.scip.plugin import patch as _patch
+from scylla_scip.plugin import patch as _patch
 
 if TYPE_CHECKING:
     from scylla_scip.api.enabled import enabled
     from scylla_scip.api.find import find
     from scylla_scip.api.milp import milp
     from scylla_scip.api.shipped import settings_file
-    from scylla_scip.scip.plugin.heuristic import ScyllaHeur
+    from scylla_scip.plugin.heuristic import ScyllaHeur
 
 __version__ = "0.1.0"
 __all__ = ["ScyllaHeur", "enabled", "find", "milp", "settings_file"]
 
 _HOMES = {
-    "ScyllaHeur": "scip.plugin.heuristic",
+    "ScyllaHeur": "plugin.heuristic",
     "enabled": "api.enabled",
     "find": "api.find",
     "milp": "api.milp",

@@ -9,16 +9,19 @@ from scylla_scip.scip.capi import library
 
 PACKAGE = Path(scylla_scip.__file__).parent
 SOURCES = [path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE]
-SCIP = ["plugin", "model", "background", "cluster", "lazy", "subsolvers", "extraction", "reading", "capi"]
+SCIP = ["model", "lazy", "subsolvers", "extraction", "reading", "capi"]
 LAYERS = [
     "cli",
     "compare",
     "api",
     "planning",
+    "plugin",
+    "parallel",
     *(f"scip.{name}" for name in SCIP),
     "scip",
     "search",
     "heuristics",
+    "structure",
     "engines",
     "core",
 ]

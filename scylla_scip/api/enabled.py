@@ -16,8 +16,8 @@ from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.planner import Planner
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.planning.goals import Goals
-from scylla_scip.scip.plugin import patch
-from scylla_scip.scip.plugin.heuristic import ScyllaHeur, has_heuristic
+from scylla_scip.plugin import patch
+from scylla_scip.plugin.heuristic import ScyllaHeur, has_heuristic
 
 
 def enabled(*, alone: bool = False, **keywords: Any) -> contextlib.AbstractContextManager[list[ScyllaHeur]]:

@@ -14,9 +14,9 @@ from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.core.validation import check_option
 from scylla_scip.planning.goals import Goals, check_count
+from scylla_scip.plugin.heuristic import ScyllaHeur
+from scylla_scip.plugin.recorder import NewBest
 from scylla_scip.scip.model.starts import store_as_best
-from scylla_scip.scip.plugin.heuristic import ScyllaHeur
-from scylla_scip.scip.plugin.recorder import NewBest
 from scylla_scip.scip.reading import read_model
 
 LIBRARY_CALLS = {

@@ -20,11 +20,11 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.statistics import Solution, StartStatistics
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords, parameter_name
 from scylla_scip.planning.goals import Goals, check_goal, relative_gap
+from scylla_scip.plugin import loading
+from scylla_scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.build import Arrays, build_model
 from scylla_scip.scip.extraction.extract import extract
-from scylla_scip.scip.plugin import loading
-from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.subsolvers.copies import in_transformed_copy
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 

@@ -15,13 +15,13 @@ from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Solution
 from scylla_scip.planning.goals import Goals
+from scylla_scip.plugin import faults, loading
+from scylla_scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.extraction import extract
 from scylla_scip.scip.extraction.sources import LINEAR_KINDS, objective_sign
 from scylla_scip.scip.lazy import handlers, stages
 from scylla_scip.scip.model import diagnosis, host, starts
 from scylla_scip.scip.model.points import CHECKED_IN_ANY_STAGE, PointReader
-from scylla_scip.scip.plugin import faults, loading
-from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.subsolvers.copies import CURE, in_transformed_copy
 from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.presolve import can_presolve

@@ -16,10 +16,10 @@ from scylla_scip.planning import nearest
 from scylla_scip.planning.alternatives import History, find_alternatives
 from scylla_scip.planning.goals import Goals
 from scylla_scip.planning.variants import Plan, Variant
+from scylla_scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.model import diagnosis
 from scylla_scip.scip.model.points import PointReader
-from scylla_scip.scip.plugin.heuristic import ScyllaHeur
 
 # The shares of the time limit that the main search leaves. A nearest plan that breaks nothing is a solution too.
 _ALTERNATIVES_SHARE, _SOFT_SHARE, _NEAREST_SHARE = 0.4, 0.5, 0.1

@@ -12,11 +12,11 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution
-from scylla_scip.scip.background.process import ProcessExecutor
+from scylla_scip.parallel.process import ProcessExecutor
+from scylla_scip.plugin.recorder import Recorder
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.model import clock
 from scylla_scip.scip.model.points import CHECKED_IN_ANY_STAGE, PointReader
-from scylla_scip.scip.plugin.recorder import Recorder
 from scylla_scip.scip.subsolvers.copies import quiet_copy
 
 _POLL_SECONDS = 0.02

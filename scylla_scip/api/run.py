@@ -18,12 +18,12 @@ from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.planning.goals import relative_gap
+from scylla_scip.plugin import loading
+from scylla_scip.plugin.parameters import Parameters
+from scylla_scip.plugin.recorder import Recorder
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.model import clock
-from scylla_scip.scip.plugin import loading
-from scylla_scip.scip.plugin.parameters import Parameters
-from scylla_scip.scip.plugin.recorder import Recorder
 from scylla_scip.scip.reading import assign, read_settings
 from scylla_scip.scip.reading.settings import PREFIX
 

@@ -12,14 +12,14 @@ from scylla_scip.core.scaling import ObjectiveScale
 from scylla_scip.core.statistics import Solution, StartOutcome, Statistics, StopReason
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.heuristics.tools import is_large
+from scylla_scip.parallel.cluster.executor import on_cluster
+from scylla_scip.parallel.worker_process import Relocator
 from scylla_scip.planning.goals import Goals
-from scylla_scip.scip.background.worker_process import Relocator
-from scylla_scip.scip.cluster.executor import on_cluster
-from scylla_scip.scip.plugin.budget import quick_call
-from scylla_scip.scip.plugin.effort import WORK_PER_SECOND
-from scylla_scip.scip.plugin.faults import warn
-from scylla_scip.scip.plugin.heuristic import ScyllaHeur
-from scylla_scip.scip.plugin.limits import STOP_REASONS
+from scylla_scip.plugin.budget import quick_call
+from scylla_scip.plugin.effort import WORK_PER_SECOND
+from scylla_scip.plugin.faults import warn
+from scylla_scip.plugin.heuristic import ScyllaHeur
+from scylla_scip.plugin.limits import STOP_REASONS
 from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.bounding import BoundTuning

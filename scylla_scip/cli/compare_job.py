@@ -25,7 +25,7 @@ from scylla_scip.compare.running.scip_runs import configure
 from scylla_scip.compare.running.task import Task
 from scylla_scip.compare.study import Study
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.cluster.connection import source_digest
+from scylla_scip.parallel.cluster.connection import source_digest
 from scylla_scip.search.cores import core_count
 
 

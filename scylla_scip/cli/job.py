@@ -32,11 +32,11 @@ from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, StartOutcome, Statistics
 from scylla_scip.planning.goals import Goals
 from scylla_scip.planning.variants import Plan
+from scylla_scip.plugin.recorder import is_best_checked
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.model import clock
 from scylla_scip.scip.model.starts import StartWarning
-from scylla_scip.scip.plugin.recorder import is_best_checked
 from scylla_scip.scip.reading import read_model
 
 JSON_FORMAT = 1

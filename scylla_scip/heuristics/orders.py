@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from scylla_scip.core.problem import Flags, Floats, Indices, Problem
 from scylla_scip.engines.propagation.agenda import Agenda
-from scylla_scip.heuristics.structure import Structure
+from scylla_scip.structure.structure import Structure
 
 INTEGRALITY = 1e-3  # An approximate LP's value counts as integral this close to an integer.
 ORDER_WORK = 80  # The work of making an order, per variable: a sort and a few passes.

@@ -13,7 +13,7 @@ from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.walk.walker import Walker
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.structure import Structure
+from scylla_scip.structure.structure import Structure
 
 _LARGE_NONZEROS, _LARGE_DIMENSIONS = 1_500_000, 400_000  # A row or column takes the memory of four nonzeros.
 _SUB_MIP_SHARE = 0.005  # The largest sub-MIP, as a share of a large problem's size. It takes up to 1 kB a nonzero.

@@ -1,4 +1,4 @@
-"""Where workers run: in the client's own thread, or in threads of their own. `scip/background/` adds a process."""
+"""Where workers run: in the client's own thread, or in threads of their own. `parallel/` adds a process."""
 
 import heapq
 import itertools

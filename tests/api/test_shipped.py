@@ -12,7 +12,7 @@ from scylla_scip.api.run import prepare
 from scylla_scip.api.shipped import settings_names
 from scylla_scip.core.options import Options
 from scylla_scip.core.validation import parameter_name
-from scylla_scip.scip.plugin.budget import Budget
+from scylla_scip.plugin.budget import Budget
 from tests.samples import assignment_model
 
 

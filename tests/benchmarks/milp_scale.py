@@ -17,8 +17,8 @@ from scylla_scip import ScyllaHeur, find, milp
 from scylla_scip.api.arrays import check_arguments
 from scylla_scip.api.standalone import Standalone
 from scylla_scip.core.statistics import Statistics
+from scylla_scip.plugin.loading import load_kernels
 from scylla_scip.scip.capi.build import build_model
-from scylla_scip.scip.plugin.loading import load_kernels
 
 
 def by_milp(arguments, seconds):

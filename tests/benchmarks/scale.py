@@ -27,8 +27,8 @@ from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
+from scylla_scip.plugin.loading import load_kernels
 from scylla_scip.scip.extraction.extract import extract
-from scylla_scip.scip.plugin.loading import load_kernels
 from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from scylla_scip.search.solver import Solver
 from scylla_scip.search.stop import StopSignal

@@ -18,8 +18,8 @@ from scylla_scip.compare.metrics import INTEGRAL_SHIFT, shifted_mean
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.heuristics.tools import is_large
+from scylla_scip.plugin.budget import Budget, Outlook
 from scylla_scip.scip.extraction.extract import extract_original
-from scylla_scip.scip.plugin.budget import Budget, Outlook
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.scheduler import relative_gain

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.scaling import ObjectiveScale
-from scylla_scip.scip.plugin.budget import Budget
-from scylla_scip.scip.plugin.client import ScipClient
-from scylla_scip.scip.plugin.effort import HostEffort
+from scylla_scip.plugin.budget import Budget
+from scylla_scip.plugin.client import ScipClient
+from scylla_scip.plugin.effort import HostEffort
 from scylla_scip.search import solver
 from scylla_scip.search.delta import Delta
 from scylla_scip.search.worker import Allowance

@@ -53,7 +53,7 @@ def preload(role: str, task: Task, workspace: Workspace) -> None:
         (workspace.folder / name).write_text(text)
         read_model(workspace.folder / name).freeProb()
     if task.contender.scylla:
-        from scylla_scip.scip.plugin.loading import load_kernels
+        from scylla_scip.plugin.loading import load_kernels
 
         load_kernels()
 

@@ -10,7 +10,7 @@ from scylla_scip.compare.records import Record
 from scylla_scip.compare.running.supervisor import execute
 from scylla_scip.compare.running.task import Task
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.cluster.connection import connected, submit_with_data
+from scylla_scip.parallel.cluster.connection import connected, submit_with_data
 
 _LOOK_SECONDS = 5  # Between looks at how many workers there are.
 

@@ -17,7 +17,7 @@ from scylla_scip.compare.models import sha256
 from scylla_scip.compare.records import Incumbent, Record, RootLp
 from scylla_scip.compare.running.process import Child, Failure
 from scylla_scip.compare.running.task import ROOT_LP, Task, Workspace
-from scylla_scip.scip.cluster.connection import source_digest
+from scylla_scip.parallel.cluster.connection import source_digest
 
 GRACE_SECONDS = 0.5  # Past the limit, for a solver to end by itself and give its statistics.
 

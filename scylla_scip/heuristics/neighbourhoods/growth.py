@@ -10,7 +10,7 @@ from scylla_scip.core.kernel import inline, kernel
 from scylla_scip.core.problem import Flags, Indices, Integers, Problem, SparseMatrix
 from scylla_scip.core.records import Records, as_int, random_below, record_type
 from scylla_scip.core.tuning import Tunable
-from scylla_scip.heuristics.structure import Structure
+from scylla_scip.structure.structure import Structure
 
 _MOST_OPENED = 30  # About the most rows that one variable opens. A makespan variable appears in thousands.
 _MOST_EXCESS = 2  # Equations free at most so many times the wanted count. One long equation could free thousands.

@@ -7,7 +7,7 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.tuning import Tunable
-from scylla_scip.heuristics.structure import Structure
+from scylla_scip.structure.structure import Structure
 
 
 @dataclass(frozen=True)

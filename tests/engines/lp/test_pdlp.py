@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from scylla_scip.engines.lp import pdlp
-from scylla_scip.scip.plugin.loading import load_lp_solver
+from scylla_scip.plugin.loading import load_lp_solver
 
 
 @pytest.mark.parametrize(

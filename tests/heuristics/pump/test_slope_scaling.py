@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.heuristics.structure import Structure
+from scylla_scip.structure.structure import Structure
 from tests.scip.extraction.test_extract import best_point
 from tests.searching import new_context, run_technique
 from tests.tiny import optimum

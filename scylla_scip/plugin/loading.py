@@ -1,0 +1,71 @@
+"""Loads everything slow before SCIP's clock starts."""
+
+import functools
+import subprocess
+import sys
+import threading
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from scylla_scip.core import kernel_cache
+from scylla_scip.core.options import Options
+from scylla_scip.engines.lp import pdlp
+from scylla_scip.parallel import interpreter
+from scylla_scip.plugin.faults import warn
+from scylla_scip.scip.capi import library
+from scylla_scip.scip.extraction import extract
+from scylla_scip.search.cores import core_count
+from scylla_scip.search.warm_up import warm_up, warm_up_quadratic
+
+_lock = threading.Lock()
+
+
+def load_kernels() -> None:
+    """Load every kernel from disk, or compile it. Only the first call does anything."""
+    with _lock:
+        _load_once()
+
+
+def load_all(options: Options, kinds: Collection[str] = ()) -> None:
+    """What a search with these options needs, on a model with these kinds of constraint."""
+    load_kernels()
+    load_lp_solver(options.lp_solver)
+    if "nonlinear" in kinds:
+        with _lock, kernel_cache.on_first_compile(_announce):
+            warm_up_quadratic()
+
+
+def load_lp_solver(name: str) -> None:
+    """OR-Tools takes long to import, so only a user who asks for its PDLP pays for that."""
+    if name != "pdlp":
+        return
+    is_first = "ortools" not in sys.modules
+    pdlp.load_pdlp()
+    if is_first and "highspy" not in sys.modules and pdlp.highspy_shares_highs():
+        warn(f"lpsolver = pdlp has loaded OR-Tools' HiGHS, so importing highspy may fail now. {pdlp.HIGHSPY_CURE}")
+
+
+@functools.cache
+def _load_once() -> None:
+    if trouble := library.trouble():
+        warn(trouble)
+    with ExitStack() as helpers, kernel_cache.on_first_compile(functools.partial(_begin_to_compile, helpers)):
+        extract.warm_up()
+        warm_up()
+
+
+def _begin_to_compile(helpers: ExitStack, folder: Path | None) -> None:
+    """A second process compiles too, if it can share the results. Nothing waits for it, so it may fail."""
+    _announce(folder)
+    if folder is not None and core_count() > 1 and interpreter.is_available():
+        with suppress(OSError):
+            quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            helper = helpers.enter_context(interpreter.start(warm_up.__module__, (), **quiet))
+            helpers.callback(helper.kill)
+
+
+def _announce(folder: Path | None) -> None:
+    outlook = "later runs load them from disk" if folder else "set NUMBA_CACHE_DIR to a writable folder to keep them"
+    if sys.stderr is not None:
+        print(f"scylla: compiling kernels, which may take a minute; {outlook}", file=sys.stderr, flush=True)
