@@ -64,6 +64,6 @@ def run_technique(name, context, attempts):
     (technique,) = [each for each in TECHNIQUES if each.name == name]
     scheduler = Scheduler(context, [type(technique)(name, technique.run, 1, 1)])
     totals = context.tools.meter.statistics.techniques[name]
-    while totals.attempts < attempts and not context.is_finished:
+    while totals.attempts < attempts and not context.is_exhausted:
         scheduler.step()
     return context.incumbents.best_objective

@@ -136,7 +136,6 @@ class ModelSearch:
             if is_copy and run.solutions:  # The copy is about to go.
                 point = run.best_point()
                 run.best_point = lambda: point
-        diagnosis.qualify_proof(run.statistics, extraction)
         if not run.solutions and run.statistics.calls:
             rejected = handlers.last_rejected(separator, run.rejected)
             run.statistics.diagnosis = diagnosis.explain(model, extraction, rejected, run.nearest, is_alone=True)

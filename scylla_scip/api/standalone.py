@@ -88,7 +88,7 @@ class Standalone(Client):
         """No solution of the user's model is better. Any thread may ask."""
         if self.status == "optimal":
             return self.objective
-        if self._solver is None or not self._is_faithful or not math.isfinite(inner := self._solver.bound):
+        if self._solver is None or not self._is_faithful or not math.isfinite(inner := self._solver.dual_bound):
             return None
         bound, objective = float(self._task.scale.outward(inner)), self.objective
         # A solution may owe a little to the tolerances.
@@ -191,10 +191,6 @@ class Standalone(Client):
 
     def _proven_status(self, solver: Solver) -> str:
         """Empty if the search has proved nothing."""
-        if not (solver.is_finished and self._is_faithful):
+        if not (self.solutions and self._is_faithful):
             return ""
-        if solver.bound == -math.inf:
-            return "unbounded" if self.solutions else "inforunbd"
-        if not self.solutions:
-            return "infeasible"
-        return "optimal" if solver.cutoff - solver.bound <= _OPTIMALITY_TOLERANCE * max(abs(solver.cutoff), 1) else ""
+        return "optimal" if solver.cutoff - solver.dual_bound <= _OPTIMALITY_TOLERANCE else ""

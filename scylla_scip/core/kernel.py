@@ -33,10 +33,11 @@ _HOLDS_COMPILED_CODE = re.compile(rb"_nrt|\.kernel |numba\.extending|@intrinsic"
 
 @functools.cache
 def _source_stamp(folder: Path) -> str:
-    """A digest of every file whose compiled code a kernel in `folder` may call: its own folder's and this one's."""
-    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    sources = (file.read_bytes() for file in files)
-    return hashlib.sha256(b"".join(filter(_HOLDS_COMPILED_CODE.search, sources))).hexdigest()
+    """A digest of all that a kernel in `folder` may use: that folder's files, and the compiled code of this one."""
+    core = Path(__file__).parent
+    shared = filter(_HOLDS_COMPILED_CODE.search, (file.read_bytes() for file in sorted(core.glob("*.py"))))
+    own = (file.read_bytes() for file in sorted(folder.glob("*.py")) if folder != core)
+    return hashlib.sha256(b"".join([*shared, *own])).hexdigest()
 
 
 def kernel(function: _Function) -> _Function:

@@ -154,7 +154,6 @@ class SubMipSolver(Protocol):
 class TreeStage(NamedTuple):
     point: Floats | None  # The best that this stage has found.
     cutoff: float  # What the tree prunes by.
-    bound: float  # No solution is better.
     is_complete: bool
 
 

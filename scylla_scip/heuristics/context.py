@@ -19,7 +19,7 @@ class Context:
         self.finisher = Finisher(tools, self.hints, incumbents)
 
     @property
-    def is_finished(self) -> bool:
-        """Nothing better than the cutoff is left."""
-        is_optimal = not self.problem.has_objective or self.tools.has_exhausted_dives
-        return self.incumbents.is_proven or (self.incumbents.bound < float("inf") and is_optimal)
+    def is_exhausted(self) -> bool:
+        """Whether the techniques see no way to beat the cutoff. They work with tolerances, so that is no proof."""
+        is_stuck = not self.problem.has_objective or self.tools.has_exhausted_dives
+        return self.incumbents.is_exhausted or (self.incumbents.bound < float("inf") and is_stuck)

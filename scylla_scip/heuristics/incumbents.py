@@ -21,8 +21,7 @@ class Incumbents:
         self.incumbent: Candidate | None = None
         self.unreported: Candidate | None = None  # A point that beat the cutoff, and that the client has yet to see.
         self.cutoff_from_client = math.inf  # The client's, for which there may be no point.
-        self.is_proven = False  # A sub-MIP solver found nothing below the cutoff in the whole problem.
-        self.tree_bound = -math.inf  # A branch-and-bound of the whole problem has shown that no solution is better.
+        self.is_exhausted = False  # A search of the whole problem found nothing below the cutoff. That is no proof.
         self.finder = ""  # The running technique.
         self._map, self._store, self._problem = problem_map, store, problem_map.problem
         self._step = objective_step(problem_map.problem)
@@ -90,10 +89,10 @@ class Incumbents:
         return None if self.offer(point, finder) else point
 
     def withdraw(self) -> None:
-        """Forget the rejected point, any other that beats the client's cutoff, and the proofs that rest on them."""
+        """Forget the rejected point, any other that beats the client's cutoff, and what was concluded from them."""
         self._store.discard_below(self.cutoff_from_client)
         if self.best_objective < self.cutoff_from_client:
             self.incumbent = None
             if (accepted := self._store.accepted) is not None:
                 self.take_up(accepted.point, accepted.finder)
-        self.unreported, self.is_proven = None, False
+        self.unreported, self.is_exhausted = None, False

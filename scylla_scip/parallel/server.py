@@ -78,6 +78,6 @@ class _Relay(Client):
         effort = replace(self._statistics, seconds={})  # Its seconds overlap those of SCIP's thread.
         effort._reason = self._statistics._reason
         self._reports.post(
-            Report(self._report._replace(effort=effort, bound=self._solver.bound), tuple(self._warnings))
+            Report(self._report._replace(effort=effort, dual_bound=self._solver.dual_bound), tuple(self._warnings))
         )
         self._reported_at = time.monotonic()

@@ -37,7 +37,7 @@ from scylla_scip.search.worker import Allowance, Job
 
 # Rejections in a row that end a turn. Where the search sees every constraint, they come from tolerances and pass.
 _REJECTIONS_OF_PARTIAL_PROBLEM, _REJECTIONS_OF_COMPLETE_PROBLEM = 10, 50
-_FINAL_REASONS = (StopReason.NOTHING_BETTER, StopReason.NO_VARIABLES, StopReason.SOLUTION_FOUND)
+_FINAL_REASONS = (StopReason.EXHAUSTED, StopReason.NO_VARIABLES, StopReason.SOLUTION_FOUND)
 
 
 class ScipClient(Client):
@@ -95,7 +95,6 @@ class ScipClient(Client):
             self._solver.run(self)
         self._note_bound()
         self.is_over = statistics._reason in _FINAL_REASONS
-        diagnosis.qualify_proof(statistics, self._extraction)
 
     def check(self, candidate: Candidate) -> bool:
         if not self._can_hand_over() or candidate.objective >= self.handover.cutoff:
@@ -156,7 +155,6 @@ class ScipClient(Client):
         self._solver.detach(self)
         self._note_bound()
         self._statistics._stop(background.stop_reason)
-        diagnosis.qualify_proof(self._statistics, self._extraction)
         return time.perf_counter() - background.started
 
     def close(self) -> None:
@@ -182,7 +180,7 @@ class ScipClient(Client):
     def _note_bound(self) -> None:
         """SCIP's presolve may have cut off the incumbent, so the bound goes no further than the cutoff."""
         scale, known = self._extraction.scale, self._statistics.bound
-        bound = min(self._solver.bound, self._solver.cutoff)
+        bound = min(self._solver.dual_bound, self._solver.cutoff)
         if self._extraction.is_faithful and np.isfinite(bound) and (known is None or bound > scale.inward(known)):
             self._statistics.bound = float(scale.outward(bound))
 

@@ -1,6 +1,7 @@
 """The dual bound: from the root LP's multipliers, and from an LP solve of its own that takes a small share of the work.
 
-It draws no random number and moves no LP solver of the search, so the techniques run as they would without it.
+It stays in the original problem, because presolve works with tolerances and so must not enter a proof. It draws no
+random number and moves no LP solver of the search, so the techniques run as they would without it.
 """
 
 import math
@@ -11,8 +12,10 @@ from scylla_scip.core.protocols import LpSolver, Objective, Outcome, Sliced
 from scylla_scip.core.scaling import objective_step
 from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.lp.dual_bound import DualBound
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Expected, Steps
+from scylla_scip.heuristics.tools import Tools
 
 _SET_UP_PASSES = 20
 _STEP_MARGIN = 1e-6  # Relative. Costs count as multiples of a step even if they are a little off.
@@ -38,12 +41,16 @@ class Bounding:
         self._needed = 0.0 if context.problem.hessian is None and self._share > 0 else math.inf
 
     @property
-    def bound(self) -> float:
-        """It holds for the original problem too, since presolve keeps an optimum."""
-        return self._search.bound
+    def dual_bound(self) -> float:
+        return self._search.dual_bound
 
-    def step(self, search_work: int) -> int:
+    def leave_search(self) -> None:
+        """The search has moved to a presolved problem, whose multipliers are of no use here."""
+        self._search.leave()
+
+    def step(self, search_work: int, cutoff: float = math.inf) -> int:
         """After so much more work of the search, run a slice if the share allows one. Returns its work."""
+        self._search.cutoff = cutoff
         self._credit += self._share * search_work
         if self._credit < self._needed:
             return 0
@@ -57,21 +64,27 @@ class Bounding:
 
 class _BoundSearch:
     def __init__(self, context: Context) -> None:
-        self.bound = -math.inf
-        self._context, self._tools, self._tuning = context, context.tools, context.tools.tuning[BoundTuning]
+        self.dual_bound, self.cutoff = -math.inf, math.inf
+        self._context: Context | None = context  # The search's, as long as that is in the same problem.
+        tools = context.tools  # A new `Tools` holds none of the search's engines, which can thus be freed.
+        self._tools = Tools(tools.problem, tools.options, tools.services, tools.meter, [0], tuning=tools.tuning)
+        self._tuning = tools.tuning[BoundTuning]
         self._seen: Floats | None = None  # The last multipliers of the root LP.
         self._has_cutoff = False
         self._pdhg: LpSolver | None = None
         self._simplex: LpSolver | None = None
         self._forked_at = 0  # The root LP's iterations when our PDHG was forked from it.
 
+    def leave(self) -> None:
+        self._context = None
+
     def run(self) -> Steps[None]:
-        problem, tools = self._context.problem, self._tools
+        problem, tools = self._tools.problem, self._tools
         yield Expected(tools.passes(_SET_UP_PASSES))
-        self._dual_bound, self._step = DualBound(problem), objective_step(problem)
+        self._safe_bound, self._step = DualBound(problem), objective_step(problem)
         self._objective = Objective.of(problem)
         yield tools.passes(_SET_UP_PASSES)
-        yield from self._dual_bound.derive_bounds()
+        yield from self._safe_bound.derive_bounds()
         instalment, optimal = float(self._tuning.first_work), None
         while optimal is None or not self._has_cutoff:
             yield from self._follow_search()
@@ -79,36 +92,45 @@ class _BoundSearch:
             if optimal is not None:  # Only the bounds that a cutoff implies can still add to it.
                 yield from self._follow_search()
                 yield from self._evaluate(optimal)
-            elif not tools.is_large and tools.options.algorithm != "paper":
+            elif tools.options.algorithm != "paper" and not (tools.is_large and self._context):
                 optimal = yield from self._solve_lp(int(instalment))
             instalment *= self._tuning.growth
 
     def _solve_lp(self, work: int) -> Sliced[Floats | None]:
         """A turn for each method, since neither wins on all LPs. Returns the multipliers once they are optimal."""
-        problem, tools, root = self._context.problem, self._tools, self._tools.halpern
-        if self._simplex is None and problem.is_linear and work >= tools.passes(self._tuning.simplex_passes):
+        problem, tools = self._tools.problem, self._tools
+        may_factorise = problem.is_linear and not tools.is_large and work >= tools.passes(self._tuning.simplex_passes)
+        if self._simplex is None and may_factorise:
             self._simplex = tools.new_simplex(problem)
-        if self._pdhg is None or self._forked_at + self._pdhg.iterations < root.iterations:
-            self._pdhg, self._forked_at = root.fork(), root.iterations
+        self._renew_pdhg()
         for lp_solver in filter(None, (self._simplex, self._pdhg)):
             outcome = yield from lp_solver.project(self._objective, self._tuning.tolerance, work)
             yield from self._evaluate(multipliers := lp_solver.dual())
-            if outcome is Outcome.CONVERGED and (lp_solver is self._simplex or self.bound > -math.inf):
+            if outcome is Outcome.CONVERGED and (lp_solver is self._simplex or self.dual_bound > -math.inf):
                 self._pdhg = self._simplex = None
                 return multipliers
         return None
 
+    def _renew_pdhg(self) -> None:
+        """Take over the state of the search's root LP if that has got further than ours."""
+        if self._context is None:
+            self._pdhg = self._pdhg or HalpernSolver(self._tools.problem, 1)
+            return
+        root = self._context.tools.halpern
+        if self._pdhg is None or self._forked_at + self._pdhg.iterations < root.iterations:
+            self._pdhg, self._forked_at = root.fork(), root.iterations
+
     def _follow_search(self) -> Sliced[None]:
-        if not self._has_cutoff and (cutoff := self._context.incumbents.bound) < math.inf:
+        if not self._has_cutoff and self.cutoff < math.inf:
             self._has_cutoff = True
-            yield from self._dual_bound.derive_bounds(cutoff)
-        if (multipliers := self._context.hints.multipliers) is not self._seen:
+            yield from self._safe_bound.derive_bounds(self.cutoff)
+        if self._context is not None and (multipliers := self._context.hints.multipliers) is not self._seen:
             self._seen = multipliers
             yield from self._evaluate(multipliers)
 
     def _evaluate(self, multipliers: Floats) -> Sliced[None]:
-        bound, offset = (yield from self._dual_bound.at(multipliers)), self._context.problem.offset
+        bound, offset = (yield from self._safe_bound.at(multipliers)), self._tools.problem.offset
         if self._step and math.isfinite(bound):
             steps = (bound - offset) / self._step
             bound = max(bound, offset + self._step * math.ceil(steps - _STEP_MARGIN * max(1.0, abs(steps))))
-        self.bound = max(self.bound, bound)
+        self.dual_bound = max(self.dual_bound, bound)

@@ -32,8 +32,8 @@ class Delta(NamedTuple):
     lp: LpPoint | None = None  # A worker's approximate solution of the LP relaxation.
     near_miss: NearMiss | None = None
     # The rest only goes from a worker to the shared state.
-    bound: float | None = None  # No solution is better.
-    is_finished: bool | None = None  # The worker has nothing left to search.
+    dual_bound: float | None = None  # A safe one, on the original problem. It holds whichever points are rejected.
+    is_exhausted: bool | None = None  # The worker sees nothing left to search. That is no proof.
     lp_gap: float | None = None  # Relative, between its incumbent and its LP. An estimate, and no bound.
     effort: Statistics | None = None  # Its counts since its last report.
 

@@ -13,8 +13,8 @@ class SharedState:
         self.known = NO_NEWS  # All that a new worker needs to know.
         self.cutoff = math.inf
         self.rejections = 0
-        self.bound = -math.inf
-        self.is_finished = False
+        self.dual_bound = -math.inf
+        self.is_exhausted = False
         self._unsent = NO_NEWS
 
     def take_news(self) -> Delta:
@@ -34,23 +34,23 @@ class SharedState:
             self.publish(Delta(solution=solution))
 
     def reject(self) -> None:
-        """Each worker will drop the points that beat the cutoff, and the proofs that rest on them."""
+        """Each worker will drop the points that beat the cutoff, and what it has concluded from them."""
         self.rejections += 1
         self.publish(Delta(rejections=self.rejections))
 
     def revoke(self, cutoff: float) -> None:
         """The client has taken back a solution that it had accepted. `cutoff` is the one that holds now."""
         self.known, self._unsent = (each._replace(solution=None) for each in (self.known, self._unsent))
-        self.cutoff, self.bound, self.is_finished = cutoff, -math.inf, False
+        self.cutoff, self.is_exhausted = cutoff, False
         self.publish(Delta(cutoff=cutoff))
         self.reject()
 
     def absorb(self, report: Delta) -> None:
-        """Take in a worker's hints and proofs, once the client has checked its solution."""
-        if (report.rejections or 0) == self.rejections:  # Or else a proof may rest on a rejected point.
-            self.is_finished |= bool(report.is_finished)
-            if report.bound is not None:
-                self.bound = max(self.bound, report.bound)
+        """Take in a worker's hints and bound, once the client has checked its solution."""
+        if (report.rejections or 0) == self.rejections:  # Or else its cutoff may be a rejected point's.
+            self.is_exhausted |= bool(report.is_exhausted)
+        if report.dual_bound is not None:
+            self.dual_bound = max(self.dual_bound, report.dual_bound)
         if report.presolved is not None:
             self.publish(Delta(presolved=report.presolved))
         if report.lp is not None and report.lp.is_better_than(self.known.lp):

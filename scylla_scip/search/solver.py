@@ -60,17 +60,19 @@ class Solver:
         self._remote: Remote | None = None
         self._paid_work = self._solutions = self._revocations = 0
         if (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs + problem.tolerance).any():
-            self._shared.absorb(Delta(is_finished=True, bound=math.inf))
+            self._shared.absorb(Delta(is_exhausted=True))
+        if not problem.has_objective:
+            self._shared.absorb(Delta(dual_bound=0.0))
 
     @property
-    def is_finished(self) -> bool:
-        """Nothing better than the cutoff is left, or presolve has shown that there is no optimum."""
-        return self._shared.is_finished
+    def is_exhausted(self) -> bool:
+        """Whether the search sees nothing left to gain, or no optimum. That is a reason to ask SCIP, and no proof."""
+        return self._shared.is_exhausted
 
     @property
-    def bound(self) -> float:
-        """No solution is better. Infinite if there is none, and minus infinity if nothing is known."""
-        return self._scale.outward(self._shared.bound)
+    def dual_bound(self) -> float:
+        """The safe bound on the job's problem and its added rows. Minus infinity if none is known."""
+        return self._scale.outward(self._shared.dual_bound)
 
     @property
     def cutoff(self) -> float:
@@ -103,7 +105,7 @@ class Solver:
         """Complete, repair and improve a point that has NaN where it is unknown. Only the stop signal cuts it short."""
         first = self._first_worker()
         first.begin_repair(start, report)
-        while first.is_repairing and not (self._stop() or first.is_finished):
+        while first.is_repairing and not (self._stop() or first.is_exhausted):
             first.search(Allowance(work=1, longest_step=client.allowance().longest_step))
             self._deliver([progress := first.report()], client)
             if progress.solution is not None:
@@ -155,8 +157,8 @@ class Solver:
         """None if the run is to end. The statistics then say why."""
         options, allowance = self.job.options, client.allowance()
         rounds = math.inf if options.max_rounds < 0 else first_round + options.max_rounds - self._statistics.rounds
-        if self.is_finished:
-            self._stop.set(StopReason.NOTHING_BETTER)
+        if self.is_exhausted:
+            self._stop.set(StopReason.EXHAUSTED)
         elif self.job.problem.column_count == 0:
             self._stop.set(StopReason.NO_VARIABLES)
         elif options.algorithm == "paper" and self._solutions:
@@ -201,6 +203,12 @@ class Solver:
                 executor.send(news)
 
     def _deliver(self, reports: list[Delta], client: Client) -> None:
+        """The user's handlers change the client's model, so no worker may call them meanwhile."""
+        separator = self._services.separator
+        with nullcontext() if separator is None else separator.paused():
+            self._check_reports(reports, client)
+
+    def _check_reports(self, reports: list[Delta], client: Client) -> None:
         """Have the client check the reported points, the best first, until it accepts one."""
         lp_gap = next((report.lp_gap for report in reports if report.lp_gap is not None), None)
         work = 0 if self._local is None else self._local.work - self._paid_work
@@ -217,9 +225,7 @@ class Solver:
 
     def _check(self, found: Candidate, client: Client) -> bool:
         shared, gain = self._shared, 0.0
-        separator = self._services.separator
-        with nullcontext() if separator is None else separator.paused():
-            is_accepted = client.check(found._replace(objective=self._scale.outward(found.objective)))
+        is_accepted = client.check(found._replace(objective=self._scale.outward(found.objective)))
         if is_accepted:
             gain = relative_gain(shared.cutoff, found.objective) if shared.cutoff < math.inf else 1.0
             self._solutions += 1

@@ -72,10 +72,10 @@ class Worker:
         self._pool = RowPool(job.problem, services.separator, job.tuning[PoolTuning]) if services.separator else None
         self._outbox = Outbox(services.sub_mip_solver if job.options.factorize else None, self._meter)
         self._cutoff = math.inf
-        self._bound = -math.inf  # No solution is better.
+        self._dual_bound = -math.inf
         self._client_lp: Floats | None = None
         self._repair: PacedRepair | None = None
-        self._has_no_optimum = False
+        self._sees_no_optimum = False
         self._line = OwnLine(_LEAST_LINE_PASSES * job.problem.size) if role.keeps_own_line else None
         self._unsent = NO_NEWS
         self._latest: Candidate | None = None  # The last point that went into a report.
@@ -86,8 +86,9 @@ class Worker:
         return self._repair is not None
 
     @property
-    def is_finished(self) -> bool:
-        return self._has_no_optimum or self._context.is_finished or self._bound > self._context.incumbents.cutoff
+    def is_exhausted(self) -> bool:
+        context = self._context
+        return self._sees_no_optimum or context.is_exhausted or self._dual_bound > context.incumbents.cutoff
 
     def begin_repair(self, start: Floats, report: StartStatistics) -> None:
         """Repair a start, which has NaN where it is unknown, beside the search. No technique is delayed after that."""
@@ -111,7 +112,7 @@ class Worker:
         with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
             if self._is_time_to_presolve(allowance):
                 self.presolve()
-            while self.work < end and self.rounds < last_round and not (self.is_finished or self._stop()):
+            while self.work < end and self.rounds < last_round and not (self.is_exhausted or self._stop()):
                 self._step()
                 is_eager = self._unsent.solution is not None and not self._role.has_peers
                 if is_eager or self.planned_work(allowance):
@@ -125,11 +126,11 @@ class Worker:
         if presolved is None:  # The stop signal came first. It is tried again if the search resumes.
             return
         self._may_presolve, incumbents, reduced = False, self._context.incumbents, presolved.map
-        self._has_no_optimum = presolved.is_unbounded
+        self._sees_no_optimum = presolved.is_unbounded
         if presolved.is_infeasible and incumbents.best is None and self._store.accepted is None:
-            incumbents.is_proven = True
+            incumbents.is_exhausted = True
         elif reduced is not None and reduced.problem.column_count == 0:
-            incumbents.is_proven = incumbents.take_up(reduced.to_original(np.zeros(0)), PRESOLVE) is None
+            incumbents.is_exhausted = incumbents.take_up(reduced.to_original(np.zeros(0)), PRESOLVE) is None
         elif reduced is not None:
             self._vet_waiting_point()
             self._unsent = self._unsent._replace(presolved=reduced)
@@ -137,14 +138,11 @@ class Worker:
 
     def report(self, is_last: bool = False) -> Delta:
         """What is new. The last report before a pause holds nothing back."""
-        if is_last or self.is_finished:
+        if is_last or self.is_exhausted:
             self._vet_waiting_point()
         report, self._unsent = self._unsent, NO_NEWS
         incumbents, hints = self._context.incumbents, self._context.hints
-        if self.is_finished:
-            report = report._replace(is_finished=True, bound=None if self._has_no_optimum else incumbents.bound)
-        elif self._bound > -math.inf:
-            report = report._replace(bound=self._bound)
+        report = report._replace(is_exhausted=self.is_exhausted, dual_bound=self._dual_bound)
         if math.isfinite(incumbents.bound - hints.lp_bound):
             report = report._replace(lp_gap=relative_gain(incumbents.bound, hints.lp_bound))
         if self._role.has_peers:
@@ -228,15 +226,15 @@ class Worker:
 
     def _adopt_lazy_rows(self, pool: RowPool) -> None:
         self._vet_waiting_point()
-        if not self.is_finished:
+        if not self.is_exhausted:
             self._enter(PresolveMap(pool.rebuilt(self._original, self.work)), keeps_schedule=True)
             self._context.hints.to_repair = pool.rejected
 
     def _step_search(self) -> None:
         work = self._scheduler.step()
         if not any(self._role.stream):  # One worker's LP bound serves all.
-            work += self._bounding.step(work)
-        self._bound = max(self._bound, self._bounding.bound, self._context.incumbents.tree_bound)
+            work += self._bounding.step(work, self._context.incumbents.bound)
+            self._dual_bound = max(self._dual_bound, self._bounding.dual_bound)
         if self._repair is not None:
             self._repair.note_search(work)
         self.work += work
@@ -255,7 +253,7 @@ class Worker:
         size = self._original.size
         if not self._may_presolve or allowance.longest_step < PRESOLVE_PASSES * size:
             return False
-        if self._scheduler.is_in_attempt or self.is_finished:
+        if self._scheduler.is_in_attempt or self.is_exhausted:
             return False
         passes = PRESOLVE_PASSES if self._scheduler.recent_gain > _QUICK_GAIN else _PASSES_BEFORE_PRESOLVE
         return self._role.has_peers or self._meter.work >= passes * size + _WORK_BEFORE_PRESOLVE
@@ -269,7 +267,11 @@ class Worker:
     def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
         """Go on in another form of the problem. The stored solutions and the statistics carry over."""
         self._map, self._context = problem_map, self._new_context(problem_map)
-        self._merger, self._bounding = Merger(self._context), Bounding(self._context)
+        self._merger = Merger(self._context)
+        if problem_map.is_identity:
+            self._bounding = Bounding(self._context)
+        else:
+            self._bounding.leave_search()
         self._apply_cutoff()
         self._receive_hints(Delta(client_lp=self._client_lp))
         if keeps_schedule:

@@ -56,7 +56,7 @@ def log_search(path, seconds, sign):
     solver.run(recorder)
     solutions = [(work, sign * extraction.scale.outward(value)) for work, value in recorder.solutions]
     pace = (time.perf_counter() - recorder.steps[0]) / max(recorder.work, 1)
-    return {"search": solutions, "pace": pace, "end": recorder.work if solver.is_finished else math.inf}
+    return {"search": solutions, "pace": pace, "end": recorder.work if solver.is_exhausted else math.inf}
 
 
 def logs(path, seconds, cache):

@@ -67,7 +67,7 @@ def open_files():
 
 def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(remotes):
     def outlast_the_limit():
-        wait_for(lambda: report_of(remotes[0]).solution and report_of(remotes[0]).bound > -math.inf)
+        wait_for(lambda: report_of(remotes[0]).solution and report_of(remotes[0]).dual_bound > -math.inf)
         model.setParam("limits/time", 0)
 
     model = knapsacks(size=30)

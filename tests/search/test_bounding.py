@@ -5,16 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.statistics import Statistics
-from scylla_scip.core.tuning import Tuning
-from scylla_scip.heuristics.neighbourhoods.tree import TreeTuning
-from scylla_scip.scip.subsolvers.services import services
-from scylla_scip.search import roles
 from scylla_scip.search.bounding import Bounding, BoundTuning
-from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.worker import Allowance, Job, Worker
 from tests.searching import new_context
 from tests.tiny import optimum
 
@@ -39,16 +31,6 @@ def lp_optimum(problem):
 def test_it_reaches_the_lp_optimum_within_its_share(factorize):
     bounding, step = Bounding(new_context(problem := fixed_charges(), factorize=factorize)), 10**7
     spent = np.cumsum([bounding.step(step) for _ in range(1000)])
-    assert bounding.bound == pytest.approx(lp_optimum(problem)) and spent[-1] <= BoundTuning().share * step * len(spent)
-
-
-def test_a_trees_bound_is_reported(monkeypatch):
-    monkeypatch.setattr(roles, "_TREE_DELAY", 0)
-    problem, stop = fixed_charges(), StopSignal()
-    job = Job(problem, Options(), Tuning().changed(TreeTuning, least_work=10**8))
-    worker = Worker(job, roles.Role((1,), tree=0, presolves=False), services(stop, False), stop, Statistics())
-    while not worker.is_finished:
-        worker.search(Allowance(work=1))
-    assert worker._context.incumbents.tree_bound == pytest.approx(optimum(problem)) and worker._bound > lp_optimum(
-        problem
+    assert bounding.dual_bound == pytest.approx(lp_optimum(problem)) and spent[-1] <= BoundTuning().share * step * len(
+        spent
     )

@@ -21,8 +21,8 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _SUM_ERROR = 1e-13  # Of the sizes of a sum's terms. NumPy adds in pairs, which stays far below it.
 _IMPLIED_MARGIN = 1e-9  # The same for a derived bound, whose row is added up term by term.
 # Even an optimal basis leaves rounding errors in the reduced costs. On a side with no bound, one counts as zero if it
-# is below both this share of its terms and this absolute size.
-_ZERO_SHARE, _ZERO_SIZE = 1e-12, 1e-9
+# is below both the first share of its terms and the second share of the least cost.
+_ZERO_SHARE, _ZERO_COST_SHARE = 1e-12, 1e-9
 _FAR = 1e6  # A bound beyond this is worth deriving anew.
 _BLOCK_NONZEROS = 200_000  # Rows are propagated in blocks of this size, to save memory.
 _MOST_ROUNDS = 50
@@ -39,6 +39,7 @@ class DualBound:
         self._cutoff = math.inf  # The bounds above hold for the points that are no worse.
         self._lengths = np.diff(problem.columns.start)
         self._largest = problem.columns.extreme_sizes(np.maximum)
+        self._zero = _ZERO_COST_SHARE * np.abs(problem.cost[problem.cost != 0]).min(initial=1.0)
         self._is_quadratic = bool(problem.curvature.any())
 
     def derive_bounds(self, cutoff: float = math.inf) -> Sliced[None]:
@@ -93,7 +94,7 @@ class DualBound:
             is_curved = curvature > 0
             best[is_curved] = np.clip(-reduced[is_curved] / curvature[is_curved], lower[is_curved], upper[is_curved])
         if len(endless := np.flatnonzero(np.isinf(best))):
-            if (np.abs(reduced[endless]) > np.minimum(_ZERO_SHARE * sizes[endless], _ZERO_SIZE)).any():
+            if (np.abs(reduced[endless]) > np.minimum(_ZERO_SHARE * sizes[endless], self._zero)).any():
                 return -math.inf
             best[endless] = np.clip(0.0, lower[endless], upper[endless])
         terms = (reduced + 0.5 * curvature * best) * best

@@ -3,6 +3,9 @@
 Two symmetries halve the code. *Bound* 2j is the lower bound of x_j and bound 2j + 1 that of -x_j, so tightening always
 raises a bound, and `bound ^ 1` is the opposite one. *Side* 2i is a_i'x <= rhs_i and side 2i + 1 is -a_i'x <= -lhs_i, so
 a side's slack is its limit less its least activity. The last row is the objective, and its limit the cutoff.
+
+A large term, such as a big-M or a loose bound, wipes out the last digits of a slack that it passes through. Such a
+slack is marked as rough, and is summed anew from its row as soon as it is small enough for those digits to matter.
 """
 
 from typing import NamedTuple
@@ -14,8 +17,9 @@ from scylla_scip.core.problem import Flags, Floats, Indices, Problem, SparseMatr
 from scylla_scip.core.records import ENTRY_WORK, Records, as_int, record_type
 
 NONE = -1
-# A larger bound counts as infinite: added to a slack and taken off again, it would wipe out the digits that matter.
-HUGE = 1e9
+HUGE = 1e9  # A larger bound counts as infinite.
+_LARGE_TERM = 1e6  # The rounding error of a smaller one is a ten-thousandth of the usual tolerance.
+_SUM_ERROR = 1e-15  # The rounding error of a row's sum, as a share of the sizes of its terms.
 # The reason for a bound change. Its `source` is then, in this order: unused, the index of the side, the index of the
 # clause, or the trail position of the single earlier change that implied it.
 DECISION, SIDE, CLAUSE, CHANGE = range(4)
@@ -27,7 +31,8 @@ SIDE_TYPE = record_type(
     unbounded="i4",  # How many infinite bounds the slack leaves out.
     changes="i4",  # How many changes on the trail cut the slack.
     causes="i4",  # The XOR of their positions, which is the position itself when there is one.
-    queued="i4",
+    queued="?",
+    is_rough="?",
 )
 _CHANGE_TYPE = record_type(old="f8", bound="i4", previous="i4", level="i4", source="i4", reason="i1", marked="?")
 _STATE_TYPE = record_type(
@@ -54,6 +59,7 @@ class Domains(NamedTuple):
     bounds: Floats
     latest: Records  # For each bound, the position of its last change on the trail.
     sides: Records
+    limits: Floats  # Of the sides.
     queue: Records  # A ring buffer of the sides to propagate.
     violated: Records  # Sides that became violated. Repair drops those that no longer are.
     trail: Records
@@ -76,6 +82,7 @@ def new_domains(problem: Problem, seed: int) -> Domains:
         bounds=np.empty(2 * problem.column_count),
         latest=np.empty(2 * problem.column_count, np.int32),
         sides=np.zeros(side_count, SIDE_TYPE),
+        limits=np.empty(side_count),
         queue=np.empty(side_count + 1, np.int32),
         violated=np.empty(1024, np.int32),
         trail=np.empty(8 * problem.column_count + 100_000, _CHANGE_TYPE),
@@ -125,30 +132,52 @@ def reset(domains: Domains, lhs: Floats, rhs: Floats, cutoff: float) -> bool:
     for index in range(len(domains.sides)):
         row = index >> 1
         least, greatest = (lhs[row], rhs[row]) if row < len(rhs) else (-np.inf, cutoff)
-        limit = -least if index & 1 else greatest
+        domains.limits[index] = -least if index & 1 else greatest
         side = domains.sides[index]
-        side.slack, side.reach, side.unbounded, side.changes, side.causes, side.queued = limit, 0.0, 0, 0, 0, 0
-        side.tolerance = state.tolerance + 1e-10 * min(abs(limit), HUGE)
-        if limit == np.inf:
-            continue
-        variables, coefficients = entries(domains, index)
-        for entry in range(len(variables)):
-            bound = domains.bounds[partner(variables[entry], index, coefficients[entry])]
-            side.reach = max(side.reach, abs(coefficients[entry]) * width(domains, variables[entry]))
-            if bound == -np.inf:
-                side.unbounded += 1
-            else:
-                side.slack -= abs(coefficients[entry]) * bound
-        _enqueue(domains, index)
-        is_consistent &= side.unbounded > 0 or side.slack >= -side.tolerance
-        state.work += ENTRY_WORK * len(variables)
+        side.slack, side.reach, side.tolerance = np.inf, 0.0, state.tolerance
+        side.unbounded, side.changes, side.causes, side.queued, side.is_rough = 0, 0, 0, False, False
+        if domains.limits[index] < np.inf:
+            _sum_slack(domains, as_int(index))
+            _enqueue(domains, index)
+            is_consistent &= side.unbounded > 0 or side.slack >= -side.tolerance
     return is_consistent
+
+
+@subroutine
+def _sum_slack(domains: Domains, index: int) -> None:
+    """Compute a side's slack, reach and tolerance from its row and the present bounds."""
+    side, state, limit = domains.sides[index], domains.state[0], domains.limits[index]
+    variables, coefficients = entries(domains, index)
+    activity, size, side.unbounded = 0.0, 0.0, 0
+    for entry in range(len(variables)):
+        bound = domains.bounds[partner(variables[entry], index, coefficients[entry])]
+        side.reach = max(side.reach, abs(coefficients[entry]) * width(domains, variables[entry]))
+        if bound == -np.inf:
+            side.unbounded += 1
+        else:
+            activity += abs(coefficients[entry]) * bound
+            size += abs(coefficients[entry] * bound)
+    side.slack = limit - activity
+    side.is_rough = abs(side.slack) >= _LARGE_TERM
+    side.tolerance = state.tolerance + 1e-10 * min(abs(limit), HUGE) + _SUM_ERROR * size
+    state.work += ENTRY_WORK * len(variables)
+
+
+@inline
+def _move_slack(domains: Domains, index: int, amount: float) -> None:
+    """Call it once the bound itself has moved."""
+    side = domains.sides[index]
+    side.slack += amount
+    if side.is_rough or abs(amount) >= _LARGE_TERM:
+        side.is_rough = True
+        if abs(side.slack) < _LARGE_TERM:
+            _sum_slack(domains, as_int(index))
 
 
 @inline
 def _enqueue(domains: Domains, index: int) -> None:
     state = domains.state[0]
-    domains.sides[index].queued = 1
+    domains.sides[index].queued = True
     domains.queue[state.queue_tail] = index
     state.queue_tail = state.queue_tail + 1 if state.queue_tail + 1 < len(domains.queue) else 0
 
@@ -158,7 +187,7 @@ def dequeue(domains: Domains) -> int:
     state = domains.state[0]
     index = domains.queue[state.queue_head]
     state.queue_head = state.queue_head + 1 if state.queue_head + 1 < len(domains.queue) else 0
-    domains.sides[index].queued = 0
+    domains.sides[index].queued = False
     return index
 
 
@@ -189,8 +218,8 @@ def tighten(domains: Domains, bound: int, value: float, reason: int, source: int
 def _cut_slack(domains: Domains, index: int, amount: float, was_infinite: bool, position: int) -> None:
     side, state = domains.sides[index], domains.state[0]
     was_satisfied = was_infinite or side.slack >= -side.tolerance
-    side.slack -= amount
     side.unbounded -= was_infinite
+    _move_slack(domains, index, -amount)
     side.changes += 1
     side.causes ^= position
     if side.slack >= side.reach or side.unbounded > 1:
@@ -222,8 +251,8 @@ def loosen(domains: Domains, bound: int, value: float, position: int) -> None:
         coefficient = columns.values[entry] if entry < last else domains.cost[variable]
         index = partner(row, bound, coefficient)
         side, opposite = domains.sides[index], domains.sides[index ^ 1]
-        side.slack += abs(coefficient) * fall
         side.unbounded += is_infinite
+        _move_slack(domains, index, abs(coefficient) * fall)
         side.changes -= 1
         side.causes ^= position
         side.reach = max(side.reach, abs(coefficient) * new_width)

@@ -19,6 +19,7 @@ from scylla_scip.engines.propagation.domains import (
 # A tightening must remove this share of the domain, or a cycle of rows could make tiny ones for ever.
 _LEAST_GAIN = 0.001
 _LONG_CUTOFF = 200
+_ROUGH_ERROR = 1e-13  # A rough slack may be too small by this share, which must not cut off a point.
 # Room on the trail that propagation leaves to decisions and repair.
 TRAIL_RESERVE = 1000
 
@@ -50,6 +51,7 @@ def _scan(domains: Domains, index: int, past_conflicts: bool) -> None:
     reason, source = (CHANGE, as_int(side.causes)) if side.changes == 1 else (SIDE, index)
     variables, coefficients = entries(domains, index)
     slack = side.slack if side.unbounded else max(side.slack, 0.0)
+    slack += _ROUGH_ERROR * abs(slack) * side.is_rough
     reach = np.inf if side.unbounded else 0.0
     state.work += 2 * len(variables) + 20
     for entry in range(len(variables)):

@@ -89,11 +89,11 @@ def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[
     if box is None:
         return True
     job = solve_subproblem(context, box, guide.wanted, work_limit)
-    is_proven = yield from meter.phase("neighbourhoods", job)
-    if is_proven is None:
+    is_solved = yield from meter.phase("neighbourhoods", job)
+    if is_solved is None:
         return (yield from _round_the_rest(context, guide))
-    context.incumbents.is_proven |= is_proven and size.is_whole and problem.is_linear
-    return is_proven
+    context.incumbents.is_exhausted |= is_solved and size.is_whole and problem.is_linear
+    return is_solved
 
 
 def _fix(context: Context, guide: Guide, size: Size) -> Sliced[Box | None]:

@@ -52,6 +52,5 @@ def _stage(context: Context, tree: Tree, work: int) -> Steps[bool]:
     # The tree has pruned by its own incumbent, which is no solution if we or the client have turned it down.
     if stage.cutoff < incumbents.bound - _SAME_OBJECTIVE * max(1.0, abs(stage.cutoff)):
         return False
-    incumbents.tree_bound = max(incumbents.tree_bound, min(stage.bound, stage.cutoff, incumbents.bound))
-    incumbents.is_proven |= stage.is_complete
+    incumbents.is_exhausted |= stage.is_complete
     return True

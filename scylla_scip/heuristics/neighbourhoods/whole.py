@@ -31,10 +31,10 @@ def branch_and_bound(context: Context) -> Steps[None]:
         yield Expected(int(work_limit / 2))
         work_limit = min(work_limit, meter.longest_step)
         job = solve_subproblem(context, (problem.lower, problem.upper), origin(problem), int(work_limit))
-        yield from attempt(_note_proof(context, meter.phase("neighbourhoods", job)))
+        yield from attempt(_note_end(context, meter.phase("neighbourhoods", job)))
         work_limit *= tuning.growth
 
 
-def _note_proof(context: Context, job: Steps[bool | None]) -> Steps[None]:
-    is_proven = yield from job
-    context.incumbents.is_proven |= bool(is_proven)
+def _note_end(context: Context, job: Steps[bool | None]) -> Steps[None]:
+    is_solved = yield from job
+    context.incumbents.is_exhausted |= bool(is_solved)

@@ -109,12 +109,12 @@ class Station:
         while not stop():
             with self._lock:
                 news, self._news[index] = self._news[index], NO_NEWS
-            if was_finished := worker.is_finished:  # A rejection may yet give it more to do.
+            if was_exhausted := worker.is_exhausted:  # A rejection may yet give it more to do.
                 time.sleep(_WAIT_SECONDS)
             worker.receive(news._replace(solution=own_solution) if _is_same(news.solution, own_solution) else news)
             worker.search(Allowance(_STEP_WORK))
             held, now = _merged(held, worker.report()), time.monotonic()
-            is_urgent = held.solution or held.presolved or (held.is_finished and not was_finished)
+            is_urgent = held.solution or held.presolved or (held.is_exhausted and not was_exhausted)
             if is_urgent or now - posted_at > hint_interval(now - started) * max(index / _EAGER_WORKERS, 1):
                 self._post(index, held)
                 held, posted_at, own_solution = NO_NEWS, now, held.solution or own_solution
@@ -134,7 +134,7 @@ def _merged(older: Delta, newer: Delta) -> Delta:
     """Two reports of one worker. Their counts add up, and a rejection voids the older one's proofs."""
     if older.effort is not None and newer.effort is not None:
         newer.effort._add(older.effort)
-    return (older if older.rejections == newer.rejections else older._replace(bound=None, is_finished=None)).then(newer)
+    return (older if older.rejections == newer.rejections else older._replace(is_exhausted=None)).then(newer)
 
 
 def _is_same(solution: Candidate | None, other: Candidate | None) -> bool:

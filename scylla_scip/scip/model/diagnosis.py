@@ -9,7 +9,7 @@ import pyscipopt
 from pyscipopt import SCIP_RESULT
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.core.statistics import Statistics
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loops import Getters
 from scylla_scip.scip.extraction.extract import Extraction
@@ -35,12 +35,6 @@ _PROOFS = {
 def unseen_kinds(model: Any, extraction: Extraction) -> list[str]:
     """Of the constraints that only SCIP's check enforces."""
     return [] if extraction.is_complete else sorted({*extraction.left_out, *own_handlers(model)})
-
-
-def qualify_proof(statistics: Statistics, extraction: Extraction) -> None:
-    """A search that has run out has proved nothing about the model if it saw another objective, or fewer points."""
-    if statistics._reason is StopReason.NOTHING_BETTER and not extraction.is_faithful:
-        statistics._stop(StopReason.APPROXIMATION_SEARCHED)
 
 
 def explain(

@@ -32,7 +32,7 @@ class ScipTree(SubScip):
         result = run_interruptibly(lambda: self._grow(incumbent, cutoff, work), self.interrupt, self._should_stop)
         yield Concluding(work)
         if self._is_cancelled:  # SCIP never forgets an interrupted LP. Only the point is of use.
-            return TreeStage(self.best_point, -math.inf, -math.inf, is_complete=False)
+            return TreeStage(self.best_point, -math.inf, is_complete=False)
         return result
 
     def _grow(self, incumbent: Floats | None, cutoff: float, work: int) -> TreeStage | None:
@@ -49,7 +49,7 @@ class ScipTree(SubScip):
         is_complete = status in (SCIP_STATUS.OPTIMAL, SCIP_STATUS.INFEASIBLE)
         if not is_complete and (status != SCIP_STATUS.USERINTERRUPT or self._has_unsolved_root()):
             return None
-        return TreeStage(self.best_point, self._value("Primalbound"), self._value("Dualbound"), is_complete)
+        return TreeStage(self.best_point, self._value("Primalbound"), is_complete)
 
     def _configure(self) -> None:
         self._call("SCIPincludeDefaultPlugins")

@@ -104,7 +104,7 @@ def test_one_neighbourhood_makes_its_free_rows_optimal_and_keeps_the_others():
     size = Size(MEMBERS.size, NeighbourhoodTuning(), first_free=10)  # With its least size, that is four rows.
     list(search_one(context, lambda _: Guide(MEMBERS.ravel().astype(np.uint32), choices(WIDTH - 1)), size, 10**8))
     assert (context.incumbents.best == choices(np.where(np.arange(BLOCKS) < BLOCKS - 4, WIDTH - 1, 0))).all()
-    assert not context.incumbents.is_proven
+    assert not context.incumbents.is_exhausted
 
 
 @pytest.mark.parametrize(("is_solved", "gains", "factor"), [(True, False, 2), (False, True, 1), (False, False, 0.5)])

@@ -38,7 +38,7 @@ def test_no_technique_claims_a_proof_or_a_bound_that_the_products_break(seed, co
     for technique in portfolio(TECHNIQUES, new_context(problem).tools):
         context = new_context(problem)
         for _ in zip(range(60), technique.run(context), strict=False):
-            assert not context.is_finished or context.incumbents.best_objective < expected + 1e-3, technique.name
+            assert not context.is_exhausted or context.incumbents.best_objective < expected + 1e-3, technique.name
         assert context.hints.lp_bound < expected + 1e-2
 
 
