@@ -47,7 +47,7 @@ class TechniqueStatistics:
     attempts: int = 0
     work: int = 0  # About a nanosecond each.
     solutions: int = 0  # New best solutions that SCIP accepted.
-    gain: float = 0.0  # The sum of its relative improvements on the best objective.
+    gain: float = 0.0  # The sum of the relative improvements that those made.
 
 
 class StartOutcome(Enum):
@@ -133,6 +133,9 @@ class Statistics:
         self.diagnosis = ""
         self.techniques.setdefault(solution.finder, TechniqueStatistics()).solutions += 1
 
+    def _note_gain(self, finder: str, gain: float) -> None:
+        self.techniques.setdefault(finder, TechniqueStatistics()).gain += gain
+
     def _add(self, other: "Statistics") -> None:
         """Book the effort of another thread or process."""
         for phase, seconds in other.seconds.items():
@@ -143,7 +146,6 @@ class Statistics:
             totals = self.techniques.setdefault(name, TechniqueStatistics())
             totals.attempts += more.attempts
             totals.work += more.work
-            totals.gain += more.gain
 
     def _take_effort(self) -> "Statistics":
         """The counts that `_add` books, which start from zero again here."""
@@ -151,7 +153,7 @@ class Statistics:
         taken._add(self)
         self.rounds, self.lp_iterations, self.seconds = 0, 0, {}
         for totals in self.techniques.values():
-            totals.attempts, totals.work, totals.gain = 0, 0, 0.0
+            totals.attempts, totals.work = 0, 0
         return taken
 
     @contextlib.contextmanager

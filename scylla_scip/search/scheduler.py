@@ -73,6 +73,12 @@ class Scheduler:
         """Roughly the relative gain of the last quarter of the run."""
         return sum(each.recent_gain for each in self._runners)
 
+    def forget_gain(self, name: str) -> None:
+        """The client has rejected a point of this technique, so its recent gain earns it no more work."""
+        for runner in self._runners:
+            if runner.technique.name == name:
+                runner.recent_gain = 0.0
+
     def step(self) -> int:
         """Run one slice, and return its work. A sub-solver's result is taken in at once, so that no stop loses it."""
         if not self.is_in_attempt:
@@ -146,7 +152,6 @@ class Scheduler:
         runner.recent_work += work
         runner.recent_gain += gain**self._tuning.gain_exponent
         runner.totals.work += work
-        runner.totals.gain += gain
 
 
 def relative_gain(before: float, after: float) -> float:

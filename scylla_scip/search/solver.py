@@ -228,6 +228,7 @@ class Solver:
         is_accepted = client.check(found._replace(objective=self._scale.outward(found.objective)))
         if is_accepted:
             gain = relative_gain(shared.cutoff, found.objective) if shared.cutoff < math.inf else 1.0
+            self._statistics._note_gain(found.finder, relative_gain(shared.cutoff, found.objective))
             self._solutions += 1
             shared.publish(Delta(solution=found))
             shared.lower_cutoff(found.objective)

@@ -40,9 +40,8 @@ def warm_up_quadratic() -> None:
     generator, start = np.random.default_rng(0), np.zeros(2, np.bool_)
     flipper, chainer = Flipper(problem, generator), Chainer(problem, generator)
     jobs = flipper.anneal(start, 1, 1, 1), flipper.tabu_search(start, 1, 1, 1), chainer.start(np.zeros(2))
-    deque(
-        itertools.chain(*jobs, chainer.walk(1.0, 100), InteriorPoint(problem, np.zeros(2)).solve(0.1, 10**6)), maxlen=0
-    )
+    nlp = InteriorPoint(problem, np.zeros(2)).solve(0.1, 10**8)
+    deque(itertools.chain(*jobs, chainer.walk(1.0, 100), nlp), maxlen=0)
 
 
 def _dive(problem: Problem, generator: np.random.Generator) -> Iterator[int]:

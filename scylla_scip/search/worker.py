@@ -299,6 +299,8 @@ class Worker:
 
     def _withdraw(self) -> None:
         """Forget the points that beat the client's cutoff, and whatever was concluded from them."""
+        if self._latest is not None and self._latest.objective < self._cutoff:
+            self._scheduler.forget_gain(self._latest.finder)
         self._latest = None
         self._context.incumbents.cutoff_from_client = self._cutoff
         self._context.incumbents.withdraw()

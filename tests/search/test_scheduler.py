@@ -36,7 +36,6 @@ def test_without_gains_work_follows_the_shares():
 def test_gains_draw_work_but_starve_none():
     totals = schedule(900, large=partial(gaining, 1), small=partial(gaining, 0.999))
     assert 0.12 < totals["large"].work / totals["small"].work < 0.5
-    assert (totals["large"].gain, totals["small"].gain) == (0, pytest.approx(totals["small"].work / 1.01e9))
 
 
 def test_forgone_work_counts_against_the_share():

@@ -1,5 +1,6 @@
 """The solver by itself, with no `Model`."""
 
+import itertools
 import pickle
 from dataclasses import replace
 
@@ -103,6 +104,18 @@ def test_it_offers_only_points_better_than_the_clients():
 def test_a_rejected_point_sets_no_cutoff():
     new_solver(covering_problem(4)).run(client := Collector(3e7, accepts=lambda candidate: False))
     assert (np.diff(objectives(client.offered)) >= 0).any()
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_only_accepted_points_count_as_gain(threads):
+    statistics, verdicts = Statistics(), itertools.cycle((True, False))
+    client = Collector(6e7, accepts=lambda candidate: next(verdicts))
+    new_solver(covering_problem(4), statistics, threads=threads).run(client)
+    gains = dict.fromkeys(statistics.techniques, 0.0)
+    for before, after in itertools.pairwise(client.found):
+        gains[after.finder] += 1 - after.objective / before.objective
+    assert len(client.offered) > len(client.found) > 1
+    assert {name: each.gain for name, each in statistics.techniques.items()} == pytest.approx(gains)
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -7,8 +7,6 @@ up-looking one of Davis, "Algorithm 849: a concise sparse Cholesky factorization
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
 
 from scylla_scip.core.kernel import kernel
 from scylla_scip.core.problem import Floats, Indices, Integers, SparseMatrix
@@ -27,9 +25,9 @@ class _Factor(NamedTuple):
 
 
 class SymmetricSystem:
-    def __init__(self, size: int, rows: Integers, columns: Integers) -> None:
-        """The entries lie in either triangle, and may repeat. They must include the whole diagonal."""
-        self._place = place = _minimum_degree_places(size, rows, columns)
+    def __init__(self, place: Integers, rows: Integers, columns: Integers) -> None:
+        """`place` orders the elimination. The entries lie in either triangle, may repeat, and fill the diagonal."""
+        self._place, size = place, len(place)
         self._order = np.argsort(place)
         rows, columns = place[rows], place[columns]
         keys, self._slots = np.unique(np.maximum(rows, columns) * size + np.minimum(rows, columns), return_inverse=True)
@@ -59,16 +57,6 @@ class SymmetricSystem:
         solution = residual.copy()
         _solve_and_refine(self._matrix, self._factor, solution, residual)
         return solution[self._place]
-
-
-def _minimum_degree_places(size: int, rows: Integers, columns: Integers) -> Integers:
-    """SciPy gives its ordering only with a factorisation. An incomplete one that drops everything costs little."""
-    pattern = scipy.sparse.csc_array((np.where(rows == columns, 1.0, 1e-9), (rows, columns)), shape=(size, size))
-    options = {"SymmetricMode": True, "Equil": False}
-    factors = scipy.sparse.linalg.spilu(
-        pattern, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options
-    )
-    return factors.perm_c.astype(np.int64)
 
 
 @kernel

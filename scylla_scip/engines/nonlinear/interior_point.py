@@ -13,12 +13,15 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.core.quadratic import sums_by
 from scylla_scip.engines.nonlinear.factors import SymmetricSystem
+from scylla_scip.engines.nonlinear.ordering import elimination_places
 from scylla_scip.engines.nonlinear.program import Program
 
 # All in the units of a `Program`.
 COLD, WARM = 3.0, 1e-3  # The first barrier parameter, for a start that says little and for one near the optimum.
 _PENALTY = 1e3
-_MOST_ITERATIONS = 80
+_LEAST_ITERATIONS, _MOST_ITERATIONS = 15, 80  # A solve does not begin unless it can pay for the first number.
+_LONGEST_ITERATION = 150_000_000  # In units of work. A factorisation cannot be interrupted.
+_MULTIPLICATION_WORK = 0.75
 _CENTRALITY, _BARRIER_FACTOR, _BARRIER_POWER = 10.0, 0.2, 1.5  # Ipopt's rule for lowering the barrier parameter.
 _LEAST_BARRIER, _LEAST_OBJECTIVE = 1e-10, 1e-3
 _LEAST_ERROR = 1e-6  # Where the optimum is not unique, the dual residual can stay this large for long.
@@ -46,31 +49,26 @@ class _Step(NamedTuple):
 
 
 class InteriorPoint:
-    """One solve. Making it costs `set_up_work`, and no memory that grows with the factor."""
+    """One solve, from one start."""
 
     def __init__(self, problem: Problem, start: Floats, barrier: float = COLD) -> None:
         self._problem = problem
         self._program = program = Program(problem)
-        diagonal = np.arange(program.width + program.height)
-        rows = np.concatenate([diagonal, program.hessian_rows, program.rows + program.width])
-        columns = np.concatenate([diagonal, program.hessian_columns, program.columns])
-        self._system = SymmetricSystem(len(diagonal), rows, columns)
-        self._factor_work = (self._system.multiplications + 10 * self._system.entries + 4 * len(rows)) * 3 // 4
-        self.iteration_work = self._factor_work + 10 * len(rows) + 120 * len(program.lower) + 200_000
-        self.set_up_work = 200 * len(rows) + 500 * len(diagonal) + 1_300_000
         self._barrier, self._shift = barrier, 0.0
         self._point = program.interior_point(start, margin=0.3 * min(1.0, barrier) ** 0.5, elastic=barrier / _PENALTY)
         self._multipliers = np.zeros(program.height)
         self._bound_multipliers = barrier / program.gaps(self._point)
 
-    def solve(self, accuracy: float, work_limit: int) -> Sliced[LocalOptimum]:
-        """`accuracy` is relative to the objective."""
-        for _ in range(min(_MOST_ITERATIONS, work_limit // self.iteration_work)):
+    def solve(self, accuracy: float, work_limit: int) -> Sliced[LocalOptimum | None]:
+        """`accuracy` is relative to the objective. Returns None if the factorisations are too expensive."""
+        if not (yield from self._set_up(work_limit)):
+            return None
+        for _ in range(min(_MOST_ITERATIONS, work_limit // self._iteration_work)):
             self._evaluate()
             if self._lower_barrier(accuracy):
                 break
             factorisations = self._advance()
-            yield self.iteration_work + max(factorisations - 1, 0) * self._factor_work
+            yield self._iteration_work + max(factorisations - 1, 0) * self._factor_work
             if not factorisations:
                 break
         yield from self._project()
@@ -80,6 +78,22 @@ class InteriorPoint:
         return LocalOptimum(
             point, bool((violations <= problem.tolerance * program.row_factors).all()), violations.sum()
         )
+
+    def _set_up(self, work_limit: int) -> Sliced[bool]:
+        """Order the Newton system, and return whether the work limit pays for enough iterations."""
+        program, longest = self._program, min(work_limit // _LEAST_ITERATIONS, _LONGEST_ITERATION)
+        diagonal = np.arange(program.width + program.height)
+        rows = np.concatenate([diagonal, program.hessian_rows, program.rows + program.width])
+        columns = np.concatenate([diagonal, program.hessian_columns, program.columns])
+        yield 200 * len(rows) + 500 * len(diagonal) + 1_300_000
+        places = yield from elimination_places(len(diagonal), rows, columns, longest / _MULTIPLICATION_WORK, work_limit)
+        if places is None:
+            return False
+        self._system = system = SymmetricSystem(places, rows, columns)
+        yield system.multiplications // 4  # The time of the ordering grows with the factor.
+        self._factor_work = int(_MULTIPLICATION_WORK * (system.multiplications + 10 * system.entries + 4 * len(rows)))
+        self._iteration_work = self._factor_work + 10 * len(rows) + 120 * len(program.lower) + 200_000
+        return self._iteration_work <= longest
 
     def _evaluate(self) -> None:
         program, point, multipliers = self._program, self._point, self._multipliers
@@ -174,7 +188,7 @@ class InteriorPoint:
             stiffness = 1e-6 * (1 + program.per_variable(1 / np.maximum(self._gaps, 1e-12)))
             give = 1 / stiffness[program.width :]
             give[program.first_elastic - program.width :] = 0.0
-            yield self.iteration_work
+            yield self._iteration_work
             if not self._factorise(stiffness[: program.width], give, np.zeros(len(program.hessian_rows))):
                 return
             step, _ = self._solve(give, np.zeros(len(self._point)))

@@ -9,8 +9,7 @@ from scylla_scip.engines.subproblems.restriction import Restriction, least_size
 
 ROUGH, FINE = 1e-4, 1e-6  # Relative accuracies of the objective: for a point that guides, and for a solution.
 _NARROW = 1e-9  # Bounds this close together leave no interior, and count as a fixing.
-_LEAST_ITERATIONS = 15  # A solve that cannot pay for so many is not begun.
-_LARGEST_SIZE, _LONGEST_ITERATION = 400_000, 150_000_000  # Neither the set-up nor a factorisation can be interrupted.
+_LARGEST_SIZE = 400_000  # The scaling of a larger problem would hold up the search, as it cannot be interrupted.
 
 
 def solve_locally(
@@ -40,10 +39,8 @@ def solve_locally(
         return LocalOptimum(point, True, 0.0)
     if part.size > _LARGEST_SIZE:
         return None
-    method = InteriorPoint(part, start[free], barrier)
-    yield method.set_up_work
-    if method.iteration_work > min(work_limit // _LEAST_ITERATIONS, _LONGEST_ITERATION):
+    result = yield from InteriorPoint(part, start[free], barrier).solve(accuracy, work_limit)
+    if result is None:
         return None
-    result = yield from method.solve(accuracy, work_limit)
     point[free] = result.point
     return result._replace(point=point)

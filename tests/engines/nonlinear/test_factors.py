@@ -9,7 +9,7 @@ from scylla_scip.engines.nonlinear.factors import SymmetricSystem
 def test_solutions_and_inertia_agree_with_dense_algebra(seed):
     random, size = np.random.default_rng(seed), 40
     rows, columns = (np.append(np.arange(size), random.integers(size, size=90)) for _ in range(2))
-    system = SymmetricSystem(size, rows, columns)
+    system = SymmetricSystem(random.permutation(size), rows, columns)
     for _ in range(3):
         values, side = random.normal(size=len(rows)), random.normal(size=size)
         half = scipy.sparse.coo_array((values, (rows, columns))).toarray()
@@ -19,7 +19,7 @@ def test_solutions_and_inertia_agree_with_dense_algebra(seed):
 
 
 def test_a_zero_pivot_is_reported_and_spoils_nothing():
-    system = SymmetricSystem(2, np.array([0, 1, 0]), np.array([0, 1, 1]))
+    system = SymmetricSystem(np.arange(2), np.array([0, 1, 0]), np.array([0, 1, 1]))
     assert system.factorise(np.array([0.0, 0.0, 1.0])) == -1
     assert system.factorise(np.array([2.0, 2.0, 1.0])) == 0
     assert system.solve(np.array([3.0, 3.0])) == pytest.approx([1, 1])
