@@ -41,13 +41,13 @@ def check_option(name: str, value: Any) -> Any:
     """Return `value` in its option's own type, or raise a TypeError or ValueError that names the option."""
     keyword = keyword_name(name)
     if keyword in SCHEDULE_RANGES:
-        return _check_number(name, value, int, *SCHEDULE_RANGES[keyword])
+        return check_number(name, value, int, *SCHEDULE_RANGES[keyword])
     field = _FIELDS[keyword]
     kind = type(field.default)
     if kind is bool:
         return _check_flag(name, value)
     if kind is not str:
-        return _check_number(name, value, kind, *field.metadata["range"])
+        return check_number(name, value, kind, *field.metadata["range"])
     if "subset_of" in field.metadata:
         return _check_subset(name, value, field.metadata["subset_of"])
     return _check_choice(name, value, field.metadata["choices"])
@@ -85,7 +85,7 @@ def _check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def _check_number(name: str, value: Any, kind: type, least: float, greatest: float) -> Any:
+def check_number(name: str, value: Any, kind: type, least: float, greatest: float) -> Any:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral if kind is int else numbers.Real):
         raise TypeError(f"{name} must be {'an integer' if kind is int else 'a number'}, not {value!r}")
     number: Any = value

@@ -11,6 +11,7 @@ from pyscipopt import SCIP_STAGE, Model
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.native import solution_address
 from scylla_scip.scip.extraction.sources import LINEAR_KINDS
 from scylla_scip.scip.reading.invented import is_invented
@@ -91,6 +92,21 @@ class PointReader:
         get_values = library.require().function("SCIPgetSolVals", c_int, c_void_p, c_void_p, c_int, c_void_p, c_void_p)
         library.check(get_values(scip, solution, len(point), self.pointers.ctypes.data, point.ctypes.data))
         return point
+
+
+def objective_if_feasible(model: Model, reader: PointReader, point: Floats) -> float | None:
+    """SCIP's verdict on a point of the original problem: its objective value, or None if it is no solution."""
+    if not np.isfinite(point).all():
+        return None
+    solution = reader.fill(model.createOrigSol(), point)
+    try:
+        with scip_errors():
+            is_feasible = model.checkSol(solution, printreason=False, original=True)
+    except Exception:  # Before a solve, SCIP reports a violated SOS or cardinality constraint as an error.
+        is_feasible = False
+    objective = model.getSolObjVal(solution)
+    model.freeSol(solution)
+    return objective if is_feasible else None
 
 
 def stored_addresses(model: Model) -> Any:
