@@ -1,6 +1,7 @@
-"""The command's arguments and its help."""
+"""The command's arguments and its help. This module imports nothing slow."""
 
 import argparse
+import contextlib
 import dataclasses
 import functools
 import textwrap
@@ -9,19 +10,36 @@ from typing import Any, NoReturn
 
 from scylla_scip import __version__
 from scylla_scip.api.shipped import settings_names
-from scylla_scip.cli import compare
 from scylla_scip.cli.exits import PROGRAM
-from scylla_scip.cli.option_table import allowed_values, default_value
 from scylla_scip.core.errors import InputError
-from scylla_scip.core.options import FIND_SECONDS, Options
-from scylla_scip.core.validation import check_option, parameter_name
+from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT, Options
+from scylla_scip.core.validation import check_number, check_option, parameter_name
 from scylla_scip.planning.goals import check_count, check_goal
+
+DEFAULT_CONTENDERS = ("scip", "scip+scylla", "scylla")
+COMPARE_SECONDS = 10.0
+DEMONSTRATION_SECONDS = 2.0
 
 _VERBS = {
     "find": "look for good solutions with Scylla alone, without SCIP's branch-and-bound",
     "solve": "solve to optimality with SCIP, Scylla included",
 }
 _EXIT_STATUSES = "exit status: 0 with a solution, 1 with none, 2 for bad input"
+_CONTENDERS = """contenders:
+  scylla, paper, pump  Scylla alone, as in find: the default, the paper's
+                       algorithm, and the paper's feasibility pump
+  FILE                 Scylla alone with a settings file, yours or a shipped one
+  scip                 SCIP's full solve
+  scip+scylla          the same with Scylla included
+  scip+background      the same with Scylla searching on --threads further cores
+  scip+FILE            SCIP with Scylla and a settings file
+  scip:FILE            SCIP with a settings file and no Scylla
+  scip:HEUR[,HEUR]     SCIP with only these heuristics, such as scip:feaspump
+  highs, cpsat         HiGHS, and OR-Tools' CP-SAT
+  localmip             Local-MIP, a local search
+
+The same command again resumes, and makes only the runs that --out lacks.
+exit status: 0 with a report, 1 if interrupted, 2 for bad input"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,7 +61,7 @@ def make_parser() -> argparse.ArgumentParser:
         )
         _add_job_arguments(subparser, default_limit=f"{FIND_SECONDS:g}" if verb == "find" else "none")
         _add_goal_arguments(subparser, is_alone=verb == "find")
-    compare.add_arguments(verbs.add_parser("compare", help="run heuristics side by side over many models and seeds"))
+    _add_compare_arguments(verbs.add_parser("compare", help="run heuristics side by side over many models and seeds"))
     return parser
 
 
@@ -104,20 +122,67 @@ def _add_goal_arguments(parser: argparse.ArgumentParser, is_alone: bool) -> None
     add("--nearest", metavar="FILE", help="with no solution, write the nearest plan and what it breaks here, as JSON")
 
 
+def _add_compare_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Run heuristics side by side over many models and seeds."
+    parser.epilog, parser.formatter_class = _CONTENDERS, argparse.RawDescriptionHelpFormatter
+    add, many = parser.add_argument, _between(int, 1, 10_000)
+    add("models", nargs="*", metavar="MODELS", help="files, folders or MIPLIB .test lists (none: a demonstration)")
+    add(
+        "--with",
+        action="append",
+        dest="contenders",
+        metavar="NAME",
+        help=f"a contender; repeats; ratios are to the first (default: {', '.join(DEFAULT_CONTENDERS)})",
+    )
+    add("--solu", metavar="FILE", help="best known values, in MIPLIB's format (default: the best that any run found)")
+    add("--seeds", type=many, default=1, metavar="N", help="how many seeds (default: 1)")
+    add(
+        "--time-limit",
+        type=_between(float, 0.001, 1e7),
+        metavar="S",
+        help=f"seconds for each run, once the model is read (default: {COMPARE_SECONDS:g})",
+    )
+    add("--threads", type=_between(int, 0, 256), default=1, metavar="N", help="for each run (default: 1; 0: all cores)")
+    add("--memory-limit", type=_between(float, 0.1, 1e6), default=8.0, metavar="GB", help="for each run (default: 8)")
+    add("--jobs", type=many, metavar="N", help="runs at once (default: 1, or all a cluster takes)")
+    add("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
+    add("--out", default="comparison", metavar="DIR", help="the folder of results.jsonl (default: comparison)")
+    add("--report", metavar="DIR", help="the folder of the report (default: --out)")
+    add("--report-only", action="store_true", help="run nothing, and report on the models that have all their runs")
+    add("--rerun", action="append", default=[], metavar="NAME", help="make this contender's runs anew; repeats")
+    add("--no-root-lp", action="store_true", help="make no extra runs to time root LPs for Table 1's split")
+
+
 def _checked(option: str, kind: type, check: Callable[[str, Any], Any] = check_option) -> Callable[[str], Any]:
-    """An argument type with the range of one of Scylla's options."""
+    """An argument type that makes the same check as the keyword of that name."""
 
     def convert(text: str) -> Any:
-        try:
+        value = text  # The check refuses text that is no number, and says what it expects.
+        with contextlib.suppress(ValueError):
             value = kind(text)
-        except ValueError:
-            value = text
         try:
             return check(option, value)
         except (TypeError, ValueError) as error:
             raise argparse.ArgumentTypeError(str(error).removeprefix(f"{option} ")) from None
 
     return convert
+
+
+def _between(kind: type, least: float, greatest: float) -> Callable[[str], Any]:
+    return _checked("it", kind, lambda name, value: check_number(name, value, kind, least, greatest))
+
+
+def allowed_values(option: dataclasses.Field[Any]) -> str:
+    if "range" in option.metadata:
+        least, greatest = option.metadata["range"]
+        return f"{least:.12g} or more" if greatest >= 2**31 - 1 else f"{least:.12g} to {greatest:.12g}"
+    if "subset_of" in option.metadata:
+        return f"a comma-separated list of {', '.join(option.metadata['subset_of'])}"
+    return ", ".join(option.metadata.get("choices", ("true", "false")))
+
+
+def default_value(option: dataclasses.Field[Any]) -> str:
+    return "no limit" if option.default == NO_LIMIT else str(option.default).lower()
 
 
 def _describe_options() -> str:

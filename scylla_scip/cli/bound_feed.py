@@ -18,11 +18,11 @@ class BoundFeed(Eventhdlr):
         self._scips = -self._sign * NO_LIMIT
         protect_at_exit(self)
         model.includeEventhdlr(self, "boundfeed", "follows the dual bound")
-        self._model: Any = weakref.proxy(model)  # So that it is freed as promptly as without us.
+        self._model: Any = weakref.proxy(model)  # A strong reference would delay freeing the model.
         self.model = None
 
     def bound(self) -> float | None:
-        """Any thread may ask."""
+        """Any thread may call this."""
         return best_bound(self._scips, self._heur.statistics.bound, self._sign)
 
     def eventinit(self) -> None:

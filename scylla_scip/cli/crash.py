@@ -1,4 +1,4 @@
-"""Turns what befalls the reading of a file into one line: a doubt, or a crash that no check before it foresaw."""
+"""Turns a crash of SCIP's reader into the command's one line about bad input."""
 
 import contextlib
 import ctypes
@@ -7,12 +7,10 @@ import shutil
 import signal
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator
 
 from scylla_scip.cli.exits import BAD_INPUT, error_line
 from scylla_scip.scip.capi.streams import STANDARD_ERROR
-from scylla_scip.scip.reading import ReadingWarning
 
 _SECONDS_TO_CLEAN_UP = 2
 _Handler = ctypes.CFUNCTYPE(None, ctypes.c_int)
@@ -25,22 +23,12 @@ def refusing_on_crash(cause: str) -> Iterator[str]:
     Python's own signal handlers wait for the C code to return, so this one is installed through the C library.
     """
     with tempfile.TemporaryDirectory(prefix="scylla-") as folder, contextlib.ExitStack() as undo:
-        undo.enter_context(_warning_in_one_line())
         if sys.platform != "win32":
             handler = _Handler(lambda _: _end(cause, folder))
             install = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("signal", ctypes.CDLL(None)))
             for number in (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE):
                 undo.callback(install, number, install(number, handler))
         yield folder
-
-
-@contextlib.contextmanager
-def _warning_in_one_line() -> Iterator[None]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ReadingWarning)
-        yield
-    for warning in caught:
-        print(error_line(str(warning.message), "warning"), file=sys.stderr)
 
 
 def _end(cause: str, folder: str) -> None:

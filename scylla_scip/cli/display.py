@@ -31,15 +31,15 @@ _ENDINGS = {
     "finished": "Scylla finished",
 }
 _MOST_BROKEN = 20
-_WIDE = 100  # Columns. On a narrower terminal the figures need all the room.
+_WIDE = 100  # A terminal with fewer columns has no room for the hint about Ctrl-C.
 
 
 class Display:
-    """Plain lines everywhere. On a terminal, a last line that moves as well."""
+    """Prints plain lines. On a terminal it also keeps a status line current."""
 
     def __init__(self, stream: TextIO) -> None:
         self._console = Console(file=stream, highlight=False, markup=False, emoji=False, soft_wrap=True)
-        self.bound: Callable[[], float | None] = lambda: None  # The thread that draws calls it too.
+        self.bound: Callable[[], float | None] = lambda: None  # The thread that draws the status line calls this too.
         self._best: Solution | None = None
         self._shown: Solution | None = None
 
@@ -47,9 +47,9 @@ class Display:
         self._console.print(printable(text), style=style)
 
     def solution(self, solution: Solution) -> None:
-        """A search can find hundreds in a second, so each line waits for a tenth more time to pass."""
+        """A search can find hundreds in a second, so a line is printed only after a tenth more time has passed."""
         self._best = solution
-        self._figures = self._bound_and_gap()  # As they are now, since its line may come later.
+        self._figures = self._bound_and_gap()  # The line may be printed later, and must show these figures.
         if self._shown is None:
             self.line(f"{'time':>9}  {'objective':>18}  {'bound':>14}  {'gap':>8}  found by", "bold")
         if self._shown is None or solution.time > 1.1 * self._shown.time + 0.02:

@@ -1,4 +1,6 @@
-"""How the command ends: its exit statuses and its one line about bad input."""
+"""The command's exit statuses, and its one-line messages on standard error."""
+
+import sys
 
 from scylla_scip.core.text import printable
 
@@ -9,6 +11,10 @@ NO_SOLUTION = 1
 BAD_INPUT = 2
 
 
-def error_line(cause: str, kind: str = "error") -> str:
+def error_line(cause: object, kind: str = "error") -> str:
     """The cause may quote a file, whose control characters must not reach the terminal."""
-    return f"{PROGRAM}: {kind}: {printable(cause, ' ')}"
+    return f"{PROGRAM}: {kind}: {printable(str(cause), ' ')}"
+
+
+def complain(cause: object, kind: str = "error") -> None:
+    print(error_line(cause, kind), file=sys.stderr, flush=True)

@@ -7,7 +7,6 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn, TextIO, cast
 
@@ -17,19 +16,19 @@ from pyscipopt.scip import Solution as ScipSolution
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.planner import Planner
 from scylla_scip.api.run import RunResult, checked_solution, optimize, options_in_force, prepare
+from scylla_scip.cli import signals
 from scylla_scip.cli.bound_feed import BoundFeed
 from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
-from scylla_scip.cli.exits import BAD_INPUT, FOUND, NO_SOLUTION, error_line
+from scylla_scip.cli.exits import BAD_INPUT, FOUND, NO_SOLUTION, complain
 from scylla_scip.cli.outlets import Outlet, standard_output
 from scylla_scip.cli.solution_file import SolutionFile, write_nearest
-from scylla_scip.cli.start_guard import StartGuard
 from scylla_scip.cli.targets import check_targets, with_label
 from scylla_scip.cli.watch import Watch
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.statistics import Solution, StartOutcome, Statistics
+from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.planning.goals import Goals
 from scylla_scip.planning.variants import Plan
 from scylla_scip.plugin.recorder import is_best_checked
@@ -37,15 +36,17 @@ from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.model import clock
 from scylla_scip.scip.model.starts import StartWarning
-from scylla_scip.scip.reading import read_model
+from scylla_scip.scip.reading import ReadingWarning, read_model
 
 JSON_FORMAT = 1
-_UNFINISHED_STARTS = (StartOutcome.UNUSED.value, StartOutcome.NOT_REPAIRED.value)
 
 
 def run(arguments: argparse.Namespace) -> int:
     check_targets(arguments)
-    with standard_output(arguments.log, arguments.json) as output:
+    with standard_output(arguments.log, arguments.json) as output, warnings.catch_warnings():
+        for category in (ReadingWarning, StartWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = lambda message, *_, **__: complain(message, "warning")
         job = _Job(arguments, output)
         try:
             job.load()
@@ -53,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
             job.report(RunResult("userinterrupt"))
             return NO_SOLUTION
         try:
-            with scip_errors() as causes, _warnings_in_one_line():
+            with scip_errors() as causes:
                 return job.solve()
         except SolverError as error:
             raise InputError(f"{arguments.model}: the solve failed: {causes[0] if causes else error}") from None
@@ -66,9 +67,10 @@ class _Job:
         self.display = Display(sys.stderr if arguments.json else cast(TextIO, output))
         self.shows_progress = not arguments.json or sys.stderr.isatty()
         self.statistics = Statistics()
-        self.search: ModelSearch | None = None  # For `find`, as is the next.
+        self.file: SolutionFile | None = None
+        self.search: ModelSearch | None = None  # Only `find` has a search and a planner.
         self.planner: Planner | None = None
-        self.solutions: list[Solution] = []  # Those so far that satisfy the original model.
+        self.solutions: list[Solution] = []  # These have passed the check against the original model.
 
     def load(self) -> None:
         arguments = self.arguments
@@ -92,9 +94,8 @@ class _Job:
                 self.model.setParam(name, max(-NO_LIMIT, min(value, NO_LIMIT)))
         self.model.hideOutput(not arguments.log)
         check_targets(arguments, self.model)
-        self.file = (
-            None if arguments.solution is None else SolutionFile(self.model, arguments.solution, arguments.start)
-        )
+        if arguments.solution is not None:
+            self.file = SolutionFile(self.model, arguments.solution, arguments.start)
         if self.shows_progress:
             self.display.line(_describe(arguments.model, self.model))
 
@@ -109,8 +110,8 @@ class _Job:
             self.display.bound = lambda: search.run.bound
         elif self.shows_progress and not arguments.log:
             self.display.bound = BoundFeed(model, self.heur).bound
-        watch = Watch(model, self._is_unheard, self._abandon, self.planner.interrupt if self.planner else None)
-        with watch.shielding():
+        watch = Watch(model, self._has_lost_reader, self._abandon, self.planner.interrupt if self.planner else None)
+        with signals.handling(watch.signals, lambda *_: None):  # A second signal must not cut the report short.
             with self._progress(), self.file.kept_current() if self.file else contextlib.nullcontext(), watch.solving():
                 note = self._note
                 result = self.planner.plan(note) if self.planner else optimize(model, self.heur, note, on_preview=note)
@@ -133,8 +134,8 @@ class _Job:
         if self.shows_progress and not self.arguments.log:
             self.display.solution(solution)
 
-    def _is_unheard(self) -> bool:
-        """Whether the output's reader has gone. A solution file that was asked for still gets a first solution."""
+    def _has_lost_reader(self) -> bool:
+        """Whether the output's pipe has closed. With `--solution`, the run goes on until it has a solution."""
         return (self.file is None or bool(self.solutions)) and self.output.has_lost_reader()
 
     def _abandon(self) -> NoReturn:
@@ -149,7 +150,7 @@ class _Job:
             result.count_projections(self.heur.statistics if self.heur else self.statistics)
             status = self._conclude(result, best=None)
         except InputError as error:
-            print(error_line(str(error)), file=sys.stderr, flush=True)
+            complain(error)
         finally:
             os._exit(status)
 
@@ -167,23 +168,13 @@ class _Job:
                 self.display.line(f"Nearest plan written to {self.arguments.nearest}.")
             return NO_SOLUTION
         if self.file is not None and self.file.guard is not None:
-            self._settle_start(self.file.guard, result)
+            self.file.guard.conclude(result.status, result.objective, self.statistics.start)
         if self.file is not None and self.file.is_written and not self.arguments.json:
             self.display.line(f"Solution written to {self.arguments.solution}.")
         return FOUND
 
-    def _settle_start(self, guard: StartGuard, result: RunResult) -> None:
-        """Say what became of a start in the file of `--solution`, unless the run has made it obsolete."""
-        path, start = self.arguments.solution, self.statistics.start
-        if result.status == "optimal" or (start is not None and start.outcome not in _UNFINISHED_STARTS):
-            guard.drop_backup()
-        if guard.backup is not None:
-            _warn(f"the run did not turn the start in {path} into a solution, so it is saved as {guard.backup}")
-        elif result.objective is not None and guard.is_better_than(result.objective):
-            _warn(f"{path} is left as it was, because its start is better: objective {guard.objective:.10g}")
-
     def _alternatives(self) -> list[tuple[Plan, str | None]]:
-        """Each with its file."""
+        """Each alternative comes with the name of its file."""
         plans, path = self.planner.alternatives if self.planner else [], self.arguments.solution
         return [(plan, path and with_label(path, rank)) for rank, plan in enumerate(plans, 2)]
 
@@ -218,18 +209,6 @@ def _read(path: str) -> Model:
     except TooLarge as error:
         raise InputError(f"{path}: {error}") from None
     return model
-
-
-@contextlib.contextmanager
-def _warnings_in_one_line() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", StartWarning)
-        warnings.showwarning = lambda message, *_, **__: _warn(str(message))
-        yield
-
-
-def _warn(message: str) -> None:
-    print(error_line(message, "warning"), file=sys.stderr, flush=True)
 
 
 def _as_json(record: RunResult | Statistics) -> dict[str, object]:

@@ -1,14 +1,15 @@
-"""The `scylla-scip` command. Nothing heavy is imported until the arguments are known to be good."""
+"""The `scylla-scip` command. It imports the solvers only after it has checked the arguments."""
 
+import importlib
 import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
 
-from scylla_scip.cli import compare, signals
+from scylla_scip.cli import signals
 from scylla_scip.cli.arguments import make_parser
-from scylla_scip.cli.exits import BAD_INPUT, NO_SOLUTION, PROGRAM, error_line
+from scylla_scip.cli.exits import BAD_INPUT, NO_SOLUTION, PROGRAM, complain
 from scylla_scip.core.errors import InputError
 
 
@@ -18,23 +19,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # A name need not fit the terminal's encoding.
     try:
         with signals.handling(signals.termination_signals(), signal.default_int_handler):
-            return _dispatch(argv)
+            arguments = make_parser().parse_args(argv)
+            job = "compare_job" if arguments.verb == "compare" else "job"
+            return importlib.import_module(f"scylla_scip.cli.{job}").run(arguments)
     except InputError as error:
-        print(error_line(str(error)), file=sys.stderr)
+        complain(error)
         return BAD_INPUT
     except KeyboardInterrupt:
         print(f"{PROGRAM}: interrupted", file=sys.stderr)
         return NO_SOLUTION
     except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain when it flushes at exit.
+        # A reader such as `head` has closed the pipe. Without this, Python's flush at exit would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return NO_SOLUTION
-
-
-def _dispatch(argv: Sequence[str] | None) -> int:
-    arguments = make_parser().parse_args(argv)
-    if arguments.verb == "compare":
-        return compare.run(arguments)
-    from scylla_scip.cli import job
-
-    return job.run(arguments)

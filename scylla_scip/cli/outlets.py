@@ -1,4 +1,4 @@
-"""The command's output streams. A reader that goes away, as `head` does, must not cost the solution."""
+"""The command's output streams. The solution must not be lost when a reader such as `head` closes the pipe."""
 
 import contextlib
 import errno
@@ -11,7 +11,7 @@ from typing import Any, TextIO, cast
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.capi.streams import STANDARD_ERROR, STANDARD_OUTPUT, redirected
 
-# A closed pipe, a closed socket, a terminal that has hung up, and Windows' word for a closed pipe.
+# These mean a closed pipe, a closed socket, a terminal that has hung up, and a closed pipe on Windows.
 _READER_GONE = (errno.EPIPE, errno.ECONNRESET, errno.EIO, errno.EINVAL)
 
 
@@ -36,7 +36,7 @@ class Outlet:
             self._stream.flush()
 
     def has_lost_reader(self) -> bool:
-        """Asks the pipe itself, because SCIP's log does not pass through here. A terminal's end is told by SIGHUP."""
+        """This polls the pipe, because SCIP's log does not pass through here. A closed terminal sends SIGHUP."""
         if self._is_terminal:
             return False
         if self.error is not None:
@@ -59,7 +59,7 @@ class Outlet:
 
 @contextlib.contextmanager
 def standard_output(log: bool, json: bool) -> Iterator[Outlet]:
-    """A stream for the command's own output, and nothing else's: parts of SCIP print even when it is hidden."""
+    """Yield the command's own output stream, and divert all other output: parts of SCIP print even when hidden."""
     with contextlib.ExitStack() as stack:
         errors = stack.enter_context(contextlib.redirect_stderr(cast(TextIO, Outlet(sys.stderr))))
         if log and not json:

@@ -19,7 +19,7 @@ from scylla_scip.core.files import replace_file
 from scylla_scip.core.problem import Floats
 from scylla_scip.scip.model.points import PointReader
 
-_PAUSE_SECONDS = 0.4  # Between two writes during the solve.
+_PAUSE_SECONDS = 0.4  # During the solve, the file is written at most this often.
 
 
 def write_nearest(path: str, plan: Nearest) -> None:
@@ -33,10 +33,11 @@ class SolutionFile:
     """The file of `--solution`. During the solve SCIP's thread copies each point, and another thread writes it."""
 
     def __init__(self, model: Model, path: str, start: str | None = None) -> None:
-        self.guard = StartGuard(model, path) if start is not None and identity(start) == identity(path) else None
         self._model = model
         self._path = path
         self._reader = PointReader(model)
+        is_start = start is not None and identity(start) == identity(path)
+        self.guard = StartGuard(model, self._reader, path) if is_start else None
         self._latest: tuple[float, Floats] | None = None
         self._written: tuple[float, Floats] | None = None
         self._lock = threading.Lock()

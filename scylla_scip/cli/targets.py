@@ -31,7 +31,7 @@ def check_targets(arguments: argparse.Namespace, model: Model | None = None) -> 
 
 
 def identity(path: str) -> tuple[int, int] | str:
-    """Equal for all spellings of one file and for all links to it."""
+    """All spellings of one file, and all links to it, have the same identity."""
     real = os.path.realpath(path)
     try:
         status = os.stat(real)

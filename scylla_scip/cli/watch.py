@@ -18,7 +18,7 @@ from pyscipopt import SCIP_STAGE, Model
 from scylla_scip.cli import signals
 from scylla_scip.scip.capi import library
 
-GRACE_SECONDS = 3.0  # For SCIP to obey. `docker stop` kills after ten.
+GRACE_SECONDS = 3.0  # SCIP gets this long to stop. `docker stop` kills after ten seconds.
 _POLL_SECONDS = 0.05
 
 
@@ -32,26 +32,20 @@ class Watch:
         abandon: Callable[[], None],
         interrupt: Callable[[], None] | None = None,
     ) -> None:
-        """`interrupt` is for a run that is not SCIP's."""
+        """`interrupt` stops the run. The default interrupts SCIP."""
         self.has_interrupted = False
         self._model = model
         self._wants_end = wants_end
         self._abandon = abandon
         self._interrupt = interrupt or self._interrupt_scip
         self._functions = library.load()
-        self._numbers = [signal.SIGINT, *signals.termination_signals()]
+        self.signals = [signal.SIGINT, *signals.termination_signals()]
         self._hears_signals = signals.is_main_thread()
         self._solve_ended = threading.Event()
 
     @contextlib.contextmanager
-    def shielding(self) -> Iterator[None]:
-        """Signals raise nothing in this block, so that a second one cannot cut the report short."""
-        with signals.handling(self._numbers, lambda *_: None):
-            yield
-
-    @contextlib.contextmanager
     def solving(self) -> Iterator[None]:
-        """The solve itself, within `shielding`."""
+        """The caller must have installed a handler for each of `signals`, or Python does not announce them."""
         if self._hears_signals:  # SCIP would keep a Ctrl-C to itself, and heed it only after the LP.
             self._model.setParam("misc/catchctrlc", False)
         receiver, sender = socket.socketpair()
@@ -65,7 +59,7 @@ class Watch:
                 yield
             finally:
                 self._solve_ended.set()
-                sender.send(b"\0")  # Wakes the thread.
+                sender.send(b"\0")  # This wakes the thread.
                 thread.join()
 
     def _watch(self, receiver: socket.socket) -> None:
@@ -75,18 +69,18 @@ class Watch:
         self.has_interrupted = True
         deadline = time.monotonic() + GRACE_SECONDS
         while time.monotonic() < deadline:
-            self._interrupt()  # Again and again, because SCIP forgets it when a solve begins.
+            self._interrupt()  # SCIP forgets an interrupt when a solve begins, so we repeat it.
             if self._solve_ended.wait(_POLL_SECONDS):
                 return
         self._abandon()
 
     def _is_asked_to_end(self, receiver: socket.socket) -> bool:
         arrived = receiver.recv(256) if select.select([receiver], [], [], _POLL_SECONDS)[0] else b""
-        return bool(set(arrived) & set(self._numbers)) or self._wants_end()
+        return bool(set(arrived) & set(self.signals)) or self._wants_end()
 
     def _interrupt_scip(self) -> None:
         model = self._model
-        if self._functions is None:  # The limits are all that Scylla can then see of an interrupt.
+        if self._functions is None:  # Without the C functions Scylla cannot see an interrupt, but it sees a limit.
             model.setParam("limits/time", 0.0)
         elif (stage := model.getStage()) == SCIP_STAGE.SOLVING and self._functions.has("SCIPinterruptLP"):
             self._functions.function("SCIPinterruptLP", c_int, c_void_p, c_uint)(library.pointer(model), True)

@@ -1,11 +1,11 @@
-"""What each name after `--with` means, and what its runs depend on."""
+"""Parses the names after `--with`, and says what each contender's runs depend on."""
 
 import difflib
 import functools
 import importlib.metadata
 import re
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pyscipopt
@@ -13,11 +13,29 @@ import pyscipopt
 import scylla_scip
 from scylla_scip.api.shipped import settings_file, settings_names
 from scylla_scip.compare.models import read_lines
-from scylla_scip.compare.records import Setup
-from scylla_scip.compare.running.task import Contender
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.text import printable
 
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    solver: str = "scip"  # The other solvers, called peers, are "highs", "cpsat" and "localmip".
+    scylla: bool = False
+    alone: bool = False  # A heuristic runs alone, with no branch-and-bound.
+    heuristics: tuple[str, ...] | None = None  # Only these heuristics of SCIP's run. None keeps SCIP's choice.
+    settings_file: Path | None = None
+    settings: tuple[str, ...] = ()  # The file's lines are read once, so a later edit changes no run.
+    has_own_settings: bool = False  # The file is the user's. A shipped file may change with our version.
+
+    @property
+    def searches_in_background(self) -> bool:
+        """Such a run takes `--threads` cores beside SCIP's."""
+        values = [match[1].lower() for match in map(_BACKGROUND.match, self.settings) if match]
+        return bool(values) and values[-1] in ("true", "1")
+
+
+ROOT_LP = Contender("(root LP)")  # Its run only times the root LP, and it is in no table.
 _FIXED = {
     contender.name: contender
     for contender in (
@@ -29,13 +47,14 @@ _FIXED = {
         Contender("localmip", solver="localmip", alone=True),
     )
 }
-_PEER_PACKAGES = {"highs": "highspy", "cpsat": "ortools", "localmip": "localmip"}
+_PEER_PACKAGES = {"highs": ["highspy"], "cpsat": ["ortools"], "localmip": ["localmip"]}
 _EXTRAS = {"highspy": "'scylla-scip[compare]'", "localmip": "'scylla-scip[localmip]'"}
+_NOT_INSTALLED = "not installed"
 _BACKGROUND = re.compile(r'(?:heuristics/scylla/)?background\s*=\s*"?(\w+)')
 
 
 def parse_contenders(names: Iterable[str]) -> list[Contender]:
-    """A settings file goes by its file name, unless two share one."""
+    """A contender is named after its settings file. If two files share a name, both keep their paths."""
     typed = {name: _parse(name) for name in names}
     short = [contender.name for contender in typed.values()]
     return [
@@ -44,40 +63,28 @@ def parse_contenders(names: Iterable[str]) -> list[Contender]:
     ]
 
 
-def settings_lines(contender: Contender) -> list[str]:
-    return [line for _, line in read_lines(contender.settings)] if contender.settings else []
-
-
-def has_own_settings(contender: Contender) -> bool:
-    """Whether the settings are the user's. The others may change with our version."""
-    return contender.settings not in (None, *(Path(settings_file(name)) for name in settings_names()))
-
-
-def searches_in_background(setup: Setup) -> bool:
-    """Such a run takes `threads` cores beside SCIP's."""
-    values = [match[1].lower() for match in map(_BACKGROUND.match, setup.settings) if match]
-    return bool(values) and values[-1] in ("true", "1")
-
-
 @functools.cache
 def versions(contender: Contender) -> dict[str, str]:
-    """SCIP reads the model and checks the solutions of every contender, so it counts for all."""
-    packages = ["pyscipopt"]
-    if contender.solver in _PEER_PACKAGES:
-        packages.append(_PEER_PACKAGES[contender.solver])
-    if contender.scylla:
-        packages += ["numba", "ortools"]
+    """SCIP reads the model and checks the solutions of every contender, so its version counts for all."""
     model = pyscipopt.Model(createscip=False)
     found = {"scip": f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"}
+    packages = ["pyscipopt", *_PEER_PACKAGES.get(contender.solver, [])]
     if contender.scylla:
         found["scylla-scip"] = scylla_scip.__version__
+        packages += ["numba", "ortools"]
     for package in packages:
         try:
             found[package] = importlib.metadata.version(package)
         except importlib.metadata.PackageNotFoundError:
-            cure = _EXTRAS.get(package, package)
-            raise InputError(f"{contender.name} needs {package}, which is not installed: pip install {cure}") from None
+            found[package] = _NOT_INSTALLED
     return found
+
+
+def check_installed(contender: Contender) -> None:
+    for package, version in versions(contender).items():
+        if version == _NOT_INSTALLED:
+            cure = _EXTRAS.get(package, package)
+            raise InputError(f"{contender.name} needs {package}, which is not installed: pip install {cure}")
 
 
 def _parse(name: str) -> Contender:
@@ -85,31 +92,28 @@ def _parse(name: str) -> Contender:
         return _FIXED[name]
     prefix, rest = name[:5], name[5:]
     if prefix == "scip+":
-        file = _settings(rest)
-        return Contender(prefix + _short(rest), scylla=True, settings=file)
+        return _with_settings(Contender(prefix, scylla=True), rest)
     if prefix == "scip:" and Path(rest).is_file() and rest not in _heuristic_names():
-        return Contender(prefix + _short(rest), settings=Path(rest).absolute())
+        return _with_settings(Contender(prefix), str(Path(rest).absolute()))
     if prefix == "scip:":
         heuristics = tuple(map(_heuristic, rest.split(",")))
         return Contender(name, scylla="scylla" in heuristics, heuristics=heuristics)
-    return Contender(_short(name), scylla=True, alone=True, settings=_settings(name))
+    return _with_settings(Contender("", scylla=True, alone=True), name)
 
 
-def _short(path: str) -> str:
-    return printable(Path(path).name)
-
-
-def _settings(name: str) -> Path:
-    """A bare shipped name such as `paper` always means the shipped file, whatever lies in the current folder."""
-    if name not in settings_names() and Path(name).is_file():
-        return Path(name).absolute()
-    if name.removesuffix(".set") in settings_names():
-        return Path(settings_file(name))
-    known = [*_FIXED, *settings_names()]
-    raise InputError(
-        f"{name!r} is no contender and no settings file{_suggestion(name, known)} "
-        f"(choose from {', '.join(known)}, scip:HEURISTIC, FILE and scip+FILE)"
-    )
+def _with_settings(contender: Contender, name: str) -> Contender:
+    """A bare name such as `paper` always means the shipped file, whatever the current folder holds."""
+    is_own = name not in settings_names() and Path(name).is_file()
+    if not is_own and name.removesuffix(".set") not in settings_names():
+        known = [*_FIXED, *settings_names()]
+        raise InputError(
+            f"{name!r} is no contender and no settings file{_suggestion(name, known)} "
+            f"(choose from {', '.join(known)}, scip:HEURISTIC, FILE and scip+FILE)"
+        )
+    file = Path(name if is_own else settings_file(name)).absolute()
+    lines = tuple(line for _, line in read_lines(file))
+    label = contender.name + printable(Path(name).name)
+    return replace(contender, name=label, settings_file=file, settings=lines, has_own_settings=is_own)
 
 
 def _heuristic(name: str) -> str:

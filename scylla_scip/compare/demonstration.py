@@ -1,4 +1,4 @@
-"""Three generated models, for `compare` with no arguments. They are the same every time, so a second call resumes."""
+"""Three generated models, for `compare` with no arguments. They never change, so a second call resumes."""
 
 import random
 from collections.abc import Iterable

@@ -1,40 +1,46 @@
 """The measures of one run and of many. docs/compare.md defines them."""
 
 import math
+import statistics
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # It imports scipy.stats, which is slow, only on first use.
 from numpy.typing import ArrayLike, NDArray
 
 from scylla_scip.compare.records import Incumbent, RootLp
 
-Values = NDArray[np.float64]
+Values = NDArray[Any]
 
-NO_INCUMBENT_PENALTY = 2.0  # MIPFEAS: twice the worst gap.
-INTEGRAL_SHIFT = 0.001  # MIPFEAS.
+# MIPFEAS defines the primal integral with these two numbers.
+NO_INCUMBENT_PENALTY = 2.0
+INTEGRAL_SHIFT = 0.001
+
 TIME_SHIFT = 1.0  # Seconds.
 GAP_SHIFT = 1.0  # Percent.
 NODE_SHIFT = 100.0
 NEAR_GAP = 1.0  # Percent.
-_TIE_MARGIN = 0.02  # Another seed moves an integral by about so much.
-WIN_MARGIN = 0.1  # The paper's Table 1 calls 10% better a win.
-EASY_LP_SECONDS = 1.0  # Its splits by root LP time.
+
+# The paper's Table 1 calls 10% better a win, and splits the models at these root LP times.
+WIN_MARGIN = 0.1
+EASY_LP_SECONDS = 1.0
 HARD_LP_SECONDS = 60.0
-_NOISE = 1e-4  # A smaller lead is rounding error: in percent, this is the solvers' tolerance of 1e-6.
+
+_TIE_MARGIN = 0.02  # Another seed moves a primal integral by about this share.
+_NOISE = 1e-4  # A smaller lead is rounding error. It is the solvers' tolerance of 1e-6, in percent.
 _RESAMPLES = 2000
 
 
-class Ratio(NamedTuple):
-    """A ratio with its 95% interval."""
+class Measure(NamedTuple):
+    """A shifted geometric mean, and its ratio to the baseline's with the ends of a 95% interval."""
 
-    value: float
-    low: float
-    high: float
+    mean: float
+    ratio: tuple[float, float, float] | None = None
 
 
 class SignTest(NamedTuple):
-    """The models on which a contender is better and worse, and the chance of so uneven a split if neither is."""
+    """The numbers of models on which a contender is better and worse than the baseline."""
 
     better: int
     worse: int
@@ -64,35 +70,39 @@ def shifted_mean(values: ArrayLike, shift: float) -> float:
     return float(shift * np.expm1(np.mean(np.log1p(np.asarray(values) / shift))))
 
 
-def mean_ratio(values: Values, baseline: Values, shift: float) -> Ratio | None:
-    """The ratio of the shifted means of two arrays of models by seeds, or None if the baseline's is zero.
+def measure(values: Values, index: int, baseline: int, shift: float) -> Measure:
+    """The axes of `values` are the contender, the model and the seed.
 
-    The bootstrap draws whole models, the same for both: the seeds of one model are not independent evidence.
+    The bootstrap draws whole models, the same for both contenders, because a model's seeds are not independent.
     """
-    if not shifted_mean(baseline, shift):
-        return None
-    draws = np.random.default_rng(0).integers(len(values), size=(_RESAMPLES, len(values)))
-    above, below = (np.expm1(np.log1p(side / shift).mean(axis=1)[draws].mean(axis=1)) for side in (values, baseline))
-    ratios = np.divide(above, below, out=np.where(above > 0, np.inf, 1.0), where=below > 0)
-    low, high = np.quantile(ratios, [0.025, 0.975], method="nearest")
-    return Ratio(shifted_mean(values, shift) / shifted_mean(baseline, shift), float(low), float(high))
+
+    def ratio(own: Values, other: Values, axis: int = -1) -> Values:
+        return np.expm1(own.mean(axis)) / np.expm1(other.mean(axis))
+
+    mean, logarithms = shifted_mean(values[index], shift), np.log1p(values[[index, baseline]] / shift).mean(axis=2)
+    if index == baseline or not logarithms[1].all():
+        return Measure(mean)
+    low = high = value = ratio(*logarithms)
+    if logarithms.shape[1] > 1:
+        options = {"paired": True, "n_resamples": _RESAMPLES, "method": "percentile", "random_state": 0}
+        low, high = scipy.stats.bootstrap(tuple(logarithms), ratio, **options).confidence_interval
+    return Measure(mean, (float(value), float(low), float(high)))
 
 
 def sign_test(values: Values, baseline: Values, shift: float) -> SignTest:
-    """Two-sided, on arrays of models by seeds in which less is better. A model counts once, by its seeds' mean."""
+    """A two-sided test on arrays of models by seeds, in which less is better. Each model counts once."""
     ratios = np.log((values + shift) / (baseline + shift)).mean(axis=1)
     better, worse = int((ratios < -_TIE_MARGIN).sum()), int((ratios > _TIE_MARGIN).sum())
-    tail = sum(math.comb(better + worse, count) for count in range(min(better, worse) + 1))
-    return SignTest(better, worse, min(1.0, 2 * tail / 2 ** (better + worse)))
+    return SignTest(better, worse, scipy.stats.binomtest(better, better + worse).pvalue if better + worse else 1.0)
 
 
 def only(found: NDArray[np.bool_]) -> list[int]:
-    """For each contender (the first axis), the runs in which no other found a solution and it did."""
+    """For each contender (the first axis), count the runs in which it alone found a solution."""
     return [int(np.sum(own & (found.sum(axis=0) == 1))) for own in found]
 
 
 def wins(values: Values, found: NDArray[np.bool_]) -> list[int]:
-    """For each contender (the first axis), the runs in which it was 10% better than every other that found anything."""
+    """For each contender (the first axis), count the runs in which it was 10% better than every other."""
     values = np.where(found, values, np.inf)
     counts = []
     for index, own in enumerate(values):
@@ -106,10 +116,10 @@ def hard_lp_seconds(limit: float) -> float:
 
 
 def root_lp_seconds(observations: Sequence[RootLp], limit: float) -> float | None:
-    """The median of the observations that tell, with infinity for an LP that stayed unsolved. None if none tells.
+    """The median time, in which an unsolved LP counts as infinite. It is None if no observation counts.
 
-    An unsolved LP tells only if it had its chance: presolve may have left it just the last moment of the run.
+    An unsolved LP counts only if it ran for long enough, because presolve may have taken nearly the whole run.
     """
     enough = min(HARD_LP_SECONDS, limit / 2)
-    telling = [lp.seconds if lp.finished else np.inf for lp in observations if lp.finished or lp.seconds >= enough]
-    return sorted(telling)[(len(telling) - 1) // 2] if telling else None
+    times = [lp.seconds if lp.finished else math.inf for lp in observations if lp.finished or lp.seconds >= enough]
+    return statistics.median_low(times) if times else None

@@ -54,7 +54,7 @@ def find_models(arguments: Iterable[str]) -> list[ModelFile]:
 
 
 def labels(models: list[ModelFile]) -> list[str]:
-    """The models' names, told apart by their contents where two share one."""
+    """The models' names. Two models with the same name also get their digests."""
     counts = Counter(model.name for model in models)
     return [model.name if counts[model.name] == 1 else f"{model.name} ({model.sha256[:6]})" for model in models]
 
@@ -88,7 +88,7 @@ def _expand(path: Path) -> Iterator[Path]:
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """The numbered lines of a small text file in any usual encoding, less blank ones and comments."""
+    """The numbered lines of a small text file in any usual encoding, without blank lines and comments."""
     try:
         text = b"".join(plain_text(read_blocks(path, _MOST_TEXT_BYTES))).decode()
     except InputError as error:

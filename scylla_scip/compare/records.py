@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, get_args, get_origin
 from scylla_scip.core.errors import InputError
 
 FORMAT = 1  # Fields may be added with defaults. Any other change needs a new number, and a reader for the old one.
-PROOFS = ("optimal", "infeasible", "unbounded", "inforunbd")  # The statuses of a run that solved its model.
+PROOFS = ("optimal", "infeasible", "unbounded", "inforunbd")  # A run with such a status has solved its model.
 _NUMBER_TYPES: dict[type, tuple[type, ...]] = {bool: (bool,), int: (int,), float: (int, float)}
-_LARGEST_NUMBER = 1e100  # Far beyond any solver's infinity, yet safe to add and multiply.
+_LARGEST_NUMBER = 1e100  # It is far beyond any solver's infinity, and still safe to add and multiply.
 
 
 class Incumbent(NamedTuple):
@@ -38,7 +38,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Setup:
-    """Everything that decides a run's result. A stored run answers a request only if all of it is equal."""
+    """Everything that decides a run's result. A stored run is used only if all fields are equal."""
 
     model: str
     model_sha256: str
@@ -62,7 +62,7 @@ class Record:
     nodes: int | None = None
     root_lp: RootLp | None = None
     phases: dict[str, float] = field(default_factory=dict)
-    source: str = ""  # A digest of Scylla's code, which tells two working copies of one version apart.
+    source: str = ""  # This digest of Scylla's code tells two working copies of one version apart.
     machine: str = ""
     date: str = ""
 
@@ -92,7 +92,7 @@ class Record:
 
 
 def read_records(path: Path) -> tuple[list[Record], int]:
-    """The stored runs in order, and the number of lines that are no run, such as one cut off by a kill."""
+    """Return the stored runs in order, and the number of damaged lines, such as one that a kill cut off."""
     records, damaged = [], 0
     for text in path.read_bytes().splitlines() if path.exists() else []:
         if not text.strip():
@@ -128,13 +128,13 @@ def append_record(path: Path, record: Record) -> None:
     with path.open("a+b") as file:
         if file.seek(0, os.SEEK_END):
             file.seek(-1, os.SEEK_END)
-            if file.read(1) != b"\n":  # A kill cut the last line off: do not let it swallow this one.
+            if file.read(1) != b"\n":  # A kill has cut the last line off, and this one must not join it.
                 line = b"\n" + line
         file.write(line)
 
 
 def _read(kind: Any, value: Any) -> Any:
-    """A JSON value as the annotated type `kind`. A later release's further fields are passed over."""
+    """Convert a JSON value to the annotated type `kind`. Fields that a later release has added are skipped."""
     origin, parts = get_origin(kind), get_args(kind)
     if origin is UnionType:
         return None if value is None and NoneType in parts else _read(parts[0], value)
@@ -145,7 +145,7 @@ def _read(kind: Any, value: Any) -> Any:
     if kind in (Record, Setup, Limits, Incumbent, RootLp) and isinstance(value, dict):
         return kind(**{name: _read(part, value[name]) for name, part in kind.__annotations__.items() if name in value})
     if kind is str and isinstance(value, str):
-        return value.encode(errors="replace").decode()  # JSON can hold half a character, and a report cannot.
+        return value.encode(errors="replace").decode()  # JSON can hold a lone surrogate, and UTF-8 cannot.
     if type(value) in _NUMBER_TYPES.get(kind, ()) and abs(value) < _LARGEST_NUMBER:
         return kind(value)
     raise TypeError(f"expected {kind}")

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from scylla_scip.api.shipped import settings_names
-from scylla_scip.cli.option_table import markdown_table
 from scylla_scip.core.options import Options
+from tests.cli.option_table import markdown_table
 
 
 def test_help_lists_every_option_and_imports_nothing_heavy():
@@ -20,5 +20,5 @@ def test_help_lists_every_option_and_imports_nothing_heavy():
 
 def test_the_options_page_is_current():
     page = (Path(__file__).parents[2] / "docs" / "options.md").read_text(encoding="utf-8")
-    assert f"\n{markdown_table()}\n\n" in page, "paste in the output of: python -m scylla_scip.cli.option_table"
+    assert f"\n{markdown_table()}\n\n" in page, "paste in the output of: python -m tests.cli.option_table"
     assert all(f"| `{name}` |" in page for name in settings_names())

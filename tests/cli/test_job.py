@@ -9,6 +9,7 @@ import re
 import signal
 import subprocess
 import sys
+import warnings
 
 import pytest
 
@@ -16,7 +17,7 @@ from scylla_scip.cli import job
 from scylla_scip.cli.main import main
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import sources
-from scylla_scip.scip.reading import read_model
+from scylla_scip.scip.reading import ReadingWarning, read_model
 from tests.planning.test_nearest import trucks
 from tests.samples import LP, OPTIMUM, assignment_model
 from tests.scip.plugin_models import knapsacks
@@ -139,6 +140,15 @@ def test_bad_input_ends_with_status_2_and_one_line(run, line, cause):
     status, output, errors = run(line)
     assert (status, output) == (2, "")
     assert errors.count("\n") == 1 and cause in errors
+
+
+def test_a_warning_of_the_reader_is_one_line(run, monkeypatch):
+    def read_with_a_warning(path, folder):
+        warnings.warn(f"{path}: line 13:\ndoubtful", ReadingWarning, stacklevel=1)
+        return read_model(path)
+
+    monkeypatch.setattr(job, "read_model", read_with_a_warning)
+    assert run("solve bakery.lp")[2].splitlines() == ["scylla-scip: warning: bakery.lp: line 13: doubtful"]
 
 
 def test_a_model_past_the_size_limits_is_refused(run, monkeypatch):

@@ -69,4 +69,4 @@ def comparison_of(runs, **options):
     for model, by_contender in runs.items():
         for contender, incumbents in by_contender.items():
             store(study, model, contender, incumbents)
-    return Comparison.of(study)
+    return Comparison(study)

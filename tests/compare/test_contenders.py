@@ -2,7 +2,7 @@ import importlib.metadata
 
 import pytest
 
-from scylla_scip.compare.contenders import parse_contenders, versions
+from scylla_scip.compare.contenders import Contender, check_installed, parse_contenders
 from scylla_scip.core.errors import InputError
 from tests.compare.studies import write
 
@@ -10,7 +10,7 @@ from tests.compare.studies import write
 def test_a_settings_file_runs_alone_or_in_a_full_solve(tmp_path):
     file = write(tmp_path, "mine.set", "limits/gap = 0.1\n")
     contenders = parse_contenders([str(file), f"scip+{file}", f"scip:{file}", "scip+tree", "pump"])
-    assert [(each.name, each.scylla, each.alone, each.settings.name) for each in contenders] == [
+    assert [(each.name, each.scylla, each.alone, each.settings_file.name) for each in contenders] == [
         ("mine.set", True, True, "mine.set"),
         ("scip+mine.set", True, False, "mine.set"),
         ("scip:mine.set", False, False, "mine.set"),
@@ -38,4 +38,4 @@ def test_a_missing_peer_names_the_extra(monkeypatch):
 
     monkeypatch.setattr(importlib.metadata, "version", version)
     with pytest.raises(InputError, match=r"scylla-scip\[compare\]"):
-        versions.__wrapped__(parse_contenders(["highs"])[0])
+        check_installed(Contender("a peer that nothing has cached", solver="highs"))

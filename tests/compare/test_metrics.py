@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import scipy.stats
 from pytest import approx
 
 from scylla_scip.compare import metrics
@@ -37,17 +36,20 @@ def test_shifted_mean():
 def test_ratio_and_interval():
     # The means are sqrt(2 * 8) - 1 = 3 and sqrt(4 * 9) - 1 = 5. A quarter of the resamples hold the first model twice
     # (1 / 3) and a quarter the second (7 / 8), so those are the ends.
-    ratio = metrics.mean_ratio(np.array([[1.0], [7.0]]), np.array([[3.0], [8.0]]), 1)
-    assert ratio == approx((3 / 5, 1 / 3, 7 / 8))
+    mean, ratio = metrics.measure(np.array([[[1.0], [7.0]], [[3.0], [8.0]]]), 0, 1, shift=1)
+    assert (mean, *ratio) == approx((3, 3 / 5, 1 / 3, 7 / 8))
 
 
-def test_the_seeds_of_a_model_are_resampled_together():
-    # With one model every resample is the whole set: (sqrt(2 * 8) - 1) / (sqrt(4 * 9) - 1).
-    assert metrics.mean_ratio(np.array([[1.0, 7.0]]), np.array([[3.0, 8.0]]), 1) == approx((0.6, 0.6, 0.6))
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("models", [1, 3])
+def test_the_seeds_of_a_model_are_resampled_together(models):
+    # The models are equal, so every resample gives (sqrt(2 * 8) - 1) / (sqrt(4 * 9) - 1).
+    values = np.array([[[1.0, 7.0]] * models, [[3.0, 8.0]] * models])
+    assert metrics.measure(values, 0, 1, shift=1).ratio == approx((0.6, 0.6, 0.6))
 
 
 def test_there_is_no_ratio_to_zero():
-    assert metrics.mean_ratio(np.array([[1.0]]), np.array([[0.0]]), 1) is None
+    assert metrics.measure(np.array([[[1.0]], [[0.0]]]), 0, 1, shift=1).ratio is None
 
 
 def test_only_and_wins():
@@ -78,8 +80,8 @@ def test_root_lp_seconds(observations, limit, expected):
     assert metrics.root_lp_seconds([RootLp(*each) for each in observations], limit) == expected
 
 
-@pytest.mark.parametrize(("better", "worse"), [(9, 1), (2, 6), (4, 4), (1, 0)])
-def test_the_sign_test_agrees_with_scipys_and_leaves_ties_out(better, worse):
+@pytest.mark.parametrize(("better", "worse", "p_value"), [(9, 1, 22 / 1024), (2, 6, 74 / 256), (4, 4, 1), (0, 0, 1)])
+def test_the_sign_test_leaves_ties_out(better, worse, p_value):
     values = np.array([[0.2, 0.6]] * better + [[0.5, 0.9]] * worse + [[0.499, 0.502]] * 3)
     result = metrics.sign_test(values, np.full_like(values, 0.5), 0.001)
-    assert result == (better, worse, pytest.approx(scipy.stats.binomtest(better, better + worse).pvalue))
+    assert result == (better, worse, approx(p_value))

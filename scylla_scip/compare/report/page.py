@@ -55,9 +55,8 @@ def _section(title: str, caption: str, body: str) -> str:
 def _table(table: Table) -> str:
     def row(cells: list[str], tag: str) -> str:
         starts = [f'<{tag} class="name">' if index < table.text_columns else f"<{tag}>" for index in range(len(cells))]
-        return (
-            f"<tr>{''.join(f'{start}{escape(cell)}</{tag}>' for start, cell in zip(starts, cells, strict=True))}</tr>"
-        )
+        tagged = (f"{start}{escape(cell)}</{tag}>" for start, cell in zip(starts, cells, strict=True))
+        return f"<tr>{''.join(tagged)}</tr>"
 
     groups = "".join(f"<tbody>{''.join(row(cells, 'td') for cells in group)}</tbody>" for group in table.groups)
     return _section(table.title, table.caption, f"<table><thead>{row(table.columns, 'th')}</thead>{groups}</table>")

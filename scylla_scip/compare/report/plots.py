@@ -8,14 +8,14 @@ import numpy as np
 from scylla_scip.compare import metrics
 from scylla_scip.compare.comparison import Comparison
 
-# Okabe and Ito's colours, which readers with a colour blindness can tell apart.
+# Colour-blind readers can tell these colours apart. They are Okabe and Ito's.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 _SAMPLES = 300
 _STYLE = {
     "font.size": 10,
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
-    "svg.fonttype": "none",  # Text stays text: a smaller file.
+    "svg.fonttype": "none",  # Text stays text, which keeps the file small.
     "svg.hashsalt": "scylla",  # The same results give the same file.
     "text.parse_math": False,  # A name may hold dollar signs.
     "axes.spines.top": False,
@@ -40,7 +40,7 @@ def curves(comparison: Comparison, times: metrics.Values) -> tuple[metrics.Value
             for score in scores:
                 found[index] += score.found & (times >= score.first)
                 gaps[index] += metrics.gap_at(times, score.record.incumbents, model.reference or 0.0)
-    runs = len(comparison.models) * comparison.seeds
+    runs = len(comparison.models) * comparison.study.seeds
     return 100 * found / runs, 100 * gaps / runs
 
 
@@ -71,7 +71,7 @@ def _draw(times: metrics.Values, names: list[str], panels: dict[str, metrics.Val
             axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axes.grid(color="#e6e6e6")
-        # Named afterwards, because matplotlib 3.8 drops a label that begins with an underscore.
+        # The labels are set afterwards, because matplotlib 3.8 drops a label that begins with an underscore.
         columns = 4 * len(panels) - 1
         legend = figure.legend(lines, ["-"] * len(lines), loc="outside lower center", ncols=columns, frameon=False)
         for text, name in zip(legend.get_texts(), names, strict=True):

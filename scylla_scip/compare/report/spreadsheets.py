@@ -5,7 +5,8 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from scylla_scip.compare.comparison import Comparison, Measure
+from scylla_scip.compare.comparison import Comparison
+from scylla_scip.compare.metrics import Measure
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -41,8 +42,8 @@ def _runs(comparison: Comparison) -> Iterator[dict[str, Any]]:
 
 
 def _summaries(comparison: Comparison) -> Iterator[dict[str, Any]]:
-    for name, models in comparison.splits().items():
-        for row in comparison.summarise(models):
+    for name, rows in comparison.summaries.items():
+        for row in rows:
             yield {
                 "models": name,
                 "contender": row.contender.name,
@@ -59,9 +60,9 @@ def _summaries(comparison: Comparison) -> Iterator[dict[str, Any]]:
 
 
 def _measure(name: str, measure: Measure | None) -> dict[str, float | None]:
-    ratio = measure.ratio if measure and measure.ratio else (None, None, None)
+    mean, ratio = measure or (None, None)
     columns = (name, f"{name}_ratio", f"{name}_ratio_low", f"{name}_ratio_high")
-    return dict(zip(columns, (measure.mean if measure else None, *ratio), strict=True))
+    return dict(zip(columns, (mean, *(ratio or [None] * 3)), strict=True))
 
 
 def _as_csv(rows: list[dict[str, Any]]) -> str:

@@ -1,25 +1,50 @@
-"""The summary tables as text, the same for the terminal and the page."""
+"""Builds the summary tables as text, which the terminal and the page both show."""
 
 from collections import Counter
 from typing import NamedTuple
 
-from scylla_scip.compare.comparison import Comparison, Measure, Summary
+from scylla_scip.compare.comparison import Comparison, Summary
+from scylla_scip.compare.metrics import Measure
 
 _FINDERS_SHOWN = 6
+_LEVEL_INTEGRALS = 0.9  # Above this ratio of integrals, two contenders with the same gap were about as quick.
 
 
 class Table(NamedTuple):
     title: str
     caption: str
     columns: list[str]
-    groups: list[list[list[str]]]  # Rows of cells, with a rule between the groups.
-    text_columns: int = 1  # So many on the left hold names, and the others numbers.
+    groups: list[list[list[str]]]  # Each group is a list of rows. A rule separates the groups.
+    text_columns: int = 1  # So many columns on the left hold names, and the others hold numbers.
 
 
 def summary_tables(comparison: Comparison) -> list[Table]:
-    overall = comparison.summarise(comparison.models)
-    tables = [_table_one(comparison), _head_to_head(comparison), _scores(overall), _full(overall), _finders(overall)]
+    overall = comparison.summaries["all"]
+    tables = [_ranking(comparison), _table_one(comparison), _ratios(overall), _proofs(overall), _finders(overall)]
     return [table for table in tables if any(table.groups)]
+
+
+def ranked(comparison: Comparison) -> list[Summary]:
+    """Sort the contenders by the mean gap as it is shown, and then by the primal integral."""
+    return sorted(comparison.summaries["all"], key=lambda row: (round(row.mean_gap, 2), -row.found, row.integral.mean))
+
+
+def verdict(comparison: Comparison) -> str:
+    """The sentence with which the report opens."""
+    best, *others = rows = ranked(comparison)
+    name, gap = best.contender.name, f"a mean gap of {best.mean_gap:.2f}%"
+    where = f"On {count(len(comparison.models), 'model')} in {comparison.limits.time:g} s"
+    found = f"a solution in {best.found} of {count(best.runs, 'run')}"
+    if not any(row.found for row in rows):
+        return f"{where}, {'no contender found a' if others else name + ' found no'} solution."
+    if not others:
+        return f"{where}, {name} found {found}, with {gap}."
+    second, rival = others[0], others[0].contender.name
+    if round(best.mean_gap, 2) < round(second.mean_gap, 2):
+        return f"{where}, {name} did best: {found} and {gap}, against {second.mean_gap:.2f}% for {rival}."
+    is_sooner = best.integral.mean < _LEVEL_INTEGRALS * second.integral.mean
+    pace = f", and {name} found its solutions sooner" if is_sooner else ""
+    return f"{where}, {name} and {rival} ended level at {gap}{pace}."
 
 
 def seconds(value: float | None) -> str:
@@ -30,12 +55,30 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def _ranking(comparison: Comparison) -> Table:
+    rows = [
+        [
+            str(place),
+            row.contender.name,
+            f"{row.found} of {row.runs}",
+            str(row.near),
+            f"{row.mean_gap:.2f}",
+            f"{row.integral.mean:.4f}",
+            seconds(row.first.mean) if row.found else "-",
+        ]
+        for place, row in enumerate(ranked(comparison), start=1)
+    ]
+    columns = ["rank", "contender", "found", "within 1%", "mean gap %", "integral", "first s"]
+    caption = "By the mean gap at the end, in which no solution counts as 100%; then by the primal integral."
+    return Table("Ranking", caption, columns, [rows], text_columns=2)
+
+
 def _table_one(comparison: Comparison) -> Table:
-    groups, has_rival = [], len(comparison.contenders) > 1
-    for name, models in comparison.splits().items():
-        rows = [
+    has_rival = len(comparison.contenders) > 1
+    groups = [
+        [
             [
-                "",
+                f"{name} ({row.runs})" if row is rows[0] else "",
                 row.contender.name,
                 str(row.found),
                 *(str(number) if has_rival else "-" for number in (row.only, row.gap_wins, row.time_wins)),
@@ -43,58 +86,32 @@ def _table_one(comparison: Comparison) -> Table:
                 seconds(row.first.mean),
                 seconds(row.overhead),
             ]
-            for row in comparison.summarise(models)
+            for row in rows
         ]
-        rows[0][0] = f"{name} ({len(models) * comparison.seeds})"
-        groups.append(rows)
-    rivals = "the other" if len(comparison.contenders) == 2 else "every other"
-    return Table(
-        "Solutions by root LP time (the paper's Table 1)",
-        f"A win is 10% better than {rivals}. Gap at the end, time to the first solution and Scylla's overhead are "
-        "shifted geometric means; a run with no solution counts as 100% and the limit.",
-        ["models (runs)", "contender", "found", "only", "gap wins", "time wins", "gap %", "time s", "overhead s"],
-        groups,
-        text_columns=2,
-    )
-
-
-def _head_to_head(comparison: Comparison) -> Table:
-    """With more than two contenders, a win over all the others says little about any pair."""
-    rivals = range(1, len(comparison.contenders)) if len(comparison.contenders) > 2 else []
-    rows = []
-    for index in rivals:
-        first, other = comparison.summarise(comparison.models, among=[0, index])
-        counts = (f"{getattr(other, name)} : {getattr(first, name)}" for name in ("only", "gap_wins", "time_wins"))
-        rows.append([other.contender.name, *counts])
-    name = comparison.contenders[0].name
-    caption = f"Each contender's count, then that of {name}, as if only those two had run."
-    return Table(f"Head to head with {name}", caption, ["contender", "only", "gap wins", "time wins"], [rows])
-
-
-def _scores(overall: list[Summary]) -> Table:
-    rows = [
-        [
-            row.contender.name,
-            f"{row.mean_gap:.1f}",
-            str(row.near),
-            seconds(row.first.mean),
-            _ratio(row.first),
-            f"{row.integral.mean:.4f}",
-            _ratio(row.integral),
-            "-" if row is overall[0] else "{} : {}, p = {:.2g}".format(*row.paired),
-        ]
-        for row in overall
+        for name, rows in comparison.summaries.items()
     ]
-    return Table(
-        "Time to the first solution, and primal integral",
-        f"Lower is better. Ratios are to {overall[0].contender.name}, with 95% bootstrap intervals over the models. "
-        "The last column counts the models with a better and a worse integral, and gives the sign test's p-value.",
-        ["contender", "mean gap %", "within 1%", "first s", "ratio", "integral", "ratio", "better : worse"],
-        [rows],
+    caption = (
+        "A win is 10% better than every other contender. Gap at the end, time to the first solution and Scylla's "
+        "overhead are shifted geometric means; a run with no solution counts as 100% and the limit."
     )
+    columns = ["models (runs)", "contender", "found", "only", "gap wins", "time wins", "gap %", "time s", "overhead s"]
+    return Table("Solutions by root LP time (the paper's Table 1)", caption, columns, groups, text_columns=2)
 
 
-def _full(overall: list[Summary]) -> Table:
+def _ratios(overall: list[Summary]) -> Table:
+    rows = [
+        [row.contender.name, _ratio(row.first), _ratio(row.integral), "{} : {}, p = {:.2g}".format(*row.paired)]
+        for row in overall[1:]
+    ]
+    caption = (
+        "Lower is better, and brackets hold 95% bootstrap intervals over the models. "
+        "The last column counts the models with a better and a worse integral, and gives the sign test's p-value."
+    )
+    columns = ["contender", "first solution", "primal integral", "better : worse"]
+    return Table(f"Ratios to {overall[0].contender.name}", caption, columns, [rows])
+
+
+def _proofs(overall: list[Summary]) -> Table:
     rows = [
         [
             row.contender.name,
@@ -106,8 +123,7 @@ def _full(overall: list[Summary]) -> Table:
         for row in overall
         if row.proof_time is not None
     ]
-    baseline = rows[0][0] if rows else ""
-    caption = f"Shifted geometric means; an unsolved run counts as the limit. Ratios are to {baseline}."
+    caption = "Shifted geometric means; an unsolved run counts as the limit. Ratios are to the first row."
     return Table("Time to optimality", caption, ["contender", "solved", "time s", "ratio", "nodes"], [rows])
 
 

@@ -35,10 +35,11 @@ def _text(text: str, style: str = "") -> Text:
 
 
 def _render(table: Table) -> RichTable:
+    """A number's heading takes two lines, so that the table fits 80 columns."""
     rendered = RichTable(box=box.HORIZONTALS, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
     for index, column in enumerate(table.columns):
-        heading = column if index < table.text_columns else column.replace(" ", "\n", 1)  # To fit 80 columns.
-        rendered.add_column(_text(heading), justify="left" if index < table.text_columns else "right", overflow="fold")
+        heading = column if index < table.text_columns else column.replace(" ", "\n", 1)
+        rendered.add_column(heading, justify="left" if index < table.text_columns else "right", overflow="fold")
     for group in table.groups:
         for row in group:
             rendered.add_row(*map(_text, row))

@@ -1,6 +1,6 @@
 """Each model's incumbents, as a small inline SVG in which every solution has a tooltip.
 
-Written as text because matplotlib has no tooltips, and would take seconds over a hundred models.
+We write the SVG ourselves, because matplotlib has no tooltips, and would take seconds over a hundred models.
 """
 
 import math
@@ -14,7 +14,7 @@ _WIDTH, _HEIGHT = 260, 150
 _LEFT, _RIGHT, _TOP, _BOTTOM = 38, 246, 8, 130
 _SMALL_GAP = 0.001  # The gap axis is logarithmic above about this, and linear below so that it reaches zero.
 _GAP_TICKS = (0.0, 0.01, 0.1, 1.0)
-_MOST_MARKS = 30  # For one run.
+_MOST_MARKS = 30  # A run gets at most so many dots.
 
 
 def draw_timeline(model: ModelResults, limit: float) -> str:

@@ -1,123 +1,116 @@
-"""The process of one run.
+"""The two steps of a run, each in a process of its own: solve the model, and check the solutions."""
 
-It tells the supervisor what happens, one JSON object to a line. A child that has read the model with SCIP then stays
-to check solutions, which saves reading the model again.
-
-Roles: `scip` solves, `export` writes the arrays from which a peer solves, and `check` only reads.
-"""
-
-import contextlib
 import faulthandler
 import gc
-import importlib
-import json
 import os
 import sys
-import traceback
 import warnings
-from collections.abc import Iterator
-from typing import Any, NoReturn
+from collections.abc import Callable
+from pathlib import Path
 
-import numpy as np
+from pyscipopt import Model
 
-from scylla_scip.compare.running import local_mip, peers
-from scylla_scip.compare.running.task import ROOT_LP, SIDE_WORK_SECONDS, Reporter, Task, Workspace
+from scylla_scip.compare.contenders import ROOT_LP
+from scylla_scip.compare.metrics import hard_lp_seconds
+from scylla_scip.compare.records import Incumbent
+from scylla_scip.compare.running import local_mip, peers, root_lp, scip_runs
+from scylla_scip.compare.running.reporter import Reporter
+from scylla_scip.compare.study import Task
 from scylla_scip.core.errors import InputError
+from scylla_scip.plugin.loading import load_kernels
+from scylla_scip.scip.extraction.sources import objective_sign
+from scylla_scip.scip.model.points import PointReader, objective_if_feasible
+from scylla_scip.scip.reading import read_model
 
-_PEERS = {  # What runs each, and the module that it needs.
-    "highs": (peers.run_highs, "highspy"),
-    "cpsat": (peers.run_cpsat, "ortools.math_opt.core.python.solver"),
-    "localmip": (local_mip.run_local_mip, "localmip_py"),
-}
+Step = Callable[..., None]
+
+UNTIMED_SECONDS = 900.0  # The limit on work that is off the clock: reading, compiling and checking.
+_PEERS = {"highs": peers.run_highs, "cpsat": peers.run_cpsat, "localmip": local_mip.run_local_mip}
 _SMALLEST_MODELS = {
     "warm-up.lp": "Minimize\n obj: x\nSubject To\n c: x >= 1\nEnd\n",
     "warm-up.mps": "NAME m\nROWS\n N obj\n G c\nCOLUMNS\n x obj 1 c 1\nRHS\n rhs c 1\nENDATA\n",
 }
 
 
-def requests() -> Iterator[dict[str, Any]]:
-    """The supervisor's messages. Unbuffered, because a launcher and its child take turns to read them."""
-    with open(0, "rb", buffering=0, closefd=False) as lines:
-        yield from map(json.loads, lines)
-
-
-def preload(role: str, task: Task, workspace: Workspace) -> None:
-    """What a launcher does before it forks. All but the first call are quick."""
-    if role in _PEERS:
-        importlib.import_module(_PEERS[role][1])
-        return
-    importlib.import_module("scylla_scip.compare.running.scip_runs")
-    from scylla_scip.scip.reading import read_model
-
-    for name, text in _SMALLEST_MODELS.items():  # The readers have kernels too.
-        (workspace.folder / name).write_text(text)
-        read_model(workspace.folder / name).freeProb()
+def preload(task: Task, folder: Path) -> None:
+    """Load the kernels of the readers and of the search, so that a forked child has them."""
+    for name, text in _SMALLEST_MODELS.items():
+        (folder / name).write_text(text)
+        peers.linear_model(read_model(folder / name))
     if task.contender.scylla:
-        from scylla_scip.plugin.loading import load_kernels
-
         load_kernels()
 
 
-def main(role: str, task: Task, workspace: Workspace, reporter: Reporter) -> NoReturn:
+def longest_seconds(task: Task) -> float:
+    """How long the solver may take once it has started."""
+    limit = task.setup.limits.time
+    # The run that times a root LP needs 1.5 times the LP's limit, unless a step of presolve ignores its own limit.
+    return 2 * hard_lp_seconds(limit) + 10 if task.contender == ROOT_LP else limit
+
+
+def main(step: Step, task: Task, reporter: Reporter, *arguments: object) -> None:
+    """Send all output to the log, and do the step."""
+    with reporter.log.open("w") as log:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(log.fileno(), stream.fileno())
+    warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
+    # The process ends by itself if its supervisor was killed and the solver hangs.
+    faulthandler.dump_traceback_later(longest_seconds(task) + 2 * UNTIMED_SECONDS, exit=True)
+    gc.disable()  # Reading makes an object for each variable, and no garbage.
+    step(task, reporter, *arguments)
+
+
+def solve(task: Task, reporter: Reporter) -> None:
     try:
-        _confine(task)
-        if role in _PEERS:
-            _PEERS[role][0](peers.Arrays.load(workspace.arrays), task.setup, reporter)
-        else:
-            _with_scip(role, task, workspace, reporter)
-    except MemoryError:
-        reporter.send("failure", status="memlimit", message="out of memory")
+        model = read_model(task.model_path, str(reporter.folder))
     except InputError as error:
-        # The file is not to blame if only our cap kept it from being read.
-        status = "memlimit" if isinstance(error.__context__, MemoryError) else "unreadable"
-        reporter.send("failure", status=status, message=str(error))
-    except BaseException:
-        with contextlib.suppress(OSError):
-            traceback.print_exc()
-        os._exit(1)
-    os._exit(0)  # Freeing a large model takes seconds.
-
-
-def _with_scip(role: str, task: Task, workspace: Workspace, reporter: Reporter) -> None:
-    from scylla_scip.compare.running import root_lp, scip_runs
-    from scylla_scip.compare.running.original import NotLinear, Original
-    from scylla_scip.scip.reading import read_model
-
-    # There is a Python object for each variable. The collector need not visit them, least of all on the clock.
-    gc.disable()
-    warnings.showwarning = _show_in_one_line
-    original = Original(read_model(task.model_path, str(workspace.folder)))
-    if role == "export":
-        try:
-            np.savez(workspace.arrays, **original.arrays())
-        except NotLinear as error:
-            reporter.send("failure", status="unsupported", message=str(error))
-            return
-    gc.freeze()
-    gc.enable()
-    reporter.send("ready", maximize=original.model.getObjectiveSense() == "maximize")
+        reporter.refuse("unreadable", str(error))
+        return
+    reporter.note(maximize=objective_sign(model) < 0)
     if task.contender == ROOT_LP:
-        root_lp.time_root_lp(original.model, task.setup.limits.time, reporter)
-    elif role == "scip":
-        scip_runs.run_contender(original, task, workspace, reporter)
-    for request in requests():
-        point = workspace.load_point(request["check"])
-        reporter.send("verdict", objective=None if point is None else original.check(point))
+        root_lp.time_root_lp(model, task.setup.limits.time, reporter)
+    elif task.contender.solver == "scip":
+        scip_runs.run_contender(model, task, reporter)
+    else:
+        _run_peer(model, task, reporter)
 
 
-def _confine(task: Task) -> None:
-    """Cap the memory, and end this process some day even if nobody is left to kill it."""
-    limits = task.setup.limits
-    faulthandler.dump_traceback_later(2 * limits.time + 3 * SIDE_WORK_SECONDS, exit=True)
-    if sys.platform == "linux":
-        import resource
-
-        # Not the address space, most of which is reserved for threads and never used.
-        cap, ceiling = int(limits.memory_gb * 2**30), resource.getrlimit(resource.RLIMIT_DATA)[1]
-        cap = cap if ceiling == resource.RLIM_INFINITY else min(cap, ceiling)
-        resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+def _run_peer(model: Model, task: Task, reporter: Reporter) -> None:
+    try:
+        linear = peers.linear_model(model)
+        model.free()  # SCIP's copy must not count towards the peer's memory limit.
+        _PEERS[task.contender.solver](linear, task.setup, reporter)
+    except peers.Unsupported as error:
+        reporter.refuse("unsupported", str(error))
 
 
-def _show_in_one_line(message: Warning | str, *_: object, **__: object) -> None:
-    """The last line of standard error becomes the run's message."""
-    print(message, file=sys.stderr)
+def check(task: Task, reporter: Reporter, claimed: list[Incumbent]) -> None:
+    """The model is read anew, so no setting of the contender's, such as a tolerance, changes SCIP's verdict."""
+    model = read_model(task.model_path, str(reporter.folder))
+    reader = PointReader(model)
+
+    def verdict(number: int) -> float | None:
+        point = reporter.load_point(number)
+        return None if point is None else objective_if_feasible(model, reader, point)
+
+    reporter.send(checked_incumbents(claimed, objective_sign(model), verdict))
+
+
+def checked_incumbents(
+    claimed: list[Incumbent], sign: float, verdict: Callable[[int], float | None]
+) -> tuple[list[Incumbent], int]:
+    """Return the improving solutions that pass, with SCIP's objective values, and the number that SCIP rejected.
+
+    The first and the last solution decide most measures, so SCIP always checks those. If either fails, it checks all.
+    """
+    verdicts = {number: verdict(number) for number in {0, len(claimed) - 1}}
+    if None in verdicts.values():
+        verdicts |= {number: verdict(number) for number in range(1, len(claimed) - 1)}
+    passed: list[Incumbent] = []
+    for number, incumbent in enumerate(claimed):
+        objective = verdicts.get(number, incumbent.objective)
+        if objective is None:
+            continue
+        if not passed or sign * (passed[-1].objective - objective) > 1e-12 * max(1.0, abs(objective)):
+            passed.append(incumbent._replace(objective=objective))
+    return passed, list(verdicts.values()).count(None)

@@ -1,4 +1,4 @@
-"""Runs on a Dask cluster. The model travels with each task, because the workers may not share our disk."""
+"""Makes the runs on a Dask cluster. The model travels with each task, because the workers may not share our disk."""
 
 import itertools
 from collections.abc import Generator
@@ -7,29 +7,30 @@ from typing import Any
 
 from scylla_scip.compare.contenders import versions
 from scylla_scip.compare.records import Record
-from scylla_scip.compare.running.supervisor import execute
-from scylla_scip.compare.running.task import Task
+from scylla_scip.compare.running.dispatch import execute
+from scylla_scip.compare.study import Task
 from scylla_scip.core.errors import InputError
 from scylla_scip.parallel.cluster.connection import connected, submit_with_data
 
-_LOOK_SECONDS = 5  # Between looks at how many workers there are.
+_POLL_SECONDS = 5  # The workers are counted this often.
 
 
 def run_on_cluster(tasks: list[Task], address: str, jobs: int | None) -> Generator[Record, None, None]:
-    """The records as the runs end. If a worker dies, the scheduler gives its run to another."""
+    """Yield the records as the runs end. If a worker dies, the scheduler gives its run to another."""
     with connected(address, set_as_default=True) as client:
         from distributed import wait
 
         waiting = iter(tasks)
         running: dict[Any, Task] = {}
         while True:
-            # Few tasks at a time keep the models out of the scheduler's memory. Workers may join or leave meanwhile.
+            # Each task holds its model in the scheduler's memory, so only a few are submitted at a time.
             room = (jobs or sum(client.nthreads().values()) + 1) - len(running)
-            running.update({_submit(client, task): task for task in itertools.islice(waiting, max(0, room))})
+            for task in itertools.islice(waiting, max(0, room)):
+                running[submit_with_data(client, execute_shipped, task, task.model_path.read_bytes())] = task
             if not running:
                 return
             try:
-                for future in wait(list(running), _LOOK_SECONDS, return_when="FIRST_COMPLETED").done:
+                for future in wait(list(running), _POLL_SECONDS, return_when="FIRST_COMPLETED").done:
                     yield _result(future, running.pop(future))
             except TimeoutError:
                 continue
@@ -38,14 +39,10 @@ def run_on_cluster(tasks: list[Task], address: str, jobs: int | None) -> Generat
 
 
 def execute_shipped(task: Task, model: bytes) -> Record:
-    """What a worker does."""
+    """A Dask worker calls this."""
     if (here := versions(task.contender)) != task.setup.versions:
         raise InputError(f"a worker has {here} where this machine has {task.setup.versions}: install the same")
     return execute(task, shipped=model)
-
-
-def _submit(client: Any, task: Task) -> Any:
-    return submit_with_data(client, execute_shipped, task, task.model_path.read_bytes())
 
 
 def _result(future: Any, task: Task) -> Record:

@@ -1,18 +1,19 @@
-"""HiGHS and CP-SAT, on the arrays of the model that SCIP read.
+"""Runs HiGHS and CP-SAT on the model that SCIP read.
 
-Each is imported only in its own process, which loads no other solver.
-Both keep their defaults but for the limits, the seed and a gap tolerance of zero, which is SCIP's.
+Both keep their defaults, except for the limits, the seed and a gap tolerance of zero, which is SCIP's.
 """
 
 from datetime import timedelta
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from pyscipopt import Model
 
 from scylla_scip.compare.records import Setup
-from scylla_scip.compare.running.task import Reporter
+from scylla_scip.compare.running.reporter import Reporter
+from scylla_scip.core.problem import Flags, Floats
+from scylla_scip.scip.extraction.extract import original_source
+from scylla_scip.scip.extraction.sources import LINEAR_KINDS, objective_sign
 
 _HIGHS_STATUS = {
     "kOptimal": "optimal",
@@ -32,36 +33,51 @@ _CPSAT_STATUS = {
 }
 
 
-class Arrays(NamedTuple):
-    """A linear model. The nonzeros are sorted by row, then by column."""
+class Unsupported(Exception):
+    """A peer cannot take the model."""
 
-    maximize: bool
+
+class LinearModel(NamedTuple):
+    """min cost'x with lhs <= matrix x <= rhs and lower <= x <= upper. The matrix is in canonical CSR form."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    is_integer: Flags
+    matrix: Any
+    lhs: Floats
+    rhs: Floats
+    sign: float  # It is -1 if the user's model maximises.
     offset: float
-    cost: NDArray[np.float64]
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
-    integer: NDArray[np.bool_]
-    lhs: NDArray[np.float64]
-    rhs: NDArray[np.float64]
-    rows: NDArray[np.int32]
-    columns: NDArray[np.int32]
-    values: NDArray[np.float64]
 
-    @classmethod
-    def load(cls, path: Path) -> "Arrays":
-        with np.load(path) as stored:
-            return cls(**{**stored, "maximize": bool(stored["maximize"]), "offset": float(stored["offset"])})
-
-    def objective(self, point: NDArray[np.float64]) -> float:
-        return float(self.cost @ point + self.offset)
+    def objective(self, point: Floats) -> float:
+        """The value in the user's model."""
+        return float(self.sign * (self.cost @ point) + self.offset)
 
 
-def run_highs(arrays: Arrays, setup: Setup, reporter: Reporter) -> None:
+def linear_model(model: Model) -> LinearModel:
+    """The variables come in the order of the file, as they would from a peer's own reader."""
+    source = original_source(model)
+    constraints = source.constraints()
+    if others := sorted(constraints.keys() - LINEAR_KINDS):
+        raise Unsupported(f"the peers take linear constraints only, and this model has {', '.join(others)}")
+    activities, lhs, rhs = source.rows(np.concatenate([*constraints.values()] or [np.empty(0, np.intp)]))
+    order = np.argsort([variable.getIndex() for variable in model.getVars()])
+    matrix = activities.matrix[:, order]
+    matrix.sum_duplicates()  # SCIP lets a row hold a variable twice, and the peers do not.
+    matrix.eliminate_zeros()
+    columns: list[Any] = [values[order] for values in source.columns()]
+    cost, lower, upper, is_integer = columns
+    lhs, rhs = lhs - activities.constant, rhs - activities.constant
+    return LinearModel(cost, lower, upper, is_integer, matrix, lhs, rhs, objective_sign(model), model.getObjoffset())
+
+
+def run_highs(model: LinearModel, setup: Setup, reporter: Reporter) -> None:
     import highspy
 
     def report(values: Any) -> None:
         seconds, point = reporter.now(), np.asarray(values)
-        reporter.solution(seconds, arrays.objective(point), "highs", point)
+        reporter.solution(seconds, model.objective(point), "highs", point)
 
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
@@ -69,49 +85,35 @@ def run_highs(arrays: Arrays, setup: Setup, reporter: Reporter) -> None:
     highs.setOptionValue("threads", setup.limits.threads)
     highs.setOptionValue("random_seed", setup.seed)
     highs.setOptionValue("mip_rel_gap", 0.0)
-    if highs.passModel(_highs_model(arrays)) == highspy.HighsStatus.kError:
-        reporter.send("failure", status="unsupported", message="HiGHS refused the model")
-        return
+    rows, integers = model.matrix, np.flatnonzero(model.is_integer)
+    outcomes = (
+        highs.addCols(len(model.cost), model.cost, model.lower, model.upper, 0, [], [], []),
+        highs.addRows(len(model.lhs), model.lhs, model.rhs, rows.nnz, rows.indptr, rows.indices, rows.data),
+        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8)),
+    )
+    if highspy.HighsStatus.kError in outcomes:
+        raise Unsupported("HiGHS refused the model")
     highs.cbMipImprovingSolution.subscribe(lambda event: report(event.data_out.mip_solution))
     reporter.start()
     highs.run()
     if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-        report(highs.getSolution().col_value)  # A model with no integers calls no callback.
+        report(highs.getSolution().col_value)  # HiGHS calls no callback if the model has no integers.
     status = highs.getModelStatus().name
     nodes = max(0, highs.getInfo().mip_node_count)
     reporter.end(_HIGHS_STATUS.get(status, "crashed"), nodes=nodes, message="" if status in _HIGHS_STATUS else status)
 
 
-def _highs_model(arrays: Arrays) -> Any:
-    import highspy
+def run_cpsat(model: LinearModel, setup: Setup, reporter: Reporter) -> None:
+    """MathOpt scales the continuous variables for CP-SAT, and reports each solution as it comes.
 
-    model: Any = highspy.HighsLp()
-    model.num_col_, model.num_row_ = len(arrays.cost), len(arrays.lhs)
-    model.sense_ = highspy.ObjSense.kMaximize if arrays.maximize else highspy.ObjSense.kMinimize
-    model.col_cost_, model.offset_ = arrays.cost, arrays.offset
-    model.col_lower_, model.col_upper_ = arrays.lower, arrays.upper
-    model.row_lower_, model.row_upper_ = arrays.lhs, arrays.rhs
-    kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-    model.integrality_ = [kinds[is_integer] for is_integer in arrays.integer.tolist()]
-    matrix = model.a_matrix_
-    matrix.format_ = highspy.MatrixFormat.kRowwise
-    matrix.start_ = np.searchsorted(arrays.rows, np.arange(len(arrays.lhs) + 1)).tolist()
-    matrix.index_, matrix.value_ = arrays.columns.tolist(), arrays.values.tolist()
-    return model
-
-
-def run_cpsat(arrays: Arrays, setup: Setup, reporter: Reporter) -> None:
-    """Through MathOpt, which scales continuous variables for CP-SAT and tells of each solution as it comes.
-
-    Its protocol buffers are used directly. The layer above them would build a Python object for every variable of
-    every solution, on CP-SAT's clock.
+    We use its protocol buffers, because its Python layer builds an object for every value of every solution.
     """
     from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2, result_pb2
     from ortools.math_opt.core.python import solver
 
     def report(vector: Any) -> Any:
         seconds, point = reporter.now(), np.array(vector.values)
-        reporter.solution(seconds, arrays.objective(point), "cpsat", point)
+        reporter.solution(seconds, model.objective(point), "cpsat", point)
         return callback_pb2.CallbackResultProto()
 
     parameters = parameters_pb2.SolveParametersProto(threads=setup.limits.threads, relative_gap_tolerance=0.0)
@@ -121,7 +123,7 @@ def run_cpsat(arrays: Arrays, setup: Setup, reporter: Reporter) -> None:
         request_registration=[callback_pb2.CALLBACK_EVENT_MIP_SOLUTION]
     )
     initializer = parameters_pb2.SolverInitializerProto()
-    loaded = solver.new(parameters_pb2.SOLVER_TYPE_CP_SAT, _math_opt_model(arrays), initializer)
+    loaded = solver.new(parameters_pb2.SOLVER_TYPE_CP_SAT, _math_opt_model(model), initializer)
     reporter.start()
     result = loaded.solve(
         parameters,
@@ -137,30 +139,26 @@ def run_cpsat(arrays: Arrays, setup: Setup, reporter: Reporter) -> None:
     reporter.end(status, message=result.termination.detail if status == "unsupported" else "")
 
 
-def _math_opt_model(arrays: Arrays) -> Any:
+def _math_opt_model(model: LinearModel) -> Any:
     from ortools.math_opt import model_pb2
 
-    costly = np.flatnonzero(arrays.cost)
+    costly, entries = np.flatnonzero(model.cost), model.matrix.tocoo()
     return model_pb2.ModelProto(
         variables={
-            "ids": range(len(arrays.cost)),
-            "lower_bounds": arrays.lower.tolist(),
-            "upper_bounds": arrays.upper.tolist(),
-            "integers": arrays.integer.tolist(),
+            "ids": range(len(model.cost)),
+            "lower_bounds": model.lower.tolist(),
+            "upper_bounds": model.upper.tolist(),
+            "integers": model.is_integer.tolist(),
         },
-        objective={
-            "maximize": arrays.maximize,
-            "offset": arrays.offset,
-            "linear_coefficients": {"ids": costly.tolist(), "values": arrays.cost[costly].tolist()},
-        },
+        objective={"linear_coefficients": {"ids": costly.tolist(), "values": model.cost[costly].tolist()}},
         linear_constraints={
-            "ids": range(len(arrays.lhs)),
-            "lower_bounds": arrays.lhs.tolist(),
-            "upper_bounds": arrays.rhs.tolist(),
+            "ids": range(len(model.lhs)),
+            "lower_bounds": model.lhs.tolist(),
+            "upper_bounds": model.rhs.tolist(),
         },
         linear_constraint_matrix={
-            "row_ids": arrays.rows.tolist(),
-            "column_ids": arrays.columns.tolist(),
-            "coefficients": arrays.values.tolist(),
+            "row_ids": entries.row.tolist(),
+            "column_ids": entries.col.tolist(),
+            "coefficients": entries.data.tolist(),
         },
     )

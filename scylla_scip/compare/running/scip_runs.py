@@ -1,4 +1,4 @@
-"""The contenders made of SCIP, Scylla or both."""
+"""Runs the contenders that consist of SCIP, Scylla or both."""
 
 from ctypes import c_char_p, c_double, c_void_p
 from dataclasses import replace
@@ -9,45 +9,47 @@ from pyscipopt import SCIP_PARAMSETTING
 import scylla_scip
 from scylla_scip.api import run
 from scylla_scip.api.model_search import ModelSearch
-from scylla_scip.compare.running.original import Original
+from scylla_scip.compare.contenders import Contender
+from scylla_scip.compare.running.reporter import Reporter
 from scylla_scip.compare.running.root_lp import RootLpWatch
-from scylla_scip.compare.running.task import Contender, Reporter, Task, Workspace
+from scylla_scip.compare.study import Task
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.model.points import PointReader
 
 
 def configure(
     model: pyscipopt.Model, contender: Contender, time_limit: float, seed: int, threads: int
 ) -> "scylla_scip.ScyllaHeur | None":
+    """Include the contender's heuristics in the model, and set its parameters."""
     if contender.heuristics is not None:
         _keep_heuristics(model, [name for name in contender.heuristics if name != "scylla"])
     return run.prepare(
         model,
         scylla=contender.scylla,
-        settings=[contender.settings] if contender.settings else [],
+        settings=[contender.settings_file] if contender.settings_file else [],
         time_limit=time_limit,
         seed=seed,
         threads=threads,
     )
 
 
-def run_contender(original: Original, task: Task, workspace: Workspace, reporter: Reporter) -> None:
+def run_contender(model: pyscipopt.Model, task: Task, reporter: Reporter) -> None:
     def report(solution: Solution, point: Floats) -> None:
         """A point counts from when the command `solve` would have shown and saved it."""
         reporter.solution(reporter.now(), solution.objective, solution.finder, point)
 
-    model, limits = original.model, task.setup.limits
-    contender = task.contender
-    if contender.settings is not None:  # The recorded lines count: the file may have changed, or be on another machine.
-        (copy := workspace.folder / "run.set").write_text("\n".join(["# Settings", *task.setup.settings]), "utf-8")
-        contender = replace(contender, settings=copy)
+    contender, limits, reader = task.contender, task.setup.limits, PointReader(model)
+    if contender.settings_file is not None:  # The user's file may have changed, or be on another machine.
+        (copy := reporter.folder / "run.set").write_text("\n".join(["# Settings", *contender.settings]), "utf-8")
+        contender = replace(contender, settings_file=copy)
     heur = configure(model, contender, limits.time, task.setup.seed, limits.threads)
     if contender.alone and heur is not None:
         return _run_alone(ModelSearch.of_prepared(model, heur), reporter)
     watch = RootLpWatch(model, reporter) if contender == Contender("scip") else None
     reporter.start()
-    result = run.optimize(model, heur, lambda solution: report(solution, original.best_point()), report)
+    result = run.optimize(model, heur, lambda solution: report(solution, reader.best_point()), report)
     if watch is not None:
         watch.finish()
     reporter.end(
@@ -71,7 +73,7 @@ def _run_alone(search: ModelSearch, reporter: Reporter) -> None:
 
 
 def _phases(model: pyscipopt.Model, seconds: dict[str, float]) -> dict[str, float]:
-    """Scylla's own phases, and as "other" what SCIP's clock for the heuristic shows beyond them."""
+    """Scylla's seconds by phase. "other" is what SCIP's clock for the heuristic shows beyond their sum."""
     phases = dict(seconds)
     if (scip := library.load()) is not None:
         heuristic = scip.function("SCIPfindHeur", c_void_p, c_void_p, c_char_p)(library.pointer(model), b"scylla")
@@ -81,7 +83,7 @@ def _phases(model: pyscipopt.Model, seconds: dict[str, float]) -> dict[str, floa
 
 
 def _keep_heuristics(model: pyscipopt.Model, names: list[str]) -> None:
-    """Each keeps its own schedule. One that SCIP leaves off by default runs at the root."""
+    """Switch all other heuristics off. A named one keeps its schedule, or runs at the root if it was off."""
     frequencies = {name: int(model.getParam(f"heuristics/{name}/freq")) for name in names}
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     for name, frequency in frequencies.items():

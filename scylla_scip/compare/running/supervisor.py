@@ -1,139 +1,135 @@
-"""One run from start to record: its processes, its deadline, and the check of its solutions."""
+"""A process that makes one run after another, and enforces each run's limits on time and memory.
 
+Importing the solvers and loading the kernels takes over a second. On Linux the supervisor does that once, and then
+forks its children. It has no threads, so a fork is safe.
+"""
+
+import gc
+import multiprocessing
 import os
-import platform
-import shutil
-import tempfile
-import threading
+import pickle
+import select
+import signal
+import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import replace
-from datetime import UTC, datetime
+from collections.abc import Iterator
+from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
-from scylla_scip.compare.metrics import hard_lp_seconds
-from scylla_scip.compare.models import sha256
-from scylla_scip.compare.records import Incumbent, Record, RootLp
-from scylla_scip.compare.running.process import Child, Failure
-from scylla_scip.compare.running.task import ROOT_LP, Task, Workspace
-from scylla_scip.parallel.cluster.connection import source_digest
+from scylla_scip.compare.records import Record
+from scylla_scip.compare.running import child, process_tree
+from scylla_scip.compare.running.reporter import Reporter
+from scylla_scip.compare.study import Task
 
-GRACE_SECONDS = 0.5  # Past the limit, for a solver to end by itself and give its statistics.
+RECORD_FILE = "record"
+_CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+_POLL_SECONDS = 0.1
+_LISTING_SECONDS = 1.0  # Listing a child's descendants scans every process of the machine, so it is done less often.
 
 
-def execute(task: Task, cancelled: threading.Event | None = None, shipped: bytes | None = None) -> Record:
-    """Make one run and return its record, whatever the solver does. `shipped` takes the place of the model's file."""
-    record = Record(
-        task.setup,
-        status="crashed",
-        source=source_digest() if task.contender.scylla else "",
-        machine=f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
-        date=datetime.now(UTC).isoformat(timespec="seconds"),
-    )
-    with tempfile.TemporaryDirectory(prefix="scylla-run-") as folder, ExitStack() as children:
-        workspace = Workspace(Path(folder))
+class Failure(Exception):
+    """A child has ended too soon, or has broken a limit. The arguments are the run's status and message."""
+
+
+def supervise(task: Task, folder: Path, grace_seconds: float) -> Record:
+    record = Record(task.setup, "crashed")
+    _solve(task, folder, record, child.longest_seconds(task) + grace_seconds)
+    if record.incumbents:
         try:
-            copy = _copy_model(task, workspace, shipped)
+            with closing(Child(child.check, task, folder, record.incumbents)) as checker:
+                record.incumbents, record.rejected = next(checker.messages())
         except Failure as failure:
-            return replace(record, status=failure.status, message=failure.message)
-        workspace.save_task(replace(task, model_path=copy))
-
-        def spawn(role: str) -> Child:
-            return children.enter_context(
-                Child(role, workspace, task.setup.limits.memory_gb, cancelled or threading.Event())
-            )
-
-        reader = _solve(task, record, spawn)
-        _check(record, reader, spawn)
-    return replace(record, message=record.message.replace(str(copy), str(task.model_path)))
+            record.incumbents = []
+            record.status, record.message = "crashed", f"its solutions could not be checked: {failure.args[1]}"
+    return record
 
 
-def _copy_model(task: Task, workspace: Workspace, shipped: bytes | None) -> Path:
-    """The run reads a private copy, so its record has the digest of what it solved even if the user edits the file."""
-    copy = workspace.folder / "model" / task.model_path.name
-    try:
-        copy.parent.mkdir()
-        if shipped is None:
-            shutil.copyfile(task.model_path, copy)
-        else:
-            copy.write_bytes(shipped)
-    except OSError as error:
-        raise Failure("unreadable", f"{task.model_path}: could not be copied for its run ({error.strerror})") from None
-    if sha256(copy) != task.setup.model_sha256:
-        raise Failure("unreadable", f"{task.model_path}: has changed during the comparison; repeat the command")
-    return copy
-
-
-def checked_incumbents(
-    claimed: list[Incumbent], maximize: bool, check: Callable[[int], float | None]
-) -> tuple[list[Incumbent], int]:
-    """The improving solutions that stand, with SCIP's objective values, and the number that SCIP rejected.
-
-    The first and the last decide most measures, so they are always checked. If either fails, all are.
-    """
-    verdicts = {number: check(number) for number in sorted({0, len(claimed) - 1})} if claimed else {}
-    if None in verdicts.values():
-        verdicts |= {number: check(number) for number in range(1, len(claimed) - 1)}
-    sign = -1.0 if maximize else 1.0
-    standing: list[Incumbent] = []
-    for number, incumbent in enumerate(claimed):
-        objective = verdicts.get(number, incumbent.objective)
-        if objective is None:
-            continue
-        if not standing or sign * (standing[-1].objective - objective) > 1e-12 * max(1.0, abs(objective)):
-            standing.append(incumbent._replace(objective=objective))
-    return standing, sum(verdict is None for verdict in verdicts.values())
-
-
-def _solve(task: Task, record: Record, spawn: Callable[[str], Child]) -> Child | None:
-    """Fill in the record. Returns the child that holds the model, if it is still there to check solutions."""
-    is_peer = task.contender.solver != "scip"
-    reader = spawn("export" if is_peer else "scip")
+def _solve(task: Task, folder: Path, record: Record, seconds: float) -> None:
+    """Fill in the record from the messages of a `Reporter`."""
     started = None
-    try:
-        record.maximize = reader.receive()["maximize"]
-        solver = spawn(task.contender.solver) if is_peer else reader
-        solver.receive()
-        started = time.monotonic()
-        _follow(solver, record, started + _longest_seconds(task) + GRACE_SECONDS)
-    except Failure as failure:
-        record.status, record.message = failure.status, failure.message
-        record.time = 0.0 if started is None else round(time.monotonic() - started, 6)
-        return reader if is_peer else None
-    return reader
-
-
-def _longest_seconds(task: Task) -> float:
-    """How long the solver may take, once started."""
-    limit = task.setup.limits.time
-    # Timing a root LP stops by itself after 1.5 allowances, unless a step of presolve ignores its limit.
-    return 2 * hard_lp_seconds(limit) + 10 if task.contender == ROOT_LP else limit
-
-
-def _follow(solver: Child, record: Record, deadline: float) -> None:
-    while (message := solver.receive(deadline))["event"] != "end":
-        if message["event"] == "solution":
-            record.incumbents.append(Incumbent(message["time"], message["objective"], message["finder"]))
-        else:
-            record.root_lp = RootLp(message["seconds"], message["finished"])
-    record.status, record.time, record.cpu_time = message["status"], message["time"], message["cpu_time"]
-    record.nodes, record.phases = message.get("nodes"), message.get("phases", {})
-    record.message = message.get("message") or solver.last_words()  # Such as the warning with which Scylla gives up.
-
-
-def _check(record: Record, reader: Child | None, spawn: Callable[[str], Child]) -> None:
-    claimed, record.incumbents = record.incumbents, []
-    if not claimed:
-        return
-    for checker in [reader, None] if reader else [None]:  # A solve can leave its process unfit to check.
+    with closing(Child(child.solve, task, folder)) as solver:
         try:
-            if checker is None:
-                checker = spawn("check")
-                checker.receive()
-            record.incumbents, record.rejected = checked_incumbents(claimed, record.maximize, checker.check)
+            for event, fields in solver.messages():
+                if event == "solution":
+                    record.incumbents.append(fields)
+                    continue
+                vars(record).update(fields)
+                if event == "start":
+                    started = time.monotonic()
+                    solver.deadline = started + seconds
+                elif event == "end":
+                    record.message = record.message or solver.last_line()
+                    return
         except Failure as failure:
-            cause = failure.message
-        else:
-            return
-    record.status, record.message = "crashed", f"its solutions could not be checked: {cause}"
+            record.status, record.message = failure.args
+            record.time = 0.0 if started is None else round(time.monotonic() - started, 6)
+
+
+class Child:
+    """A process that does one step of a run. `close` kills it and its descendants."""
+
+    def __init__(self, step: child.Step, task: Task, folder: Path, *arguments: Any) -> None:
+        self.deadline = time.monotonic() + child.UNTIMED_SECONDS
+        self._most_bytes = task.setup.limits.memory_gb * 2**30
+        self._log = folder / f"{step.__name__}.log"
+        self._log.touch()
+        self._receiver, sender = _CONTEXT.Pipe(duplex=False)
+        with sender:
+            reporter = Reporter(sender, self._log, task.setup.limits.time)
+            self._process = _CONTEXT.Process(target=child.main, args=(step, task, reporter, *arguments))
+            self._process.start()
+        self._tree, self._next_listing = process_tree.members(self._process.pid), 0.0
+
+    def messages(self) -> Iterator[Any]:
+        """Raises Failure at the deadline, at the memory limit, and when the process ends."""
+        while True:
+            self._check_limits()
+            try:
+                if self._receiver.poll(min(_POLL_SECONDS, max(0.0, self.deadline - time.monotonic()))):
+                    yield self._receiver.recv()
+                elif time.monotonic() >= self.deadline:
+                    raise Failure("overrun", "killed for running past its limit")
+            except (EOFError, OSError):
+                raise Failure("crashed", self._cause_of_death()) from None
+
+    def last_line(self) -> str:
+        """What the child printed last, such as a warning or an exception."""
+        lines = self._log.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()
+        return lines[-1].strip()[:300] if lines else ""
+
+    def close(self) -> None:
+        process_tree.kill(self._tree + (process_tree.members(self._process.pid) if self._process.is_alive() else []))
+        self._process.join()
+        self._receiver.close()
+
+    def _check_limits(self) -> None:
+        if os.name == "posix" and select.select([sys.stdin], [], [], 0)[0]:
+            raise SystemExit(1)  # Standard input has closed, so the command was killed. No run may outlive it.
+        if time.monotonic() >= self._next_listing:
+            self._tree = process_tree.members(self._process.pid)
+            self._next_listing = time.monotonic() + _LISTING_SECONDS
+        if process_tree.memory_bytes(self._tree) > self._most_bytes:
+            raise Failure("memlimit", "killed for exceeding the memory limit")
+
+    def _cause_of_death(self) -> str:
+        self._process.join()
+        code = self._process.exitcode
+        cause = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
+        return f"{cause}: {self.last_line()}".removesuffix(": ")
+
+
+def main() -> None:
+    """Read runs from standard input until it closes, and leave each record in its run's folder."""
+    with suppress(EOFError):
+        while True:
+            task, folder, grace_seconds = pickle.load(sys.stdin.buffer)
+            if _CONTEXT.get_start_method() == "fork":
+                child.preload(task, folder)
+                gc.freeze()  # Otherwise a child's first collection copies every page that it shares with this process.
+            (draft := folder / "draft").write_bytes(pickle.dumps(supervise(task, folder, grace_seconds)))
+            draft.rename(folder / RECORD_FILE)
+
+
+if __name__ == "__main__":
+    main()

@@ -13,7 +13,7 @@ def test_whatever_went_wrong_is_named():
     store(study, "c", "scip", rejected=2)
     store(study, "d", "scip", time=10, cpu_time=5)
     store(study, "fine", "scip", time=10, cpu_time=9.9)
-    assert warnings(Comparison.of(study)) == [
+    assert list(warnings(Comparison(study))) == [
         "scip crashed in 2 runs: a, b",
         "scip gave solutions that failed SCIP's check and do not count in 1 run: c",
         "scip had under 80% of a core (a busy machine) in 1 run: d",
@@ -25,7 +25,7 @@ def test_the_same_trouble_of_several_contenders_is_one_line():
     for model, contender in (("a", "scip"), ("a", "highs"), ("b", "highs")):
         store(study, model, contender, status="crashed")
     store(study, "b", "scip")
-    assert warnings(Comparison.of(study)) == ["scip (1), highs (2) crashed in 3 runs: a, b"]
+    assert list(warnings(Comparison(study))) == ["scip (1), highs (2) crashed in 3 runs: a, b"]
 
 
 def test_a_background_search_counts_as_a_further_core(tmp_path, monkeypatch, capsys):
@@ -33,8 +33,8 @@ def test_a_background_search_counts_as_a_further_core(tmp_path, monkeypatch, cap
     study = study_of(["a"], [name, "scip"])
     for contender in (name, "scip"):
         store(study, "a", contender, time=10, cpu_time=10)
-    comparison = Comparison.of(study)
-    assert warnings(comparison) == ["scip+beside.set had under 80% of two cores (a busy machine) in 1 run: a"]
+    comparison = Comparison(study)
+    assert list(warnings(comparison)) == ["scip+beside.set had under 80% of two cores (a busy machine) in 1 run: a"]
     assert "scip+beside.set: 2 cores, one of them SCIP's." in conditions(comparison)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
     for jobs, is_warned in ((1, False), (2, True)):

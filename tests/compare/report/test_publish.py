@@ -31,7 +31,8 @@ def test_curves(comparison):
 
 def test_names_stay_text(tmp_path, capsys):
     contender = write(tmp_path, "_$x^$<b>.set", "alpha = 0.5\n")
-    page = publish(comparison_of({name: {str(contender): [(1, 1)]} for name in ODD_NAMES}), tmp_path, ODD_NAMES)
+    runs = {name: {str(contender): [(1, 1)]} for name in ODD_NAMES}
+    page = publish(comparison_of(runs, best_known={"other": 1}), tmp_path)  # A warning names every model.
     html = page.read_text()
     assert "<img src=x>" not in html
     assert "<b>" not in html
@@ -43,14 +44,14 @@ def test_names_stay_text(tmp_path, capsys):
 
 
 def test_the_page_needs_no_other_file_and_replaces_an_earlier_report(tmp_path, comparison):
-    publish(comparison_of({"m": {"scip": []}}), tmp_path, [])
-    addresses = re.findall(r'(?:src|href)="(.{1,5})', publish(comparison, tmp_path, []).read_text())
+    publish(comparison_of({"m": {"scip": []}}), tmp_path)
+    addresses = re.findall(r'(?:src|href)="(.{1,5})', publish(comparison, tmp_path).read_text())
     assert set(addresses) == {"data:", "#mode"}
 
 
 def test_without_matplotlib_only_the_plots_are_missing(tmp_path, comparison, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert "scylla-scip[compare]" in publish(comparison, tmp_path, []).read_text()
+    assert "scylla-scip[compare]" in publish(comparison, tmp_path).read_text()
     assert sorted(file.name for file in tmp_path.iterdir()) == ["report.html", "runs.csv", "summary.csv"]
 
 
@@ -63,7 +64,7 @@ def test_a_click_sorts_the_table_in_a_browser(tmp_path, comparison):
     });
     document.title = orders.join(" ");
     </script>"""
-    page = publish(comparison, tmp_path, [])
+    page = publish(comparison, tmp_path)
     page.write_text(page.read_text() + clicks)
     command = ["chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
     command += [f"--user-data-dir={tmp_path / 'browser'}", "--dump-dom", page.as_uri()]

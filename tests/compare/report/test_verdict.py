@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from scylla_scip.compare.report import publish, verdict
+from scylla_scip.compare.report import publish, tables
 from tests.compare.studies import comparison_of
 
 
@@ -26,17 +26,18 @@ from tests.compare.studies import comparison_of
     ],
 )
 def test_the_ranking_and_its_sentence(runs, order, words):
-    ranked = verdict.ranking(comparison := comparison_of({"m": runs}))
+    ranked = tables.ranked(comparison := comparison_of({"m": runs}))
     assert [row.contender.name for row in ranked] == order
-    assert verdict.sentence(comparison, ranked).endswith(words)
+    assert tables.verdict(comparison).endswith(words)
 
 
 def test_the_answer_comes_first_and_the_page_shows_each_objective(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(publish, "draw_plots", lambda comparison: {})
     runs = {"scip": [(1, 130), (2, 125.5), (11, 101)], "highs": [(9, 100)], "cpsat": []}
-    page = publish.publish(comparison_of({"m": runs}), tmp_path, []).read_text()
+    page = publish.publish(comparison_of({"m": runs}), tmp_path).read_text()
     shown = capsys.readouterr().out
     assert shown.startswith("On 1 model in 10 s, highs did best")
+    assert "?" not in shown  # A heading's line break is no control character of a user's.
     for text in (shown, page):
         assert text.index("did best") < text.index("Ranking") < text.index("Table 1")
     assert re.findall(r'data-value="[^"]*">([^<]*)', page)[5::4] == ["125.5", "100", "-"]

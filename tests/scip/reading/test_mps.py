@@ -2,7 +2,6 @@
 
 import pytest
 
-from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading import ReadingWarning, read_model
 
@@ -109,13 +108,6 @@ def test_punched_cards(tmp_path):
 def test_a_doubtful_form_is_read_with_a_warning(tmp_path, optimum, changes, doubt):
     with pytest.warns(ReadingWarning, match=f"model.mps: {doubt}"):
         assert solve(tmp_path, *changes) == optimum
-
-
-def test_the_command_shows_a_warning_as_one_line(tmp_path, capsys):
-    with refusing_on_crash("crashed"):
-        solve(tmp_path, "b 9", "b -1")
-    (line,) = capsys.readouterr().err.splitlines()
-    assert line.startswith(f"scylla-scip: warning: {tmp_path / 'model.mps'}: line 13: ")
 
 
 @pytest.mark.parametrize(
