@@ -1,5 +1,6 @@
 """Gives runs to supervisors on this machine, and waits for their records."""
 
+import atexit
 import contextlib
 import os
 import pickle
@@ -24,8 +25,7 @@ from scylla_scip.parallel.cluster.connection import source_digest
 GRACE_SECONDS = 0.5  # A solver gets this long past its limit to end by itself and give its statistics.
 _POLL_SECONDS = 0.02
 
-# These supervisors wait for a run. Each exits when this process does, because its standard input closes.
-_idle: list["subprocess.Popen[bytes]"] = []
+_idle: list["subprocess.Popen[bytes]"] = []  # These supervisors wait for a run.
 
 
 def run_locally(tasks: list[Task], jobs: int) -> Generator[Record, None, None]:
@@ -78,8 +78,7 @@ def _supervised(task: Task, folder: Path, cancelled: threading.Event) -> Record:
         process.stdin.write(pickle.dumps((task, folder, GRACE_SECONDS)))
     while not (folder / supervisor.RECORD_FILE).exists():
         if cancelled.wait(_POLL_SECONDS) or process.poll() is not None:
-            process_tree.kill(process_tree.members(process.pid) if process.poll() is None else [])
-            process.communicate()
+            _stop(process)
             return Record(task.setup, "crashed", "the process that supervised it has ended")
     _idle.append(process)
     return pickle.loads((folder / supervisor.RECORD_FILE).read_bytes())
@@ -91,3 +90,15 @@ def _take_supervisor() -> "subprocess.Popen[bytes]":
             return process
     # A new session keeps Ctrl-C from SCIP, which would end the run as if it were complete.
     return interpreter.start(supervisor.__name__, [], stdin=subprocess.PIPE, bufsize=0, start_new_session=True)
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    if process.poll() is None:
+        process_tree.kill(process_tree.members(process.pid))
+    process.communicate()
+
+
+@atexit.register
+def _stop_idle() -> None:
+    while _idle:
+        _stop(_idle.pop())
