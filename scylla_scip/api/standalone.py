@@ -22,7 +22,6 @@ from scylla_scip.plugin.heuristic import ScyllaHeur
 from scylla_scip.plugin.limits import STOP_REASONS
 from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.services import services
-from scylla_scip.search.bounding import BoundTuning
 from scylla_scip.search.delta import NO_NEWS, Delta
 from scylla_scip.search.solver import Client, Solver
 from scylla_scip.search.stop import StopSignal
@@ -69,7 +68,7 @@ class Standalone(Client):
         self.best_point: Callable[[], Floats | None] = lambda: None  # In the user's variables.
         self.rejected: Floats | None = None
         self.nearest: Floats | None = None
-        self._tuning, self._sign, self._started = heur._tuning, sign, time.perf_counter()
+        self._sign, self._started = sign, time.perf_counter()
         self._scheduler = heur._scheduler
         self._solver: Solver | None = None
         self._work_left = math.inf
@@ -115,9 +114,9 @@ class Standalone(Client):
         is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * self.time_limit
         presolves = task.may_presolve and (is_affordable or not is_large(problem))
         served = services(self.stop, presolves, task.rounder, task.separator)
-        job = Job(problem, self.options, self._tuning)
+        job = Job(problem, self.options)
         if self.goals.needs_bound:
-            job = job._replace(tuning=job.tuning.changed(BoundTuning, share=_BOUND_SHARE_FOR_GAP))
+            job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
         self._solver = solver = Solver(job, served, self.statistics, self.stop, Relocator())
         solver.receive(task.known)
         if self.is_enabled:

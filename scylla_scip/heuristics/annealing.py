@@ -2,18 +2,16 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced, counted
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.annealing.annealer import Annealer, Outcome, Schedule
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import NeighbourhoodTuning, Size, search_one
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, search_one
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
 from scylla_scip.heuristics.tools import Tools
 
@@ -33,21 +31,18 @@ _MUTATIONS = {
     "threshold": (0.15, 0.7, 0.2),
 }
 
-
-@dataclass(frozen=True)
-class AnnealingTuning(Tunable):
-    incumbent_biases: tuple[float, ...] = (0.0, 0.15, 0.3)  # A mutated schedule draws its bias to the incumbent here.
-    first_passes: int = 400  # The length of the first run.
-    lengthening: float = 1.25  # Each run is so many times as long as the last.
-    longest_share: float = 0.05  # Runs grow only up to this share of all work.
-    repair_free: int = 800  # The sub-MIP that repairs a run's point starts with at most so many free integers.
-    repair_share: float = 0.5  # That sub-MIP gets this share of the run's work.
-    lp_tolerance: float = 1e-3  # The tolerance of the root LP.
-    lp_iterations: int = 450  # The root LP gets at least so many iterations of PDHG in all.
-    more_lp_iterations: int = 100  # It gets so many more before each run.
-    few_violated: int = 30  # A point that violates at most so many rows is nearly feasible, and worth a sub-MIP.
-    most_misses: int = 8  # A run is charged once more for each unpromising run in a row, up to so many times.
-    promising_gap: float = 0.03  # A run is promising if it ends within this relative gap of the incumbent.
+_INCUMBENT_BIASES = (0.0, 0.15, 0.3)  # A mutated schedule draws its bias to the incumbent here.
+_FIRST_PASSES = 400  # The length of the first run.
+_LENGTHENING = 1.25  # Each run is so many times as long as the last.
+_LONGEST_SHARE = 0.05  # Runs grow only up to this share of all work.
+_REPAIR_FREE = 800  # The sub-MIP that repairs a run's point starts with at most so many free integers.
+_REPAIR_SHARE = 0.5  # That sub-MIP gets this share of the run's work.
+_LP_TOLERANCE = 1e-3  # The tolerance of the root LP.
+_LP_ITERATIONS = 450  # The root LP gets at least so many iterations of PDHG in all.
+_MORE_LP_ITERATIONS = 100  # It gets so many more before each run.
+_FEW_VIOLATED = 30  # A point that violates at most so many rows is nearly feasible, and worth a sub-MIP.
+_MOST_MISSES = 8  # A run is charged once more for each unpromising run in a row, up to so many times.
+_PROMISING_GAP = 0.03  # A run is promising if it ends within this relative gap of the incumbent.
 
 
 _Merit = tuple[float, int]  # The objective after repair, and the number of violated rows before it. Less is better.
@@ -60,14 +55,14 @@ def is_mostly_integer(tools: Tools) -> bool:
 
 
 def annealing(context: Context) -> Steps[None]:
-    tools, hints, tuning = context.tools, context.hints, context.tools.tuning[AnnealingTuning]
+    tools, hints = context.tools, context.hints
     annealer = Annealer(context.problem, tools.generator)
-    size = Size(tools.structure.integer_count, tools.tuning[NeighbourhoodTuning], tuning.repair_free)
+    size = Size(tools.structure.integer_count, _REPAIR_FREE)
     best_merit, best_schedule, misses = (math.inf, math.inf), Schedule(), 0
-    length = float(tools.passes(tuning.first_passes))
+    length = float(tools.passes(_FIRST_PASSES))
     for number in itertools.count():
         is_new = number >= len(_FIRST_SCHEDULES)
-        schedule = _mutated(best_schedule, tools.generator, tuning) if is_new else _FIRST_SCHEDULES[number]
+        schedule = _mutated(best_schedule, tools.generator) if is_new else _FIRST_SCHEDULES[number]
         relaxed = yield from _lp_point(context)
         job = annealer.run(relaxed, hints.multipliers, schedule, int(length), context.incumbents.best)
         outcome, work = yield from counted(tools.meter.phase("local search", job))
@@ -75,51 +70,50 @@ def annealing(context: Context) -> Steps[None]:
         merit = yield from _finish(context, outcome, size, work)
         yield from tools.meter.end_round()
         if merit <= best_merit:
-            best_merit, best_schedule = merit, _adapted(schedule, outcome, tuning)
+            best_merit, best_schedule = merit, _adapted(schedule, outcome)
         is_promising = _is_promising(context, outcome, merit, bound)
-        misses = 0 if is_promising else min(misses + 1, tuning.most_misses)
+        misses = 0 if is_promising else min(misses + 1, _MOST_MISSES)
         # The scheduler lowers a share only after many failures, which would take too long with runs of this length.
         yield Forgone(misses * work)
-        length = max(length, min(tuning.lengthening * length, tuning.longest_share * tools.meter.work))
+        length = max(length, min(_LENGTHENING * length, _LONGEST_SHARE * tools.meter.work))
 
 
 def _lp_point(context: Context) -> Sliced[Floats]:
     """A fairly accurate LP point. A rough one has too small multipliers, and the objective overpowers the rows."""
-    root, tuning = context.tools.halpern, context.tools.tuning[AnnealingTuning]
-    relaxed = yield from context.root_lp.refine(tuning.lp_tolerance, tuning.more_lp_iterations * root.iteration_work)
-    if (missing := tuning.lp_iterations - root.iterations) > 0:
-        relaxed = yield from context.root_lp.refine(tuning.lp_tolerance, missing * root.iteration_work)
+    root = context.tools.halpern
+    relaxed = yield from context.root_lp.refine(_LP_TOLERANCE, _MORE_LP_ITERATIONS * root.iteration_work)
+    if (missing := _LP_ITERATIONS - root.iterations) > 0:
+        relaxed = yield from context.root_lp.refine(_LP_TOLERANCE, missing * root.iteration_work)
     return relaxed
 
 
-def _adapted(schedule: Schedule, outcome: Outcome, tuning: AnnealingTuning) -> Schedule:
+def _adapted(schedule: Schedule, outcome: Outcome) -> Schedule:
     """Shorten or extend the schedule, so that the next run ends soon after its point has become feasible."""
     if outcome.violated == 0:
         return schedule.between(0, outcome.progress + 0.15)
-    if outcome.violated > tuning.few_violated:
+    if outcome.violated > _FEW_VIOLATED:
         return schedule._replace(first_weight=schedule.first_weight / 3, last_weight=schedule.last_weight / 6)
     return schedule.between(0, 1.1)
 
 
-def _mutated(schedule: Schedule, generator: np.random.Generator, tuning: AnnealingTuning) -> Schedule:
+def _mutated(schedule: Schedule, generator: np.random.Generator) -> Schedule:
     values = {
         name: float(np.clip(getattr(schedule, name) * generator.lognormal(0, spread), least, most))
         for name, (least, most, spread) in _MUTATIONS.items()
     }
-    return Schedule(**values, incumbent_bias=generator.choice(tuning.incumbent_biases))
+    return Schedule(**values, incumbent_bias=generator.choice(_INCUMBENT_BIASES))
 
 
 def _is_promising(context: Context, outcome: Outcome, merit: _Merit, bound: float) -> bool:
-    tuning = context.tools.tuning[AnnealingTuning]
     if math.isinf(bound):
-        return outcome.violated <= max(tuning.few_violated, context.hints.near_miss_violations)
-    return context.incumbents.bound < bound or merit[0] <= bound + tuning.promising_gap * abs(bound)
+        return outcome.violated <= max(_FEW_VIOLATED, context.hints.near_miss_violations)
+    return context.incumbents.bound < bound or merit[0] <= bound + _PROMISING_GAP * abs(bound)
 
 
 def _finish(context: Context, outcome: Outcome, size: Size, work: int) -> Steps[_Merit]:
     """Repair the point by local search and, if its objective is below the cutoff, by a dive and a sub-MIP too."""
     problem, incumbents, tools = context.problem, context.incumbents, context.tools
-    point, tuning = problem.tidied(outcome.point), tools.tuning[AnnealingTuning]
+    point = problem.tidied(outcome.point)
     repaired = yield from attempt(tools.meter.phase("local search", context.finisher.repair(point)))
     objective = math.inf if repaired is None else problem.objective(repaired)
     if repaired is not None:
@@ -127,9 +121,9 @@ def _finish(context: Context, outcome: Outcome, size: Size, work: int) -> Steps[
     if problem.objective(point) < incumbents.cutoff:
         bound = incumbents.bound
         yield from context.finisher.round(partial(_most_integral_first, context, outcome))
-        if outcome.violated <= tuning.few_violated:
+        if outcome.violated <= _FEW_VIOLATED:
             yield from search_one(
-                context, partial(_most_integral_first, outcome=outcome), size, int(tuning.repair_share * work)
+                context, partial(_most_integral_first, outcome=outcome), size, int(_REPAIR_SHARE * work)
             )
         objective = incumbents.bound if incumbents.bound < bound else objective
     return objective, outcome.violated

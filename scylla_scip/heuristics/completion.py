@@ -1,13 +1,11 @@
 """The best values of the continuous variables, once the integer ones are fixed."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Outcome, Sliced, SubMipSolver
-from scylla_scip.core.tuning import Tunable, Tuning
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.nonlinear.covers import small_cover
 from scylla_scip.engines.nonlinear.local_solve import FINE, solve_locally
@@ -18,12 +16,9 @@ from scylla_scip.heuristics.gradient import objective_near
 
 _TOLERANCE = 1e-9
 
-
-@dataclass(frozen=True)
-class CompletionTuning(Tunable):
-    small_size: int = 20_000  # An LP below this size goes to SCIP's simplex method, which is quick there and exact.
-    first_iterations: int = 100  # A larger LP gets so many iterations of PDHG before our simplex method takes over.
-    least_nlp_work: int = 100_000_000  # The least work limit of the interior-point method, for a problem with products.
+_SMALL_SIZE = 20_000  # An LP below this size goes to SCIP's simplex method, which is quick there and exact.
+_FIRST_ITERATIONS = 100  # A larger LP gets so many iterations of PDHG before our simplex method takes over.
+_LEAST_NLP_WORK = 100_000_000  # The least work limit of the interior-point method, for a problem with products.
 
 
 def complete(
@@ -33,12 +28,11 @@ def complete(
     work_limit: int,
     largest_sub_mip_size: float = np.inf,
     tolerance: float = _TOLERANCE,
-    tuning: Tuning = Tuning(),
 ) -> Sliced[Floats | None]:
     """None if the integer values leave no feasible point. A result of PDHG or of an NLP may violate rows."""
     lower, upper = (np.where(problem.is_integer, point, each) for each in (problem.lower, problem.upper))
     if problem.has_products and sub_mip_solver is not None:
-        nlp_limit = max(work_limit, tuning[CompletionTuning].least_nlp_work)
+        nlp_limit = max(work_limit, _LEAST_NLP_WORK)
         result = yield from solve_locally(problem, lower, upper, point, FINE, nlp_limit)
         if result is not None:
             return result.point if result.violation < np.inf else None
@@ -51,12 +45,12 @@ def complete(
     if restriction.is_infeasible:
         return None
     part = restriction.problem
-    projection = _Projection(part, point[restriction.free], tolerance, tuning[CompletionTuning].first_iterations)
+    projection = _Projection(part, point[restriction.free], tolerance, _FIRST_ITERATIONS)
     if sub_mip_solver is None or part.size > largest_sub_mip_size or part.hessian is not None:
         values = yield from projection.run(work_limit)
     elif part.curvature.any():
         values = yield from _solve_quadratic(part, projection, sub_mip_solver, work_limit)
-    elif part.size < tuning[CompletionTuning].small_size:
+    elif part.size < _SMALL_SIZE:
         values = yield from _solve_exactly(part, projection, sub_mip_solver, work_limit)
     else:
         values = yield from _solve_large(part, projection, work_limit)

@@ -1,13 +1,11 @@
 """The steps that turn a guide into a feasible point: dive, solve for the continuous variables, repair, 1-opt."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.heuristics.completion import complete
 from scylla_scip.heuristics.hints import Hints
@@ -16,26 +14,22 @@ from scylla_scip.heuristics.orders import ORDER_WORK, Guide
 from scylla_scip.heuristics.protocol import Steps, attempt
 from scylla_scip.heuristics.tools import Tools
 
-
-@dataclass(frozen=True)
-class FinishingTuning(Tunable):
-    dive_conflicts: int = 50  # A dive backjumps from so many conflicts, and repairs later ones by a random walk.
-    repair_passes: int = 20  # The length of one round of repair by local search.
-    repair_progress: float = 0.8  # Repair goes on while each round leaves less than this share of the violated rows.
-    completion_passes: int = 500  # The least work limit of a completion, the LP of the continuous variables.
-    large_completion_passes: int = 50  # The same in a large problem, where only PDHG runs and it seldom converges.
-    completion_share: float = 0.08  # Completions together may take this share of all work.
-    completion_bonus: float = 0.5  # That share grows by this much times their rate of success.
-    longest_completion: float = 0.1  # One completion may take this share of all work, even if that overdraws theirs.
-    helpful_gain: float = 1e-3  # A completion is a success if it improves the incumbent by this relative amount.
-    success_fading: float = 0.3  # The weight of the latest completion in the rate of success.
+_DIVE_CONFLICTS = 50  # A dive backjumps from so many conflicts, and repairs later ones by a random walk.
+_REPAIR_PASSES = 20  # The length of one round of repair by local search.
+_REPAIR_PROGRESS = 0.8  # Repair goes on while each round leaves less than this share of the violated rows.
+_COMPLETION_PASSES = 500  # The least work limit of a completion, the LP of the continuous variables.
+_LARGE_COMPLETION_PASSES = 50  # The same in a large problem, where only PDHG runs and it seldom converges.
+_COMPLETION_SHARE = 0.08  # Completions together may take this share of all work.
+_COMPLETION_BONUS = 0.5  # That share grows by this much times their rate of success.
+_LONGEST_COMPLETION = 0.1  # One completion may take this share of all work, even if that overdraws theirs.
+_HELPFUL_GAIN = 1e-3  # A completion is a success if it improves the incumbent by this relative amount.
+_SUCCESS_FADING = 0.3  # The weight of the latest completion in the rate of success.
 
 
 class Finisher:
     def __init__(self, tools: Tools, hints: Hints, incumbents: Incumbents) -> None:
         self._tools, self._hints, self._incumbents = tools, hints, incumbents
         self._problem, self._meter = tools.problem, tools.meter
-        self._tuning = tools.tuning[FinishingTuning]
         self._completion_work = 0
         self._completion_success = 0.5  # An exponential moving average.
 
@@ -67,32 +61,27 @@ class Finisher:
     def complete(self, point: Floats) -> Sliced[Floats]:
         """Solve for the continuous variables, unless completions have used up their share of the work."""
         tools, meter, incumbents = self._tools, self._meter, self._incumbents
-        share = self._tuning.completion_share + self._tuning.completion_bonus * self._completion_success
+        share = _COMPLETION_SHARE + _COMPLETION_BONUS * self._completion_success
         allowance = int(share * meter.work) - self._completion_work
         if not tools.structure.has_continuous or allowance < 0:
             return point
         work_before, bound_before = meter.work, incumbents.bound
         job = complete(
-            self._problem,
-            point,
-            tools.sub_mip_solver,
-            self._work_limit(allowance),
-            tools.largest_sub_mip_size,
-            tuning=tools.tuning,
+            self._problem, point, tools.sub_mip_solver, self._work_limit(allowance), tools.largest_sub_mip_size
         )
         tools.make_room()
         completed = yield from meter.phase("completion", job)
         if completed is not None:
             incumbents.offer(completed)
         self._completion_work += meter.work - work_before
-        has_helped = incumbents.bound < bound_before - self._tuning.helpful_gain * abs(incumbents.bound)
-        self._completion_success += self._tuning.success_fading * (has_helped - self._completion_success)
+        has_helped = incumbents.bound < bound_before - _HELPFUL_GAIN * abs(incumbents.bound)
+        self._completion_success += _SUCCESS_FADING * (has_helped - self._completion_success)
         return point if completed is None else completed
 
     def _work_limit(self, allowance: int) -> int:
         tools, meter = self._tools, self._meter
-        least = tools.passes(self._tuning.large_completion_passes if tools.is_large else self._tuning.completion_passes)
-        wanted = max(least, allowance, int(self._tuning.longest_completion * meter.work))
+        least = tools.passes(_LARGE_COMPLETION_PASSES if tools.is_large else _COMPLETION_PASSES)
+        wanted = max(least, allowance, int(_LONGEST_COMPLETION * meter.work))
         return int(min(wanted * (3 if self._incumbents.best is None else 1), 2 * meter.longest_step))
 
     def _round(self, new_guide: Callable[[], Guide]) -> Sliced[Floats]:
@@ -110,7 +99,7 @@ class Finisher:
 
     def _dive(self, guide: Guide) -> Sliced[tuple[Floats, bool]]:
         diver, agenda = self._tools.diver, new_agenda(*guide)
-        is_consistent = yield from diver.fix(agenda, self._tuning.dive_conflicts)
+        is_consistent = yield from diver.fix(agenda, _DIVE_CONFLICTS)
         if not is_consistent:
             yield from diver.force(agenda)
             is_consistent = diver.is_consistent
@@ -120,9 +109,9 @@ class Finisher:
         """Run local search while the number of violated rows falls. Returns a feasible local optimum, or None."""
         repairer, fewest = self._tools.repairer(), np.inf
         yield from repairer.start(point, minds_cost=self._incumbents.best is not None)
-        while repairer.fewest_violated < self._tuning.repair_progress * fewest or fewest == np.inf:
+        while repairer.fewest_violated < _REPAIR_PROGRESS * fewest or fewest == np.inf:
             fewest = repairer.fewest_violated
-            if (yield from repairer.walk(self._tools.passes(self._tuning.repair_passes), stop_at_local_optimum=True)):
+            if (yield from repairer.walk(self._tools.passes(_REPAIR_PASSES), stop_at_local_optimum=True)):
                 return repairer.best()
         self._hints.note_miss(repairer.best(), repairer.fewest_violated)
         return None

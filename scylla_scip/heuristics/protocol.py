@@ -11,9 +11,10 @@ A technique is a function that takes a `Context` and returns a generator that ne
 - `LongStep`: within an attempt, the work of a next slice that cannot be divided. Other workers need not wait for it.
 
 It hands points to `context.incumbents` or `context.finisher`, and may read and write `context.hints`. It draws random
-numbers from `context.tools.generator` alone and never reads a clock, so that a seed repeats its run. Its tuning numbers
-are the fields of a dataclass beside it, which it reads from `context.tools.tuning`. In their comments a *pass* is the
-work of one pass over the problem, and *all work* is what this worker has done so far.
+numbers from `context.tools.generator` alone and never reads a clock, so that a seed repeats its run.
+
+In the comments on a technique's constants, a *pass* is the work of one pass over the problem, and *all work* is what
+this worker has done so far.
 """
 
 from collections.abc import Generator

@@ -1,12 +1,9 @@
 """Hands a subproblem to the sub-MIP solver, unless it is too large for the work limit."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Answer, Separate, Separation
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.nonlinear.approximation import approximate
 from scylla_scip.engines.nonlinear.interior_point import LocalOptimum
 from scylla_scip.engines.subproblems.restriction import Restriction, least_size
@@ -19,23 +16,17 @@ from scylla_scip.heuristics.tools import Tools
 Box = tuple[Floats, Floats]  # Lower and upper bounds. A variable whose bounds are equal is fixed.
 _RESTRICTING_WORK = 200_000
 
-
-@dataclass(frozen=True)
-class SubMipTuning(Tunable):
-    least_passes: int = 400  # A sub-MIP gets at least so many passes over itself, or SCIP seldom gets past its root.
-    root_lp_work: float = 3.0  # The estimated work of a sub-MIP's root LP, per square of its number of rows.
-    # For a problem with products, each sub-MIP draws from these. See `approximate`.
-    radii: tuple[float, ...] = (0.0, 0.03, 0.1, 0.3, 1.0)
-    penalties: tuple[float, ...] = (10.0, 100.0, 1000.0)
-    same_integers: float = 0.2  # The probability that a point with the centre's integers is completed once more.
+_LEAST_PASSES = 400  # A sub-MIP gets at least so many passes over itself, or SCIP seldom gets past its root.
+_ROOT_LP_WORK = 3.0  # The estimated work of a sub-MIP's root LP, per square of its number of rows.
+# For a problem with products, each sub-MIP draws from these. See `approximate`.
+_RADII = (0.0, 0.03, 0.1, 0.3, 1.0)
+_PENALTIES = (10.0, 100.0, 1000.0)
+_SAME_INTEGERS = 0.2  # The probability that a point with the centre's integers is completed once more.
 
 
 def is_within_reach(tools: Tools, part: Problem, work_limit: int) -> bool:
     """Whether a sub-MIP on `part` fits in memory, and its root LP fits in the work limit."""
-    return (
-        part.size <= tools.largest_sub_mip_size
-        and tools.tuning[SubMipTuning].root_lp_work * part.row_count**2 <= work_limit
-    )
+    return part.size <= tools.largest_sub_mip_size and _ROOT_LP_WORK * part.row_count**2 <= work_limit
 
 
 def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int) -> Steps[bool | None]:
@@ -78,10 +69,10 @@ def solve_approximation(
 
     `is_elastic` is for a centre that may be infeasible: the sub-MIP then has no cutoff, and may violate tangent planes.
     """
-    tools, tuning = context.tools, context.tools.tuning[SubMipTuning]
+    tools = context.tools
     if tools.sub_mip_solver is None:
         return None, None
-    if tuning.least_passes * least_size(context.problem, *box) > 4 * work_limit:
+    if _LEAST_PASSES * least_size(context.problem, *box) > 4 * work_limit:
         yield Forgone(work_limit // 2)
         return False, None
     restriction = Restriction(context.problem, *box)
@@ -91,9 +82,9 @@ def solve_approximation(
     if not is_within_reach(tools, restriction.problem, work_limit):
         yield Forgone(work_limit // 2)
         return False, None
-    radius = tools.generator.choice(tuning.radii)
+    radius = tools.generator.choice(_RADII)
     penalty, cutoff = (
-        (tools.generator.choice(tuning.penalties), np.inf) if is_elastic else (np.inf, context.incumbents.cutoff)
+        (tools.generator.choice(_PENALTIES), np.inf) if is_elastic else (np.inf, context.incumbents.cutoff)
     )
     approximation = approximate(restriction.problem, centre[restriction.free], radius, penalty, tools.generator)
     yield approximation.work
@@ -104,7 +95,7 @@ def solve_approximation(
     point = restriction.expand(answer.point[: len(restriction.free)])
     context.incumbents.offer(point)
     is_new = is_elastic or (point != centre)[context.problem.is_integer].any()
-    if tools.structure.has_free_continuous and (is_new or tools.generator.random() < tuning.same_integers):
+    if tools.structure.has_free_continuous and (is_new or tools.generator.random() < _SAME_INTEGERS):
         return is_solved, (yield from complete_and_offer(context, point))
     return is_solved, None
 
@@ -119,7 +110,7 @@ def _solve(
 ) -> Steps[Answer | None]:
     """None if it was not tried."""
     work_limit = int(min(work_limit, tools.meter.longest_step))
-    least_work = tools.tuning[SubMipTuning].least_passes * linear_part.size
+    least_work = _LEAST_PASSES * linear_part.size
     if (
         tools.sub_mip_solver is None
         or least_work > 4 * work_limit

@@ -2,13 +2,13 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import LpSolver, Services
-from scylla_scip.core.tuning import Tuning
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.walk.walker import Walker
@@ -25,6 +25,15 @@ def is_large(problem: Problem) -> bool:
     return problem.nonzero_count >= _LARGE_NONZEROS or problem.row_count + problem.column_count >= _LARGE_DIMENSIONS
 
 
+class Duties(NamedTuple):
+    """The part of a worker's role that its techniques read."""
+
+    threads: int = 1
+    sub_mip_effort: float = 1.0
+    tree: int | None = None
+    has_peers: bool = False
+
+
 class Tools:
     def __init__(
         self,
@@ -33,21 +42,18 @@ class Tools:
         services: Services,
         meter: Meter,
         seed: list[int],
-        threads: int = 1,
-        tuning: Tuning = Tuning(),
+        duties: Duties = Duties(),
     ) -> None:
-        """`threads` is the number of threads for the matrix products of PDHG."""
         self.problem = problem
         self.structure = Structure.of(problem)
         self.options = options
         self.services = services
         self.meter = meter
-        self.tuning = tuning
+        self.duties = duties
         self.generator = np.random.default_rng(seed)
         self.sub_mip_solver = services.sub_mip_solver if options.factorize else None
         self.is_large = is_large(problem)
         self.largest_sub_mip_size = _SUB_MIP_SHARE * problem.size if self.is_large else math.inf
-        self._threads = threads
         self._diver: Diver | None = None
         self._repairer: Walker | None = None
 
@@ -79,14 +85,14 @@ class Tools:
     @cached_property
     def halpern(self) -> HalpernSolver:
         """The PDHG solver of the root LP. Fork it for other objectives or bounds."""
-        return HalpernSolver(self.problem, self._threads)
+        return HalpernSolver(self.problem, self.duties.threads)
 
     def new_lp_solver(self) -> LpSolver:
         """An LP solver of the kind that the option `lpsolver` names."""
         if self.options.lp_solver == "pdlp":
             from scylla_scip.engines.lp.pdlp import PdlpSolver
 
-            return PdlpSolver(self.problem, self._threads)
+            return PdlpSolver(self.problem, self.duties.threads)
         if self.options.lp_solver == "simplex" and self.services.simplex is not None:
             return self.services.simplex(self.problem)
         return self.halpern.fork()

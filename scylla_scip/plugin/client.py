@@ -61,7 +61,7 @@ class ScipClient(Client):
         budget.size_with_products = problem.size * problem.has_products
         self._presolves = not self._follows_scip and not is_large(problem) and can_presolve(model, problem)
         rounder = ProbingRounder(model, extraction, stop) if options.propagator == "scip" else None
-        job = Job(problem, options, heuristic._tuning)
+        job = Job(problem, options)
         self._separator = handlers.HandlerSeparator.of(heuristic.model, extraction, faults.is_from_signal_handler)
         served = services(stop, self._presolves, rounder, self._separator)
         self._solver = Solver(job, served, self._statistics, stop, Relocator())

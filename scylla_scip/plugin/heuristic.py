@@ -18,7 +18,6 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, Statistics, StopReason
-from scylla_scip.core.tuning import Tuning
 from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords
 from scylla_scip.parallel.cluster import connection
 from scylla_scip.plugin import faults, loading, patch
@@ -53,7 +52,6 @@ class ScyllaHeur(pyscipopt.Heur):
     """
 
     _is_scylla = True  # How the wrapper of includeHeur knows us without importing us.
-    _tuning = Tuning()  # For benchmarks to replace.
     _has_cut_turns = True  # Unless the user has chosen timings by a mask.
     _is_enclosed = False  # The solve runs inside `_enclosing`.
     _may_hold_points = False

@@ -5,12 +5,10 @@ random number and moves no LP solver of the search, so the techniques run as the
 """
 
 import math
-from dataclasses import dataclass
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import LpSolver, Objective, Outcome, Sliced
 from scylla_scip.core.scaling import objective_step
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.lp.dual_bound import DualBound
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.heuristics.context import Context
@@ -19,22 +17,16 @@ from scylla_scip.heuristics.tools import Tools
 
 _SET_UP_PASSES = 20
 _STEP_MARGIN = 1e-6  # Relative. Costs count as multiples of a step even if they are a little off.
-
-
-@dataclass(frozen=True)
-class BoundTuning(Tunable):
-    share: float = 0.025  # Of all work.
-    first_work: int = 10_000_000  # The first instalment of the LP solve.
-    growth: float = 1.3  # Each instalment is so many times the last.
-    simplex_passes: int = 300  # The simplex method begins once an instalment covers so many passes.
-    tolerance: float = 1e-9  # PDHG's.
+_FIRST_WORK, _GROWTH = 10_000_000, 1.3  # The LP is solved in instalments, which start at this work and grow.
+_SIMPLEX_PASSES = 300  # The simplex method begins once an instalment covers so many passes.
+_PDHG_TOLERANCE = 1e-9
 
 
 class Bounding:
     """Keeps the work on the bound within its share."""
 
-    def __init__(self, context: Context) -> None:
-        self._search, self._share = _BoundSearch(context), context.tools.tuning[BoundTuning].share
+    def __init__(self, context: Context, share: float) -> None:
+        self._search, self._share = _BoundSearch(context), share
         # The job must not refer to this object: a cycle would keep the problem and the user's model alive.
         self._job = context.tools.meter.phase("bound", self._search.run())
         self._credit = 0.0
@@ -67,8 +59,7 @@ class _BoundSearch:
         self.dual_bound, self.cutoff = -math.inf, math.inf
         self._context: Context | None = context  # The search's, as long as that is in the same problem.
         tools = context.tools  # A new `Tools` holds none of the search's engines, which can thus be freed.
-        self._tools = Tools(tools.problem, tools.options, tools.services, tools.meter, [0], tuning=tools.tuning)
-        self._tuning = tools.tuning[BoundTuning]
+        self._tools = Tools(tools.problem, tools.options, tools.services, tools.meter, [0])
         self._seen: Floats | None = None  # The last multipliers of the root LP.
         self._has_cutoff = False
         self._pdhg: LpSolver | None = None
@@ -85,7 +76,7 @@ class _BoundSearch:
         self._objective = Objective.of(problem)
         yield tools.passes(_SET_UP_PASSES)
         yield from self._safe_bound.derive_bounds()
-        instalment, optimal = float(self._tuning.first_work), None
+        instalment, optimal = float(_FIRST_WORK), None
         while optimal is None or not self._has_cutoff:
             yield from self._follow_search()
             yield Expected(int(instalment))
@@ -94,17 +85,17 @@ class _BoundSearch:
                 yield from self._evaluate(optimal)
             elif tools.options.algorithm != "paper" and not (tools.is_large and self._context):
                 optimal = yield from self._solve_lp(int(instalment))
-            instalment *= self._tuning.growth
+            instalment *= _GROWTH
 
     def _solve_lp(self, work: int) -> Sliced[Floats | None]:
         """A turn for each method, since neither wins on all LPs. Returns the multipliers once they are optimal."""
         problem, tools = self._tools.problem, self._tools
-        may_factorise = problem.is_linear and not tools.is_large and work >= tools.passes(self._tuning.simplex_passes)
+        may_factorise = problem.is_linear and not tools.is_large and work >= tools.passes(_SIMPLEX_PASSES)
         if self._simplex is None and may_factorise:
             self._simplex = tools.new_simplex(problem)
         self._renew_pdhg()
         for lp_solver in filter(None, (self._simplex, self._pdhg)):
-            outcome = yield from lp_solver.project(self._objective, self._tuning.tolerance, work)
+            outcome = yield from lp_solver.project(self._objective, _PDHG_TOLERANCE, work)
             yield from self._evaluate(multipliers := lp_solver.dual())
             if outcome is Outcome.CONVERGED and (lp_solver is self._simplex or self.dual_bound > -math.inf):
                 self._pdhg = self._simplex = None

@@ -5,17 +5,12 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.tuning import Tuning
-from scylla_scip.heuristics.neighbourhoods.merging import MERGE, repair_merged
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import NeighbourhoodTuning
-from scylla_scip.heuristics.neighbourhoods.tree import can_grow_tree, tree_search
-from scylla_scip.heuristics.tools import Tools
+from scylla_scip.heuristics.tools import Duties, Tools
 from scylla_scip.search.techniques import Technique, portfolio, scaled
 
 _NONZEROS_PER_LP_THREAD = 750_000  # From here a further thread speeds up PDHG's matrix products.
@@ -23,7 +18,6 @@ _WORKER_BYTES, _WORKER_BYTES_PER_SIZE = 200e6, 200  # The second for each nonzer
 _MEMORY_SHARE, _ASSUMED_MEMORY = 0.5, 8e9
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _MOST_IN_ONE_PROCESS = 4  # A worker holds the GIL for about an eighth of its time, so more would wait for it.
-_TREE_DELAY = 3000  # Passes. Until then the usual techniques gain faster than SCIP's presolve and root LP.
 
 # Factors on the techniques' shares. Each worker's scheduler then follows its own gains.
 _LP = ("LP dive", "slope scaling", "pump", "annealing")
@@ -46,16 +40,12 @@ class Role(NamedTuple):
     has_peers: bool = False
     needs_process: bool = False  # It should move to one of its own if the run is long enough.
 
-    def tuned(self, tuning: Tuning) -> Tuning:
-        usual, factor = tuning[NeighbourhoodTuning], self.sub_mip_effort
-        work = {"least_work": int(factor * usual.least_work), "work_share": factor * usual.work_share}
-        return tuning if factor == 1 else tuning.changed(NeighbourhoodTuning, **work)
+    @property
+    def duties(self) -> Duties:
+        return Duties(self.threads, self.sub_mip_effort, self.tree, self.has_peers)
 
     def techniques(self, table: tuple[Technique, ...], tools: Tools) -> list[Technique]:
-        own = [Technique(MERGE, repair_merged, 0, 1.0)] if self.has_peers else []
-        if self.tree is not None:
-            own.append(Technique("tree", partial(tree_search, self.tree), 150, 150, can_grow_tree, _TREE_DELAY, 10**6))
-        chosen = portfolio((*table, *own), tools)
+        chosen = portfolio(table, tools)
         if self.factors.get("agreement", 1) > 1:  # Its peers do the cheap work that neighbourhoods usually wait for.
             chosen = [replace(each, delay=each.delay // 2) for each in chosen]
         return [scaled(each, *[self.factors.get(each.name, 1.0)] * 2) for each in chosen]

@@ -5,22 +5,18 @@ from dataclasses import dataclass
 
 from scylla_scip.core.protocols import Concluding
 from scylla_scip.core.statistics import TechniqueStatistics
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Expected, Forgone, LongStep, Mark, Steps
 from scylla_scip.search.techniques import Technique
 
 _SLICE_OVERHEAD = 10_000
 
-
-@dataclass(frozen=True)
-class SchedulerTuning(Tunable):
-    fading: float = 3.0  # What happened at a share s of the run so far now weighs s to this power.
-    turn_fading: float = 0.3  # The weight of a technique's last turn in the estimate of its next.
-    gain_exponent: float = 0.85  # Below 1, it evens out the large early gains and the small late ones.
-    boost: float = 8.0  # The technique that gains fastest adds this many times its share.
-    notable_gain: float = 0.01  # A technique that would gain less over the whole run gets little of the boost.
-    most_misses: int = 75  # Further attempts with no gain lower a share no more.
+_FADING = 3.0  # What happened at a share s of the run so far now weighs s to this power.
+_TURN_FADING = 0.3  # The weight of a technique's last turn in the estimate of its next.
+_GAIN_EXPONENT = 0.85  # Below 1, it evens out the large early gains and the small late ones.
+_BOOST = 8.0  # The technique that gains fastest adds this many times its share.
+_NOTABLE_GAIN = 0.01  # A technique that would gain less over the whole run gets little of the boost.
+_MOST_MISSES = 75  # Further attempts with no gain lower a share no more.
 
 
 @dataclass
@@ -51,7 +47,6 @@ class Scheduler:
 
     def __init__(self, context: Context, techniques: list[Technique]) -> None:
         self._incumbents, self._meter = context.incumbents, context.tools.meter
-        self._tuning = context.tools.tuning[SchedulerTuning]
         totals, passes = self._meter.statistics.techniques, context.tools.passes
         self._runners = [
             _Runner(each, each.run(context), totals.setdefault(each.name, TechniqueStatistics()), passes(each.delay))
@@ -99,7 +94,7 @@ class Scheduler:
         return work
 
     def _choose(self) -> _Runner:
-        best_rate = max(each.rate for each in self._runners) + self._tuning.notable_gain / (self._meter.work + 1)
+        best_rate = max(each.rate for each in self._runners) + _NOTABLE_GAIN / (self._meter.work + 1)
         return min(filter(self._base_share, self._runners), key=lambda each: each.load / self._share(each, best_rate))
 
     def _advance(self, runner: _Runner) -> int:
@@ -128,7 +123,7 @@ class Scheduler:
     def _add_to_turn(self, runner: _Runner, work: int) -> int:
         self._turn_work += work
         if not self.is_in_attempt:
-            runner.usual_turn += self._tuning.turn_fading * (self._turn_work - runner.usual_turn)
+            runner.usual_turn += _TURN_FADING * (self._turn_work - runner.usual_turn)
             self._turn_work = 0
         return work
 
@@ -138,19 +133,19 @@ class Scheduler:
         return runner.technique.share_before if self._incumbents.best is None else runner.technique.share_after
 
     def _share(self, runner: _Runner, best_rate: float) -> float:
-        boost = 1 + self._tuning.boost * runner.rate / best_rate
-        penalty = 1 + min(runner.misses, self._tuning.most_misses) / runner.technique.patience
+        boost = 1 + _BOOST * runner.rate / best_rate
+        penalty = 1 + min(runner.misses, _MOST_MISSES) / runner.technique.patience
         head_start = runner.technique.head_start if runner.is_untried and self._incumbents.best is not None else 1
         return head_start * self._base_share(runner) * boost / penalty
 
     def _remember(self, runner: _Runner, work: int, gain: float) -> None:
-        fading = math.exp(-self._tuning.fading * work / self._meter.work)
+        fading = math.exp(-_FADING * work / self._meter.work)
         for each in self._runners:
             each.recent_work *= fading
             each.recent_forgone *= fading
             each.recent_gain *= fading
         runner.recent_work += work
-        runner.recent_gain += gain**self._tuning.gain_exponent
+        runner.recent_gain += gain**_GAIN_EXPONENT
         runner.totals.work += work
 
 

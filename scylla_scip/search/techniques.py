@@ -16,7 +16,9 @@ from scylla_scip.heuristics.local_search.long_walk import long_walk
 from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.clusters import can_solve_clusters, clusters
 from scylla_scip.heuristics.neighbourhoods.control import control
+from scylla_scip.heuristics.neighbourhoods.merging import MERGE, repair_merged
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
+from scylla_scip.heuristics.neighbourhoods.tree import can_grow_tree, tree_search
 from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tiny
 from scylla_scip.heuristics.nonlinear.dives import nlp_dives, nlp_neighbourhoods
 from scylla_scip.heuristics.nonlinear.linearisation import successive_linearisation
@@ -38,6 +40,10 @@ _BRIEF = 4  # The patience with techniques that ignore the incumbent. They gain 
 
 def _always(tools: Tools) -> bool:
     return True
+
+
+def _has_peers(tools: Tools) -> bool:
+    return tools.duties.has_peers
 
 
 def _own_propagator(tools: Tools) -> bool:
@@ -106,6 +112,9 @@ TECHNIQUES = (
     Technique("branch and bound", branch_and_bound, 12.0, 8.0, is_tiny, delay=4 * _LATE),
     # Once there is a solution, the pump gains too little to be worth the memory of one more PDHG on a large problem.
     Technique("pump", pump, 1.2, 0.25, patience=_BRIEF, large_factors=(1, 0)),
+    Technique(MERGE, repair_merged, 0, 1.0, _has_peers),
+    # At first the other techniques gain faster than SCIP's presolve and root LP.
+    Technique("tree", tree_search, 150, 150, can_grow_tree, delay=3000, patience=10**6),
 )
 
 

@@ -12,10 +12,9 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate, Services, Sliced
 from scylla_scip.core.rows import Rows, with_rows
 from scylla_scip.core.statistics import StartStatistics, Statistics
-from scylla_scip.core.tuning import Tuning
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
-from scylla_scip.heuristics.lazy.pool import PoolTuning, RowPool
+from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.neighbourhoods.merging import Merger
 from scylla_scip.heuristics.start.pacing import PacedRepair
@@ -44,7 +43,7 @@ class Job(NamedTuple):
 
     problem: Problem
     options: Options
-    tuning: Tuning = Tuning()
+    bound_share: float = 0.025  # The dual bound gets this share of the first worker's work.
     techniques: tuple[Technique, ...] = TECHNIQUES
 
 
@@ -69,7 +68,7 @@ class Worker:
         self._may_presolve = role.presolves and services.presolver is not None
         self._meter = Meter(statistics)
         self._store = SolutionStore(job.problem)
-        self._pool = RowPool(job.problem, services.separator, job.tuning[PoolTuning]) if services.separator else None
+        self._pool = RowPool(job.problem, services.separator) if services.separator else None
         self._outbox = Outbox(services.sub_mip_solver if job.options.factorize else None, self._meter)
         self._cutoff = math.inf
         self._dual_bound = -math.inf
@@ -260,8 +259,8 @@ class Worker:
 
     def _new_context(self, problem_map: PresolveMap) -> Context:
         job, role = self._job, self._role
-        seed, tuning = [job.options.seed, self.work, *role.stream], role.tuned(job.tuning)
-        tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.threads, tuning)
+        seed = [job.options.seed, self.work, *role.stream]
+        tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.duties)
         return Context(tools, Incumbents(problem_map, self._store, self._pool))
 
     def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
@@ -269,7 +268,7 @@ class Worker:
         self._map, self._context = problem_map, self._new_context(problem_map)
         self._merger = Merger(self._context)
         if problem_map.is_identity:
-            self._bounding = Bounding(self._context)
+            self._bounding = Bounding(self._context, self._job.bound_share)
         else:
             self._bounding.leave_search()
         self._apply_cutoff()

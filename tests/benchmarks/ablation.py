@@ -3,10 +3,13 @@
 It counts work, not seconds, so its figures repeat exactly and do not depend on what else the machine is doing.
 """
 
+import ast
+import contextlib
 import functools
 import multiprocessing
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from harness import Recorder, argument_parser, chosen_models, name, print_header, print_row
@@ -16,7 +19,6 @@ from scylla_scip.compare.models import read_solu
 from scylla_scip.compare.records import Incumbent
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics
-from scylla_scip.core.tuning import Tuning
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.subsolvers.presolve import set_light_presolve
@@ -60,14 +62,22 @@ def score(recorder, to_model, best, work_limit):
     return *gap_and_integral(found, best, work_limit), min([work_limit, *(work for work, _ in found)]) / work_limit
 
 
+def changed_constants(settings):
+    """A context in which each setting holds, such as heuristics.annealing._FIRST_PASSES=800."""
+    stack = contextlib.ExitStack()
+    for target, value in (setting.split("=") for setting in settings):
+        stack.enter_context(mock.patch(f"scylla_scip.{target}", ast.literal_eval(value)))
+    return stack
+
+
 def ablate(path, references, switches, work_limit, after):
     problem, to_model = presolved(path)
     results, start = [], search(Job(problem, Options()), after).best if after else None
     for switch in switches:
         kept = tuple(each for each in TECHNIQUES if each.name not in switch.split(","))
-        tuning = Tuning.parse(each for each in switch.split(",") if "=" in each)
-        job = Job(problem, Options(), tuning, kept)
-        results.append(score(search(job, work_limit, start), to_model, references[name(path)], work_limit))
+        with changed_constants(each for each in switch.split(",") if "=" in each):
+            recorder = search(Job(problem, Options(), techniques=kept), work_limit, start)
+        results.append(score(recorder, to_model, references[name(path)], work_limit))
     print(name(path), *(f"{final:.5f}/{integral:.5f}" for final, integral, _ in results), file=sys.stderr, flush=True)
     return results
 
@@ -94,7 +104,9 @@ def ratio(values, references):
 def main():
     parser = reference_parser(__doc__)
     parser.add_argument("--without", nargs="*", default=[each.name for each in TECHNIQUES], help="a,b leaves out both")
-    parser.add_argument("--tune", nargs="*", default=[], help="try each Class.field=value instead; a,b changes both")
+    parser.add_argument(
+        "--tune", nargs="*", default=[], help="try each module._CONSTANT=value instead; a,b changes both"
+    )
     parser.add_argument(
         "--after", type=float, default=0, metavar="WORK", help="start all runs from the default's incumbent by then"
     )

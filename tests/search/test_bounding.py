@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.search.bounding import Bounding, BoundTuning
+from scylla_scip.search.bounding import Bounding
 from tests.searching import new_context
 from tests.tiny import optimum
 
@@ -29,8 +29,6 @@ def lp_optimum(problem):
 
 @pytest.mark.parametrize("factorize", [True, False])
 def test_it_reaches_the_lp_optimum_within_its_share(factorize):
-    bounding, step = Bounding(new_context(problem := fixed_charges(), factorize=factorize)), 10**7
+    bounding, step = Bounding(new_context(problem := fixed_charges(), factorize=factorize), 0.025), 10**7
     spent = np.cumsum([bounding.step(step) for _ in range(1000)])
-    assert bounding.dual_bound == pytest.approx(lp_optimum(problem)) and spent[-1] <= BoundTuning().share * step * len(
-        spent
-    )
+    assert bounding.dual_bound == pytest.approx(lp_optimum(problem)) and spent[-1] <= 0.025 * step * len(spent)

@@ -1,5 +1,7 @@
 """What the workers of a team do that a lone one does not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -69,7 +71,11 @@ def test_gains_in_different_places_add_up():
 def test_merged_gains_get_new_continuous_values():
     """Each closed site saves 10, and adds one unit to a shared variable that both changes set to 1."""
     problem = Problem.build([10, 10, 1], [[1, 1, 1]], 2, np.inf, 0, [1, 1, 2], [True, True, False])
-    worker = new_worker(problem, techniques=(), served=services(bool, presolves=False))
+    worker = new_worker(
+        problem,
+        techniques=[each for each in TECHNIQUES if each.name == "merge"],
+        served=services(bool, presolves=False),
+    )
     share(worker, [1, 1, 0])
     worker._context.incumbents.offer(np.array([0.0, 1, 1]))
     share(worker, [1, 0, 1])
@@ -99,10 +105,10 @@ def knapsacks(seed):
     return Problem.build(-random.integers(1, 99, 130), weights.ceil(), -np.inf, weights.sum(axis=1) // 2, 0, 1, True)
 
 
-def test_the_tree_proves_highs_optimum(monkeypatch):
-    monkeypatch.setattr(roles, "_TREE_DELAY", 0)
+def test_the_tree_reaches_highs_optimum():
     statistics = Statistics()
-    solver = new_solver(problem := knapsacks(0), statistics, threads=4)
+    table = [replace(each, delay=0) if each.name == "tree" else each for each in TECHNIQUES]
+    solver = new_solver(problem := knapsacks(0), statistics, techniques=table, threads=4)
     found = solutions(solver, 2e10)
     assert solver.is_exhausted and statistics.techniques["tree"].attempts
     assert found[-1].objective == pytest.approx(optimum(problem))

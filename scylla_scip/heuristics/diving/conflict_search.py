@@ -1,37 +1,31 @@
 """Conflict-driven search with clause learning and restarts, as in a SAT solver, near the incumbent if any."""
 
 import itertools
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import Agenda, new_agenda, rephase
 from scylla_scip.engines.propagation.learning import BEST_PHASES, SAVED_PHASES
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Steps, attempt
 
-
-@dataclass(frozen=True)
-class ConflictSearchTuning(Tunable):
-    restart_conflicts: tuple[int, ...] = (100, 1000)  # The conflicts before a restart. The limits are used in turn.
-    restart_passes: int = 200  # A dive also restarts after so many passes.
-    restarts: int = 6  # The restarts in one run. Between runs the preferred values are reset (rephasing).
-    first_runs: int = 4  # The runs with the first order of the variables. Each later order gets so many more.
-    cheap_shares: tuple[float, ...] = (0.0, 0.1, 1.0)  # One of these shares of variables prefers its cheap bound.
+_RESTART_CONFLICTS = (100, 1000)  # The conflicts before a restart. The limits are used in turn.
+_RESTART_PASSES = 200  # A dive also restarts after so many passes.
+_RESTARTS = 6  # The restarts in one run. Between runs the preferred values are reset (rephasing).
+_FIRST_RUNS = 4  # The runs with the first order of the variables. Each later order gets so many more.
+_CHEAP_SHARES = (0.0, 0.1, 1.0)  # One of these shares of variables prefers its cheap bound.
 
 
 def conflict_search(context: Context) -> Steps[None]:
     """Runs alternate between saved phases and best phases: each solves models on which the other fails."""
-    tuning = context.tools.tuning[ConflictSearchTuning]
     for number in itertools.count():
         with context.tools.meter.timing("rounding"):
             agenda = new_agenda(*_guide(context, number))
-        for run in range(tuning.first_runs * (1 + number)):
+        for run in range(_FIRST_RUNS * (1 + number)):
             if (yield from _run(context, agenda, SAVED_PHASES if (number + run) % 2 else BEST_PHASES)):
                 break
             # The values that survived so many conflicts are a good start for the local search.
@@ -41,11 +35,10 @@ def conflict_search(context: Context) -> Steps[None]:
 
 def _run(context: Context, agenda: Agenda, phases: int) -> Steps[bool]:
     """True if it found a point."""
-    tuning = context.tools.tuning[ConflictSearchTuning]
-    for restart in range(tuning.restarts):
+    for restart in range(_RESTARTS):
         if context.incumbents.best is not None:
             rephase(agenda, _cheaper_than(context, context.incumbents.best))
-        conflicts = tuning.restart_conflicts[restart % len(tuning.restart_conflicts)]
+        conflicts = _RESTART_CONFLICTS[restart % len(_RESTART_CONFLICTS)]
         if (yield from attempt(_dive_until_restart(context, agenda, conflicts, phases))):
             return True
     return False
@@ -64,8 +57,8 @@ def _cheaper_than(context: Context, best: Floats) -> Floats:
     A dive that follows the incumbent itself ends just below the cutoff, and so gains very little.
     """
     problem, generator = context.problem, context.tools.generator
-    cheapest, tuning = orders.cheapest_bounds(problem), context.tools.tuning[ConflictSearchTuning]
-    is_cheap = generator.random(len(best)) < generator.choice(tuning.cheap_shares)
+    cheapest = orders.cheapest_bounds(problem)
+    is_cheap = generator.random(len(best)) < generator.choice(_CHEAP_SHARES)
     return np.where(is_cheap & (problem.cost != 0) & np.isfinite(cheapest), cheapest, best)
 
 
@@ -78,7 +71,7 @@ def _dive_until_restart(context: Context, agenda: Agenda, conflicts: int, phases
 
 def _learning_dive(context: Context, agenda: Agenda, conflicts: int, phases: int) -> Sliced[Floats | None]:
     diver = context.tools.diver
-    work_limit = context.tools.passes(context.tools.tuning[ConflictSearchTuning].restart_passes)
+    work_limit = context.tools.passes(_RESTART_PASSES)
     yield from diver.begin(context.incumbents.cutoff)
     if not (yield from diver.fix(agenda, conflicts, phases=phases, work_limit=work_limit)):
         return None

@@ -2,14 +2,12 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices
 from scylla_scip.core.protocols import Outcome, Sliced
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics import orders
@@ -18,49 +16,45 @@ from scylla_scip.heuristics.gradient import objective_near
 from scylla_scip.heuristics.protocol import Steps, attempt
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 
-
-@dataclass(frozen=True)
-class LpDiveTuning(Tunable):
-    """A dive's *accuracy* starts at 1. A higher one means more iterations, tighter tolerances, smaller batches."""
-
-    accuracy_growth: float = 1.5  # Each dive has so many times the accuracy of the last.
-    most_accuracy: float = 8.0  # The accuracy grows no further than this.
-    root_iterations: int = 200  # The iterations of PDHG that are added to the root LP, twice before each dive.
-    batch_iterations: int = 60  # The iterations of PDHG after each batch of fixings.
-    tolerance: float = 1e-3  # The tolerance of PDHG.
-    batch_share: float = 0.25  # A batch moves the point by this share of its total fractionality.
-    most_batches: int = 10  # A dive ends after this number of batches, divided by that share.
-    batch_conflicts: int = 20  # It also ends if one batch runs into so many conflicts.
-    batches_per_attempt: int = 4  # After so many batches the point is rounded, and other techniques may run.
-    integrality: float = 1e-5  # A value this close to an integer is not fractional.
-    nearly_integral: float = 0.02  # Below this total fractionality the dive ends, and plain rounding does the rest.
-    order_noise: float = 0.03  # The random noise on the distances by which a batch is chosen.
-    unused: float = 1e-4  # A variable this close to its lower bound is unused.
-    unused_share: float = 0.4  # A batch also fixes up to this share of the unused variables, by their reduced costs.
-    kept_per_used: float = 3.0  # So many unused variables stay free for each used one.
-    kept_per_row: float = 0.1  # So many more stay free for each row.
-    kept_besides: int = 200  # So many more stay free in any case.
-    shrink_at: float = 0.6  # The LP is rebuilt without its fixed columns once less than this share is free.
-    largest_copy: float = 0.15  # To save memory, a large problem's LP is rebuilt only below this share of the columns.
-    small_size: int = 30_000  # A sub-MIP takes over once the remaining problem is smaller than this.
-    integer_size: int = 20  # In that size, a free integer variable counts as so many nonzeros.
-    work_per_size: int = 50_000  # The limit on that size rises to all work divided by this.
-    first_sub_mip_work: int = 10**7  # The work limit of the sub-MIP at the start of the search.
-    early_sub_mip_share: float = 0.2  # This share of all work is added to it, up to `sub_mip_work`.
-    sub_mip_work: int = 10**8  # The work limit of the sub-MIP from then on.
-    sub_mip_share: float = 0.1  # It is at least this share of all work.
+# A dive's *accuracy* starts at 1. A higher one means more iterations, tighter tolerances, smaller batches.
+_ACCURACY_GROWTH = 1.5  # Each dive has so many times the accuracy of the last.
+_MOST_ACCURACY = 8.0  # The accuracy grows no further than this.
+_ROOT_ITERATIONS = 200  # The iterations of PDHG that are added to the root LP, twice before each dive.
+_BATCH_ITERATIONS = 60  # The iterations of PDHG after each batch of fixings.
+_TOLERANCE = 1e-3  # The tolerance of PDHG.
+_BATCH_SHARE = 0.25  # A batch moves the point by this share of its total fractionality.
+_MOST_BATCHES = 10  # A dive ends after this number of batches, divided by that share.
+_BATCH_CONFLICTS = 20  # It also ends if one batch runs into so many conflicts.
+_BATCHES_PER_ATTEMPT = 4  # After so many batches the point is rounded, and other techniques may run.
+_INTEGRALITY = 1e-5  # A value this close to an integer is not fractional.
+_NEARLY_INTEGRAL = 0.02  # Below this total fractionality the dive ends, and plain rounding does the rest.
+_ORDER_NOISE = 0.03  # The random noise on the distances by which a batch is chosen.
+_UNUSED = 1e-4  # A variable this close to its lower bound is unused.
+_UNUSED_SHARE = 0.4  # A batch also fixes up to this share of the unused variables, by their reduced costs.
+_KEPT_PER_USED = 3.0  # So many unused variables stay free for each used one.
+_KEPT_PER_ROW = 0.1  # So many more stay free for each row.
+_KEPT_BESIDES = 200  # So many more stay free in any case.
+_SHRINK_AT = 0.6  # The LP is rebuilt without its fixed columns once less than this share is free.
+_LARGEST_COPY = 0.15  # To save memory, a large problem's LP is rebuilt only below this share of the columns.
+_SMALL_SIZE = 30_000  # A sub-MIP takes over once the remaining problem is smaller than this.
+_INTEGER_SIZE = 20  # In that size, a free integer variable counts as so many nonzeros.
+_WORK_PER_SIZE = 50_000  # The limit on that size rises to all work divided by this.
+_FIRST_SUB_MIP_WORK = 10**7  # The work limit of the sub-MIP at the start of the search.
+_EARLY_SUB_MIP_SHARE = 0.2  # This share of all work is added to it, up to `sub_mip_work`.
+_SUB_MIP_WORK = 10**8  # The work limit of the sub-MIP from then on.
+_SUB_MIP_SHARE = 0.1  # It is at least this share of all work.
 
 
 def lp_dives(context: Context) -> Steps[None]:
     """Each dive starts from a more accurate root LP point than the last, and is more accurate itself."""
-    tuning, accuracy = context.tools.tuning[LpDiveTuning], 1.0
+    accuracy = 1.0
     for rounds_up in itertools.cycle((True, False)):
         for _ in range(2):
-            work_limit = int(tuning.root_iterations * accuracy * context.tools.halpern.iteration_work)
-            relaxed = yield from context.root_lp.refine(tuning.tolerance / accuracy**2, work_limit)
+            work_limit = int(_ROOT_ITERATIONS * accuracy * context.tools.halpern.iteration_work)
+            relaxed = yield from context.root_lp.refine(_TOLERANCE / accuracy**2, work_limit)
             yield from _round(context, relaxed)
         yield from _LpDive(context, accuracy, rounds_up).run()
-        accuracy = min(tuning.accuracy_growth * accuracy, tuning.most_accuracy)
+        accuracy = min(_ACCURACY_GROWTH * accuracy, _MOST_ACCURACY)
 
 
 def _round(context: Context, point: Floats) -> Steps[None]:
@@ -73,10 +67,9 @@ class _LpDive:
     def __init__(self, context: Context, accuracy: float, rounds_up: bool) -> None:
         self._context, self._problem = context, context.problem
         self._tools, self._meter = context.tools, context.tools.meter
-        self._tuning = context.tools.tuning[LpDiveTuning]
         self._accuracy = accuracy
         self._rounds_up = rounds_up  # Otherwise it rounds to the nearest integer.
-        self._share = self._tuning.batch_share / math.sqrt(accuracy)
+        self._share = _BATCH_SHARE / math.sqrt(accuracy)
         self._lp_solver = self._tools.halpern.fork()
         self._point = self._lp_solver.primal()
         self._decided = np.zeros(0, np.uint32)
@@ -86,7 +79,7 @@ class _LpDive:
         self._columns, self._rows = (np.arange(len(each), dtype=np.uint32) for each in (self._point, self._part.lhs))
 
     def run(self) -> Steps[None]:
-        for _ in range(int(self._tuning.most_batches / self._share / self._tuning.batches_per_attempt)):
+        for _ in range(int(_MOST_BATCHES / self._share / _BATCHES_PER_ATTEMPT)):
             goes_on = yield from attempt(self._fix_batches())
             yield from _round(self._context, self._point)
             if not goes_on:
@@ -97,7 +90,7 @@ class _LpDive:
         yield from self._meter.phase("rounding", self._tools.diver.begin(self._context.incumbents.cutoff))
         if len(self._decided) and not (yield from self._fix(self._decided, np.rint(self._point))):
             return False
-        for _ in range(self._tuning.batches_per_attempt):
+        for _ in range(_BATCHES_PER_ATTEMPT):
             with self._meter.timing("rounding"):
                 batch, wanted = self._next_batch()
                 self._decided = np.concatenate((self._decided, batch[~np.isin(batch, self._decided, kind="table")]))
@@ -112,19 +105,17 @@ class _LpDive:
 
     def _fix(self, variables: Indices, wanted: Floats) -> Sliced[bool]:
         with self._meter.timing("rounding"):
-            job = self._tools.diver.fix(new_agenda(variables, wanted), self._tuning.batch_conflicts)
+            job = self._tools.diver.fix(new_agenda(variables, wanted), _BATCH_CONFLICTS)
         return self._meter.phase("rounding", job)
 
     def _is_small(self) -> bool:
-        size = self._part.size + self._tuning.integer_size * self._tools.diver.free_count
-        return self._part is not self._problem and size < max(
-            self._tuning.small_size, self._meter.work / self._tuning.work_per_size
-        )
+        size = self._part.size + _INTEGER_SIZE * self._tools.diver.free_count
+        return self._part is not self._problem and size < max(_SMALL_SIZE, self._meter.work / _WORK_PER_SIZE)
 
     def _solve_the_rest(self) -> Steps[bool | None]:
-        work, tuning = self._meter.work, self._tuning
-        early_limit = min(tuning.sub_mip_work, tuning.first_sub_mip_work + tuning.early_sub_mip_share * work)
-        work_limit = int(max(early_limit, tuning.sub_mip_share * work))
+        work = self._meter.work
+        early_limit = min(_SUB_MIP_WORK, _FIRST_SUB_MIP_WORK + _EARLY_SUB_MIP_SHARE * work)
+        work_limit = int(max(early_limit, _SUB_MIP_SHARE * work))
         job = solve_subproblem(self._context, self._tools.diver.exact_bounds(), self._point, work_limit)
         return self._meter.phase("neighbourhoods", job)
 
@@ -132,29 +123,29 @@ class _LpDive:
         """The fractional variables nearest to their rounded values, then some unused ones, and the values for all."""
         point, wanted = self._point, np.rint(self._point)
         distances = np.abs(point - wanted)
-        fractional = np.flatnonzero(self._problem.is_integer & (distances > self._tuning.integrality))
+        fractional = np.flatnonzero(self._problem.is_integer & (distances > _INTEGRALITY))
         distance = distances[fractional].sum()
-        if distance < self._tuning.nearly_integral:
+        if distance < _NEARLY_INTEGRAL:
             return np.zeros(0, np.uint32), wanted
         if self._rounds_up:
             wanted[fractional] = (np.floor if orders.is_mostly_high(self._problem, point) else np.ceil)(
                 point[fractional]
             )
         moves = np.abs(wanted - point)[fractional]
-        ranking = np.argsort(moves + self._tools.generator.uniform(0, self._tuning.order_noise, len(moves)))
+        ranking = np.argsort(moves + self._tools.generator.uniform(0, _ORDER_NOISE, len(moves)))
         # Rounding a variable up pushes others in its rows down, which moves the point about twice as far.
         count = 1 + np.searchsorted(np.cumsum(moves[ranking]), self._share * distance / (1 + self._rounds_up))
         return np.concatenate((fractional[ranking[:count]], self._unpromising())).astype(np.uint32), wanted
 
     def _unpromising(self) -> Indices:
         """The unused integer variables with the greatest reduced costs. Enough stay to give the LP a choice."""
-        part, values, tuning = self._part, self._point[self._columns], self._tuning
+        part, values = self._part, self._point[self._columns]
         lower, upper = (bounds[self._columns] for bounds in self._tools.diver.bounds())
         is_free = part.is_integer & (lower < upper)
-        unused = np.flatnonzero(is_free & (values < lower + self._tuning.unused))
+        unused = np.flatnonzero(is_free & (values < lower + _UNUSED))
         used_count = np.count_nonzero(is_free) - len(unused)
-        least_kept = tuning.kept_per_used * used_count + tuning.kept_per_row * part.row_count + tuning.kept_besides
-        kept = int(max(least_kept, (1 - tuning.unused_share) * len(unused)))
+        least_kept = _KEPT_PER_USED * used_count + _KEPT_PER_ROW * part.row_count + _KEPT_BESIDES
+        kept = int(max(least_kept, (1 - _UNUSED_SHARE) * len(unused)))
         if kept >= len(unused):
             return np.zeros(0, np.uint32)
         reduced_costs = (part.gradient(values) - part.columns.times(self._lp_solver.dual()))[unused]
@@ -166,13 +157,13 @@ class _LpDive:
         yield from self._meter.phase("projection", self._follow_fixings())
         lp_solver, part = self._lp_solver, self._part
         # A smaller LP gets more iterations.
-        work_limit = self._tuning.batch_iterations * math.sqrt(
+        work_limit = _BATCH_ITERATIONS * math.sqrt(
             self._accuracy * lp_solver.iteration_work * self._tools.halpern.iteration_work
         )
         outcome = yield from self._meter.project(
             lp_solver,
             objective_near(part, self._point[self._columns]),
-            self._tuning.tolerance / self._accuracy,
+            _TOLERANCE / self._accuracy,
             int(work_limit),
         )
         if outcome is Outcome.FAILED:
@@ -185,9 +176,9 @@ class _LpDive:
         lower, upper = self._tools.diver.exact_bounds()
         is_free = lower < upper
         free_count = np.count_nonzero(is_free)
-        most_free = self._tuning.shrink_at * len(self._columns)
+        most_free = _SHRINK_AT * len(self._columns)
         if self._tools.is_large:
-            most_free = min(most_free, self._tuning.largest_copy * len(is_free))
+            most_free = min(most_free, _LARGEST_COPY * len(is_free))
         # A backjump can also free a variable that the LP has dropped.
         if free_count < most_free or free_count > np.count_nonzero(is_free[self._columns]):
             yield from self._shrink(Restriction(self._problem, lower, upper))

@@ -3,17 +3,14 @@
 They are grown in the model's own rows. Lazy rows tend to be long, and say little about which variables are near.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import dijkstra
 
 from scylla_scip.core.problem import Floats, Integers, Problem
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.lazy.pool import RowPool
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import NeighbourhoodTuning, Size, sized_attempt
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, sized_attempt
 from scylla_scip.heuristics.orders import origin
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.sub_mip import Box, solve_subproblem
@@ -22,13 +19,10 @@ from scylla_scip.heuristics.tools import Tools
 _GROWTH_WORK, _GROWTH_PASSES = 600_000, 80
 _FAR = 1e9
 
-
-@dataclass(frozen=True)
-class ExchangeTuning(Tunable):
-    first_free: int = 60  # The cap on the size of the first neighbourhood.
-    least_work: int = 15_000_000  # The least work limit of a sub-MIP.
-    work_share: float = 0.003  # The work limit of a sub-MIP, as a share of all work.
-    leaving_delays: tuple[float, ...] = (0.3, 1.0, 3.0)  # The higher, the more a neighbourhood spreads before it fills.
+_FIRST_FREE = 60  # The cap on the size of the first neighbourhood.
+_LEAST_WORK = 15_000_000  # The least work limit of a sub-MIP.
+_WORK_SHARE = 0.003  # The work limit of a sub-MIP, as a share of all work.
+_LEAVING_DELAYS = (0.3, 1.0, 3.0)  # The higher, the more a neighbourhood spreads before it fills.
 
 
 def can_exchange(tools: Tools) -> bool:
@@ -40,8 +34,8 @@ class Grower:
     """Shortest paths from a seed, with random lengths, in the graph of the rows and the variables."""
 
     def __init__(self, problem: Problem, tools: Tools) -> None:
-        generator, tuning = tools.generator, tools.tuning[ExchangeTuning]
-        self._problem, self._generator, self._tuning = problem, generator, tuning
+        generator = tools.generator
+        self._problem, self._generator = problem, generator
         rows, columns, self._idle = problem.rows, problem.columns, origin(problem)
         self._row_of = np.repeat(np.arange(problem.row_count), np.diff(rows.start))
         order = np.lexsort((generator.random(len(rows.indices)), problem.cost[rows.indices], self._row_of))
@@ -72,7 +66,7 @@ class Grower:
         used = np.flatnonzero(is_used[members])
         used_counts = np.bincount(self._row_of[used], minlength=problem.row_count)
         lengths = self._cost_ranks.copy()
-        lengths[used] = generator.choice(self._tuning.leaving_delays) * used_counts[self._row_of[used]] ** 2 / 2
+        lengths[used] = generator.choice(_LEAVING_DELAYS) * used_counts[self._row_of[used]] ** 2 / 2
         self._graph.data[problem.nonzero_count :] = lengths * generator.uniform(0.2, 1.8, len(lengths))
         distances = np.minimum(dijkstra(self._graph, indices=seed), _FAR)[: problem.column_count]
         distances += generator.exponential(1e-2, len(distances)) + is_used * generator.exponential(1, len(distances))
@@ -93,13 +87,13 @@ def new_grower(context: Context, pool: RowPool) -> Grower:
 
 
 def exchanges(context: Context) -> Steps[None]:
-    tools, pool, tuning = context.tools, context.incumbents.pool, context.tools.tuning[ExchangeTuning]
+    tools, pool = context.tools, context.incumbents.pool
     assert pool is not None
     grower = new_grower(context, pool)
-    first_size = Size(tools.structure.integer_count, tools.tuning[NeighbourhoodTuning], tuning.first_free)
+    first_size = Size(tools.structure.integer_count, _FIRST_FREE)
     size = pool.kept.setdefault("size", first_size)
     while True:
-        work_limit = int(max(tuning.least_work, tuning.work_share * tools.meter.work))
+        work_limit = int(max(_LEAST_WORK, _WORK_SHARE * tools.meter.work))
         job = _exchange(context, grower, int(size.free), work_limit)
         yield from sized_attempt(context, tools.meter.phase("neighbourhoods", job), size)
 

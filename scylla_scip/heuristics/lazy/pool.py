@@ -1,7 +1,6 @@
 """The lazy rows that one worker has learnt. It lasts for the solve, while the problem that is searched changes."""
 
 from collections import deque
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,28 +8,24 @@ import numpy as np
 from scylla_scip.core.problem import Floats, Integers, Problem, SparseMatrix
 from scylla_scip.core.protocols import Separation, Separator
 from scylla_scip.core.rows import Rows, with_rows
-from scylla_scip.core.tuning import Tunable
 
 _LOOK_WORK, _TAKE_WORK = 30_000, 150_000
 
-
-@dataclass(frozen=True)
-class PoolTuning(Tunable):
-    most_nonzeros: int = 1_000_000  # Beyond so many, the less useful half of the pool is dropped.
-    most_returned: int = 300  # Of the rows in the pool that one point violates.
-    active_passes: float = 2.0  # The rows in the problem may have so many times its own size,
-    active_nonzeros: int = 20_000  # and so many nonzeros more,
-    active_growth: float = 1e-5  # and so many more for each unit of all work.
-    rebuild_passes: int = 100  # The problem is rebuilt with new rows after at least so many passes over it,
-    rebuild_share: float = 0.15  # and at least this share of all work. That restarts the techniques.
+_MOST_NONZEROS = 1_000_000  # Beyond so many, the less useful half of the pool is dropped.
+_MOST_RETURNED = 300  # Of the rows in the pool that one point violates.
+_ACTIVE_PASSES = 2.0  # The rows in the problem may have so many times its own size,
+_ACTIVE_NONZEROS = 20_000  # and so many nonzeros more,
+_ACTIVE_GROWTH = 1e-5  # and so many more for each unit of all work.
+_REBUILD_PASSES = 100  # The problem is rebuilt with new rows after at least so many passes over it,
+_REBUILD_SHARE = 0.15  # and at least this share of all work. That restarts the techniques.
 
 
 class RowPool:
-    def __init__(self, problem: Problem, separator: Separator, tuning: PoolTuning) -> None:
+    def __init__(self, problem: Problem, separator: Separator) -> None:
         self.base = problem  # Without lazy rows.
         self.rejected: Floats | None = None  # The latest such point that a technique has offered.
         self.kept: dict[str, Any] = {}  # What techniques want to outlive a rebuild.
-        self._separator, self._tuning = separator, tuning
+        self._separator = separator
         self._answers: deque[tuple[Floats, Rows | None]] = deque(maxlen=12)  # The latest ones of the separator.
         self._clock = self._unpaid_work = self._rebuilt_at = self._clock_at_rebuild = 0
         self._size = problem.size
@@ -65,7 +60,7 @@ class RowPool:
             return Separation(None, work)
         self._clock += 1
         self._last_use[violated] = self._clock
-        return Separation(self._rows(violated[-self._tuning.most_returned :]), work + _TAKE_WORK)
+        return Separation(self._rows(violated[-_MOST_RETURNED:]), work + _TAKE_WORK)
 
     def ask(self, point: Floats) -> Separation:
         """The separator's own answer, whose rows join the pool."""
@@ -82,13 +77,12 @@ class RowPool:
 
     def is_due(self, work: int) -> bool:
         """Whether to search a `rebuilt` problem from now on. `work` is the worker's so far."""
-        wait = max(self._tuning.rebuild_passes * self._size, self._tuning.rebuild_share * work)
+        wait = max(_REBUILD_PASSES * self._size, _REBUILD_SHARE * work)
         return self._clock > self._clock_at_rebuild and work - self._rebuilt_at >= wait
 
     def rebuilt(self, base: Problem, work: int) -> Problem:
         """`base` with the most useful rows. The others still reject points, and so can come back."""
-        tuning = self._tuning
-        room = tuning.active_passes * base.size + tuning.active_nonzeros + tuning.active_growth * work
+        room = _ACTIVE_PASSES * base.size + _ACTIVE_NONZEROS + _ACTIVE_GROWTH * work
         problem = with_rows(base, [self._rows(self._most_useful(room))])
         self.base, self._size, self._rebuilt_at, self._clock_at_rebuild = base, problem.size, work, self._clock
         self._unpaid_work += 20 * problem.size
@@ -109,8 +103,8 @@ class RowPool:
         self._matrix = SparseMatrix(np.zeros(1, np.uint32), self._indices, self._values)
 
     def _add(self, rows: Rows) -> None:
-        if len(self._matrix.values) > self._tuning.most_nonzeros:
-            useful = self._most_useful(self._tuning.most_nonzeros / 2)
+        if len(self._matrix.values) > _MOST_NONZEROS:
+            useful = self._most_useful(_MOST_NONZEROS / 2)
             kept, last_use = self._rows(useful), self._last_use[useful]
             self._clear()
             self._append(kept, last_use)

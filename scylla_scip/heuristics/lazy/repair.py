@@ -7,7 +7,6 @@ import numpy as np
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Separate, Separation
 from scylla_scip.core.rows import Rows, with_rows
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.lazy.exchanges import Grower, new_grower
@@ -17,19 +16,16 @@ from scylla_scip.heuristics.sub_mip import is_within_reach, restricted_separator
 
 _Flaw = tuple[float, int]  # The total violation, and the length of the violated rows: a short one is easier to mend.
 
-
-@dataclass(frozen=True)
-class LazyRepairTuning(Tunable):
-    free: int = 40  # A step frees so many variables, and more after each failure.
-    growth: float = 1.15
-    step_work: int = 12_000_000  # The work limit of a step's sub-MIP.
-    level_steps: float = 0.15  # The probability that a step may end with as much violation, in rows of any length.
-    steps: int = 40  # In one attempt.
-    patient_failures: int = 6  # Once there is a solution, more in a row end the attempt.
-    most_rows: int = 150  # A point that violates more is left to the techniques that mend many at once.
-    most_failures: int = 60  # In a row. Then the point is given up.
-    start_passes: int = 4000  # The work limit of the sub-MIP for a start, over the problem without lazy rows,
-    start_share: float = 0.05  # or this share of all work.
+_FREE = 40  # A step frees so many variables, and more after each failure.
+_GROWTH = 1.15
+_STEP_WORK = 12_000_000  # The work limit of a step's sub-MIP.
+_LEVEL_STEPS = 0.15  # The probability that a step may end with as much violation, in rows of any length.
+_STEPS = 40  # In one attempt.
+_PATIENT_FAILURES = 6  # Once there is a solution, more in a row end the attempt.
+_MOST_ROWS = 150  # A point that violates more is left to the techniques that mend many at once.
+_MOST_FAILURES = 60  # In a row. Then the point is given up.
+_START_PASSES = 4000  # The work limit of the sub-MIP for a start, over the problem without lazy rows,
+_START_SHARE = 0.05  # or this share of all work.
 
 
 @dataclass
@@ -52,12 +48,11 @@ def _some_steps(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
     """Many in one attempt, since a repair gains nothing until its last step."""
     if "repair" not in pool.kept:
         yield from _begin(context, pool)
-    tuning = context.tools.tuning[LazyRepairTuning]
-    for _ in range(tuning.steps):
+    for _ in range(_STEPS):
         if (repair := pool.kept.get("repair")) is None:
             return
         yield from _step(context, pool, grower)
-        is_slow = repair.failures > tuning.patient_failures or len(repair.rows.lhs) > 2 * tuning.steps
+        is_slow = repair.failures > _PATIENT_FAILURES or len(repair.rows.lhs) > 2 * _STEPS
         if is_slow and context.incumbents.best is not None:
             return
 
@@ -67,8 +62,7 @@ def _begin(context: Context, pool: RowPool) -> Steps[None]:
     tools, point = context.tools, pool.rejected
     assert tools.sub_mip_solver is not None
     problem = context.problem if "relaxed" in pool.kept else pool.base
-    tuning = tools.tuning[LazyRepairTuning]
-    work_limit = int(max(tuning.start_passes * pool.base.size, tuning.start_share * tools.meter.work, tuning.step_work))
+    work_limit = int(max(_START_PASSES * pool.base.size, _START_SHARE * tools.meter.work, _STEP_WORK))
     work_limit = int(min(work_limit, tools.meter.longest_step))
     if pool.kept.get("relaxed") is not problem and is_within_reach(tools, problem, work_limit):
         pool.kept["relaxed"] = problem
@@ -82,39 +76,39 @@ def _begin(context: Context, pool: RowPool) -> Steps[None]:
 
 
 def _go_on_from(context: Context, pool: RowPool, point: Floats) -> Steps[None]:
-    tuning, (rows, work) = context.tools.tuning[LazyRepairTuning], pool.ask(point)
+    (rows, work) = pool.ask(point)
     pool.kept.pop("repair", None)
     if rows is None:
         context.incumbents.offer(point)
-    elif not 0 < len(rows.lhs) <= tuning.most_rows:
-        yield Forgone(tuning.most_rows * tuning.step_work)
+    elif not 0 < len(rows.lhs) <= _MOST_ROWS:
+        yield Forgone(_MOST_ROWS * _STEP_WORK)
     elif context.problem.objective(point) < context.incumbents.cutoff:
-        pool.kept["repair"] = _Repair(point, rows, tuning.free)
+        pool.kept["repair"] = _Repair(point, rows, _FREE)
     yield work
 
 
 def _step(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
     """To the cheapest point nearby that satisfies one of the violated rows, and has less of a flaw."""
-    tools, tuning, repair = context.tools, context.tools.tuning[LazyRepairTuning], pool.kept["repair"]
+    tools, repair = context.tools, pool.kept["repair"]
     assert tools.sub_mip_solver is not None
     chosen = repair.rows.take(tools.generator.integers(len(repair.rows.lhs), size=1))
-    if chosen.matrix.nnz == 0 or repair.failures >= tuning.most_failures:
+    if chosen.matrix.nnz == 0 or repair.failures >= _MOST_FAILURES:
         del pool.kept["repair"]
         return
     box = grower.box(repair.point, grower.seed(repair.point, chosen.matrix.indices), int(repair.free))
     restriction = Restriction(with_rows(pool.base, [chosen]), *box)
     yield grower.work + 3 * restriction.work
-    repair.free, repair.failures = repair.free * tuning.growth, repair.failures + 1
+    repair.free, repair.failures = repair.free * _GROWTH, repair.failures + 1
     if restriction.is_infeasible:
         return
     violation, length = _flaw(repair.rows, repair.point)
-    to_beat = violation, length if tools.generator.random() >= tuning.level_steps else np.iinfo(int).max
+    to_beat = violation, length if tools.generator.random() >= _LEVEL_STEPS else np.iinfo(int).max
     separate = restricted_separator(restriction, _lenient(pool, repair.rows, to_beat))
-    answer = yield from tools.sub_mip_solver.solve(restriction.problem, np.inf, tuning.step_work, separate)
+    answer = yield from tools.sub_mip_solver.solve(restriction.problem, np.inf, _STEP_WORK, separate)
     if answer.point is not None:
         yield from _go_on_from(context, pool, restriction.expand(answer.point))
     elif not answer.proven:
-        repair.free = max(repair.free / tuning.growth**2, tuning.free / 2)
+        repair.free = max(repair.free / _GROWTH**2, _FREE / 2)
 
 
 def _flaw(rows: Rows, point: Floats) -> _Flaw:

@@ -1,37 +1,31 @@
 """The long-running local search, which follows the incumbent and keeps its row weights from round to round."""
 
-from dataclasses import dataclass
-
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.walk.walker import Style, Walker
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import origin
 from scylla_scip.heuristics.protocol import Mark, Steps, attempt
 
-
-@dataclass(frozen=True)
-class LocalSearchTuning(Tunable):
-    round_passes: int = 40  # The length of one round of local search.
-    first_patience: float = 8.0  # The walk restarts with fresh weights after so many rounds without success.
-    patience_growth: float = 1.3  # That limit grows by this factor with each restart.
-    patience_without_solution: int = 20  # A factor on it before the first solution, for which weights must grow long.
-    style_rounds: int = 3  # The rounds after which the walk's `Style` may be replaced.
-    style_rounds_without_solution: int = 20  # The same before the first solution.
-    least_style_gain: float = 0.7  # A style is kept if it gained more than this share of the average style's gain.
-    gain_fading: float = 0.3  # The weight of the latest gain in that average.
+_ROUND_PASSES = 40  # The length of one round of local search.
+_FIRST_PATIENCE = 8.0  # The walk restarts with fresh weights after so many rounds without success.
+_PATIENCE_GROWTH = 1.3  # That limit grows by this factor with each restart.
+_PATIENCE_WITHOUT_SOLUTION = 20  # A factor on it before the first solution, for which weights must grow long.
+_STYLE_ROUNDS = 3  # The rounds after which the walk's `Style` may be replaced.
+_STYLE_ROUNDS_WITHOUT_SOLUTION = 20  # The same before the first solution.
+_LEAST_STYLE_GAIN = 0.7  # A style is kept if it gained more than this share of the average style's gain.
+_GAIN_FADING = 0.3  # The weight of the latest gain in that average.
 
 
 def long_walk(context: Context) -> Steps[None]:
     """Walk from the origin, and later from each incumbent that another technique finds."""
-    hints, walk, tuning = context.hints, _LongWalk(context), context.tools.tuning[LocalSearchTuning]
-    start, patience, is_stuck = origin(context.problem), tuning.first_patience, True
+    hints, walk = context.hints, _LongWalk(context)
+    start, patience, is_stuck = origin(context.problem), _FIRST_PATIENCE, True
     while True:
         to_repair, hints.to_repair = hints.to_repair, None
         start = next(each for each in (to_repair, context.incumbents.best, hints.near_miss, start) if each is not None)
         yield from walk.begin(start, afresh=is_stuck or to_repair is not None, minds_cost=to_repair is not None)
         if is_stuck := (yield from walk.until_stalled(patience, is_repairing=to_repair is not None)):
-            patience *= tuning.patience_growth
+            patience *= _PATIENCE_GROWTH
             yield Mark.END
 
 
@@ -39,7 +33,6 @@ class _LongWalk:
     def __init__(self, context: Context) -> None:
         self._context, self._tools, self._incumbents = context, context.tools, context.incumbents
         self._walker = Walker(context.problem, context.tools.generator)
-        self._tuning = context.tools.tuning[LocalSearchTuning]
         self._style = Style()
         self._rounds, self._gain = 0, 0.0  # Since the last review of the style.
         self._average_gain = 0.0  # An exponential moving average of the gains between reviews.
@@ -53,7 +46,7 @@ class _LongWalk:
         """True if the walk has stalled, and False if there is a better point to walk from."""
         context, incumbents, walker = self._context, self._incumbents, self._walker
         known_objective, idle_rounds = incumbents.best_objective, 0
-        while idle_rounds <= patience * (self._tuning.patience_without_solution if incumbents.best is None else 1):
+        while idle_rounds <= patience * (_PATIENCE_WITHOUT_SOLUTION if incumbents.best is None else 1):
             idle_rounds += 1
             if (yield from self._round(seeks_any_point=is_repairing or incumbents.best is None)):
                 point, bound, idle_rounds, is_repairing = walker.best(), incumbents.bound, 0, False
@@ -75,16 +68,16 @@ class _LongWalk:
         self._review_style()
         if not seeks_any_point:
             self._walker.aim_below(self._incumbents.cutoff, self._incumbents.least_gain)
-        job = self._walker.walk(self._tools.passes(self._tuning.round_passes), stop_at_local_optimum=seeks_any_point)
+        job = self._walker.walk(self._tools.passes(_ROUND_PASSES), stop_at_local_optimum=seeks_any_point)
         return self._tools.meter.phase("local search", job)
 
     def _review_style(self) -> None:
         """Draw a new style if the present one gains clearly less than the recent average."""
-        tuning, has_solution = self._tuning, self._incumbents.best is not None
-        if self._rounds >= (tuning.style_rounds if has_solution else tuning.style_rounds_without_solution):
-            if self._gain <= self._tuning.least_style_gain * self._average_gain:
+        has_solution = self._incumbents.best is not None
+        if self._rounds >= (_STYLE_ROUNDS if has_solution else _STYLE_ROUNDS_WITHOUT_SOLUTION):
+            if self._gain <= _LEAST_STYLE_GAIN * self._average_gain:
                 self._style = Style.draw(self._tools.generator)
-            self._average_gain += self._tuning.gain_fading * (self._gain - self._average_gain)
+            self._average_gain += _GAIN_FADING * (self._gain - self._average_gain)
             self._rounds, self._gain = 0, 0.0
         self._rounds += 1
         self._walker.set_style(self._style)

@@ -4,33 +4,26 @@ A used arc, assignment or facility rules out its rivals as soon as it is fixed. 
 together stay free, with the unused ones that are likeliest to take their places.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from scylla_scip.core.problem import Flags, Floats
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import INTEGRALITY, Guide
 
 _TINY = 1e-300
 
-
-@dataclass(frozen=True)
-class ControlTuning(Tunable):
-    """Each neighbourhood draws one value of each tuple."""
-
-    rivals: tuple[float, ...] = (3.0, 10.0, 30.0, 100.0)  # The unused variables that may stay free for each used one.
-    seed_counts: tuple[int, ...] = (1, 1, 2, 4)
-    loose_row_weights: tuple[float, ...] = (0.01, 0.01, 1.0)  # To that of a row that is tight in the incumbent.
-    noises: tuple[float, ...] = (0.3, 1.0)  # On the logarithm of the nearness.
-    steps: int = 6  # Of the random walk.
-    costly_seeds: float = 0.7  # The probability that seeds are drawn by how far they are from the LP point.
+# Each neighbourhood draws one value of each tuple.
+_RIVALS = (3.0, 10.0, 30.0, 100.0)  # The unused variables that may stay free for each used one.
+_SEED_COUNTS = (1, 1, 2, 4)
+_LOOSE_ROW_WEIGHTS = (0.01, 0.01, 1.0)  # To that of a row that is tight in the incumbent.
+_NOISES = (0.3, 1.0)  # On the logarithm of the nearness.
+_STEPS = 6  # Of the random walk.
+_COSTLY_SEEDS = 0.7  # The probability that seeds are drawn by how far they are from the LP point.
 
 
 def control(context: Context) -> Guide:
-    problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[ControlTuning]
+    problem, generator = context.problem, context.tools.generator
     centre = context.incumbents.best
     assert centre is not None
     idles_high = context.tools.structure.is_binary & orders.is_mostly_high(problem, centre)
@@ -38,9 +31,9 @@ def control(context: Context) -> Guide:
     is_used = np.abs(centre - idle) > INTEGRALITY
     promise = _promise(context, is_used, idle)
     visits = _visits(context, centre, promise, _seeds(context, centre, is_used))
-    nearness = np.log(visits + _TINY) + generator.normal(0, generator.choice(tuning.noises), len(centre))
+    nearness = np.log(visits + _TINY) + generator.normal(0, generator.choice(_NOISES), len(centre))
     places = np.zeros(len(centre))
-    for group, spacing in ((is_used, generator.choice(tuning.rivals)), (~is_used, 1.0)):
+    for group, spacing in ((is_used, generator.choice(_RIVALS)), (~is_used, 1.0)):
         members = np.flatnonzero(group & problem.is_integer)
         places[members[np.argsort(-nearness[members])]] = spacing * np.arange(len(members))
     return Guide(orders.integers_by(problem, -places), centre)
@@ -55,25 +48,25 @@ def _promise(context: Context, is_used: Flags, idle: Floats) -> Floats:
 
 def _seeds(context: Context, centre: Floats, is_used: Flags) -> Floats:
     """The start of the walk: a few used variables."""
-    generator, tuning, relaxed = context.tools.generator, context.tools.tuning[ControlTuning], context.hints.relaxed
+    generator, relaxed = context.tools.generator, context.hints.relaxed
     weights = is_used * (context.problem.is_integer + 1e-3) + 1e-9
-    if relaxed is not None and generator.random() < tuning.costly_seeds:
+    if relaxed is not None and generator.random() < _COSTLY_SEEDS:
         weights *= np.minimum(np.abs(centre - relaxed), 1.0) + context.hints.reduced_costs + 0.02
     start = np.zeros(len(centre))
-    start[generator.choice(len(centre), generator.choice(tuning.seed_counts), p=weights / weights.sum())] = 1.0
+    start[generator.choice(len(centre), generator.choice(_SEED_COUNTS), p=weights / weights.sum())] = 1.0
     return start
 
 
 def _visits(context: Context, centre: Floats, promise: Floats, start: Floats) -> Floats:
     """How often a random walk visits each variable. A step goes to a row, and on to a promising variable of it."""
-    problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[ControlTuning]
+    problem, generator = context.problem, context.tools.generator
     rows, columns = context.tools.structure.patterns
     activity = problem.rows.times(centre)
     is_tight = np.minimum(activity - problem.lhs, problem.rhs - activity) <= problem.tolerance
-    row_weights = np.where(is_tight, 1.0, generator.choice(tuning.loose_row_weights))
+    row_weights = np.where(is_tight, 1.0, generator.choice(_LOOSE_ROW_WEIGHTS))
     leaving, entering = 1 / (columns.times(row_weights) + 1e-9), row_weights / (rows.times(promise) + 1e-9)
     chances, visits = start, start.copy()
-    for _ in range(tuning.steps):
+    for _ in range(_STEPS):
         chances = promise * columns.times(entering * rows.times(leaving * chances))
         visits += chances
     return visits + 1e-30 * promise

@@ -1,6 +1,5 @@
 """Grows a cluster of variables that can change together while all others, continuous ones too, stay fixed."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.random import Generator
 from scylla_scip.core.kernel import inline, kernel
 from scylla_scip.core.problem import Flags, Indices, Integers, Problem, SparseMatrix
 from scylla_scip.core.records import Records, as_int, random_below, record_type
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.structure.structure import Structure
 
 _MOST_OPENED = 30  # About the most rows that one variable opens. A makespan variable appears in thousands.
@@ -26,13 +24,9 @@ _STATE_TYPE = record_type(
     length_exponent="f8",  # The chance that a draw is accepted falls with its row's length to this power.
 )
 
-
-@dataclass(frozen=True)
-class GrowthTuning(Tunable):
-    """Each cluster draws one value of each field."""
-
-    used_percents: tuple[int, ...] = (50, 90)  # The percentage of draws that are among the used variables only.
-    length_exponents: tuple[float, ...] = (0.0, 1.0, 2.0)  # The higher, the more draws from long rows are rejected.
+# Each cluster draws one value of each field.
+_USED_PERCENTS = (50, 90)  # The percentage of draws that are among the used variables only.
+_LENGTH_EXPONENTS = (0.0, 1.0, 2.0)  # The higher, the more draws from long rows are rejected.
 
 
 class _Cluster(NamedTuple):
@@ -51,8 +45,8 @@ class Grower:
     only chosen rows.
     """
 
-    def __init__(self, problem: Problem, generator: Generator, tuning: GrowthTuning | None = None) -> None:
-        self._problem, self._generator, self._tuning = problem, generator, tuning or GrowthTuning()
+    def __init__(self, problem: Problem, generator: Generator) -> None:
+        self._problem, self._generator = problem, generator
         self._structure = Structure.of(problem)
         self._columns = problem.columns.to_scipy(problem.row_count)
 
@@ -64,8 +58,8 @@ class Grower:
         used = used._replace(indices=in_use[used.indices])
         state = np.zeros(1, _STATE_TYPE)
         state["random"], state["count"] = generator.integers(2**63), count
-        state["used_percent"] = generator.choice(self._tuning.used_percents)
-        state["length_exponent"] = generator.choice(self._tuning.length_exponents)
+        state["used_percent"] = generator.choice(_USED_PERCENTS)
+        state["length_exponent"] = generator.choice(_LENGTH_EXPONENTS)
         is_free, is_member = np.zeros((2, problem.column_count), np.bool_)
         is_open, opened = np.zeros(problem.row_count, np.bool_), np.empty(problem.row_count, np.int64)
         cluster = _Cluster(is_free, is_member, is_open, opened, structure.equation_counts.copy(), state)

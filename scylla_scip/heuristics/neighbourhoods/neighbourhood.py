@@ -1,10 +1,8 @@
 """Large neighbourhood search: fix most of a good point, and solve for the rest by a sub-MIP or by rounding."""
 
 import math
-from dataclasses import dataclass
 
 from scylla_scip.core.protocols import Sliced
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
@@ -14,30 +12,27 @@ from scylla_scip.heuristics.orders import ORDER_WORK, Guide
 from scylla_scip.heuristics.protocol import Expected, Steps, attempt
 from scylla_scip.heuristics.sub_mip import Box, solve_subproblem
 
-
-@dataclass(frozen=True)
-class NeighbourhoodTuning(Tunable):
-    first_share: float = 0.25  # The share of the variables that the first neighbourhood leaves free.
-    first_free: int = 300  # The cap on that number.
-    fewest_free: int = 10  # So many are added to it, and the size never falls below half of this.
-    first_step: float = 2.0  # The factor by which the size grows or shrinks at first.
-    step_decay: float = 0.7  # The factor is raised to this power whenever the size changes direction.
-    least_step: float = 1.15  # The factor never falls below this.
-    least_work: int = 18_000_000  # The least work limit of a sub-MIP.
-    work_share: float = 0.015  # The work limit of a sub-MIP, as a share of all work.
-    stall_share: float = 0.06  # It gets this share too, of the work since the last gain.
-    first_work: int = 40_000_000  # The expected work of the first sub-MIP, which often overruns its limit.
-    fixing_conflicts: int = 30  # The fixing stops after so many conflicts.
-    most_excess: float = 3.0  # The neighbourhood is then still solved if at most so many times its size is free.
+_FIRST_SHARE = 0.25  # The share of the variables that the first neighbourhood leaves free.
+_FIRST_FREE = 300  # The cap on that number.
+_FEWEST_FREE = 10  # So many are added to it, and the size never falls below half of this.
+_FIRST_STEP = 2.0  # The factor by which the size grows or shrinks at first.
+_STEP_DECAY = 0.7  # The factor is raised to this power whenever the size changes direction.
+_LEAST_STEP = 1.15  # The factor never falls below this.
+_LEAST_WORK = 18_000_000  # The least work limit of a sub-MIP.
+_WORK_SHARE = 0.015  # The work limit of a sub-MIP, as a share of all work.
+_STALL_SHARE = 0.06  # It gets this share too, of the work since the last gain.
+FIRST_WORK = 40_000_000  # The expected work of the first sub-MIP, which often overruns its limit.
+_FIXING_CONFLICTS = 30  # The fixing stops after so many conflicts.
+_MOST_EXCESS = 3.0  # The neighbourhood is then still solved if at most so many times its size is free.
 
 
 class Size:
     """The adaptive size of a neighbourhood: `free` of the `count` variables are left free."""
 
-    def __init__(self, count: int, tuning: NeighbourhoodTuning, first_free: int) -> None:
-        self._count, self._tuning = count, tuning
-        self.free = min(tuning.first_share * count, first_free) + tuning.fewest_free
-        self._step = tuning.first_step
+    def __init__(self, count: int, first_free: int) -> None:
+        self._count = count
+        self.free = min(_FIRST_SHARE * count, first_free) + _FEWEST_FREE
+        self._step = _FIRST_STEP
         self._last_grew = True
 
     @property
@@ -46,22 +41,22 @@ class Size:
 
     def change(self, grow: bool) -> None:
         if grow != self._last_grew:
-            self._step = max(self._step**self._tuning.step_decay, self._tuning.least_step)
+            self._step = max(self._step**_STEP_DECAY, _LEAST_STEP)
         self._last_grew = grow
         free = self.free * self._step if grow else self.free / self._step
-        self.free = max(min(free, self._count + 1), self._tuning.fewest_free / 2)
+        self.free = max(min(free, self._count + 1), _FEWEST_FREE / 2)
 
 
 def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
-    tuning = context.tools.tuning[NeighbourhoodTuning]
-    size = Size(context.tools.structure.integer_count, tuning, tuning.first_free)
-    yield Expected(tuning.first_work)
+    size = Size(context.tools.structure.integer_count, _FIRST_FREE)
+    yield Expected(FIRST_WORK)
     meter, bound, last_gain = context.tools.meter, math.inf, 0
     while True:
         if context.incumbents.bound < bound or math.isinf(bound):
             bound, last_gain = context.incumbents.bound, meter.work
-        work_limit = tuning.work_share * meter.work + tuning.stall_share * (meter.work - last_gain)
-        yield from search_one(context, rule, size, int(max(tuning.least_work, work_limit)))
+        effort = context.tools.duties.sub_mip_effort
+        work_limit = effort * _WORK_SHARE * meter.work + _STALL_SHARE * (meter.work - last_gain)
+        yield from search_one(context, rule, size, int(max(effort * _LEAST_WORK, work_limit)))
 
 
 def search_one(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[None]:
@@ -98,12 +93,12 @@ def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[
 
 def _fix(context: Context, guide: Guide, size: Size) -> Sliced[Box | None]:
     """Fix and propagate down to the size. None if conflicts suggest that the neighbourhood has no better point."""
-    diver, free, tuning = context.tools.diver, int(size.free), context.tools.tuning[NeighbourhoodTuning]
+    diver, free = context.tools.diver, int(size.free)
     yield from diver.begin(context.incumbents.cutoff)
     if size.is_whole:
         return context.problem.lower, context.problem.upper
-    is_reached = yield from diver.fix(new_agenda(*guide), tuning.fixing_conflicts, free_target=free)
-    if not is_reached and (diver.is_exhausted or diver.free_count > tuning.most_excess * free):
+    is_reached = yield from diver.fix(new_agenda(*guide), _FIXING_CONFLICTS, free_target=free)
+    if not is_reached and (diver.is_exhausted or diver.free_count > _MOST_EXCESS * free):
         return None
     return diver.exact_bounds()
 

@@ -1,12 +1,10 @@
 """Which variables a neighbourhood fixes. A rule gives an order and values, and the last variables stay free."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices, Problem
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import nearest_first
@@ -14,13 +12,10 @@ from scylla_scip.heuristics.orders import Guide
 
 Rule = Callable[[Context], Guide]
 
-
-@dataclass(frozen=True)
-class RuleTuning(Tunable):
-    window_counts: tuple[int, ...] = (1, 2, 4)  # The number of windows in one neighbourhood is drawn here.
-    seed_counts: tuple[int, ...] = (1, 1, 2, 4)  # The number of variables from which a region grows is drawn here.
-    rins_noises: tuple[float, ...] = (0.003, 0.1, 0.5)  # Noise on the distances, so that RINS does not repeat itself.
-    reduced_cost_weight: float = 0.01  # Small, so that reduced costs only break ties between those distances.
+_WINDOW_COUNTS = (1, 2, 4)  # The number of windows in one neighbourhood is drawn here.
+_SEED_COUNTS = (1, 1, 2, 4)  # The number of variables from which a region grows is drawn here.
+_RINS_NOISES = (0.003, 0.1, 0.5)  # Noise on the distances, so that RINS does not repeat itself.
+_REDUCED_COST_WEIGHT = 0.01  # Small, so that reduced costs only break ties between those distances.
 
 
 def rins(context: Context) -> Guide:
@@ -31,9 +26,9 @@ def rins(context: Context) -> Guide:
         for each in (hints.relaxed, hints.host_relaxed, hints.slope_scaled, hints.nonlinear_relaxed)
         if each is not None
     ] or [centre]
-    relaxed, tuning = points[generator.integers(len(points))], context.tools.tuning[RuleTuning]
-    noise = generator.uniform(0, generator.choice(tuning.rins_noises), len(centre))
-    key = np.abs(centre - relaxed) - tuning.reduced_cost_weight * context.hints.reduced_costs + noise
+    relaxed = points[generator.integers(len(points))]
+    noise = generator.uniform(0, generator.choice(_RINS_NOISES), len(centre))
+    key = np.abs(centre - relaxed) - _REDUCED_COST_WEIGHT * context.hints.reduced_costs + noise
     return Guide(orders.integers_by(context.problem, key), centre)
 
 
@@ -50,12 +45,12 @@ def window(context: Context) -> Guide:
 
 def _window_distances(context: Context) -> Floats:
     """Each variable's distance to the nearest of a few random ones, in the order of the columns or of the rows."""
-    problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[RuleTuning]
+    problem, generator = context.problem, context.tools.generator
     places = np.arange(problem.column_count) / problem.column_count
     if generator.random() < 0.5 and problem.row_count:
         places = _place_among_rows(problem, generator)
     centres, distances = places[problem.is_integer], np.full(problem.column_count, np.inf)
-    for centre in generator.choice(centres, generator.choice(tuning.window_counts)) if len(centres) else ():
+    for centre in generator.choice(centres, generator.choice(_WINDOW_COUNTS)) if len(centres) else ():
         distances = np.minimum(distances, np.abs(places - centre))
     return distances
 
@@ -108,7 +103,7 @@ def _seeds(context: Context, centre: Floats) -> Indices:
     if len(seeds) == 0:
         could_save = np.where(problem.cost > 0, centre > problem.lower, centre < problem.upper) & (problem.cost != 0)
         candidates = np.flatnonzero(could_save) if could_save.any() and generator.random() < 0.5 else len(centre)
-        seeds = np.unique(generator.choice(candidates, generator.choice(context.tools.tuning[RuleTuning].seed_counts)))
+        seeds = np.unique(generator.choice(candidates, generator.choice(_SEED_COUNTS)))
     return generator.permutation(seeds).astype(np.uint32)
 
 

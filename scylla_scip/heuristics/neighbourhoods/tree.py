@@ -1,48 +1,48 @@
 """A whole branch-and-bound on a worker that can be spared. It runs in stages, and swaps incumbents between them."""
 
-from dataclasses import dataclass
-
 from scylla_scip.core.protocols import Tree
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, LongStep, Steps, attempt
 from scylla_scip.heuristics.tools import Tools
 
 _SAME_OBJECTIVE = 1e-6  # Relative.
 
-
-@dataclass(frozen=True)
-class TreeTuning(Tunable):
-    first_passes: int = 6000  # The work of the first stage, which has to hold presolve and the root LP.
-    least_work: int = 300_000_000  # The least work of any stage.
-    work_share: float = 0.2  # A later stage takes this share of all work.
-    counted_share: float = 0.6  # Of a stage. The rest is left for SCIP's own sub-MIPs, whose work we cannot count.
-    growth: float = 4.0  # If the root LP does not fit in the first stage, the next try gets so many times as much.
+_FIRST_PASSES = 6000  # The work of the first stage, which has to hold presolve and the root LP.
+_LEAST_WORK = 300_000_000  # The least work of any stage.
+_WORK_SHARE = 0.2  # A later stage takes this share of all work.
+_COUNTED_SHARE = 0.6  # Of a stage. The rest is left for SCIP's own sub-MIPs, whose work we cannot count.
+_GROWTH = 4.0  # If the root LP does not fit in the first stage, the next try gets so many times as much.
 
 
 def can_grow_tree(tools: Tools) -> bool:
     is_served = tools.services.tree is not None and tools.services.separator is None  # It would miss lazy rows.
-    return is_served and tools.options.factorize and tools.is_plain_mip and not tools.is_large
+    return (
+        is_served
+        and tools.duties.tree is not None
+        and tools.options.factorize
+        and tools.is_plain_mip
+        and not tools.is_large
+    )
 
 
-def tree_search(variant: int, context: Context) -> Steps[None]:
-    tools, tuning = context.tools, context.tools.tuning[TreeTuning]
-    assert tools.services.tree is not None
-    tree, first_work = None, max(tuning.least_work, tools.passes(tuning.first_passes))
+def tree_search(context: Context) -> Steps[None]:
+    tools = context.tools
+    assert tools.services.tree is not None and tools.duties.tree is not None
+    tree, first_work = None, max(_LEAST_WORK, tools.passes(_FIRST_PASSES))
     while True:
-        work = first_work if tree is None else max(tuning.least_work, int(tuning.work_share * tools.meter.work))
-        if tree is None and work > min(tools.meter.longest_step, 2 * tools.meter.work + tuning.least_work):
-            yield Forgone(100 * tuning.least_work)  # The run is still too short for it.
+        work = first_work if tree is None else max(_LEAST_WORK, int(_WORK_SHARE * tools.meter.work))
+        if tree is None and work > min(tools.meter.longest_step, 2 * tools.meter.work + _LEAST_WORK):
+            yield Forgone(100 * _LEAST_WORK)  # The run is still too short for it.
             yield 0
             continue
-        tree = tree or tools.services.tree(context.problem, variant)
+        tree = tree or tools.services.tree(context.problem, tools.duties.tree)
         if not (yield from attempt(_stage(context, tree, int(min(work, tools.meter.longest_step))))):
-            tree, first_work = None, int(tuning.growth * first_work)
+            tree, first_work = None, int(_GROWTH * first_work)
 
 
 def _stage(context: Context, tree: Tree, work: int) -> Steps[bool]:
     """False if the tree is of no further use."""
-    incumbents, counted_share = context.incumbents, context.tools.tuning[TreeTuning].counted_share
+    incumbents, counted_share = context.incumbents, _COUNTED_SHARE
     yield LongStep(work)
     job = tree.grow(incumbents.best, incumbents.bound, int(counted_share * work))
     if (stage := (yield from context.tools.meter.phase("tree", job))) is None:

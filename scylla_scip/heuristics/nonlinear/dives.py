@@ -1,13 +1,11 @@
 """Dives on the nonlinear relaxation, from the root and in neighbourhoods of the incumbent."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices
 from scylla_scip.core.protocols import Sliced, counted
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.nonlinear.interior_point import WARM, LocalOptimum
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.heuristics import orders
@@ -17,30 +15,27 @@ from scylla_scip.heuristics.neighbourhoods.rules import any_rule
 from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer, relax, root_relaxation
 from scylla_scip.heuristics.protocol import Expected, Forgone, Steps, attempt
 
-
-@dataclass(frozen=True)
-class NlpDiveTuning(Tunable):
-    batch_shares: tuple[float, ...] = (0.15, 0.3, 0.6)  # A batch moves the point by such a share of its fractionality.
-    most_batches: int = 12  # The share grows so that a dive has rounded all by this batch, or sooner at first.
-    further_batches: int = 5  # So many more may round what has become fractional since.
-    integrality: float = 1e-3  # A value this close to an integer is not fractional.
-    rounding_up: float = 0.6  # The probability that a dive rounds up, and not to the nearest integer.
-    order_noises: tuple[float, ...] = (0.02, 0.3)  # The noise on the distances by which a batch is chosen, relative.
-    conflicts: int = 20  # A dive ends if its fixings run into so many conflicts.
-    retries: int = 2  # So many times, a batch that makes the relaxation infeasible or too dear is replaced.
-    # A neighbourhood frees a random share of the integers, below a limit that adapts to the work that they take.
-    most_share: float = 0.6  # The limit's ceiling.
-    first_free: int = 200  # At first the limit frees at most so many.
-    share_range: float = 12.0  # The ratio of the limit to the least share.
-    fewest_free: int = 4  # A neighbourhood frees so many integers beyond its share.
-    work: int = 60_000_000  # A neighbourhood that takes more than this, and than the next, lowers the limit.
-    work_share: float = 0.03  # Of all work.
-    shrinking: float = 0.7  # The limit's factor then.
-    growth: float = 1.15  # Its factor otherwise.
+_BATCH_SHARES = (0.15, 0.3, 0.6)  # A batch moves the point by such a share of its fractionality.
+_MOST_BATCHES = 12  # The share grows so that a dive has rounded all by this batch, or sooner at first.
+_FURTHER_BATCHES = 5  # So many more may round what has become fractional since.
+_INTEGRALITY = 1e-3  # A value this close to an integer is not fractional.
+_ROUNDING_UP = 0.6  # The probability that a dive rounds up, and not to the nearest integer.
+_ORDER_NOISES = (0.02, 0.3)  # The noise on the distances by which a batch is chosen, relative.
+_CONFLICTS = 20  # A dive ends if its fixings run into so many conflicts.
+_RETRIES = 2  # So many times, a batch that makes the relaxation infeasible or too dear is replaced.
+# A neighbourhood frees a random share of the integers, below a limit that adapts to the work that they take.
+_MOST_SHARE = 0.6  # The limit's ceiling.
+_FIRST_FREE = 200  # At first the limit frees at most so many.
+_SHARE_RANGE = 12.0  # The ratio of the limit to the least share.
+_FEWEST_FREE = 4  # A neighbourhood frees so many integers beyond its share.
+_WORK = 60_000_000  # A neighbourhood that takes more than this, and than the next, lowers the limit.
+_WORK_SHARE = 0.03  # Of all work.
+_SHRINKING = 0.7  # The limit's factor then.
+_GROWTH = 1.15  # Its factor otherwise.
 
 
 def nlp_dives(context: Context) -> Steps[None]:
-    most_batches = context.tools.tuning[NlpDiveTuning].most_batches
+    most_batches = _MOST_BATCHES
     for number in itertools.count():
         root = yield from root_relaxation(context)
         if root is None:
@@ -50,28 +45,26 @@ def nlp_dives(context: Context) -> Steps[None]:
 
 
 def nlp_neighbourhoods(context: Context) -> Steps[None]:
-    problem, generator, tuning = context.problem, context.tools.generator, context.tools.tuning[NlpDiveTuning]
-    limit = min(tuning.most_share, tuning.first_free / max(context.tools.structure.integer_count, 1))
-    yield Expected(tuning.work)
+    problem, generator = context.problem, context.tools.generator
+    limit = min(_MOST_SHARE, _FIRST_FREE / max(context.tools.structure.integer_count, 1))
+    yield Expected(_WORK)
     while True:
-        guide, share = any_rule(context), limit / tuning.share_range ** generator.random()
+        guide, share = any_rule(context), limit / _SHARE_RANGE ** generator.random()
         yield NEARNESS_WORK * problem.size + orders.ORDER_WORK * problem.column_count + 200_000
-        _, work = yield from attempt(
-            counted(_search(context, guide, int(share * len(guide.order)) + tuning.fewest_free))
-        )
-        is_dear = work > max(tuning.work, tuning.work_share * context.tools.meter.work)
-        limit = min(limit * (tuning.shrinking if is_dear else tuning.growth), tuning.most_share)
+        _, work = yield from attempt(counted(_search(context, guide, int(share * len(guide.order)) + _FEWEST_FREE)))
+        is_dear = work > max(_WORK, _WORK_SHARE * context.tools.meter.work)
+        limit = min(limit * (_SHRINKING if is_dear else _GROWTH), _MOST_SHARE)
 
 
 def _search(context: Context, guide: orders.Guide, free: int) -> Sliced[None]:
-    diver, tuning = context.tools.diver, context.tools.tuning[NlpDiveTuning]
+    diver = context.tools.diver
     yield from diver.begin(context.incumbents.cutoff)
-    if not (yield from diver.fix(new_agenda(*guide), tuning.conflicts, free_target=free)):
+    if not (yield from diver.fix(new_agenda(*guide), _CONFLICTS, free_target=free)):
         return
     lower, upper = diver.exact_bounds()
     start = yield from relax(context, lower, upper, guide.wanted)
     if start is not None and _is_promising(context, start, np.inf):
-        yield from _Dive(context, guide.order[(lower == upper)[guide.order]], start, tuning.most_batches).run()
+        yield from _Dive(context, guide.order[(lower == upper)[guide.order]], start, _MOST_BATCHES).run()
 
 
 def _is_promising(context: Context, relaxed: LocalOptimum, violation_limit: float) -> bool:
@@ -82,15 +75,14 @@ def _is_promising(context: Context, relaxed: LocalOptimum, violation_limit: floa
 class _Dive:
     def __init__(self, context: Context, fixed: Indices, start: LocalOptimum, batches: int) -> None:
         self._context, self._problem, self._tools = context, context.problem, context.tools
-        self._tuning = tuning = context.tools.tuning[NlpDiveTuning]
         self._fixed, self._values = fixed, context.problem.tidied(start.point)
         self._start, self._batches, generator = start, batches, context.tools.generator
-        self._rounds_up = batches == 1 or generator.random() < tuning.rounding_up
-        self._share, self._noise = generator.choice(tuning.batch_shares), generator.choice(tuning.order_noises)
+        self._rounds_up = batches == 1 or generator.random() < _ROUNDING_UP
+        self._share, self._noise = generator.choice(_BATCH_SHARES), generator.choice(_ORDER_NOISES)
 
     def run(self) -> Sliced[None]:
-        retries, point = self._tuning.retries, self._start.point
-        for batches_left in range(self._batches, -self._tuning.further_batches, -1):
+        retries, point = _RETRIES, self._start.point
+        for batches_left in range(self._batches, -_FURTHER_BATCHES, -1):
             batch = self._next_batch(point, max(self._share, 1 / max(batches_left, 1)))
             if len(batch) == 0:
                 break
@@ -106,7 +98,7 @@ class _Dive:
     def _next_batch(self, point: Floats, share: float) -> Indices:
         """The fractional variables nearest to their rounded values, which it notes in `_values`."""
         distances = np.abs(point - np.rint(point))
-        fractional = np.flatnonzero(self._problem.is_integer & (distances > self._tuning.integrality))
+        fractional = np.flatnonzero(self._problem.is_integer & (distances > _INTEGRALITY))
         if len(fractional) == 0:
             return fractional.astype(np.uint32)
         self._values[fractional] = (np.ceil if self._rounds_up else np.rint)(point[fractional])
@@ -133,4 +125,4 @@ class _Dive:
         """The diver cannot take a batch back, so the earlier fixings are made anew."""
         diver, order = self._tools.diver, np.append(self._fixed, batch[~np.isin(batch, self._fixed)])
         yield from diver.begin(self._context.incumbents.cutoff)
-        return (yield from diver.fix(new_agenda(order, self._values), self._tuning.conflicts))
+        return (yield from diver.fix(new_agenda(order, self._values), _CONFLICTS))

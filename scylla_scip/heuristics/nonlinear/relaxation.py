@@ -1,23 +1,17 @@
 """The nonlinear relaxation, as techniques ask for it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.nonlinear.interior_point import COLD, LocalOptimum
 from scylla_scip.engines.nonlinear.local_solve import FINE, ROUGH, solve_locally
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import origin
 from scylla_scip.heuristics.tools import Tools
 
-
-@dataclass(frozen=True)
-class NlpTuning(Tunable):
-    least_work: int = 400_000_000  # The least work limit of a solve.
-    work_share: float = 0.3  # The work limit of a solve, as a share of all work.
+_LEAST_WORK = 400_000_000  # The least work limit of a solve.
+_WORK_SHARE = 0.3  # The work limit of a solve, as a share of all work.
 
 
 def can_relax(tools: Tools) -> bool:
@@ -29,8 +23,8 @@ def relax(
     context: Context, lower: Floats, upper: Floats, start: Floats, barrier: float = COLD, accuracy: float = ROUGH
 ) -> Sliced[LocalOptimum | None]:
     """None if that would take too long."""
-    meter, tuning = context.tools.meter, context.tools.tuning[NlpTuning]
-    work_limit = int(max(tuning.least_work, tuning.work_share * meter.work))
+    meter = context.tools.meter
+    work_limit = int(max(_LEAST_WORK, _WORK_SHARE * meter.work))
     job = solve_locally(context.problem, lower, upper, start, accuracy, work_limit, barrier)
     return meter.phase("projection" if accuracy == ROUGH else "completion", job)
 

@@ -1,28 +1,23 @@
 """Cycle detection and perturbation: line 14 of Algorithm 1.1, with the constants of the authors' code."""
 
 import zlib
-from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.structure.structure import Structure
 
-
-@dataclass(frozen=True)
-class CyclingTuning(Tunable):
-    same_weight: float = 0.005  # A repeated rounding is a cycle only if the objective's weight has changed by less.
-    fewest_moved: int = 10  # A cycle of length one moves at least so many variables.
-    most_moved: int = 30  # It moves at most so many.
-    flip_bias: float = 0.47  # The higher this is, the fewer binaries a longer cycle flips.
-    most_redrawn: float = 0.1  # A longer cycle redraws up to this share of the general integers.
-    reach: int = 10  # Each of them moves by at most this much.
+_SAME_WEIGHT = 0.005  # A repeated rounding is a cycle only if the objective's weight has changed by less.
+_FEWEST_MOVED = 10  # A cycle of length one moves at least so many variables.
+_MOST_MOVED = 30  # It moves at most so many.
+_FLIP_BIAS = 0.47  # The higher this is, the fewer binaries a longer cycle flips.
+_MOST_REDRAWN = 0.1  # A longer cycle redraws up to this share of the general integers.
+_REACH = 10  # Each of them moves by at most this much.
 
 
 class CycleBreaker:
-    def __init__(self, problem: Problem, generator: np.random.Generator, tuning: CyclingTuning) -> None:
-        self._problem, self._structure, self._tuning = problem, Structure.of(problem), tuning
+    def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
+        self._problem, self._structure = problem, Structure.of(problem)
         self._generator = generator
         self._integers = self._structure.integers
         self._weights: dict[int, float] = {}  # The objective's weight when each rounding was last seen.
@@ -30,7 +25,7 @@ class CycleBreaker:
 
     def perturb_if_cycling(self, rounded: Floats, relaxed: Floats, weight: float) -> Floats:
         key = zlib.crc32((rounded[self._integers] + 0.0).tobytes())
-        is_cycle = abs(self._weights.get(key, np.inf) - weight) < self._tuning.same_weight
+        is_cycle = abs(self._weights.get(key, np.inf) - weight) < _SAME_WEIGHT
         is_repeat = key == self._last
         self._weights[key], self._last = weight, key
         if not is_cycle:
@@ -44,7 +39,7 @@ class CycleBreaker:
         in_violated_row = problem.columns_in(problem.violated_rows(rounded))
         gap = relaxed - rounded
         urgency = np.where(np.abs(gap) > 1e-6, 2 + np.abs(gap), in_violated_row + self._generator.random(len(gap)))
-        count = self._generator.integers(self._tuning.fewest_moved, self._tuning.most_moved + 1)
+        count = self._generator.integers(_FEWEST_MOVED, _MOST_MOVED + 1)
         chosen = self._integers[np.argsort(-urgency[self._integers])[:count]]
         step = np.where(np.abs(gap) > 1e-6, np.sign(gap), np.where(rounded < problem.upper, 1.0, -1.0))
         moved = rounded.copy()
@@ -54,15 +49,13 @@ class CycleBreaker:
     def _perturb_randomly(self, rounded: Floats, relaxed: Floats) -> Floats:
         """Flip binaries at random, more likely those far from the LP point, and redraw some general integers."""
         problem, generator, count = self._problem, self._generator, len(rounded)
-        is_binary, tuning = self._structure.is_binary, self._tuning
-        chance = generator.random(count) - tuning.flip_bias
+        is_binary = self._structure.is_binary
+        chance = generator.random(count) - _FLIP_BIAS
         flipped = is_binary & (chance > 0) & (chance + np.abs(rounded - relaxed) > 0.5)
-        redrawn = (
-            problem.is_integer & ~is_binary & (generator.random(count) < generator.uniform(0, tuning.most_redrawn))
-        )
+        redrawn = problem.is_integer & ~is_binary & (generator.random(count) < generator.uniform(0, _MOST_REDRAWN))
         moved = np.where(flipped, np.where(rounded > problem.lower, problem.lower, problem.upper), rounded)
         least, greatest = (
-            np.maximum(problem.lower, rounded - tuning.reach),
-            np.minimum(problem.upper, rounded + tuning.reach),
+            np.maximum(problem.lower, rounded - _REACH),
+            np.minimum(problem.upper, rounded + _REACH),
         )
         return np.where(redrawn, np.floor(least + generator.random(count) * (greatest - least + 1)), moved)

@@ -5,32 +5,27 @@ mixed-integer optimization" (2023).
 """
 
 import itertools
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.gradient import objective_near
 from scylla_scip.heuristics.protocol import Steps, attempt
-from scylla_scip.heuristics.pump.cycling import CycleBreaker, CyclingTuning
+from scylla_scip.heuristics.pump.cycling import CycleBreaker
 from scylla_scip.heuristics.pump.objective import blend, objective_weight
 
-
-@dataclass(frozen=True)
-class PumpTuning(Tunable):
-    first_tolerance: float = 0.01  # The LP tolerance of the first round, as in section 2.2 of the paper.
-    tolerance_factor: float = 0.98  # Each round multiplies the tolerance by this.
-    last_tolerance: float = 1e-8  # It falls no further than this.
-    first_shuffled_round: int = 10  # Under `algorithm = paper`, a tenth of the order is shuffled from this round on.
-    paper_passes: int = 10_000  # The work limit of one projection (line 10) under `algorithm = paper`.
-    passes: int = 150  # The same in the default search. Each restart adds as much again.
-    most_growth: int = 5  # That limit grows to at most so many times its first value.
-    rounds: int = 100  # The rounds before a restart, which the paper does not have.
-    rounds_to_improve: int = 20  # The same once there is an incumbent.
+_FIRST_TOLERANCE = 0.01  # The LP tolerance of the first round, as in section 2.2 of the paper.
+_TOLERANCE_FACTOR = 0.98  # Each round multiplies the tolerance by this.
+_LAST_TOLERANCE = 1e-8  # It falls no further than this.
+_FIRST_SHUFFLED_ROUND = 10  # Under `algorithm = paper`, a tenth of the order is shuffled from this round on.
+_PAPER_PASSES = 10_000  # The work limit of one projection (line 10) under `algorithm = paper`.
+_PASSES = 150  # The same in the default search. Each restart adds as much again.
+_MOST_GROWTH = 5  # That limit grows to at most so many times its first value.
+_ROUNDS = 100  # The rounds before a restart, which the paper does not have.
+_ROUNDS_TO_IMPROVE = 20  # The same once there is an incumbent.
 
 
 def pump(context: Context) -> Steps[None]:
@@ -40,7 +35,6 @@ def pump(context: Context) -> Steps[None]:
 class _Pump:
     def __init__(self, context: Context) -> None:
         self._context, self._tools = context, context.tools
-        self._tuning = context.tools.tuning[PumpTuning]
         self._lp_solver = context.tools.new_lp_solver()
         self._is_paper = context.tools.options.algorithm == "paper"
 
@@ -52,8 +46,8 @@ class _Pump:
     def _pump(self, work_limit: int) -> Steps[None]:
         tools, hints, incumbents = self._tools, self._context.hints, self._context.incumbents
         problem, options = tools.problem, tools.options
-        cycles = CycleBreaker(problem, tools.generator, tools.tuning[CyclingTuning])
-        objective, tolerance = objective_near(problem, self._lp_solver.primal()), self._tuning.first_tolerance  # 3
+        cycles = CycleBreaker(problem, tools.generator)
+        objective, tolerance = objective_near(problem, self._lp_solver.primal()), _FIRST_TOLERANCE  # 3
         for round_number in itertools.count(1):  # 4
             yield from tools.meter.project(self._lp_solver, objective, tolerance, work_limit)  # 5 to 10
             relaxed = self._lp_solver.primal()
@@ -72,18 +66,18 @@ class _Pump:
             weight = objective_weight(problem, options.alpha, round_number)
             rounded = cycles.perturb_if_cycling(rounded, relaxed, weight)  # 14
             objective = blend(problem, rounded, weight, options.distance)  # 15
-            tolerance = max(self._tuning.tolerance_factor * tolerance, self._tuning.last_tolerance)
+            tolerance = max(_TOLERANCE_FACTOR * tolerance, _LAST_TOLERANCE)
             yield tools.passes(2) + 40 * problem.column_count + 200_000
 
     def _work_limit(self, start: int) -> int:
         if self._tools.options.lp_solver == "simplex":
             return 2**62
-        passes = self._tuning.passes * min(start, self._tuning.most_growth)
-        return self._tools.passes(self._tuning.paper_passes if self._is_paper else passes)
+        passes = _PASSES * min(start, _MOST_GROWTH)
+        return self._tools.passes(_PAPER_PASSES if self._is_paper else passes)
 
     def _should_restart(self, round_number: int) -> bool:
         """With an incumbent it restarts sooner: late rounds give the objective too little weight to beat that."""
-        most_rounds = self._tuning.rounds if self._context.incumbents.best is None else self._tuning.rounds_to_improve
+        most_rounds = _ROUNDS if self._context.incumbents.best is None else _ROUNDS_TO_IMPROVE
         return not self._is_paper and round_number >= most_rounds
 
     def _fix_and_propagate(self, relaxed: Floats, round_number: int) -> Steps[Floats]:
@@ -93,7 +87,7 @@ class _Pump:
             rule = orders.WITH_LP[(round_number - 1) % len(orders.WITH_LP)]
             return (yield from self._context.finisher.round(partial(rule, problem, relaxed, generator)))
         with tools.meter.timing("rounding"):
-            shuffle = round_number >= self._tuning.first_shuffled_round
+            shuffle = round_number >= _FIRST_SHUFFLED_ROUND
             guide = orders.least_fractional(problem, relaxed, generator, shuffle)
         rounder = tools.services.rounder or tools.diver
         return (yield from attempt(tools.meter.phase("rounding", rounder.round(*guide))))

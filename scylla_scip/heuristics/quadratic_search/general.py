@@ -1,37 +1,32 @@
 """Ever longer runs of annealing by ejection chains, for any problem with products of variables."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced, counted
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.quadratic.chainer import Chainer, Weighting
 from scylla_scip.engines.quadratic.substitution import Substitution
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import origin
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps, attempt
 from scylla_scip.heuristics.quadratic_search.binary import can_flip
-from scylla_scip.heuristics.quadratic_search.draws import Draws, DrawTuning, Settings, log_uniform
+from scylla_scip.heuristics.quadratic_search.draws import Draws, Settings, log_uniform
 from scylla_scip.heuristics.tools import Tools
 
-
-@dataclass(frozen=True)
-class ChainTuning(Tunable):
-    stages: int = 24  # The temperatures of one run. The last is zero.
-    strict_stages: int = 4  # In so many last stages the rows' weights only rise, so that the run ends feasible.
-    least_stage_work: int = 300_000  # A stage takes at least this and one pass over the problem.
-    run_share: tuple[float, ...] = (0.05, 0.4)  # A run adds a share in this range of the work of all runs so far.
-    incumbent_chance: float = 0.5  # That a run starts from the incumbent, and not where the last one ended.
-    fresh_weights_chance: float = 0.3  # That it starts with equal weights, of one typical change in the objective.
-    gradual_weight: float = 0.02  # The same weights under the penalty method.
-    most_doublings: int = 20  # All weights double after a stage without a feasible point, up to so many times.
-    near_gap: float = 0.03  # A run is a success if it comes within this share of the incumbent's objective.
-    success_fading: float = 0.3  # The weight of the last run in the rate of success.
-    full_success: float = 0.4  # Below this rate the technique uses only a part of its share, in proportion.
-    least_use: float = 0.04  # But never less than this part.
+_STAGES = 24  # The temperatures of one run. The last is zero.
+_STRICT_STAGES = 4  # In so many last stages the rows' weights only rise, so that the run ends feasible.
+_LEAST_STAGE_WORK = 300_000  # A stage takes at least this and one pass over the problem.
+_RUN_SHARE = (0.05, 0.4)  # A run adds a share in this range of the work of all runs so far.
+_INCUMBENT_CHANCE = 0.5  # That a run starts from the incumbent, and not where the last one ended.
+_FRESH_WEIGHTS_CHANCE = 0.3  # That it starts with equal weights, of one typical change in the objective.
+_GRADUAL_WEIGHT = 0.02  # The same weights under the penalty method.
+_MOST_DOUBLINGS = 20  # All weights double after a stage without a feasible point, up to so many times.
+_NEAR_GAP = 0.03  # A run is a success if it comes within this share of the incumbent's objective.
+_SUCCESS_FADING = 0.3  # The weight of the last run in the rate of success.
+_FULL_SUCCESS = 0.4  # Below this rate the technique uses only a part of its share, in proportion.
+_LEAST_USE = 0.04  # But never less than this part.
 
 
 def can_chain(tools: Tools) -> bool:
@@ -39,17 +34,17 @@ def can_chain(tools: Tools) -> bool:
 
 
 def chain_annealing(context: Context) -> Steps[None]:
-    tools, tuning = context.tools, context.tools.tuning[ChainTuning]
-    runs, success = _Runs(context), tuning.full_success
+    tools = context.tools
+    runs, success = _Runs(context), _FULL_SUCCESS
     yield tools.passes(50)
     yield from tools.meter.phase("local search", runs.descend())
     while True:
         (point, objective), work = yield from tools.meter.phase("local search", counted(runs.anneal()))
         best = context.incumbents.best_objective
-        is_success = objective < math.inf and objective <= best + tuning.near_gap * abs(best)
-        success += tuning.success_fading * (is_success - success)
+        is_success = objective < math.inf and objective <= best + _NEAR_GAP * abs(best)
+        success += _SUCCESS_FADING * (is_success - success)
         # Where rows tie many continuous variables together, a walk seldom gets far, and the work is better left to LPs.
-        yield Forgone(int(work * max(1 / max(success / tuning.full_success, tuning.least_use) - 1, 0)))
+        yield Forgone(int(work * max(1 / max(success / _FULL_SUCCESS, _LEAST_USE) - 1, 0)))
         if runs.has_continuous and (objective < math.inf or best == math.inf):
             yield from attempt(context.finisher.complete(point))
         else:
@@ -60,13 +55,13 @@ class _Runs:
     def __init__(self, context: Context) -> None:
         self._tools = tools = context.tools
         self._incumbents = context.incumbents
-        self._generator, self._tuning = tools.generator, tools.tuning[ChainTuning]
+        self._generator = tools.generator
         self._substitution = Substitution(context.problem)
         self._problem = problem = self._substitution.problem
         self.has_continuous = bool((~problem.is_integer & (problem.lower < problem.upper)).any())
         self._chainer = Chainer(problem, self._generator)
-        self._draws = Draws(tools.tuning[DrawTuning], self._generator, problem.column_count)
-        self._least_stage_work = self._tuning.least_stage_work + problem.size
+        self._draws = Draws(self._generator, problem.column_count)
+        self._least_stage_work = _LEAST_STAGE_WORK + problem.size
         self._all_work = 0
         self._last_feasible: Floats | None = None
         self._doublings = 0
@@ -76,22 +71,22 @@ class _Runs:
         chainer, best = self._chainer, self._incumbents.best
         yield from chainer.start(origin(self._problem) if best is None else self._substitution.reduce(best))
         self._reset_weights(1.0)
-        for _ in range(self._tuning.stages):
+        for _ in range(_STAGES):
             yield from self._stage(0.0, self._least_stage_work)
             if chainer.fewest_violated == 0 or self._incumbents.best is not None:
                 break
 
     def anneal(self) -> Sliced[tuple[Floats, float]]:
         """One run. Returns its best point, and that point's objective, which is infinite if it violates rows."""
-        chainer, tuning, cutoff = self._chainer, self._tuning, self._incumbents.cutoff
-        settings, share = self._draws.settings(), log_uniform(self._generator, tuning.run_share)
-        stage_work = self._least_stage_work + int(share * self._all_work / tuning.stages)
+        chainer, cutoff = self._chainer, self._incumbents.cutoff
+        settings, share = self._draws.settings(), log_uniform(self._generator, _RUN_SHARE)
+        stage_work = self._least_stage_work + int(share * self._all_work / _STAGES)
         yield from self._begin(settings)
-        temperatures = self._draws.temperatures(settings, chainer.typical_change(), tuning.stages)
-        objectives, best, least = np.full(tuning.stages, np.inf), chainer.point(), (math.inf, math.inf)
+        temperatures = self._draws.temperatures(settings, chainer.typical_change(), _STAGES)
+        objectives, best, least = np.full(_STAGES, np.inf), chainer.point(), (math.inf, math.inf)
         has_jumped = True
         for stage, temperature in enumerate([*temperatures[:-1], 0.0]):
-            if stage == tuning.stages - tuning.strict_stages:
+            if stage == _STAGES - _STRICT_STAGES:
                 chainer.set_weighting(Weighting())
             yield from self._stage(temperature, stage_work)
             if not has_jumped:  # Or else the best point of the stage may be the one that it was given.
@@ -99,7 +94,7 @@ class _Runs:
                 if (chainer.fewest_violated, chainer.best_objective) <= least:
                     best, least = chainer.best(), (chainer.fewest_violated, chainer.best_objective)
             has_jumped = not settings.is_gradual and (yield from self._return_if_lost())
-        self._all_work += stage_work * tuning.stages
+        self._all_work += stage_work * _STAGES
         self._draws.learn(temperatures, objectives)
         if least[1] < cutoff:
             self._draws.winner = settings
@@ -108,13 +103,13 @@ class _Runs:
         return point, least[1]
 
     def _begin(self, settings: Settings) -> Sliced[None]:
-        chainer, generator, tuning, best = self._chainer, self._generator, self._tuning, self._incumbents.best
-        if best is not None and (chainer.fewest_violated or generator.random() < tuning.incumbent_chance):
+        chainer, generator, best = self._chainer, self._generator, self._incumbents.best
+        if best is not None and (chainer.fewest_violated or generator.random() < _INCUMBENT_CHANCE):
             self._last_feasible = self._substitution.reduce(best)
             yield from chainer.start(self._last_feasible)
         if settings.is_gradual:
-            self._reset_weights(tuning.gradual_weight)
-        elif self._all_work == 0 or generator.random() < tuning.fresh_weights_chance:
+            self._reset_weights(_GRADUAL_WEIGHT)
+        elif self._all_work == 0 or generator.random() < _FRESH_WEIGHTS_CHANCE:
             self._reset_weights(1.0)
         chainer.set_weighting(settings.weighting)
 
@@ -139,7 +134,7 @@ class _Runs:
             yield self._tools.passes(4)
         if chainer.fewest_violated == 0:
             self._last_feasible = chainer.best()
-        elif self._doublings < self._tuning.most_doublings:
+        elif self._doublings < _MOST_DOUBLINGS:
             # A violation can wander from row to row for ever while the objective outweighs the rows that would end it.
             chainer.scale_weights(2.0)
             self._doublings += 1

@@ -1,28 +1,22 @@
 """Local search over the integers, in which the LP is solved again for the continuous variables after each move."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from scylla_scip.core.problem import Flags, Floats
 from scylla_scip.core.protocols import Sliced, counted
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.simplex.reoptimiser import Result
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.reoptimising.incumbent_lp import IncumbentLp, step_gains
 
-
-@dataclass(frozen=True)
-class FlipTuning(Tunable):
-    longest_chain: int = 3  # The most steps in one trial.
-    allowance: float = 3.0  # A first step is followed up if it loses at most so many times the typical loss.
-    loss_step: float = 1.02  # The typical loss moves by this factor towards each loss seen, so it tracks their median.
-    most_work: float = 25.0  # The work limit of one LP, as a multiple of the average work.
-    work_fading: float = 0.02  # The weight of the latest LP in that average.
-    tie: float = 1e-9  # A trial that loses less than this relative amount is kept.
-    variables_per_candidate: int = 100  # A ranking picks one candidate for a first step per so many integer variables.
-    gain_change: float = 0.1  # A variable whose possible gain has changed by this share is tried again soon.
+_LONGEST_CHAIN = 3  # The most steps in one trial.
+_ALLOWANCE = 3.0  # A first step is followed up if it loses at most so many times the typical loss.
+_LOSS_STEP = 1.02  # The typical loss moves by this factor towards each loss seen, so it tracks their median.
+_MOST_WORK = 25.0  # The work limit of one LP, as a multiple of the average work.
+_WORK_FADING = 0.02  # The weight of the latest LP in that average.
+_TIE = 1e-9  # A trial that loses less than this relative amount is kept.
+_VARIABLES_PER_CANDIDATE = 100  # A ranking picks one candidate for a first step per so many integer variables.
+_GAIN_CHANGE = 0.1  # A variable whose possible gain has changed by this share is tried again soon.
 
 
 _Step = tuple[int, float]  # A position among the integers, and 1 or -1.
@@ -38,7 +32,7 @@ class _Flipper:
 
     def __init__(self, context: Context, base: IncumbentLp) -> None:
         self._base, self._lp, self._integers = base, base.lp, base.integers
-        self._generator, self._tuning = context.tools.generator, context.tools.tuning[FlipTuning]
+        self._generator = context.tools.generator
         self._lower, self._upper = context.problem.lower[self._integers], context.problem.upper[self._integers]
         self._ages = np.ones(len(self._integers))  # Trials since each was last the first step.
         self._gains = np.zeros(len(self._integers))  # The possible gains at the last ranking.
@@ -49,10 +43,10 @@ class _Flipper:
         """Step one integer. If that loses or is infeasible, add further steps. Keep the chain only if it pays."""
         base, values = self._base, self._base.values.copy()
         is_moved, step = np.zeros(len(values), np.bool_), self._first_step(values)
-        target = base.objective + self._tuning.tie * abs(base.objective)  # Ties let it cross plateaus.
+        target = base.objective + _TIE * abs(base.objective)  # Ties let it cross plateaus.
         self._typical_loss = self._typical_loss or 1e-3 * abs(base.objective) + 1e-6
-        allowance = self._tuning.allowance * self._typical_loss
-        for _ in range(self._tuning.longest_chain):
+        allowance = _ALLOWANCE * self._typical_loss
+        for _ in range(_LONGEST_CHAIN):
             result = yield from self._take(step, values, is_moved, target + allowance)
             if result is Result.OPTIMAL and self._lp.objective <= target:
                 yield from base.keep()
@@ -82,8 +76,8 @@ class _Flipper:
         One that promises no gain is tried too, but rarely: its step may allow another variable to gain.
         """
         gains, is_free = self._base.gains, self._lower < self._upper
-        count = min(1 + len(gains) // self._tuning.variables_per_candidate, int(is_free.sum()))
-        has_changed = np.abs(gains - self._gains) > self._tuning.gain_change * np.maximum(gains, self._gains)
+        count = min(1 + len(gains) // _VARIABLES_PER_CANDIDATE, int(is_free.sum()))
+        has_changed = np.abs(gains - self._gains) > _GAIN_CHANGE * np.maximum(gains, self._gains)
         self._ages += count + len(gains) * has_changed
         self._gains = gains
         scores = self._ages * np.where(gains > 1e-7, 1.0, 0.05) * self._generator.uniform(1, 2, len(gains)) * is_free
@@ -94,8 +88,8 @@ class _Flipper:
         values[position], is_moved[position] = values[position] + direction, True
         part = slice(position, position + 1)
         self._lp.set_bounds(self._integers[part], values[part], values[part])
-        result, work = yield from counted(self._lp.solve(cutoff, int(self._tuning.most_work * self._typical_work)))
-        self._typical_work += self._tuning.work_fading * (work - self._typical_work)
+        result, work = yield from counted(self._lp.solve(cutoff, int(_MOST_WORK * self._typical_work)))
+        self._typical_work += _WORK_FADING * (work - self._typical_work)
         yield 8 * len(values) + 70_000
         return result
 
@@ -115,7 +109,7 @@ class _Flipper:
 
     def _compensating_step(self, values: Floats, is_moved: Flags, loss: float) -> _Step | None:
         """Of the steps that could make up for the loss, one whose gain the earlier steps have raised most."""
-        self._typical_loss *= self._tuning.loss_step if loss > self._typical_loss else 1 / self._tuning.loss_step
+        self._typical_loss *= _LOSS_STEP if loss > self._typical_loss else 1 / _LOSS_STEP
         reduced_costs = self._lp.reduced_costs(self._integers)
         changed = np.flatnonzero((reduced_costs != self._base.reduced_costs) & ~is_moved)
         gains = step_gains(reduced_costs[changed], values[changed], self._lower[changed], self._upper[changed])

@@ -1,24 +1,19 @@
 """The LP with the incumbent's integers fixed. A *trial* changes some of them, and is kept or undone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced, counted
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.simplex.reoptimiser import SET_UP_PASSES, Reoptimiser, Result
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
 from scylla_scip.heuristics.tools import Tools
 
-
-@dataclass(frozen=True)
-class IncumbentLpTuning(Tunable):
-    follow_passes: int = 1000  # The work limit of one try to solve the LP for a new incumbent. The next try resumes it.
-    attempt_work: int = 12_000_000  # Trials count as one attempt until they have taken so much work.
-    attempt_share: float = 0.01  # That amount is at least this share of all work.
+_FOLLOW_PASSES = 1000  # The work limit of one try to solve the LP for a new incumbent. The next try resumes it.
+_ATTEMPT_WORK = 12_000_000  # Trials count as one attempt until they have taken so much work.
+_ATTEMPT_SHARE = 0.01  # That amount is at least this share of all work.
 
 
 def can_reoptimise(tools: Tools) -> bool:
@@ -30,7 +25,7 @@ def can_reoptimise(tools: Tools) -> bool:
 
 class IncumbentLp:
     def __init__(self, context: Context) -> None:
-        self._context, self._tuning = context, context.tools.tuning[IncumbentLpTuning]
+        self._context = context
         self.lp = Reoptimiser(context.problem, context.tools.generator)
         self.integers = context.tools.structure.integers
         self.objective = np.inf
@@ -41,15 +36,13 @@ class IncumbentLp:
 
     def run(self, trial: Callable[[], Sliced[None]]) -> Steps[None]:
         """Make trials for ever, and move to each new incumbent between them."""
-        tools, tuning = self._context.tools, self._tuning
+        tools = self._context.tools
         yield tools.passes(SET_UP_PASSES)
         while True:
             work = 0
-            while work < max(tuning.attempt_work, tuning.attempt_share * tools.meter.work) and (
-                yield from self._follow()
-            ):
+            while work < max(_ATTEMPT_WORK, _ATTEMPT_SHARE * tools.meter.work) and (yield from self._follow()):
                 work += (yield from counted(tools.meter.phase("neighbourhoods", trial())))[1]
-            yield Forgone(0 if work else max(tuning.attempt_work, tools.passes(tuning.follow_passes)))
+            yield Forgone(0 if work else max(_ATTEMPT_WORK, tools.passes(_FOLLOW_PASSES)))
             yield Mark.END
 
     def keep(self) -> Sliced[None]:
@@ -73,9 +66,7 @@ class IncumbentLp:
         """Solve the LP for the incumbent's integers, if they are new. False if it is not at an optimum."""
         best, tools = self._context.incumbents.best, self._context.tools
         if best is not None and best is not self._followed:
-            result = yield from tools.meter.phase(
-                "completion", self._fix(best, tools.passes(self._tuning.follow_passes))
-            )
+            result = yield from tools.meter.phase("completion", self._fix(best, tools.passes(_FOLLOW_PASSES)))
             self._followed = None if result is Result.UNFINISHED else best
             self._is_optimal = result is Result.OPTIMAL
             if self._is_optimal:

@@ -5,13 +5,11 @@ first in the next dive, which keeps the other values as far as propagation allow
 """
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.learning import SAVED_PHASES
 from scylla_scip.engines.simplex.reoptimiser import Reoptimiser, Result
@@ -21,31 +19,28 @@ from scylla_scip.heuristics.orders import ORDER_WORK, Guide
 from scylla_scip.heuristics.protocol import Steps, attempt
 from scylla_scip.heuristics.reoptimising.incumbent_lp import step_gains
 
-
-@dataclass(frozen=True)
-class RemedyTuning(Tunable):
-    conflicts: int = 300  # The most conflicts in one dive.
-    first_steps: int = 40  # The dives that follow from the first guide. Each later guide gets so many more.
-    lp_passes: int = 3000  # The work limit of one LP.
+_CONFLICTS = 300  # The most conflicts in one dive.
+_FIRST_STEPS = 40  # The dives that follow from the first guide. Each later guide gets so many more.
+_LP_PASSES = 3000  # The work limit of one LP.
 
 
 def remedies(context: Context) -> Steps[None]:
     problem, generator = context.problem, context.tools.generator
-    remedier, tuning = _Remedier(context), context.tools.tuning[RemedyTuning]
+    remedier = _Remedier(context)
     for number in itertools.count():
         relaxed = context.hints.relaxed
         if relaxed is None or number % 2:
             guide = orders.WITHOUT_LP[number // 2 % len(orders.WITHOUT_LP)](problem, generator)
         else:
             guide = orders.largest_first(problem, relaxed, generator)
-        for _ in range(tuning.first_steps * (1 + number)):
+        for _ in range(_FIRST_STEPS * (1 + number)):
             guide = yield from remedier.step(guide)
 
 
 class _Remedier:
     def __init__(self, context: Context) -> None:
         self._context, self._problem, self._tools = context, context.problem, context.tools
-        self._integers, self._tuning = context.tools.structure.integers, context.tools.tuning[RemedyTuning]
+        self._integers = context.tools.structure.integers
         self._moves = np.zeros(len(self._integers))  # How often each has been the remedy.
         self._lp: Reoptimiser | None = None
 
@@ -57,7 +52,7 @@ class _Remedier:
             return guide
         self._lp = lp = self._lp or Reoptimiser(self._problem, self._tools.generator)
         lp.set_bounds(self._integers, guide.wanted[self._integers], guide.wanted[self._integers])
-        result = yield from meter.phase("completion", lp.solve(np.inf, self._tools.passes(self._tuning.lp_passes)))
+        result = yield from meter.phase("completion", lp.solve(np.inf, self._tools.passes(_LP_PASSES)))
         if result is Result.OPTIMAL:
             self._context.incumbents.offer(self._problem.tidied(lp.point()))
         yield self._tools.passes(2)
@@ -66,7 +61,7 @@ class _Remedier:
     def _dive(self, guide: Guide) -> Sliced[tuple[Guide, bool]]:
         diver, agenda = self._tools.diver, new_agenda(*guide)
         yield from diver.begin(self._context.incumbents.cutoff)
-        is_consistent = yield from diver.fix(agenda, self._tuning.conflicts, phases=SAVED_PHASES)
+        is_consistent = yield from diver.fix(agenda, _CONFLICTS, phases=SAVED_PHASES)
         yield ORDER_WORK * self._problem.column_count
         guide = orders.after_conflicts(self._problem, agenda)
         return guide._replace(wanted=diver.bounds()[0]) if is_consistent else guide, is_consistent

@@ -1,23 +1,16 @@
 """Shares a worker between the repair of a start and the usual search, so that a hard repair delays no solution."""
 
-from dataclasses import dataclass
-
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Concluding, Sliced
 from scylla_scip.core.statistics import StartStatistics
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.start.repair import StartRepair
 
-
-@dataclass(frozen=True)
-class PacingTuning(Tunable):
-    """Until there is a solution, the repair gets a head start and then a part of what the search has had."""
-
-    head_work: int = 50_000_000  # The head start, in which a quick repair gives the first solution.
-    head_passes: int = 200  # So many passes are added to it.
-    ratio: float = 0.5  # The repair's work for each unit of the search's.
-    expected_use: float = 0.5  # A sub-MIP waits until the repair has earned this share of its work limit.
+# Until there is a solution, the repair gets a head start and then a part of what the search has had.
+_HEAD_WORK = 50_000_000  # The head start, in which a quick repair gives the first solution.
+_HEAD_PASSES = 200  # So many passes are added to it.
+_RATIO = 0.5  # The repair's work for each unit of the search's.
+_EXPECTED_USE = 0.5  # A sub-MIP waits until the repair has earned this share of its work limit.
 
 
 class PacedRepair:
@@ -26,18 +19,17 @@ class PacedRepair:
     def __init__(self, context: Context, start: Floats, report: StartStatistics) -> None:
         self.incumbents = context.incumbents
         self.is_over = False
-        self._tuning = tuning = context.tools.tuning[PacingTuning]
         self._repair = StartRepair(context, start)
         self._job = _run(self._repair, report)
-        self._credit = float(tuning.head_work + context.tools.passes(tuning.head_passes))
+        self._credit = float(_HEAD_WORK + context.tools.passes(_HEAD_PASSES))
 
     @property
     def is_due(self) -> bool:
         has_solution = self.incumbents.bound < float("inf")
-        return has_solution or self._credit >= self._tuning.expected_use * self._repair.planned_work
+        return has_solution or self._credit >= _EXPECTED_USE * self._repair.planned_work
 
     def note_search(self, work: int) -> None:
-        self._credit += self._tuning.ratio * work
+        self._credit += _RATIO * work
 
     def step(self) -> int:
         """Run one slice, and return its work."""

@@ -1,14 +1,12 @@
 """Turns a partial or infeasible start into a solution near it, and then improves that where it was changed."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from scylla_scip.core.problem import Flags, Floats, Problem
 from scylla_scip.core.protocols import Answer, Sliced
 from scylla_scip.core.statistics import StartOutcome, StartStatistics
-from scylla_scip.core.tuning import Tunable
 from scylla_scip.engines.nonlinear.approximation import approximate
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.subproblems.restriction import Restriction
@@ -22,18 +20,15 @@ from scylla_scip.heuristics.sub_mip import is_within_reach
 
 FINDER = "start"
 
-
-@dataclass(frozen=True)
-class StartTuning(Tunable):
-    first_free: int = 50  # The free integer variables in the first neighbourhood of the repair.
-    first_improving_free: int = 100  # The same for the improvement.
-    growth: int = 3  # Each neighbourhood has so many times as many as the last.
-    most_undecided: int = 2  # The repair tries no larger sub-MIP after so many have ended without a point or a proof.
-    least_work: int = 50_000_000  # The least work limit of one sub-MIP or LP.
-    passes: int = 5000  # So many passes over the sub-MIP or LP are added to that limit.
-    most_work: int = 1_000_000_000  # The cap on that limit.
-    conflicts: int = 300  # The dive backjumps from so many conflicts, and repairs later ones by a random walk.
-    walk_passes: int = 300  # The work limit of the local search, which is the last resort.
+_FIRST_FREE = 50  # The free integer variables in the first neighbourhood of the repair.
+_FIRST_IMPROVING_FREE = 100  # The same for the improvement.
+_GROWTH = 3  # Each neighbourhood has so many times as many as the last.
+_MOST_UNDECIDED = 2  # The repair tries no larger sub-MIP after so many have ended without a point or a proof.
+_LEAST_WORK = 50_000_000  # The least work limit of one sub-MIP or LP.
+_PASSES = 5000  # So many passes over the sub-MIP or LP are added to that limit.
+_MOST_WORK = 1_000_000_000  # The cap on that limit.
+_CONFLICTS = 300  # The dive backjumps from so many conflicts, and repairs later ones by a random walk.
+_WALK_PASSES = 300  # The work limit of the local search, which is the last resort.
 
 
 class StartRepair:
@@ -45,7 +40,6 @@ class StartRepair:
         self._given, self._wanted = start, context.problem.tidied(start)
         self._is_known = ~np.isnan(start)
         self._is_kept = self._is_known & context.problem.is_integer
-        self._tuning = context.tools.tuning[StartTuning]
         self._point: Floats | None = None
         self.planned_work = 0  # The work limit of the next slice, if that is a sub-MIP.
 
@@ -93,7 +87,7 @@ class StartRepair:
         filled = np.where(self._is_known, self._wanted, orders.origin(problem))
         place = np.where(self._is_known, filled <= problem.lower, 2) + np.linspace(0, 0.5, len(filled))
         agenda = new_agenda(orders.integers_by(problem, place), np.where(problem.is_integer, self._wanted, filled))
-        if not (yield from diver.fix(agenda, self._tuning.conflicts)):
+        if not (yield from diver.fix(agenda, _CONFLICTS)):
             yield from diver.force(agenda)
         point = yield from diver.settle(filled)
         with_given = np.where(self._is_known & ~problem.is_integer, self._wanted, point)
@@ -106,7 +100,7 @@ class StartRepair:
             return None
         # What a successful dive has changed stays free, so that each neighbourhood has a solution.
         is_held = self._is_kept & ~(is_feasible & differs(dived, self._wanted))
-        for near in self._neighbourhoods(self._conflicting(dived), self._tuning.first_free):
+        for near in self._neighbourhoods(self._conflicting(dived), _FIRST_FREE):
             part = self._restriction(self._wanted, is_held & ~near)
             yield part.work + NEARNESS_WORK * problem.size
             if part.is_infeasible:
@@ -119,7 +113,7 @@ class StartRepair:
                 if problem.is_feasible(point):
                     return point
             undecided += not answer.proven
-            if undecided >= self._tuning.most_undecided:
+            if undecided >= _MOST_UNDECIDED:
                 break
         return None
 
@@ -134,7 +128,7 @@ class StartRepair:
     def _walk(self, point: Floats) -> Sliced[Floats | None]:
         walker = self._tools.repairer()
         yield from walker.start(point)
-        yield from walker.walk(self._tools.passes(self._tuning.walk_passes), stop_at_local_optimum=True)
+        yield from walker.walk(self._tools.passes(_WALK_PASSES), stop_at_local_optimum=True)
         point = yield from self._completed(walker.best())
         if self._problem.is_feasible(point):
             return point
@@ -146,7 +140,7 @@ class StartRepair:
         if self._point is None or self._tools.sub_mip_solver is None or not problem.has_objective:
             return
         is_open = problem.is_integer & (differs(self._point, self._given) | ~self._is_known)
-        for near in self._neighbourhoods(is_open, self._tuning.first_improving_free) if is_open.any() else ():
+        for near in self._neighbourhoods(is_open, _FIRST_IMPROVING_FREE) if is_open.any() else ():
             if (best := incumbents.best) is None:
                 return
             part = self._restriction(best, problem.is_integer & ~is_open & ~near)
@@ -155,7 +149,7 @@ class StartRepair:
             linear_part = linearised(
                 linear_part, np.pad(best[part.free], (0, linear_part.column_count - len(part.free)))
             )
-            answer = yield from self._solve(linear_part, incumbents.cutoff, self._tuning.least_work)
+            answer = yield from self._solve(linear_part, incumbents.cutoff, _LEAST_WORK)
             if answer.point is not None:
                 point = part.expand(answer.point[: len(part.free)])
                 incumbents.offer((yield from self._completed(point)) if problem.has_products else point, FINDER)
@@ -174,7 +168,7 @@ class StartRepair:
             yield is_near
             if size >= len(order):
                 return
-            size *= self._tuning.growth
+            size *= _GROWTH
 
     def _restriction(self, point: Floats, is_fixed: Flags) -> Restriction:
         problem = self._problem
@@ -189,7 +183,7 @@ class StartRepair:
 
     def _solve(self, part: Problem, cutoff: float, most_work: float = np.inf) -> Sliced[Answer]:
         solver = self._tools.sub_mip_solver
-        if solver is None or not is_within_reach(self._tools, part, self._tuning.most_work):
+        if solver is None or not is_within_reach(self._tools, part, _MOST_WORK):
             return Answer(None, proven=False)
         self.planned_work = work_limit = int(min(self._work_limit(part), most_work))
         yield 0
@@ -202,14 +196,9 @@ class StartRepair:
         if not tools.structure.has_continuous:
             return point
         best = yield from complete(
-            problem,
-            point,
-            tools.sub_mip_solver,
-            self._work_limit(problem),
-            tools.largest_sub_mip_size,
-            tuning=tools.tuning,
+            problem, point, tools.sub_mip_solver, self._work_limit(problem), tools.largest_sub_mip_size
         )
         return best if best is not None and problem.is_feasible(best) else point
 
     def _work_limit(self, problem: Problem) -> int:
-        return min(self._tuning.least_work + self._tuning.passes * problem.size, self._tuning.most_work)
+        return min(_LEAST_WORK + _PASSES * problem.size, _MOST_WORK)

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scylla_scip.core.tuning import Tuning
 from scylla_scip.heuristics.diving import lp_dives
 from tests.searching import new_context, run_technique
 from tests.tiny import covering_problem, enumerated_optimum, optimum, random_problem
@@ -20,7 +19,8 @@ def test_a_dive_follows_scipys_lp_optimum_under_its_fixings_to_an_integral_point
     problem = covering_problem(0, rows=60, columns=300)
     relaxation = replace(problem, is_integer=np.zeros(300, bool))
     context, states = new_context(problem, factorize=False), []
-    context.tools.tuning = Tuning((lp_dives.LpDiveTuning(batches_per_attempt=1, batch_iterations=3000),))
+    monkeypatch.setattr(lp_dives, "_BATCHES_PER_ATTEMPT", 1)
+    monkeypatch.setattr(lp_dives, "_BATCH_ITERATIONS", 3000)
 
     def record(context, point):
         states.append((point.copy(), relaxation.with_bounds(*context.tools.diver.exact_bounds())))

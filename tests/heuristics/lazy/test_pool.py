@@ -4,7 +4,7 @@ import scipy.sparse
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Separation
 from scylla_scip.core.rows import Rows
-from scylla_scip.heuristics.lazy.pool import PoolTuning, RowPool
+from scylla_scip.heuristics.lazy.pool import RowPool
 
 WIDTH = 30
 MATRIX = (np.random.default_rng(0).random((200, WIDTH)) < 0.15).astype(float)
@@ -22,9 +22,10 @@ class Packing:
         return Separation(Rows(scipy.sparse.csr_array(rows), *sides) if len(rows) else None, 1)
 
 
-def test_the_pool_answers_as_the_separator_does_with_fewer_calls_even_when_it_drops_rows():
+def test_the_pool_answers_as_the_separator_does_with_fewer_calls_even_when_it_drops_rows(monkeypatch):
     problem = Problem.build(np.ones(WIDTH), np.ones((1, WIDTH)), 0, WIDTH, 0, 1, True)
-    pool = RowPool(problem, separator := Packing(), PoolTuning(most_nonzeros=300))
+    monkeypatch.setattr("scylla_scip.heuristics.lazy.pool._MOST_NONZEROS", 300)
+    pool = RowPool(problem, separator := Packing())
     points = (np.random.default_rng(1).random((400, WIDTH)) < 0.2).astype(float)
     verdicts = [(MATRIX @ point <= 2).all() for point in points]
     assert [pool.accepts(point) for point in points] == verdicts

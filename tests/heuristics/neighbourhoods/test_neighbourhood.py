@@ -5,10 +5,9 @@ import pytest
 import scipy.sparse
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.tuning import Tuning
 from scylla_scip.heuristics.neighbourhoods import neighbourhood, rules
-from scylla_scip.heuristics.neighbourhoods.control import ControlTuning, control
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import NeighbourhoodTuning, Size, search_one, sized_attempt
+from scylla_scip.heuristics.neighbourhoods.control import control
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, search_one, sized_attempt
 from scylla_scip.heuristics.orders import Guide
 from scylla_scip.heuristics.sub_mip import solve_subproblem
 from tests.searching import new_context, run_technique
@@ -69,15 +68,15 @@ def test_crossover_frees_the_rows_in_which_another_solution_differs(seed, monkey
 
 
 @pytest.mark.parametrize("rule", [rules.region, rules.mutation])
-def test_region_and_mutation_free_whole_rows_and_not_always_the_same(rule):
+def test_region_and_mutation_free_whole_rows_and_not_always_the_same(rule, monkeypatch):
     context = at_the_worst_choices()
-    context.tools.tuning = Tuning((rules.RuleTuning(seed_counts=(1,)),))
+    monkeypatch.setattr(rules, "_SEED_COUNTS", (1,))
     found = {frozenset(freed(rule, context, WIDTH)) for _ in range(10)}
     assert len(found) > 5 and found <= set(map(frozenset, MEMBERS.tolist()))
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_control_frees_used_variables_that_a_promising_one_links(seed):
+def test_control_frees_used_variables_that_a_promising_one_links(seed, monkeypatch):
     # An assignment in which the incumbent is the diagonal, and the LP point swaps rows 0 and 1, 2 and 3, and so on.
     count, eye = 12, scipy.sparse.eye(12)
     matrix = scipy.sparse.vstack([scipy.sparse.kron(eye, np.ones(count)), scipy.sparse.kron(np.ones(count), eye)])
@@ -85,31 +84,33 @@ def test_control_frees_used_variables_that_a_promising_one_links(seed):
     assert context.incumbents.offer(np.eye(count).ravel())
     context.hints.relaxed = np.eye(count)[np.arange(count) ^ 1].ravel()
     context.hints.reduced_costs = 0.9 * (1 - context.hints.relaxed)
-    context.tools.tuning = Tuning((ControlTuning(rivals=(3.0,), seed_counts=(1,), noises=(0.1,)),))
+    for name, value in {"_RIVALS": 3.0, "_SEED_COUNTS": 1, "_NOISES": 0.1}.items():
+        monkeypatch.setattr(f"{control.__module__}.{name}", (value,))
     rows, columns = np.divmod(control(context).order, count)
     nearest, second = rows[rows == columns][:-3:-1]
     assert second == nearest ^ 1
     assert set(rows[rows != columns][-2:]) == set(columns[rows != columns][-2:]) == {nearest, second}
 
 
-def test_a_window_frees_adjacent_columns_or_those_of_adjacent_rows():
+def test_a_window_frees_adjacent_columns_or_those_of_adjacent_rows(monkeypatch):
     context, row_of = at_the_worst_choices(), np.argsort(MEMBERS.ravel()) // WIDTH
-    context.tools.tuning = Tuning((rules.RuleTuning(window_counts=(1,)),))
+    monkeypatch.setattr(rules, "_WINDOW_COUNTS", (1,))
     windows = [list(freed(rules.window, context, 10)) for _ in range(20)]
     assert {(np.ptp(each) < 10, np.ptp(row_of[each]) < 3) for each in windows} == {(True, False), (False, True)}
 
 
 def test_one_neighbourhood_makes_its_free_rows_optimal_and_keeps_the_others():
     context = at_the_worst_choices()
-    size = Size(MEMBERS.size, NeighbourhoodTuning(), first_free=10)  # With its least size, that is four rows.
+    size = Size(MEMBERS.size, first_free=10)  # With its least size, that is four rows.
     list(search_one(context, lambda _: Guide(MEMBERS.ravel().astype(np.uint32), choices(WIDTH - 1)), size, 10**8))
     assert (context.incumbents.best == choices(np.where(np.arange(BLOCKS) < BLOCKS - 4, WIDTH - 1, 0))).all()
     assert not context.incumbents.is_exhausted
 
 
 @pytest.mark.parametrize(("is_solved", "gains", "factor"), [(True, False, 2), (False, True, 1), (False, False, 0.5)])
-def test_the_size_grows_after_a_proof_and_shrinks_after_a_vain_search(is_solved, gains, factor):
-    context, size = at_the_worst_choices(), Size(1000, NeighbourhoodTuning(step_decay=1.0), first_free=90)
+def test_the_size_grows_after_a_proof_and_shrinks_after_a_vain_search(is_solved, gains, factor, monkeypatch):
+    monkeypatch.setattr(neighbourhood, "_STEP_DECAY", 1.0)
+    context, size = at_the_worst_choices(), Size(1000, first_free=90)
 
     def job():
         if gains:

@@ -1,14 +1,14 @@
 import numpy as np
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.heuristics.pump.cycling import CycleBreaker, CyclingTuning
+from scylla_scip.heuristics.pump.cycling import CycleBreaker
 
 PROBLEM = Problem.build(np.zeros(200), np.ones((1, 200)), 50, 50, 0, 1, True)
 ZEROS, RELAXED = np.zeros(200), np.linspace(0.01, 0.49, 200)
 
 
 def new_breaker():
-    breaker = CycleBreaker(PROBLEM, np.random.default_rng(0), CyclingTuning())
+    breaker = CycleBreaker(PROBLEM, np.random.default_rng(0))
     assert not breaker.perturb_if_cycling(ZEROS, RELAXED, 0.5).any()
     return breaker
 
