@@ -9,7 +9,8 @@ import pytest
 
 from scylla_scip.cli.main import main
 from scylla_scip.cli.solution_file import SolutionFile
-from scylla_scip.scip.reading import read_model, read_solution
+from scylla_scip.scip.reading import read_model
+from scylla_scip.scip.reading.solution import read_entries
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links, permissions or any character in a name")
 ROWS = "Subject To\n wood: 2 x + 5 y <= 23\n hours: 3 x + 2 y <= 14\nBounds\n x <= 9\n y <= 9\nGeneral\n x y\n"
@@ -84,7 +85,7 @@ def test_a_feasible_start_stays_until_a_solution_is_as_good(capfd, model, way):
     output, errors = capfd.readouterr()
     assert files() == before and "its start is better" in errors and "written" not in output
     assert run(line) == 0
-    assert read_solution(line.split()[-1])["y"] == 4 and files().keys() == before.keys()
+    assert read_entries(line.split()[-1]).values["y"] == 4 and files().keys() == before.keys()
 
 
 def test_no_write_during_the_run_replaces_a_better_start():
@@ -106,7 +107,7 @@ def test_a_start_that_is_no_solution_is_saved_unless_the_run_has_used_it(capfd, 
     assert Path("plan.start1.sol").replace("plan.sol").read_text() == start
     before = files()
     assert run(f"find {model} --start plan.sol --solution plan.sol --time-limit 0.3") == 0
-    assert read_solution("plan.sol")["y"] == 4 and files().keys() == before.keys()
+    assert read_entries("plan.sol").values["y"] == 4 and files().keys() == before.keys()
 
 
 @posix_only

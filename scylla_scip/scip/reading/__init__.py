@@ -2,7 +2,6 @@
 
 from scylla_scip.scip.reading.model import read_model
 from scylla_scip.scip.reading.settings import assign, read_settings
-from scylla_scip.scip.reading.solution import read_solution
 from scylla_scip.scip.reading.source import ReadingWarning
 
-__all__ = ["ReadingWarning", "assign", "read_model", "read_settings", "read_solution"]
+__all__ = ["ReadingWarning", "assign", "read_model", "read_settings"]

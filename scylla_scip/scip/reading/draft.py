@@ -10,7 +10,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.reading import invented
+from scylla_scip.scip.reading import invented, tiny
 from scylla_scip.scip.reading.source import short
 from scylla_scip.scip.reading.values import INFINITY
 
@@ -84,6 +84,12 @@ class Draft:
 def build(draft: Draft) -> Model:
     model = Model(draft.name)
     model.hideOutput()
+    with tiny.checking_tiny_coefficients(model):
+        _fill(model, draft)
+    return model
+
+
+def _fill(model: Model, draft: Draft) -> None:
     variables = {column: _add_column(model, draft, column) for column in draft.columns.values()}
     terms = {column: Term(variable) for column, variable in variables.items()}
 
@@ -105,7 +111,6 @@ def build(draft: Draft) -> Model:
     if model.getNVars() > len(variables):
         own = {variable.ptr() for variable in variables.values()}
         invented.mark(variable for variable in model.getVars() if variable.ptr() not in own)
-    return model
 
 
 def _unused_name(name: str, draft: Draft) -> str:

@@ -1,68 +1,54 @@
 """Names that hold an operator, such as `ship-a-b`. The LP format forbids them, yet SCIP and Gurobi write them.
 
-Those two put blanks around every true operator. A person may not, so `x-y` is a difference unless the file shows
-that it is a name.
+Those two put blanks around every true operator. A person may not, so `x-y` must show elsewhere in the file whether it
+is a name or a difference.
 """
 
 import re
 from typing import NamedTuple
 
-from scylla_scip.scip.reading.source import Source
+from scylla_scip.scip.reading.source import Source, short
 
 _SPACED_WRITER = re.compile(r"\\ (?:SCIP STATISTICS|LP format - for model browsing)")
 _TOP_LINES = 5
-_OPERATOR = re.compile(r"[-+*<>=]")
 _COMPARISON = re.compile(r"[<=]|(?<!-)>")
-_COEFFICIENT = re.compile(r"^[\d.]+(?=[^\d.])")
-_HYPHENATED = re.compile(r"[^-+*<>=]+(?:-[^-+*<>=]+)+")
-_DOUBT = "{} is read as a formula, not as one name; in a name write _ for a hyphen, and put blanks around a minus"
+_GLUED_COEFFICIENT = re.compile(r"-[\d.]+[^\W\d]")
+_AMBIGUOUS = "may be one name or a formula; in a name write _ for a hyphen, and put blanks around an operator"
 
 
-class Run(NamedTuple):
+class Compound(NamedTuple):
     """A name, and the operators, names and numbers that follow it with no blank between them."""
 
     text: str
+    operands: list[str]  # The names in it, if it is a formula.
     line: int
-    words: slice  # Its place among the file's words.
     section: str  # "objective", "rows", "bounds" or "list".
-    has_coefficient: bool  # With no blank after it, as in `3x-y`.
     following: str  # The next word on the line, if there is one.
-
-    @property
-    def pieces(self) -> list[str]:
-        return [_COEFFICIENT.sub("", piece) for piece in _OPERATOR.split(self.text)]
 
 
 def has_spaced_writer(source: Source) -> bool:
     return any(map(_SPACED_WRITER.match, source.lines[:_TOP_LINES]))
 
 
-def names_among(runs: list[Run], lone_names: set[str], source: Source) -> set[str]:
-    """The texts that are one name. `lone_names` occur outside runs. A text that may be either gets a warning."""
+def formulas_among(compounds: list[Compound], known: set[str], source: Source) -> set[str]:
+    """The texts that are formulas. The `known` words occur alone. Raises InputError if a text may be a name too."""
     is_spaced = has_spaced_writer(source)
-    names = {run.text for run in runs if _is_name(run, lone_names, is_spaced)}
-    formulas = [run for run in runs if run.text not in names and not _COMPARISON.search(run.text)]
-    is_written_tight = any(run.has_coefficient or "+" in run.text for run in formulas)
-    for run in formulas:
-        is_suspect = is_spaced or not (is_written_tight or lone_names.issuperset(run.pieces))
-        if is_suspect and _HYPHENATED.fullmatch(run.text) and not _ends_in_coefficient(run):
-            source.doubt(run.line, _DOUBT, run.text)
-    return names
+    is_name = _is_spaced_name if is_spaced else _is_hyphenated_name
+    names = {each.text for each in compounds if each.section == "list" or is_name(each, known)}
+    formulas = [each for each in compounds if each.text not in names]
+    # In `x-3y`, the coefficient shows that `y` is a name of its own.
+    known = known | {name for each in formulas if _GLUED_COEFFICIENT.search(each.text) for name in each.operands[1:]}
+    for each in formulas:
+        if not (_COMPARISON.search(each.text) if is_spaced else known.issuperset(each.operands)):
+            raise source.fault(each.line, f"{short(each.text)} {_AMBIGUOUS}")
+    return {each.text for each in formulas}
 
 
-def _is_name(run: Run, lone_names: set[str], is_spaced: bool) -> bool:
-    if run.section == "list":
-        return is_spaced or bool(_HYPHENATED.fullmatch(run.text))
-    has_stranger = not lone_names.issuperset(run.pieces)
-    if _COMPARISON.search(run.text):  # As in `x<=4`, unless it stands where a term does.
-        return is_spaced and (
-            run.section == "objective" or run.following[:1] in ("+", "<", ">", "=") or run.following == "-"
-        )
-    if run.section == "bounds":
-        return is_spaced or (has_stranger and bool(_HYPHENATED.fullmatch(run.text)) and not run.has_coefficient)
-    return is_spaced and has_stranger and not _ends_in_coefficient(run)
+def _is_hyphenated_name(compound: Compound, known: set[str]) -> bool:
+    return compound.section == "bounds" and not known.issuperset(compound.text.split("-"))
 
 
-def _ends_in_coefficient(run: Run) -> bool:
-    """As in `x-2 y` or `x- y`."""
-    return run.following[:1].isalpha() and (not run.pieces[-1] or run.pieces[-1].replace(".", "").isdecimal())
+def _is_spaced_name(compound: Compound, known: set[str]) -> bool:
+    if _COMPARISON.search(compound.text):  # Someone may have added `x<=4`, but a term is followed by an operator.
+        return compound.section == "objective" or compound.following in ("+", "-", "<", "<=", ">", ">=", "=")
+    return compound.section == "bounds" or not known.issuperset(re.split("[-+*>]", compound.text))

@@ -1,10 +1,11 @@
 """The words of an LP file, and which of them head a section. A variable may be called `gen` or `max`, too."""
 
+import itertools
 import re
 from collections.abc import Iterator
 
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.reading.lp_names import Run, names_among
+from scylla_scip.scip.reading.lp_names import Compound, formulas_among, has_spaced_writer
 from scylla_scip.scip.reading.source import Source, short
 
 HEADINGS = {
@@ -29,18 +30,20 @@ LAST = "\n"  # It follows the last word.
 
 _INDEX = r"\[(?:[^\s\[\]]|(?<=,)[ ]|\[[^\s\[\]]*+\])*+\]"  # As in Gurobi's x[0,1].
 _NAME = rf"[^\s+\-<>=:*^\[\]/](?:[^\s+\-<>=:*^\[\](]++|{_INDEX}|\([^\s()<>=]*+\)|\()*+"
-_WORD = re.compile(
-    rf"""^(?![<>=]|[^\s:<>=]*+[<>=][^\s:;]*+;)  # Not a whole row, as in x<=4;next:
+_NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++|(?<=[.0-9][0-9])[dD][+-][0-9]{2})?"
+_TERM = rf"(?:{_NUMBER}(?:{_NAME})?|{_NAME})"
+_LONG_HEADING = "|".join(each.replace(" ", r"\s+") for each in HEADINGS if " " in each or "-" in each)
+_WORDS = rf"""^(?![<>=]|[^\s:<>=]*+[<>=][^\s:;]*+;)  # Not a whole row, as in x<=4;next:
       (?:[^\s:\[]|{_INDEX})++(?=\s*:)  # A label that begins a line may hold nearly anything.
-    | (?i:{"|".join(re.escape(each) for each in HEADINGS if not each.isalpha() and "." not in each)})(?![^\s:])
-    | (?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++|(?<=[.0-9][0-9])[dD][+-][0-9]{{2}})?
-      (?:[,/.(_][^\s+\-<>=]*+)?  # A malformed number stays in one piece.
-    | {_NAME} | <-> | -> | [<>=]= | =[<>] | \S""".replace("\\ ", r"\s+"),
-    re.VERBOSE,
-)
-_GLUED_OPERATOR = re.compile(r"\S(?:[-+*<]|(?<![-<=])>|(?<![<>=])=)")
-_RUN_ENDS = (":", "^", "[", "]", "/")
-_RUN_SECTIONS = {"minimize": "objective", "maximize": "objective", "bounds": "bounds"} | dict.fromkeys(LISTS, "list")
+    | (?i:{_LONG_HEADING})(?![^\s:])
+    | {_NUMBER}(?:[,/.(_][^\s+\-<>=]*+)?  # A malformed number stays in one piece.
+    | {_NAME}%s | <-> | -> | [<>=]= | =[<>] | \S"""
+_WORD = re.compile(_WORDS % "", re.VERBOSE)
+# These two keep a compound such as `x-y` in one piece. In SCIP's and Gurobi's files it may hold any operator.
+_HYPHENATED_WORD = re.compile(_WORDS % rf"(?:-{_TERM})*+", re.VERBOSE)
+_SPACED_WORD = re.compile(_WORDS % rf"(?:[-+*<>=]++{_TERM}?)*+", re.VERBOSE)
+_GLUED_OPERATOR = re.compile(r"\S[-+*<>=](?<![<>=]=)")
+_SECTIONS = {"minimize": "objective", "maximize": "objective", "bounds": "bounds"} | dict.fromkeys(LISTS, "list")
 
 
 def is_name(word: str) -> bool:
@@ -56,43 +59,14 @@ class Words:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._words: list[str] = []
-        self._lines: list[int] = []
-        if runs := self._split_lines():
-            self._join_names(runs)
-        self._words += [LAST] * 4
-        self._lines += [len(source.lines) - 1] * 4
+        lines = _split_lines(source)
+        self._words = [word for line in lines for word in line] + [LAST] * 4
+        self._lines = [index for index, line in enumerate(lines) for _ in line] + [len(lines) - 1] * 4
         self._position = -1
         self._last_places: dict[str, int] = {}
         self._heading_style: tuple[int, bool] | None = None
         self.word = ""
         self.take()
-
-    def _split_lines(self) -> list[Run]:
-        runs: list[Run] = []
-        section = "objective"
-        for index, line in enumerate(self._source.lines):
-            text = line.partition("\\")[0].strip()
-            words = _WORD.findall(text)
-            if len(words) == 1 and (meaning := _meaning(text)):
-                section = _RUN_SECTIONS.get(meaning, "rows")
-            elif _GLUED_OPERATOR.search(text):
-                runs += _runs(text, index, len(self._words), section)
-            self._words += words
-            self._lines += [index] * len(words)
-        return runs
-
-    def _join_names(self, runs: list[Run]) -> None:
-        """Make one word of each run that is a name."""
-        formulas = (run.words for run in runs if self._words[run.words.start + 1] not in SENSES)  # Not `x<=4`.
-        in_formulas = {place for words in formulas for place in range(words.start, words.stop)}
-        lone_names = {word for place, word in enumerate(self._words) if place not in in_formulas and is_name(word)}
-        names = names_among(runs, lone_names, self._source)
-        for run in runs:
-            if run.text in names:
-                self._words[run.words] = [run.text] + [""] * (run.words.stop - run.words.start - 1)
-        self._lines = [line for line, word in zip(self._lines, self._words, strict=True) if word]
-        self._words = list(filter(None, self._words))
 
     @property
     def line(self) -> int:
@@ -141,6 +115,12 @@ class Words:
             self._last_places[heading] = next(places, -1)
         return self._last_places[heading] > self._position
 
+    def rest(self) -> Iterator[tuple[int, str]]:
+        """The numbered lines after this word, with blanks between their words."""
+        places = range(self._position + 1, len(self._words))
+        for line, group in itertools.groupby(places, self._lines.__getitem__):
+            yield line, " ".join(self._words[place] for place in group)
+
     def take_heading(self) -> None:
         self._heading_style = self._style()
         self.take()
@@ -178,8 +158,7 @@ class Words:
         if meaning in ("minimize", "maximize") or section == "sos" or not is_alone:
             return None
         if self._style() != self._heading_style:
-            self._source.doubt(self.line, "{} is read as a label; if it is a heading, remove the colon", self.word)
-            return None
+            raise InputError(f"{short(self.word)} may be a heading or a label; remove the colon, or rename the row")
         return meaning
 
     def _heading_in_list(self, meaning: str, section: str, is_alone: bool) -> str | None:
@@ -196,23 +175,32 @@ class Words:
         return len(line) - len(line.lstrip()), self.peek(ahead)[0].isupper()
 
 
-def _runs(text: str, line: int, offset: int, section: str) -> Iterator[Run]:
-    """`offset` counts the words above this line."""
-    matches, start = list(_WORD.finditer(text)), 0
+def _split_lines(source: Source) -> list[list[str]]:
+    """The words of each line, with no comments."""
+    pattern = _SPACED_WORD if has_spaced_writer(source) else _HYPHENATED_WORD
+    lines, section = [], "objective"
+    compounds: list[Compound] = []
+    for index, line in enumerate(source.lines):
+        lines.append(words := pattern.findall(text := line.partition("\\")[0].strip()))
+        if len(words) == 1 and (meaning := _meaning(text)):
+            section = _SECTIONS.get(meaning, "rows")
+        elif _GLUED_OPERATOR.search(text):
+            compounds += _compounds(words, index, section)
+    if compounds:
+        known = {word for words in lines for word in words if is_name(word)} - {each.text for each in compounds}
+        formulas = formulas_among(compounds, known, source)
+        for index in {each.line for each in compounds if each.text in formulas}:
+            lines[index] = [
+                part for word in lines[index] for part in (_WORD.findall(word) if word in formulas else [word])
+            ]
+    return lines
 
-    def is_glued(place: int) -> bool:
-        return 0 < place < len(matches) and matches[place - 1].end() == matches[place].start()
 
-    while start < len(matches):
-        end = start + 1
-        while is_name(matches[start][0]) and is_glued(end) and matches[end][0] not in _RUN_ENDS:
-            end += 1
-        if end > start + 1:
-            has_coefficient = is_glued(start) and is_numeral(matches[start - 1][0])
-            following = matches[end][0] if end < len(matches) else ""
-            run = text[matches[start].start() : matches[end - 1].end()]
-            yield Run(run, line, slice(offset + start, offset + end), section, has_coefficient, following)
-        start = end
+def _compounds(words: list[str], line: int, section: str) -> Iterator[Compound]:
+    for place, (word, following) in enumerate(zip(words, [*words[1:], ""], strict=True)):
+        is_label = place == 0 and following == ":"
+        if _GLUED_OPERATOR.search(word) and is_name(word) and not is_label and len(parts := _WORD.findall(word)) > 1:
+            yield Compound(word, list(filter(is_name, parts)), line, section, following)
 
 
 def _meaning(word: str) -> str | None:

@@ -1,10 +1,10 @@
-"""Reads a model file. SCIP's readers are quick but misread much, so they get only LP and MPS of the plain dialect.
+"""Reads a model file.
 
-Our own parsers take every other, and every file that SCIP complains of. They name the cause of a fault.
+SCIP's LP and MPS readers are fast but misread many files, so they get only the plain dialect (see `plain.py`). Our
+parsers read all other LP and MPS files, and name the cause of a fault. SCIP reads the other formats, after a check.
 """
 
 import contextlib
-import errno
 import mmap
 import os
 import re
@@ -18,156 +18,59 @@ from pyscipopt import Model
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.capi.paths import can_open, scip_path
 from scylla_scip.scip.capi.streams import scip_errors
-from scylla_scip.scip.reading import draft, invented, lp, mps, plain
-from scylla_scip.scip.reading.source import ReadingWarning, Source
+from scylla_scip.scip.reading import draft, invented, limits, lp, mps, nl, other_formats, plain, tiny
+from scylla_scip.scip.reading.source import ReadingWarning, Source, naming_file
 from scylla_scip.scip.reading.text import is_plain, plain_text
 from scylla_scip.scip.reading.unpack import format_suffix, is_compressed, read_blocks
 from scylla_scip.scip.reading.values import INFINITY
 
-MOST_MODEL_BYTES = 2**34
-FORMATS = ("mps", "lp", "rlp", "pip", "cip", "opb", "wbo", "cnf", "fzn", "osil", "nl")
+FORMATS = ("mps", "lp", "rlp", *other_formats.CHECKS)
 
 _PLAIN_ENDINGS = (b"\n", b"\nENDATA")  # SCIP itself writes MPS files with no last line feed.
-_EVERY_WARNING = 5  # Only at this verbosity does SCIP tell of the entries that it drops.
+_EVERY_WARNING = 5  # Only at this verbosity does SCIP report the entries that it drops.
 _COMPLAINT = re.compile(r"(?m)^(?!original problem has|Reading Time| +\d+ constraints of type).+")
+_FREE_ROW = re.compile(r'Warning line (\d+): row "(.*)" for objective function')
+_IGNORED_ENTRY = re.compile(r'.*?: (?:Column|RHS) ".*" for row "(.*)" ign')
 _INVENTING_KINDS = re.compile("constraints of type <(?:nonlinear|indicator)>")
-_PIP_END = re.compile(rb"(?i)\send\s")
-_PIP_FAULT = re.compile(rb"(?im)^[^\\\n]*?(?<![^\s+\-<>=])(?:nan(?!\S)|[\d.]++,\d|[^\s+\-<>=\\]{65000})")
+
+_Reading = tuple[Model, list[str]]  # A model and its warnings.
 
 
 def read_model(path: str | os.PathLike[str], temporary_folder: str | None = None) -> Model:
-    """The model in the file, with SCIP's output hidden. Raises InputError rather than misread it.
+    """The model in the file, with SCIP's output hidden.
 
-    A form that tools read differently, or a part that is left out, gives a ReadingWarning.
+    Raises InputError if the file may mean another model. A part that has no effect gives a ReadingWarning.
     """
-    try:
-        with _lack_of_memory_as_such(), tempfile.TemporaryDirectory(prefix="scylla-", dir=temporary_folder) as folder:
-            model, doubts = _read(Path(path), Path(folder))
+    with naming_file(path), tempfile.TemporaryDirectory(prefix="scylla-", dir=temporary_folder) as folder:
+        model, messages = _read(Path(path), Path(folder))
         if model.getNVars() == 0:
             raise InputError("is not a model: it has no variables")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except MemoryError:
-        raise InputError(f"{path}: is too large for this machine's memory") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; reading needs room in the temporary folder (TMPDIR)") from None
-    for doubt in doubts:
-        warnings.warn(f"{path}: {doubt}", ReadingWarning, stacklevel=2)
+    for message in messages:
+        warnings.warn(f"{path}: {message}", ReadingWarning, stacklevel=2)
     return model
 
 
-@contextlib.contextmanager
-def _lack_of_memory_as_such() -> Iterator[None]:
-    """A system call that finds no memory, such as that which maps a file, raises an OSError."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno == errno.ENOMEM:
-            raise MemoryError from error
-        raise
-
-
-def _read(file: Path, folder: Path) -> tuple[Model, list[str]]:
-    named = format_suffix(file)
-    if named == "mps" and not is_compressed(file) and can_open(file) and file.stat().st_size <= MOST_MODEL_BYTES:
-        with _mapped(file) as text:  # The scan sees each byte anyway, which spares a clean file one pass.
-            if reading := _read_if_plain(text, file, named, folder / "raw.log", is_decoded=False):
-                return reading
-    file = _plain_file(file, folder / "model", is_text=named != "nl")
+def _read(path: Path, folder: Path) -> _Reading:
+    extension, log = format_suffix(path), folder / "log"
+    file = nl.plain_copy(path, folder) if extension == "nl" else _plain_file(path, folder / "model")
     with _mapped(file) as text:
-        format_ = _format(text, named)
-        if format_ not in ("mps", "lp"):
-            return _read_other_format(text, file, format_, folder / "log"), []
-        if reading := _read_if_plain(text, file, format_, folder / "log"):
-            return reading
-        source = Source(text[:])
-    parsed = mps.parse(source) if format_ == "mps" else lp.parse(source)
-    with _scip_failures(lambda cause: InputError(f"is not a model that SCIP accepts: {cause}")):
-        return draft.build(parsed), source.doubts()
+        format_ = _format(text, extension)
+        if format_ in other_formats.CHECKS:
+            return _read_other_format(text, file, format_, log), []
+        model, messages = _read_if_plain(text, file, format_, log) or _read_with_parser(text, format_)
+        return model, messages + (mps.apply_glpk_header(model, text) if format_ == "mps" else [])
 
 
-def _read_if_plain(
-    text: mmap.mmap, file: Path, format_: str, log: Path, is_decoded: bool = True
-) -> tuple[Model, list[str]] | None:
-    columns = plain.columns_if_plain_mps(text, is_decoded) if format_ == "mps" else None
-    if columns is None and not (format_ == "lp" and plain.is_plain_lp(text)):
-        return None
-    try:
-        with _scip_failures(InputError):
-            model = _read_with_scip(file, format_, log)
-    except InputError:
-        return None
-    # Indicator constraints bring slack variables of their own.
-    has_strays = columns not in (None, model.getNVars()) and columns != model.getNVars() - _count_indicators(model)
-    report = log.read_text(encoding="utf-8", errors="replace")
-    complaints, may_have_invented = _COMPLAINT.findall(report), _INVENTING_KINDS.search(report)
-    has_strays = has_strays or bool(may_have_invented and invented.may_clash(text))
-    doubts = _free_rows(text, complaints) if complaints else []
-    top = text[: text.find(b"\nROWS")].decode(errors="replace") if format_ == "mps" else ""
-    has_doubtful_constant = not abs(model.getObjoffset()) < INFINITY or (
-        model.getObjoffset() and mps.BY_GLPK.search(top)
-    )
-    if has_strays or doubts is None or has_doubtful_constant:
-        model.freeProb()
-        return None
-    if may_have_invented:
-        invented.mark_scips(model, text)
-    if mps.PULP_MAXIMIZES.search(top) and "\nOBJSENSE" not in top:
-        model.setMaximize()
-    return model, doubts
-
-
-def _free_rows(text: mmap.mmap, complaints: list[str]) -> list[str] | None:
-    """The doubts about free rows, if they are all that SCIP complains of."""
-    source, names = Source(text[: text.find(b"\nCOLUMNS")]), set()
-    for complaint in complaints:
-        if row := re.match(r'Warning line (\d+): row "(.*)" for objective function', complaint):
-            source.doubt(int(row[1]) - 1, mps.FREE_ROW, row[2])
-            names.add(row[2])
-        elif (
-            not (entry := re.match(r'.*?: (?:Column|RHS) ".*" for row "(.*)" ign', complaint)) or entry[1] not in names
-        ):
-            return None
-    return source.doubts()
-
-
-def _count_indicators(model: Model) -> int:
-    return sum(each.getConshdlrName() == "indicator" for each in model.getConss())
-
-
-def _read_other_format(text: mmap.mmap, file: Path, format_: str, log: Path) -> Model:
-    def explain(cause: str) -> InputError:
-        if match := re.match(r"Syntax error in line (\d+)\W*(.*)", cause):
-            return Source(text[:]).fault(int(match[1]) - 1, f"syntax error ({match[2].strip()})")
-        return InputError(f"is not a valid model in {format_.upper()} format: {cause}")
-
-    if format_ == "pip" and not _PIP_END.search(text):
-        raise InputError(lp.NO_END)
-    if format_ == "pip" and (fault := _PIP_FAULT.search(text)):
-        cause = "expected numbers with a decimal point, no comma and no NaN, and names of under 65,000 letters"
-        raise Source(text[:]).fault(text[: fault.end()].count(b"\n"), cause)
-    with _scip_failures(explain):
-        model = _read_with_scip(file, format_, log)
-    invented.mark_scips(model, text)
-    return model
-
-
-def _plain_file(file: Path, copy: Path, is_text: bool) -> Path:
-    """The file itself if SCIP can read it as it is, or else a copy. Unpacking it once here saves SCIP from doing so."""
-    if not is_compressed(file) and _fits_scip(file, is_text):
-        return file
+def _plain_file(file: Path, copy: Path) -> Path:
+    """The file itself if SCIP can read it as it is, or else a copy that is unpacked and in plain text."""
+    if not is_compressed(file) and can_open(file) and all(map(is_plain, read_blocks(file, limits.MOST_MODEL_BYTES))):
+        with _mapped(file) as text:
+            if text[-8:].endswith(_PLAIN_ENDINGS):
+                return file
     with copy.open("wb") as stream:
-        blocks = read_blocks(file, MOST_MODEL_BYTES)
-        stream.writelines(plain_text(blocks) if is_text else blocks)
+        stream.writelines(plain_text(read_blocks(file, limits.MOST_MODEL_BYTES)))
+        stream.write(b"\n" if stream.tell() else b"")
     return copy
-
-
-def _fits_scip(file: Path, is_text: bool) -> bool:
-    last = b""
-    for last in read_blocks(file, MOST_MODEL_BYTES):
-        if is_text and not is_plain(last):
-            return False
-    return can_open(file) and (last.endswith(_PLAIN_ENDINGS) or not is_text)
 
 
 @contextlib.contextmanager
@@ -177,34 +80,111 @@ def _mapped(file: Path) -> Iterator[mmap.mmap]:
     with file.open("rb") as stream:
         text = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
     try:
+        limits.check_line_lengths(text)
         yield text
     finally:
-        with contextlib.suppress(BufferError):  # A traceback, numba's too, can still hold a view of it.
+        with contextlib.suppress(BufferError):  # A traceback can still hold a view of the text.
             text.close()
 
 
-def _format(text: mmap.mmap, named: str) -> str:
+def _format(text: mmap.mmap, extension: str) -> str:
     """The content decides between MPS and LP, so `model.lp.txt` is read too. Other formats go by their extension."""
-    named = "lp" if named == "rlp" else named
-    if named in FORMATS and named not in ("mps", "lp"):
-        return named
-    if mps.BEGINNING.match(text) and not (named == "lp" and text.find(b"\nROWS") < 0):
+    extension = "lp" if extension == "rlp" else extension
+    if extension in other_formats.CHECKS:
+        return extension
+    if mps.BEGINNING.match(text) and not (extension == "lp" and text.find(b"\nROWS") < 0):
         return "mps"
     if lp.BEGINNING.match(text):
         return "lp"
-    if named in FORMATS:
-        return named
+    if extension in FORMATS:
+        return extension
     raise InputError(f"is not a model in MPS or LP format, and its extension is none of {', '.join(FORMATS)}")
 
 
-def _read_with_scip(file: Path, format_: str, log: Path) -> Model:
+def _read_with_parser(text: mmap.mmap, format_: str) -> _Reading:
+    source = Source(text[:])
+    parsed = mps.parse(source) if format_ == "mps" else lp.parse(source)
+    with _scip_failures(lambda cause: InputError(f"is not a model that SCIP accepts: {cause}")):
+        return draft.build(parsed), source.warnings()
+
+
+def _read_if_plain(text: mmap.mmap, file: Path, format_: str, log: Path) -> _Reading | None:
+    """SCIP's reading of an LP or MPS file, or None if that may be wrong."""
+    if not (scan := plain.scan(text, format_)):
+        return None
+    try:
+        with _scip_failures(InputError):
+            model = _read_with_scip(file, format_, log, scan.has_tiny_number)
+    except InputError:
+        return None
+    report = log.read_text(encoding="utf-8", errors="replace")
+    messages, may_have_invented = _free_row_warnings(text, _COMPLAINT.findall(report)), _INVENTING_KINDS.search(report)
+    has_strays = _has_stray_column(model, scan) if format_ == "mps" else _has_variable_outside_rows(model, text, scan)
+    has_clash = may_have_invented and invented.may_clash(text)
+    if messages is None or has_strays or has_clash or not abs(model.getObjoffset()) < INFINITY:
+        model.freeProb()
+        return None
+    if may_have_invented:
+        invented.mark_scips(model, text)
+    if format_ == "mps" and mps.PULP_MAXIMIZES.search(top := mps.top(text)) and "\nOBJSENSE" not in top:
+        model.setMaximize()
+    return model, messages
+
+
+def _free_row_warnings(text: mmap.mmap, complaints: list[str]) -> list[str] | None:
+    """Our warnings about further N rows, or None if SCIP complains of anything else."""
+    source, names = Source(text[: text.find(b"\nCOLUMNS")] if complaints else b""), set()
+    for complaint in complaints:
+        if row := _FREE_ROW.match(complaint):
+            source.warn(int(row[1]) - 1, mps.FREE_ROW, row[2])
+            names.add(row[2])
+        elif not (entry := _IGNORED_ENTRY.match(complaint)) or entry[1] not in names:
+            return None
+    return source.warnings()
+
+
+def _has_stray_column(model: Model, scan: plain.Scan) -> bool:
+    """SCIP adds a variable for a bound on an unknown column, and a slack variable for each indicator constraint."""
+    extra = model.getNVars() - scan.columns
+    return extra != 0 and extra != sum(each.getConshdlrName() == "indicator" for each in model.getConss())
+
+
+def _has_variable_outside_rows(model: Model, text: mmap.mmap, scan: plain.Scan) -> bool:
+    """SCIP creates an LP file's variables in the order of their first use, so only the last needs a look."""
+    if lp.BY_PROGRAM.match(text) or not model.getNVars():
+        return False
+    name = re.escape(max(model.getVars(), key=lambda variable: variable.getIndex()).name.encode())
+    for use in re.compile(rb"%s(?<=[\s+\-*\[:]%s)(?=[\s+\-<>=*^\]\\])(?!\s*:)" % (name, name)).finditer(text):
+        if b"\\" not in text[text.rfind(b"\n", 0, use.start()) + 1 : use.start()]:
+            return use.start() > scan.rows_end
+    return False
+
+
+def _read_other_format(text: mmap.mmap, file: Path, format_: str, log: Path) -> Model:
+    def explain(cause: str) -> InputError:
+        if match := re.match(r"Syntax error in line (\d+)\W*(.*)", cause):
+            return Source(text[:]).fault(int(match[1]) - 1, f"syntax error ({match[2].strip()})")
+        return InputError(f"is not a valid model in {format_.upper()} format: {cause.removeprefix(f'{file}:')}")
+
+    other_formats.CHECKS[format_](text)
+    with _scip_failures(explain):
+        model = _read_with_scip(file, format_, log, bool(nl.BINARY_START.match(text) or tiny.MAYBE_TINY.search(text)))
+    for row in model.getConss() if format_ == "fzn" else ():
+        if row.getConshdlrName() == "linear" and model.getLhs(row) >= INFINITY:
+            model.chgLhs(row, None)  # SCIP gives the rows of `int_le` and `int_lt` the left side +inf, not -inf.
+    invented.mark_scips(model, text)
+    return model
+
+
+def _read_with_scip(file: Path, format_: str, log: Path, has_tiny_number: bool) -> Model:
     """SCIP's warnings go to `log`."""
     model = Model()
     model.hideOutput()
     model.setLogfile(scip_path(log))
     model.setParam("display/verblevel", _EVERY_WARNING)
     try:
-        model.readProblem(scip_path(os.path.realpath(file)), format_)
+        with tiny.checking_tiny_coefficients(model) if has_tiny_number else contextlib.nullcontext():
+            model.readProblem(scip_path(os.path.realpath(file)), format_)
     finally:
         model.setLogfile(None)
         model.resetParam("display/verblevel")

@@ -1,18 +1,18 @@
 """The plain dialects of LP and MPS: those that SCIP reads right, or else complains of.
 
-This lists what is allowed, so a form that no one has thought of goes to our own parsers, and not to SCIP's.
+This module lists what is allowed, so an unforeseen form goes to our own parsers and not to SCIP's.
 """
 
 import functools
 import mmap
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from scylla_scip.scip.reading import skim
 from scylla_scip.scip.reading.lp import GLPK_CONSTANT
 from scylla_scip.scip.reading.lp_words import HEADINGS
-from scylla_scip.scip.reading.text import is_plain
 
 _MPS_TOP = re.compile(
     rb"%(gap)sNAME(?:[ \t].{0,250})?\n%(gap)s(?:OBJSENSE\s{0,80}[ \t](?:MIN|MAX)(?:IMIZE)? {0,80}\n%(gap)s)?(?=ROWS)"
@@ -101,33 +101,44 @@ _LP_GRAMMAR = rf"""
     sos.signed: number sos.members"""
 
 
-def columns_if_plain_mps(text: mmap.mmap, is_decoded: bool) -> int | None:
-    """How many variables SCIP should make, if the file is plain. A bound on an unknown column makes one more.
+class Scan(NamedTuple):
+    """What the scan of a plain file has found."""
 
-    Text that is not decoded is plain only in ASCII.
-    """
-    top, highest = _MPS_TOP.match(text), 255 if is_decoded else 127
-    if top is None or not (is_decoded or is_plain(top[0])):
+    has_tiny_number: bool
+    columns: int = 0  # How many variables SCIP should make of an MPS file.
+    rows_end: int = 0  # Where the rows of an LP file end.
+
+
+def scan(text: mmap.mmap, format_: str) -> Scan | None:
+    """None if the file is not plain."""
+    lines = np.frombuffer(text, np.uint8, text.rfind(b"\n") + 1)
+    findings = skim.Findings(np.zeros(1, bool), np.zeros(1, bool))
+    return (_scan_mps if format_ == "mps" else _scan_lp)(text, lines, findings)
+
+
+def _scan_mps(text: mmap.mmap, lines: skim.Bytes, findings: skim.Findings) -> Scan | None:
+    if not (top := _MPS_TOP.match(text)):
         return None
-    lines, edges = _whole_lines(text), np.zeros(2 * skim.MOST_FIELDS + 2, np.uint64)
-    position, is_free, counts = top.end(), False, [0] * 5
+    position, counts, fields = top.end(), [0] * 5, np.zeros((skim.MOST_FIELDS + 1, 3), np.uint64)
     met: list[tuple[int, bytes | None]] = []
     while (heading := _MPS_HEADING.match(text, position)) and (name := heading[1]) in _MPS_SECTIONS:
         kind, shapes = _MPS_SECTIONS[name]
         numbers = np.full(skim.MOST_FIELDS + 2, skim.NEVER, np.uint8)
-        numbers[list(shapes)] = [sum(1 << field for field in fields) for fields in shapes.values()]
+        numbers[list(shapes)] = [sum(1 << field for field in shape) for shape in shapes.values()]
         keys = {skim.COLUMNS: counts[skim.ROWS], skim.SIDES: counts[skim.ROWS], skim.BOUNDS: 2 * counts[skim.COLUMNS]}
-        seen = _hash_table(keys.get(kind, 0))
-        position, count, is_free = skim.skim_mps(lines, heading.end(), highest, kind, numbers, is_free, edges, seen)
+        position, count = skim.skim_mps(
+            lines, heading.end(), kind, numbers, fields, _hash_table(keys.get(kind, 0)), findings
+        )
         if position < 0 or (name == b"ROWS" and _shares_objectives_name(text, top.end(), position)):
             return None
         if name in _QUADRATIC and (b"SENSE:" in top[0] or not _is_plain_matrix(name, text[heading.end() : position])):
             return None
         counts[kind] += count
-        counts[skim.COLUMNS] += name in (b"QUADOBJ", b"QMATRIX")  # For the objective's value.
+        counts[skim.COLUMNS] += name in (b"QUADOBJ", b"QMATRIX")  # SCIP adds a variable for the objective's value.
         met.append((list(_MPS_SECTIONS).index(name), heading[2]))
     in_order = len(set(met)) == len(met) and met == sorted(met, key=lambda section: section[0])
-    return counts[skim.COLUMNS] if in_order and _MPS_END.fullmatch(text, position) else None
+    is_plain = in_order and _MPS_END.fullmatch(text, position)
+    return Scan(findings.has_tiny_number[0], columns=counts[skim.COLUMNS]) if is_plain else None
 
 
 def _is_plain_matrix(name: bytes, lines: bytes) -> bool:
@@ -145,38 +156,32 @@ def _shares_objectives_name(text: mmap.mmap, start: int, end: int) -> bool:
     return name is not None and len(re.compile(rb"%s(?<=\s%s) *\n" % (name, name)).findall(text, start, end)) > 1
 
 
-def is_plain_lp(text: mmap.mmap) -> bool:
-    states, kinds, keywords, grammar = _lp_tables()
-    lines, position, section = _whole_lines(text), 0, "top"
-    met: list[str] = []
-    while len(lines) >= 8 and section != "end":
+def _scan_lp(text: mmap.mmap, lines: skim.Bytes, findings: skim.Findings) -> Scan | None:
+    states, language = _lp_language()
+    position, section = 0, "top"
+    ends: dict[str, int] = {}
+    while section != "end":
         seen = _hash_table((len(lines) - position) // 16 if section == "bounds" else 0)
         start = states.index({"maximize": "minimize", "binaries": "generals"}.get(section, section))
-        position, state = skim.skim_lp(lines, position, start, kinds, keywords, grammar, seen)
+        position, state = skim.skim_lp(lines, position, start, language, seen, findings)
         heading = _LP_HEADING.match(text, position)
-        if heading is None or not _may_begin_section(states[state]) or _is_inside_line(text, position):
-            return False
+        may_end_here = re.search(rf" {re.escape(states[state])}:.*reserved top", _LP_GRAMMAR)
+        if not heading or not may_end_here or text[text.rfind(b"\n", 0, position) + 1 : position].strip():
+            return None
         if section in ("minimize", "maximize") and text.find(GLPK_CONSTANT.encode(), 0, position) >= 0:
-            return False
+            return None
+        ends[section] = position
         section, position = HEADINGS.get(heading[1].lower().decode(), ""), heading.end()
-        if section != "end" and (section not in _LP_ORDER or section in met):
-            return False
-        met.append(section)
-    ranks = [_LP_ORDER[each] for each in met[:-1]]
-    return ranks[:2] == [0, 1] and ranks == sorted(ranks) and _LP_END.fullmatch(text, position) is not None
-
-
-def _may_begin_section(state: str) -> bool:
-    return re.search(rf" {re.escape(state)}:.*reserved top", _LP_GRAMMAR) is not None
-
-
-def _is_inside_line(text: mmap.mmap, position: int) -> bool:
-    return bool(text[text.rfind(b"\n", 0, position) + 1 : position].strip())
+        if section != "end" and (section not in _LP_ORDER or section in ends):
+            return None
+    ranks = [_LP_ORDER[each] for each in ends if each != "top"]
+    is_plain = ranks[:2] == [0, 1] and ranks == sorted(ranks) and _LP_END.fullmatch(text, position)
+    return Scan(findings.has_tiny_number[0], rows_end=ends["rows"]) if is_plain else None
 
 
 @functools.cache
-def _lp_tables() -> tuple[list[str], skim.Bytes, skim.Numbers, skim.Bytes]:
-    """The names of the states, and `skim_lp`'s kinds, keywords and grammar."""
+def _lp_language() -> tuple[list[str], skim.Language]:
+    """The names of the grammar's states, and the tables for `skim_lp`."""
     rules = dict(line.strip().split(": ", 1) for line in _LP_GRAMMAR.splitlines() if line.strip())
     states, kind = ["stop", *rules], _LP_TOKENS.index
     grammar = np.full((len(states), len(_LP_TOKENS)), skim.STOP, np.uint8)
@@ -196,17 +201,12 @@ def _lp_tables() -> tuple[list[str], skim.Bytes, skim.Numbers, skim.Bytes]:
     words = {re.split("[ -]", heading)[0]: "reserved" for heading in (*HEADINGS, "nan")}
     keywords = np.zeros((skim.KEYWORD_SLOTS, 2), np.uint64)
     for word, token in (words | {"inf": "inf", "infinity": "inf", "free": "free"}).items():
-        if len(word) <= 8:
-            code = skim.code(word.encode().ljust(8))
-            assert not keywords[code % skim.KEYWORD_SLOTS, 0]
-            keywords[code % skim.KEYWORD_SLOTS] = code, kind(token)
-    return states, kinds, keywords, grammar
-
-
-def _whole_lines(text: mmap.mmap) -> skim.Bytes:
-    return np.frombuffer(text, np.uint8, text.rfind(b"\n") + 1)
+        key = skim.word_hash(word.encode())
+        assert not keywords[key % skim.KEYWORD_SLOTS, 0]
+        keywords[key % skim.KEYWORD_SLOTS] = key, kind(token)
+    return states, skim.Language(kinds, keywords, grammar)
 
 
 def _hash_table(keys: int) -> skim.Numbers:
-    """Filled at once, because a fresh page that is first read and then written faults twice."""
+    """`np.zeros` is slower here, because a fresh page that is first read and then written faults twice."""
     return np.full(int(skim.NEAR_SLOTS) + (1 << (3 * keys // 2).bit_length()), 0, np.uint64)

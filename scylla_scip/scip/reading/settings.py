@@ -11,8 +11,8 @@ from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.validation import check_option
 from scylla_scip.scip.capi.streams import scip_errors
-from scylla_scip.scip.reading.text import plain_text
-from scylla_scip.scip.reading.unpack import read_blocks
+from scylla_scip.scip.reading.source import naming_file
+from scylla_scip.scip.reading.text import read_text
 from scylla_scip.scip.reading.values import parse_value
 
 PREFIX = "heuristics/scylla/"
@@ -27,10 +27,8 @@ _LEVEL_SETTERS = {"heuristics": "setHeuristics", "presolving": "setPresolve", "s
 
 def read_settings(model: Model, path: str | os.PathLike[str]) -> None:
     """Apply a file in SCIP's `.set` format. Include Scylla first, or its parameters are unknown."""
-    try:
-        _apply_lines(model, b"".join(plain_text(read_blocks(Path(path), MOST_SETTINGS_BYTES))).decode())
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with naming_file(path):
+        _apply_lines(model, read_text(Path(path), MOST_SETTINGS_BYTES).decode())
 
 
 def assign(model: Model, assignment: str) -> None:

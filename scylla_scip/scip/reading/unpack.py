@@ -11,6 +11,7 @@ from zlib_ng import gzip_ng, zlib_ng
 
 from scylla_scip.core.errors import InputError
 
+CUT_OFF = "the file ends too soon, so it may be cut off; write or copy it again"
 BLOCK_SIZE = 2**18  # Small enough to stay in the processor's cache from one check to the next.
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 

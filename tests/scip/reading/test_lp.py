@@ -52,6 +52,7 @@ def solve(folder, text):
         ("Max| a|st| load<=cap: a <= 4| age>65: a <= 3| k=1: a <= 5|End", 3),
         ("Max| a-b|st| a-b <= 3| a <= 9| b >= 1|End", 3),
         ("Max| 3a-b|st| a-b<=3| a+b<=5|End", 11),
+        ("Max| 2x-3y|st| x-1e-1y <= 3| x <= 2|End", 4),
         ("Max| a|st| a-2 b <= 3|Bounds| b<=1|End", 5),
         ("Max| a-b + 2 a|st| a-b + a <= 3.5| a <= 1|Generals| a-b|End", 4),
         ("Max| x-1 + x-2|st| x-1 + x-2 <= 9|Bounds| x-1 <= 2| 0 <= x-2 <= 3|End", 5),
@@ -82,21 +83,43 @@ def test_a_variable_keeps_any_name(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("text", "optimum", "doubt"),
+    ("text", "warning"),
     [
-        ("Plan for Monday|Min| a|st| a >= 2|End", 2, "line 1: text above the objective"),
-        ("Min| a|st| a >= 2|End| a >= 3", 2, "line 6: text after End"),
-        ("Min| 4 to-a + to-b|st| to-a + to-b >= 2|End", 5, "line 2: 'to-a' is read as a formula.*hyphen"),
-        ("Min| a + 1|\\* constant term = 5 *\\|st| a >= 2|End", 3, "line 3: the constant in this comment"),
-        ("Min| a +|st| a >= 2|End", 2, "line 2: .*ends in a sign"),
-        ("Max| a|st| a >= -9|Bounds| a <= -4|End", None, "line 6: 'a' has a negative upper bound"),
-        ("Max| a|st| a >= 0|Bounds| a <= 4| a <= 5|End", 5, "line 7: .*replaces an earlier"),
-        ("Min| a|st| a >= 2.5|Generals| b c|End", 2.5, "line 6: 'b' is in no row.*1 more like it"),
+        ("Plan for Monday|Min| a|st| a >= 2|End", "line 1: text above the objective"),
+        ("Min| a|st| a >= 2|End|Checked on Monday|by the night shift", "line 6: text after End.*1 more like it"),
     ],
 )
-def test_a_doubtful_form_is_read_with_a_warning(tmp_path, text, optimum, doubt):
-    with pytest.warns(ReadingWarning, match=f"model.lp: {doubt}"):
-        assert solve(tmp_path, text)[1] == optimum
+def test_a_remark_outside_the_model_gives_a_warning(tmp_path, text, warning):
+    with pytest.warns(ReadingWarning, match=f"model.lp: {warning}"):
+        assert solve(tmp_path, text)[1] == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a >= 3|Min| a|st| a >= 2|End", "line 1: this text above the objective"),
+        ("Min| a|st| a >= 2|End| a >= 3", "line 6: this text after End"),
+        ("Min| a|st| a >= 2|End a free", "line 5: this text after End"),
+        ("Min| a|st| a >= 2.5|End|Generals| a", "line 6: this text after End"),
+        ("Min| a|st| a >= 2.5|End|Genrals| a", "line 7: this text after End"),
+        ("Min| 4 to-a + to-b|st| to-a + to-b >= 2|End", "line 2: 'to-a' may be one name or a formula"),
+        ("Min| 4to-a+2to-b|st| to-a+to-b>=2|End", "line 2: 'to-a' may be one name"),
+        ("Min| x-1 + x-2|st| x-1 + x-2 >= 2|End", "line 2: 'x-1' may be one name"),
+        ("Min| way-1a + way-1b|st| way-1a >= 2|End", "line 2: 'way-1a' may be one name"),
+        ("\\ SCIP STATISTICS|Min| +1 a +1 b|st| +1 a+b >= 2|End", r"line 5: 'a\+b' may be one name"),
+        ("Min| a + 1|\\* constant term = 5 *\\|st| a >= 2|End", "line 4: the constant in line 3"),
+        ("Min| a +|st| a >= 2|End", "line 3: .*ends in a sign"),
+        ("Max| a|st| a >= -9|Bounds| a <= -4|End", "line 6: 'a' has a negative upper bound"),
+        ("Max| a|st| a >= 0|Bounds| a <= 4| a <= 5|End", "line 7: 'a' has another upper bound"),
+        ("Max| a|st| a <= 9|Bounds| a|End", "line 7: 'a' above has no bound"),
+        ("Max| a|st| a <= 9|Bounds| aa <= 4|End", "line 6: 'aa' is in no row"),
+        ("Min| a|st| a >= 2.5|Generals| b c|End", "line 6: 'b' is in no row"),
+        ("Min| a|st| a >= .5|Bounds| A <= 1|Binaries| A|End", "line 6: 'A' is in no row"),
+    ],
+)
+def test_a_form_that_may_mean_another_model_is_refused(tmp_path, text, cause):
+    with pytest.raises(InputError, match=f"model.lp: {cause}"):
+        solve(tmp_path, text)
 
 
 @pytest.mark.parametrize(

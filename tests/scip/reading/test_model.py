@@ -12,8 +12,8 @@ import pytest
 from pyscipopt import Model
 
 from scylla_scip.core.errors import InputError
+from scylla_scip.scip.reading import limits, read_model, unpack
 from scylla_scip.scip.reading import model as model_reader
-from scylla_scip.scip.reading import read_model, text, unpack
 from tests.samples import LP, MPS, OPTIMUM, assignment_model
 
 TEXTS = {"lp": LP, "mps": MPS}
@@ -103,6 +103,12 @@ def test_other_code_pages_change_only_the_names(tmp_path, name, encoding):
 def test_bytes_that_would_become_a_comment_or_a_minus_are_refused(tmp_path, name):
     with pytest.raises(InputError, match="save it as UTF-8"):
         read(tmp_path, "model.lp", LP.replace("tarts", name).encode("cp932"))
+
+
+def test_a_name_in_two_encodings_is_refused(tmp_path):
+    saved = LP.encode().replace(b"tarts", "crêpes".encode("cp1252"), 1).replace(b"tarts", "crêpes".encode())
+    with pytest.raises(InputError, match="mixed encoding; save it as UTF-8"):
+        read(tmp_path, "model.lp", saved)
 
 
 def test_two_spellings_of_one_accent_are_one_name(tmp_path):
@@ -225,10 +231,10 @@ def test_what_is_no_file_is_refused(tmp_path):
 
 
 def test_size_limits(monkeypatch, tmp_path):
-    monkeypatch.setattr(text, "MOST_LINE_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MOST_LINE_BYTES", 2**20)
     with pytest.raises(InputError, match="line longer than the limit of 1 MiB"):
         read(tmp_path, "model.lp", b"x" * 2**21)
-    monkeypatch.setattr(model_reader, "MOST_MODEL_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MOST_MODEL_BYTES", 2**20)
     padded = (LP + "\n" * 2**20).encode()
     for content in (padded, gzip.compress(padded)):
         with pytest.raises(InputError, match="larger than the limit of 1 MiB"):

@@ -1,17 +1,17 @@
 """What a solution file holds, whichever solver wrote it."""
 
-import contextlib
 import math
-from collections.abc import Iterator
+import re
 from dataclasses import dataclass, field
 
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.reading.source import Source, short
+from scylla_scip.scip.reading.source import located, short
 from scylla_scip.scip.reading.text import plain_characters
+from scylla_scip.scip.reading.unpack import CUT_OFF
 from scylla_scip.scip.reading.values import finite_number
 
 NO_SOLUTION = "the file says that there is no solution; give one that holds values"
-CUT_OFF = "the file ends too soon, so it may be cut off; write or copy it again"
+_LINE = re.compile(rb"\n[^\S\n]*+(\S.*)")
 
 
 @dataclass
@@ -55,32 +55,31 @@ def _as_in_files(name: str) -> str:
 
 
 class Lines:
-    """The lines that hold text, stripped. Each loop over them goes on where the last one stopped."""
+    """An iterator over the stripped lines that match `pattern`. In a `with`, it adds its line to an InputError."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._rest = enumerate(source.lines)
-        self._place = 0
+    def __init__(self, text: bytes, pattern: re.Pattern[bytes] = _LINE) -> None:
+        self._text = b"\n" + text  # A pattern that begins with a line feed is found fastest.
+        self._matches = pattern.finditer(self._text)
+        self._start, self._line = 0, ""
 
     def __iter__(self) -> "Lines":
         return self
 
     def __next__(self) -> str:
-        for place, line in self._rest:
-            if text := line.strip():
-                self._place = place
-                return text
-        raise StopIteration
+        while True:
+            match = next(self._matches)
+            if line := match[1].decode().strip():
+                self._start, self._line = match.start(), line
+                return line
 
     def take(self) -> str:
         if (line := next(self, None)) is None:
             raise InputError(CUT_OFF)
         return line
 
-    @contextlib.contextmanager
-    def located(self) -> Iterator[None]:
-        """Adds the present line to a fault."""
-        try:
-            yield
-        except InputError as error:
-            raise self._source.fault(self._place, str(error)) from None
+    def __enter__(self) -> "Lines":
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(located(self._text.count(b"\n", 0, self._start), str(error), self._line)) from None

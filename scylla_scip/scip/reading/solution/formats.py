@@ -1,6 +1,5 @@
 """Tells a solution file's format by its content, since nearly every solver calls its own `.sol`."""
 
-import math
 import os
 import re
 from pathlib import Path
@@ -8,9 +7,9 @@ from pathlib import Path
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.solution import documents, lists, reports
 from scylla_scip.scip.reading.solution.entries import Entries, Lines
-from scylla_scip.scip.reading.source import Source
-from scylla_scip.scip.reading.text import plain_text
-from scylla_scip.scip.reading.unpack import format_suffix, read_blocks
+from scylla_scip.scip.reading.source import naming_file
+from scylla_scip.scip.reading.text import read_text
+from scylla_scip.scip.reading.unpack import format_suffix
 
 MOST_SOLUTION_BYTES = 2**32
 
@@ -32,29 +31,22 @@ _LINE_FORMATS = [
 
 def read_entries(path: str | os.PathLike[str]) -> Entries:
     """Raises InputError, with the line and the cause, rather than misread the file."""
-    try:
-        text = b"".join(plain_text(read_blocks(Path(path), MOST_SOLUTION_BYTES)))
-        return _parse(text, is_mip_start=format_suffix(Path(path)) == "mst")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def read_solution(path: str | os.PathLike[str], keep_unknown: bool = False) -> dict[str, float]:
-    """The values in the file, by name. Those marked `unknown` are left out or NaN."""
-    return {name: value for name, value in read_entries(path).values.items() if keep_unknown or not math.isnan(value)}
+    with naming_file(path):
+        return _parse(read_text(Path(path), MOST_SOLUTION_BYTES), is_mip_start=format_suffix(Path(path)) == "mst")
 
 
 def _parse(text: bytes, is_mip_start: bool) -> Entries:
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError("is empty, not a solution")
     if _XML.match(text):
         return documents.cplex_xml(text.decode())
     if _JSON.match(text):
         return documents.gurobi_json(text.decode())
-    top, lines = text[:_TOP_BYTES], Lines(Source(text))
-    with lines.located():
-        for sign, parse in _LINE_FORMATS:
-            if re.search(rb"(?m)^[ \t]*(?:%s)" % sign, top):
+    top = text[:_TOP_BYTES] + b"\n"
+    for sign, parse in _LINE_FORMATS:
+        if re.search(rb"(?m)^[ \t]*(?:%s)" % sign, top):
+            with Lines(text) as lines:
                 return parse(lines)
-        is_partial = is_mip_start or _MIP_START.search(top)
+    is_partial = is_mip_start or _MIP_START.search(top)
+    with Lines(text, lists.PAIR_LINE) as lines:
         return lists.pairs(lines, Entries() if is_partial else Entries.without_zeros())

@@ -6,6 +6,9 @@ from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.solution.entries import NO_SOLUTION, Entries, Lines
 from scylla_scip.scip.reading.values import as_number
 
+# A line that is no comment. In SCIP's files a name may begin with #, and then the remark on its cost follows.
+PAIR_LINE = re.compile(rb"\n[^\S\n]*+([^#\s].*|#(?=.*\s\(obj:).*)")
+
 # The last three are from the listing of CPLEX's interactive optimizer.
 _HEADER = re.compile(
     r"(?:solution\s+status|objective\s+value)\s*:|=obj=|endata$"
@@ -25,7 +28,7 @@ def pairs(lines: Lines, entries: Entries) -> Entries:
             entries.add(*_name_and_value(line[: cost.start()]))
         elif _NO_SOLUTION.match(line):
             raise InputError(NO_SOLUTION)
-        elif not line.startswith("#") and not _HEADER.match(line):
+        elif not _HEADER.match(line):
             entries.add(*_name_and_value(_COMMENT.sub("", line), may_hold_numbers=False))
     return entries
 

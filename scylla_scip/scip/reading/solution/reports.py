@@ -4,7 +4,8 @@ import itertools
 import re
 
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.reading.solution.entries import CUT_OFF, NO_SOLUTION, Entries, Lines
+from scylla_scip.scip.reading.solution.entries import NO_SOLUTION, Entries, Lines
+from scylla_scip.scip.reading.unpack import CUT_OFF
 
 _HIGHS_COLUMNS = re.compile(r"# Columns (-?)(\d+)")
 _HIGHS_UNNAMED = "NoName"

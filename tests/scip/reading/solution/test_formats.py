@@ -12,7 +12,8 @@ from pyscipopt import Model
 from scylla_scip import ScyllaHeur, find
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.model.points import PointReader
-from scylla_scip.scip.reading import read_model, read_solution
+from scylla_scip.scip.reading import read_model
+from scylla_scip.scip.reading.solution import read_entries
 
 FLEET = """Minimize
  cost: 4 vans + 9 trucks + 30 bikes + 0.5 hours_of_overtime
@@ -82,7 +83,7 @@ def test_every_style_of_highs(tmp_path, style, is_mip):
 @pytest.mark.parametrize("style", range(5))
 def test_highs_with_no_solution(tmp_path, style):
     with pytest.raises(InputError, match=r"highs.sol: line \d+: .*(no solution|no value)"):
-        read_solution(highs_file(tmp_path, INFEASIBLE, style))
+        read_entries(highs_file(tmp_path, INFEASIBLE, style))
 
 
 @pytest.mark.parametrize("style", range(-1, 5))
@@ -90,7 +91,7 @@ def test_a_file_of_highs_that_is_cut_off(tmp_path, style):
     lines = highs_file(tmp_path, FLEET, style).read_text().splitlines(keepends=True)
     last = max(place for place, line in enumerate(lines) if "0.5" in line)
     with pytest.raises(InputError, match="cut off"):
-        read_solution(save(tmp_path / "cut.sol", "".join(lines[: last - 1])))
+        read_entries(save(tmp_path / "cut.sol", "".join(lines[: last - 1])))
 
 
 def test_the_last_of_highs_improving_solutions(tmp_path):
@@ -108,7 +109,7 @@ def test_values_with_no_names_must_fit_the_model(tmp_path):
 def test_every_option_of_cbc(tmp_path, option):
     assert given(tmp_path, cbc_file(tmp_path, FLEET, option)) == BEST
     path = cbc_file(tmp_path, INFEASIBLE, option)
-    assert "**" in path.read_text() and read_solution(path).keys() <= BEST.keys()
+    assert "**" in path.read_text() and read_entries(path).values.keys() <= BEST.keys()
     assert np.dot([3, 8, 2, 1], list(given(tmp_path, path).values())) == pytest.approx(230)
 
 

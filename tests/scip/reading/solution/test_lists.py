@@ -1,19 +1,21 @@
 """A solution file gives its values by name, or one line that names the cause."""
 
 import gzip
+import math
 
 import pytest
 from pyscipopt import Model
 
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.reading import read_model, read_solution
+from scylla_scip.scip.reading import read_model
+from scylla_scip.scip.reading.solution import read_entries
 from tests.samples import LP
 
 
 def read(folder, content):
     path = folder / "plan.sol"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_solution(path)
+    return {name: value for name, value in read_entries(path).values.items() if not math.isnan(value)}
 
 
 def test_what_scip_writes_is_read(tmp_path):
@@ -21,7 +23,7 @@ def test_what_scip_writes_is_read(tmp_path):
     model = read_model(tmp_path / "model.lp")
     model.optimize()
     model.writeBestSol(str(tmp_path / "best.sol"))
-    assert read_solution(tmp_path / "best.sol") == pytest.approx({"loaves": 2, "#tarts": 2, "crumbs": 1.5})
+    assert read_entries(tmp_path / "best.sol").values == pytest.approx({"loaves": 2, "#tarts": 2, "crumbs": 1.5})
 
 
 def test_scip_keeps_any_name(tmp_path):
@@ -32,7 +34,7 @@ def test_scip_keeps_any_name(tmp_path):
         model.addVar(name, lb=value, obj=1)
     model.optimize()
     model.writeBestSol(str(tmp_path / "best.sol"))
-    assert read_solution(tmp_path / "best.sol") == plan
+    assert read_entries(tmp_path / "best.sol").values == plan
 
 
 @pytest.mark.parametrize(
