@@ -12,7 +12,7 @@ import numpy as np
 
 from scylla_scip.scip.reading import skim
 from scylla_scip.scip.reading.lp import GLPK_CONSTANT
-from scylla_scip.scip.reading.lp_words import HEADINGS
+from scylla_scip.scip.reading.lp.words import HEADINGS
 
 _MPS_TOP = re.compile(
     rb"%(gap)sNAME(?:[ \t].{0,250})?\n%(gap)s(?:OBJSENSE\s{0,80}[ \t](?:MIN|MAX)(?:IMIZE)? {0,80}\n%(gap)s)?(?=ROWS)"

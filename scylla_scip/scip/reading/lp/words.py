@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.reading.lp_names import Compound, formulas_among, has_spaced_writer
+from scylla_scip.scip.reading.lp.names import Compound, formulas_among, has_spaced_writer
 from scylla_scip.scip.reading.source import Source, short
 
 HEADINGS = {

@@ -1,12 +1,12 @@
-"""Parses the LP format of CPLEX, with what Gurobi and others add to it."""
+"""Parses the words of an LP file into a draft."""
 
 import difflib
 import re
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.draft import LAZY, ORDINARY, USER_CUT, Column, Draft, OrderedSet, Row
-from scylla_scip.scip.reading.foreign import other_language
-from scylla_scip.scip.reading.lp_words import HEADINGS, LAST, LISTS, SENSES, SIGNS, Words, is_name, is_numeral
+from scylla_scip.scip.reading.lp.foreign import other_language
+from scylla_scip.scip.reading.lp.words import HEADINGS, LAST, LISTS, SENSES, SIGNS, Words, is_name, is_numeral
 from scylla_scip.scip.reading.source import Source, short
 from scylla_scip.scip.reading.values import INFINITY, as_number, finite_number, number
 
