@@ -3,9 +3,10 @@ const table = document.getElementById("models");
 const headings = [...table.tHead.rows[1].cells];
 
 function compareCells(a, b) {
-  if (!("value" in a.dataset)) return a.textContent.localeCompare(b.textContent, "en", { numeric: true });
-  const [x, y] = [Number(a.dataset.value), Number(b.dataset.value)];
-  return (x > y) - (x < y); // Not a difference: two infinities would give NaN.
+  if (a.className === "name") return a.textContent.localeCompare(b.textContent, "en", { numeric: true });
+  // A word such as "none" sorts after every number.
+  const [x, y] = [a, b].map((cell) => (isNaN(cell.textContent) ? Number.MAX_VALUE : Number(cell.textContent)));
+  return x - y;
 }
 
 headings.forEach((heading, column) => {

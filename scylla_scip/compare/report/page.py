@@ -81,35 +81,29 @@ def _by_model(comparison: Comparison) -> str:
 def _model_row(number: int, model: ModelResults) -> str:
     cells = [
         f'<td class="name"><a href="#model-{number}">{escape(model.label)}</a></td>',
-        _cell(model.reference, "-" if model.reference is None else f"{model.reference:.8g}"),
-        _cell(model.root_lp, "unsolved" if model.root_lp == math.inf else seconds(model.root_lp)),
+        f"<td>{_objective(model.reference)}</td>",
+        f"<td>{'unsolved' if model.root_lp == math.inf else seconds(model.root_lp)}</td>",
     ]
     means = [_means(scores) for scores in model.scores]
-    best = min(integral for _, _, integral in means)
+    least = min(integral for _, _, integral in means)
     for scores, (first, gap, integral) in zip(model.scores, means, strict=True):
-        found = any(score.found for score in scores)
+        found = [score.objective for score in scores if score.objective is not None]
+        best = (max if any(score.record.maximize for score in scores) else min)(found, default=None)
         cells += [
-            _cell(first if found else math.inf, seconds(first) if found else "none", "first"),
-            _cell(gap if found else math.inf, f"{gap:.2f}" if found else "-"),
-            _cell(integral, f"{integral:.4f}", "best" if found and integral == best else ""),
-            _objective_cell(scores),
+            f'<td class="first">{seconds(first) if found else "none"}</td>',
+            f"<td>{gap:.2f}</td>" if found else "<td>-</td>",
+            f'<td class="{"best" if found and integral == least else ""}">{integral:.4f}</td>',
+            f"<td>{_objective(best)}</td>",
         ]
     return f"<tr>{''.join(cells)}</tr>"
 
 
-def _objective_cell(scores: list[Score]) -> str:
-    values = [score.objective for score in scores if score.objective is not None]
-    best = (max if any(score.record.maximize for score in scores) else min)(values, default=None)
-    return _cell(best, "-" if best is None else f"{best:.8g}")
+def _objective(value: float | None) -> str:
+    return "-" if value is None else f"{value:.8g}"
 
 
 def _means(scores: list[Score]) -> list[float]:
     return [metrics.shifted_mean([getattr(each, name) for each in scores], shift) for name, shift in _MEASURES.items()]
-
-
-def _cell(value: float | None, text: str, style: str = "") -> str:
-    key = "Infinity" if value is None or value == math.inf else f"{value:.10g}"
-    return f'<td class="{style}" data-value="{key}">{text}</td>'
 
 
 def _legend(comparison: Comparison) -> list[str]:

@@ -40,4 +40,4 @@ def test_the_answer_comes_first_and_the_page_shows_each_objective(tmp_path, caps
     assert "?" not in shown  # A heading's line break is no control character of a user's.
     for text in (shown, page):
         assert text.index("did best") < text.index("Ranking") < text.index("Table 1")
-    assert re.findall(r'data-value="[^"]*">([^<]*)', page)[5::4] == ["125.5", "100", "-"]
+    assert re.findall(r"<td[^>]*>([^<]*)", page.partition('id="models"')[2])[6::4] == ["125.5", "100", "-"]
