@@ -28,7 +28,8 @@ def main():
     paths, results = chosen_models(arguments), []
     local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
-        find(paths[0], time_limit=5, scheduler=client)  # The processes import the package and load its kernels.
+        # The processes import the package and load its kernels.
+        find(paths[0], time_limit=arguments.time_limit, scheduler=client)
         for path in paths:
             given = (path, arguments.solu[name(path)], arguments.time_limit)
             results.append([run(*given, scheduler=client), run(*given, threads=2)])

@@ -1,9 +1,10 @@
-"""How `milp`, `find` and the plugin keep a time limit on large generated models, and what they need for it.
+"""How `milp` and `find` keep a time limit on large generated models, and how much memory they take.
 
 Each row comes from a fresh process. Memory is the growth of the resident set during the call, so this needs Linux.
 """
 
 import argparse
+import itertools
 import multiprocessing
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -11,76 +12,63 @@ from pathlib import Path
 
 from generated import FAMILIES
 from harness import print_header, print_row
-from scale import resident_bytes
 
-from scylla_scip import ScyllaHeur, find, milp
-from scylla_scip.api.arrays import check_arguments
-from scylla_scip.api.standalone import Standalone
-from scylla_scip.core.statistics import Statistics
-from scylla_scip.plugin.loading import load_kernels
-from scylla_scip.scip.capi.build import build_model
+from scylla_scip import find, milp
+from scylla_scip.scip.capi.build import Arrays, build_model
 
 
-def by_milp(arguments, seconds):
-    cost, integrality, bounds, constraints = arguments
-    options = {"time_limit": seconds}
-    return lambda: milp(cost, integrality=integrality, bounds=bounds, constraints=constraints, options=options).fun
+def by_milp(arrays):
+    """Like `by_find`, it returns a function from a time limit to the objective and the time of the first solution."""
+    given = {"bounds": (arrays.lower, arrays.upper), "constraints": (arrays.matrix, arrays.lhs, arrays.rhs)}
+
+    def call(limit):
+        return milp(arrays.costs, integrality=arrays.is_integer, options={"time_limit": limit}, **given).fun, "-"
+
+    return call
 
 
-def by_find(arguments, seconds):
-    model, _ = build_model(check_arguments(*arguments))
-    return lambda: find(model, time_limit=seconds).objective
+def by_find(arrays):
+    model, _ = build_model(arrays)
+
+    def call(limit):
+        result = find(model, time_limit=limit)
+        return result.objective, f"{result.solutions[0].time:.2f}" if result.solutions else "none"
+
+    return call
 
 
-def by_plugin(arguments, seconds):
-    model, _ = build_model(check_arguments(*arguments))
-    model.includeHeur(ScyllaHeur())
-    model.setParam("limits/time", seconds)
-    return lambda: model.optimize() or model.getPrimalbound()
+CALLS = {"milp": by_milp, "find": by_find}
 
 
-ROUTES = {"milp": by_milp, "find": by_find, "plugin": by_plugin}
+def resident_megabytes(field):
+    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith(field))
+    return 1024 * int(line.split()[1]) / 1e6
 
 
-def measure(route, family, nonzeros, seconds):
-    load_kernels()
-    problem, found, searched = FAMILIES[family](nonzeros), [], []
-    rows = (problem.rows.to_scipy(problem.column_count), problem.lhs, problem.rhs)
-    call = ROUTES[route]((problem.cost, problem.is_integer, (problem.lower, problem.upper), rows), seconds)
-    note, search = Statistics._note_solution, Standalone.search
-    Statistics._note_solution = lambda *given: found.append(time.perf_counter()) or note(*given)
-    Standalone.search = lambda run, task: search(run, task) or searched.append(run.statistics.seconds)
-    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    before, started = resident_bytes("VmRSS"), time.perf_counter()
-    objective = call()
-    total, megabytes = time.perf_counter() - started, (resident_bytes("VmHWM") - before) / 1e6
-    searching = [
-        sum(each for name, each in phases.items() if name not in ("extraction", "trySol")) for phases in searched
-    ]
-    share = f"{searching[0] / total:.0%}" if searching else ""
-    return (
-        f"{total:.1f}",
-        f"{found[0] - started:.2f}" if found else "",
-        len(found),
-        objective,
-        share,
-        f"{megabytes:.0f}",
+def measure(name, family, nonzeros, seconds):
+    milp([-1], integrality=1, bounds=(0, 1))  # This loads the kernels.
+    problem = FAMILIES[family](nonzeros)
+    matrix = problem.rows.to_scipy(problem.column_count)
+    call = CALLS[name](
+        Arrays(problem.cost, problem.lower, problem.upper, problem.is_integer, matrix, problem.lhs, problem.rhs)
     )
+    Path("/proc/self/clear_refs").write_text("5")  # This resets the peak.
+    before, started = resident_megabytes("VmRSS"), time.perf_counter()
+    objective, first = call(seconds)
+    return f"{time.perf_counter() - started:.1f}", first, objective, f"{resident_megabytes('VmHWM') - before:.0f}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", type=float, default=[1e6, 5e6], metavar="NONZEROS")
-    parser.add_argument("--routes", nargs="*", default=list(ROUTES), choices=list(ROUTES))
+    parser.add_argument("--families", nargs="*", default=list(FAMILIES), choices=list(FAMILIES))
     parser.add_argument("--time-limit", type=float, default=10.0)
     arguments = parser.parse_args()
-    print_header("Model", "Nonzeros", "Call", "Seconds", "First solution, s", "Solutions", "Best", "Searching", "MB")
-    for family in FAMILIES:
-        for nonzeros in map(int, arguments.sizes):
-            for route in arguments.routes:
-                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                    cells = pool.submit(measure, route, family, nonzeros, arguments.time_limit).result()
-                print_row(family, f"{nonzeros:,}", route, *cells)
+    print_header("Model", "Nonzeros", "Call", "Seconds", "First solution, s", "Best", "Peak memory, MB")
+    for family, nonzeros, name in itertools.product(arguments.families, map(int, arguments.sizes), CALLS):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+            cells = pool.submit(measure, name, family, nonzeros, arguments.time_limit).result()
+        print_row(family, f"{nonzeros:,}", name, *cells)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How much longer `read_model` takes than SCIP alone on clean files. The target is a ratio of at most 1.15.
+"""How much longer `read_model` takes than SCIP alone on clean files.
 
     python tests/benchmarks/reading.py MODEL... [--repeats N]
 
@@ -18,8 +18,6 @@ from pyscipopt import Model
 
 from scylla_scip.scip.reading import model as model_reader
 from scylla_scip.scip.reading import read_model
-
-TARGET = 1.15
 
 
 def read_with_scip_alone(path):
@@ -71,7 +69,7 @@ def main():
                 ratios.append(ours / alone)
                 size = copy.stat().st_size / 1e6
                 print(f"{path.name:<32}{''.join(copy.suffixes):<9}{size:7.1f}{alone:9.3f}{ours:9.3f}{ratios[-1]:7.2f}")
-    print(f"worst ratio {max(ratios):.2f}, target {TARGET}")
+    print(f"worst ratio {max(ratios):.2f}")
 
 
 if __name__ == "__main__":

@@ -91,6 +91,9 @@ def assignment(demand, jobs=200, machines=15):
     return model
 
 
+FAMILIES = {build.__name__: build for build in (roster, lot_sizing, unit_commitment, assignment)}
+
+
 def forbid_three(model, plan):
     chosen = [each for each in model.getVars() if each.vtype() == "BINARY" and plan[each.name] > 0.5]
     # One of the first lots may be the only way to meet an order.
@@ -124,10 +127,12 @@ def replan(build, change, old, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("families", nargs="*", default=list(FAMILIES), help=f"of {', '.join(FAMILIES)}")
     parser.add_argument("--seconds", type=float, default=3, help="for the old plan")
-    seconds = parser.parse_args().seconds
+    arguments = parser.parse_args()
+    seconds = arguments.seconds
     print(f"{'model':16}{'change':17}{'first solution':24}{'cost':>9}{'with no start':>14}")
-    for build in (roster, lot_sizing, unit_commitment, assignment):
+    for build in (FAMILIES[name] for name in arguments.families):
         old = find(build(1), seconds)
         for change in ("three forbidden", "demand +2%") if old.values else ():
             replan(build, change, old, seconds / 10)

@@ -8,8 +8,8 @@ from scylla_scip.core.problem import Problem
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.propagation.learning import BEST_PHASES, GIVEN_PHASES, SAVED_PHASES
-from tests.benchmarks.awkward import FAMILIES, chain, long_equation
 from tests.engines.lp.relaxations import finish
+from tests.engines.propagation.shapes import FAMILIES, chain, long_equation
 from tests.tiny import dense, feasible_points, optimum, random_problem
 
 
