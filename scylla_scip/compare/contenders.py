@@ -104,13 +104,14 @@ def _parse(name: str) -> Contender:
 def _with_settings(contender: Contender, name: str) -> Contender:
     """A bare name such as `paper` always means the shipped file, whatever the current folder holds."""
     is_own = name not in settings_names() and Path(name).is_file()
-    if not is_own and name.removesuffix(".set") not in settings_names():
+    stem = name.removesuffix(".set")
+    if not is_own and stem not in settings_names():
         known = [*_FIXED, *settings_names()]
         raise InputError(
             f"{name!r} is no contender and no settings file{_suggestion(name, known)} "
             f"(choose from {', '.join(known)}, scip:HEURISTIC, FILE and scip+FILE)"
         )
-    file = Path(name if is_own else settings_file(name)).absolute()
+    file = Path(name if is_own else settings_file(stem)).absolute()
     lines = tuple(line for _, line in read_lines(file))
     label = contender.name + printable(Path(name).name)
     return replace(contender, name=label, settings_file=file, settings=lines, has_own_settings=is_own)
