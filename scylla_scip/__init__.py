@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from scylla_scip.api.enabled import enabled
     from scylla_scip.api.find import find
     from scylla_scip.api.milp import milp
-    from scylla_scip.api.shipped import settings_file
+    from scylla_scip.client.shipped import settings_file
     from scylla_scip.plugin.heuristic import ScyllaHeur
 
 __version__ = "0.1.0"
@@ -23,7 +23,7 @@ _HOMES = {
     "enabled": "api.enabled",
     "find": "api.find",
     "milp": "api.milp",
-    "settings_file": "api.shipped",
+    "settings_file": "client.shipped",
 }
 
 

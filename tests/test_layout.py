@@ -16,6 +16,7 @@ LAYERS = [
     "api",
     "planning",
     "plugin",
+    "client",
     "parallel",
     *(f"scip.{name}" for name in SCIP),
     "scip",

@@ -1,6 +1,6 @@
 """Checks the arguments of `milp`, which take every form that `scipy.optimize.milp` takes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -13,7 +13,15 @@ from scylla_scip.scip.capi.build import Arrays
 _INTEGER, _SEMI = 1, 2  # The bits of SciPy's integrality codes.
 
 
-def check_arguments(c: Any, integrality: Any, bounds: Any, constraints: Any) -> Arrays:
+class Switched(NamedTuple):
+    """A semi-continuous variable with an infinite bound. No row can hold it at zero while its switch is off."""
+
+    column: int
+    switch: int
+    sign: float  # Of its values.
+
+
+def check_arguments(c: Any, integrality: Any, bounds: Any, constraints: Any) -> tuple[Arrays, list[Switched]]:
     """The model as arrays of its own. Columns after those of `c` are switches for semi-continuous variables."""
     costs = np.atleast_1d(_floats("c", c))
     if costs.ndim != 1 or costs.size == 0:
@@ -26,7 +34,12 @@ def check_arguments(c: Any, integrality: Any, bounds: Any, constraints: Any) -> 
     matrix, lhs, rhs = _constraints(constraints, costs.size)
     arrays = Arrays(costs, *_bounds(bounds, costs.size), kinds & _INTEGER != 0, matrix, lhs, rhs)
     gapped = np.flatnonzero((kinds & _SEMI != 0) & ((arrays.lower > 0) | (arrays.upper < 0)))
-    return _with_switches(arrays, gapped) if gapped.size else arrays
+    switched = [
+        Switched(int(column), costs.size + place, float(np.sign(arrays.lower[column])))
+        for place, column in enumerate(gapped)
+        if np.isinf(arrays.lower[column]) != np.isinf(arrays.upper[column])
+    ]
+    return _with_switches(arrays, gapped) if gapped.size else arrays, switched
 
 
 def _floats(name: str, value: Any) -> Floats:
@@ -109,11 +122,12 @@ def _as_one(items: list[Any]) -> LinearConstraint | None:
 def _with_switches(arrays: Arrays, columns: np.ndarray) -> Arrays:
     """Each of these variables is 0 or within its bounds: with a binary switch z, lower * z <= x <= upper * z."""
     lower, upper = arrays.lower[columns], arrays.upper[columns]
-    if not np.isfinite([lower, upper]).all():
-        raise ValueError("bounds must be finite for a variable whose integrality is 2 or 3 and whose bounds exclude 0")
     count = columns.size
     pick = scipy.sparse.csr_array((np.ones(count), (np.arange(count), columns)), shape=(count, arrays.costs.size))
-    switches = [scipy.sparse.dia_array((-bound, 0), shape=(count, count)) for bound in (lower, upper)]
+    switches = [
+        scipy.sparse.dia_array((-np.where(np.isinf(bound), 0.0, bound), 0), shape=(count, count))
+        for bound in (lower, upper)
+    ]
     zeros, ones, infinite = np.zeros(count), np.ones(count), np.full(count, np.inf)
     widened = Arrays(
         costs=np.concatenate([arrays.costs, zeros]),
@@ -121,8 +135,8 @@ def _with_switches(arrays: Arrays, columns: np.ndarray) -> Arrays:
         upper=np.concatenate([arrays.upper, ones]),
         is_integer=np.concatenate([arrays.is_integer, ones.astype(bool)]),
         matrix=scipy.sparse.bmat([[arrays.matrix, None], [pick, switches[0]], [pick, switches[1]]], format="csr"),
-        lhs=np.concatenate([arrays.lhs, zeros, -infinite]),
-        rhs=np.concatenate([arrays.rhs, infinite, zeros]),
+        lhs=np.concatenate([arrays.lhs, np.where(np.isinf(lower), lower, 0.0), -infinite]),
+        rhs=np.concatenate([arrays.rhs, infinite, np.where(np.isinf(upper), upper, 0.0)]),
     )
     widened.lower[columns], widened.upper[columns] = np.minimum(lower, 0), np.maximum(upper, 0)
     return widened

@@ -11,6 +11,7 @@ from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
 
+from scylla_scip.api import libraries
 from scylla_scip.api.find import LIBRARY_CALLS, run_planner
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.planner import Planner
@@ -18,6 +19,8 @@ from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.planning.goals import Goals
 from scylla_scip.plugin import patch
 from scylla_scip.plugin.heuristic import ScyllaHeur, has_heuristic
+from scylla_scip.plugin.run import options_in_force
+from scylla_scip.scip.methods import unwrapped
 
 
 def enabled(*, alone: bool = False, **keywords: Any) -> contextlib.AbstractContextManager[list[ScyllaHeur]]:
@@ -29,8 +32,8 @@ def enabled(*, alone: bool = False, **keywords: Any) -> contextlib.AbstractConte
 
     A model that has a Scylla already is left alone. One that is solved again outside the block runs without it.
 
-    With `alone=True` each solve is `find`, which also takes `gap`, `target` and `stall`. The caller gets the best
-    solution as after a time limit: the keyword's or the model's, or else 10 s.
+    With `alone=True` each solve is `find`, which also takes `gap`, `target` and `stall`. Its time limit is the
+    keyword's or the model's, or else 10 s. The caller gets its status, its solution and its bound, and no duals.
     """
     if not isinstance(alone, bool):
         raise TypeError(f"alone must be True or False, not {alone!r}")
@@ -69,19 +72,20 @@ def _block(pattern: ScyllaHeur, goals: Goals | None) -> Iterator[list[ScyllaHeur
 
 
 def _solve_alone(goals: Goals, heur: ScyllaHeur, model: Any) -> None:
-    """Then SCIP's own solve, given no time, takes up the solution and sets the status that the caller will read."""
-    search, own_limit = ModelSearch.of_prepared(model, heur, goals=goals), model.getParam("limits/time")
-    run = search.run
-    seconds = min(own_limit, run.options.time_limit)
-    run.time_limit = FIND_SECONDS if seconds >= NO_LIMIT else seconds
-    run.options = replace(run.options, time_limit=NO_LIMIT)
-    status = run_planner(Planner(search, soft=()), heur).status
-    # Only SCIP can give its own status to a model with no optimum, so it gets the rest of the time to repeat the proof.
-    has_no_optimum = status in ("infeasible", "unbounded", "inforunbd")
-    model.setParam("limits/time", max(run.time_limit - run.seconds, 0.0) if has_no_optimum else 0.0)
-    lender, heur._lender = heur._lender, _solve_alone  # No open block has lent it now, so it sits this solve out.
+    """After `find`, SCIP's own solve runs with no time, which brings the model to the stage that libraries expect."""
+    # The keyword `freq` counts, and not the parameter: CVXPY turns all of SCIP's heuristics off for an LP.
+    settings = replace(heur._settings, options=options_in_force(model, heur))
+    own_limit = model.getParam("limits/time")
+    seconds = min(own_limit, settings.options.time_limit)
+    settings, goals = settings.with_options(time_limit=NO_LIMIT), libraries.in_scips_objective(goals)
+    search = ModelSearch(model, settings, goals, FIND_SECONDS if seconds >= NO_LIMIT else seconds)
+    heur.statistics, heur._answers = search.run.statistics, {}
+    result = run_planner(Planner(search, soft=()))
+    model.setParam("limits/time", 0.0)
+    lender, heur._lender = heur._lender, _solve_alone  # The heuristic now belongs to no open block, so it does not run.
     try:
-        patch.unwrapped(Model, "optimize")(model)
+        unwrapped("optimize")(model)
     finally:
         heur._lender = lender
         model.setParam("limits/time", own_limit)
+    patch.answer_for(heur, libraries.answers(model, result))

@@ -9,13 +9,12 @@ from pyscipopt import SCIP_STAGE, Model
 
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.planner import Nearest, Planner
+from scylla_scip.client.settings import NewBest, Settings
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.core.validation import check_option
 from scylla_scip.planning.goals import Goals, check_count
-from scylla_scip.plugin.heuristic import ScyllaHeur
-from scylla_scip.plugin.recorder import NewBest
 from scylla_scip.scip.model.starts import store_as_best
 from scylla_scip.scip.reading import read_model
 
@@ -72,24 +71,27 @@ def find(
     seconds have brought no better solution. `alternatives` asks for so many further solutions that differ from the
     best. If there is no solution, the result's `nearest` breaks constraints least, and only those in `soft` if given.
     """
-    heur, goals = ScyllaHeur(**keywords), Goals.checked(gap, target, stall)
-    limits = [heur._keywords.get("time_limit"), None if time_limit is None else check_option("time_limit", time_limit)]
+    settings, goals = Settings.checked(**keywords), Goals.checked(gap, target, stall)
+    limits = [
+        settings.keywords.get("time_limit"),
+        None if time_limit is None else check_option("time_limit", time_limit),
+    ]
     model = _as_model(model)
     default = min(FIND_SECONDS, float(model.getParam("limits/time")))
     seconds = min((each for each in limits if each is not None), default=default)
-    search = ModelSearch(model, heur, replace(heur._defaults, time_limit=NO_LIMIT), seconds, goals)
-    return run_planner(Planner(search, check_count("alternatives", alternatives), soft), heur)
+    search = ModelSearch(model, settings.with_options(time_limit=NO_LIMIT), goals, seconds)
+    return run_planner(Planner(search, check_count("alternatives", alternatives), soft))
 
 
-def run_planner(planner: Planner, heur: ScyllaHeur) -> FindResult:
+def run_planner(planner: Planner) -> FindResult:
     """Tell `on_solution` of each new best, and store the last in the model."""
-    search, raised = planner.main, list[BaseException]()
+    search, on_solution, raised = planner.main, planner.main.settings.on_solution, list[BaseException]()
 
     def tell(solution: Solution) -> None:
-        if heur._on_solution is None or search.run.is_interrupted:
+        if on_solution is None or search.run.is_interrupted:
             return
         try:
-            if heur._on_solution(NewBest(*solution, search.values())):
+            if on_solution(NewBest(*solution, search.values())):
                 planner.interrupt()
         except BaseException as error:  # It waits until the search has handed in its last points.
             raised.append(error)
@@ -103,7 +105,7 @@ def run_planner(planner: Planner, heur: ScyllaHeur) -> FindResult:
     if raised:
         raise raised.pop()
     others = [Alternative(each.objective, search.reader.by_name(each.point)) for each in planner.alternatives]
-    found = FindResult(result.status, result.objective, search.values(), result.solutions, heur.statistics)
+    found = FindResult(result.status, result.objective, search.values(), result.solutions, search.run.statistics)
     return replace(found, bound=result.bound, gap=result.gap, alternatives=others, nearest=planner.nearest)
 
 

@@ -2,31 +2,33 @@
 
 import difflib
 import functools
+import math
 import reprlib
 import sys
 import warnings
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from scylla_scip.api import evidence
-from scylla_scip.api.arrays import check_arguments
-from scylla_scip.api.standalone import Standalone, Task
+from scylla_scip.api.arrays import Switched, check_arguments
+from scylla_scip.api.model_search import ModelSearch
+from scylla_scip.api.standalone import Original, Standalone
+from scylla_scip.client import loading
+from scylla_scip.client.session import Task
+from scylla_scip.client.settings import Settings
 from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.statistics import Solution, StartStatistics
-from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords, parameter_name
-from scylla_scip.planning.goals import Goals, check_goal, relative_gap
-from scylla_scip.plugin import loading
-from scylla_scip.plugin.heuristic import ScyllaHeur
+from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, parameter_name
+from scylla_scip.planning.goals import Goals, check_goal
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.build import Arrays, build_model
-from scylla_scip.scip.extraction.extract import extract
-from scylla_scip.scip.subsolvers.copies import in_transformed_copy
-from scylla_scip.scip.subsolvers.probing import ProbingRounder
+from scylla_scip.scip.model.starts import Plan
+from scylla_scip.scip.subsolvers.copies import made_quiet
 
 # With no limit given, the search ends once it has stalled. Times are in seconds.
 _LEAST_PATIENCE = 0.1
@@ -34,9 +36,13 @@ _PATIENCE_PER_NONZERO = 5e-5
 _LONGEST_SEARCH = 60.0
 _PATIENCES_IN_ALL = 20  # Ends the wait for a first solution, and the endless gains of an unbounded model.
 
-_LIMIT_REACHED = 1  # SciPy's status for a run that proves nothing.
+_OPTIMAL, _LIMIT_REACHED, _INFEASIBLE, _UNBOUNDED, _OTHER = range(5)  # SciPy's statuses.
 _SCIPY_OPTIONS = ("disp", "presolve", "node_limit", "mip_rel_gap")
-_QUALITY = {"optimal": "it is optimal", "gaplimit": "it is within mip_rel_gap of the optimum"}
+_NO_OPTIMUM = {
+    "infeasible": (_INFEASIBLE, "infeasible"),
+    "unbounded": (_UNBOUNDED, "unbounded"),
+    "inforunbd": (_OTHER, "unbounded or infeasible"),
+}
 _SCYLLA_OPTIONS = ("start", *(option.name for option in fields(Options)), *SCHEDULE_RANGES)
 
 
@@ -44,8 +50,8 @@ class _UnknownOptionWarning(OptimizeWarning, RuntimeWarning):
     """SciPy gives a warning of each kind for an unknown option, so a filter may name either."""
 
 
-class _Settings(NamedTuple):
-    keywords: dict[str, Any]  # Of `ScyllaHeur`.
+class _Request(NamedTuple):
+    settings: Settings
     presolve: bool
     goals: Goals
 
@@ -62,30 +68,59 @@ def milp(
 
         result = milp([-5, -8], integrality=1, constraints=([[2, 5], [3, 2]], 0, [23, 14]), options={"time_limit": 1})
 
-    `status` is always 1, and `success` means that `x` was found and has been checked. `mip_dual_bound` and `mip_gap`
-    tell how good it is, and are None where no finite bound or gap is known.
-    Where the input or presolve shows the problem infeasible or unbounded, `message` says so, and there is no `x`.
+    `status` is SciPy's: 0, 2 or 3 if the solution is proven optimal, or the problem infeasible or unbounded, and 1
+    with no proof. `success` means that `x` was found and has been checked, even with status 1. `mip_dual_bound` and
+    `mip_gap` tell how good it is, and are None where no finite bound is known.
     `options` takes the keywords of `ScyllaHeur`, and SciPy's `disp`, `presolve` and `mip_rel_gap`. Here `start` is an
     array, with NaN where it is unknown. With no `time_limit` the search ends within a minute: after `max_rounds` if
     that is given, or else when it has stalled.
     """
-    settings, start = _check_options(options)
-    arrays = check_arguments(c, integrality, bounds, constraints)
-    point, bound, message = _solve(arrays, settings, _check_start(start, np.size(c)))
-    objective = None if point is None else float(arrays.costs @ point)
-    return OptimizeResult(
-        status=_LIMIT_REACHED,
-        success=point is not None,
-        message=message,
-        x=None if point is None else point[: np.size(c)],
-        fun=objective,
-        mip_node_count=0,
-        mip_dual_bound=bound,
-        mip_gap=relative_gap(objective, bound),
-    )
+    request, start = _check_options(options)
+    arrays, switched = check_arguments(c, integrality, bounds, constraints)
+    start = _check_start(start, np.size(c))
+    if (cause := evidence.empty_range(arrays)) is not None:
+        return _result(_INFEASIBLE, f"The problem is infeasible: {cause}.")
+    if (endless := evidence.endless_variable(arrays)) is None:
+        return _conclude(_search(arrays, switched, request, start), request.goals, arrays.costs[: np.size(c)])
+    run = _search(arrays._replace(costs=np.zeros_like(arrays.costs)), switched, request, start)
+    if run.status() == "infeasible":  # With no objective, the search can only learn whether there is a solution.
+        return _conclude(run, request.goals, arrays.costs)
+    status, words = _NO_OPTIMUM["unbounded" if run.solutions else "inforunbd"]
+    return _result(status, f"The problem is {words}: nothing limits the gain from variable {endless}.")
 
 
-def _check_options(options: Mapping[str, Any] | None) -> tuple[_Settings, Any]:
+def _result(status: int, message: str, **known: Any) -> OptimizeResult:
+    empty = dict.fromkeys(("x", "fun", "mip_dual_bound", "mip_gap"))
+    return OptimizeResult(status=status, success="x" in known, message=message, mip_node_count=0, **empty | known)
+
+
+def _conclude(run: Standalone, goals: Goals, costs: Floats) -> OptimizeResult:
+    point, bound = run.best_point(), run.bound
+    if (proven := run.status()) in _NO_OPTIMUM:
+        status, words = _NO_OPTIMUM[proven]
+        return _result(status, f"The problem is {words}, as SCIP has shown.")
+    if point is None:
+        return _result(_LIMIT_REACHED, "No solution was found.", mip_dual_bound=bound)
+    point = point[: len(costs)]
+    objective = float(costs @ point)
+    bound = objective if proven == "optimal" else bound
+    gap = None if bound is None else _scipys_gap(objective, bound)
+    status, quality = _LIMIT_REACHED, "there may be better"
+    if proven == "optimal" or (gap is not None and goals.gap is not None and gap <= goals.gap):
+        status, quality = (
+            _OPTIMAL,
+            "it is optimal" if proven == "optimal" else "it is within mip_rel_gap of the optimum",
+        )
+    message = f"A feasible solution was found; {quality}."
+    return _result(status, message, x=point, fun=objective, mip_dual_bound=bound, mip_gap=gap)
+
+
+def _scipys_gap(objective: float, bound: float) -> float:
+    """SciPy divides by the objective, and SCIP by the smaller of the two."""
+    return 0.0 if objective == bound else abs(objective - bound) / abs(objective) if objective else math.inf
+
+
+def _check_options(options: Mapping[str, Any] | None) -> tuple[_Request, Any]:
     """With the start as it was given."""
     if options is not None and not (isinstance(options, Mapping) and all(isinstance(key, str) for key in options)):
         raise TypeError(f"options must be a dict from names to values, not {options!r}")
@@ -103,9 +138,8 @@ def _check_options(options: Mapping[str, Any] | None) -> tuple[_Settings, Any]:
         goals = Goals()
     disp, presolve = _pop_flag(given, "disp", False), _pop_flag(given, "presolve", True)
     start = given.pop("start", None)
-    keywords = {"verbosity": int(disp)} | check_keywords(**given)
-    options_from_keywords(**keywords)
-    return _Settings(keywords, presolve, goals), start
+    settings = Settings.checked(**{"verbosity": int(disp)} | check_keywords(**given))
+    return _Request(settings, presolve, goals), start
 
 
 def _check_start(start: Any, count: int) -> Floats | None:
@@ -136,76 +170,49 @@ def _pop_flag(options: dict[str, Any], name: str, default: bool) -> bool:
     return bool(value)
 
 
-def _solve(arrays: Arrays, settings: _Settings, start: Floats | None) -> tuple[Floats | None, float | None, str]:
-    """The point to return, the bound, and the message."""
-    if (cause := evidence.empty_range(arrays)) is not None:
-        return None, None, f"The problem is infeasible: {cause}."
-    if (endless := evidence.endless_variable(arrays)) is not None:  # All that is left to learn is feasibility.
-        arrays = arrays._replace(costs=np.zeros_like(arrays.costs))
-    run = _search(arrays, settings, start)
-    point, status = run.best_point(), run.final_status()
-    if point is None and status == "infeasible":
-        return None, None, "The problem is infeasible, as presolve or the search has shown."
-    if endless is not None or status in ("unbounded", "inforunbd"):
-        verdict = "unbounded or infeasible" if point is None and status != "unbounded" else "unbounded"
-        cause = ", as presolve has shown" if endless is None else f": nothing limits the gain from variable {endless}"
-        return None, None, f"The problem is {verdict}{cause}."
-    return (
-        point,
-        run.bound,
-        "No solution was found."
-        if point is None
-        else f"A feasible solution was found; {_QUALITY.get(status, 'there may be better')}.",
-    )
-
-
-def _search(arrays: Arrays, settings: _Settings, start: Floats | None) -> Standalone:
-    heur = ScyllaHeur(**settings.keywords)
-    options, has_no_limit = heur._defaults, heur._defaults.time_limit >= NO_LIMIT
+def _search(arrays: Arrays, switched: list[Switched], request: _Request, start: Floats | None) -> Standalone:
+    settings, options = request.settings, request.settings.options
+    seconds = _LONGEST_SEARCH if options.time_limit >= NO_LIMIT else options.time_limit
+    if start is not None:
+        start = np.append(start, np.full(len(arrays.costs) - len(start), np.nan))
+    if switched or options.propagator == "scip":  # Only a `Model` has indicator constraints and SCIP's propagators.
+        search = _model_search(arrays, switched, request, start, seconds)
+        search.search(_prepare(search.run, arrays, request.goals))
+        return search.run
     loading.load_all(options)
-    run = Standalone(heur, options, _LONGEST_SEARCH if has_no_limit else options.time_limit)
-    run.goals = settings.goals
-    if has_no_limit and options.max_rounds < 0:
-        _end_when_stalled(run, arrays)
-    if options.verbosity:
-        run.log = lambda text: print(f"scylla {run.seconds:.2f}s: {text}", file=sys.stderr, flush=True)
+    run = Standalone(settings, seconds)
+    run.listener = _prepare(run, arrays, request.goals)
     if start is not None:
         run.statistics.start = StartStatistics("start", int(np.count_nonzero(~np.isnan(start))))
-        start = np.append(start, np.full(len(arrays.costs) - len(start), np.nan))
     costs, lower, upper, is_integer, matrix, lhs, rhs = arrays
     problem = Problem.build(costs, matrix, lhs, rhs, lower, upper, is_integer)
-    may_presolve = settings.presolve and library.load() is not None
-    task = Task(problem, functools.partial(evidence.checked_objective, arrays), np.array, may_presolve, start=start)
-    if options.propagator == "scip":
-        in_transformed_copy(build_model(arrays)[0], lambda copy, ordered: _search_probing(run, task, copy, ordered))
-    else:
-        run.search(task)
+    check = functools.partial(evidence.checked_objective, arrays)
+    original = Original(check, np.array, check, copy=lambda: made_quiet(*build_model(arrays)))
+    run.search(Task(problem, request.presolve and library.load() is not None), original, start=start)
     return run
 
 
-def _search_probing(run: Standalone, task: Task, model: Any, variables: list[Any]) -> None:
-    """SCIP's propagators need the columns in SCIP's order."""
-    extraction = extract(model, is_untouched=True)
-    column_of = {variable.ptr(): column for column, variable in enumerate(extraction.source.wrapped_variables())}
-    columns = np.array([column_of[model.getTransformedVar(variable).ptr()] for variable in variables])
-    run.search(
-        Task(
-            extraction.problem,
-            lambda point: task.check(point[columns]),
-            lambda point: point[columns],
-            may_presolve=False,
-            scale=extraction.scale,
-            start=None if task.start is None else task.start[np.argsort(columns)],
-            rounder=ProbingRounder(model, extraction, run.stop),
-        )
-    )
+def _model_search(
+    arrays: Arrays, switched: list[Switched], request: _Request, start: Floats | None, seconds: float
+) -> ModelSearch:
+    model, variables = build_model(arrays)
+    for column, switch, sign in switched:
+        model.addConsIndicator(sign * variables[column] <= 0, variables[switch], activeone=False)
+    model.setParam("presolving/maxrounds", -1 if request.presolve else 0)
+    plan = None if start is None else Plan(dict(zip((each.name for each in variables), start, strict=True)))
+    return ModelSearch(model, replace(request.settings, start=plan), time_limit=seconds)
 
 
-def _end_when_stalled(run: Standalone, arrays: Arrays) -> None:
+def _prepare(run: Standalone, arrays: Arrays, goals: Goals) -> Callable[[Solution], None]:
+    """Set the run's goals and log. With no limit of the user's, the returned listener ends it once it has stalled."""
+    run.goals = goals
+    run.write_line = lambda text: print(f"scylla {run.seconds:.2f}s: {text}", file=sys.stderr, flush=True)
+    if run.options.time_limit < NO_LIMIT or run.options.max_rounds >= 0:
+        return lambda solution: None
     patience = _LEAST_PATIENCE + _PATIENCE_PER_NONZERO * (arrays.matrix.nnz + arrays.costs.size)
     run.time_limit = longest = min(_PATIENCES_IN_ALL * patience, _LONGEST_SEARCH)
 
     def extend(solution: Solution) -> None:
         run.time_limit = min(solution.time + max(patience, solution.time), longest)
 
-    run.listener = extend
+    return extend

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from scylla_scip.api.model_search import ModelSearch
-from scylla_scip.api.run import RunResult
+from scylla_scip.client.result import RunResult
+from scylla_scip.client.settings import Settings
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.problem import Floats
@@ -16,16 +17,13 @@ from scylla_scip.planning import nearest
 from scylla_scip.planning.alternatives import History, find_alternatives
 from scylla_scip.planning.goals import Goals
 from scylla_scip.planning.variants import Plan, Variant
-from scylla_scip.plugin.heuristic import ScyllaHeur
-from scylla_scip.scip.extraction.sources import objective_sign
-from scylla_scip.scip.model import diagnosis
+from scylla_scip.scip.model import diagnosis, starts
 from scylla_scip.scip.model.points import PointReader
 
 # The shares of the time limit that the main search leaves. A nearest plan that breaks nothing is a solution too.
 _ALTERNATIVES_SHARE, _SOFT_SHARE, _NEAREST_SHARE = 0.4, 0.5, 0.1
 _UNASKED_SECONDS = 2.0  # For the nearest plan after a quick proof of infeasibility, if no constraint is named soft.
 _STALL_SHARE = 0.5  # A later search ends after this share of its time without a gain.
-_GIVEN_A_SOLUTION = {"inforunbd": "unbounded", "infeasible": "finished"}  # SCIP's tolerances are wider than ours.
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ class Planner:
             self._find_nearest()
         if history.plans and run.is_enabled:
             self.alternatives = find_alternatives(self._model, self.main.reader, history, self._count, self)[1:]
-        result = replace(result, status=run.final_status(), objective=run.objective, time=run.seconds, bound=run.bound)
+        result = replace(result, status=run.status(), objective=run.objective, time=run.seconds, bound=run.bound)
         if self.nearest is not None:
             diagnosis.name_nearest(run.statistics, list(self.nearest.broken))
         diagnosis.conclude(self._model, run.statistics, result.status, bool(run.solutions))
@@ -90,28 +88,22 @@ class Planner:
         return 0.0 if self._run.is_interrupted else self._deadline - self._run.seconds
 
     def search(self, variant: Variant, start: Floats | None, seconds: float) -> Floats | None:
-        order, values = np.argsort([each.getIndex() for each in variant.variables]), None
+        order, plan = np.argsort([each.getIndex() for each in variant.variables]), None
         if start is not None and len(start):
             padded = np.append(start, np.full(len(order) - len(start), np.nan))
-            values = dict(zip(PointReader(variant.model).names, padded[order].tolist(), strict=True))
-        options, goals = (
-            replace(self._run.options, time_limit=NO_LIMIT, verbosity=0),
-            Goals(stall=_STALL_SHARE * seconds),
-        )
-        self._side = side = ModelSearch(variant.model, ScyllaHeur(start=values), options, seconds, goals)
+            plan = starts.Plan(dict(zip(PointReader(variant.model).names, padded[order].tolist(), strict=True)))
+        settings = Settings(self._run.options, start=plan).with_options(time_limit=NO_LIMIT, verbosity=0)
+        self._side = side = ModelSearch(variant.model, settings, Goals(stall=_STALL_SHARE * seconds), seconds)
         side.run.time_limit = min(seconds, self.seconds_left)
         side.search(lambda solution: None)
         point, self._side = side.run.best_point(), None
         return None if point is None else point[np.argsort(order)]
 
     def submit(self, point: Floats) -> Plan | None:
-        run, sign = self._run, objective_sign(self._model)
-        objective = self.main.objective_of(point)
-        if objective is None or sign * objective >= sign * self._model.getObjlimit():
+        if (objective := self.main.objective_of(point)) is None:
             return None
-        if run.objective is None or sign * objective < sign * run.objective:
-            run.status = _GIVEN_A_SOLUTION.get(run.status, run.status)
-            run.note_best(objective, "scylla", point.copy)
+        if self._run.is_better(objective):
+            self._run.note_best(objective, "scylla", point.copy)
         return Plan(objective, point)
 
     def _may_add_slacks(self, seconds: float) -> bool:

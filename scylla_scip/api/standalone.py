@@ -3,76 +3,54 @@
 import math
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from scylla_scip.core.options import Options
-from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import Candidate, Rounder, Separator
-from scylla_scip.core.scaling import ObjectiveScale
-from scylla_scip.core.statistics import Solution, StartOutcome, Statistics, StopReason
-from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
+from scylla_scip.client.session import WORK_PER_SECOND, Session, Task, quick_call
+from scylla_scip.client.settings import Settings
+from scylla_scip.core.errors import warn
+from scylla_scip.core.problem import Floats
+from scylla_scip.core.protocols import Candidate
+from scylla_scip.core.statistics import STOP_REASONS, Solution, Statistics, StopReason
 from scylla_scip.heuristics.tools import is_large
 from scylla_scip.parallel.cluster.executor import on_cluster
-from scylla_scip.parallel.worker_process import Relocator
 from scylla_scip.planning.goals import Goals
-from scylla_scip.plugin.budget import quick_call
-from scylla_scip.plugin.effort import WORK_PER_SECOND
-from scylla_scip.plugin.faults import warn
-from scylla_scip.plugin.heuristic import ScyllaHeur
-from scylla_scip.plugin.limits import STOP_REASONS
-from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
-from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.scip.subsolvers.verdict import Judge
 from scylla_scip.search.delta import NO_NEWS, Delta
-from scylla_scip.search.solver import Client, Solver
+from scylla_scip.search.proof import Proof, Verdict
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.worker import PRESOLVE_PASSES, Allowance, Job
+from scylla_scip.search.worker import PRESOLVE_PASSES, Allowance
 
 _MOST_PRESOLVE_SHARE = 0.3  # Of the time limit, in a large problem.
-_OPTIMALITY_TOLERANCE = 1e-6  # Relative.
-_BOUND_SHARE_FOR_GAP = 0.15  # Of the work, if the user waits for a gap.
 _LIMIT_STATUSES: dict[StopReason | None, str] = {StopReason.TIME_LIMIT: "timelimit", StopReason.STALLED: "stalllimit"}
 
 
-class Task(NamedTuple):
-    """A problem, and how its points relate to the user's model."""
+class Original(NamedTuple):
+    """The user's model or arrays. Each objective is None if the point is no solution."""
 
-    problem: Problem
-    check: Callable[[Floats], float | None]  # The point's objective in the user's model, or None if it is no solution.
-    as_variables: Callable[[Floats], Floats]  # The values of the user's variables.
-    may_presolve: bool
-    is_faithful: bool = True  # It has the model's objective, and all of its solutions.
-    known: Delta = NO_NEWS  # An incumbent or a cutoff.
-    start: Floats | None = None
-    rounder: Rounder | None = None
-    separator: Separator | None = None
-    completion: NlpCompletion | None = None
-    scale: ObjectiveScale = ObjectiveScale()  # From the problem's objective to the model's.
+    check: Callable[[Floats], float | None]  # Of a point of the search.
+    as_variables: Callable[[Floats], Floats]  # From such a point to the values of the user's variables.
+    check_variables: Callable[[Floats], float | None]
+    copy: Callable[[], tuple[Any, list[Any]] | None]  # For SCIP to solve, with the user's variables.
+    decide: Callable[[Judge, float | None], Verdict] = lambda judge, incumbent: judge.decide(incumbent, None)
 
 
-class Standalone(Client):
+class Standalone(Session):
     """Its clock starts as it is made. `listener` gets each new best, and may move `time_limit` or `end` the run."""
 
-    def __init__(self, heur: ScyllaHeur, options: Options, time_limit: float, sign: float = 1.0) -> None:
-        """`heur` has the other keywords, and gets the statistics. `sign` is -1 if the user's model maximises."""
-        self.time_limit, self.options = time_limit, options
-        self.statistics = heur.statistics = Statistics()
-        self.stop = StopSignal(self._limit_reached)
+    def __init__(self, settings: Settings, time_limit: float, sign: float = 1.0) -> None:
+        """`sign` is -1 if the user's model maximises."""
+        super().__init__(settings.options, Statistics(), StopSignal(self._limit_reached))
+        self.time_limit, self.is_enabled, self.proof = time_limit, settings.allows_search, Proof(sign)
         self.listener: Callable[[Solution], None] = lambda solution: None
-        self.log: Callable[[str], None] = lambda text: None
-        self.is_enabled = options.max_rounds != 0 and options.time_limit > 0 and heur._schedule["freq"] >= 0
+        self.write_line: Callable[[str], None] = lambda text: None
         self.goals = Goals()
         self.spare_with_solution = self.spare_without_solution = 0.0  # The share of the time that is left for others.
         self.is_interrupted = False
-        self.status = ""
         self.solutions: list[Solution] = []  # With SCIP's names for the finders.
         self.best_point: Callable[[], Floats | None] = lambda: None  # In the user's variables.
-        self.rejected: Floats | None = None
-        self.nearest: Floats | None = None
-        self._sign, self._started = sign, time.perf_counter()
-        self._scheduler = heur._scheduler
-        self._solver: Solver | None = None
+        self._sign, self._scheduler, self._started = sign, settings.scheduler, time.perf_counter()
+        self._ended_by = ""
         self._work_left = math.inf
-        self._rounds_logged = 0
 
     @property
     def seconds(self) -> float:
@@ -85,23 +63,24 @@ class Standalone(Client):
     @property
     def bound(self) -> float | None:
         """No solution of the user's model is better. Any thread may ask."""
-        if self.status == "optimal":
-            return self.objective
-        if self._solver is None or not self._is_faithful or not math.isfinite(inner := self._solver.dual_bound):
-            return None
-        bound, objective = float(self._task.scale.outward(inner)), self.objective
-        # A solution may owe a little to the tolerances.
-        return objective if objective is not None and self._sign * (bound - objective) > 0 else bound
+        return self.proof.bound(self.objective)
 
-    @property
-    def _is_faithful(self) -> bool:
-        return self._task.is_faithful and (self._task.separator is None or self._task.separator.is_exact)
+    def status(self) -> str:
+        """As the run ends. A proof counts for more than a limit, but not for more than the user's own goal."""
+        if self.statistics._reason is StopReason.NOT_CALLED and self.stop.reason is not None:
+            self.statistics._stop(self.stop.reason)
+        if self._ended_by not in ("", "gaplimit"):
+            return self._ended_by
+        return self.proof.status(self.objective) or self._ended_by or _LIMIT_STATUSES.get(self.stop.reason, "finished")
 
     def end(self, status: str) -> None:
         """With one of SCIP's words for a status. Any thread may call it."""
-        self.status = self.status or status
+        self._ended_by = self._ended_by or status
         self.is_interrupted |= status == "userinterrupt"
         self.stop.set(STOP_REASONS.get(status, StopReason.OTHER_LIMIT))
+
+    def is_better(self, objective: float) -> bool:
+        return self.objective is None or self._sign * objective < self._sign * self.objective
 
     def note_best(self, objective: float, finder: str, point: Callable[[], Floats]) -> None:
         self.solutions.append(solution := Solution(self.seconds, objective, finder))
@@ -109,87 +88,99 @@ class Standalone(Client):
         self.listener(solution)
         self._check_goals()
 
-    def search(self, task: Task) -> None:
-        self._task, problem, timing = task, task.problem, self.options.timing
+    def search(self, task: Task, original: Original, known: Delta = NO_NEWS, start: Floats | None = None) -> None:
+        """`known` has an incumbent or a cutoff."""
+        problem, self._original = task.problem, original
         is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * self.time_limit
-        presolves = task.may_presolve and (is_affordable or not is_large(problem))
-        served = services(self.stop, presolves, task.rounder, task.separator)
-        job = Job(problem, self.options)
-        if self.goals.needs_bound:
-            job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
-        self._solver = solver = Solver(job, served, self.statistics, self.stop, Relocator())
-        solver.receive(task.known)
-        if self.is_enabled:
-            self.statistics.calls += 1
-            self.log(
-                f"call on {problem.row_count} rows, {problem.column_count} columns, {problem.nonzero_count} nonzeros"
-            )
-            if task.start is not None and self.statistics.start is not None:
-                solver.repair(task.start, self.statistics.start, self)
-                self.log(f"{self.statistics.start.source} {self.statistics.start}")
-            if "start" not in timing:
-                solver.presolve(self)
-            self._work_left = math.inf if "node" in timing else quick_call(problem.size)
-            scheduler = self._scheduler if "node" in timing else None
-            if scheduler is not None and task.separator is not None:
-                scheduler = None
-                warn("Scylla searches without the cluster, as a constraint handler runs only in this process")
-            with on_cluster(scheduler, solver, self, served.presolver is not None, warn):
-                solver.run(self)
-            self.log(f"call ends ({self.statistics.stop_reason}), new best solutions: {len(self.statistics.solutions)}")
-        if not (self.stop() or (self.is_enabled and self.solutions)):  # Presolve may still settle the model.
-            solver.presolve(self)
-        self.nearest = solver.nearest_point
-        if self.status in ("", "gaplimit"):
-            self.status = self._proven_status(solver) or self.status
+        task = task._replace(may_presolve=task.may_presolve and (is_affordable or not is_large(problem)))
+        self.open(task, self.goals.needs_bound)
+        self.proof.safe_bound = self.safe_bound
+        self.solver.receive(known)
+        with self.calling_handlers():
+            if self.is_enabled:
+                self._call(start)
+            if not (self.stop() or (self.is_enabled and self.solutions)):  # Presolve may still settle the model.
+                self.solver.presolve(self)
+            self._check_goals()
+            if self.solver.is_exhausted or problem.column_count == 0:
+                self._ask_scip()
 
-    def final_status(self) -> str:
-        if self.statistics._reason is StopReason.NOT_CALLED and self.stop.reason is not None:
-            self.statistics._stop(self.stop.reason)
-        return self.status or _LIMIT_STATUSES.get(self.stop.reason, "finished")
-
-    def check(self, candidate: Candidate) -> bool:
-        task, statistics = self._task, self.statistics
-        with statistics._timing("trySol"):
-            objective = task.check(candidate.point)
-        if objective is None:
-            self.rejected = candidate.point
-            if candidate.finder == START_FINDER and statistics.start is not None and not statistics.solutions:
-                statistics.start.outcome = StartOutcome.REJECTED.value
-        elif self.objective is None or self._sign * objective < self._sign * self.objective:
-            statistics._note_solution(Solution(self.seconds, objective, candidate.finder))
-            self.log(f"solution {objective:.9g} by {candidate.finder}")
+    def submit(self, candidate: Candidate) -> bool:
+        original = self._original
+        if (objective := original.check(candidate.point)) is not None and self.is_better(objective):
+            self._note_solution(objective, candidate.finder)
             finder = "scylla" if self.is_enabled else candidate.finder
-            self.note_best(objective, finder, lambda: task.as_variables(candidate.point))
+            self.note_best(objective, finder, lambda: original.as_variables(candidate.point))
         return objective is not None
 
-    def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
-        return (None, 0) if self._task.completion is None else self._task.completion.complete(point, search_work)
+    def log(self, text: str, insists: bool = True) -> None:
+        if self.options.verbosity:
+            self.write_line(text)
 
     def allowance(self) -> Allowance:
         self._check_goals()
         return Allowance(self._work_left, self._work_left)
 
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
+        super().note_progress(work)
         self._work_left -= work
-        if self.options.verbosity > 1 and (rounds := self.statistics.rounds) > self._rounds_logged:
-            self._rounds_logged = rounds
-            self.log(f"round {rounds}, {self.statistics.lp_iterations} LP iterations")
+
+    def _call(self, start: Floats | None) -> None:
+        statistics, timing = self.statistics, self.options.timing
+        statistics.calls += 1
+        self.begin_call("call", start)
+        if "start" not in timing:
+            self.solver.presolve(self)
+        self._work_left = math.inf if "node" in timing else quick_call(self.task.problem.size)
+        scheduler = self._scheduler if "node" in timing else None
+        if scheduler is not None and self.task.separator is not None:
+            scheduler = None
+            warn("Scylla searches without the cluster, as a constraint handler runs only in this process")
+        with on_cluster(scheduler, self.solver, self, self.task.may_presolve, warn):
+            self.solver.run(self)
+        self.log(f"call ends ({statistics.stop_reason}), new best solutions: {len(statistics.solutions)}")
+
+    def _ask_scip(self) -> None:
+        """The search has nothing left to try, so SCIP will most likely settle the model at once."""
+        separator, original = self.task.separator, self._original
+        if self.proof.status(self.objective) or (separator is not None and not separator.is_exact):
+            return
+        self.stop.reset(self._limit_reached)
+        if self._ended_by or self.stop() or (copied := original.copy()) is None:
+            return
+        with self.statistics._timing("proof"):
+            judge = Judge(*copied, self.stop, self._seconds_left)
+            verdict = original.decide(judge, self.objective)
+        self.proof.verdict = verdict if separator is None or separator.is_exact else Verdict()
+        point = None if self.proof.status(self.objective) else judge.point
+        if (
+            point is not None
+            and (objective := original.check_variables(point)) is not None
+            and self.is_better(objective)
+        ):
+            self._note_solution(objective, "scip")
+            self.note_best(objective, "scip", point.copy)
+        self._check_goals()
+        self.stop()  # If SCIP has used up the time, the status must say so.
+
+    def _note_solution(self, objective: float, finder: str) -> None:
+        self.statistics._note_solution(Solution(self.seconds, objective, finder))
+        self.log(f"solution {objective:.9g} by {finder}")
 
     def _check_goals(self) -> None:
         if self.objective is not None and (status := self.goals.status(self.objective, self.bound, self._sign)):
             self.end(status)
 
-    def _limit_reached(self) -> StopReason | None:
-        seconds, share = self.seconds, 1 - (self.spare_with_solution if self.solutions else self.spare_without_solution)
-        if seconds >= share * self.time_limit:
-            return StopReason.TIME_LIMIT
-        if self.goals.stall is not None and self.solutions and seconds - self.solutions[-1].time >= self.goals.stall:
-            return StopReason.STALLED
-        return StopReason.OWN_TIME_LIMIT if seconds >= share * self.options.time_limit > 0 else None
+    def _share_of_time(self) -> float:
+        return 1 - (self.spare_with_solution if self.solutions else self.spare_without_solution)
 
-    def _proven_status(self, solver: Solver) -> str:
-        """Empty if the search has proved nothing."""
-        if not (self.solutions and self._is_faithful):
-            return ""
-        return "optimal" if solver.cutoff - solver.dual_bound <= _OPTIMALITY_TOLERANCE else ""
+    def _seconds_left(self) -> float:
+        return self._share_of_time() * self.time_limit - self.seconds
+
+    def _limit_reached(self) -> StopReason | None:
+        seconds, stall = self.seconds, self.goals.stall
+        if self._seconds_left() <= 0:
+            return StopReason.TIME_LIMIT
+        if stall is not None and self.solutions and seconds - self.solutions[-1].time >= stall:
+            return StopReason.STALLED
+        return StopReason.OWN_TIME_LIMIT if seconds >= self._share_of_time() * self.options.time_limit > 0 else None

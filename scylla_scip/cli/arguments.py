@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from scylla_scip import __version__
-from scylla_scip.api.shipped import settings_names
 from scylla_scip.cli.exits import PROGRAM
+from scylla_scip.client.shipped import settings_names
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT, Options
 from scylla_scip.core.validation import check_number, check_option, parameter_name

@@ -6,9 +6,9 @@ from typing import Any
 
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
 
-from scylla_scip.api.run import best_bound
 from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.plugin.faults import protect_at_exit
+from scylla_scip.plugin.run import best_bound
 from scylla_scip.scip.extraction.sources import objective_sign
 
 

@@ -11,11 +11,11 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from scylla_scip.api.run import RunResult
+from scylla_scip.client.result import RunResult
 from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.core.text import printable
-from scylla_scip.planning.goals import relative_gap
+from scylla_scip.search.proof import relative_gap
 
 _ENDINGS = {
     "optimal": "proved optimal",

@@ -15,7 +15,6 @@ from pyscipopt.scip import Solution as ScipSolution
 
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.planner import Planner
-from scylla_scip.api.run import RunResult, checked_solution, optimize, options_in_force, prepare
 from scylla_scip.cli import signals
 from scylla_scip.cli.bound_feed import BoundFeed
 from scylla_scip.cli.crash import refusing_on_crash
@@ -25,6 +24,7 @@ from scylla_scip.cli.outlets import Outlet, standard_output
 from scylla_scip.cli.solution_file import SolutionFile, write_nearest
 from scylla_scip.cli.targets import check_targets, with_label
 from scylla_scip.cli.watch import Watch
+from scylla_scip.client.result import RunResult
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.problem import Floats
@@ -32,6 +32,7 @@ from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.planning.goals import Goals
 from scylla_scip.planning.variants import Plan
 from scylla_scip.plugin.recorder import is_best_checked
+from scylla_scip.plugin.run import checked_solution, optimize, options_in_force, prepare, settings_in_force
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.model import clock
@@ -103,9 +104,11 @@ class _Job:
         model, arguments = self.model, self.arguments
         assert self.heur is not None
         if arguments.verb == "find":
-            self.search = search = ModelSearch.of_prepared(
-                model, self.heur, arguments.log, Goals(stall=arguments.stall)
+            settings = settings_in_force(model, self.heur).with_options(
+                verbosity=max(self.options.verbosity, arguments.log)
             )
+            self.search = search = ModelSearch(model, settings, Goals(stall=arguments.stall))
+            self.heur.statistics = search.run.statistics
             self.planner = Planner(search, arguments.alternatives, arguments.soft)
             self.display.bound = lambda: search.run.bound
         elif self.shows_progress and not arguments.log:
@@ -114,7 +117,7 @@ class _Job:
         with signals.handling(watch.signals, lambda *_: None):  # A second signal must not cut the report short.
             with self._progress(), self.file.kept_current() if self.file else contextlib.nullcontext(), watch.solving():
                 note = self._note
-                result = self.planner.plan(note) if self.planner else optimize(model, self.heur, note, on_preview=note)
+                result = self.planner.plan(note) if self.planner else optimize(model, self.heur, note)
             if watch.has_interrupted and result.status in ("timelimit", "finished"):
                 result.status = "userinterrupt"
             return self._conclude(result, checked_solution(model) if self.file and not self.search else None)

@@ -11,7 +11,8 @@ from scylla_scip.cli.targets import with_label
 from scylla_scip.core.files import replace_file
 from scylla_scip.core.statistics import StartOutcome, StartStatistics
 from scylla_scip.scip.extraction.sources import objective_sign
-from scylla_scip.scip.model.points import PointReader, objective_if_feasible
+from scylla_scip.scip.model.checking import Checker
+from scylla_scip.scip.model.points import PointReader
 from scylla_scip.scip.model.starts import Plan
 
 _ROUNDING = 1e-12  # Relative. Two sums of the same terms can differ by this much.
@@ -25,7 +26,7 @@ class StartGuard:
     """
 
     def __init__(self, model: Model, reader: PointReader, path: str) -> None:
-        self._objective = objective_if_feasible(model, reader, Plan(path).match(reader, warns=False).point)
+        self._objective = Checker(model).objective_at(reader, Plan(path).match(reader, warns=False).point)
         self._backup: str | None = None
         self._path = path
         self._sign = objective_sign(model)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pyscipopt import Model
 
-from scylla_scip.api.run import locate_settings
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.files import draft_beside
+from scylla_scip.plugin.run import locate_settings
 
 _SCIP_FILE_PARAMETERS = ("visual/vbcfilename", "visual/bakfilename", "certificate/filename")
 _NAME_FILE_SUFFIXES = (".col", ".row")  # These files hold the names of an .nl model.

@@ -11,7 +11,7 @@ from pathlib import Path
 import pyscipopt
 
 import scylla_scip
-from scylla_scip.api.shipped import settings_file, settings_names
+from scylla_scip.client.shipped import settings_file, settings_names
 from scylla_scip.compare.models import read_lines
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.text import printable

@@ -32,6 +32,16 @@ def no_rows(width: int) -> Rows:
     return Rows(scipy.sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
 
 
+def stacked(blocks: Sequence[Rows], width: int) -> Rows:
+    """The blocks as one. A block that leaves out the last columns is widened in place."""
+    if len(blocks) == 1:
+        return blocks[0]
+    matrices, lhs, rhs = zip(*blocks, strict=True)
+    for matrix in matrices:
+        matrix.resize(matrix.shape[0], width)
+    return Rows(scipy.sparse.vstack(matrices, format="csr"), np.concatenate(lhs), np.concatenate(rhs))
+
+
 def with_rows(problem: Problem, blocks: Sequence[Rows]) -> Problem:
     """A copy with these rows after its own. A block may leave out the last columns."""
     width = problem.column_count

@@ -34,6 +34,19 @@ class StopReason(Enum):
     SWITCHED_OFF = "switched off by {}"
 
 
+# By SCIP's status.
+STOP_REASONS = {
+    "timelimit": StopReason.TIME_LIMIT,
+    "userinterrupt": StopReason.INTERRUPTED,
+    "terminate": StopReason.INTERRUPTED,
+    "sollimit": StopReason.SOLUTION_LIMIT,
+    "bestsollimit": StopReason.SOLUTION_LIMIT,
+    "gaplimit": StopReason.GAP_LIMIT,
+    "primallimit": StopReason.TARGET_REACHED,
+    "memlimit": StopReason.MEMORY_LIMIT,
+}
+
+
 class Solution(NamedTuple):
     """A new best solution that SCIP accepted. The time is on SCIP's clock, the objective in the model's own sense."""
 

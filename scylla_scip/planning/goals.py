@@ -1,8 +1,10 @@
-"""When a plan is good enough, and the gap by which that is judged."""
+"""When a plan is good enough."""
 
 import math
 import numbers
 from typing import Any, NamedTuple
+
+from scylla_scip.search.proof import relative_gap
 
 _EQUAL = 1e-9  # SCIP's `numerics/epsilon`.
 
@@ -14,6 +16,7 @@ class Goals(NamedTuple):
     target: float | None = None
     stall: float | None = None  # Seconds since the last new best solution.
     absolute_gap: float | None = None
+    constant: float = 0.0  # Of the user's objective, if a modelling library has kept it from SCIP. `gap` includes it.
 
     @classmethod
     def checked(cls, gap: Any = None, target: Any = None, stall: Any = None) -> "Goals":
@@ -35,19 +38,9 @@ class Goals(NamedTuple):
             return "primallimit"
         if bound is None:
             return ""
-        gap = relative_gap(objective, bound)
+        gap = relative_gap(objective + self.constant, bound + self.constant)
         is_near = self.absolute_gap is not None and abs(objective - bound) <= self.absolute_gap
         return "gaplimit" if is_near or (gap is not None and self.gap is not None and gap <= self.gap) else ""
-
-
-def relative_gap(objective: float | None, bound: float | None) -> float | None:
-    """As SCIP defines it. None where SCIP's is infinite: one of the two is missing or zero, or their signs differ."""
-    if objective is None or bound is None:
-        return None
-    if abs(objective - bound) <= _EQUAL:
-        return 0.0
-    smaller = min(abs(objective), abs(bound))
-    return abs(objective - bound) / smaller if objective * bound > 0 and smaller > _EQUAL else None
 
 
 def check_goal(name: str, value: Any) -> float | None:

@@ -1,1 +1,1 @@
-"""The Heur, its parameters, limits and faults, and the hand-over of points."""
+"""`ScyllaHeur`: how it joins a model, when it takes a turn, and how SCIP gets its points."""

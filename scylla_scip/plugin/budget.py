@@ -13,6 +13,7 @@ solution counts then. Scylla always gets a short try at a first solution, and `t
 import math
 from typing import NamedTuple
 
+from scylla_scip.client.session import quick_call
 from scylla_scip.core.options import Options
 from scylla_scip.search.worker import Allowance
 
@@ -30,9 +31,8 @@ _LATE_SHARE, _LATE_PATIENCE = 0.8, 0.4  # Of the time limit.
 # Most solves that outgrow the first effort, and nearly all that outgrow the second, go on for some seconds. The
 # estimates for a large model are often too high, so beyond that little is added on the strength of them.
 _TRIFLING_WORK, _TELLING_WORK, _USUAL_NEED = 2e8, 6e8, 8e9
-_FIRST_WORK, _FIRST_PASSES = 3e6, 100  # For the first call, and it goes on for much longer only to find any solution.
-_SEEKING_WORK, _SEEKING_PASSES = 1.2e7, 1500
-# Of SCIP's work ahead, for which a first solution should not have to wait. Presolve offers turns, an LP none.
+_SEEKING_WORK, _SEEKING_PASSES = 1.2e7, 1500  # The first call goes on for so long if it has found no solution.
+# Of SCIP's work ahead, for which a first solution should not have to wait. More goes before the root LP.
 _SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.1, 0.3, 20_000
 # With products, SCIP's counts miss most of its effort, and its own heuristics find little. So Scylla gets an advance:
 # this factor times the square of the problem's size, up to so much work and up to this share of the time limit.
@@ -63,11 +63,6 @@ class Outlook(NamedTuple):
     @property
     def is_before_tree(self) -> bool:
         return self.ahead > 0
-
-
-def quick_call(size: int) -> float:
-    """The work of a first try at a problem of this size."""
-    return _FIRST_WORK + _FIRST_PASSES * size
 
 
 class Budget:

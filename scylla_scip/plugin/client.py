@@ -1,150 +1,138 @@
 """SCIP as a client of the solver, for one extracted problem."""
 
+import math
 import time
 import weakref
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
-import numpy as np
-
+from scylla_scip.client.session import Session, Task
+from scylla_scip.core.errors import warn
 from scylla_scip.core.options import Options
-from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.rows import Rows
-from scylla_scip.core.statistics import StartOutcome, Statistics, StopReason
-from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
+from scylla_scip.core.statistics import StopReason
 from scylla_scip.heuristics.tools import is_large
 from scylla_scip.parallel.process import ProcessExecutor, Unavailable
 from scylla_scip.parallel.server import Order
-from scylla_scip.parallel.worker_process import Relocator
-from scylla_scip.plugin import faults
 from scylla_scip.plugin.budget import Budget
 from scylla_scip.plugin.effort import Stage
 from scylla_scip.plugin.handover import Handover
 from scylla_scip.plugin.holding import Holding
 from scylla_scip.scip.extraction.extract import Extraction
-from scylla_scip.scip.lazy import handlers
+from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.model import clock, diagnosis, host
 from scylla_scip.scip.model.starts import Start
-from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
-from scylla_scip.scip.subsolvers.presolve import can_presolve
-from scylla_scip.scip.subsolvers.probing import ProbingRounder
-from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.cores import with_thread_count
-from scylla_scip.search.solver import Client, Solver
+from scylla_scip.search.delta import Delta
+from scylla_scip.search.proof import Proof
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.worker import Allowance, Job
+from scylla_scip.search.worker import Allowance
 
 # Rejections in a row that end a turn. Where the search sees every constraint, they come from tolerances and pass.
 _REJECTIONS_OF_PARTIAL_PROBLEM, _REJECTIONS_OF_COMPLETE_PROBLEM = 10, 50
 _FINAL_REASONS = (StopReason.EXHAUSTED, StopReason.NO_VARIABLES, StopReason.SOLUTION_FOUND)
 
 
-class ScipClient(Client):
-    def __init__(self, heuristic: Any, extraction: Extraction, options: Options, budget: Budget, stop: StopSignal):
+class Lasting(NamedTuple):
+    """What the clients of one solve have in common."""
+
+    budget: Budget
+    handover: Handover
+    holding: Holding
+    stop: StopSignal
+
+
+class ScipClient(Session):
+    def __init__(self, heuristic: Any, extraction: Extraction, options: Options, lasting: Lasting) -> None:
+        super().__init__(options, heuristic.statistics, lasting.stop)
         self._model = model = cast(Any, weakref.proxy(heuristic.model))
-        self._statistics: Statistics = heuristic.statistics
-        self._extraction, self._options, self._budget, self._stop = extraction, options, budget, stop
-        self._statistics.unseen = diagnosis.unseen_kinds(model, extraction)
-        self.handover = Handover(heuristic, extraction, options.verbosity)
-        self.holding = Holding(heuristic, extraction)
-        self._completion = NlpCompletion(heuristic.model, extraction, lambda: _seconds_left(model))
+        self._heuristic, self.extraction, (self._budget, self._handover, self._holding, _) = (
+            heuristic,
+            extraction,
+            lasting,
+        )
         self.is_over = False  # The search has nothing left to do.
         self.background: ProcessExecutor | None = None
-        self._rejections = self._rounds_logged = 0
-        self._rejected: Floats | None = None  # The latest.
+        self._rejections = 0
         self._added_rows: tuple[Rows, ...] = ()
-        # SCIP's propagators know only its present problem. Constraints that we cannot see could make our presolve
-        # wrong, while SCIP's often turns them into rows.
-        self._follows_scip = options.propagator == "scip" or not extraction.is_complete or not extraction.lasts
-        problem = extraction.problem
-        budget.size_with_products = problem.size * problem.has_products
-        self._presolves = not self._follows_scip and not is_large(problem) and can_presolve(model, problem)
-        rounder = ProbingRounder(model, extraction, stop) if options.propagator == "scip" else None
-        job = Job(problem, options)
-        self._separator = handlers.HandlerSeparator.of(heuristic.model, extraction, faults.is_from_signal_handler)
-        served = services(stop, self._presolves, rounder, self._separator)
-        self._solver = Solver(job, served, self._statistics, stop, Relocator())
+        self._best_count_seen = -1
+        self._root_lp_seen: tuple[Stage, int] | None = None
+        problem, self.statistics.unseen = extraction.problem, diagnosis.unseen_kinds(model, extraction)
+        self._budget.size_with_products = problem.size * problem.has_products
+        task = Task.of(heuristic.model, extraction, options, self.stop, lambda: _seconds_left(model))
+        self.open(task._replace(may_presolve=task.may_presolve and not is_large(problem)))
+        if task.separator is not None:
+            task.separator.on_unseen_change = heuristic._note_change
 
     def is_of_use(self, stage: Stage) -> bool:
         """Whether its search should go on at this call, rather than a new one on SCIP's present problem."""
-        if self._separator is not None and self._options.propagator != "scip":
+        task, extraction = self.task, self.extraction
+        if task.rounder is not None or not extraction.lasts:
+            return extraction.is_current() and not (self._handover.is_changed and extraction.lasts)
+        if task.separator is not None:
             # SCIP's new constraints are the handlers', which the search can ask for itself. Rejections show others.
             return self._rejections < _REJECTIONS_OF_PARTIAL_PROBLEM
-        if self.handover.has_new_rules and self._extraction.lasts:  # They are stated in SCIP's presolved variables.
+        if self._handover.is_changed:  # The changes are stated in SCIP's presolved variables.
             return False
-        if not self._follows_scip and (
-            self._presolves or self.background is not None or self._extraction.problem.has_products
-        ):
-            return True
-        if self._extraction.lasts and self._options.propagator != "scip":
-            return stage.is_in_presolve
-        return self._extraction.is_current()
+        # SCIP's presolve often turns unseen constraints into rows, and shrinks a problem that we cannot presolve.
+        needs_no_presolve = task.may_presolve or self.background is not None or task.problem.has_products
+        return (extraction.is_complete and needs_no_presolve) or stage.is_in_presolve
 
     def take_turn(self, stage: Stage, start: Start | None) -> None:
         """Search until the budget, a limit or repeated rejection ends the turn."""
-        statistics, problem = self._statistics, self._extraction.problem
-        if self._options.verbosity:
-            size = f"{problem.row_count} rows, {problem.column_count} columns, {problem.nonzero_count} nonzeros"
-            host.log(self._model, f"{stage.value} call on {size}")
-        with handlers.opened(self._separator):
+        with self.calling_handlers():
             self._tell_solver(stage)
-            if start is not None and (report := statistics.start) is not None:
-                self._solver.repair(start.in_columns(self._model, self._extraction), report, self)
-                host.log(self._model, f"{report.source} {report}", insists=self._options.verbosity > 0)
-            self._solver.run(self)
+            self.begin_call(f"{stage.value} call", start and start.in_columns(self._model, self.extraction))
+            self.solver.run(self)
         self._note_bound()
-        self.is_over = statistics._reason in _FINAL_REASONS
+        self.is_over = self.statistics._reason in _FINAL_REASONS
 
-    def check(self, candidate: Candidate) -> bool:
-        if not self._can_hand_over() or candidate.objective >= self.handover.cutoff:
-            return True  # SCIP has no use for it, and the search none for a rejection.
-        is_accepted = self.handover.offer(candidate, hold=self.holding.applies(self._budget.work))
+    def submit(self, candidate: Candidate) -> bool:
+        if not self._can_hand_over() or candidate.objective >= self._cutoff():
+            return True  # SCIP cannot use this point. We report it as accepted, so that the workers keep their state.
+        is_accepted = self._handover.offer(self.extraction, candidate, self._holding.applies(self._budget.work))
         self._rejections = 0 if is_accepted else self._rejections + 1
-        if not is_accepted:
-            self._note_rejection(candidate)
+        patience = _REJECTIONS_OF_COMPLETE_PROBLEM if self.extraction.is_complete else _REJECTIONS_OF_PARTIAL_PROBLEM
+        if self._rejections >= patience:
+            self.stop.set(StopReason.REJECTIONS, self._rejections)
         return is_accepted
 
-    def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
-        return self._completion.complete(point, search_work) if self._options.factorize else (None, 0)
+    def log(self, text: str, insists: bool = True) -> None:
+        host.log(self._model, text, insists)
 
     def allowance(self) -> Allowance:
         return self._budget.allowance()
 
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
+        super().note_progress(work)
         self._budget.note_progress(work, gain, lp_gap)
-        if self._separator is not None:
-            self._budget.note_lazy_rows(self._separator.row_count, self._separator.call_work)
-        self.release_when_due()
-        if self._options.verbosity > 1 and (rounds := self._statistics.rounds) > self._rounds_logged:
-            self._rounds_logged = rounds
-            host.log(self._model, f"round {rounds}, {self._statistics.lp_iterations} LP iterations")
-
-    def release_when_due(self) -> None:
-        if self.handover.held is not None and not self.holding.applies(self._budget.work) and self._can_hand_over():
-            self.handover.release()
+        if (separator := self.task.separator) is not None:
+            self._budget.note_lazy_rows(separator.row_count, separator.call_work)
+        if self._handover.held is not None and not self._holding.applies(self._budget.work):
+            self._handover.release()
 
     def start_background(self, own_seconds: float, scheduler: str | None) -> None:
         """Raises Unavailable."""
-        if self._options.propagator == "scip":
+        if self.task.rounder is not None:
             raise Unavailable("SCIP's propagators run only in SCIP's own thread")
-        if not self._extraction.is_complete:
+        if not self.extraction.is_complete:
             raise Unavailable("the model has constraints that only SCIP can check")
         scips_seconds = _seconds_left(self._model)
         reason = StopReason.OWN_TIME_LIMIT if own_seconds < scips_seconds else StopReason.TIME_LIMIT
         deadline = time.monotonic() + min(own_seconds, scips_seconds)
         # With our seed it would repeat the first turn.
-        options = replace(with_thread_count(self._options, reserved=1), seed=self._options.seed + 2**31)
-        job = self._solver.job._replace(options=options)
-        self.background = ProcessExecutor(Order(job, self._presolves, deadline, reason, scheduler), faults.warn)
-        self._solver.attach(self.background)
+        options = replace(with_thread_count(self.options, reserved=1), seed=self.options.seed + 2**31)
+        job = self.solver.job._replace(options=options)
+        self.background = ProcessExecutor(Order(job, self.task.may_presolve, deadline, reason, scheduler), warn)
+        self.solver.attach(self.background)
 
     def sync_background(self, stage: Stage) -> None:
         """Swap points with it. Raises Unavailable if it has died."""
         assert self.background is not None
         if self._can_hand_over():
             self._tell_solver(stage)
-            self._solver.poll(self, will_run_again=stage.is_in_presolve or stage is Stage.ROOT)
+            self.solver.poll(self, will_run_again=stage.is_in_presolve or stage is Stage.ROOT)
         self.background.check_health()
 
     def stop_background(self) -> float:
@@ -152,48 +140,65 @@ class ScipClient(Client):
         background, self.background = self.background, None
         if background is None:
             return 0.0
-        self._solver.detach(self)
+        self.solver.detach(self)
         self._note_bound()
-        self._statistics._stop(background.stop_reason)
+        self.statistics._stop(background.stop_reason)
         return time.perf_counter() - background.started
 
     def close(self) -> None:
-        """Give SCIP the point that it has yet to see, or else say why there is none."""
-        if self._can_hand_over():
-            self.handover.release()
-        if self._model.getNSols() == 0:
+        """If there is no solution, say why."""
+        if self.task.separator is not None and self.task.separator.row_count:
+            self._handover.is_changed = True  # A later search will not know the rows that the handlers gave this one.
+        if self._model.getNSols() == 0 and self._handover.held is None:
             # A point of a problem that presolve has since changed means nothing to SCIP.
-            is_valid = self._extraction.lasts or self._can_hand_over()
-            rejected = handlers.last_rejected(self._separator, self._rejected)
-            points = (rejected, self._solver.nearest_point) if is_valid else (None, None)
-            if any(point is not None for point in points) or not self._statistics.diagnosis:
-                self._statistics.diagnosis = diagnosis.explain(self._model, self._extraction, *points)
+            is_valid = self.extraction.lasts or self._can_hand_over()
+            points = (self.last_rejected, self.solver.nearest_point) if is_valid else (None, None)
+            if any(point is not None for point in points) or not self.statistics.diagnosis:
+                self.statistics.diagnosis = diagnosis.explain(self._model, self.extraction, *points)
+
+    def _cutoff(self) -> float:
+        """The incumbent's value or the user's objective limit. It holds even if presolve has cut the incumbent off."""
+        bound = self._model.getPrimalbound()
+        if not self.extraction.objective_is_exact or self._model.isInfinity(abs(bound)):
+            return math.inf
+        return self.extraction.scale.inward(bound)
 
     def _tell_solver(self, stage: Stage) -> None:
-        news = self.handover.news(stage)
-        may_have_rows = self.handover.has_new_rules or not self._extraction.is_complete
-        if may_have_rows and not self._extraction.lasts and (rows := self._extraction.take_added_rows()) is not None:
+        extraction, model = self.extraction, self._model
+        news = Delta(self._new_incumbent(), self._cutoff() if self._cutoff() < math.inf else None)
+        root_lp = (stage, model.getNLPIterations() if stage is Stage.CUTS else 0)
+        if stage in (Stage.CUTS, Stage.TREE) and root_lp != self._root_lp_seen and model.getNLPs():
+            self._root_lp_seen = root_lp
+            news = news._replace(client_lp=extraction.read_relaxation(is_in_tree=stage is Stage.TREE))
+        may_have_rows = self._handover.is_changed or not extraction.is_complete
+        if may_have_rows and not extraction.lasts and (rows := extraction.take_added_rows()) is not None:
             self._added_rows += (rows,)
             news = news._replace(rows=self._added_rows)
-        self._solver.receive(news)
+        self.solver.receive(news)
+
+    def _new_incumbent(self) -> Candidate | None:
+        """SCIP's, if the search has not seen it. A new search starts from the held point, if there is one."""
+        model, held, seen = self._model, self._handover.held, self._best_count_seen
+        self._best_count_seen = model.getNBestSolsFound() - self._handover.stored_count
+        if seen < 0 and held is not None and not self._handover.is_changed:
+            with self._heuristic._original_variables().as_solution(held.point) as solution:
+                return Candidate(self.extraction.read_solution(solution), math.nan, held.finder)
+        if seen == self._best_count_seen or not model.getNSols():
+            return None
+        # In some versions `getBestSol` would change what `getVal` answers in the user's own callbacks.
+        return Candidate(self.extraction.read_solution(model.getSols()[0]), math.nan, "SCIP")
 
     def _note_bound(self) -> None:
-        """SCIP's presolve may have cut off the incumbent, so the bound goes no further than the cutoff."""
-        scale, known = self._extraction.scale, self._statistics.bound
-        bound = min(self._solver.dual_bound, self._solver.cutoff)
-        if self._extraction.is_faithful and np.isfinite(bound) and (known is None or bound > scale.inward(known)):
-            self._statistics.bound = float(scale.outward(bound))
-
-    def _note_rejection(self, candidate: Candidate) -> None:
-        self._rejected = candidate.point if np.isfinite(candidate.point).all() else None
-        if candidate.finder == START_FINDER and self._statistics.start is not None and not self._budget.solutions:
-            self._statistics.start.outcome = StartOutcome.REJECTED.value
-        patience = _REJECTIONS_OF_COMPLETE_PROBLEM if self._extraction.is_complete else _REJECTIONS_OF_PARTIAL_PROBLEM
-        if self._rejections >= patience:
-            self._stop.set(StopReason.REJECTIONS, self._rejections)
+        """SCIP's presolve may have cut off the incumbent, so the bound goes no further than the search's cutoff."""
+        sign, cutoff = objective_sign(self._model), self.solver.cutoff
+        proof, known = Proof(sign), self.statistics.bound
+        proof.safe_bound = self.safe_bound
+        bound = proof.bound(float(self.task.scale.outward(cutoff)) if cutoff < math.inf else None)
+        if bound is not None and (known is None or sign * bound > sign * known):
+            self.statistics.bound = bound
 
     def _can_hand_over(self) -> bool:
-        return host.takes_solutions(self._model) and (self._extraction.lasts or self._extraction.is_current())
+        return host.takes_solutions(self._model) and (self.extraction.lasts or self.extraction.is_current())
 
 
 def _seconds_left(model: Any) -> float:

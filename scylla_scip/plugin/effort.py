@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 from pyscipopt import SCIP_STAGE
 
+from scylla_scip.client.session import WORK_PER_SECOND
 from scylla_scip.plugin.budget import Outlook
 from scylla_scip.plugin.pace import Look, Pace
 from scylla_scip.scip.capi import library
 
-WORK_PER_SECOND = 1e9
 _ROUND_PASSES = 250  # Of presolve, over the problem.
 _PROBING_WORK = 2e6  # For each unit of SCIP's deterministic time, which in presolve mostly counts probing.
 _CUT_ROUND_WORK, _CUT_ROUND_PASSES = 3e6, 1800

@@ -2,13 +2,8 @@
 
 import atexit
 import ctypes
-import itertools
 import operator
 import os
-import signal
-import sys
-import traceback
-import warnings
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -19,27 +14,6 @@ STRICT_VARIABLE = "SCYLLA_SCIP_STRICT"
 def is_strict() -> bool:
     """In strict mode, which the tests use, a fault aborts the solve and prints its traceback."""
     return os.environ.get(STRICT_VARIABLE, "0") not in ("", "0")
-
-
-def warn(message: str) -> None:
-    """Warn without ever raising, even under `-W error`: SCIP's frames lie between us and the user's."""
-    try:
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    except Exception:
-        if sys.stderr is not None:
-            print(f"RuntimeWarning: {message}", file=sys.stderr)
-
-
-def is_from_signal_handler(error: BaseException) -> bool:
-    """Python runs a handler in the middle of whatever code is running, and passes it that code's frame."""
-    handlers = {getattr(signal.getsignal(number), "__code__", None) for number in signal.valid_signals()}
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    for outer, inner in itertools.pairwise(frames):
-        values = list(inner.f_locals.values())
-        values += [item for value in values if type(value) is tuple for item in value]
-        if inner.f_code in handlers or any(value is outer for value in values):
-            return True
-    return False
 
 
 class SignalSafeCallback(property):

@@ -1,168 +1,135 @@
-"""Points and news between one extraction and SCIP."""
+"""Gives points to SCIP, or holds the best one back until SCIP may know it. It lasts for the solve."""
 
 import math
 import weakref
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from pyscipopt import SCIP_SOLORIGIN, SCIP_STAGE
 
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import Solution, Statistics
-from scylla_scip.plugin.effort import Stage
+from scylla_scip.plugin.safeguards import Safeguard
 from scylla_scip.scip.extraction.extract import Extraction, present_source
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.model import clock, host
-from scylla_scip.search.delta import Delta
+from scylla_scip.scip.model.checking import Checker
+from scylla_scip.scip.model.points import freed
 
-_TRANSFER = "misc/transorigsols"
 _MOST_TRANSFERRED = 10
 
 
+class Held(NamedTuple):
+    """A point over the original variables. SCIP has checked it, but is not to know it yet."""
+
+    point: Floats
+    objective: float
+    finder: str
+
+
 class Handover:
-    def __init__(self, heuristic: Any, extraction: Extraction, verbosity: int) -> None:
-        self.extraction = extraction
-        self.held: Candidate | None = None  # SCIP has checked it, but is not to know it yet.
+    def __init__(self, heuristic: Any) -> None:
+        self.held: Held | None = None
+        self.is_changed = False  # The user has changed the transformed problem, so the original one is not enough.
+        self.is_verbose = False
+        self.stored_count = 0
         self._heuristic = heuristic
-        # Weakly, so that the model never waits for the collector: SCIP crashes if concurrent solves are freed late.
+        # A cycle would leave the model to the collector, and SCIP crashes if a concurrent solve is freed late.
         self._model = cast(Any, weakref.proxy(heuristic.model))
         self._statistics: Statistics = heuristic.statistics
-        self._verbosity = verbosity
-        self.has_new_rules = False  # Someone has added constraints that the original model lacks.
-        self._checked_count = math.inf
-        self._best_solutions_seen = -1
-        self._relaxation_seen: tuple[Stage, int] | None = None
+        self._checker, self._sign = Checker(heuristic.model), objective_sign(heuristic.model)
 
-    @property
-    def cutoff(self) -> float:
-        """The incumbent's value or the user's objective limit. It holds even if presolve has cut the incumbent off."""
-        bound = self._model.getPrimalbound()
-        if not self.extraction.objective_is_exact or self._model.isInfinity(abs(bound)):
-            return math.inf
-        return self.extraction.scale.inward(bound)
-
-    def watch(self, stage: Stage) -> None:
-        """After presolve SCIP adds no constraint that solutions must satisfy, so a new one is a user's."""
-        count = math.inf if stage.is_in_presolve else self.extraction.source.checked_count()
-        self.has_new_rules |= self._checked_count < count < math.inf
-        self._checked_count = count
-
-    def news(self, stage: Stage) -> Delta:
-        """It has only the points that are new since the last time."""
-        model, incumbent, relaxed = self._model, None, None
-        if model.getNSols() and model.getNBestSolsFound() != self._best_solutions_seen:
-            self._best_solutions_seen = model.getNBestSolsFound()
-            # Not getBestSol, which in some versions changes what `getVal` answers in the user's own callbacks.
-            incumbent = Candidate(self.extraction.read_solution(model.getSols()[0]), math.nan, "SCIP")
-        root_lp = (stage, model.getNLPIterations() if stage is Stage.CUTS else 0)
-        if stage in (Stage.CUTS, Stage.TREE) and root_lp != self._relaxation_seen and model.getNLPs():
-            self._relaxation_seen = root_lp
-            relaxed = self.extraction.read_relaxation(is_in_tree=stage is Stage.TREE)
-        return Delta(incumbent, self.cutoff if self.cutoff < math.inf else None, client_lp=relaxed)
-
-    def offer(self, candidate: Candidate, hold: bool = False) -> bool:
+    def offer(self, extraction: Extraction, candidate: Candidate, hold: bool) -> bool:
         """Hand a point to SCIP, or only have it checked and hold it. Returns whether it is feasible."""
         model = self._model
-        best_solutions = model.getNBestSolsFound()
-        with self._statistics._timing("trySol"):
-            is_accepted = _is_finite(model, candidate) and self._try(candidate, hold)
-        if is_accepted:
-            self.held = candidate if hold else None
-        if model.getNBestSolsFound() > best_solutions:
-            self._best_solutions_seen = model.getNBestSolsFound()
-            solution = Solution(clock.solve_seconds(model), model.getPrimalbound(), candidate.finder)
-            self._statistics._note_solution(solution)
-            if self._verbosity:
-                host.log(model, f"solution {solution.objective:.9g} by {solution.finder}")
-        return is_accepted
+        if not np.abs(candidate.point).max(initial=0.0) < model.infinity() > abs(candidate.objective):
+            return False  # SCIP would take such a value as a proof that the model is unbounded.
+        with freed(model, extraction.make_solution(self._heuristic, candidate.point)) as solution:
+            # In presolve, the check of a transformed solution goes through nested aggregations, in exponential time.
+            is_slow = not extraction.lasts and model.getStage() == SCIP_STAGE.PRESOLVING
+            if is_slow and not self.is_changed and isinstance(extraction.source, NativeSource):
+                extraction.source.retransform(solution)
+            if model.isInfinity(abs(model.getSolObjVal(solution))) or not self._checker.keeps_unchecked(solution):
+                return False
+            return self._hold(solution, candidate.finder) if hold else self._store(solution, candidate.finder)
 
     def release(self) -> None:
+        """Give SCIP the held point, unless it has a better one by now or takes no more."""
         held, self.held = self.held, None
-        if held is not None and held.objective < self.cutoff:
-            self.offer(held)
+        if held is None:
+            return
+        is_better = self._sign * held.objective < self._sign * self._model.getPrimalbound()
+        if is_better and host.takes_solutions(self._model):
+            with self._heuristic._original_variables().as_solution(held.point, self._heuristic) as solution:
+                self._store(solution, held.finder)
+        for recorder in self._heuristic._recorders:
+            recorder.forget_unstored()
 
-    def _try(self, candidate: Candidate, hold: bool) -> bool:
-        model = self._model
-        solution = self.extraction.make_solution(self._heuristic, candidate.point)
-        if model.isInfinity(abs(model.getSolObjVal(solution))):
-            is_accepted = False
-        elif hold:
-            is_accepted = model.checkSol(solution, printreason=False, original=True)
-            if is_accepted:
-                self._heuristic._tell_of_held(solution)
-        elif self.extraction.lasts or self._make_original(solution):
-            is_accepted = try_as_transformed(model, solution, self._heuristic) or self._try_as_original(solution)
-        else:
-            is_accepted = _try_transformed(model, solution)
-        model.freeSol(solution)
-        return bool(is_accepted)
-
-    def _try_as_original(self, solution: Any) -> bool:
-        """SCIP checks it against the original model alone, so it counts even if presolve has cut it off."""
-        if self._model.getStage() == SCIP_STAGE.SOLVING:
-            self.watch(Stage.TREE)
-        return not self.has_new_rules and bool(self._model.trySol(solution, printreason=False, free=False))
-
-    def _make_original(self, solution: Any) -> bool:
-        """In presolve, a check of a transformed solution would go through nested aggregations, in exponential time."""
-        source = self.extraction.source
-        if self._model.getStage() != SCIP_STAGE.PRESOLVING or not isinstance(source, NativeSource):
+    def _hold(self, solution: Any, finder: str) -> bool:
+        if not self._model.checkSol(solution, printreason=False, original=True):
             return False
-        source.retransform(solution)
+        objective = self._model.getSolObjVal(solution)
+        if self._sign * objective < (math.inf if self.held is None else self._sign * self.held.objective):
+            self.held = Held(self._heuristic._original_variables().point_of(solution), objective, finder)
+            for recorder in self._heuristic._recorders if not self.is_changed else ():
+                recorder.announce(objective, self._heuristic.name, self.held.point)
         return True
 
+    def _store(self, solution: Any, finder: str) -> bool:
+        model, best_count = self._model, self._model.getNBestSolsFound()
+        is_accepted = self._try(solution)
+        if model.getNBestSolsFound() > best_count:
+            self.stored_count += 1
+            self._heuristic._cutoff_guard.engage(model)
+            self._statistics._note_solution(
+                best := Solution(clock.solve_seconds(model), model.getPrimalbound(), finder)
+            )
+            if self.is_verbose:
+                host.log(model, f"solution {best.objective:.9g} by {finder}")
+        return is_accepted
 
-class TransferGuard:
+    def _try(self, solution: Any) -> bool:
+        """SCIP checks an original solution against the original model alone, so presolve cannot cut it off."""
+        model = self._model
+        if solution.getOrigin() != SCIP_SOLORIGIN.ORIGINAL:
+            return _try_transformed(model, solution)
+        if self.is_changed:
+            return _try_twin(model, solution, self._heuristic)
+        is_stored = model.getStage() == SCIP_STAGE.SOLVING and _try_twin(model, solution, self._heuristic)
+        return is_stored or bool(model.trySol(solution, printreason=False, free=False))
+
+
+class TransferGuard(Safeguard):
     """Keeps SCIP from transferring our solutions into a problem that presolve has cut off.
 
-    It skips the flattening of multi-aggregated variables then, and evaluating them takes time exponential in the depth
+    SCIP then skips the flattening of multi-aggregated variables, and their values take time exponential in the depth
     of their nesting. So the transfer is off from our first solution to the end of presolve, and we make up for it.
     """
 
-    _is_engaged = _is_owed = False
-
-    def engage(self, model: Any) -> None:
-        if model.getParam(_TRANSFER):
-            model.setParam(_TRANSFER, False)
-            self._is_engaged = self._is_owed = True
-
-    def lift(self, model: Any) -> None:
-        if self._is_engaged:
-            model.setParam(_TRANSFER, True)
-            self._is_engaged = False
+    def __init__(self) -> None:
+        super().__init__({"misc/transorigsols": False})
+        self.is_owed = False
 
     def make_up(self, model: Any) -> None:
-        """At the first call after presolve."""
-        if self._is_owed:
-            self._is_owed = False
-            # Each by its place: a transferred solution replaces the original one, which is then freed.
-            for place in range(min(model.getNSols(), _MOST_TRANSFERRED)):
-                if (
-                    place < model.getNSols()
-                    and (solution := model.getSols()[place]).getOrigin() == SCIP_SOLORIGIN.ORIGINAL
-                ):
-                    try_as_transformed(model, solution, None)
+        """At the first call after presolve. SCIP frees a solution that its twin replaces, so we list them each time."""
+        is_owed, self.is_owed = self.is_owed, False
+        for place in range(_MOST_TRANSFERRED if is_owed and model.getStage() == SCIP_STAGE.SOLVING else 0):
+            if place < model.getNSols() and model.getSols()[place].getOrigin() == SCIP_SOLORIGIN.ORIGINAL:
+                _try_twin(model, model.getSols()[place], None)
 
 
-def try_as_transformed(model: Any, original: Any, heuristic: Any) -> bool:
-    """SCIP's own improvement heuristics pass over a solution that is not in the presolved problem's variables."""
-    if model.getStage() != SCIP_STAGE.SOLVING:
-        return False
-    source, twin = present_source(model), model.createSol(heuristic)
-    source.write(twin, source.read(original))
-    loss = objective_sign(model) * (model.getSolObjVal(twin) - model.getSolObjVal(original))
-    is_accepted = model.isLE(loss, 0.0) and _try_transformed(model, twin)
-    model.freeSol(twin)
-    return bool(is_accepted)
+def _try_twin(model: Any, original: Any, heuristic: Any) -> bool:
+    """Try the same point in the presolved problem's variables. SCIP's improvement heuristics use no other solution."""
+    source = present_source(model)
+    with freed(model, model.createSol(heuristic)) as twin:
+        source.write(twin, source.read(original))
+        loss = objective_sign(model) * (model.getSolObjVal(twin) - model.getSolObjVal(original))
+        return bool(model.isLE(loss, 0.0)) and _try_transformed(model, twin)
 
 
 def _try_transformed(model: Any, solution: Any) -> bool:
     """`trySol` checks it only against the presolved problem, whose tolerances can be wider."""
     is_feasible = model.checkSol(solution, printreason=False, original=True)
     return bool(is_feasible and model.trySol(solution, printreason=False, free=False))
-
-
-def _is_finite(model: Any, candidate: Candidate) -> bool:
-    """SCIP takes a value beyond its infinity as a proof that the model is unbounded."""
-    return bool(np.abs(candidate.point).max(initial=0.0) < model.infinity() > abs(candidate.objective))

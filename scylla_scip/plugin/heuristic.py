@@ -5,7 +5,6 @@ heuristic for mixed-integer optimization.
 """
 
 import contextlib
-import dataclasses
 import functools
 import os
 import weakref
@@ -15,20 +14,24 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE
 
-from scylla_scip.core.options import Options
+from scylla_scip.client import loading
+from scylla_scip.client.settings import NewBest, Settings
+from scylla_scip.core.errors import is_interruption, warn
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, Statistics, StopReason
-from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, options_from_keywords
+from scylla_scip.core.validation import check_keywords
 from scylla_scip.parallel.cluster import connection
-from scylla_scip.plugin import faults, loading, patch
+from scylla_scip.plugin import faults, patch
 from scylla_scip.plugin.handover import TransferGuard
 from scylla_scip.plugin.parameters import Parameters
-from scylla_scip.plugin.recorder import Enough, NewBest, Recorder, is_best_checked
+from scylla_scip.plugin.recorder import Enough, Recorder, is_best_checked
+from scylla_scip.plugin.safeguards import Safeguard
 from scylla_scip.plugin.solve import PRESOLVE_TIMINGS, Solve, timing_word
 from scylla_scip.scip.extraction.extract import original_kinds
+from scylla_scip.scip.methods import unwrapped
 from scylla_scip.scip.model import clock, host
 from scylla_scip.scip.model.points import PointReader
-from scylla_scip.scip.model.starts import Plan, Start, first_unused, stored_starts
+from scylla_scip.scip.model.starts import Start, first_unused, stored_starts
 
 # Only SCIP's `trivial` comes earlier. Every node is visited, and the budget says when to run.
 _DEFAULT_SCHEDULE = {"priority": 9000, "freq": 1, "freqofs": 0, "maxdepth": -1}
@@ -54,11 +57,9 @@ class ScyllaHeur(pyscipopt.Heur):
     _is_scylla = True  # How the wrapper of includeHeur knows us without importing us.
     _has_cut_turns = True  # Unless the user has chosen timings by a mask.
     _is_enclosed = False  # The solve runs inside `_enclosing`.
-    _may_hold_points = False
     _stops_by_limit = False  # The caller would take an interrupt for a failure.
     _model: "weakref.ref[pyscipopt.Model] | None" = None
     _solve: Solve | None = None
-    _recorder: Recorder | None = None  # For `on_solution`.
     _on_background: Callable[..., None] | None = None  # Gets the process and the extraction, after a turn.
     _lender: object = None  # The `enabled` block that has included it.
     _solve_alone: "Callable[[ScyllaHeur, Any], None] | None" = None  # Takes the place of the model's solves.
@@ -73,33 +74,28 @@ class ScyllaHeur(pyscipopt.Heur):
         **options: Any,
     ) -> None:
         super().__init__()
-        if on_solution is not None and not callable(on_solution):
-            raise TypeError(f"on_solution must be a function of one argument, not {on_solution!r}")
-        self._on_solution = on_solution
-        self._scheduler = None if scheduler is None else connection.checked_scheduler(scheduler)
-        self._plan = start if start is None or isinstance(start, Plan) else Plan(start)
+        self._settings = Settings.checked(start, on_solution, scheduler, **options)
         self._starts: list[Start] = []  # For the solve that is about to begin, the best first.
         self._has_solved = False
-        self._keywords = keywords = check_keywords(**options)
-        if scheduler is not None and not keywords.setdefault("background", True):
-            raise ValueError("a scheduler implies background=True: leave one of the two out")
-        self._defaults = options_from_keywords(**keywords)
-        self._schedule = _DEFAULT_SCHEDULE | {name: keywords[name] for name in SCHEDULE_RANGES if name in keywords}
+        self._recorders: list[Recorder] = []  # They hear of a point at once, even if SCIP is to store it only later.
+        self._answers: Mapping[str, Callable[..., Any]] = {}  # In the place of the model's, after a solve by `find`.
         self._signals: list[BaseException] = []  # What signal handlers and `on_solution` have raised in this solve.
-        self._transfer = TransferGuard()
+        self._transfer, self._cutoff_guard = TransferGuard(), Safeguard({})
         self.statistics = Statistics()
         for callback in (ScyllaHeur.heurinit, ScyllaHeur.heurinitsol, ScyllaHeur.heurexec):
             callback.arm(self, self._signals)
         if not patch.install():
-            faults.warn("model.includeHeur(ScyllaHeur()) cannot work on this Python: write ScyllaHeur().include(model)")
-            loading.load_all(self._defaults)  # In the long form, we next hear of the model when its clock is running.
+            warn("model.includeHeur(ScyllaHeur()) cannot work on this Python: write ScyllaHeur().include(model)")
+            loading.load_all(
+                self._settings.options
+            )  # In the long form, we next hear of the model when its clock is running.
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or what another process receives, is a new instance with the same keywords."""
-        given: dict[str, Any] = {"start": self._plan, "on_solution": self._on_solution}
-        given["scheduler"] = self._scheduler and connection.address_of(self._scheduler)
+        given: dict[str, Any] = {"start": self._settings.start, "on_solution": self._settings.on_solution}
+        given["scheduler"] = self._settings.scheduler and connection.address_of(self._settings.scheduler)
         given = {name: each for name, each in given.items() if each is not None}
-        return functools.partial(type(self), **self._keywords, **given), ()
+        return functools.partial(type(self), **self._settings.keywords, **given), ()
 
     @property
     def model(self) -> Any:
@@ -127,24 +123,25 @@ class ScyllaHeur(pyscipopt.Heur):
         self._check_unused()
         _check_place(model, name, dispchar)
         given = {"priority": priority, "freq": freq, "freqofs": freqofs, "maxdepth": maxdepth}
-        schedule = self._schedule | check_keywords(**{key: value for key, value in given.items() if value is not None})
+        schedule = {name: self._settings.keywords.get(name, default) for name, default in _DEFAULT_SCHEDULE.items()}
+        schedule |= check_keywords(**{key: value for key, value in given.items() if value is not None})
         if timingmask is not None:
-            self._defaults = _within_mask(self._defaults, timingmask)
+            self._settings = self._settings.with_options(timing=_within_mask(self._settings.options.timing, timingmask))
         # SCIP offers every kind of timing, and the parameter `timing` chooses among them.
         node_timings = (timingmask or 0) & ~PRESOLVE_TIMINGS
         self._has_cut_turns = not node_timings
         node_timings = node_timings or SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
-        if self._plan is not None and model.getNVars():  # Or else the model is yet to be built.
-            self._plan.match(self._reader or PointReader(model), warns=False)
-        loading.load_all(self._defaults)
-        include = patch.unwrapped(pyscipopt.scip.Model)
+        if self._settings.start is not None and model.getNVars():  # Or else the model is yet to be built.
+            self._settings.start.match(self._reader or PointReader(model), warns=False)
+        loading.load_all(self._settings.options)
+        include = unwrapped("includeHeur")
         mask = PRESOLVE_TIMINGS | node_timings
         include(model, self, name, desc, dispchar, **schedule, timingmask=mask, usessubscip=usessubscip)
         self._attach(model)
         host.presolve_before_concurrent_solves(model)
-        if self._on_solution is not None:
-            self._recorder = Recorder(self._tell, self._signals, self._halt)
-            self._recorder.include(model, f"{name}_on_solution")
+        if self._settings.on_solution is not None:
+            self._recorders.append(Recorder(self._tell, self._signals, self._halt))
+            self._recorders[-1].include(model, f"{name}_on_solution")
 
     @faults.SignalSafeCallback
     def heurinit(self) -> None:
@@ -166,30 +163,34 @@ class ScyllaHeur(pyscipopt.Heur):
         self._guarded(self._transfer.lift, self.model)
 
     def heurexit(self) -> None:
-        self._solve = self._reader = None
+        self._solve, self._reader, self._answers = None, None, {}
+        if self.model is not None:  # Or else SCIP is freeing it.
+            self._guarded(self._cutoff_guard.lift, self.model)
 
     @contextlib.contextmanager
-    def _enclosing(self, method: str, caller: str) -> Iterator[None]:
+    def _enclosing(self, caller: str) -> Iterator[None]:
         """Around a solve by the package `caller`. A bad start or scheduler is refused here, before SCIP begins."""
         if self._is_enclosed:  # One of the model's methods has called another.
             yield
             return
         if self.model.getStage() == SCIP_STAGE.PROBLEM:
             self._gather_starts()
-            if self._scheduler is not None:
-                connection.check_answers(self._scheduler)
-            self._guarded(lambda: loading.load_all(self._defaults, original_kinds(self.model)))
+            if self._settings.scheduler is not None:
+                connection.check_answers(self._settings.scheduler)
+            self._guarded(lambda: loading.load_all(self._settings.options, original_kinds(self.model)))
+        elif self.statistics.solutions:
+            self._cutoff_guard.engage(self.model)
         self._is_enclosed = True
-        self._may_hold_points = method.startswith("optimize")
         self._stops_by_limit, time_limit = caller in _DROP_SOLUTION_ON_INTERRUPT, self.model.getParam("limits/time")
         try:
             with clock.running(self.model):
                 yield
         finally:
-            self._is_enclosed = self._may_hold_points = False
+            self._is_enclosed = False
             self._guarded(self._transfer.lift, self.model)
             if self._solve is not None:
                 self._guarded(self._solve.pause)
+            self._cutoff_guard.lift(self.model)
             if self._stops_by_limit:
                 self.model.setParam("limits/time", time_limit)
 
@@ -202,7 +203,11 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def _gather_starts(self) -> None:
         """In a later solve, the solution of the one before is newer than the user's start."""
-        own = [] if self._plan is None else [self._plan.match(self._reader or PointReader(self.model))]
+        own = (
+            []
+            if self._settings.start is None
+            else [self._settings.start.match(self._reader or PointReader(self.model))]
+        )
         stored = stored_starts(self.model)
         self._starts = stored + own if self._has_solved else own + stored
 
@@ -210,23 +215,20 @@ class ScyllaHeur(pyscipopt.Heur):
         self._reader = self._reader or PointReader(self.model)
         return self._reader
 
-    def _tell(self, solution: Solution) -> None:
-        if patch.is_awake(self) and not self._signals and is_best_checked(self.model, solution, self.name):
-            self._call_on_solution(solution, self._original_variables().best_point())
+    def _tell(self, solution: Solution, point: Floats | None) -> None:
+        """Call `on_solution`. A `point` comes with a checked solution that SCIP has yet to store."""
+        if not patch.is_awake(self) or self._signals or self._settings.on_solution is None:
+            return
+        if point is not None or is_best_checked(self.model, solution, self.name):
+            reader = self._original_variables()
+            values = reader.by_name(reader.best_point() if point is None else point)
+            if self._settings.on_solution(NewBest(*solution, values)):
+                raise Enough
 
-    def _tell_of_held(self, held: Any) -> None:
-        """The user hears at once of a solution that SCIP has checked, even if SCIP is to store it only later."""
-
-        def tell(solution: Solution) -> None:
-            self._call_on_solution(solution, self._original_variables().point_of(held))
-
-        if self._recorder is not None and not self._signals:
-            self._recorder.add_unstored(self.model.getSolObjVal(held), self.name, tell)
-
-    def _call_on_solution(self, solution: Solution, point: Floats) -> None:
-        assert self._on_solution is not None
-        if self._on_solution(NewBest(*solution, self._original_variables().by_name(point))):
-            raise Enough
+    def _note_change(self) -> None:
+        """The user has changed a constraint or a bound."""
+        if self._solve is not None:
+            self._solve.handover.is_changed = True
 
     def _check_unused(self) -> None:
         if self._model is not None:
@@ -234,7 +236,7 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def _attach(self, model: pyscipopt.Model) -> None:
         self._check_unused()
-        self._parameters = Parameters(model, self.name, self._defaults)
+        self._parameters = Parameters(model, self.name, self._settings.options)
         self._model = weakref.ref(model)
         self.model = None
         faults.protect_at_exit(self)
@@ -242,14 +244,14 @@ class ScyllaHeur(pyscipopt.Heur):
 
     def _begin(self) -> None:
         if (model := _STRONG_MODEL.__get__(self)) is not None:  # PySCIPOpt's own includeHeur was called.
-            loading.load_all(self._defaults)
+            loading.load_all(self._settings.options)
             self._has_cut_turns = False
             self._attach(model.__repr__.__self__)  # Older versions hand over a proxy.
-            if self._on_solution is not None:
-                faults.warn("on_solution is ignored, as Scylla was included too late: write heur.include(model)")
+            if self._settings.on_solution is not None:
+                warn("on_solution is ignored, as Scylla was included too late: write heur.include(model)")
         starts, self._starts, self._has_solved = self._starts, [], True
-        if self._plan is not None and not self._is_enclosed:
-            starts = [self._plan.match(self._original_variables())]
+        if self._settings.start is not None and not self._is_enclosed:
+            starts = [self._settings.start.match(self._original_variables())]
         self._solve = Solve(self, self._parameters, first_unused(self.model, starts))
 
     def _execute(self, timing: int, node_is_infeasible: bool) -> Any:
@@ -259,7 +261,7 @@ class ScyllaHeur(pyscipopt.Heur):
             self._transfer.make_up(self.model)
         result = self._solve.call(timing)
         if timing & PRESOLVE_TIMINGS and self.statistics.solutions:
-            self._transfer.engage(self.model)
+            self._transfer.is_owed |= self._transfer.engage(self.model)
         return result
 
     def _guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
@@ -267,7 +269,7 @@ class ScyllaHeur(pyscipopt.Heur):
         try:
             return action(*arguments)
         except BaseException as error:
-            if isinstance(error, Exception) and not faults.is_from_signal_handler(error):
+            if isinstance(error, Exception) and not is_interruption(error):
                 self._switch_off(error)
                 return None
             self._signals.append(error)
@@ -299,7 +301,7 @@ class ScyllaHeur(pyscipopt.Heur):
         with contextlib.suppress(Exception):
             cause = f"{type(error).__name__}: {error}".removesuffix(": ")
             self.statistics._stop(StopReason.SWITCHED_OFF, cause)
-            faults.warn(f"Scylla is off for the rest of this solve, and SCIP goes on without it, after {cause}")
+            warn(f"Scylla is off for the rest of this solve, and SCIP goes on without it, after {cause}")
 
 
 def _check_place(model: pyscipopt.Model, name: str, dispchar: str) -> None:
@@ -323,11 +325,11 @@ def has_heuristic(model: pyscipopt.Model, name: str) -> bool:
     return True
 
 
-def _within_mask(options: Options, timingmask: int) -> Options:
+def _within_mask(timing: str, timingmask: int) -> str:
     if not isinstance(timingmask, int):
         raise TypeError(f"timingmask must be made of SCIP_HEURTIMING's values, not {timingmask!r}")
     allowed = {timing_word(1 << bit) for bit in range(timingmask.bit_length()) if timingmask >> bit & 1}
-    words = [word for word in options.timing.split(",") if word in allowed]
+    words = [word for word in timing.split(",") if word in allowed]
     if not words:
-        raise ValueError(f"timingmask {timingmask:#x} allows none of timing {options.timing!r}: give only one of them")
-    return dataclasses.replace(options, timing=",".join(words))
+        raise ValueError(f"timingmask {timingmask:#x} allows none of timing {timing!r}: give only one of them")
+    return ",".join(words)

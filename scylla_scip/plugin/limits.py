@@ -7,20 +7,9 @@ from ctypes import c_uint, c_void_p
 
 import pyscipopt
 
-from scylla_scip.core.statistics import StopReason
+from scylla_scip.core.statistics import STOP_REASONS, StopReason
 from scylla_scip.scip.capi import library
 from scylla_scip.search.stop import LimitTest
-
-STOP_REASONS = {
-    "timelimit": StopReason.TIME_LIMIT,
-    "userinterrupt": StopReason.INTERRUPTED,
-    "terminate": StopReason.INTERRUPTED,
-    "sollimit": StopReason.SOLUTION_LIMIT,
-    "bestsollimit": StopReason.SOLUTION_LIMIT,
-    "gaplimit": StopReason.GAP_LIMIT,
-    "primallimit": StopReason.TARGET_REACHED,
-    "memlimit": StopReason.MEMORY_LIMIT,
-}
 
 
 def limit_test(model: pyscipopt.Model, own_seconds: float, raised: Sized) -> LimitTest:

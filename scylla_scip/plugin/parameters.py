@@ -8,11 +8,12 @@ from typing import Any
 
 import pyscipopt
 
+from scylla_scip.client import loading
+from scylla_scip.core.errors import warn
 from scylla_scip.core.options import Options
 from scylla_scip.core.validation import check_option, options_from_keywords, parameter_name
-from scylla_scip.plugin import loading
-from scylla_scip.plugin.faults import warn
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.reading.settings import PREFIX
 
 _FIELDS = dataclasses.fields(Options)
 _KINDS: dict[type, tuple[str, Any]] = {
@@ -44,6 +45,35 @@ class Parameters:
             keywords = {field.name: value for field, value in zip(_FIELDS, values, strict=True)}
             self._options, self._values = options_from_keywords(**keywords), values
         return self._options
+
+
+class OptionHolder:
+    """A model's stand-in for the settings reader. It holds Scylla's parameters, and passes all else on.
+
+    Only SCIP's C functions can add a parameter to the model itself.
+    """
+
+    def __init__(self, model: pyscipopt.Model, options: Options) -> None:
+        self._model = model
+        self._values = {PREFIX + parameter_name(option): getattr(options, option.name) for option in _FIELDS}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+    def getParam(self, name: str) -> Any:
+        return self._values[name] if name in self._values else self._model.getParam(name)
+
+    def getParams(self) -> dict[str, Any]:
+        return self._model.getParams() | self._values
+
+    def setParam(self, name: str, value: Any) -> None:
+        if name in self._values:
+            self._values[name] = value
+        else:
+            self._model.setParam(name, value)
+
+    def options(self) -> Options:
+        return options_from_keywords(**{name.removeprefix(PREFIX): value for name, value in self._values.items()})
 
 
 def _add(

@@ -1,16 +1,14 @@
 """Makes `model.includeHeur(ScyllaHeur())` work on a plain Model, and lets Scylla act just before and after a solve.
 
 PySCIPOpt's method requires a name, a description and a display character, and SCIP calls no plugin as a solve returns.
-Model is an immutable type, so wrappers are written into its own dictionary. Every other heuristic, and every model that
-has no Scylla, passes through them untouched.
+Nor can a plugin tell a user's change to the problem from a reduction of SCIP's. So we wrap those methods of `Model`.
+Every other heuristic, and every model that has no Scylla, passes through the wrappers untouched.
 
 In `model.includeHeur(scylla_scip.ScyllaHeur())` Python finds the method before it imports the heuristic. So they
 go in as soon as both packages are imported, and this module imports neither PySCIPOpt nor anything else heavy.
 """
 
 import contextlib
-import functools
-import gc
 import importlib.util
 import sys
 import threading
@@ -20,10 +18,13 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+from scylla_scip.scip.methods import changes_problem, replace_methods, unwrapped, wrapping
+
 _SOLVING_METHODS = ("optimize", "optimizeNogil", "presolve", "solveConcurrent")
 _PREFIX = "heuristics/scylla/"
 _PARAMETER_SETTERS = ("setParam", *(f"set{kind}Param" for kind in ("Bool", "Int", "Real", "String")))
 _heuristics: "dict[int, list[weakref.ref[Any]]]" = {}  # By their model's id.
+_wrapped: set[str] = set()
 
 
 class _Blocks(threading.local):
@@ -51,6 +52,7 @@ def install() -> bool:
         model_type = sys.modules["pyscipopt.scip"].Model
         _wrap(model_type, ["includeHeur"], _including)
         _wrap(model_type, _SOLVING_METHODS, _solving)
+        _wrap(model_type, list(filter(changes_problem, vars(model_type))), _changing)
         return hasattr(model_type.includeHeur, "_without_scylla")
     except Exception:
         return False
@@ -85,26 +87,43 @@ def solve_count() -> int:
 
 
 def is_awake(heuristic: Any) -> bool:
-    """One that a block has lent to a model works only within that block."""
+    """A heuristic added by `enabled()` runs only inside that `with`."""
     return heuristic._lender is None or heuristic._lender in _blocks.open
 
 
-def unwrapped(model_type: Any, name: str = "includeHeur") -> Callable[..., None]:
-    """PySCIPOpt's own method."""
-    method: Callable[..., None] = getattr(model_type, name)
-    return getattr(method, "_without_scylla", method)
+def answer_for(heuristic: Any, answers: dict[str, Callable[..., Any]]) -> None:
+    """These functions take the place of the model's methods of the same names, until its next solve."""
+    _wrap(sys.modules["pyscipopt.scip"].Model, answers, _answering)
+    heuristic._answers = answers
 
 
 def _wrap(model_type: type, names: Iterable[str], make_wrapper: Callable[[Any], Any]) -> None:
     for name in names:
-        if not hasattr(original := getattr(model_type, name), "_without_scylla"):
-            wrapper = make_wrapper(original)
-            wrapper._without_scylla = original
-            _replace_method(model_type, name, wrapper)
+        if name not in _wrapped:
+            original = unwrapped(name)
+            replace_methods(model_type, {name: wrapping(original, make_wrapper(original))})
+            _wrapped.add(name)
+
+
+def _changing(original: Callable[..., Any]) -> Callable[..., Any]:
+    def change(model: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        if id(model) in _heuristics:
+            for heuristic in _heuristics_of(model):
+                heuristic._note_change()
+        return original(model, *arguments, **keywords)
+
+    return change
+
+
+def _answering(original: Callable[..., Any]) -> Callable[..., Any]:
+    def answer(model: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        answers: Any = next((each._answers for each in _heuristics_of(model) if each._answers), {})
+        return answers.get(original.__name__, original)(model, *arguments, **keywords)
+
+    return answer
 
 
 def _setting(original: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(original)
     def set_parameter(model: Any, /, name: Any, value: Any) -> None:
         if _blocks.open and str(name).startswith(_PREFIX) and not _awake_heuristics(model):
             _blocks.open[-1](model)
@@ -114,7 +133,6 @@ def _setting(original: Callable[..., None]) -> Callable[..., None]:
 
 
 def _reading(original: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(original)
     def read_parameters(model: Any, /, file: Any) -> None:
         if _blocks.open and not _awake_heuristics(model):
             with contextlib.suppress(OSError), open(file, errors="replace") as lines:  # SCIP reports a missing file.
@@ -126,7 +144,6 @@ def _reading(original: Callable[..., None]) -> Callable[..., None]:
 
 
 def _including(original: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(original)
     def include_heuristic(model: Any, /, heur: Any, *arguments: Any, **keywords: Any) -> None:
         if hasattr(type(heur), "_is_scylla"):
             return heur.include(model, *arguments, **keywords)
@@ -136,11 +153,12 @@ def _including(original: Callable[..., None]) -> Callable[..., None]:
 
 
 def _solving(original: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(original)
     def solve(model: Any, /) -> None:
         if _blocks.open and not _awake_heuristics(model):
             _blocks.open[-1](model)
         _blocks.solves += 1
+        for heuristic in _heuristics_of(model):
+            heuristic._answers = {}
         for heuristic in _awake_heuristics(model):
             if heuristic._solve_alone is not None and original.__name__ != "presolve":
                 return heuristic._solve_alone(heuristic, model)
@@ -148,24 +166,18 @@ def _solving(original: Callable[..., None]) -> Callable[..., None]:
         with contextlib.ExitStack() as stack:
             for heuristic in _awake_heuristics(model):
                 stack.callback(heuristic._raise_waiting)
-                stack.enter_context(heuristic._enclosing(original.__name__, caller))
+                stack.enter_context(heuristic._enclosing(caller))
             return original(model)
 
     return solve
 
 
+def _heuristics_of(model: Any) -> list[Any]:
+    return [each for reference in _heuristics.get(id(model), ()) if (each := reference()) is not None]
+
+
 def _awake_heuristics(model: Any) -> list[Any]:
-    heuristics = (reference() for reference in _heuristics.get(id(model), ()))
-    return [each for each in heuristics if each is not None and is_awake(each)]
-
-
-def _replace_method(owner: type, name: str, method: Callable[..., None]) -> None:
-    import ctypes
-
-    # Looked up first: a changed dictionary with a stale method cache would be worse than no wrapper.
-    announce_change = ctypes.PYFUNCTYPE(None, ctypes.py_object)(("PyType_Modified", ctypes.pythonapi))
-    gc.get_referents(owner.__dict__)[0][name] = method
-    announce_change(owner)
+    return list(filter(is_awake, _heuristics_of(model)))
 
 
 class _ImportWatcher:

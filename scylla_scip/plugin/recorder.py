@@ -4,12 +4,12 @@ import ctypes
 import threading
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE
 
+from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution
 from scylla_scip.plugin.faults import SignalSafeCallback, protect_at_exit
 from scylla_scip.scip.capi import library
@@ -18,14 +18,8 @@ from scylla_scip.scip.model import clock
 _EARLY_EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.NODEFOCUSED
 
 
-@dataclass(frozen=True)
-class NewBest:
-    """What `on_solution` gets. It stays valid after the solve."""
-
-    time: float
-    objective: float
-    finder: str
-    values: dict[str, float] = field(repr=False)
+# It gets each new best. With one that SCIP has yet to store, it also gets the values of the original variables.
+Listener = Callable[[Solution, Floats | None], None]
 
 
 class Enough(BaseException):
@@ -39,7 +33,7 @@ class Recorder(pyscipopt.Eventhdlr):
 
     def __init__(
         self,
-        listener: Callable[[Solution], None] | None,
+        listener: Listener | None,
         caught: list[BaseException],
         halt: Callable[[], None] | None = None,
     ) -> None:
@@ -84,23 +78,34 @@ class Recorder(pyscipopt.Eventhdlr):
             return [*history[:-1], history[-1]._replace(objective=objective)]
         return [*history, Solution(clock.solve_seconds(self._model), objective, "scip")]
 
-    def add_unstored(self, objective: float, finder: str, listener: Callable[[Solution], None]) -> None:
-        """A checked solution that SCIP will store later. `listener` hears of it if it is a new best. For any thread."""
+    def announce(self, objective: float, finder: str, point: Floats | None) -> None:
+        """A checked solution, which SCIP may have yet to store. Any thread may call it."""
         try:
-            self._announce(objective, finder, listener)
+            self._announce(objective, finder, point)
         except BaseException as error:
             self._caught.append(error)
 
-    def _record(self, finder: str) -> None:
+    def forget_unstored(self) -> None:
+        """If the user's callbacks have forbidden an announced solution, SCIP's own best must count as new again."""
         model = self._model
-        self._announce(model.getSolObjVal(model.getSols()[0]), finder, self._listener)
+        with self._lock:
+            best = model.getSolObjVal(model.getSols()[0]) if model.getNSols() else None
+            if self.solutions and (best is None or not model.isFeasEQ(best, self.solutions[-1].objective)):
+                self.solutions = [
+                    each for each in self.solutions if best is not None and not self._betters(each.objective, best)
+                ]
+                if best is not None:
+                    self.announce(best, _finder_of_best(model), None)
 
-    def _announce(self, objective: float, finder: str, listener: Callable[[Solution], None] | None) -> None:
+    def _record(self, finder: str) -> None:
+        self._announce(self._model.getSolObjVal(self._model.getSols()[0]), finder, None)
+
+    def _announce(self, objective: float, finder: str, point: Floats | None) -> None:
         with self._lock:
             if not self.solutions or self._betters(objective, self.solutions[-1].objective):
                 self.solutions.append(solution := Solution(clock.solve_seconds(self._model), objective, finder))
-                if listener is not None:
-                    listener(solution)
+                if self._listener is not None:
+                    self._listener(solution, point)
 
     def _betters(self, objective: float, other: float) -> bool:
         gain = other - objective if self._model.getObjectiveSense() == "minimize" else objective - other

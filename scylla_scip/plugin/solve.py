@@ -5,14 +5,16 @@ from typing import Any
 
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
+from scylla_scip.core.errors import warn
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.parallel.cluster.connection import address_of
 from scylla_scip.parallel.process import Unavailable
-from scylla_scip.plugin import faults
 from scylla_scip.plugin.budget import Budget, Outlook
-from scylla_scip.plugin.client import ScipClient
+from scylla_scip.plugin.client import Lasting, ScipClient
 from scylla_scip.plugin.effort import HostEffort, Stage
+from scylla_scip.plugin.handover import Handover
+from scylla_scip.plugin.holding import Holding
 from scylla_scip.plugin.limits import limit_test
 from scylla_scip.plugin.parameters import Parameters
 from scylla_scip.scip.extraction import extract
@@ -45,6 +47,8 @@ class Solve:
         self._effort = HostEffort(heuristic.model)
         self._options: Options | None = None
         self._client: ScipClient | None = None
+        self.handover = Handover(heuristic)
+        self._holding: Holding | None = None
         self._is_untouched = True
         self._was_too_large = False
         self._reason_to_step_aside = host.reason_to_step_aside(heuristic.model)
@@ -61,15 +65,20 @@ class Solve:
             self._is_untouched &= stage is Stage.START
             self._attend(model, stage, word)
             self._is_untouched = False
-        elif self._client is not None:
-            self._client.release_when_due()
+        else:
+            self._release_when_due()
         if len(self._statistics.solutions) > solutions:
             return SCIP_RESULT.FOUNDSOL
         return SCIP_RESULT.DIDNOTFIND if self._statistics.calls > calls else SCIP_RESULT.DIDNOTRUN
 
     def pause(self) -> None:
-        """`optimize` is returning, for whatever reason. SCIP gets the last points, and nothing of ours runs on."""
+        """The solve is returning, for whatever reason. SCIP gets the last points, and nothing of ours runs on."""
         model, solutions = self._heuristic.model, len(self._statistics.solutions)
+        if self._client is not None:
+            self._seconds_used += self._client.stop_background()
+        # After `presolve()` the status is unknown, and the LP whose duals we keep is yet to be solved.
+        if not (self._holding is not None and self._holding.keeps_duals and model.getStatus() == "unknown"):
+            self.handover.release()
         self.close()  # The user may change the transformed problem before the solve resumes.
         diagnosis.conclude(model, self._statistics, model.getStatus(), model.getNSols() > 0)
         if len(self._statistics.solutions) > solutions:
@@ -87,18 +96,21 @@ class Solve:
         client, self._client = self._client, None
         if client is not None and client.background is not None:
             client.background.close()
-        if client is not None and host.takes_solutions(self._heuristic.model):
-            client.handover.release()
+        self.handover.release()
+
+    def _release_when_due(self) -> None:
+        if self._holding is not None and not self._holding.applies(self._budget.work):
+            self.handover.release()
 
     def _attend(self, model: Any, stage: Stage, word: str) -> None:
         options = self._read_options(model)
         outlook = self._effort.observe(model, stage)
-        if (client := self._client) is not None:
-            client.handover.watch(stage)
-            client.holding.update(model, self._parameters.prefix, options, stage, outlook)
-            client.release_when_due()
-            self._sync_background(client, stage)
-            outlook = outlook._replace(has_solution=outlook.has_solution or self._budget.solutions > 0)
+        if self._holding is not None:
+            self._holding.update(model, self._heuristic, options, stage, outlook)
+            self._release_when_due()
+        if self._client is not None:
+            self._sync_background(self._client, stage)
+        outlook = outlook._replace(has_solution=outlook.has_solution or self.handover.held is not None)
         if word in options.timing and self._is_worthwhile(stage, outlook, options):
             self._take_turn(model, stage, options, outlook)
             self._effort.resume(model)
@@ -110,7 +122,8 @@ class Solve:
         if options is not self._options:
             self.close()
             self._options, self._budget = options, Budget(options)
-            self._budget.has_background |= self._heuristic._scheduler is not None
+            self._budget.has_background |= self._heuristic._settings.scheduler is not None
+            self.handover.is_verbose = options.verbosity > 0
         return options
 
     def _is_worthwhile(self, stage: Stage, outlook: Outlook, options: Options) -> bool:
@@ -128,7 +141,7 @@ class Solve:
 
     def _is_needed_later(self, model: Any, stage: Stage, options: Options) -> bool:
         assert self._client is not None
-        if self._client.background is not None or self._client.handover.held is not None:
+        if self._client.background is not None:
             return True
         if self._seconds_used >= options.time_limit:
             return False
@@ -146,13 +159,12 @@ class Solve:
             if model.inProbing() or self._stop():
                 return
             statistics.calls += 1
-            if (client := self._client_for(model, stage, options)) is not None:
-                client.holding.update(model, self._parameters.prefix, options, stage, outlook)
+            if (client := self._client_for(model, stage, options, outlook)) is not None:
                 self._start_background(client, options)
                 start, self._start = self._start, None
                 client.take_turn(stage, start)
                 if client.background is not None and self._heuristic._on_background is not None:
-                    self._heuristic._on_background(client.background, client.handover.extraction)
+                    self._heuristic._on_background(client.background, client.extraction)
         except BaseException:
             if model.inProbing():
                 model.endProbing()
@@ -164,14 +176,19 @@ class Solve:
             found = len(statistics.solutions) - solutions_before
             host.log(model, f"{stage.value} call ends ({statistics.stop_reason}), new best solutions: {found}")
 
-    def _client_for(self, model: Any, stage: Stage, options: Options) -> ScipClient | None:
+    def _client_for(self, model: Any, stage: Stage, options: Options, outlook: Outlook) -> ScipClient | None:
         if self._client is not None and self._client.is_of_use(stage):
             return self._client
         self.close()  # First, so that two copies never exist at once.
         try:
             with self._statistics._timing("extraction"):
                 extraction = extract.extract(model, self._stop, self._is_untouched)
-            self._client = ScipClient(self._heuristic, extraction, options, self._budget, self._stop)
+            if self._holding is None:
+                self._holding = Holding(model, extraction, has_start=self._statistics.start is not None)
+                self._holding.update(model, self._heuristic, options, stage, outlook)
+                self._heuristic._cutoff_guard.settings = self._holding.safe_settings
+            lasting = Lasting(self._budget, self.handover, self._holding, self._stop)
+            self._client = ScipClient(self._heuristic, extraction, options, lasting)
             self._was_too_large = False
         except extract.TooLarge as error:
             self._was_too_large, self._start = True, None
@@ -186,7 +203,7 @@ class Solve:
         try:
             if not self._heuristic._is_enclosed:
                 raise Unavailable("the solve was not started through the model's own methods")
-            scheduler = self._heuristic._scheduler
+            scheduler = self._heuristic._settings.scheduler
             client.start_background(options.time_limit - self._seconds_used, scheduler and address_of(scheduler))
         except Unavailable as error:
             self._give_up_background(f"Scylla cannot search in the background: {error}")
@@ -202,7 +219,7 @@ class Solve:
 
     def _give_up_background(self, message: str) -> None:
         self._budget.has_background = False
-        faults.warn(f"{message}. It takes turns with SCIP instead.")
+        warn(f"{message}. It takes turns with SCIP instead.")
 
 
 def _stage(model: Any, timing: int) -> Stage:

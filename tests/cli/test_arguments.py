@@ -3,7 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from scylla_scip.api.shipped import settings_names
+from scylla_scip.client.shipped import settings_names
 from scylla_scip.core.options import Options
 from tests.cli.option_table import markdown_table
 

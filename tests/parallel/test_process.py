@@ -12,11 +12,11 @@ import pyscipopt
 import pytest
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
-from scylla_scip.api import run
-from scylla_scip.api.preview import Preview
 from scylla_scip.cli import job
 from scylla_scip.cli.main import main
 from scylla_scip.parallel.process import ProcessExecutor
+from scylla_scip.plugin import run
+from scylla_scip.plugin.preview import Preview
 from scylla_scip.search.worker import Worker
 from tests.samples import assignment_model
 from tests.scip.plugin_models import Rule, knapsacks, optimum, with_scylla

@@ -7,8 +7,8 @@ import pytest
 import scipy.optimize
 
 from scylla_scip import ScyllaHeur, find, milp
-from scylla_scip.planning.goals import relative_gap
 from scylla_scip.scip.extraction.sources import objective_sign
+from scylla_scip.search.proof import relative_gap
 from tests import plans
 from tests.scip.plugin_models import knapsacks
 from tests.scip.random_models import RandomModel, linear_program, with_huge_bounds

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pyscipopt import Model
 
+from scylla_scip.client.loading import load_kernels
 from scylla_scip.compare.contenders import ROOT_LP
 from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.records import Incumbent
@@ -17,9 +18,9 @@ from scylla_scip.compare.running import local_mip, peers, root_lp, scip_runs
 from scylla_scip.compare.running.reporter import Reporter
 from scylla_scip.compare.study import Task
 from scylla_scip.core.errors import InputError
-from scylla_scip.plugin.loading import load_kernels
 from scylla_scip.scip.extraction.sources import objective_sign
-from scylla_scip.scip.model.points import PointReader, objective_if_feasible
+from scylla_scip.scip.model.checking import Checker
+from scylla_scip.scip.model.points import PointReader
 from scylla_scip.scip.reading import read_model
 
 Step = Callable[..., None]
@@ -91,7 +92,7 @@ def check(task: Task, reporter: Reporter, claimed: list[Incumbent]) -> None:
 
     def verdict(number: int) -> float | None:
         point = reporter.load_point(number)
-        return None if point is None else objective_if_feasible(model, reader, point)
+        return None if point is None else Checker(model).objective_at(reader, point)
 
     reporter.send(checked_incumbents(claimed, objective_sign(model), verdict))
 

@@ -7,7 +7,6 @@ import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING
 
 import scylla_scip
-from scylla_scip.api import run
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.compare.contenders import Contender
 from scylla_scip.compare.running.reporter import Reporter
@@ -15,6 +14,7 @@ from scylla_scip.compare.running.root_lp import RootLpWatch
 from scylla_scip.compare.study import Task
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution
+from scylla_scip.plugin import run
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.model.points import PointReader
 
@@ -36,8 +36,9 @@ def configure(
 
 
 def run_contender(model: pyscipopt.Model, task: Task, reporter: Reporter) -> None:
-    def report(solution: Solution, point: Floats) -> None:
+    def report(solution: Solution, point: Floats | None) -> None:
         """A point counts from when the command `solve` would have shown and saved it."""
+        point = reader.best_point() if point is None else point
         reporter.solution(reporter.now(), solution.objective, solution.finder, point)
 
     contender, limits, reader = task.contender, task.setup.limits, PointReader(model)
@@ -46,10 +47,10 @@ def run_contender(model: pyscipopt.Model, task: Task, reporter: Reporter) -> Non
         contender = replace(contender, settings_file=copy)
     heur = configure(model, contender, limits.time, task.setup.seed, limits.threads)
     if contender.alone and heur is not None:
-        return _run_alone(ModelSearch.of_prepared(model, heur), reporter)
+        return _run_alone(ModelSearch(model, run.settings_in_force(model, heur)), reporter)
     watch = RootLpWatch(model, reporter) if contender == Contender("scip") else None
     reporter.start()
-    result = run.optimize(model, heur, lambda solution: report(solution, reader.best_point()), report)
+    result = run.optimize(model, heur, report)
     if watch is not None:
         watch.finish()
     reporter.end(

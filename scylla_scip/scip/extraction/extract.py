@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyscipopt
-import scipy.sparse
 from numpy.typing import NDArray
 
 from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Problem
-from scylla_scip.core.rows import Rows, no_rows
+from scylla_scip.core.rows import Rows, no_rows, stacked
 from scylla_scip.core.scaling import ObjectiveScale
 from scylla_scip.scip.capi import library, loader, loops
 from scylla_scip.scip.capi.loops import Stopped
@@ -197,7 +196,9 @@ def _with_logic(columns: Columns, linear: Rows, logic: Linearisation) -> tuple[R
     zeros = np.zeros(len(logic.auxiliary_upper))
     lower, upper = np.append(logic.lower, zeros), np.append(logic.upper, logic.auxiliary_upper)
     columns = Columns(np.append(columns.cost, zeros), lower, upper, np.append(columns.is_integer, zeros == 0))
-    return _stack([linear, *logic.rows], columns.width), columns
+    blocks = [linear, *logic.rows]
+    check_size(columns.width, sum(len(each.lhs) for each in blocks), sum(each.matrix.nnz for each in blocks))
+    return stacked(blocks, columns.width), columns
 
 
 def _objective_scale(model: pyscipopt.Model, source: Source, cost: Floats) -> ObjectiveScale:
@@ -235,16 +236,6 @@ def _take_linear_rows(source: Source, constraints: dict[str, Handles], width: in
     if not is_kept.all():
         activities, lhs, rhs = activities.take(is_kept), lhs[is_kept], rhs[is_kept]
     return Rows(activities.matrix, lhs - activities.constant, rhs - activities.constant)
-
-
-def _stack(blocks: list[Rows], width: int) -> Rows:
-    if len(blocks) == 1:
-        return blocks[0]
-    matrices, lhs, rhs = zip(*blocks, strict=True)
-    check_size(width, sum(map(len, lhs)), sum(matrix.nnz for matrix in matrices))
-    for matrix in matrices:
-        matrix.resize(matrix.shape[0], width)
-    return Rows(scipy.sparse.vstack(matrices, format="csr"), np.concatenate(lhs), np.concatenate(rhs))
 
 
 def warm_up() -> None:

@@ -32,7 +32,7 @@ class GetterSource:
     def constraints(self) -> dict[str, Handles]:
         groups = defaultdict(list)
         for constraint in self._model.getConss(transformed=not self.is_original):
-            if constraint.isChecked():
+            if constraint.isChecked() or constraint.isEnforced():
                 groups[constraint.getConshdlrName()].append(constraint)
         return {name: np.array(group, object) for name, group in groups.items()}
 
@@ -86,9 +86,6 @@ class GetterSource:
 
     def relaxation(self, is_in_tree: bool, variables: Handles = None) -> Floats | None:
         return None if is_in_tree else np.array([each.getLPSol() for each in variables or self.variables], float)
-
-    def checked_count(self) -> int:
-        return self._model.getNConss(transformed=not self.is_original)
 
     def is_current(self) -> bool:
         # Presolve's counters have no getters, so any round of it may have changed the problem.

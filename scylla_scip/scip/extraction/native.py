@@ -40,7 +40,11 @@ class NativeSource:
 
     def constraints(self) -> dict[str, Addresses]:
         constraints = self.get.every(self._CONSTRAINTS)
-        constraints = constraints[self.get.ints("SCIPconsIsChecked", constraints) != 0]
+        is_kept = self.get.ints("SCIPconsIsChecked", constraints) != 0
+        # SCIP's own unchecked constraints, such as those on symmetry, are no part of the model. The user's are.
+        if not is_kept.all() and len(only_enforced(self.get, self.get.every("OrigConss"))):
+            is_kept |= self.get.ints("SCIPconsIsEnforced", constraints) != 0
+        constraints = constraints[is_kept]
         handler_of = self.get.addresses("SCIPconsGetHdlr", constraints)
         handlers = self.get.every("Conshdlrs")
         handlers = handlers[np.isin(handlers, handler_of[np.diff(handler_of, prepend=0) != 0])]
@@ -113,9 +117,6 @@ class NativeSource:
         values = self.get.reals("SCIPvarGetRootSol" if is_in_tree else "SCIPvarGetLPSol", self._chosen(variables))
         return values if (np.abs(values) < self._infinity).all() else None
 
-    def checked_count(self) -> int:
-        return int(self.get.of_scip("SCIPgetNCheckConss"))
-
     def _chosen(self, variables: Addresses | None) -> Addresses:
         return self.variables if variables is None else variables
 
@@ -177,11 +178,14 @@ class OriginalSource(NativeSource):
     def originals(self) -> Addresses:
         return self.variables
 
-    def checked_count(self) -> int:
-        return int(self.get.of_scip("SCIPgetNOrigConss"))
-
     def _current_state(self) -> list[float]:
         return []
+
+
+def only_enforced(get: Getters, constraints: Addresses) -> Addresses:
+    """Those with `check=False` and `enforce=True`. SCIP's optimum satisfies them, though its check passes over them."""
+    constraints = constraints[get.ints("SCIPconsIsChecked", constraints) == 0]
+    return constraints[get.ints("SCIPconsIsEnforced", constraints) != 0]
 
 
 def solution_address(solution: pyscipopt.scip.Solution, scip: int) -> int:

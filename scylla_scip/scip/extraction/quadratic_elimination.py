@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Flags, Floats, Integers
+from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, ROUNDING_ERROR, Flags, Floats, Integers
 from scylla_scip.scip.capi.loops import owners
 from scylla_scip.scip.extraction.quadratic_functions import Functions, Terms, term_counts
 from scylla_scip.scip.extraction.sources import Affine, Columns
@@ -151,6 +151,9 @@ class Elimination:
             ends = (np.array([lower[singles], upper[singles]]) - constant) / matrix.data
             np.maximum.at(lower, matrix.indices, ends.min(axis=0))
             np.minimum.at(upper, matrix.indices, ends.max(axis=0))
+            # The division may make two bounds cross that meet exactly, as in 2.1 / 0.7 > 3.
+            meeting = matrix.indices[np.isclose(lower[matrix.indices], upper[matrix.indices], ROUNDING_ERROR, 0.0)]
+            lower[meeting] = np.minimum(lower[meeting], upper[meeting])
         self._is_in_cone[matrix.indices] = True
         self._retire(variables, which)
         functions = self._constraints.functions.substituted(*self._images(variables, values))

@@ -110,7 +110,4 @@ class Source(Protocol):
     def relaxation(self, is_in_tree: bool, variables: Handles = None) -> Floats | None:
         """The values in the LP just solved or, in the tree, in the root's last. None if they cannot be had."""
 
-    def checked_count(self) -> int:
-        """How many constraints a solution must satisfy now. A handler may add some during the solve."""
-
     def is_current(self) -> bool: ...

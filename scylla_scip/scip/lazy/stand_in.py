@@ -1,78 +1,162 @@
-"""What a handler sees in the place of SCIP: a root node whose LP solution is our point. It records the rows."""
+"""What a handler sees in the place of SCIP: a root node whose LP solution is our point.
 
+A handler may remember the rows that it has added, in ways that nobody could undo. So we make its record true: the
+stand-in notes each row for the search, and passes every global one on to the real model.
+"""
+
+import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-from pyscipopt import SCIP_STAGE
+from pyscipopt import SCIP_STAGE, ExprCons, quicksum
 from pyscipopt.scip import Expr, Variable
 
-from scylla_scip.core.problem import Problem
-from scylla_scip.scip.lazy.interception import Refused
+from scylla_scip.core.problem import Floats
+from scylla_scip.scip.lazy.interception import undiverted
+from scylla_scip.scip.methods import changes_problem, unwrapped
+
+_FLAGS = ("initial", "separate", "enforce", "check", "propagate", "local", "modifiable", "dynamic", "removable")
+_LAZY = {"initial": False, "removable": True, "local": False}  # SCIP's LP takes such a row only while it needs it.
+
+
+class Refused(BaseException):
+    """The handler needs a real solve. This passes through its `except Exception`."""
+
+
+class _Unknown:
+    """The answer to a question about SCIP's state. A handler may log it, but may not compute or decide with it.
+
+    To refuse the question itself could stop a handler after it has noted a row, and before it has added it.
+    """
+
+    def __getattr__(self, name: str) -> "_Unknown":
+        return self
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> "_Unknown":
+        return self
+
+    def __format__(self, specification: str) -> str:
+        return "?"
+
+    def _refuse(self, *arguments: Any) -> NoReturn:
+        raise Refused
+
+    __bool__ = __eq__ = __iter__ = __float__ = _refuse
+    __hash__ = object.__hash__
 
 
 @dataclass
 class RecordedRow:
+    """It also serves as the `Row` of a cut."""
+
     lhs: float
     rhs: float
     is_local: bool  # The handler does not promise that it holds in the whole tree.
     columns: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
 
+    def __getattr__(self, name: str) -> _Unknown:
+        return _Unknown()
+
 
 class Columns(NamedTuple):
-    """Where the problem has each of the model's variables."""
+    """The model's variables, in the order of the extracted problem."""
 
     variables: list[Any]
-    by_address: Mapping[int, int]  # Of the original and of the transformed ones.
+    lower: Floats
+    upper: Floats
+    by_address: Mapping[int, int]  # Of the original and of the transformed variables.
     by_id: Mapping[int, int]  # Of the objects in `variables`, which is quicker.
+
+
+class Untransformed:
+    """Lets a handler's check ask for transformed variables in `find`, which never transforms the user's model."""
+
+    def __init__(self, model: Any) -> None:
+        self.model, self.columns_by_id = model, dict[int, int]()
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        return functools.partial(unwrapped(name), self.model)
+
+    def knows(self, variable: Any) -> bool:
+        return False
+
+    def getTransformedVar(self, var: Any) -> Any:
+        return var
 
 
 class StandIn:
     """The methods in camel case are those of `Model` and `Variable`. It serves as the `Solution` too."""
 
-    def __init__(self, model: Any, columns: Columns, problem: Problem, values: list[float]) -> None:
-        self.model, self.values = model, values
+    def __init__(self, model: Any, columns: Columns, values: list[float]) -> None:
+        self.model, self.values, self.columns_by_id = model, values, columns.by_id
         self.rows: list[RecordedRow] = []
         self.reads = 0
-        self._variables, self._columns, self.columns_by_id = columns
-        self._problem = problem
+        self.added_count = 0  # The constraints that it has added to the real model.
+        self.is_followed = True  # False once the handler has changed the model in a way that `rows` does not show.
+        self._columns = columns
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """Any other method. One that changes the problem, as `addCoefLinear` does, acts on the real model."""
+        if name.startswith(("get", "is", "print")):
+            return _Unknown()
+        if not changes_problem(name) or name.endswith("Node"):
+            raise Refused
+        self.is_followed = False
+        return functools.partial(undiverted, getattr(self.model, name))
 
     def knows(self, variable: Any) -> bool:
-        return variable.ptr() in self._columns
+        return variable.ptr() in self._columns.by_address
+
+    def pass_on(self, row: RecordedRow) -> None:
+        """Add a cut or a bound to the real model, as a constraint. SCIP would forget a cut."""
+        terms = zip(row.values, row.columns, strict=True)
+        activity = quicksum(value * self._columns.variables[column] for value, column in terms)
+        infinity = self.model.infinity()
+        self._add_for_real(ExprCons(activity, max(row.lhs, -infinity), min(row.rhs, infinity)))
+
+    def _add_for_real(self, cons: Any, name: str = "", **flags: bool) -> Any:
+        self.added_count += 1
+        return undiverted(unwrapped("addCons"), self.model, cons, name, **flags | _LAZY)
+
+    def _column(self, variable: Any) -> int:
+        return self._columns.by_address[variable.ptr()]
 
     def __getitem__(self, expr: Any) -> Any:
         self.reads += 1
         if isinstance(expr, Variable):
-            return self.values[self._columns[expr.ptr()]]
+            return self.values[self._column(expr)]
         if isinstance(expr, np.ndarray):
             return np.array([self[each] for each in expr.flat]).reshape(expr.shape)
         if not isinstance(expr, Expr):
-            raise Refused("getSolVal")
+            raise Refused
         return sum(factor * math.prod(self[each] for each in term.vartuple) for term, factor in expr.terms.items())
 
     getVal = getLPSol = __getitem__
 
     def getSolVal(self, sol: Any, expr: Any) -> Any:
         if sol is not None and sol is not self:
-            raise Refused("getSolVal")
+            raise Refused
         return self[expr]
 
     def getLbLocal(self, variable: Any) -> float:
-        return max(float(self._problem.lower[self._columns[variable.ptr()]]), -self.model.infinity())
+        return max(float(self._columns.lower[self._column(variable)]), -self.model.infinity())
 
     def getUbLocal(self, variable: Any) -> float:
-        return min(float(self._problem.upper[self._columns[variable.ptr()]]), self.model.infinity())
+        return min(float(self._columns.upper[self._column(variable)]), self.model.infinity())
 
     getLbGlobal, getUbGlobal = getLbLocal, getUbLocal
 
     def getVars(self, transformed: bool = False) -> list[Any]:
-        return list(self._variables)
+        return [self.getTransformedVar(each) if transformed else each for each in undiverted(self.model.getVars)]
 
     def getTransformedVar(self, var: Any) -> Any:
-        return var
+        """In a solve this is the real one, because the handler may keep it for SCIP's own calls."""
+        is_transformed = unwrapped("getStage")(self.model) != SCIP_STAGE.PROBLEM
+        return undiverted(self.model.getTransformedVar, var) if is_transformed else var
 
     def getStage(self) -> Any:
         return SCIP_STAGE.SOLVING
@@ -83,25 +167,30 @@ class StandIn:
     def getNNodes(self) -> int:
         return 1
 
-    def addCons(self, cons: Any, name: str = "", *flags: bool, **keywords: bool) -> None:
-        """After the name come `initial`, `separate`, `enforce`, `check`, `propagate` and `local`."""
-        given = dict(zip(("initial", "separate", "enforce", "check", "propagate", "local"), flags, strict=False))
-        given |= keywords
+    def addCons(self, cons: Any, name: str = "", *flags: bool, **keywords: bool) -> Any:
+        keywords |= dict(zip(_FLAGS, flags, strict=False))
         if not isinstance(cons.expr, Expr) or cons.expr.degree() > 1:
-            return
-        terms, columns = cons.expr.terms, self._columns  # An `ExprCons` has moved the constant into its sides.
-        row = self.createEmptyRowUnspec(name, cons._lhs, cons._rhs, given.get("local", False))
-        row.columns, row.values = [columns[term.vartuple[0].ptr()] for term in terms], list(terms.values())
+            self.is_followed = False
+            return undiverted(self.model.addCons, cons, name, **keywords | _LAZY)
+        terms = cons.expr.terms  # An `ExprCons` has moved the constant into its sides.
+        row = self.createEmptyRowUnspec(name, cons._lhs, cons._rhs, bool(keywords.get("local")))
+        row.columns, row.values = [self._column(term.vartuple[0]) for term in terms], list(terms.values())
         self.rows.append(row)
+        return row if row.is_local else self._add_for_real(cons, name, **keywords)
 
-    def addConss(self, conss: Iterable[Any], name: Any = "", **keywords: Any) -> None:
-        for cons in conss.flat if isinstance(conss, np.ndarray) else conss:
-            self.addCons(cons, local=bool(np.any(keywords.get("local", False))))
+    def addConsLocal(self, cons: Any, *arguments: Any, **keywords: Any) -> Any:
+        return self.addCons(cons, local=True)
 
-    addMatrixCons = addConss
+    def _change_bound(self, var: Any, value: float, *arguments: Any, side: str, is_local: bool, **keywords: Any) -> Any:
+        lhs, rhs = (None if side == "upper" else value), (None if side == "lower" else value)
+        self.addVarToRow(row := self.createEmptyRowUnspec("", lhs, rhs, is_local), var, 1.0)
+        return self.addCut(row), True
 
-    def addConsLocal(self, cons: Any, *arguments: Any, **keywords: Any) -> None:
-        self.addCons(cons, local=True)
+    chgVarLb = tightenVarLb = functools.partialmethod(_change_bound, side="lower", is_local=True)
+    chgVarUb = tightenVarUb = functools.partialmethod(_change_bound, side="upper", is_local=True)
+    chgVarLbGlobal = tightenVarLbGlobal = functools.partialmethod(_change_bound, side="lower", is_local=False)
+    chgVarUbGlobal = tightenVarUbGlobal = functools.partialmethod(_change_bound, side="upper", is_local=False)
+    fixVar = functools.partialmethod(_change_bound, side="both", is_local=True)
 
     def createEmptyRowUnspec(
         self, name: str = "", lhs: Any = 0.0, rhs: Any = None, local: bool = True, *flags: bool, **keywords: bool
@@ -114,16 +203,18 @@ class StandIn:
         return self.createEmptyRowUnspec(*arguments, **keywords)
 
     def addVarToRow(self, row: RecordedRow, var: Any, value: float) -> None:
-        row.columns.append(self._columns[var.ptr()])
+        row.columns.append(self._column(var))
         row.values.append(float(value))
 
     def addCut(self, cut: RecordedRow, forcecut: bool = False) -> bool:
-        self.addPoolCut(cut)
+        if not self.rows or self.rows[-1] is not cut:  # A handler may add one cut to both the LP and the pool.
+            self.rows.append(cut)
+            if not cut.is_local:
+                self.pass_on(cut)
         return False
 
     def addPoolCut(self, row: RecordedRow) -> None:
-        if not self.rows or self.rows[-1] is not row:
-            self.rows.append(row)
+        self.addCut(row)
 
     def isCutEfficacious(self, cut: RecordedRow, sol: Any = None) -> bool:
         return True

@@ -1,20 +1,21 @@
 """Why there is no solution, in the names of the user's model, and what to try."""
 
 from collections.abc import Iterator
-from ctypes import byref, c_char_p, c_int, c_uint, c_void_p
 from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_RESULT
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loops import Getters
+from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.extract import Extraction
-from scylla_scip.scip.extraction.native import NativeSource, solution_address
+from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.sources import LINEAR_KINDS
+from scylla_scip.scip.model.checking import is_broken, kinds_of
+from scylla_scip.scip.model.points import freed
 
 _MOST_CHECKED = 200_000  # Constraints, at some microseconds each. The solve's time limit may have passed already.
 _NAMES_SHOWN = 5
@@ -93,32 +94,20 @@ def _listed(names: list[str]) -> str:
 def _broken_constraints(model: Any, extraction: Extraction, point: Floats) -> list[str]:
     if not np.abs(point).max(initial=0.0) < model.infinity():
         return []
-    solution = extraction.make_solution(None, point)
-    is_native = isinstance(extraction.source, NativeSource)
-    names = list(_by_scips_check(model, solution) if is_native else _by_activity(model, solution))
-    model.freeSol(solution)
-    return names
+    broken = _by_scips_check if isinstance(extraction.source, NativeSource) else _by_activity
+    with freed(model, extraction.make_solution(None, point)) as solution, scip_errors():
+        return list(broken(model, solution))
 
 
 def _by_scips_check(model: Any, solution: Any) -> Iterator[str]:
-    functions, scip = library.require(), library.pointer(model)
-    get = Getters(functions, scip)
+    """It looks at the linear constraints last, since the search has seen those."""
+    get = Getters(library.require(), library.pointer(model))
     constraints = get.every("OrigConss")
-    indices = np.flatnonzero(get.ints("SCIPconsIsChecked", constraints))
-    constraints = constraints[indices]
-    handlers, kinds = np.unique(get.addresses("SCIPconsGetHdlr", constraints), return_inverse=True)
-    kind_names = get.names("SCIPconshdlrGetName", handlers)
-    is_linear = np.isin(kind_names, LINEAR_KINDS)[kinds]
-    types = (c_void_p, c_void_p, c_void_p, c_uint, c_uint, c_uint, c_void_p)
-    check = functions.function("SCIPcheckCons", c_int, *types, hold_gil=True)
-    name_of = functions.function("SCIPconsGetName", c_char_p, c_void_p)
-    address, result = solution_address(solution, scip), c_int()
-    for place in np.argsort(is_linear, kind="stable")[:_MOST_CHECKED].tolist():
-        constraint = int(constraints[place])
-        library.check(check(scip, constraint, address, True, True, False, byref(result)))
-        if result.value != SCIP_RESULT.FEASIBLE:
-            name = name_of(constraint).decode(errors="replace")
-            yield name or f"{kind_names[kinds[place]]} at getConss()[{indices[place]}]"
+    kinds = kinds_of(get, constraints)
+    places = np.flatnonzero(get.ints("SCIPconsIsChecked", constraints) | get.ints("SCIPconsIsEnforced", constraints))
+    for place in places[np.argsort(np.isin(kinds[places], LINEAR_KINDS), kind="stable")][:_MOST_CHECKED].tolist():
+        if is_broken(model, int(constraints[place]), solution):
+            yield get.names("SCIPconsGetName", constraints[[place]])[0] or f"{kinds[place]} at getConss()[{place}]"
 
 
 def _by_activity(model: Any, solution: Any) -> Iterator[str]:

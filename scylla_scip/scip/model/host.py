@@ -1,8 +1,10 @@
 """Questions to SCIP that PySCIPOpt cannot ask, each with a fallback for when the C functions are out of reach."""
 
 import contextlib
+import gc
 import sys
 from ctypes import c_char_p, c_int, c_uint, c_void_p
+from typing import Any
 
 import pyscipopt
 from pyscipopt import SCIP_STAGE
@@ -15,6 +17,13 @@ _OPEN_STAGES = (SCIP_STAGE.PRESOLVING, SCIP_STAGE.PRESOLVED, SCIP_STAGE.SOLVING)
 
 def takes_solutions(model: pyscipopt.Model) -> bool:
     return model.getStage() in _OPEN_STAGES
+
+
+def python_plugins(model: pyscipopt.Model, kinds: type | tuple[type, ...]) -> list[Any]:
+    """The user's plugins of these classes. PySCIPOpt has no getter for the list in which a model keeps them."""
+    plugins = (each for members in gc.get_referents(model) if isinstance(members, list) for each in members)
+    found = {id(each): each for each in plugins if isinstance(each, kinds)}.values()
+    return [each for each in found if not type(each).__module__.startswith("scylla_scip.")]
 
 
 def reason_to_step_aside(model: pyscipopt.Model) -> str | None:

@@ -3,6 +3,8 @@
 import functools
 import weakref
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import c_int, c_void_p
 from typing import Any, cast
 
@@ -11,13 +13,8 @@ from pyscipopt import SCIP_STAGE, Model
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.native import solution_address
-from scylla_scip.scip.extraction.sources import LINEAR_KINDS
 from scylla_scip.scip.reading.invented import is_invented
-
-# The others, such as SOS constraints, raise an error when they are violated before the problem is transformed.
-CHECKED_IN_ANY_STAGE = {*LINEAR_KINDS, "and", "or", "xor", "indicator", "nonlinear"}
 
 
 class PointReader:
@@ -83,6 +80,12 @@ class PointReader:
                 self._model.setSolVal(solution, self.variables[place], point[place])
         return solution
 
+    @contextmanager
+    def as_solution(self, point: Floats, heur: Any = None) -> Iterator[Any]:
+        """An original solution that lasts for the block."""
+        with freed(self._model, self.fill(self._model.createOrigSol(heur), point)) as solution:
+            yield solution
+
     def _address(self, solution: Any) -> int:
         """Zero without SCIP's C functions."""
         return 0 if library.load() is None else solution_address(solution, library.pointer(self._model))
@@ -94,19 +97,12 @@ class PointReader:
         return point
 
 
-def objective_if_feasible(model: Model, reader: PointReader, point: Floats) -> float | None:
-    """SCIP's verdict on a point of the original problem: its objective value, or None if it is no solution."""
-    if not np.isfinite(point).all():
-        return None
-    solution = reader.fill(model.createOrigSol(), point)
+@contextmanager
+def freed(model: Model, solution: Any) -> Iterator[Any]:
     try:
-        with scip_errors():
-            is_feasible = model.checkSol(solution, printreason=False, original=True)
-    except Exception:  # Before a solve, SCIP reports a violated SOS or cardinality constraint as an error.
-        is_feasible = False
-    objective = model.getSolObjVal(solution)
-    model.freeSol(solution)
-    return objective if is_feasible else None
+        yield solution
+    finally:
+        model.freeSol(solution)
 
 
 def stored_addresses(model: Model) -> Any:

@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_PARAMSETTING, Model
+from pyscipopt import SCIP_PARAMSETTING
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.scip.capi.library import NO_SYMMETRY, set_where_present
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.extraction.sources import objective_sign
+from scylla_scip.scip.methods import unwrapped
 from scylla_scip.scip.subsolvers.copies import quiet_copy
 
 _LARGEST_SIZE = 300_000  # Of the problem. Nothing but the time limit interrupts a completion.
@@ -66,9 +66,9 @@ class NlpCompletion:
     @cached_property
     def _copy(self) -> tuple[Any, list[Any]] | None:
         if (copied := quiet_copy(self._model)) is not None:
+            copied[0].setHeuristics(SCIP_PARAMSETTING.OFF)
             copied[0].setSeparating(SCIP_PARAMSETTING.FAST)
             copied[0].setParams(_SETTINGS)
-            set_where_present(copied[0], NO_SYMMETRY)  # Its detection can ignore the time limit for minutes.
         return copied
 
     def _fix_integers(self, copy: Any, variables: list[Any], values: list[float], free_count: int) -> None:
@@ -86,7 +86,7 @@ class NlpCompletion:
         copy.setParams({"limits/nodes": nodes, "limits/time": seconds})
         copy.setObjlimit(sign * min(self._best[0], copy.infinity()))
         with suppress(Exception), scip_errors():  # PySCIPOpt's type for numerical trouble. What was found still stands.
-            getattr(Model.optimize, "_without_scylla", Model.optimize)(copy)
+            unwrapped("optimize")(copy)
         if not copy.getNSols() or (objective := sign * copy.getSolObjVal(best := copy.getBestSol())) >= self._best[0]:
             return False
         self._best = objective, [best[each] for each in variables]

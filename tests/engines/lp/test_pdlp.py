@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
+from scylla_scip.client.loading import load_lp_solver
 from scylla_scip.engines.lp import pdlp
-from scylla_scip.plugin.loading import load_lp_solver
 
 
 @pytest.mark.parametrize(

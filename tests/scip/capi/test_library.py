@@ -51,7 +51,7 @@ def test_the_user_is_told_once_when_or_tools_scip_serves_pyscipopt():
         sys.setdlopenflags(os.RTLD_GLOBAL | os.RTLD_NOW)
         from ortools.linear_solver import pywraplp
         from scylla_scip.scip.capi import library
-        from scylla_scip.plugin import loading
+        from scylla_scip.client import loading
 
         warnings.simplefilter("always")
         loading.warm_up = bool

@@ -4,7 +4,7 @@ import tempfile
 import pyscipopt
 import pytest
 
-from scylla_scip.api import shipped
+from scylla_scip.client import shipped
 from scylla_scip.scip.reading import read_model
 
 

@@ -8,11 +8,11 @@ import pytest
 
 from scylla_scip import ScyllaHeur, settings_file
 from scylla_scip.api.model_search import ModelSearch
-from scylla_scip.api.run import prepare
-from scylla_scip.api.shipped import settings_names
+from scylla_scip.client.shipped import settings_names
 from scylla_scip.core.options import Options
 from scylla_scip.core.validation import parameter_name
 from scylla_scip.plugin.budget import Budget
+from scylla_scip.plugin.run import prepare
 from tests.samples import assignment_model
 
 

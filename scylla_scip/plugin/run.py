@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,15 @@ import pyscipopt
 from pyscipopt import Model
 
 import scylla_scip
-from scylla_scip.api.parameters import OptionHolder
-from scylla_scip.api.preview import PointListener, Preview
-from scylla_scip.api.shipped import settings_file, settings_names
+from scylla_scip.client import loading
+from scylla_scip.client.result import RunResult
+from scylla_scip.client.settings import Settings
+from scylla_scip.client.shipped import settings_file, settings_names
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.core.options import NO_LIMIT, Options
-from scylla_scip.core.statistics import Solution, Statistics
-from scylla_scip.planning.goals import relative_gap
-from scylla_scip.plugin import loading
-from scylla_scip.plugin.parameters import Parameters
-from scylla_scip.plugin.recorder import Recorder
+from scylla_scip.plugin.parameters import OptionHolder, Parameters
+from scylla_scip.plugin.preview import Preview
+from scylla_scip.plugin.recorder import Listener, Recorder
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction.sources import objective_sign
 from scylla_scip.scip.model import clock
@@ -28,30 +27,6 @@ from scylla_scip.scip.reading import assign, read_settings
 from scylla_scip.scip.reading.settings import PREFIX
 
 _BOUND_TOLERANCE = 1e-6  # Relative. SCIP's optimum may owe so much to its tolerances.
-
-
-@dataclass
-class RunResult:
-    """`status` is SCIP's, with three more words.
-
-    "finished": Scylla ran alone and ended before any limit. "inaccurate": SCIP's optimum failed the final check.
-    "stalllimit": Scylla ran alone, and found nothing better for the seconds that the user allowed.
-    """
-
-    status: str
-    objective: float | None = None
-    time: float = 0.0
-    lp_iterations: int = 0
-    lp_time: float = 0.0
-    solutions: list[Solution] = field(default_factory=list)  # The finder is the heuristic's name in SCIP.
-    bound: float | None = None
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
-
-    def count_projections(self, statistics: Statistics) -> None:
-        self.lp_iterations, self.lp_time = statistics.lp_iterations, statistics.seconds.get("projection", 0.0)
 
 
 def prepare(
@@ -88,21 +63,28 @@ def options_in_force(model: Model, heur: "scylla_scip.ScyllaHeur") -> Options:
     return heur._parameters.read(model)
 
 
+def settings_in_force(model: Model, heur: "scylla_scip.ScyllaHeur") -> Settings:
+    """For a run of Scylla alone on a prepared model."""
+    keywords = {**heur._settings.keywords, "freq": model.getParam(f"heuristics/{heur.name}/freq")}
+    return replace(heur._settings, options=options_in_force(model, heur), keywords=keywords)
+
+
 def optimize(
     model: Model,
     heur: "scylla_scip.ScyllaHeur | None",
-    on_solution: Callable[[Solution], None] | None = None,
-    on_preview: PointListener | None = None,
+    listener: Listener | None = None,
 ) -> RunResult:
     """Solve a prepared model, once. The result holds only what SCIP has checked against the original model.
 
-    What a signal's handler or `on_solution` raises ends the solve, and reaches the caller unchanged. A new best
-    that the background finds during a long step of SCIP's goes to `on_preview` instead, in another thread.
+    What a signal's handler or the `listener` raises ends the solve, and reaches the caller unchanged. The listener
+    hears from another thread of a new best that the background finds during a long step of SCIP's.
     """
     caught: list[BaseException] = [] if heur is None else heur._signals  # Scylla stops for its own, and raises them.
-    recorder = Recorder(on_solution, caught)
+    recorder = Recorder(listener, caught)
     recorder.include(model, "newbest")
-    preview = Preview(heur, recorder, on_preview).running() if heur and on_preview else contextlib.nullcontext()
+    if heur is not None:
+        heur._recorders.append(recorder)
+    preview = Preview(heur, recorder).running() if heur and listener else contextlib.nullcontext()
     try:
         with clock.running(model), preview:
             model.optimizeNogil()  # So that another thread can draw progress.

@@ -5,31 +5,27 @@ SCIP's model is busy then, so a copy of the original problem checks them. SCIP i
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.statistics import Solution
 from scylla_scip.parallel.process import ProcessExecutor
 from scylla_scip.plugin.recorder import Recorder
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.model import clock
-from scylla_scip.scip.model.points import CHECKED_IN_ANY_STAGE, PointReader
+from scylla_scip.scip.model.checking import Checker
+from scylla_scip.scip.model.points import PointReader
 from scylla_scip.scip.subsolvers.copies import quiet_copy
 
 _POLL_SECONDS = 0.02
 _MOST_BUSY_SHARE = 0.2  # Of the time goes into checks, which take a core from SCIP or the search.
 
-PointListener = Callable[[Solution, Floats], None]
-
 
 class Preview:
-    """`listener` gets each new best with its values in the original variables, from a thread of its own."""
+    """It announces each new best to the recorder, from a thread of its own."""
 
-    def __init__(self, heur: Any, recorder: Recorder, listener: PointListener) -> None:
-        self._heur, self._model, self._recorder, self._listener = heur, heur.model, recorder, listener
+    def __init__(self, heur: Any, recorder: Recorder) -> None:
+        self._heur, self._model, self._recorder = heur, heur.model, recorder
         self._ended = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -48,8 +44,8 @@ class Preview:
     def _start(self, background: ProcessExecutor, extraction: Extraction) -> None:
         """In SCIP's thread, after the first turn."""
         self._heur._on_background = None
-        if extraction.lasts and extraction.kinds <= CHECKED_IN_ANY_STAGE and (copied := quiet_copy(self._model)):
-            self._copy, self._reader = copied[0], PointReader(*copied)
+        if extraction.lasts and (copied := quiet_copy(self._model)):
+            self._copy, self._reader, self._checker = copied[0], PointReader(*copied), Checker(copied[0])
             self._columns = extraction.columns_of(self._heur._original_variables().pointers)
             self._thread = threading.Thread(target=self._follow, args=(background, extraction), name="scylla-preview")
             self._thread.start()
@@ -64,11 +60,5 @@ class Preview:
             pause = max(_POLL_SECONDS, (clock.solve_seconds(self._model) - started) / _MOST_BUSY_SHARE)
 
     def _show(self, point: Floats) -> None:
-        copy = self._copy
-        if not np.abs(point).max(initial=0.0) < copy.infinity():
-            return
-        solution = self._reader.fill(copy.createOrigSol(), point)
-        if copy.checkSol(solution, printreason=False, original=True):
-            objective = copy.getSolObjVal(solution)
-            self._recorder.add_unstored(objective, self._heur.name, lambda best: self._listener(best, point))
-        copy.freeSol(solution)
+        if (objective := self._checker.objective_at(self._reader, point)) is not None:
+            self._recorder.announce(objective, self._heur.name, point)

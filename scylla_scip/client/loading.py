@@ -9,10 +9,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from scylla_scip.core import kernel_cache
+from scylla_scip.core.errors import warn
 from scylla_scip.core.options import Options
 from scylla_scip.engines.lp import pdlp
 from scylla_scip.parallel import interpreter
-from scylla_scip.plugin.faults import warn
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import extract
 from scylla_scip.search.cores import core_count

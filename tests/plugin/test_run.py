@@ -7,8 +7,8 @@ import pytest
 from pyscipopt import Heur, Model
 
 from scylla_scip.api.model_search import ModelSearch
-from scylla_scip.api.run import optimize, options_in_force, prepare
 from scylla_scip.core.errors import InputError, SolverError
+from scylla_scip.plugin.run import optimize, options_in_force, prepare
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.subsolvers.presolve import set_light_presolve
 from tests.samples import assignment_model

@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
+from scylla_scip.client import loading
 from scylla_scip.core.kernel import kernel
 from scylla_scip.core.kernel_cache import KernelCache
-from scylla_scip.plugin import loading
 from tests.scip.plugin_models import knapsacks, run_python, with_scylla
 
 SCRIPT = """

@@ -1,0 +1,131 @@
+"""The one set-up of a search. The plugin and Scylla alone differ only in who gets a point, and in when to stop."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scylla_scip.core.options import Options
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import Candidate, Rounder
+from scylla_scip.core.scaling import ObjectiveScale
+from scylla_scip.core.statistics import StartOutcome, Statistics
+from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
+from scylla_scip.parallel.worker_process import Relocator
+from scylla_scip.scip.extraction.extract import Extraction
+from scylla_scip.scip.lazy.separator import HandlerSeparator
+from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
+from scylla_scip.scip.subsolvers.presolve import can_presolve
+from scylla_scip.scip.subsolvers.probing import ProbingRounder
+from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.search.solver import Client, Solver
+from scylla_scip.search.stop import StopSignal
+from scylla_scip.search.worker import Job
+
+WORK_PER_SECOND = 1e9
+_QUICK_WORK, _QUICK_PASSES = 3e6, 100
+_BOUND_SHARE_FOR_GAP = 0.15  # Of the work, if the user waits for a gap.
+
+
+class Task(NamedTuple):
+    """A problem, and what the user's model adds to it."""
+
+    problem: Problem
+    may_presolve: bool
+    scale: ObjectiveScale = ObjectiveScale()  # From the problem's objective to the model's.
+    is_faithful: bool = True  # It has the model's objective, and all of its solutions.
+    rounder: Rounder | None = None
+    separator: HandlerSeparator | None = None
+    completion: NlpCompletion | None = None
+
+    @classmethod
+    def of(
+        cls, model: Any, extraction: Extraction, options: Options, stop: StopSignal, seconds_left: Callable[[], float]
+    ) -> "Task":
+        rounder = ProbingRounder(model, extraction, stop) if options.propagator == "scip" else None
+        # SCIP's propagators know only SCIP's own problem, and unseen constraints could make our reductions wrong.
+        is_whole = rounder is None and extraction.is_complete and extraction.lasts
+        return cls(
+            extraction.problem,
+            is_whole and can_presolve(model, extraction.problem),
+            extraction.scale,
+            extraction.is_faithful,
+            rounder,
+            HandlerSeparator.of(model, extraction),
+            NlpCompletion(model, extraction, seconds_left) if options.factorize else None,
+        )
+
+
+def quick_call(size: int) -> float:
+    """The work of a first try at a problem of this size."""
+    return _QUICK_WORK + _QUICK_PASSES * size
+
+
+class Session(Client):
+    """A client of the solver. A subclass says how to `submit` a point, and how much work its `allowance` has."""
+
+    def __init__(self, options: Options, statistics: Statistics, stop: StopSignal) -> None:
+        self.options, self.statistics, self.stop = options, statistics, stop
+        self._rejected: Floats | None = None
+        self._rounds_logged = 0
+
+    def open(self, task: Task, needs_bound: bool = False) -> None:
+        self.task, job = task, Job(task.problem, self.options)
+        if needs_bound:
+            job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
+        served = services(self.stop, task.may_presolve, task.rounder, task.separator)
+        self.solver = Solver(job, served, self.statistics, self.stop, Relocator())
+
+    def submit(self, candidate: Candidate) -> bool:
+        """Have the point checked against the user's model, and say whether it is a solution."""
+        raise NotImplementedError
+
+    def log(self, text: str, insists: bool = True) -> None:
+        """Write a line of progress. One that `insists` is shown even where SCIP's log is hidden."""
+        raise NotImplementedError
+
+    def calling_handlers(self) -> AbstractContextManager[object]:
+        """The search may call the user's constraint handlers within this block."""
+        return nullcontext() if self.task.separator is None else self.task.separator.opened()
+
+    def begin_call(self, name: str, start: Floats | None) -> None:
+        """Announce the call, and repair the start if there is one."""
+        problem, is_verbose = self.task.problem, self.options.verbosity > 0
+        if is_verbose:
+            size = f"{problem.row_count} rows, {problem.column_count} columns, {problem.nonzero_count} nonzeros"
+            self.log(f"{name} on {size}")
+        if start is not None and (report := self.statistics.start) is not None:
+            self.solver.repair(start, report, self)
+            self.log(f"{report.source} {report}", insists=is_verbose)
+
+    def safe_bound(self) -> float | None:
+        """The search's dual bound, in the model's own sense. None unless it holds for the user's model."""
+        task, bound = self.task, self.solver.dual_bound
+        is_faithful = task.is_faithful and (task.separator is None or task.separator.is_exact)
+        return float(task.scale.outward(bound)) if is_faithful and math.isfinite(bound) else None
+
+    @property
+    def last_rejected(self) -> Floats | None:
+        """For the diagnosis. SCIP never sees a point that the separator has rejected."""
+        separator = self.task.separator
+        return separator.rejected if self._rejected is None and separator is not None else self._rejected
+
+    def check(self, candidate: Candidate) -> bool:
+        separator, statistics = self.task.separator, self.statistics
+        with statistics._timing("trySol"):
+            if (separator is None or separator.keeps_known_rows(candidate.point)) and self.submit(candidate):
+                return True
+        self._rejected = candidate.point if np.isfinite(candidate.point).all() else None
+        if candidate.finder == START_FINDER and statistics.start is not None and not statistics.solutions:
+            statistics.start.outcome = StartOutcome.REJECTED.value
+        return False
+
+    def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
+        return (None, 0) if self.task.completion is None else self.task.completion.complete(point, search_work)
+
+    def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
+        if self.options.verbosity > 1 and (rounds := self.statistics.rounds) > self._rounds_logged:
+            self._rounds_logged = rounds
+            self.log(f"round {rounds}, {self.statistics.lp_iterations} LP iterations")
