@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.problem import Floats, Integers, Problem
 
 
 class PresolveMap:
@@ -30,9 +30,21 @@ class PresolveMap:
         """Like `from_original`, with no rounding."""
         if self._constant is None:
             return original_point
-        # Each variable is read off an original one that depends on it alone.
-        rows = np.flatnonzero(np.diff(self._matrix.indptr) == 1)
-        entries = self._matrix.indptr[rows]
+        rows, entries = self._own_entries()
         point = np.zeros(self.problem.column_count)
         point[self._matrix.indices[entries]] = (original_point - self._constant)[rows] / self._matrix.data[entries]
         return np.clip(point, self.problem.lower, self.problem.upper)
+
+    def original_columns(self) -> Integers:
+        """For each column, an original one that depends on it alone, or -1 if there is none."""
+        if self.is_identity:
+            return np.arange(self.problem.column_count)
+        rows, entries = self._own_entries()
+        columns = np.full(self.problem.column_count, -1)
+        columns[self._matrix.indices[entries]] = rows
+        return columns
+
+    def _own_entries(self) -> tuple[Integers, Integers]:
+        """The rows of the matrix that have one entry, and the places of those entries."""
+        rows = np.flatnonzero(np.diff(self._matrix.indptr) == 1)
+        return rows, self._matrix.indptr[rows]

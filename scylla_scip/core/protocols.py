@@ -115,7 +115,7 @@ class Candidate(NamedTuple):
 
 class Answer(NamedTuple):
     point: Floats | None
-    proven: bool  # The point is optimal, or there is none better than the cutoff.
+    is_solved: bool  # The solver reached the end of its search. That steers the techniques, and proves nothing.
 
 
 class Separation(NamedTuple):

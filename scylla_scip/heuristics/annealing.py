@@ -11,7 +11,8 @@ from scylla_scip.core.protocols import Sliced, counted
 from scylla_scip.engines.annealing.annealer import Annealer, Outcome, Schedule
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, search_one
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import search_one
+from scylla_scip.heuristics.neighbourhoods.size import Size
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
 from scylla_scip.heuristics.tools import Tools
 
@@ -66,12 +67,12 @@ def annealing(context: Context) -> Steps[None]:
         relaxed = yield from _lp_point(context)
         job = annealer.run(relaxed, hints.multipliers, schedule, int(length), context.incumbents.best)
         outcome, work = yield from counted(tools.meter.phase("local search", job))
-        bound = context.incumbents.bound
+        to_beat = context.incumbents.to_beat
         merit = yield from _finish(context, outcome, size, work)
         yield from tools.meter.end_round()
         if merit <= best_merit:
             best_merit, best_schedule = merit, _adapted(schedule, outcome)
-        is_promising = _is_promising(context, outcome, merit, bound)
+        is_promising = _is_promising(context, outcome, merit, to_beat)
         misses = 0 if is_promising else min(misses + 1, _MOST_MISSES)
         # The scheduler lowers a share only after many failures, which would take too long with runs of this length.
         yield Forgone(misses * work)
@@ -104,10 +105,10 @@ def _mutated(schedule: Schedule, generator: np.random.Generator) -> Schedule:
     return Schedule(**values, incumbent_bias=generator.choice(_INCUMBENT_BIASES))
 
 
-def _is_promising(context: Context, outcome: Outcome, merit: _Merit, bound: float) -> bool:
-    if math.isinf(bound):
+def _is_promising(context: Context, outcome: Outcome, merit: _Merit, to_beat: float) -> bool:
+    if math.isinf(to_beat):
         return outcome.violated <= max(_FEW_VIOLATED, context.hints.near_miss_violations)
-    return context.incumbents.bound < bound or merit[0] <= bound + _PROMISING_GAP * abs(bound)
+    return context.incumbents.to_beat < to_beat or merit[0] <= to_beat + _PROMISING_GAP * abs(to_beat)
 
 
 def _finish(context: Context, outcome: Outcome, size: Size, work: int) -> Steps[_Merit]:
@@ -119,13 +120,13 @@ def _finish(context: Context, outcome: Outcome, size: Size, work: int) -> Steps[
     if repaired is not None:
         incumbents.offer(repaired)
     if problem.objective(point) < incumbents.cutoff:
-        bound = incumbents.bound
+        to_beat = incumbents.to_beat
         yield from context.finisher.round(partial(_most_integral_first, context, outcome))
         if outcome.violated <= _FEW_VIOLATED:
             yield from search_one(
                 context, partial(_most_integral_first, outcome=outcome), size, int(_REPAIR_SHARE * work)
             )
-        objective = incumbents.bound if incumbents.bound < bound else objective
+        objective = incumbents.to_beat if incumbents.to_beat < to_beat else objective
     return objective, outcome.violated
 
 

@@ -91,7 +91,7 @@ def _solve_quadratic(
     answer = yield from solver.solve(linearised(part, values), np.inf, work_limit)
     if answer.point is not None:
         return answer.point[: part.column_count]
-    return None if answer.proven else values
+    return None if answer.is_solved else values
 
 
 def _solve_exactly(
@@ -99,7 +99,7 @@ def _solve_exactly(
 ) -> Sliced[Floats | None]:
     if part.row_count > 0:
         answer = yield from solver.solve(part, np.inf, work_limit)
-        if answer.point is not None or answer.proven:
+        if answer.point is not None or answer.is_solved:
             return answer.point
     return (yield from projection.try_briefly(work_limit))
 

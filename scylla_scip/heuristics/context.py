@@ -1,16 +1,22 @@
 """All that a technique may touch."""
 
+from functools import cached_property
+
+from scylla_scip.core.problem import Integers
 from scylla_scip.heuristics.finishing import Finisher
 from scylla_scip.heuristics.hints import Hints
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.root_lp import RootLp
 from scylla_scip.heuristics.tools import Tools
+from scylla_scip.structure.structure import Structure
 
 
 class Context:
     """One problem, as one thread searches it."""
 
-    def __init__(self, tools: Tools, incumbents: Incumbents) -> None:
+    def __init__(self, tools: Tools, incumbents: Incumbents, original: Structure | None = None) -> None:
+        """`original` is the structure of the original problem, which is found only once in a solve."""
+        self.original = original or tools.structure
         self.problem = tools.problem
         self.tools = tools
         self.incumbents = incumbents
@@ -18,8 +24,13 @@ class Context:
         self.root_lp = RootLp(tools, self.hints)
         self.finisher = Finisher(tools, self.hints, incumbents)
 
+    @cached_property
+    def original_columns(self) -> Integers:
+        """Index an array over the original columns with these, to get one over this problem's columns."""
+        return self.incumbents.map.original_columns()
+
     @property
     def is_exhausted(self) -> bool:
         """Whether the techniques see no way to beat the cutoff. They work with tolerances, so that is no proof."""
         is_stuck = not self.problem.has_objective or self.tools.has_exhausted_dives
-        return self.incumbents.is_exhausted or (self.incumbents.bound < float("inf") and is_stuck)
+        return self.incumbents.is_exhausted or (self.incumbents.to_beat < float("inf") and is_stuck)

@@ -65,7 +65,7 @@ class Finisher:
         allowance = int(share * meter.work) - self._completion_work
         if not tools.structure.has_continuous or allowance < 0:
             return point
-        work_before, bound_before = meter.work, incumbents.bound
+        work_before, to_beat = meter.work, incumbents.to_beat
         job = complete(
             self._problem, point, tools.sub_mip_solver, self._work_limit(allowance), tools.largest_sub_mip_size
         )
@@ -74,7 +74,7 @@ class Finisher:
         if completed is not None:
             incumbents.offer(completed)
         self._completion_work += meter.work - work_before
-        has_helped = incumbents.bound < bound_before - _HELPFUL_GAIN * abs(incumbents.bound)
+        has_helped = incumbents.to_beat < to_beat - _HELPFUL_GAIN * abs(incumbents.to_beat)
         self._completion_success += _SUCCESS_FADING * (has_helped - self._completion_success)
         return point if completed is None else completed
 

@@ -3,7 +3,7 @@
 import math
 
 from scylla_scip.core.presolve_map import PresolveMap
-from scylla_scip.core.problem import Floats
+from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.scaling import objective_step
 from scylla_scip.heuristics.lazy.pool import RowPool
@@ -23,7 +23,8 @@ class Incumbents:
         self.cutoff_from_client = math.inf  # The client's, for which there may be no point.
         self.is_exhausted = False  # A search of the whole problem found nothing below the cutoff. That is no proof.
         self.finder = ""  # The running technique.
-        self._map, self._store, self._problem = problem_map, store, problem_map.problem
+        self.map = problem_map
+        self._store, self._problem = store, problem_map.problem
         self._step = objective_step(problem_map.problem)
 
     @property
@@ -35,7 +36,7 @@ class Incumbents:
         return self.incumbent.objective if self.incumbent else math.inf
 
     @property
-    def bound(self) -> float:
+    def to_beat(self) -> float:
         """The objective to beat."""
         return min(self.best_objective, self.cutoff_from_client)
 
@@ -44,15 +45,15 @@ class Incumbents:
         """On a feasible point."""
         if self._step:
             return (1 - _STEP_MARGIN) * self._step
-        return _RELATIVE_GAIN * max(1.0, abs(self.bound)) if self.bound < math.inf else 0.0
+        return _RELATIVE_GAIN * max(1.0, abs(self.to_beat)) if self.to_beat < math.inf else 0.0
 
     @property
     def cutoff(self) -> float:
         """The greatest objective that counts as better. A user's objective limit may lie between two steps."""
-        bound, step, offset = self.bound, self._step, self._problem.offset
-        if not step or math.isinf(bound):
-            return bound - self.least_gain
-        return offset + step * (math.ceil((bound - offset) / step - _STEP_MARGIN) - 1 + _STEP_MARGIN)
+        to_beat, step, offset = self.to_beat, self._step, self._problem.offset
+        if not step or math.isinf(to_beat):
+            return to_beat - self.least_gain
+        return offset + step * (math.ceil((to_beat - offset) / step - _STEP_MARGIN) - 1 + _STEP_MARGIN)
 
     def offer(self, point: Floats, finder: str | None = None) -> bool:
         """Add the point if it is feasible, and say whether it is."""
@@ -70,7 +71,7 @@ class Incumbents:
         if candidate.objective <= self.cutoff:
             self.unreported = candidate
         elif self._store.has_room_for(candidate.objective):
-            self._store.add(candidate._replace(point=self._map.to_original(candidate.point)))
+            self._store.add(candidate._replace(point=self.map.to_original(candidate.point)))
         self.keep(candidate)
         return True
 
@@ -81,12 +82,18 @@ class Incumbents:
 
     def alternatives(self) -> list[Floats]:
         """The store's points, the best first. They may violate rows here."""
-        return [self._map.from_original(member.point) for member in self._store.members]
+        return [self.map.from_original(member.point) for member in self._store.members]
 
     def take_up(self, original_point: Floats, finder: str) -> Floats | None:
         """Offer a point of the original problem. Returns its image here if that is not feasible."""
-        point = self._map.from_original(original_point)
+        point = self.map.from_original(original_point)
         return None if self.offer(point, finder) else point
+
+    def require(self, problem: Problem) -> None:
+        """Take only points of `problem` from now on. It is the same problem with more rows."""
+        self._problem = problem
+        if self.best is not None and not problem.is_feasible(self.best):
+            self.incumbent = self.unreported = None
 
     def withdraw(self) -> None:
         """Forget the rejected point, any other that beats the client's cutoff, and what was concluded from them."""

@@ -1,6 +1,7 @@
 """The contract between a technique and the scheduler.
 
-A technique is a function that takes a `Context` and returns a generator that never ends. What it yields:
+A technique is a function that takes a `Context` and returns a generator, which runs for as long as it has work to do.
+It yields:
 
 - An `int`: the work of the slice just done, at most about `SLICE_WORK`. Another technique may run next, and the whole
   search may pause here for any length of time.

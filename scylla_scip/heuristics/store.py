@@ -33,10 +33,10 @@ class SolutionStore:
         self.add(candidate)
         self.accepted = candidate
 
-    def discard_below(self, bound: float) -> None:
+    def discard_below(self, cutoff: float) -> None:
         """After a rejection, no point that claims to beat the client's cutoff can be trusted."""
-        self.members = [member for member in self.members if member.objective >= bound]
-        if self.accepted is not None and self.accepted.objective < bound - _SAME_OBJECTIVE * max(1.0, abs(bound)):
+        self.members = [member for member in self.members if member.objective >= cutoff]
+        if self.accepted is not None and self.accepted.objective < cutoff - _SAME_OBJECTIVE * max(1.0, abs(cutoff)):
             self.accepted = None
 
     def _are_alike(self, first: Floats, second: Floats) -> bool:

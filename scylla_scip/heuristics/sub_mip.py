@@ -1,5 +1,7 @@
 """Hands a subproblem to the sub-MIP solver, unless it is too large for the work limit."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
@@ -24,34 +26,49 @@ _PENALTIES = (10.0, 100.0, 1000.0)
 _SAME_INTEGERS = 0.2  # The probability that a point with the centre's integers is completed once more.
 
 
+class SubMipStatus(Enum):
+    SOLVED = auto()  # The sub-MIP has no better point than the one that it offered, if any.
+    LIMIT = auto()  # It is too hard for its work limit.
+    SKIPPED = auto()  # No sub-MIP solver may run, or the subproblem is too large for one.
+
+    @staticmethod
+    def of(answer: Answer) -> "SubMipStatus":
+        return SubMipStatus.SOLVED if answer.is_solved else SubMipStatus.LIMIT
+
+
 def is_within_reach(tools: Tools, part: Problem, work_limit: int) -> bool:
     """Whether a sub-MIP on `part` fits in memory, and its root LP fits in the work limit."""
     return part.size <= tools.largest_sub_mip_size and _ROOT_LP_WORK * part.row_count**2 <= work_limit
 
 
-def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int) -> Steps[bool | None]:
-    """Solve the problem within the box, and offer the best point.
+def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int) -> Steps[SubMipStatus]:
+    """Solve the problem within the box, and offer the best point. What is not linear is approximated around `centre`.
 
-    Returns True if the sub-MIP was solved to the end, False if a limit stopped it, and None if it was not tried.
-    What is not linear is approximated around `centre`, so then True proves nothing.
+    If the box is the whole of a linear problem, a solved sub-MIP exhausts the search.
     """
-    if context.problem.has_products:
-        return (yield from solve_approximation(context, box, centre, work_limit, context.incumbents.best is None))[0]
+    problem, incumbents = context.problem, context.incumbents
+    if problem.has_products:
+        return (yield from solve_approximation(context, box, centre, work_limit, incumbents.best is None))[0]
     if context.tools.sub_mip_solver is None:
-        return None
-    restriction = Restriction(context.problem, *box)
+        return SubMipStatus.SKIPPED
+    restriction = Restriction(problem, *box)
     yield restriction.work
-    if restriction.is_infeasible:
-        return True
-    linear_part = linearised(restriction.problem, centre[restriction.free])
-    pool = context.incumbents.pool
-    separate = restricted_separator(restriction, pool.separate) if pool and context.problem.is_linear else None
-    start = centre[restriction.free] if context.problem.is_linear else None
-    answer = yield from _solve(context.tools, linear_part, context.incumbents.cutoff, work_limit, separate, start)
-    if answer is not None and answer.point is not None:
-        is_taken = context.incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
-        return answer.proven and (is_taken or pool is None)
-    return None if answer is None else answer.proven
+    if (answer := (yield from _solve_restriction(context, restriction, centre, work_limit))) is None:
+        return SubMipStatus.SKIPPED
+    is_taken = answer.point is None or incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
+    is_whole = np.array_equal(box[0], problem.lower) and np.array_equal(box[1], problem.upper)
+    incumbents.is_exhausted |= answer.is_solved and is_taken and is_whole and problem.is_linear
+    return SubMipStatus.of(answer)
+
+
+def _solve_restriction(context: Context, part: Restriction, centre: Floats, work_limit: int) -> Steps[Answer | None]:
+    if part.is_infeasible:
+        return Answer(None, is_solved=True)
+    tools, pool, cutoff, start = context.tools, context.incumbents.pool, context.incumbents.cutoff, centre[part.free]
+    if not context.problem.is_linear:
+        return (yield from _solve(tools, linearised(part.problem, start), cutoff, work_limit))
+    separate = restricted_separator(part, pool.separate) if pool else None
+    return (yield from _solve(tools, part.problem, cutoff, work_limit, separate, start))
 
 
 def restricted_separator(restriction: Restriction, separate: Separate) -> Separate:
@@ -64,24 +81,24 @@ def restricted_separator(restriction: Restriction, separate: Separate) -> Separa
 
 def solve_approximation(
     context: Context, box: Box, centre: Floats, work_limit: int, is_elastic: bool
-) -> Steps[tuple[bool | None, LocalOptimum | None]]:
+) -> Steps[tuple[SubMipStatus, LocalOptimum | None]]:
     """`solve_subproblem` for a problem with products. It also returns the completion of the sub-MIP's point, if any.
 
     `is_elastic` is for a centre that may be infeasible: the sub-MIP then has no cutoff, and may violate tangent planes.
     """
     tools = context.tools
     if tools.sub_mip_solver is None:
-        return None, None
+        return SubMipStatus.SKIPPED, None
     if _LEAST_PASSES * least_size(context.problem, *box) > 4 * work_limit:
         yield Forgone(work_limit // 2)
-        return False, None
+        return SubMipStatus.LIMIT, None
     restriction = Restriction(context.problem, *box)
     yield restriction.work
     if restriction.is_infeasible or len(restriction.free) == 0:
-        return True, None
+        return SubMipStatus.SOLVED, None
     if not is_within_reach(tools, restriction.problem, work_limit):
         yield Forgone(work_limit // 2)
-        return False, None
+        return SubMipStatus.LIMIT, None
     radius = tools.generator.choice(_RADII)
     penalty, cutoff = (
         (tools.generator.choice(_PENALTIES), np.inf) if is_elastic else (np.inf, context.incumbents.cutoff)
@@ -89,15 +106,16 @@ def solve_approximation(
     approximation = approximate(restriction.problem, centre[restriction.free], radius, penalty, tools.generator)
     yield approximation.work
     answer = yield from _solve(tools, approximation.problem, cutoff, work_limit)
-    is_solved = answer is not None and answer.proven and not approximation.has_too_many_products
+    is_solved = answer is not None and answer.is_solved and not approximation.has_too_many_products
+    status = SubMipStatus.SOLVED if is_solved else SubMipStatus.LIMIT
     if answer is None or answer.point is None:
-        return is_solved, None
+        return status, None
     point = restriction.expand(answer.point[: len(restriction.free)])
     context.incumbents.offer(point)
     is_new = is_elastic or (point != centre)[context.problem.is_integer].any()
     if tools.structure.has_free_continuous and (is_new or tools.generator.random() < _SAME_INTEGERS):
-        return is_solved, (yield from complete_and_offer(context, point))
-    return is_solved, None
+        return status, (yield from complete_and_offer(context, point))
+    return status, None
 
 
 def _solve(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from scylla_scip.core.protocols import Concluding
 from scylla_scip.core.statistics import TechniqueStatistics
 from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.protocol import Expected, Forgone, LongStep, Mark, Steps
 from scylla_scip.search.techniques import Technique
 
@@ -19,12 +20,14 @@ _NOTABLE_GAIN = 0.01  # A technique that would gain less over the whole run gets
 _MOST_MISSES = 75  # Further attempts with no gain lower a share no more.
 
 
-@dataclass
+@dataclass(eq=False)
 class _Runner:
     technique: Technique
+    incumbents: Incumbents  # Those of the problem that it runs on.
     steps: Steps[None]
     totals: TechniqueStatistics
     starts_at: int
+    free_work: int
     usual_turn: float = 0.0  # The work that it takes before another may run.
     is_untried: bool = True
     misses: int = 0  # Its attempts since it last bettered the incumbent.
@@ -46,22 +49,59 @@ class Scheduler:
     """Runs the technique that has used the least of its share lately. A gain raises that share at once."""
 
     def __init__(self, context: Context, techniques: list[Technique]) -> None:
-        self._incumbents, self._meter = context.incumbents, context.tools.meter
-        totals, passes = self._meter.statistics.techniques, context.tools.passes
-        self._runners = [
-            _Runner(each, each.run(context), totals.setdefault(each.name, TechniqueStatistics()), passes(each.delay))
-            for each in techniques
-        ]
-        self._current = self._runners[0]
+        """The techniques that stay in the original problem keep this first context."""
+        self._context, self._original, self._meter = context, context, context.tools.meter
+        self._runners: list[_Runner] = []
         self._turn_work = 0
-        self.is_in_attempt = self._has_result = False
-        self.planned_work = 0  # Of the next step, if that is a long one.
+        self._attempting: _Runner | None = None
+        self._has_result = False
+        self.planned_work = 0  # The work of the next step, if that is a long one.
+        for technique in techniques:
+            self.add(technique)
 
-    def move_to(self, context: Context) -> None:
-        """Start the techniques on a problem that differs only a little. They keep the shares that they have earned."""
-        self._incumbents, self.is_in_attempt, self.planned_work = context.incumbents, False, 0
+    @property
+    def is_in_attempt(self) -> bool:
+        return self._attempting is not None
+
+    @property
+    def techniques(self) -> list[Technique]:
+        return [each.technique for each in self._runners]
+
+    @property
+    def has_staying_technique(self) -> bool:
+        return any(each.technique.stays_in_original for each in self._runners)
+
+    def add(self, technique: Technique) -> None:
+        context = self._original if technique.stays_in_original else self._context
+        totals = self._meter.statistics.techniques.setdefault(technique.name, TechniqueStatistics())
+        steps, starts_at = technique.run(context), context.tools.passes(technique.delay)
+        self._runners.append(_Runner(technique, context.incumbents, steps, totals, starts_at, technique.free_work))
+
+    def remove(self, name: str) -> None:
+        self._runners = [each for each in self._runners if each.technique.name != name]
+        if self._attempting is not None and self._attempting.technique.name == name:
+            self._attempting, self.planned_work = None, 0
+
+    def move_to(self, context: Context, techniques: list[Technique] | None = None) -> None:
+        """Restart the techniques on another form of the problem, except those that stay in the original one.
+
+        They keep the shares that they have earned, unless new `techniques` replace them.
+        """
+        self._context = context
+        moving = [each for each in self._runners if not each.technique.stays_in_original]
+        if self._attempting in moving:
+            self._attempting, self.planned_work = None, 0
+        if techniques is None:
+            for runner in moving:
+                runner.incumbents, runner.steps = context.incumbents, runner.technique.run(context)
+            return
+        self._runners = [each for each in self._runners if each not in moving]
         for runner in self._runners:
-            runner.steps = runner.technique.run(context)
+            runner.starts_at -= self._meter.work
+        self._meter.work = self._turn_work = 0  # The techniques size their steps by the work so far.
+        for technique in techniques:
+            if not technique.stays_in_original:
+                self.add(technique)
 
     @property
     def recent_gain(self) -> float:
@@ -76,32 +116,41 @@ class Scheduler:
 
     def step(self) -> int:
         """Run one slice, and return its work. A sub-solver's result is taken in at once, so that no stop loses it."""
-        if not self.is_in_attempt:
-            self._current = self._choose()
-        work = self._run_slice(self._current)
+        runner = self._attempting or self._choose()
+        work = self._run_slice(runner)
         while self._has_result:
-            work += self._run_slice(self._current)
+            work += self._run_slice(runner)
         return work
 
     def _run_slice(self, runner: _Runner) -> int:
-        incumbents, bound = self._incumbents, self._incumbents.bound
+        incumbents, to_beat = runner.incumbents, runner.incumbents.to_beat
         incumbents.finder = runner.technique.name
         work = self._advance(runner) + (incumbents.pool.take_work() if incumbents.pool else 0)
-        if incumbents.best is None or incumbents.bound != bound:
+        runner.totals.work += work
+        if incumbents.best is None or incumbents.to_beat != to_beat:
             runner.misses = 0
-        self._meter.work += work
-        self._remember(runner, work, relative_gain(bound, incumbents.bound))
+        if runner.free_work > 0:
+            runner.free_work -= work
+        else:
+            self._meter.work += work
+            self._remember(runner, work, relative_gain(to_beat, incumbents.to_beat))
         return work
 
     def _choose(self) -> _Runner:
+        for runner in self._runners:
+            if runner.free_work > runner.usual_turn:
+                return runner
         best_rate = max(each.rate for each in self._runners) + _NOTABLE_GAIN / (self._meter.work + 1)
         return min(filter(self._base_share, self._runners), key=lambda each: each.load / self._share(each, best_rate))
 
     def _advance(self, runner: _Runner) -> int:
         """Up to the end of a slice or of an attempt. Returns the work done."""
         while True:
-            step = next(runner.steps)
+            step = next(runner.steps, None)
             self._has_result, self.planned_work = isinstance(step, Concluding), 0
+            if step is None:
+                self.remove(runner.technique.name)
+                return _SLICE_OVERHEAD
             if isinstance(step, LongStep):
                 self.planned_work = step.work
                 return _SLICE_OVERHEAD
@@ -111,9 +160,9 @@ class Scheduler:
                 runner.usual_turn = step.work
                 return _SLICE_OVERHEAD
             elif step is Mark.BEGIN:
-                self.is_in_attempt = True
+                self._attempting = runner
             elif isinstance(step, Mark):
-                self.is_in_attempt = runner.is_untried = False
+                self._attempting, runner.is_untried = None, False
                 runner.misses += 1
                 runner.totals.attempts += 1
                 return self._add_to_turn(runner, _SLICE_OVERHEAD)
@@ -130,12 +179,14 @@ class Scheduler:
     def _base_share(self, runner: _Runner) -> float:
         if self._meter.work < runner.starts_at:
             return 0.0
-        return runner.technique.share_before if self._incumbents.best is None else runner.technique.share_after
+        return runner.technique.share_before if self._context.incumbents.best is None else runner.technique.share_after
 
     def _share(self, runner: _Runner, best_rate: float) -> float:
         boost = 1 + _BOOST * runner.rate / best_rate
         penalty = 1 + min(runner.misses, _MOST_MISSES) / runner.technique.patience
-        head_start = runner.technique.head_start if runner.is_untried and self._incumbents.best is not None else 1
+        head_start = (
+            runner.technique.head_start if runner.is_untried and self._context.incumbents.best is not None else 1
+        )
         return head_start * self._base_share(runner) * boost / penalty
 
     def _remember(self, runner: _Runner, work: int, gain: float) -> None:
@@ -146,7 +197,6 @@ class Scheduler:
             each.recent_gain *= fading
         runner.recent_work += work
         runner.recent_gain += gain**_GAIN_EXPONENT
-        runner.totals.work += work
 
 
 def relative_gain(before: float, after: float) -> float:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from scylla_scip.core.problem import Floats
+from scylla_scip.core.statistics import StartStatistics
 from scylla_scip.heuristics.annealing import annealing, is_mostly_integer
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
@@ -31,6 +33,8 @@ from scylla_scip.heuristics.quadratic_search.general import can_chain, chain_ann
 from scylla_scip.heuristics.reoptimising.flips import flips
 from scylla_scip.heuristics.reoptimising.incumbent_lp import can_reoptimise
 from scylla_scip.heuristics.reoptimising.remedies import remedies
+from scylla_scip.heuristics.start.repair import FINDER as START
+from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
 
 _LATE = 800  # Passes. Until then, cheaper techniques gain faster than any neighbourhood.
@@ -79,6 +83,9 @@ class Technique:
     patience: int = 15  # So many attempts in vain halve its share, once there is a solution.
     head_start: float = 1.0  # On its shares until its first attempt, a long one that gains most, has ended.
     large_factors: tuple[float, float] = (1.0, 1.0)  # On its two shares in a large problem.
+    # It runs on the original problem for the whole solve, so presolve and added rows do not restart it.
+    stays_in_original: bool = False
+    free_work: int = 0  # It does so much work first, before any other technique and outside the shares.
 
 
 # In the order of their first turns.
@@ -123,6 +130,16 @@ def portfolio(table: Iterable[Technique], tools: Tools) -> list[Technique]:
     if tools.options.algorithm == "paper":
         return [each for each in table if each.run is pump]
     return [scaled(each, *each.large_factors) if tools.is_large else each for each in table if each.needs(tools)]
+
+
+def start_technique(start: Floats, report: StartStatistics, others: list[Technique], tools: Tools) -> Technique:
+    """The repair of a start gets half as much work as all others until there is a solution, and then nearly all.
+
+    A quick repair thus gives the first solution, and a hard one delays it only a little.
+    """
+    share, free_work = sum(each.share_before for each in others) / 2, 50_000_000 + tools.passes(200)
+    run = partial(repair_start, start, report)
+    return Technique(START, run, share, 1e9, patience=_ENDLESS, stays_in_original=True, free_work=free_work)
 
 
 def scaled(technique: Technique, before: float, after: float) -> Technique:

@@ -17,7 +17,6 @@ from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.neighbourhoods.merging import Merger
-from scylla_scip.heuristics.start.pacing import PacedRepair
 from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.bounding import Bounding
@@ -26,7 +25,8 @@ from scylla_scip.search.outbox import Outbox, Verdict
 from scylla_scip.search.roles import OwnLine, Role
 from scylla_scip.search.scheduler import Scheduler, relative_gain
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.techniques import TECHNIQUES, Technique
+from scylla_scip.search.techniques import START, TECHNIQUES, Technique, start_technique
+from scylla_scip.structure.structure import Structure
 
 PRESOLVE = "presolve"  # The finder of a point that presolve's reductions have made or bettered.
 PRESOLVE_PASSES = 1000  # What presolve costs.
@@ -56,7 +56,11 @@ class Allowance(NamedTuple):
 
 
 class Worker:
-    """One thread at a time uses it: `receive` news, `search` for a while, and `report`."""
+    """One thread at a time uses it: `receive` news, `search` for a while, and `report`.
+
+    Most techniques run in `_context`, which is replaced after presolve and after added rows. Those that stay in the
+    original problem run in `_home`, which lasts for the solve. The two exchange a point once it is reported.
+    """
 
     def __init__(self, job: Job, role: Role, services: Services, stop: StopSignal, statistics: Statistics) -> None:
         self.work = 0
@@ -73,31 +77,31 @@ class Worker:
         self._cutoff = math.inf
         self._dual_bound = -math.inf
         self._client_lp: Floats | None = None
-        self._repair: PacedRepair | None = None
         self._sees_no_optimum = False
         self._line = OwnLine(_LEAST_LINE_PASSES * job.problem.size) if role.keeps_own_line else None
         self._unsent = NO_NEWS
         self._latest: Candidate | None = None  # The last point that went into a report.
+        self._followed_at_home: Candidate | None = None
+        self._home = self._new_context(PresolveMap(job.problem))
+        staying = [each for each in role.techniques(job.techniques, self._home.tools) if each.stays_in_original]
+        self._scheduler = Scheduler(self._home, staying)
         self._enter(PresolveMap(job.problem))
 
     @property
     def is_repairing(self) -> bool:
-        return self._repair is not None
+        return any(each.name == START for each in self._scheduler.techniques)
 
     @property
     def is_exhausted(self) -> bool:
-        context = self._context
-        return self._sees_no_optimum or context.is_exhausted or self._dual_bound > context.incumbents.cutoff
+        has_ended = self._sees_no_optimum or self._context.is_exhausted or self._home.incumbents.is_exhausted
+        return has_ended or self._dual_bound > self._context.incumbents.cutoff
 
     def begin_repair(self, start: Floats, report: StartStatistics) -> None:
         """Repair a start, which has NaN where it is unknown, beside the search. No technique is delayed after that."""
         self._job = self._job._replace(techniques=tuple(replace(each, delay=0) for each in self._job.techniques))
         self._enter(PresolveMap(self._original))
-        context = self._new_context(self._map)
-        context.hints = self._context.hints
-        if (accepted := self._store.accepted) is not None:
-            context.incumbents.take_up(accepted.point, accepted.finder)
-        self._repair = PacedRepair(context, start, report)
+        self._scheduler.remove(START)
+        self._scheduler.add(start_technique(start, report, self._scheduler.techniques, self._home.tools))
 
     def planned_work(self, allowance: Allowance) -> int:
         """The least work that the next `search` will take, if it starts with a long step."""
@@ -142,8 +146,8 @@ class Worker:
         report, self._unsent = self._unsent, NO_NEWS
         incumbents, hints = self._context.incumbents, self._context.hints
         report = report._replace(is_exhausted=self.is_exhausted, dual_bound=self._dual_bound)
-        if math.isfinite(incumbents.bound - hints.lp_bound):
-            report = report._replace(lp_gap=relative_gain(incumbents.bound, hints.lp_bound))
+        if math.isfinite(incumbents.to_beat - hints.lp_bound):
+            report = report._replace(lp_gap=relative_gain(incumbents.to_beat, hints.lp_bound))
         if self._role.has_peers:
             report = report._replace(lp=hints.take_lp_point(), effort=self._meter.statistics._take_effort())
         if (is_last or self._role.has_peers) and incumbents.best is None and (miss := hints.take_miss()) is not None:
@@ -206,16 +210,14 @@ class Worker:
             hints.adopt_miss(self._map.from_original(news.near_miss.point), news.near_miss.violations)
 
     def _step(self) -> None:
-        rounds = self._meter.statistics.rounds
-        if (repair := self._repair) is not None:
-            repair.incumbents.cutoff_from_client = min(self._to_beat, self._context.incumbents.bound)
-        if repair is not None and repair.is_due:
-            self._step_repair(repair)
-        else:
-            self._step_search()
+        rounds, is_home_in_use = self._meter.statistics.rounds, self._scheduler.has_staying_technique
+        if is_home_in_use:
+            self._update_home()
+        self._step_search()
         self.rounds += self._meter.statistics.rounds - rounds
-        waiting = self._context.incumbents.unreported
-        if waiting is not None and self._outbox.is_due(self._original, waiting.objective, self._to_beat, self.work):
+        if is_home_in_use:
+            self._take_hints_from_home()
+        if self._is_due(self._home.incumbents.unreported) or self._is_due(self._context.incumbents.unreported):
             self._vet_waiting_point()
         if self._line is not None and self._line.switches(self.work, self._context.incumbents.best_objective):
             self._vet_waiting_point()
@@ -232,21 +234,30 @@ class Worker:
     def _step_search(self) -> None:
         work = self._scheduler.step()
         if not any(self._role.stream):  # One worker's LP bound serves all.
-            work += self._bounding.step(work, self._context.incumbents.bound)
+            work += self._bounding.step(work, self._context.incumbents.to_beat)
             self._dual_bound = max(self._dual_bound, self._bounding.dual_bound)
-        if self._repair is not None:
-            self._repair.note_search(work)
         self.work += work
 
-    def _step_repair(self, repair: PacedRepair) -> None:
-        """It stays in the original problem, wherever the techniques are."""
-        self.work += repair.step()
-        found, repair.incumbents.unreported = repair.incumbents.unreported, None
-        if repair.is_over:
-            self._repair = None
-        if found is not None:
-            self._vet(self._original.tidied(found.point), found.finder)
-            self._take_up(found)
+    def _update_home(self) -> None:
+        incumbents, accepted = self._home.incumbents, self._store.accepted
+        incumbents.cutoff_from_client = min(self._to_beat, self._context.incumbents.to_beat)
+        if accepted is not None and accepted is not self._followed_at_home:
+            self._followed_at_home = accepted
+            incumbents.take_up(accepted.point, accepted.finder)
+
+    def _take_hints_from_home(self) -> None:
+        hints = self._home.hints
+        if (miss := hints.take_miss()) is not None:
+            self._receive_hints(Delta(near_miss=NearMiss(miss, hints.near_miss_violations)))
+        if (lp := hints.take_lp_point()) is not None:
+            self._receive_hints(Delta(client_lp=lp.relaxed))
+
+    def _is_due(self, waiting: Candidate | None) -> bool:
+        if waiting is None:
+            return False
+        return waiting.finder == START or self._outbox.is_due(
+            self._original, waiting.objective, self._to_beat, self.work
+        )
 
     def _is_time_to_presolve(self, allowance: Allowance) -> bool:
         size = self._original.size
@@ -261,7 +272,7 @@ class Worker:
         job, role = self._job, self._role
         seed = [job.options.seed, self.work, *role.stream]
         tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.duties)
-        return Context(tools, Incumbents(problem_map, self._store, self._pool))
+        return Context(tools, Incumbents(problem_map, self._store, self._pool), Structure.of(job.problem))
 
     def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
         """Go on in another form of the problem. The stored solutions and the statistics carry over."""
@@ -273,12 +284,8 @@ class Worker:
             self._bounding.leave_search()
         self._apply_cutoff()
         self._receive_hints(Delta(client_lp=self._client_lp))
-        if keeps_schedule:
-            self._scheduler.move_to(self._context)
-        else:
-            self._meter.work = 0  # The techniques size their steps by it.
-            techniques = self._role.techniques(self._job.techniques, self._context.tools)
-            self._scheduler: Scheduler = Scheduler(self._context, techniques)
+        techniques = None if keeps_schedule else self._role.techniques(self._job.techniques, self._context.tools)
+        self._scheduler.move_to(self._context, techniques)
         for known in (self._store.accepted, self._latest):
             if known is not None and not self._is_apart:
                 self._take_up(known)
@@ -291,7 +298,9 @@ class Worker:
     def _add_rows(self, blocks: tuple[Rows, ...], own_best: Floats | None) -> None:
         """Presolve's dual reductions may not hold with more rows, so the search goes on in the original problem."""
         self._original = with_rows(self._original, blocks[self._row_blocks :])
-        self._row_blocks, self._may_presolve, self._repair = len(blocks), False, None
+        self._row_blocks, self._may_presolve = len(blocks), False
+        self._scheduler.remove(START)
+        self._home.incumbents.require(self._original)
         self._enter(PresolveMap(self._original), keeps_schedule=self._map.is_identity)
         if own_best is not None and not self._original.is_feasible(own_best):
             self._context.hints.to_repair = own_best
@@ -301,11 +310,9 @@ class Worker:
         if self._latest is not None and self._latest.objective < self._cutoff:
             self._scheduler.forget_gain(self._latest.finder)
         self._latest = None
-        self._context.incumbents.cutoff_from_client = self._cutoff
-        self._context.incumbents.withdraw()
-        if self._repair is not None:
-            self._repair.incumbents.cutoff_from_client = self._cutoff
-            self._repair.incumbents.withdraw()
+        for context in (self._context, self._home):
+            context.incumbents.cutoff_from_client = self._cutoff
+            context.incumbents.withdraw()
         self._apply_cutoff()
         if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._map.is_identity:
             self._enter(PresolveMap(self._original))
@@ -314,10 +321,12 @@ class Worker:
 
     def _vet_waiting_point(self) -> None:
         """Move the best point that has not been reported into the next report."""
-        incumbents = self._context.incumbents
-        waiting, incumbents.unreported = incumbents.unreported, None
-        if waiting is not None and waiting.objective < self._to_beat:
-            self._vet(self._to_original(waiting.point), waiting.finder)
+        for incumbents in (self._home.incumbents, self._context.incumbents):
+            waiting, incumbents.unreported = incumbents.unreported, None
+            if waiting is not None and waiting.objective < self._to_beat:
+                self._vet(self._original.tidied(incumbents.map.to_original(waiting.point)), waiting.finder)
+                if incumbents is self._home.incumbents and self._latest is not None and not self._is_apart:
+                    self._take_up(self._latest)
 
     def _vet(self, point: Floats, finder: str) -> None:
         found = Candidate(point, self._original.objective(point), finder)

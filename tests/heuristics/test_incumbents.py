@@ -39,7 +39,7 @@ def test_a_rejection_goes_back_to_the_accepted_point_however_many_came_since():
 def test_a_rejection_before_any_acceptance_leaves_no_point():
     incumbents, _ = after(9, 8)
     incumbents.withdraw()
-    assert incumbents.best is None and incumbents.bound == np.inf
+    assert incumbents.best is None and incumbents.to_beat == np.inf
 
 
 @pytest.mark.parametrize("cost", [1.0, 0.3, 1e-7, 250.0])

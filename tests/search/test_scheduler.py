@@ -24,7 +24,7 @@ def schedule(steps, **runs):
 
 def gaining(factor, context):
     while True:
-        context.incumbents.cutoff_from_client = context.incumbents.bound * factor
+        context.incumbents.cutoff_from_client = context.incumbents.to_beat * factor
         yield 10**6
 
 
@@ -69,7 +69,7 @@ def test_a_gain_at_the_end_of_a_long_attempt_is_followed_up_at_once():
             yield 10**7
             log.append("sub-MIP")
             if log.count("sub-MIP") == 20:
-                context.incumbents.cutoff_from_client = context.incumbents.bound * 0.9
+                context.incumbents.cutoff_from_client = context.incumbents.to_beat * 0.9
 
         while True:
             yield from attempt(one())

@@ -14,7 +14,7 @@ from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.gradient import objective_near
 from scylla_scip.heuristics.protocol import Steps, attempt
-from scylla_scip.heuristics.sub_mip import solve_subproblem
+from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
 
 # A dive's *accuracy* starts at 1. A higher one means more iterations, tighter tolerances, smaller batches.
 _ACCURACY_GROWTH = 1.5  # Each dive has so many times the accuracy of the last.
@@ -99,7 +99,7 @@ class _LpDive:
                 return False
             if not self._has_tried_sub_mip and self._is_small():
                 self._has_tried_sub_mip = True
-                if (yield from self._solve_the_rest()):
+                if (yield from self._solve_the_rest()) is SubMipStatus.SOLVED:
                     return False
         return True
 
@@ -112,7 +112,7 @@ class _LpDive:
         size = self._part.size + _INTEGER_SIZE * self._tools.diver.free_count
         return self._part is not self._problem and size < max(_SMALL_SIZE, self._meter.work / _WORK_PER_SIZE)
 
-    def _solve_the_rest(self) -> Steps[bool | None]:
+    def _solve_the_rest(self) -> Steps[SubMipStatus]:
         work = self._meter.work
         early_limit = min(_SUB_MIP_WORK, _FIRST_SUB_MIP_WORK + _EARLY_SUB_MIP_SHARE * work)
         work_limit = int(max(early_limit, _SUB_MIP_SHARE * work))

@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import dijkstra
 from scylla_scip.core.problem import Floats, Integers, Problem
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.lazy.pool import RowPool
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, sized_attempt
+from scylla_scip.heuristics.neighbourhoods.size import Size, sized_attempt
 from scylla_scip.heuristics.orders import origin
 from scylla_scip.heuristics.protocol import Steps
-from scylla_scip.heuristics.sub_mip import Box, solve_subproblem
+from scylla_scip.heuristics.sub_mip import Box, SubMipStatus, solve_subproblem
 from scylla_scip.heuristics.tools import Tools
 
 _GROWTH_WORK, _GROWTH_PASSES = 600_000, 80
@@ -94,13 +94,13 @@ def exchanges(context: Context) -> Steps[None]:
     size = pool.kept.setdefault("size", first_size)
     while True:
         work_limit = int(max(_LEAST_WORK, _WORK_SHARE * tools.meter.work))
-        job = _exchange(context, grower, int(size.free), work_limit)
+        job = _exchange(context, grower, size.free, work_limit)
         yield from sized_attempt(context, tools.meter.phase("neighbourhoods", job), size)
 
 
-def _exchange(context: Context, grower: Grower, count: int, work_limit: int) -> Steps[bool]:
+def _exchange(context: Context, grower: Grower, count: int, work_limit: int) -> Steps[SubMipStatus]:
     if (best := context.incumbents.best) is None:
-        return False
+        return SubMipStatus.SKIPPED
     box = grower.box(best, grower.seed(best, np.arange(len(best))), count)
     yield grower.work
-    return bool((yield from solve_subproblem(context, box, best, work_limit)))
+    return (yield from solve_subproblem(context, box, best, work_limit))

@@ -11,13 +11,13 @@ from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.lazy.exchanges import Grower, new_grower
 from scylla_scip.heuristics.lazy.pool import RowPool
+from scylla_scip.heuristics.neighbourhoods.size import LEAST_STEP, Size
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
-from scylla_scip.heuristics.sub_mip import is_within_reach, restricted_separator
+from scylla_scip.heuristics.sub_mip import SubMipStatus, is_within_reach, restricted_separator
 
 _Flaw = tuple[float, int]  # The total violation, and the length of the violated rows: a short one is easier to mend.
 
-_FREE = 40  # A step frees so many variables, and more after each failure.
-_GROWTH = 1.15
+_FIRST_FREE = 30  # The first step from a point frees at most about so many variables.
 _STEP_WORK = 12_000_000  # The work limit of a step's sub-MIP.
 _LEVEL_STEPS = 0.15  # The probability that a step may end with as much violation, in rows of any length.
 _STEPS = 40  # In one attempt.
@@ -32,7 +32,7 @@ _START_SHARE = 0.05  # or this share of all work.
 class _Repair:
     point: Floats
     rows: Rows
-    free: float
+    size: Size
     failures: int = 0
 
 
@@ -83,7 +83,7 @@ def _go_on_from(context: Context, pool: RowPool, point: Floats) -> Steps[None]:
     elif not 0 < len(rows.lhs) <= _MOST_ROWS:
         yield Forgone(_MOST_ROWS * _STEP_WORK)
     elif context.problem.objective(point) < context.incumbents.cutoff:
-        pool.kept["repair"] = _Repair(point, rows, _FREE)
+        pool.kept["repair"] = _Repair(point, rows, Size(context.problem.column_count, _FIRST_FREE, LEAST_STEP))
     yield work
 
 
@@ -95,11 +95,12 @@ def _step(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
     if chosen.matrix.nnz == 0 or repair.failures >= _MOST_FAILURES:
         del pool.kept["repair"]
         return
-    box = grower.box(repair.point, grower.seed(repair.point, chosen.matrix.indices), int(repair.free))
+    box = grower.box(repair.point, grower.seed(repair.point, chosen.matrix.indices), repair.size.free)
     restriction = Restriction(with_rows(pool.base, [chosen]), *box)
     yield grower.work + 3 * restriction.work
-    repair.free, repair.failures = repair.free * _GROWTH, repair.failures + 1
+    repair.failures += 1
     if restriction.is_infeasible:
+        repair.size.adapt(SubMipStatus.SOLVED)
         return
     violation, length = _flaw(repair.rows, repair.point)
     to_beat = violation, length if tools.generator.random() >= _LEVEL_STEPS else np.iinfo(int).max
@@ -107,8 +108,8 @@ def _step(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
     answer = yield from tools.sub_mip_solver.solve(restriction.problem, np.inf, _STEP_WORK, separate)
     if answer.point is not None:
         yield from _go_on_from(context, pool, restriction.expand(answer.point))
-    elif not answer.proven:
-        repair.free = max(repair.free / _GROWTH**2, _FREE / 2)
+    else:
+        repair.size.adapt(SubMipStatus.of(answer))
 
 
 def _flaw(rows: Rows, point: Floats) -> _Flaw:

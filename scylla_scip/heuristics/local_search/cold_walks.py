@@ -40,13 +40,13 @@ def _descend(context: Context, walker: Walker, patience: float) -> Sliced[Floats
         patience -= 1
         if not (yield from walker.walk(context.tools.passes(_ROUND_PASSES), stop_at_local_optimum=point is None)):
             continue
-        point, before, bound = walker.best(), objective, incumbents.bound
+        point, before, to_beat = walker.best(), objective, incumbents.to_beat
         objective = context.problem.objective(point)
         incumbents.offer(point)
         yield context.tools.passes(3)
-        if objective < bound:
+        if objective < to_beat:
             break
-        if before - objective > _LEAST_PROGRESS * (objective - bound):
+        if before - objective > _LEAST_PROGRESS * (objective - to_beat):
             patience = _DESCENT_PATIENCE
         walker.aim_below(objective - incumbents.least_gain, incumbents.least_gain)
     return point

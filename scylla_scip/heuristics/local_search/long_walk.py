@@ -49,13 +49,13 @@ class _LongWalk:
         while idle_rounds <= patience * (_PATIENCE_WITHOUT_SOLUTION if incumbents.best is None else 1):
             idle_rounds += 1
             if (yield from self._round(seeks_any_point=is_repairing or incumbents.best is None)):
-                point, bound, idle_rounds, is_repairing = walker.best(), incumbents.bound, 0, False
+                point, to_beat, idle_rounds, is_repairing = walker.best(), incumbents.to_beat, 0, False
                 if not incumbents.offer(point):
                     return True  # Rounding errors have built up in the activities.
                 known_objective = min(known_objective, context.problem.objective(point))
                 yield self._tools.passes(4)
                 yield from attempt(context.finisher.complete(point))
-                self._gain += bound - incumbents.bound if bound < float("inf") else 0.0
+                self._gain += to_beat - incumbents.to_beat if to_beat < float("inf") else 0.0
             elif incumbents.best is None:
                 context.hints.note_miss(walker.best(), walker.fewest_violated)
             if context.hints.to_repair is not None or (

@@ -5,10 +5,11 @@ import numpy as np
 from scylla_scip.core.problem import Flags, Floats, Indices
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.growth import Grower
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import FIRST_WORK, Size, sized_attempt
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import FIRST_WORK
+from scylla_scip.heuristics.neighbourhoods.size import Size, sized_attempt
 from scylla_scip.heuristics.orders import cheapest_bounds, origin
 from scylla_scip.heuristics.protocol import Expected, Steps
-from scylla_scip.heuristics.sub_mip import solve_subproblem
+from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
 from scylla_scip.heuristics.tools import Tools
 
 _LEAST_WORK = 25_000_000  # The least work limit of a sub-MIP.
@@ -31,18 +32,18 @@ def clusters(context: Context) -> Steps[None]:
     yield Expected(FIRST_WORK)
     while True:
         work_limit = int(max(_LEAST_WORK, _WORK_SHARE * tools.meter.work))
-        job = _search(context, grower, int(size.free), work_limit)
+        job = _search(context, grower, size.free, work_limit)
         yield from sized_attempt(context, tools.meter.phase("neighbourhoods", job), size)
 
 
-def _search(context: Context, grower: Grower, count: int, work_limit: int) -> Steps[bool]:
+def _search(context: Context, grower: Grower, count: int, work_limit: int) -> Steps[SubMipStatus]:
     problem, best = context.problem, context.incumbents.best
     if best is None:
-        return False
+        return SubMipStatus.SKIPPED
     is_free, work = grower.grow(_seeds(context, best), _used(context, best), count)
     yield work + 10 * problem.column_count + 4 * problem.size + 800_000
     box = np.where(is_free, problem.lower, best), np.where(is_free, problem.upper, best)
-    return bool((yield from solve_subproblem(context, box, best, work_limit)))
+    return (yield from solve_subproblem(context, box, best, work_limit))
 
 
 def _used(context: Context, best: Floats) -> Flags:

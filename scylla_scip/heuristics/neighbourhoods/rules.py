@@ -46,7 +46,7 @@ def window(context: Context) -> Guide:
 def _window_distances(context: Context) -> Floats:
     """Each variable's distance to the nearest of a few random ones, in the order of the columns or of the rows."""
     problem, generator = context.problem, context.tools.generator
-    places = np.arange(problem.column_count) / problem.column_count
+    places = context.original_columns / (context.original_columns.max() + 1)  # Presolve reorders the columns.
     if generator.random() < 0.5 and problem.row_count:
         places = _place_among_rows(problem, generator)
     centres, distances = places[problem.is_integer], np.full(problem.column_count, np.inf)

@@ -44,13 +44,13 @@ def _stage(context: Context, tree: Tree, work: int) -> Steps[bool]:
     """False if the tree is of no further use."""
     incumbents, counted_share = context.incumbents, _COUNTED_SHARE
     yield LongStep(work)
-    job = tree.grow(incumbents.best, incumbents.bound, int(counted_share * work))
+    job = tree.grow(incumbents.best, incumbents.to_beat, int(counted_share * work))
     if (stage := (yield from context.tools.meter.phase("tree", job))) is None:
         return False
     if stage.point is not None:
         incumbents.offer(context.problem.tidied(stage.point))
     # The tree has pruned by its own incumbent, which is no solution if we or the client have turned it down.
-    if stage.cutoff < incumbents.bound - _SAME_OBJECTIVE * max(1.0, abs(stage.cutoff)):
+    if stage.cutoff < incumbents.to_beat - _SAME_OBJECTIVE * max(1.0, abs(stage.cutoff)):
         return False
     incumbents.is_exhausted |= stage.is_complete
     return True

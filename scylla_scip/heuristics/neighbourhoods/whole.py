@@ -25,10 +25,5 @@ def branch_and_bound(context: Context) -> Steps[None]:
         yield Expected(int(work_limit / 2))
         work_limit = min(work_limit, meter.longest_step)
         job = solve_subproblem(context, (problem.lower, problem.upper), origin(problem), int(work_limit))
-        yield from attempt(_note_end(context, meter.phase("neighbourhoods", job)))
+        yield from attempt(meter.phase("neighbourhoods", job))
         work_limit *= _GROWTH
-
-
-def _note_end(context: Context, job: Steps[bool | None]) -> Steps[None]:
-    is_solved = yield from job
-    context.incumbents.is_exhausted |= bool(is_solved)

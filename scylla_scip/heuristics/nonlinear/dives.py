@@ -12,8 +12,10 @@ from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK
 from scylla_scip.heuristics.neighbourhoods.rules import any_rule
+from scylla_scip.heuristics.neighbourhoods.size import Size
 from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer, relax, root_relaxation
 from scylla_scip.heuristics.protocol import Expected, Forgone, Steps, attempt
+from scylla_scip.heuristics.sub_mip import SubMipStatus
 
 _BATCH_SHARES = (0.15, 0.3, 0.6)  # A batch moves the point by such a share of its fractionality.
 _MOST_BATCHES = 12  # The share grows so that a dive has rounded all by this batch, or sooner at first.
@@ -23,37 +25,29 @@ _ROUNDING_UP = 0.6  # The probability that a dive rounds up, and not to the near
 _ORDER_NOISES = (0.02, 0.3)  # The noise on the distances by which a batch is chosen, relative.
 _CONFLICTS = 20  # A dive ends if its fixings run into so many conflicts.
 _RETRIES = 2  # So many times, a batch that makes the relaxation infeasible or too dear is replaced.
-# A neighbourhood frees a random share of the integers, below a limit that adapts to the work that they take.
-_MOST_SHARE = 0.6  # The limit's ceiling.
-_FIRST_FREE = 200  # At first the limit frees at most so many.
-_SHARE_RANGE = 12.0  # The ratio of the limit to the least share.
-_FEWEST_FREE = 4  # A neighbourhood frees so many integers beyond its share.
-_WORK = 60_000_000  # A neighbourhood that takes more than this, and than the next, lowers the limit.
-_WORK_SHARE = 0.03  # Of all work.
-_SHRINKING = 0.7  # The limit's factor then.
-_GROWTH = 1.15  # Its factor otherwise.
+_FIRST_FREE = 60  # The first neighbourhood frees at most about so many integer variables.
+_LEAST_WORK, _WORK_SHARE = 60_000_000, 0.03  # A neighbourhood may take so much work, or that share of all work.
 
 
 def nlp_dives(context: Context) -> Steps[None]:
-    most_batches = _MOST_BATCHES
     for number in itertools.count():
         root = yield from root_relaxation(context)
         if root is None:
             yield Forgone(context.tools.meter.work)
         else:
-            yield from attempt(_Dive(context, np.zeros(0, np.uint32), root, min(1 + number**2, most_batches)).run())
+            yield from attempt(_Dive(context, np.zeros(0, np.uint32), root, min(1 + number**2, _MOST_BATCHES)).run())
 
 
 def nlp_neighbourhoods(context: Context) -> Steps[None]:
-    problem, generator = context.problem, context.tools.generator
-    limit = min(_MOST_SHARE, _FIRST_FREE / max(context.tools.structure.integer_count, 1))
-    yield Expected(_WORK)
+    """A dive has no work limit. Its neighbourhood counts as solved if it was cheap and did not free all variables."""
+    problem, size = context.problem, Size(context.tools.structure.integer_count, _FIRST_FREE)
+    yield Expected(_LEAST_WORK)
     while True:
-        guide, share = any_rule(context), limit / _SHARE_RANGE ** generator.random()
+        guide = any_rule(context)
         yield NEARNESS_WORK * problem.size + orders.ORDER_WORK * problem.column_count + 200_000
-        _, work = yield from attempt(counted(_search(context, guide, int(share * len(guide.order)) + _FEWEST_FREE)))
-        is_dear = work > max(_WORK, _WORK_SHARE * context.tools.meter.work)
-        limit = min(limit * (_SHRINKING if is_dear else _GROWTH), _MOST_SHARE)
+        _, work = yield from attempt(counted(_search(context, guide, size.free)))
+        is_cheap = work <= max(_LEAST_WORK, _WORK_SHARE * context.tools.meter.work)
+        size.adapt(SubMipStatus.SOLVED if is_cheap and not size.is_whole else SubMipStatus.LIMIT)
 
 
 def _search(context: Context, guide: orders.Guide, free: int) -> Sliced[None]:

@@ -7,7 +7,7 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.nonlinear.relaxation import root_relaxation
 from scylla_scip.heuristics.orders import origin
 from scylla_scip.heuristics.protocol import Steps, attempt
-from scylla_scip.heuristics.sub_mip import solve_approximation
+from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_approximation
 
 _ROUNDS = 6  # A run ends after so many rounds in a row that lower neither its violation nor its objective.
 _PROGRESS = 0.9  # A violation counts as lower if it is below this share of the least so far.
@@ -31,9 +31,9 @@ def _run(context: Context, centre: Floats) -> Steps[None]:
     while idle_rounds < _ROUNDS:
         work_limit = int(max(_LEAST_WORK, _WORK_SHARE * tools.meter.work))
         job = solve_approximation(context, (problem.lower, problem.upper), centre, work_limit, is_elastic=True)
-        is_solved, result = yield from attempt(tools.meter.phase("neighbourhoods", job))
+        status, result = yield from attempt(tools.meter.phase("neighbourhoods", job))
         # A trust region that leaves no point is quickly found out, and says little about the centre.
-        idle_rounds += 0.3 if is_solved and result is None else 1
+        idle_rounds += 0.3 if status is SubMipStatus.SOLVED and result is None else 1
         if result is None or result.violation == np.inf:
             continue
         violation, objective = 0.0 if result.is_feasible else result.violation, problem.objective(result.point)

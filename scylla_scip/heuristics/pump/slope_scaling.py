@@ -46,7 +46,7 @@ def slope_scaling(context: Context) -> Steps[None]:
     yield Expected(scaler.first_step)
     best_slopes, best_value, misses = np.ones(len(scaler.charges)), np.inf, 0
     for number in itertools.count():
-        bound, work = context.incumbents.bound, scaler.work
+        to_beat, work = context.incumbents.to_beat, scaler.work
         if number < len(_FIRST_QUANTILES):
             job = scaler.descend(np.ones(len(best_slopes)), _FIRST_QUANTILES[number])
         else:
@@ -57,7 +57,7 @@ def slope_scaling(context: Context) -> Steps[None]:
             best_slopes, best_value = slopes, value
         yield from scaler.finish(point, value)
         # Most gains come in the first few descents, and the scheduler lowers a share only after many failures.
-        misses = 0 if value < bound else min(misses + 1, _MOST_MISSES)
+        misses = 0 if value < to_beat else min(misses + 1, _MOST_MISSES)
         yield Forgone(misses * (scaler.work - work))
 
 
@@ -117,7 +117,7 @@ class _Scaler:
         return best
 
     def finish(self, point: Floats, value: float) -> Steps[None]:
-        if value > self._context.incumbents.bound + _PROMISING_GAP * abs(value):
+        if value > self._context.incumbents.to_beat + _PROMISING_GAP * abs(value):
             yield Mark.END
             return
         yield from self._context.finisher.round(partial(self._guide, point))

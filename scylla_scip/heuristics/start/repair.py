@@ -15,20 +15,30 @@ from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.completion import complete
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK, nearest_first
+from scylla_scip.heuristics.neighbourhoods.size import Size
+from scylla_scip.heuristics.protocol import Expected, Steps, attempt
 from scylla_scip.heuristics.start.distance import broken_rows, differs, nearest_point_problem
-from scylla_scip.heuristics.sub_mip import is_within_reach
+from scylla_scip.heuristics.sub_mip import SubMipStatus, is_within_reach
 
 FINDER = "start"
 
-_FIRST_FREE = 50  # The free integer variables in the first neighbourhood of the repair.
-_FIRST_IMPROVING_FREE = 100  # The same for the improvement.
-_GROWTH = 3  # Each neighbourhood has so many times as many as the last.
-_MOST_UNDECIDED = 2  # The repair tries no larger sub-MIP after so many have ended without a point or a proof.
+_FIRST_FREE, _FIRST_IMPROVING_FREE = 40, 90  # The first neighbourhood of each job frees about so many integers.
+_GROWTH = 3.0  # Each later one frees so many times as many.
+_MOST_UNDECIDED = 2  # The repair tries no larger sub-MIP after so many have ended at their limits without a point.
 _LEAST_WORK = 50_000_000  # The least work limit of one sub-MIP or LP.
 _PASSES = 5000  # So many passes over the sub-MIP or LP are added to that limit.
 _MOST_WORK = 1_000_000_000  # The cap on that limit.
 _CONFLICTS = 300  # The dive backjumps from so many conflicts, and repairs later ones by a random walk.
 _WALK_PASSES = 300  # The work limit of the local search, which is the last resort.
+
+
+def repair_start(start: Floats, report: StartStatistics, context: Context) -> Steps[None]:
+    """A technique that stays in the original problem, and ends."""
+    repair = StartRepair(context, start)
+    yield from repair.repair(report)
+    yield 0  # The worker reports the first solution before the improvement begins.
+    yield from repair.improve()
+    context.tools.make_room()
 
 
 class StartRepair:
@@ -41,9 +51,8 @@ class StartRepair:
         self._is_known = ~np.isnan(start)
         self._is_kept = self._is_known & context.problem.is_integer
         self._point: Floats | None = None
-        self.planned_work = 0  # The work limit of the next slice, if that is a sub-MIP.
 
-    def repair(self, report: StartStatistics) -> Sliced[None]:
+    def repair(self, report: StartStatistics) -> Steps[None]:
         report.broken_rows = int(broken_rows(self._problem, self._given).sum())
         if (rows := self._problem.quadratic_rows) is not None:  # One with an unknown value has a violation of NaN.
             report.broken_rows += int((rows.violations(self._given) > self._problem.tolerance).sum())
@@ -57,26 +66,25 @@ class StartRepair:
         outcome = StartOutcome.FEASIBLE if self._is_known.all() else StartOutcome.COMPLETED
         report.outcome = (StartOutcome.REPAIRED if report.changed else outcome).value
 
-    def improve(self) -> Sliced[None]:
+    def improve(self) -> Steps[None]:
         """The repair ignores the objective, so search the neighbourhoods of the variables that it set or changed."""
         return self._tools.meter.phase(FINDER, self._improve())
 
-    def _nearest_solution(self) -> Sliced[Floats | None]:
+    def _nearest_solution(self) -> Steps[Floats | None]:
         problem = self._problem
         yield self._tools.passes(10)
         if self._is_known.all() and problem.is_feasible(self._wanted):
             return self._wanted
-        yield from self._tools.diver.begin()
-        if not self._tools.diver.is_exhausted:  # No solution has an integer outside these bounds.
-            self._wanted = np.where(self._is_kept, np.clip(self._wanted, *self._tools.diver.bounds()), self._wanted)
-        dived = yield from self._dive()
+        dived = yield from attempt(self._dive())
+        with_given = np.where(self._is_known & ~problem.is_integer, self._wanted, dived)
+        dived = with_given if problem.is_feasible(with_given) else (yield from self._completed(dived))
         is_feasible = problem.is_feasible(dived)
         if is_feasible and self._distance(dived) == 0:
             return dived
         nearest = yield from self._search_neighbourhoods(dived, is_feasible)
         if is_feasible:
             return dived if nearest is None or self._distance(dived) <= self._distance(nearest) else nearest
-        return (yield from self._walk(dived)) if nearest is None else nearest
+        return (yield from attempt(self._walk(dived))) if nearest is None else nearest
 
     def _distance(self, point: Floats) -> float:
         return float(np.abs(point - self._wanted)[self._is_kept].sum())
@@ -84,16 +92,17 @@ class StartRepair:
     def _dive(self) -> Sliced[Floats]:
         """Fix the known integers, those above their lower bounds first, and let the dive choose the unknown ones."""
         problem, diver = self._problem, self._tools.diver
+        yield from diver.begin()
+        if not diver.is_exhausted:  # No solution has an integer outside these bounds.
+            self._wanted = np.where(self._is_kept, np.clip(self._wanted, *diver.bounds()), self._wanted)
         filled = np.where(self._is_known, self._wanted, orders.origin(problem))
         place = np.where(self._is_known, filled <= problem.lower, 2) + np.linspace(0, 0.5, len(filled))
         agenda = new_agenda(orders.integers_by(problem, place), np.where(problem.is_integer, self._wanted, filled))
         if not (yield from diver.fix(agenda, _CONFLICTS)):
             yield from diver.force(agenda)
-        point = yield from diver.settle(filled)
-        with_given = np.where(self._is_known & ~problem.is_integer, self._wanted, point)
-        return with_given if problem.is_feasible(with_given) else (yield from self._completed(point))
+        return (yield from diver.settle(filled))
 
-    def _search_neighbourhoods(self, dived: Floats, is_feasible: bool) -> Sliced[Floats | None]:
+    def _search_neighbourhoods(self, dived: Floats, is_feasible: bool) -> Steps[Floats | None]:
         """Free ever more variables around the conflicts, until a sub-MIP finds a point. It minimises the distance."""
         problem, undecided = self._problem, 0
         if self._tools.sub_mip_solver is None:
@@ -112,7 +121,7 @@ class StartRepair:
                 point = yield from self._completed(part.expand(answer.point[: len(part.free)]))
                 if problem.is_feasible(point):
                     return point
-            undecided += not answer.proven
+            undecided += not answer.is_solved
             if undecided >= _MOST_UNDECIDED:
                 break
         return None
@@ -135,14 +144,13 @@ class StartRepair:
         self._context.hints.note_miss(point, walker.fewest_violated)
         return None
 
-    def _improve(self) -> Sliced[None]:
+    def _improve(self) -> Steps[None]:
         problem, incumbents = self._problem, self._context.incumbents
         if self._point is None or self._tools.sub_mip_solver is None or not problem.has_objective:
             return
-        is_open = problem.is_integer & (differs(self._point, self._given) | ~self._is_known)
+        best = self._point
+        is_open = problem.is_integer & (differs(best, self._given) | ~self._is_known)
         for near in self._neighbourhoods(is_open, _FIRST_IMPROVING_FREE) if is_open.any() else ():
-            if (best := incumbents.best) is None:
-                return
             part = self._restriction(best, problem.is_integer & ~is_open & ~near)
             yield part.work + NEARNESS_WORK * problem.size
             linear_part = yield from self._without_products(part, best, radius=0.0)
@@ -152,23 +160,26 @@ class StartRepair:
             answer = yield from self._solve(linear_part, incumbents.cutoff, _LEAST_WORK)
             if answer.point is not None:
                 point = part.expand(answer.point[: len(part.free)])
-                incumbents.offer((yield from self._completed(point)) if problem.has_products else point, FINDER)
-            if not answer.proven:
+                point = (yield from self._completed(point)) if problem.has_products else point
+                if incumbents.offer(point, FINDER) and problem.objective(point) < problem.objective(best):
+                    best = point
+            if not answer.is_solved:
                 return
 
-    def _neighbourhoods(self, is_seed: Flags, size: int) -> Iterator[Flags]:
-        """Ever more of the integer variables nearest to the seeds, and at last all."""
+    def _neighbourhoods(self, is_seed: Flags, first_free: int) -> Iterator[Flags]:
+        """Yield ever more of the integer variables nearest to the seeds, and at last all."""
         problem, generator = self._problem, self._tools.generator
+        size = Size(self._tools.structure.integer_count, first_free, _GROWTH)
         while True:
             order = nearest_first(
                 self._tools.structure.graph, generator.permutation(np.flatnonzero(is_seed)).astype(np.uint32), generator
             )
             order, is_near = order[problem.is_integer[order]], np.zeros(problem.column_count, np.bool_)
-            is_near[order[:size]] = True
+            is_near[order[: size.free]] = True
             yield is_near
-            if size >= len(order):
+            if size.is_whole:
                 return
-            size *= _GROWTH
+            size.adapt(SubMipStatus.SOLVED)
 
     def _restriction(self, point: Floats, is_fixed: Flags) -> Restriction:
         problem = self._problem
@@ -181,13 +192,12 @@ class StartRepair:
         yield approximation.work
         return approximation.problem
 
-    def _solve(self, part: Problem, cutoff: float, most_work: float = np.inf) -> Sliced[Answer]:
+    def _solve(self, part: Problem, cutoff: float, most_work: float = np.inf) -> Steps[Answer]:
         solver = self._tools.sub_mip_solver
         if solver is None or not is_within_reach(self._tools, part, _MOST_WORK):
-            return Answer(None, proven=False)
-        self.planned_work = work_limit = int(min(self._work_limit(part), most_work))
-        yield 0
-        self.planned_work = 0
+            return Answer(None, is_solved=False)
+        work_limit = int(min(self._work_limit(part), most_work))
+        yield Expected(work_limit // 4)  # Most of these sub-MIPs end long before their limit.
         return (yield from solver.solve(part, cutoff, work_limit))
 
     def _completed(self, point: Floats) -> Sliced[Floats]:

@@ -34,7 +34,6 @@ class LazySubScip(SubScip):
         super().__init__(problem, cutoff, work_limit)
         self._separate = separate
         self._lazy_work = _COLUMN_WORK * problem.column_count
-        self._has_skipped = False  # A node was cut off without a row, so the end of the tree proves nothing.
         self._enforced: Floats | None = None
         self._latest: tuple[Floats, Rows | None] | None = None  # With the answer to it.
         self._error: BaseException | None = None  # No exception may unwind through SCIP.
@@ -54,7 +53,7 @@ class LazySubScip(SubScip):
             self._handler_callbacks = []
         if self._error is not None:
             raise self._error
-        return answer._replace(proven=answer.proven and not self._has_skipped), work
+        return answer, work
 
     def _configure(self) -> None:
         super()._configure()
@@ -100,7 +99,6 @@ class LazySubScip(SubScip):
                 self._enforced = point
                 self._add(rows)
                 return SCIP_RESULT.CONSADDED
-        self._has_skipped = True
         is_open = self._library.call("SCIPgetNPseudoBranchCands", self._scip) > 0 and not self._is_cancelled
         return SCIP_RESULT.INFEASIBLE if is_open else SCIP_RESULT.CUTOFF
 

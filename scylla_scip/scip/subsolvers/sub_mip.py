@@ -216,9 +216,9 @@ class SubScip:
         return set_up + cuts + sum(price * self._count(what, c_longlong) for what, price in prices.items())
 
     def _answer(self) -> Answer:
-        proven = self._library.call("SCIPgetStatus", self._scip) in (SCIP_STATUS.OPTIMAL, SCIP_STATUS.INFEASIBLE)
+        is_solved = self._library.call("SCIPgetStatus", self._scip) in (SCIP_STATUS.OPTIMAL, SCIP_STATUS.INFEASIBLE)
         self._keep_best_point()
-        return Answer(self.best_point, proven)
+        return Answer(self.best_point, is_solved)
 
     def _count(self, things: str, restype: Any = c_int) -> int:
         return self._library.function(f"SCIPgetN{things}", restype, c_void_p)(self._scip)

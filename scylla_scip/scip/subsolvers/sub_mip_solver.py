@@ -14,7 +14,7 @@ from scylla_scip.scip.subsolvers.lazy_sub_mip import LazySubScip
 from scylla_scip.scip.subsolvers.linear_program import LinearProgram, Status, dimensions, iteration_work, pass_work
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
 
-_NOTHING = Answer(None, proven=False)
+_NOTHING = Answer(None, is_solved=False)
 _PASSES_FOR_PRESOLVE = 5
 
 
@@ -36,9 +36,9 @@ class ScipSubMipSolver:
         if problem.has_products or self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
             answer, work = _NOTHING, 0
         elif (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs).any():
-            answer, work = Answer(None, proven=True), 0
+            answer, work = Answer(None, is_solved=True), 0
         elif problem.column_count == 0:
-            answer, work = Answer(np.zeros(0) if problem.is_feasible(np.zeros(0)) else None, proven=True), 0
+            answer, work = Answer(np.zeros(0) if problem.is_feasible(np.zeros(0)) else None, is_solved=True), 0
         elif is_mip:
             answer, work = self._solve_mip(problem, cutoff, work_limit, separate, start)
         else:
@@ -54,7 +54,7 @@ class ScipSubMipSolver:
         task = (problem, cutoff, work_limit)
         solver = SubScip(*task, start) if separate is None else LazySubScip(*task, separate)
         result = run_interruptibly(solver.solve, solver.interrupt, self._should_stop)
-        return result or (Answer(solver.best_point, proven=False), 0)
+        return result or (Answer(solver.best_point, is_solved=False), 0)
 
     def _solve_linear(self, problem: Problem, cutoff: float, work_limit: int) -> tuple[Answer, int]:
         program = LinearProgram(problem, self._should_stop)
@@ -63,8 +63,8 @@ class ScipSubMipSolver:
         step = iteration_work(*dimensions(problem))
         status = program.solve(max(work_limit - set_up, work_limit // 2) // step + 1)
         solution = program.solution() if status is Status.OPTIMAL else None
-        proven = solution is not None or status is Status.INFEASIBLE
-        return Answer(solution and solution[0], proven), set_up + step * program.iterations
+        is_solved = solution is not None or status is Status.INFEASIBLE
+        return Answer(solution and solution[0], is_solved), set_up + step * program.iterations
 
 
 def _vetted(answer: Answer, problem: Problem, cutoff: float) -> Answer:
@@ -76,4 +76,4 @@ def _vetted(answer: Answer, problem: Problem, cutoff: float) -> Answer:
     point = next((each for each in (tidied, answer.point) if problem.is_feasible(each)), None)
     if point is None:
         return _NOTHING
-    return Answer(point if problem.objective(point) < cutoff else None, answer.proven)
+    return Answer(point if problem.objective(point) < cutoff else None, answer.is_solved)

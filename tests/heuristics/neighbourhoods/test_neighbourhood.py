@@ -7,9 +7,10 @@ import scipy.sparse
 from scylla_scip.core.problem import Problem
 from scylla_scip.heuristics.neighbourhoods import neighbourhood, rules
 from scylla_scip.heuristics.neighbourhoods.control import control
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import Size, search_one, sized_attempt
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import search_one
+from scylla_scip.heuristics.neighbourhoods.size import Size, sized_attempt
 from scylla_scip.heuristics.orders import Guide
-from scylla_scip.heuristics.sub_mip import solve_subproblem
+from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
 from tests.searching import new_context, run_technique
 from tests.tiny import enumerated_optimum, feasible_points, random_problem
 
@@ -108,15 +109,15 @@ def test_one_neighbourhood_makes_its_free_rows_optimal_and_keeps_the_others():
 
 
 @pytest.mark.parametrize(("is_solved", "gains", "factor"), [(True, False, 2), (False, True, 1), (False, False, 0.5)])
-def test_the_size_grows_after_a_proof_and_shrinks_after_a_vain_search(is_solved, gains, factor, monkeypatch):
-    monkeypatch.setattr(neighbourhood, "_STEP_DECAY", 1.0)
+def test_the_size_grows_after_a_solved_sub_mip_and_shrinks_after_a_vain_search(is_solved, gains, factor, monkeypatch):
+    monkeypatch.setattr(f"{Size.__module__}._STEP_DECAY", 1.0)
     context, size = at_the_worst_choices(), Size(1000, first_free=90)
 
     def job():
         if gains:
             context.incumbents.offer(choices(0))
         yield 1
-        return is_solved
+        return SubMipStatus.SOLVED if is_solved else SubMipStatus.LIMIT
 
     list(sized_attempt(context, job(), size))
     assert size.free == 100 * factor

@@ -13,7 +13,7 @@ def test_from_a_set_up_in_every_period_flips_come_near_scipys_optimum():
     for problem in map(lot_sizing_problem, range(3)):
         context, best = new_context(problem), optimum(problem)
         wasteful, _ = finish(complete(problem, np.ones(problem.column_count), ScipSubMipSolver(lambda: False), 10**8))
-        assert context.incumbents.offer(wasteful) and context.incumbents.bound > 1.3 * best
+        assert context.incumbents.offer(wasteful) and context.incumbents.to_beat > 1.3 * best
         assert best - 1e-4 <= run_technique("flips", context, attempts=8) <= 1.03 * best
 
 

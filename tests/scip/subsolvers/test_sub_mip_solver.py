@@ -41,7 +41,7 @@ def test_the_optimum_is_scipys_and_nothing_lies_below_it(seed, integer_share, ca
     optimum = problem.objective(best_point(problem, problem.cost))
     for cutoff in (np.inf, optimum + 0.01):
         answer, _ = solve(problem, cutoff)
-        assert answer.proven and problem.is_feasible(answer.point)
+        assert answer.is_solved and problem.is_feasible(answer.point)
         assert problem.objective(answer.point) == pytest.approx(optimum, abs=1e-5)
     assert solve(problem, optimum - 0.01)[0] == (None, True)
     assert capfd.readouterr() == ("", "")
@@ -54,14 +54,14 @@ def test_a_start_changes_neither_the_optimum_nor_the_proof(seed):
     optimum = problem.objective(best)
     for start in (worst, problem.upper):
         answer, _ = finish(solver.solve(problem, optimum + 0.01, AMPLE, start=start))
-        assert answer.proven and problem.objective(answer.point) == pytest.approx(optimum, abs=1e-5)
+        assert answer.is_solved and problem.objective(answer.point) == pytest.approx(optimum, abs=1e-5)
     assert finish(solver.solve(problem, optimum - 0.01, AMPLE, start=best))[0] == (None, True)
 
 
 @pytest.mark.parametrize("is_integer", [False, True])
 def test_infeasible_unbounded_and_empty_problems(is_integer):
     assert solve(Problem.build([1, 1], [[1, 1]], 5, np.inf, 0, 2, is_integer))[0] == (None, True)
-    assert not solve(Problem.build([-1, 0], [[1, -1]], 0, 3, 0, np.inf, is_integer))[0].proven
+    assert not solve(Problem.build([-1, 0], [[1, -1]], 0, 3, 0, np.inf, is_integer))[0].is_solved
     assert solve(Problem.build([1, -1], np.zeros((0, 2)), [], [], 0, 2, is_integer))[0].point.tolist() == [0, 2]
     assert solve(Problem.build([], np.zeros((1, 0)), 1, 2, [], [], is_integer))[0] == (None, True)
 
@@ -70,7 +70,7 @@ def test_infeasible_unbounded_and_empty_problems(is_integer):
 def test_the_work_limit_ends_a_solve_at_the_same_place_each_time(integer_share):
     problem = random_problem(0, integer_share, rows=600, columns=600, density=0.02)
     (answer, work), (_, again) = (solve(problem, work_limit=5_000_000) for _ in range(2))
-    assert not answer.proven
+    assert not answer.is_solved
     assert work == again < solve(problem, work_limit=100_000_000)[1] < 200_000_000
 
 
@@ -83,7 +83,7 @@ def test_cuts_prove_lot_sizes_that_branching_alone_could_not():
     lhs, rhs, is_setup = np.append(demand, [-np.inf] * 48), np.append(demand, [0] * 48), np.arange(144) >= 96
     problem = Problem.build(cost, matrix, lhs, rhs, 0, np.where(is_setup, 1, np.inf), is_setup)
     answer, _ = solve(problem, work_limit=10**8)
-    assert answer.proven
+    assert answer.is_solved
     assert problem.objective(answer.point) == pytest.approx(problem.objective(best_point(problem, cost)))
 
 
@@ -92,7 +92,7 @@ def test_a_stop_reaches_into_a_long_lp(integer_share):
     looks = iter(range(10**9))
     problem = random_problem(0, integer_share, rows=3000, columns=3000, density=0.004)
     answer, _ = solve(problem, should_stop=lambda: next(looks) > 10)
-    assert not answer.proven and next(looks) == 12
+    assert not answer.is_solved and next(looks) == 12
     for thread in threading.enumerate():
         if thread.name == "scylla-subsolver":
             thread.join(10)  # Left alone, the LP would take minutes.
@@ -129,7 +129,7 @@ def test_a_point_is_returned_though_the_sub_mip_is_late_to_stop(monkeypatch):
     problem = random_problem(0, 0.7)
     answer, _ = solve(problem, should_stop=has_found.is_set)
     release.set()
-    assert not answer.proven and problem.is_feasible(answer.point)
+    assert not answer.is_solved and problem.is_feasible(answer.point)
 
 
 def test_a_long_knapsack_row_gets_no_table_for_dynamic_programming(monkeypatch):
@@ -201,7 +201,7 @@ def test_a_mip_that_presolve_turns_into_a_long_lp_keeps_to_its_budget_in_silence
     matrix = relaxed.rows.to_scipy(601)  # With one more column, an integer that is in no row.
     problem = Problem.build([*relaxed.cost, 1], matrix, relaxed.lhs, relaxed.rhs, -1, 4, np.arange(601) == 600)
     answer, work = solve(problem, work_limit=5_000_000)
-    assert not answer.proven and work < 30_000_000
+    assert not answer.is_solved and work < 30_000_000
     assert capfd.readouterr() == ("", "")
 
 
@@ -215,7 +215,7 @@ def test_ctrl_c_during_a_sub_solve_still_reaches_the_outer_scip():
                 time.sleep(0.1)  # Gives the inner SCIP its chance to take the signal.
             return bool(library.require().call("SCIPisStopped", scip))
 
-        return solve(random_problem(0, 0.7, rows=600, columns=600, density=0.02), should_stop=should_stop)[0].proven
+        return solve(random_problem(0, 0.7, rows=600, columns=600, density=0.02), should_stop=should_stop)[0].is_solved
 
     model = knapsacks()
     assert solve_calling(model, solve_until_stopped) == [False]
