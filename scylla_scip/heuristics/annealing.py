@@ -18,8 +18,8 @@ from scylla_scip.heuristics.tools import Tools
 
 _FIRST_SCHEDULES = (
     Schedule(),
-    Schedule(0.12, 0.4, 0.1, 0.005, 0.002, 0.001, 0.4),  # Puts feasibility first.
-    Schedule(0.05, 0.25, 2.0, 0.4, 0.003, 0.01, 0.3),  # Suits objectives that penalise soft constraints.
+    Schedule(0.12, 0.4, 0.1, 0.005, 0.002, 0.001, 0.4),  # This one puts feasibility first.
+    Schedule(0.05, 0.25, 2.0, 0.4, 0.003, 0.01, 0.3),  # This one suits penalties on soft constraints.
 )
 # For each field of a schedule: its least and greatest value, and the standard deviation of a step in its logarithm.
 _MUTATIONS = {
@@ -80,7 +80,7 @@ def annealing(context: Context) -> Steps[None]:
 
 
 def _lp_point(context: Context) -> Sliced[Floats]:
-    """A fairly accurate LP point. A rough one has too small multipliers, and the objective overpowers the rows."""
+    """Return a fairly accurate LP point. With the small multipliers of a rough one, the cost overpowers the rows."""
     root = context.tools.halpern
     relaxed = yield from context.root_lp.refine(_LP_TOLERANCE, _MORE_LP_ITERATIONS * root.iteration_work)
     if (missing := _LP_ITERATIONS - root.iterations) > 0:
@@ -131,7 +131,7 @@ def _finish(context: Context, outcome: Outcome, size: Size, work: int) -> Steps[
 
 
 def _most_integral_first(context: Context, outcome: Outcome) -> orders.Guide:
-    """Last come the variables that stayed fractional for longest during the run, and those in violated rows."""
+    """Order the variables so that those in violated rows, and those that stayed fractional longest, come last."""
     problem, generator = context.problem, context.tools.generator
     point = problem.tidied(outcome.point)
     is_involved = problem.columns_in(problem.violated_rows(point))

@@ -29,7 +29,7 @@ def complete(
     largest_sub_mip_size: float = np.inf,
     tolerance: float = _TOLERANCE,
 ) -> Sliced[Floats | None]:
-    """None if the integer values leave no feasible point. A result of PDHG or of an NLP may violate rows."""
+    """Return None if the integer values leave no feasible point. A result of PDHG or of an NLP may violate rows."""
     lower, upper = (np.where(problem.is_integer, point, each) for each in (problem.lower, problem.upper))
     if problem.has_products and sub_mip_solver is not None:
         nlp_limit = max(work_limit, _LEAST_NLP_WORK)
@@ -67,7 +67,7 @@ class _Projection:
 
     @cached_property
     def _lp_solver(self) -> HalpernSolver:
-        """Made on demand, as most small LPs never need PDHG."""
+        """The solver is made on demand, as most small LPs never need PDHG."""
         lp_solver = HalpernSolver(self._part)
         lp_solver.start_from(self._start)
         return lp_solver

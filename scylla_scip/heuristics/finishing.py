@@ -34,11 +34,11 @@ class Finisher:
         self._completion_success = 0.5  # An exponential moving average.
 
     def round(self, new_guide: Callable[[], Guide]) -> Steps[Floats]:
-        """One attempt: fix and propagate, and then `finish` the point. Returns the point as the dive left it."""
+        """Fix and propagate, and `finish` the point, as one attempt. Return the point as the dive left it."""
         return attempt(self._round(new_guide))
 
     def round_the_rest(self, guide: Guide) -> Sliced[Floats]:
-        """Like `round`, but inside an attempt, and keeping the fixings that the shared diver already has."""
+        """Round inside the caller's attempt, and keep the fixings that the shared diver already has."""
         point, is_consistent = yield from self._meter.phase("rounding", self._dive(guide))
         yield from self.finish(point, is_consistent)
         return point

@@ -7,13 +7,13 @@ import numpy as np
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import LpSolver
 
-_RECORD_FADING = 1.1  # So that a near miss which cannot be repaired does not hold the place for ever.
+_RECORD_FADING = 1.1  # The record fades, so a near miss that cannot be repaired does not stay for ever.
 
 
 class LpPoint(NamedTuple):
     """The hints that one worker's LPs give to the others."""
 
-    shape: tuple[int, int]  # Of the problem, since a worker may be in the original or in the presolved one.
+    shape: tuple[int, int]  # A worker may be in the original problem or the presolved one, and the shape tells which.
     iterations: int
     relaxed: Floats | None
     multipliers: Floats
@@ -31,14 +31,14 @@ class Hints:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._shape = (problem.row_count, problem.column_count)
-        self._iterations = self._adopted_iterations = 0  # That the LP point has taken.
+        self._iterations = self._adopted_iterations = 0  # These count the iterations of PDHG behind the LP point.
         self._shared: tuple[object, ...] = (None, None, None)  # The points that the other workers know.
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
-        self.host_relaxed: Floats | None = None  # The optimum of SCIP's root LP, which its cuts have tightened.
+        self.host_relaxed: Floats | None = None  # An LP point from outside, such as that of SCIP's root LP with cuts.
         self.nonlinear_relaxed: Floats | None = None  # A recent local optimum of the relaxation with its products.
         self.slope_scaled: Floats | None = None  # A recent LP point that pays its fixed charges in full.
-        self.multipliers = np.zeros(problem.row_count)  # The rows', at `relaxed`.
-        self.reduced_costs = np.zeros(problem.column_count)  # Their sizes there, mapped to [0, 1).
+        self.multipliers = np.zeros(problem.row_count)  # These are the rows' multipliers at `relaxed`.
+        self.reduced_costs = np.zeros(problem.column_count)  # These are the sizes at `relaxed`, mapped to [0, 1).
         self.lp_bound = -np.inf  # The LP's optimal value, once a projection has reached it.
         self.near_miss: Floats | None = None  # A recent integral point that violates few rows.
         self.near_miss_violations = np.inf
@@ -56,7 +56,7 @@ class Hints:
         return self.relaxed
 
     def take_lp_point(self) -> LpPoint | None:
-        """None if the other workers know it already."""
+        """Return the LP point, or None if the other workers know it already."""
         relaxed, slope_scaled, miss = self._shared
         if self.relaxed is relaxed and self.slope_scaled is slope_scaled:
             return None
@@ -76,7 +76,7 @@ class Hints:
         self._shared = (self.relaxed, self.slope_scaled, self._shared[2])
 
     def take_miss(self) -> Floats | None:
-        """The near miss, unless the other workers know it already."""
+        """Return the near miss, or None if the other workers know it already."""
         is_known, self._shared = self.near_miss is self._shared[2], (*self._shared[:2], self.near_miss)
         return None if is_known else self.near_miss
 

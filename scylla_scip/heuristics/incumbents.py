@@ -9,20 +9,20 @@ from scylla_scip.core.scaling import objective_step
 from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.store import SolutionStore
 
-_RELATIVE_GAIN = 1e-6  # The least that counts, where the objective has no step.
-_STEP_MARGIN = 1e-3  # Of a step, for rounding errors.
+_RELATIVE_GAIN = 1e-6  # If the objective has no step, a smaller gain than this does not count.
+_STEP_MARGIN = 1e-3  # The cutoff allows this share of a step for rounding errors.
 
 
 class Incumbents:
     """Points here are in the variables of the problem being searched, which may be a presolved one."""
 
     def __init__(self, problem_map: PresolveMap, store: SolutionStore, pool: RowPool | None = None) -> None:
-        self.pool = pool  # Of lazy rows, which a point must satisfy to become the incumbent.
+        self.pool = pool  # A point must satisfy these lazy rows to become the incumbent.
         self.incumbent: Candidate | None = None
         self.unreported: Candidate | None = None  # A point that beat the cutoff, and that the client has yet to see.
-        self.cutoff_from_client = math.inf  # The client's, for which there may be no point.
+        self.cutoff_from_client = math.inf  # The client may have no point with this objective.
         self.is_exhausted = False  # A search of the whole problem found nothing below the cutoff. That is no proof.
-        self.finder = ""  # The running technique.
+        self.finder = ""  # The scheduler puts the name of the running technique here.
         self.map = problem_map
         self._store, self._problem = store, problem_map.problem
         self._step = objective_step(problem_map.problem)
@@ -37,12 +37,12 @@ class Incumbents:
 
     @property
     def to_beat(self) -> float:
-        """The objective to beat."""
+        """The incumbent's objective, or the client's cutoff if that is lower."""
         return min(self.best_objective, self.cutoff_from_client)
 
     @property
     def least_gain(self) -> float:
-        """On a feasible point."""
+        """A new point must improve on the incumbent by at least this much."""
         if self._step:
             return (1 - _STEP_MARGIN) * self._step
         return _RELATIVE_GAIN * max(1.0, abs(self.to_beat)) if self.to_beat < math.inf else 0.0
@@ -62,7 +62,7 @@ class Incumbents:
         return self.add(Candidate(point, self._problem.objective(point), finder or self.finder))
 
     def add(self, candidate: Candidate) -> bool:
-        """A point that satisfies the problem. False if a lazy row cuts it off.
+        """Add a point that satisfies the problem. Return False if a lazy row cuts it off.
 
         One that betters nothing may still be worth keeping for being unlike the best.
         """

@@ -26,7 +26,7 @@ class Meter:
         return self._metered(name, job, lambda: 0)
 
     def timing(self, name: str) -> AbstractContextManager[None]:
-        """For a step that never yields."""
+        """Time a step that never yields."""
         return self.statistics._timing(name)
 
     def end_round(self) -> Sliced[None]:

@@ -6,13 +6,13 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate
 
 _CAPACITY = 4
-_SAME_OBJECTIVE = 1e-9  # Relative. The client's value of a point can differ from ours by rounding errors.
+_SAME_OBJECTIVE = 1e-9  # The client's objective of a point can differ from ours by this share.
 _LEAST_DISTANCE, _UNLIKE_SHARE = 4, 0.05  # Unlike points differ in so many integers, and in that share of those in use.
 
 
 class SolutionStore:
     def __init__(self, problem: Problem) -> None:
-        self.members: list[Candidate] = []  # The best first. The client has not seen them all.
+        self.members: list[Candidate] = []  # They are sorted, the best first. The client has not seen them all.
         self.accepted: Candidate | None = None  # The best that the client has found or accepted.
         self._integers = np.flatnonzero(problem.is_integer)
 

@@ -82,7 +82,7 @@ def restricted_separator(restriction: Restriction, separate: Separate) -> Separa
 def solve_approximation(
     context: Context, box: Box, centre: Floats, work_limit: int, is_elastic: bool
 ) -> Steps[tuple[SubMipStatus, LocalOptimum | None]]:
-    """`solve_subproblem` for a problem with products. It also returns the completion of the sub-MIP's point, if any.
+    """Solve a subproblem with products. Return its status, and the completion of the sub-MIP's point if any.
 
     `is_elastic` is for a centre that may be infeasible: the sub-MIP then has no cutoff, and may violate tangent planes.
     """
@@ -126,7 +126,7 @@ def _solve(
     separate: Separate | None = None,
     start: Floats | None = None,
 ) -> Steps[Answer | None]:
-    """None if it was not tried."""
+    """Run the sub-MIP solver, or return None if the subproblem is too large for the work limit."""
     work_limit = int(min(work_limit, tools.meter.longest_step))
     least_work = _LEAST_PASSES * linear_part.size
     if (

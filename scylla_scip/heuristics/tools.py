@@ -16,7 +16,7 @@ from scylla_scip.heuristics.meter import Meter
 from scylla_scip.structure.structure import Structure
 
 _LARGE_NONZEROS, _LARGE_DIMENSIONS = 1_500_000, 400_000  # A row or column takes the memory of four nonzeros.
-_SUB_MIP_SHARE = 0.005  # The largest sub-MIP, as a share of a large problem's size. It takes up to 1 kB a nonzero.
+_SUB_MIP_SHARE = 0.005  # A sub-MIP may have this share of a large problem's size. It takes up to 1 kB a nonzero.
 _FIXED_SIZE = 5_000  # The overhead of a pass over the problem, in units of work.
 
 
@@ -98,7 +98,7 @@ class Tools:
         return self.halpern.fork()
 
     def new_simplex(self, problem: Problem) -> LpSolver | None:
-        """None if no matrix may be factorised, or SCIP cannot supply one."""
+        """Return None if no matrix may be factorised, or if SCIP cannot supply a simplex method."""
         if self.sub_mip_solver is None or self.services.simplex is None:
             return None
         try:

@@ -16,7 +16,7 @@ from scylla_scip.heuristics.protocol import Expected, Steps
 from scylla_scip.heuristics.tools import Tools
 
 _SET_UP_PASSES = 20
-_STEP_MARGIN = 1e-6  # Relative. Costs count as multiples of a step even if they are a little off.
+_STEP_MARGIN = 1e-6  # Costs count as multiples of a step even if they are off by this share.
 _FIRST_WORK, _GROWTH = 10_000_000, 1.3  # The LP is solved in instalments, which start at this work and grow.
 _SIMPLEX_PASSES = 300  # The simplex method begins once an instalment covers so many passes.
 _PDHG_TOLERANCE = 1e-9
@@ -57,10 +57,11 @@ class Bounding:
 class _BoundSearch:
     def __init__(self, context: Context) -> None:
         self.dual_bound, self.cutoff = -math.inf, math.inf
-        self._context: Context | None = context  # The search's, as long as that is in the same problem.
+        # The search's context lends its root LP for as long as it is in the same problem.
+        self._context: Context | None = context
         tools = context.tools  # A new `Tools` holds none of the search's engines, which can thus be freed.
         self._tools = Tools(tools.problem, tools.options, tools.services, tools.meter, [0])
-        self._seen: Floats | None = None  # The last multipliers of the root LP.
+        self._seen: Floats | None = None  # These are the root LP's multipliers that were last evaluated.
         self._has_cutoff = False
         self._pdhg: LpSolver | None = None
         self._simplex: LpSolver | None = None
@@ -88,7 +89,7 @@ class _BoundSearch:
             instalment *= _GROWTH
 
     def _solve_lp(self, work: int) -> Sliced[Floats | None]:
-        """A turn for each method, since neither wins on all LPs. Returns the multipliers once they are optimal."""
+        """Give each method a turn, since neither wins on all LPs. Return the multipliers once they are optimal."""
         problem, tools = self._tools.problem, self._tools
         may_factorise = problem.is_linear and not tools.is_large and work >= tools.passes(_SIMPLEX_PASSES)
         if self._simplex is None and may_factorise:

@@ -13,8 +13,9 @@ from scylla_scip.core.problem import Problem
 from scylla_scip.heuristics.tools import Duties, Tools
 from scylla_scip.search.techniques import Technique, portfolio, scaled
 
-_NONZEROS_PER_LP_THREAD = 750_000  # From here a further thread speeds up PDHG's matrix products.
-_WORKER_BYTES, _WORKER_BYTES_PER_SIZE = 200e6, 200  # The second for each nonzero, row and column.
+_NONZEROS_PER_LP_THREAD = 750_000  # Each so many nonzeros justify one more thread for PDHG's matrix products.
+# A worker takes so many bytes, and so many for each nonzero, row and column.
+_WORKER_BYTES, _WORKER_BYTES_PER_SIZE = 200e6, 200
 _MEMORY_SHARE, _ASSUMED_MEMORY = 0.5, 8e9
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _MOST_IN_ONE_PROCESS = 4  # A worker holds the GIL for about an eighth of its time, so more would wait for it.
@@ -32,10 +33,10 @@ def _leaning(towards: tuple[str, ...], away_from: tuple[str, ...]) -> dict[str, 
 class Role(NamedTuple):
     stream: tuple[int, ...] = ()  # With the seed, it chooses the worker's random numbers.
     factors: Mapping[str, float] = {}
-    sub_mip_effort: float = 1.0  # A factor on the work of each of its neighbourhoods, which then grow to match.
+    sub_mip_effort: float = 1.0  # Its sub-MIPs get so many times the usual work, and their sizes adapt to that.
     keeps_own_line: bool = False  # At times it ignores the shared incumbent. See `OwnLine`.
-    tree: int | None = None  # Which of SCIP's settings it runs a whole branch-and-bound with.
-    threads: int = 1  # For PDHG's matrix products.
+    tree: int | None = None  # If it runs a whole branch-and-bound, this chooses SCIP's settings.
+    threads: int = 1  # PDHG's matrix products use so many threads.
     presolves: bool = True
     has_peers: bool = False
     needs_process: bool = False  # It should move to one of its own if the run is long enough.
@@ -51,7 +52,7 @@ class Role(NamedTuple):
         return [scaled(each, *[self.factors.get(each.name, 1.0)] * 2) for each in chosen]
 
 
-# After the first worker, which has the usual mix. More workers go round again, with other seeds.
+# The first worker has the usual mix, and these follow. Further workers repeat them with other seeds.
 _PEERS = (
     Role(factors=_leaning(_WALKS + _NEIGHBOURHOODS, _LP)),
     Role(factors=_leaning(_LP, _NEIGHBOURHOODS)),
@@ -64,7 +65,7 @@ _PEERS = (
 
 
 def role_for(index: int, count: int) -> Role:
-    """Of so many workers. The second one presolves, while the others search."""
+    """Return the role of one of `count` workers. The second one presolves while the others search."""
     if count == 1:
         return Role()
     lap, place = divmod(index - 1, len(_PEERS))
@@ -74,7 +75,7 @@ def role_for(index: int, count: int) -> Role:
 
 
 def assign_roles(problem: Problem, options: Options) -> list[Role]:
-    """As many workers as the threads and the memory allow. Threads that are left over go to the first one's PDHG."""
+    """Make as many workers as the threads and the memory allow. The first one's PDHG gets any spare threads."""
     if options.algorithm == "paper" or options.propagator == "scip":
         return [Role(threads=options.threads)]
     lp_threads = max(min(problem.nonzero_count // _NONZEROS_PER_LP_THREAD, options.threads // 3), 1)
@@ -85,7 +86,7 @@ def assign_roles(problem: Problem, options: Options) -> list[Role]:
 
 
 def _memory() -> float:
-    """The machine's or its container's, in bytes. Not what is free just now, since a run should repeat."""
+    """Return the bytes of the machine or its container. Free memory changes, and would keep a run from repeating."""
     limits = []
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

@@ -12,9 +12,9 @@ from scylla_scip.search.techniques import Technique
 
 _SLICE_OVERHEAD = 10_000
 
-_FADING = 3.0  # What happened at a share s of the run so far now weighs s to this power.
+_FADING = 3.0  # The work and gain at a share s of the run so far now have the weight s to this power.
 _TURN_FADING = 0.3  # The weight of a technique's last turn in the estimate of its next.
-_GAIN_EXPONENT = 0.85  # Below 1, it evens out the large early gains and the small late ones.
+_GAIN_EXPONENT = 0.85  # An exponent below 1 evens out the large early gains and the small late ones.
 _BOOST = 8.0  # The technique that gains fastest adds this many times its share.
 _NOTABLE_GAIN = 0.01  # A technique that would gain less over the whole run gets little of the boost.
 _MOST_MISSES = 75  # Further attempts with no gain lower a share no more.
@@ -23,12 +23,12 @@ _MOST_MISSES = 75  # Further attempts with no gain lower a share no more.
 @dataclass(eq=False)
 class _Runner:
     technique: Technique
-    incumbents: Incumbents  # Those of the problem that it runs on.
+    incumbents: Incumbents  # These belong to the problem that the technique runs on.
     steps: Steps[None]
     totals: TechniqueStatistics
     starts_at: int
     free_work: int
-    usual_turn: float = 0.0  # The work that it takes before another may run.
+    usual_turn: float = 0.0  # It usually does so much work before another technique may run.
     is_untried: bool = True
     misses: int = 0  # Its attempts since it last bettered the incumbent.
     recent_work: float = 0.0
@@ -41,7 +41,7 @@ class _Runner:
 
     @property
     def load(self) -> float:
-        """As it will be half way through its next turn. So long turns wait until the run is long enough for them."""
+        """Its recent work, half way through its next turn. A long turn thus waits until the run is long enough."""
         return self.recent_work + self.recent_forgone + self.usual_turn / 2
 
 
@@ -144,7 +144,7 @@ class Scheduler:
         return min(filter(self._base_share, self._runners), key=lambda each: each.load / self._share(each, best_rate))
 
     def _advance(self, runner: _Runner) -> int:
-        """Up to the end of a slice or of an attempt. Returns the work done."""
+        """Run to the end of a slice or of an attempt, and return the work done."""
         while True:
             step = next(runner.steps, None)
             self._has_result, self.planned_work = isinstance(step, Concluding), 0
@@ -200,7 +200,7 @@ class Scheduler:
 
 
 def relative_gain(before: float, after: float) -> float:
-    """Zero for a first solution, which says little."""
+    """Return the relative fall of the objective. A first solution says little, and counts as zero."""
     if after >= before or math.isinf(before):
         return 0.0
     return (before - after) / max(abs(before), abs(after))

@@ -37,9 +37,9 @@ from scylla_scip.heuristics.start.repair import FINDER as START
 from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
 
-_LATE = 800  # Passes. Until then, cheaper techniques gain faster than any neighbourhood.
-_ENDLESS = 10_000  # The patience with techniques that have no rival on the problems where they run.
-_BRIEF = 4  # The patience with techniques that ignore the incumbent. They gain early or not at all.
+_LATE = 800  # For so many passes, cheaper techniques gain faster than any neighbourhood.
+_ENDLESS = 10_000  # A technique with no rival on its problems gets this patience.
+_BRIEF = 4  # A technique that ignores the incumbent gets this patience, as it gains early or not at all.
 
 
 def _always(tools: Tools) -> bool:
@@ -51,12 +51,12 @@ def _has_peers(tools: Tools) -> bool:
 
 
 def _own_propagator(tools: Tools) -> bool:
-    """What sees only the rows would drown the points of SCIP's propagators in ones that SCIP rejects."""
+    """With SCIP's propagators, a technique that sees only the rows would offer mostly points that SCIP rejects."""
     return tools.services.rounder is None
 
 
 def _linear_walker(tools: Tools) -> bool:
-    """The walk is blind to products."""
+    """The local search cannot see products."""
     return _own_propagator(tools) and not tools.problem.has_products
 
 
@@ -74,21 +74,21 @@ def _own_pdhg(tools: Tools) -> bool:
 
 @dataclass(frozen=True)
 class Technique:
-    name: str  # As users see it.
+    name: str  # Users see this name in the statistics.
     run: Callable[[Context], Steps[None]]  # See `heuristics/protocol.py`.
-    share_before: float  # Of the work, while there is no solution and until results say otherwise.
+    share_before: float  # Its base share of the work until there is a solution.
     share_after: float
     needs: Callable[[Tools], bool] = _always
-    delay: int = 0  # Passes over the problem that others make before it starts.
+    delay: int = 0  # It starts once the others have made so many passes over the problem.
     patience: int = 15  # So many attempts in vain halve its share, once there is a solution.
-    head_start: float = 1.0  # On its shares until its first attempt, a long one that gains most, has ended.
-    large_factors: tuple[float, float] = (1.0, 1.0)  # On its two shares in a large problem.
+    head_start: float = 1.0  # This multiplies its shares until its first attempt, which gains most, has ended.
+    large_factors: tuple[float, float] = (1.0, 1.0)  # These multiply its two shares in a large problem.
     # It runs on the original problem for the whole solve, so presolve and added rows do not restart it.
     stays_in_original: bool = False
     free_work: int = 0  # It does so much work first, before any other technique and outside the shares.
 
 
-# In the order of their first turns.
+# The techniques get their first turns in this order.
 TECHNIQUES = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
     Technique("tabu search", flip_tabu_search, 100, 100, can_scan_flips, patience=_ENDLESS),
@@ -126,7 +126,7 @@ TECHNIQUES = (
 
 
 def portfolio(table: Iterable[Technique], tools: Tools) -> list[Technique]:
-    """Those that the options and the problem allow, with the shares for this problem."""
+    """Return the techniques that the options and the problem allow, with their shares for this problem."""
     if tools.options.algorithm == "paper":
         return [each for each in table if each.run is pump]
     return [scaled(each, *each.large_factors) if tools.is_large else each for each in table if each.needs(tools)]

@@ -35,7 +35,7 @@ def warm_up(backwards: bool = False) -> None:
 
 @functools.cache
 def warm_up_quadratic() -> None:
-    """The kernels that only a problem with products needs."""
+    """Load the kernels that only a problem with products needs."""
     problem = Problem.build([1, 2], [[1, 1]], 0, 2, 0, 1, True, hessian=[[0, 1], [1, 0]])
     generator, start = np.random.default_rng(0), np.zeros(2, np.bool_)
     flipper, chainer = Flipper(problem, generator), Chainer(problem, generator)
@@ -80,7 +80,7 @@ def _reoptimise(problem: Problem, generator: np.random.Generator) -> Iterator[in
     yield from lp.solve(np.inf, 10**6)
 
 
-# The small ones stand in the middle, where the two processes meet and may compile one kernel twice.
+# The small jobs stand in the middle, where the two processes meet and may compile one kernel twice.
 _JOBS = (_dive, _project, _restrict, _anneal, _walk, _reoptimise)
 
 if __name__ == "__main__":

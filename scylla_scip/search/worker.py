@@ -29,11 +29,12 @@ from scylla_scip.search.techniques import START, TECHNIQUES, Technique, start_te
 from scylla_scip.structure.structure import Structure
 
 PRESOLVE = "presolve"  # The finder of a point that presolve's reductions have made or bettered.
-PRESOLVE_PASSES = 1000  # What presolve costs.
-_PASSES_BEFORE_PRESOLVE, _WORK_BEFORE_PRESOLVE = 150, 2e7  # Many models yield a first solution sooner than it ends.
+PRESOLVE_PASSES = 1000  # Presolve takes about so many passes over the problem.
+# Presolve waits so long, since many models give a first solution sooner than it would end.
+_PASSES_BEFORE_PRESOLVE, _WORK_BEFORE_PRESOLVE = 150, 2e7
 _QUICK_GAIN = 0.05  # While the search gains so fast, presolve waits, for at most as long as it would take.
-_LEAST_LINE_PASSES = 2000  # For which a worker's own line goes on without a gain.
-_MOST_SPOILT_POINTS = 5  # If so many in a row violate the original problem, presolve has made an error.
+_LEAST_LINE_PASSES = 2000  # A worker that searches apart goes on for so many passes without a gain.
+_MOST_SPOILT_POINTS = 5  # If so many points in a row violate the original problem, presolve has made an error.
 
 _Result = TypeVar("_Result")
 
@@ -65,9 +66,9 @@ class Worker:
     def __init__(self, job: Job, role: Role, services: Services, stop: StopSignal, statistics: Statistics) -> None:
         self.work = 0
         self.rounds = 0
-        self.arguments = (job, role, services, stop, statistics)  # To make it anew elsewhere.
+        self.arguments = (job, role, services, stop, statistics)  # A process makes the worker anew from these.
         self._job, self._role, self._services, self._stop = job, role, services, stop
-        self._original = job.problem  # With the rows that have been added.
+        self._original = job.problem  # The client's rows are added to it.
         self._row_blocks = self._rejections = self._spoilt_points = 0
         self._may_presolve = role.presolves and services.presolver is not None
         self._meter = Meter(statistics)
@@ -109,7 +110,7 @@ class Worker:
         return PRESOLVE_PASSES * self._original.size if is_presolve_next else self._scheduler.planned_work
 
     def search(self, allowance: Allowance) -> None:
-        """Until the allowance is used up or a long step is next. A lone worker also ends at a point to report."""
+        """Search until the allowance ends or a long step is next. A lone worker also stops when it has a point."""
         end, last_round = self.work + allowance.work, self.rounds + allowance.rounds
         self._meter.longest_step = allowance.longest_step
         with np.errstate(all="ignore"):  # Overflow gives a point that fails the check for feasibility.
@@ -126,7 +127,7 @@ class Worker:
         if not self._may_presolve or self._services.presolver is None:
             return
         presolved = self._run_through(self._meter.phase(PRESOLVE, self._services.presolver(self._original)))
-        if presolved is None:  # The stop signal came first. It is tried again if the search resumes.
+        if presolved is None:  # The stop signal came first. Presolve is tried again if the search resumes.
             return
         self._may_presolve, incumbents, reduced = False, self._context.incumbents, presolved.map
         self._sees_no_optimum = presolved.is_unbounded
@@ -140,7 +141,7 @@ class Worker:
             self._enter(reduced)
 
     def report(self, is_last: bool = False) -> Delta:
-        """What is new. The last report before a pause holds nothing back."""
+        """Return what is new. The last report before a pause holds nothing back."""
         if is_last or self.is_exhausted:
             self._vet_waiting_point()
         report, self._unsent = self._unsent, NO_NEWS
@@ -177,7 +178,7 @@ class Worker:
 
     @property
     def _to_beat(self) -> float:
-        """The cutoff, if the client accepts the last point."""
+        """The cutoff that will hold if the client accepts the last reported point."""
         return min(self._cutoff, self._latest.objective if self._latest else math.inf)
 
     @property
@@ -185,7 +186,7 @@ class Worker:
         return self._line is not None and self._line.is_apart
 
     def interrupt(self, is_stopped: bool) -> None:
-        """For a worker that cannot see the stop signal itself."""
+        """Pass the stop signal on. A worker in this process sees that signal itself, so this does nothing."""
 
     def _apply_cutoff(self) -> None:
         self._context.incumbents.cutoff_from_client = math.inf if self._is_apart else self._cutoff
@@ -291,7 +292,7 @@ class Worker:
                 self._take_up(known)
 
     def _take_up(self, solution: Candidate) -> None:
-        """Its image may be better, and is then reported. One that presolve or a new row cuts off is to be repaired."""
+        """Offer a solution to the search. If presolve or a new row cuts it off, the local search will repair it."""
         if (image := self._context.incumbents.take_up(solution.point, solution.finder)) is not None:
             self._context.hints.to_repair = image
 
@@ -332,7 +333,8 @@ class Worker:
         found = Candidate(point, self._original.objective(point), finder)
         with np.errstate(all="ignore"):
             vetted = self._run_through(self._outbox.vet(self._original, found, self._to_beat, self.work))
-        found, verdict = vetted or (found, Verdict.FIT)  # With no time to polish it, the client's check decides.
+        # If no time is left to polish the point, the client's check decides.
+        found, verdict = vetted or (found, Verdict.FIT)
         if verdict is Verdict.FIT:
             self._spoilt_points, self._latest, self._unsent = 0, found, self._unsent._replace(solution=found)
         elif verdict is not Verdict.DOUBTFUL:
@@ -343,7 +345,7 @@ class Worker:
         return self._original.tidied(self._map.to_original(point))
 
     def _run_through(self, job: Sliced[_Result]) -> _Result | None:
-        """None if the stop signal comes before the job's end."""
+        """Run a job to its end and count its work. Return None if the stop signal comes first."""
         try:
             while True:
                 self.work += next(job)

@@ -63,7 +63,7 @@ class Structure:
     @property
     @_once
     def has_free_continuous(self) -> bool:
-        """Unlike `has_continuous`, it does not count fixed variables, such as those that extraction has eliminated."""
+        """Whether a continuous variable is not fixed. Extraction fixes those that it has eliminated."""
         return bool((~self._problem.is_integer & (self._problem.lower < self._problem.upper)).any())
 
     @property
@@ -76,7 +76,7 @@ class Structure:
     @property
     @_once
     def graph(self) -> Problem:
-        """Only for its pattern: the problem with a linear row in place of each quadratic one, after the others."""
+        """A problem with the same pattern, in which a linear row stands for each quadratic one. It has no other use."""
         problem, width = self._problem, self._problem.column_count
         if problem.quadratic_rows is None:
             return problem
@@ -143,7 +143,7 @@ class Structure:
     @property
     @_once
     def followers(self) -> SparseMatrix:
-        """For each row, its switches and slacks: they must be free if another of its variables is to move."""
+        """Each row's switches and slacks. They must be free if another variable of the row is to move."""
         problem, variables = self._problem, self._problem.rows.indices
         rows = np.repeat(np.arange(problem.row_count), np.diff(problem.rows.start))
         follows = np.zeros(len(rows), np.bool_)

@@ -35,7 +35,8 @@ class SymmetricSystem:
         self._matrix = SparseMatrix(start, (keys % size).astype(np.uint32), np.zeros(len(keys)))
         self._parent, self._counts, visited = np.zeros((3, size), np.uint32)
         _count_fill(self._matrix, self._parent, self._counts, visited)
-        self.entries = int(self._counts.sum())  # Of L, which takes no memory before the first factorisation.
+        # L has so many entries. It takes no memory before the first factorisation.
+        self.entries = int(self._counts.sum())
         self.multiplications = int(np.square(self._counts, dtype=float).sum() / 2)
         self._factor: _Factor | None = None
 
@@ -51,7 +52,7 @@ class SymmetricSystem:
         return _factorise(self._matrix, self._factor)
 
     def solve(self, right_side: Floats) -> Floats:
-        """With one step of iterative refinement, which makes up for the want of pivoting."""
+        """Solve with one step of iterative refinement, which makes up for the lack of pivoting."""
         assert self._factor is not None
         residual = right_side[self._order]
         solution = residual.copy()

@@ -16,7 +16,7 @@ from scylla_scip.engines.nonlinear.factors import SymmetricSystem
 from scylla_scip.engines.nonlinear.ordering import elimination_places
 from scylla_scip.engines.nonlinear.program import Program
 
-# All in the units of a `Program`.
+# All values are in the units of a `Program`.
 COLD, WARM = 3.0, 1e-3  # The first barrier parameter, for a start that says little and for one near the optimum.
 _PENALTY = 1e3
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 15, 80  # A solve does not begin unless it can pay for the first number.
@@ -25,8 +25,8 @@ _MULTIPLICATION_WORK = 0.75
 _CENTRALITY, _BARRIER_FACTOR, _BARRIER_POWER = 10.0, 0.2, 1.5  # Ipopt's rule for lowering the barrier parameter.
 _LEAST_BARRIER, _LEAST_OBJECTIVE = 1e-10, 1e-3
 _LEAST_ERROR = 1e-6  # Where the optimum is not unique, the dual residual can stay this large for long.
-_BOUNDARY_SHARE = 0.99  # Of the way to the nearest bound, for one step.
-_MULTIPLIER_SPREAD = 1e8  # How far a bound's multiplier may be from its value on the central path.
+_BOUNDARY_SHARE = 0.99  # A step goes at most this share of the way to the nearest bound.
+_MULTIPLIER_SPREAD = 1e8  # A bound's multiplier stays within this factor of its value on the central path.
 _PRIMAL_REGULARISATION, _DUAL_REGULARISATION = 1e-9, 1e-10
 _LEAST_SHIFT, _SHIFT_GROWTH, _SHIFT_DECAY, _MOST_SHIFTS = 1e-6, 6.0, 4.0, 20
 _HOPELESS_BARRIER, _HOPELESS_ELASTIC = 1e-3, 1e-3  # Elastic variables this large, this late, will not vanish.
@@ -35,7 +35,7 @@ _PROJECTIONS, _MOST_PROJECTED = 5, 1e-3  # Newton steps onto the rows at the end
 
 class LocalOptimum(NamedTuple):
     point: Floats
-    is_feasible: bool  # Whether it satisfies the rows. Integrality is not looked at.
+    is_feasible: bool  # It satisfies the rows, but need not be integral.
     violation: float  # The sum over the scaled rows.
 
 
@@ -44,7 +44,7 @@ class _Step(NamedTuple):
     multipliers: Floats
     gaps: Floats
     bound_multipliers: Floats
-    primal_length: float  # The longest within the bounds, and at most 1.
+    primal_length: float  # This is the longest step within the bounds, and at most 1.
     dual_length: float
 
 
@@ -104,7 +104,7 @@ class InteriorPoint:
         self._gaps = program.gaps(point)
 
     def _lower_barrier(self, accuracy: float) -> bool:
-        """Lower it for as long as the point is near enough to the central path. True if the solve is over."""
+        """Lower the barrier parameter while the point is near the central path. Return whether the solve is over."""
         program, products = self._program, self._gaps * self._bound_multipliers
         slopes = self._slopes - program.per_variable(program.bound_signs * self._bound_multipliers)
         scale = max(1.0, np.abs(self._multipliers).sum() / max(1, 10 * program.height))

@@ -21,7 +21,7 @@ def solve_locally(
     work_limit: int,
     barrier: float = COLD,
 ) -> Sliced[LocalOptimum | None]:
-    """None if the problem is too large for the work limit. The violation is infinite if the bounds contradict a row."""
+    """Return None if the problem is too large for the work limit. Contradictory bounds give an infinite violation."""
     yield 20 * problem.column_count + 100_000
     if least_size(problem, lower, upper) > _LARGEST_SIZE:
         return None

@@ -13,10 +13,10 @@ from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Steps, attempt
 
-_RESTART_CONFLICTS = (100, 1000)  # The conflicts before a restart. The limits are used in turn.
+_RESTART_CONFLICTS = (100, 1000)  # A dive restarts after so many conflicts. The two limits take turns.
 _RESTART_PASSES = 200  # A dive also restarts after so many passes.
-_RESTARTS = 6  # The restarts in one run. Between runs the preferred values are reset (rephasing).
-_FIRST_RUNS = 4  # The runs with the first order of the variables. Each later order gets so many more.
+_RESTARTS = 6  # A run has so many restarts. Between runs the preferred values are reset (rephasing).
+_FIRST_RUNS = 4  # The first order of the variables gets so many runs, and each later order so many more.
 _CHEAP_SHARES = (0.0, 0.1, 1.0)  # One of these shares of variables prefers its cheap bound.
 
 
@@ -34,7 +34,7 @@ def conflict_search(context: Context) -> Steps[None]:
 
 
 def _run(context: Context, agenda: Agenda, phases: int) -> Steps[bool]:
-    """True if it found a point."""
+    """Dive with restarts, and return whether a dive found a point."""
     for restart in range(_RESTARTS):
         if context.incumbents.best is not None:
             rephase(agenda, _cheaper_than(context, context.incumbents.best))
@@ -52,7 +52,7 @@ def _guide(context: Context, number: int) -> orders.Guide:
 
 
 def _cheaper_than(context: Context, best: Floats) -> Floats:
-    """The incumbent, with a random share of its variables moved to their cheap bounds.
+    """Return the incumbent with a random share of its variables moved to their cheap bounds.
 
     A dive that follows the incumbent itself ends just below the cutoff, and so gains very little.
     """

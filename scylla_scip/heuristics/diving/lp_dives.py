@@ -19,8 +19,8 @@ from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
 # A dive's *accuracy* starts at 1. A higher one means more iterations, tighter tolerances, smaller batches.
 _ACCURACY_GROWTH = 1.5  # Each dive has so many times the accuracy of the last.
 _MOST_ACCURACY = 8.0  # The accuracy grows no further than this.
-_ROOT_ITERATIONS = 200  # The iterations of PDHG that are added to the root LP, twice before each dive.
-_BATCH_ITERATIONS = 60  # The iterations of PDHG after each batch of fixings.
+_ROOT_ITERATIONS = 200  # The root LP gets so many more iterations of PDHG, twice before each dive.
+_BATCH_ITERATIONS = 60  # PDHG makes so many iterations after each batch of fixings.
 _TOLERANCE = 1e-3  # The tolerance of PDHG.
 _BATCH_SHARE = 0.25  # A batch moves the point by this share of its total fractionality.
 _MOST_BATCHES = 10  # A dive ends after this number of batches, divided by that share.
@@ -40,9 +40,9 @@ _SMALL_SIZE = 30_000  # A sub-MIP takes over once the remaining problem is small
 _INTEGER_SIZE = 20  # In that size, a free integer variable counts as so many nonzeros.
 _WORK_PER_SIZE = 50_000  # The limit on that size rises to all work divided by this.
 _FIRST_SUB_MIP_WORK = 10**7  # The work limit of the sub-MIP at the start of the search.
-_EARLY_SUB_MIP_SHARE = 0.2  # This share of all work is added to it, up to `sub_mip_work`.
-_SUB_MIP_WORK = 10**8  # The work limit of the sub-MIP from then on.
-_SUB_MIP_SHARE = 0.1  # It is at least this share of all work.
+_EARLY_SUB_MIP_SHARE = 0.2  # That limit grows by this share of all work, up to `_SUB_MIP_WORK`.
+_SUB_MIP_WORK = 10**8  # Later the limit is this much,
+_SUB_MIP_SHARE = 0.1  # or this share of all work if that is more.
 
 
 def lp_dives(context: Context) -> Steps[None]:
@@ -86,7 +86,7 @@ class _LpDive:
                 return
 
     def _fix_batches(self) -> Steps[bool]:
-        """Redo the earlier fixings, as others have used the diver, and add some batches. False if the dive is over."""
+        """Redo the earlier fixings, as others have used the diver, and add batches. Return whether the dive goes on."""
         yield from self._meter.phase("rounding", self._tools.diver.begin(self._context.incumbents.cutoff))
         if len(self._decided) and not (yield from self._fix(self._decided, np.rint(self._point))):
             return False
@@ -120,7 +120,7 @@ class _LpDive:
         return self._meter.phase("neighbourhoods", job)
 
     def _next_batch(self) -> tuple[Indices, Floats]:
-        """The fractional variables nearest to their rounded values, then some unused ones, and the values for all."""
+        """Choose the fractional variables nearest to their rounded values, and some unused ones. Round all values."""
         point, wanted = self._point, np.rint(self._point)
         distances = np.abs(point - wanted)
         fractional = np.flatnonzero(self._problem.is_integer & (distances > _INTEGRALITY))
@@ -138,7 +138,7 @@ class _LpDive:
         return np.concatenate((fractional[ranking[:count]], self._unpromising())).astype(np.uint32), wanted
 
     def _unpromising(self) -> Indices:
-        """The unused integer variables with the greatest reduced costs. Enough stay to give the LP a choice."""
+        """Return the unused integer variables with the greatest reduced costs, but leave the LP a choice."""
         part, values = self._part, self._point[self._columns]
         lower, upper = (bounds[self._columns] for bounds in self._tools.diver.bounds())
         is_free = part.is_integer & (lower < upper)
@@ -153,7 +153,7 @@ class _LpDive:
         return self._columns[unused[costliest[reduced_costs[costliest] > 0]]].astype(np.uint32)
 
     def _solve_lp(self) -> Sliced[bool]:
-        """Solve the LP under the new fixings. False if it is infeasible."""
+        """Solve the LP under the new fixings, and return whether it is feasible."""
         yield from self._meter.phase("projection", self._follow_fixings())
         lp_solver, part = self._lp_solver, self._part
         # A smaller LP gets more iterations.

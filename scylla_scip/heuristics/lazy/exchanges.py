@@ -19,10 +19,10 @@ from scylla_scip.heuristics.tools import Tools
 _GROWTH_WORK, _GROWTH_PASSES = 600_000, 80
 _FAR = 1e9
 
-_FIRST_FREE = 60  # The cap on the size of the first neighbourhood.
+_FIRST_FREE = 60  # The first neighbourhood frees at most about so many integer variables.
 _LEAST_WORK = 15_000_000  # The least work limit of a sub-MIP.
 _WORK_SHARE = 0.003  # The work limit of a sub-MIP, as a share of all work.
-_LEAVING_DELAYS = (0.3, 1.0, 3.0)  # The higher, the more a neighbourhood spreads before it fills.
+_LEAVING_DELAYS = (0.3, 1.0, 3.0)  # With a higher delay, a neighbourhood spreads further before it fills.
 
 
 def can_exchange(tools: Tools) -> bool:
@@ -31,7 +31,7 @@ def can_exchange(tools: Tools) -> bool:
 
 
 class Grower:
-    """Shortest paths from a seed, with random lengths, in the graph of the rows and the variables."""
+    """Grows a neighbourhood along shortest paths, with random lengths, in the graph of the rows and the variables."""
 
     def __init__(self, problem: Problem, tools: Tools) -> None:
         generator = tools.generator
@@ -39,7 +39,7 @@ class Grower:
         rows, columns, self._idle = problem.rows, problem.columns, origin(problem)
         self._row_of = np.repeat(np.arange(problem.row_count), np.diff(rows.start))
         order = np.lexsort((generator.random(len(rows.indices)), problem.cost[rows.indices], self._row_of))
-        self._cost_ranks = np.argsort(order) - rows.start[self._row_of] + 1.0  # Of each entry in its row.
+        self._cost_ranks = np.argsort(order) - rows.start[self._row_of] + 1.0  # Each entry has a rank in its row.
         # The variables are the first nodes, and the rows follow.
         targets = np.append(columns.indices + problem.column_count, rows.indices).astype(np.int32)
         start = np.append(columns.start, rows.start[1:] + problem.nonzero_count).astype(np.int32)
@@ -47,12 +47,12 @@ class Grower:
         self.work = _GROWTH_WORK + _GROWTH_PASSES * problem.size
 
     def seed(self, centre: Floats, candidates: Integers) -> int:
-        """A used one, if there is any."""
+        """Draw one of the candidates, and prefer those that the centre uses."""
         used = candidates[centre[candidates] != self._idle[candidates]]
         return int(self._generator.choice(used if len(used) else candidates))
 
     def box(self, centre: Floats, seed: int, count: int) -> Box:
-        """It frees the continuous variables, and about `count` integer ones."""
+        """Free the continuous variables, and about `count` integer ones."""
         problem = self._problem
         keys = np.where(problem.is_integer, self._keys(centre, seed), np.inf)
         is_free = ~problem.is_integer
@@ -60,7 +60,7 @@ class Grower:
         return np.where(is_free, problem.lower, centre), np.where(is_free, problem.upper, centre)
 
     def _keys(self, centre: Floats, seed: int) -> Floats:
-        """A used variable's is its distance. An unused one waits until each of its tight rows has a free used one."""
+        """Rank the variables by distance. An unused one waits until each of its tight rows has a free used one."""
         problem, generator, members = self._problem, self._generator, self._problem.rows.indices
         is_used = centre != self._idle
         used = np.flatnonzero(is_used[members])
@@ -81,7 +81,7 @@ class Grower:
 
 
 def new_grower(context: Context, pool: RowPool) -> Grower:
-    """Where the model's own rows leave most variables out, only the lazy ones can tell which belong together."""
+    """Grow in the model's own rows, unless they leave most variables out and only the lazy rows link them."""
     is_covered = 2 * np.count_nonzero(np.diff(pool.base.columns.start)) > pool.base.column_count
     return Grower(pool.base if is_covered else context.problem, context.tools)
 

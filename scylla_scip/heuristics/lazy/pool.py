@@ -11,8 +11,8 @@ from scylla_scip.core.rows import Rows, with_rows
 
 _LOOK_WORK, _TAKE_WORK = 30_000, 150_000
 
-_MOST_NONZEROS = 1_000_000  # Beyond so many, the less useful half of the pool is dropped.
-_MOST_RETURNED = 300  # Of the rows in the pool that one point violates.
+_MOST_NONZEROS = 1_000_000  # A larger pool drops its less useful half.
+_MOST_RETURNED = 300  # A look-up returns at most so many violated rows.
 _ACTIVE_PASSES = 2.0  # The rows in the problem may have so many times its own size,
 _ACTIVE_NONZEROS = 20_000  # and so many nonzeros more,
 _ACTIVE_GROWTH = 1e-5  # and so many more for each unit of all work.
@@ -22,17 +22,18 @@ _REBUILD_SHARE = 0.15  # and at least this share of all work. That restarts the 
 
 class RowPool:
     def __init__(self, problem: Problem, separator: Separator) -> None:
-        self.base = problem  # Without lazy rows.
-        self.rejected: Floats | None = None  # The latest such point that a technique has offered.
-        self.kept: dict[str, Any] = {}  # What techniques want to outlive a rebuild.
+        self.base = problem  # This problem has no lazy rows.
+        self.rejected: Floats | None = None  # This is the last point that a technique offered and a row cut off.
+        self.kept: dict[str, Any] = {}  # Techniques keep here what should outlive a rebuild.
         self._separator = separator
-        self._answers: deque[tuple[Floats, Rows | None]] = deque(maxlen=12)  # The latest ones of the separator.
+        # The separator's latest answers spare it repeated questions.
+        self._answers: deque[tuple[Floats, Rows | None]] = deque(maxlen=12)
         self._clock = self._unpaid_work = self._rebuilt_at = self._clock_at_rebuild = 0
         self._size = problem.size
         self._clear()
 
     def accepts(self, point: Floats) -> bool:
-        """For a point that satisfies the problem. Its work is to be had from `take_work`."""
+        """Test a point that satisfies the problem. The scheduler collects the work through `take_work`."""
         rows, work = self.separate(point)
         self._unpaid_work += work
         if rows is not None:
@@ -63,12 +64,12 @@ class RowPool:
         return Separation(self._rows(violated[-_MOST_RETURNED:]), work + _TAKE_WORK)
 
     def ask(self, point: Floats) -> Separation:
-        """The separator's own answer, whose rows join the pool."""
+        """Ask the separator itself, and add its rows to the pool."""
         for asked, rows in self._answers:
             if np.array_equal(point, asked):
                 return Separation(rows, _LOOK_WORK)
         rows, work = self._separator.separate(point)
-        if work:  # Or else it is closed, and has not looked.
+        if work:  # A closed separator reports no work, and has not looked at the point.
             self._answers.appendleft((point.copy(), rows))
         if rows is not None and len(rows.lhs):
             self._clock += 1
@@ -81,7 +82,7 @@ class RowPool:
         return self._clock > self._clock_at_rebuild and work - self._rebuilt_at >= wait
 
     def rebuilt(self, base: Problem, work: int) -> Problem:
-        """`base` with the most useful rows. The others still reject points, and so can come back."""
+        """Return `base` with the most useful rows. The others still reject points, and so can come back."""
         room = _ACTIVE_PASSES * base.size + _ACTIVE_NONZEROS + _ACTIVE_GROWTH * work
         problem = with_rows(base, [self._rows(self._most_useful(room))])
         self.base, self._size, self._rebuilt_at, self._clock_at_rebuild = base, problem.size, work, self._clock
@@ -89,7 +90,7 @@ class RowPool:
         return problem
 
     def _most_useful(self, nonzeros: float) -> Integers:
-        """Short rows that were violated lately."""
+        """Choose short rows that were violated lately, up to so many nonzeros."""
         lengths = np.diff(self._matrix.start).astype(np.int64)
         order = np.argsort((self._clock + 1 - self._last_use) * lengths, kind="stable")
         return np.sort(order[np.cumsum(lengths[order]) - lengths[order] < nonzeros])
@@ -99,7 +100,7 @@ class RowPool:
 
     def _clear(self) -> None:
         self._lhs, self._rhs, self._last_use = np.zeros(0), np.zeros(0), np.zeros(0, np.int64)
-        self._indices, self._values = np.zeros(0, np.uint32), np.zeros(0)  # With room to grow.
+        self._indices, self._values = np.zeros(0, np.uint32), np.zeros(0)  # These arrays grow by doubling.
         self._matrix = SparseMatrix(np.zeros(1, np.uint32), self._indices, self._values)
 
     def _add(self, rows: Rows) -> None:

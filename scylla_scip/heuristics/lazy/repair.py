@@ -20,11 +20,11 @@ _Flaw = tuple[float, int]  # The total violation, and the length of the violated
 _FIRST_FREE = 30  # The first step from a point frees at most about so many variables.
 _STEP_WORK = 12_000_000  # The work limit of a step's sub-MIP.
 _LEVEL_STEPS = 0.15  # The probability that a step may end with as much violation, in rows of any length.
-_STEPS = 40  # In one attempt.
-_PATIENT_FAILURES = 6  # Once there is a solution, more in a row end the attempt.
+_STEPS = 40  # One attempt makes at most so many steps.
+_PATIENT_FAILURES = 6  # Once there is a solution, more failed steps in a row end the attempt.
 _MOST_ROWS = 150  # A point that violates more is left to the techniques that mend many at once.
-_MOST_FAILURES = 60  # In a row. Then the point is given up.
-_START_PASSES = 4000  # The work limit of the sub-MIP for a start, over the problem without lazy rows,
+_MOST_FAILURES = 60  # The repair gives a point up after so many failed steps in a row.
+_START_PASSES = 4000  # The sub-MIP for a starting point gets so many passes over the problem without lazy rows,
 _START_SHARE = 0.05  # or this share of all work.
 
 
@@ -45,7 +45,7 @@ def lazy_repairs(context: Context) -> Steps[None]:
 
 
 def _some_steps(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
-    """Many in one attempt, since a repair gains nothing until its last step."""
+    """Make many steps in one attempt, since a repair gains nothing until its last step."""
     if "repair" not in pool.kept:
         yield from _begin(context, pool)
     for _ in range(_STEPS):
@@ -58,7 +58,7 @@ def _some_steps(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
 
 
 def _begin(context: Context, pool: RowPool) -> Steps[None]:
-    """From the optimum under the rows so far, and else from a point that another technique has had rejected."""
+    """Start from the optimum under the rows so far, or else from another technique's rejected point."""
     tools, point = context.tools, pool.rejected
     assert tools.sub_mip_solver is not None
     problem = context.problem if "relaxed" in pool.kept else pool.base
@@ -88,7 +88,7 @@ def _go_on_from(context: Context, pool: RowPool, point: Floats) -> Steps[None]:
 
 
 def _step(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
-    """To the cheapest point nearby that satisfies one of the violated rows, and has less of a flaw."""
+    """Move to the cheapest point nearby that satisfies one of the violated rows and has a smaller flaw."""
     tools, repair = context.tools, pool.kept["repair"]
     assert tools.sub_mip_solver is not None
     chosen = repair.rows.take(tools.generator.integers(len(repair.rows.lhs), size=1))
@@ -117,7 +117,7 @@ def _flaw(rows: Rows, point: Floats) -> _Flaw:
 
 
 def _lenient(pool: RowPool, tolerated: Rows, to_beat: _Flaw) -> Separate:
-    """It accepts a point with less of a flaw, and never objects to a row that was violated to begin with."""
+    """Make a separator that accepts any point with a smaller flaw, and never returns one of the `tolerated` rows."""
     probe = np.sin(np.arange(pool.base.column_count) ** 2.0)  # Two rows with the same activity here are the same.
     known = tolerated.matrix @ probe
 

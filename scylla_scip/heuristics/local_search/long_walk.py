@@ -9,9 +9,10 @@ from scylla_scip.heuristics.protocol import Mark, Steps, attempt
 _ROUND_PASSES = 40  # The length of one round of local search.
 _FIRST_PATIENCE = 8.0  # The walk restarts with fresh weights after so many rounds without success.
 _PATIENCE_GROWTH = 1.3  # That limit grows by this factor with each restart.
-_PATIENCE_WITHOUT_SOLUTION = 20  # A factor on it before the first solution, for which weights must grow long.
-_STYLE_ROUNDS = 3  # The rounds after which the walk's `Style` may be replaced.
-_STYLE_ROUNDS_WITHOUT_SOLUTION = 20  # The same before the first solution.
+# Before the first solution the limit is so many times higher, as the weights must grow.
+_PATIENCE_WITHOUT_SOLUTION = 20
+_STYLE_ROUNDS = 3  # The walk reviews its `Style` after so many rounds,
+_STYLE_ROUNDS_WITHOUT_SOLUTION = 20  # and before the first solution after so many.
 _LEAST_STYLE_GAIN = 0.7  # A style is kept if it gained more than this share of the average style's gain.
 _GAIN_FADING = 0.3  # The weight of the latest gain in that average.
 
@@ -34,7 +35,7 @@ class _LongWalk:
         self._context, self._tools, self._incumbents = context, context.tools, context.incumbents
         self._walker = Walker(context.problem, context.tools.generator)
         self._style = Style()
-        self._rounds, self._gain = 0, 0.0  # Since the last review of the style.
+        self._rounds, self._gain = 0, 0.0  # Both count from the last review of the style.
         self._average_gain = 0.0  # An exponential moving average of the gains between reviews.
 
     def begin(self, start: Floats, afresh: bool, minds_cost: bool) -> Steps[None]:
@@ -43,7 +44,7 @@ class _LongWalk:
         return self._tools.meter.phase("local search", job)
 
     def until_stalled(self, patience: float, is_repairing: bool) -> Steps[bool]:
-        """True if the walk has stalled, and False if there is a better point to walk from."""
+        """Walk on. Return True if the walk stalls, and False if there is a better point to walk from."""
         context, incumbents, walker = self._context, self._incumbents, self._walker
         known_objective, idle_rounds = incumbents.best_objective, 0
         while idle_rounds <= patience * (_PATIENCE_WITHOUT_SOLUTION if incumbents.best is None else 1):

@@ -14,9 +14,9 @@ from scylla_scip.heuristics.tools import Tools
 
 _LEAST_WORK = 25_000_000  # The least work limit of a sub-MIP.
 _WORK_SHARE = 0.007  # The work limit of a sub-MIP, as a share of all work.
-_FIRST_FREE = 200  # The cap on the size of the first cluster.
-_SEEDS = 10  # The variables from which a cluster may grow. It moves to the next when it can grow no more.
-_COSTLY_SEEDS = 0.8  # The probability that they are drawn by the cost that they could save.
+_FIRST_FREE = 200  # The first cluster has at most about so many variables.
+_SEEDS = 10  # A cluster has so many seeds, and moves to the next one when it can grow no more.
+_COSTLY_SEEDS = 0.8  # With this probability the seeds are drawn by the cost that they could save.
 _UNUSED = 1e-3  # A variable is unused if it is this close to zero, or to its bound nearest to zero.
 
 
@@ -47,7 +47,7 @@ def _search(context: Context, grower: Grower, count: int, work_limit: int) -> St
 
 
 def _used(context: Context, best: Floats) -> Flags:
-    """The variables that the incumbent uses and, half of the time, those that the LP point uses too."""
+    """Flag the variables that the incumbent uses and, half of the time, those that the LP point uses too."""
     idle, relaxed = origin(context.problem), context.hints.relaxed
     is_used = np.abs(best - idle) > _UNUSED
     if relaxed is not None and context.tools.generator.random() < 0.5:
@@ -56,7 +56,7 @@ def _used(context: Context, best: Floats) -> Flags:
 
 
 def _seeds(context: Context, best: Floats) -> Indices:
-    """Random variables. Mostly, one is the likelier to be drawn the more cost it could save."""
+    """Draw variables at random. Most draws prefer those that could save the most cost."""
     problem, generator = context.problem, context.tools.generator
     cheapest = cheapest_bounds(problem)
     total = np.cumsum(np.sqrt(np.abs(problem.cost * np.where(np.isfinite(cheapest), best - cheapest, 0.0))))

@@ -14,11 +14,11 @@ from scylla_scip.heuristics.orders import INTEGRALITY, Guide
 _TINY = 1e-300
 
 # Each neighbourhood draws one value of each tuple.
-_RIVALS = (3.0, 10.0, 30.0, 100.0)  # The unused variables that may stay free for each used one.
+_RIVALS = (3.0, 10.0, 30.0, 100.0)  # So many unused variables stay free for each used one.
 _SEED_COUNTS = (1, 1, 2, 4)
-_LOOSE_ROW_WEIGHTS = (0.01, 0.01, 1.0)  # To that of a row that is tight in the incumbent.
-_NOISES = (0.3, 1.0)  # On the logarithm of the nearness.
-_STEPS = 6  # Of the random walk.
+_LOOSE_ROW_WEIGHTS = (0.01, 0.01, 1.0)  # The walk gives a loose row this weight, and a tight one 1.
+_NOISES = (0.3, 1.0)  # This much noise is added to the logarithm of the nearness.
+_STEPS = 6  # The random walk makes so many steps.
 _COSTLY_SEEDS = 0.7  # The probability that seeds are drawn by how far they are from the LP point.
 
 
@@ -40,14 +40,14 @@ def control(context: Context) -> Guide:
 
 
 def _promise(context: Context, is_used: Flags, idle: Floats) -> Floats:
-    """Between 0 and 1: how likely a variable is to be used in a good solution, by the LP's value and reduced cost."""
+    """Estimate each variable's chance of being used in a good solution, from its LP value and reduced cost."""
     hints = context.hints
     in_lp = 0.0 if hints.relaxed is None else np.minimum(np.abs(hints.relaxed - idle), 1.0)
     return np.where(is_used, 1.0, np.minimum(in_lp + 0.3 * (1 - hints.reduced_costs) ** 12 + 1e-4, 1.0))
 
 
 def _seeds(context: Context, centre: Floats, is_used: Flags) -> Floats:
-    """The start of the walk: a few used variables."""
+    """Choose a few used variables as the start of the walk."""
     generator, relaxed = context.tools.generator, context.hints.relaxed
     weights = is_used * (context.problem.is_integer + 1e-3) + 1e-9
     if relaxed is not None and generator.random() < _COSTLY_SEEDS:
@@ -58,7 +58,7 @@ def _seeds(context: Context, centre: Floats, is_used: Flags) -> Floats:
 
 
 def _visits(context: Context, centre: Floats, promise: Floats, start: Floats) -> Floats:
-    """How often a random walk visits each variable. A step goes to a row, and on to a promising variable of it."""
+    """Compute how often a random walk visits each variable. A step goes to a row, and on to a promising variable."""
     problem, generator = context.problem, context.tools.generator
     rows, columns = context.tools.structure.patterns
     activity = problem.rows.times(centre)

@@ -10,7 +10,7 @@ from scylla_scip.core.problem import Flags, Indices, Integers, Problem, SparseMa
 from scylla_scip.core.records import Records, as_int, random_below, record_type
 from scylla_scip.structure.structure import Structure
 
-_MOST_OPENED = 30  # About the most rows that one variable opens. A makespan variable appears in thousands.
+_MOST_OPENED = 30  # One variable opens at most about so many rows. A makespan variable appears in thousands.
 _MOST_EXCESS = 2  # Equations free at most so many times the wanted count. One long equation could free thousands.
 _SHORT = 3  # Draws from a row with more entries than this may be rejected.
 _MOST_FAILURES = 3000  # After so many draws that add nothing, the cluster goes on from the next seed.
@@ -24,16 +24,16 @@ _STATE_TYPE = record_type(
     length_exponent="f8",  # The chance that a draw is accepted falls with its row's length to this power.
 )
 
-# Each cluster draws one value of each field.
+# Each cluster draws one value of each tuple.
 _USED_PERCENTS = (50, 90)  # The percentage of draws that are among the used variables only.
-_LENGTH_EXPONENTS = (0.0, 1.0, 2.0)  # The higher, the more draws from long rows are rejected.
+_LENGTH_EXPONENTS = (0.0, 1.0, 2.0)  # A higher exponent rejects more of the draws from long rows.
 
 
 class _Cluster(NamedTuple):
     is_free: Flags
     is_member: Flags  # The variables that were drawn, and whose rows have been opened.
     is_open: Flags  # The rows from which variables may be drawn.
-    opened: Integers  # Their indices.
+    opened: Integers  # This lists the open rows.
     closed_equations: Integers  # For each variable, how many of its equations are not open.
     state: Records
 
@@ -90,7 +90,7 @@ def _grow(
 
 @inline
 def _draw(links: SparseMatrix, cluster: _Cluster, failures: int) -> int:
-    """A variable of an open row, or -1. Long rows link unrelated variables, so short ones are preferred."""
+    """Draw a variable of an open row, or return -1. Short rows are preferred, as long ones link unrelated variables."""
     state = cluster.state[0]
     state.work += 20
     if state.opened == 0:

@@ -19,7 +19,7 @@ _WORK_SHARE = 0.015  # The work limit of a sub-MIP, as a share of all work.
 _STALL_SHARE = 0.06  # It gets this share too, of the work since the last gain.
 FIRST_WORK = 40_000_000  # The expected work of the first sub-MIP, which often overruns its limit.
 _FIXING_CONFLICTS = 30  # The fixing stops after so many conflicts.
-_MOST_EXCESS = 3.0  # The neighbourhood is then still solved if at most so many times its size is free.
+_MOST_EXCESS = 3.0  # The sub-MIP then still runs if at most so many times the wanted number are free.
 
 
 def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
@@ -53,7 +53,7 @@ def _search(context: Context, rule: Rule, size: Size, work_limit: int) -> Steps[
 
 
 def _fix(context: Context, guide: Guide, size: Size) -> Sliced[Box | None]:
-    """Fix and propagate down to the size. None if conflicts suggest that the neighbourhood has no better point."""
+    """Fix and propagate down to the size. Return None if conflicts suggest that no better point is left."""
     diver, free = context.tools.diver, size.free
     yield from diver.begin(context.incumbents.cutoff)
     if size.is_whole:

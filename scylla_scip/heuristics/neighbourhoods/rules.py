@@ -14,8 +14,8 @@ Rule = Callable[[Context], Guide]
 
 _WINDOW_COUNTS = (1, 2, 4)  # The number of windows in one neighbourhood is drawn here.
 _SEED_COUNTS = (1, 1, 2, 4)  # The number of variables from which a region grows is drawn here.
-_RINS_NOISES = (0.003, 0.1, 0.5)  # Noise on the distances, so that RINS does not repeat itself.
-_REDUCED_COST_WEIGHT = 0.01  # Small, so that reduced costs only break ties between those distances.
+_RINS_NOISES = (0.003, 0.1, 0.5)  # This noise on the distances keeps RINS from repeating itself.
+_REDUCED_COST_WEIGHT = 0.01  # The weight is small, so reduced costs only break ties between those distances.
 
 
 def rins(context: Context) -> Guide:
@@ -85,7 +85,7 @@ def mutation(context: Context) -> Guide:
 
 
 def any_rule(context: Context) -> Guide:
-    """One of the rules above, at random."""
+    """Apply one of the rules above, chosen at random."""
     choices = (rins, region, window, mutation, crossover)
     return choices[context.tools.generator.integers(len(choices))](context)
 
@@ -97,7 +97,7 @@ def _centre(context: Context) -> Floats:
 
 
 def _seeds(context: Context, centre: Floats) -> Indices:
-    """The variables of the violated rows, or else a few random ones: often ones with a cost."""
+    """Return the variables of the violated rows, or else a few random ones, often among those with a cost."""
     problem, generator = context.problem, context.tools.generator
     seeds = np.flatnonzero(context.tools.structure.in_violated_rows(centre))
     if len(seeds) == 0:

@@ -10,7 +10,7 @@ _SAME_OBJECTIVE = 1e-6  # Relative.
 _FIRST_PASSES = 6000  # The work of the first stage, which has to hold presolve and the root LP.
 _LEAST_WORK = 300_000_000  # The least work of any stage.
 _WORK_SHARE = 0.2  # A later stage takes this share of all work.
-_COUNTED_SHARE = 0.6  # Of a stage. The rest is left for SCIP's own sub-MIPs, whose work we cannot count.
+_COUNTED_SHARE = 0.6  # SCIP gets this share of a stage. Its own sub-MIPs take the rest, and we cannot count them.
 _GROWTH = 4.0  # If the root LP does not fit in the first stage, the next try gets so many times as much.
 
 
@@ -41,7 +41,7 @@ def tree_search(context: Context) -> Steps[None]:
 
 
 def _stage(context: Context, tree: Tree, work: int) -> Steps[bool]:
-    """False if the tree is of no further use."""
+    """Run one stage, and return whether the tree is of further use."""
     incumbents, counted_share = context.incumbents, _COUNTED_SHARE
     yield LongStep(work)
     job = tree.grow(incumbents.best, incumbents.to_beat, int(counted_share * work))

@@ -22,9 +22,9 @@ _MOST_BATCHES = 12  # The share grows so that a dive has rounded all by this bat
 _FURTHER_BATCHES = 5  # So many more may round what has become fractional since.
 _INTEGRALITY = 1e-3  # A value this close to an integer is not fractional.
 _ROUNDING_UP = 0.6  # The probability that a dive rounds up, and not to the nearest integer.
-_ORDER_NOISES = (0.02, 0.3)  # The noise on the distances by which a batch is chosen, relative.
+_ORDER_NOISES = (0.02, 0.3)  # The distances that choose a batch get this much relative noise.
 _CONFLICTS = 20  # A dive ends if its fixings run into so many conflicts.
-_RETRIES = 2  # So many times, a batch that makes the relaxation infeasible or too dear is replaced.
+_RETRIES = 2  # A dive replaces so many batches that make the relaxation infeasible or too expensive.
 _FIRST_FREE = 60  # The first neighbourhood frees at most about so many integer variables.
 _LEAST_WORK, _WORK_SHARE = 60_000_000, 0.03  # A neighbourhood may take so much work, or that share of all work.
 
@@ -90,7 +90,7 @@ class _Dive:
             yield from complete_and_offer(self._context, np.clip(point, *self._tools.diver.exact_bounds()))
 
     def _next_batch(self, point: Floats, share: float) -> Indices:
-        """The fractional variables nearest to their rounded values, which it notes in `_values`."""
+        """Choose the fractional variables nearest to their rounded values, and note those values in `_values`."""
         distances = np.abs(point - np.rint(point))
         fractional = np.flatnonzero(self._problem.is_integer & (distances > _INTEGRALITY))
         if len(fractional) == 0:
@@ -102,13 +102,16 @@ class _Dive:
         return fractional[ranking[: 1 + np.searchsorted(np.cumsum(moves[ranking]), allowance)]].astype(np.uint32)
 
     def _replacement(self, batch: Indices, point: Floats) -> Indices:
-        """A smaller batch, or for a single variable its other rounding."""
+        """Shorten the batch. If it has one variable, round that the other way."""
         if len(batch) == 1:
             self._values[batch] += np.sign(point[batch] - self._values[batch])
         return batch[: max(1, len(batch) // 4)]
 
     def _relax_with(self, batch: Indices, point: Floats) -> Sliced[Floats | None]:
-        """The relaxation's point with the batch fixed too, unless it is clearly less feasible or above the cutoff."""
+        """Fix the batch too, and solve the relaxation.
+
+        Return None if it is clearly less feasible or above the cutoff.
+        """
         if not (yield from self._fix(batch)):
             return None
         relaxed = yield from relax(self._context, *self._tools.diver.exact_bounds(), point, WARM)

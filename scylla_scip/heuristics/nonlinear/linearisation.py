@@ -11,15 +11,15 @@ from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_approximation
 
 _ROUNDS = 6  # A run ends after so many rounds in a row that lower neither its violation nor its objective.
 _PROGRESS = 0.9  # A violation counts as lower if it is below this share of the least so far.
-_LEAST_GAIN = 1e-4  # The same for the objective, as a relative gain.
+_LEAST_GAIN = 1e-4  # An objective counts as lower if it has fallen by this share.
 _TOLERATED = 3.0  # A round's point becomes the centre if it has at most so many times the least violation.
-_DRIFT = 0.2  # The probability that it does so otherwise.
+_DRIFT = 0.2  # Any other point becomes the centre with this probability.
 _LEAST_WORK = 60_000_000  # The least work limit of a sub-MIP.
 _WORK_SHARE = 0.03  # The work limit of a sub-MIP, as a share of all work.
 
 
 def successive_linearisation(context: Context) -> Steps[None]:
-    """Runs from local optima of the relaxation."""
+    """Start each run from a new local optimum of the relaxation."""
     while True:
         root = yield from root_relaxation(context)
         yield from _run(context, origin(context.problem) if root is None else root.point)

@@ -22,7 +22,7 @@ def can_relax(tools: Tools) -> bool:
 def relax(
     context: Context, lower: Floats, upper: Floats, start: Floats, barrier: float = COLD, accuracy: float = ROUGH
 ) -> Sliced[LocalOptimum | None]:
-    """None if that would take too long."""
+    """Solve the relaxation within these bounds, or return None if that would take too long."""
     meter = context.tools.meter
     work_limit = int(max(_LEAST_WORK, _WORK_SHARE * meter.work))
     job = solve_locally(context.problem, lower, upper, start, accuracy, work_limit, barrier)
@@ -30,7 +30,7 @@ def relax(
 
 
 def root_relaxation(context: Context) -> Sliced[LocalOptimum | None]:
-    """From a random start, so that a problem that is not convex gives many."""
+    """Solve the relaxation from a random start, so that a nonconvex problem gives many different points."""
     problem, generator = context.problem, context.tools.generator
     is_bounded = np.isfinite(problem.upper - problem.lower)
     start = origin(problem)
@@ -42,7 +42,7 @@ def root_relaxation(context: Context) -> Sliced[LocalOptimum | None]:
 
 
 def complete_and_offer(context: Context, point: Floats) -> Sliced[LocalOptimum | None]:
-    """Solve for the continuous variables. What is infeasible even then may serve as a near miss."""
+    """Solve for the continuous variables, and offer the point. An infeasible one may serve as a near miss."""
     problem, point = context.problem, context.problem.tidied(point)
     lower, upper = (np.where(problem.is_integer, point, bounds) for bounds in (problem.lower, problem.upper))
     result = yield from relax(context, lower, upper, point, COLD, FINE)

@@ -21,11 +21,11 @@ _FIRST_TOLERANCE = 0.01  # The LP tolerance of the first round, as in section 2.
 _TOLERANCE_FACTOR = 0.98  # Each round multiplies the tolerance by this.
 _LAST_TOLERANCE = 1e-8  # It falls no further than this.
 _FIRST_SHUFFLED_ROUND = 10  # Under `algorithm = paper`, a tenth of the order is shuffled from this round on.
-_PAPER_PASSES = 10_000  # The work limit of one projection (line 10) under `algorithm = paper`.
-_PASSES = 150  # The same in the default search. Each restart adds as much again.
+_PAPER_PASSES = 10_000  # Under `algorithm = paper`, one projection (line 10) gets so many passes.
+_PASSES = 150  # In the default search it gets so many, and each restart adds as many again.
 _MOST_GROWTH = 5  # That limit grows to at most so many times its first value.
-_ROUNDS = 100  # The rounds before a restart, which the paper does not have.
-_ROUNDS_TO_IMPROVE = 20  # The same once there is an incumbent.
+_ROUNDS = 100  # The pump restarts after so many rounds, which the paper does not do.
+_ROUNDS_TO_IMPROVE = 20  # Once there is an incumbent, it restarts after so many.
 
 
 def pump(context: Context) -> Steps[None]:

@@ -17,15 +17,15 @@ from scylla_scip.heuristics.tools import Tools
 # A pair of numbers is a range, from which each run draws a value on a logarithmic scale.
 _HOTTEST = (0.4, 0.8)  # The first temperature, in typical changes of a flip.
 _COLDEST = 0.08  # The last temperature is at most this, in the same unit.
-_FROZEN_SHARE = 0.05  # It is also so low that flips seldom leave a local optimum, but for this share of them.
-_FROZEN_RATIO = 4.0  # The change of the cheapest of the other flips, in last temperatures.
+_FROZEN_SHARE = 0.05  # It is also so low that only this share of the flips can easily leave a local optimum.
+_FROZEN_RATIO = 4.0  # The cheapest of the other flips then costs so many times the last temperature.
 _FIRST_SWEEPS = 10  # The length of the first run.
 _DOUBLING_SWEEPS = 1000  # Runs double up to this length, so that few are too short for their overhead.
 _SWEEP_GROWTH = (0.01, 0.1)  # Later runs add this share of all sweeps so far.
 _REHEATING = (0.25, 0.55)  # The first temperature of a short run from a good point.
-_REHEATING_SWEEPS = (40.0, 600.0)  # Its length.
-_REHEATING_RATIO = 3.0  # The sweeps of such runs, for each sweep of a run from a random point.
-_INCUMBENT_CHANCE = 0.3  # That these runs start from the incumbent, and not from the last result.
+_REHEATING_SWEEPS = (40.0, 600.0)  # Such a run makes so many sweeps.
+_REHEATING_RATIO = 3.0  # These runs get so many sweeps for each sweep of a run from a random point.
+_INCUMBENT_CHANCE = 0.3  # With this probability they start from the incumbent, and not from the last result.
 _TENURE = (0.005, 0.06)  # The least tabu tenure, as a share of the variables.
 _LEAST_SPREAD = 10  # A tenure is longer by a random number of steps, up to this or twice the least tenure.
 _PATIENCE = (5.0, 50.0)  # Flips without a gain that end a tabu search, for each variable.
@@ -45,7 +45,7 @@ def can_scan_flips(tools: Tools) -> bool:
 
 
 def flip_annealing(context: Context) -> Steps[None]:
-    """Ever longer runs from random points. On a sparse problem, each is followed by short ones from a good point."""
+    """Make ever longer runs from random points. On a sparse problem, short runs from a good point follow each."""
     tools, generator = context.tools, context.tools.generator
     flipper, all_sweeps = Flipper(context.problem, generator), 0
     yield tools.passes(15)

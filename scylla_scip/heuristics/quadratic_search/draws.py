@@ -15,19 +15,19 @@ _FIRST_FREEZING = 1e-4  # The first guess of the freezing temperature, in typica
 _HIGHEST_FREEZING = 0.12  # No later estimate is higher than this, in the same unit.
 _NOTABLE_GAIN = 3e-3  # A run has frozen once it is within this share of its best objective.
 _NOTABLE_FALL = 0.02  # Also, at most this share of its whole fall may be left.
-_LEARNING_RATE = 0.3  # How far one run moves the estimate of the freezing temperature.
+_LEARNING_RATE = 0.3  # One run moves the estimate of the freezing temperature by this share.
 _HEAT = (3.0, 100.0)  # A run starts at so many freezing temperatures.
 _CHILL = 2.5  # It ends at the freezing temperature divided by this.
-_MELTING_CHANCE = 0.3  # That a run starts hot enough to forget its first point.
+_MELTING_CHANCE = 0.3  # With this probability a run starts hot enough to forget its first point.
 _MELTING_HEAT = (0.5, 10.0)  # The first temperature of such a run, in typical changes.
 _MELTING_STAGES = 6  # In so many stages it cools to where another run starts.
-_HOTTEST = 2.0  # That of any other run is at most this, in the same unit.
-_GROWTH = (0.005, 0.1)  # What a rejected repair adds to a row's weight, as a share of it.
-_DECAY = (0.2, 6.0)  # What a sweep from feasible points takes off, in multiples of `growth`.
+_HOTTEST = 2.0  # Any other run starts at no more than so many typical changes.
+_GROWTH = (0.005, 0.1)  # A rejected repair raises a row's weight by this share.
+_DECAY = (0.2, 6.0)  # A sweep from feasible points lowers the weights by so many times that share.
 _LEAST_SWEEP = 100  # A sweep is one chain for each variable, and at least so many.
-_STRICT_CHANCE = 0.2  # That a run never lowers the weights.
-_GRADUAL_CHANCE = 0.2  # That a run follows the penalty method.
-_REPEAT_CHANCE = 0.4  # That a run takes the settings of the last one that improved the incumbent.
+_STRICT_CHANCE = 0.2  # With this probability a run never lowers the weights.
+_GRADUAL_CHANCE = 0.2  # With this probability it follows the penalty method.
+_REPEAT_CHANCE = 0.4  # With this probability it repeats the settings that last improved the incumbent.
 
 
 class Settings(NamedTuple):
@@ -49,7 +49,7 @@ class Draws:
         self._sweep = max(column_count, _LEAST_SWEEP)
         self._freezing: float | None = None
         self._is_first = True
-        self.winner: Settings | None = None  # Those of the last run that improved the incumbent.
+        self.winner: Settings | None = None  # These settings last improved the incumbent.
 
     def settings(self) -> Settings:
         generator = self._generator
@@ -78,7 +78,7 @@ class Draws:
         return np.append(first, np.geomspace(hottest, freezing / _CHILL, count - len(first)))
 
     def learn(self, temperatures: Floats, objectives: Floats) -> None:
-        """From the best objective at each temperature of a run. A run without a feasible point teaches nothing."""
+        """Estimate the freezing temperature from a run's best objective at each stage, if it had a feasible point."""
         least = objectives.min()
         if least < math.inf:
             fall = objectives[np.isfinite(objectives)].max() - least

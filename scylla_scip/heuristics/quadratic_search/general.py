@@ -15,18 +15,18 @@ from scylla_scip.heuristics.quadratic_search.binary import can_flip
 from scylla_scip.heuristics.quadratic_search.draws import Draws, Settings, log_uniform
 from scylla_scip.heuristics.tools import Tools
 
-_STAGES = 24  # The temperatures of one run. The last is zero.
+_STAGES = 24  # A run has so many temperatures, of which the last is zero.
 _STRICT_STAGES = 4  # In so many last stages the rows' weights only rise, so that the run ends feasible.
 _LEAST_STAGE_WORK = 300_000  # A stage takes at least this and one pass over the problem.
 _RUN_SHARE = (0.05, 0.4)  # A run adds a share in this range of the work of all runs so far.
-_INCUMBENT_CHANCE = 0.5  # That a run starts from the incumbent, and not where the last one ended.
-_FRESH_WEIGHTS_CHANCE = 0.3  # That it starts with equal weights, of one typical change in the objective.
-_GRADUAL_WEIGHT = 0.02  # The same weights under the penalty method.
+_INCUMBENT_CHANCE = 0.5  # With this probability a run starts from the incumbent, and not where the last one ended.
+_FRESH_WEIGHTS_CHANCE = 0.3  # With this probability it resets each weight to one typical change in the objective.
+_GRADUAL_WEIGHT = 0.02  # The penalty method starts with weights of so many typical changes.
 _MOST_DOUBLINGS = 20  # All weights double after a stage without a feasible point, up to so many times.
 _NEAR_GAP = 0.03  # A run is a success if it comes within this share of the incumbent's objective.
 _SUCCESS_FADING = 0.3  # The weight of the last run in the rate of success.
 _FULL_SUCCESS = 0.4  # Below this rate the technique uses only a part of its share, in proportion.
-_LEAST_USE = 0.04  # But never less than this part.
+_LEAST_USE = 0.04  # It always uses at least this part.
 
 
 def can_chain(tools: Tools) -> bool:
@@ -77,7 +77,7 @@ class _Runs:
                 break
 
     def anneal(self) -> Sliced[tuple[Floats, float]]:
-        """One run. Returns its best point, and that point's objective, which is infinite if it violates rows."""
+        """Make one run. Return its best point and that point's objective, which is infinite if it violates rows."""
         chainer, cutoff = self._chainer, self._incumbents.cutoff
         settings, share = self._draws.settings(), log_uniform(self._generator, _RUN_SHARE)
         stage_work = self._least_stage_work + int(share * self._all_work / _STAGES)
@@ -89,7 +89,7 @@ class _Runs:
             if stage == _STAGES - _STRICT_STAGES:
                 chainer.set_weighting(Weighting())
             yield from self._stage(temperature, stage_work)
-            if not has_jumped:  # Or else the best point of the stage may be the one that it was given.
+            if not has_jumped:  # After a jump, the stage's best point may be the one that it started from.
                 objectives[stage] = chainer.best_objective
                 if (chainer.fewest_violated, chainer.best_objective) <= least:
                     best, least = chainer.best(), (chainer.fewest_violated, chainer.best_objective)
@@ -114,7 +114,7 @@ class _Runs:
         chainer.set_weighting(settings.weighting)
 
     def _return_if_lost(self) -> Sliced[bool]:
-        """After a stage without a feasible point, go back to the last one, if there was any."""
+        """If the stage had no feasible point, go back to the last one that was feasible. Return whether it did."""
         if self._chainer.fewest_violated == 0 or self._last_feasible is None:
             return False
         yield from self._chainer.start(self._last_feasible)

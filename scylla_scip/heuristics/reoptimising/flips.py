@@ -9,7 +9,7 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.reoptimising.incumbent_lp import IncumbentLp, step_gains
 
-_LONGEST_CHAIN = 3  # The most steps in one trial.
+_LONGEST_CHAIN = 3  # A trial makes at most so many steps.
 _ALLOWANCE = 3.0  # A first step is followed up if it loses at most so many times the typical loss.
 _LOSS_STEP = 1.02  # The typical loss moves by this factor towards each loss seen, so it tracks their median.
 _MOST_WORK = 25.0  # The work limit of one LP, as a multiple of the average work.
@@ -34,7 +34,7 @@ class _Flipper:
         self._base, self._lp, self._integers = base, base.lp, base.integers
         self._generator = context.tools.generator
         self._lower, self._upper = context.problem.lower[self._integers], context.problem.upper[self._integers]
-        self._ages = np.ones(len(self._integers))  # Trials since each was last the first step.
+        self._ages = np.ones(len(self._integers))  # An age counts the trials since the variable last began one.
         self._gains = np.zeros(len(self._integers))  # The possible gains at the last ranking.
         self._queue: list[int] = []
         self._typical_loss, self._typical_work = 0.0, float(context.tools.passes(50))
@@ -71,7 +71,7 @@ class _Flipper:
         return position, 1.0 if values[position] < self._upper[position] else -1.0
 
     def _best_candidates(self) -> list[int]:
-        """The variables that were tried longest ago, or whose possible gain has changed.
+        """Choose the variables that were tried longest ago, or whose possible gain has changed.
 
         One that promises no gain is tried too, but rarely: its step may allow another variable to gain.
         """
@@ -94,7 +94,7 @@ class _Flipper:
         return result
 
     def _step_to_feasibility(self, values: Floats, is_moved: Flags) -> _Step | None:
-        """The cheapest step that reduces the violation in the LP's proof of infeasibility."""
+        """Find the cheapest step that reduces the violation in the LP's Farkas proof."""
         rates = self._lp.remedies(self._integers)
         candidates = np.flatnonzero((step_gains(-rates, values, self._lower, self._upper) > 1e-7) & ~is_moved)
         if len(candidates) == 0:
@@ -108,7 +108,7 @@ class _Flipper:
         return int(candidates[best]), directions[best]
 
     def _compensating_step(self, values: Floats, is_moved: Flags, loss: float) -> _Step | None:
-        """Of the steps that could make up for the loss, one whose gain the earlier steps have raised most."""
+        """Among the steps that could make up for the loss, find one whose gain the earlier steps have raised most."""
         self._typical_loss *= _LOSS_STEP if loss > self._typical_loss else 1 / _LOSS_STEP
         reduced_costs = self._lp.reduced_costs(self._integers)
         changed = np.flatnonzero((reduced_costs != self._base.reduced_costs) & ~is_moved)

@@ -63,7 +63,7 @@ class IncumbentLp:
         return (yield from self.lp.solve(np.inf, work_limit))
 
     def _follow(self) -> Sliced[bool]:
-        """Solve the LP for the incumbent's integers, if they are new. False if it is not at an optimum."""
+        """Solve the LP for the incumbent's integers, if they are new. Return whether it is at an optimum."""
         best, tools = self._context.incumbents.best, self._context.tools
         if best is not None and best is not self._followed:
             result = yield from tools.meter.phase("completion", self._fix(best, tools.passes(_FOLLOW_PASSES)))

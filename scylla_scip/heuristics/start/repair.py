@@ -25,15 +25,15 @@ FINDER = "start"
 _FIRST_FREE, _FIRST_IMPROVING_FREE = 40, 90  # The first neighbourhood of each job frees about so many integers.
 _GROWTH = 3.0  # Each later one frees so many times as many.
 _MOST_UNDECIDED = 2  # The repair tries no larger sub-MIP after so many have ended at their limits without a point.
-_LEAST_WORK = 50_000_000  # The least work limit of one sub-MIP or LP.
-_PASSES = 5000  # So many passes over the sub-MIP or LP are added to that limit.
-_MOST_WORK = 1_000_000_000  # The cap on that limit.
+_LEAST_WORK = 50_000_000  # A sub-MIP or an LP gets this much work,
+_PASSES = 5000  # and so many passes over itself,
+_MOST_WORK = 1_000_000_000  # but no more than this in all.
 _CONFLICTS = 300  # The dive backjumps from so many conflicts, and repairs later ones by a random walk.
 _WALK_PASSES = 300  # The work limit of the local search, which is the last resort.
 
 
 def repair_start(start: Floats, report: StartStatistics, context: Context) -> Steps[None]:
-    """A technique that stays in the original problem, and ends."""
+    """Repair the start and improve it. This technique stays in the original problem, and ends."""
     repair = StartRepair(context, start)
     yield from repair.repair(report)
     yield 0  # The worker reports the first solution before the improvement begins.
@@ -54,7 +54,7 @@ class StartRepair:
 
     def repair(self, report: StartStatistics) -> Steps[None]:
         report.broken_rows = int(broken_rows(self._problem, self._given).sum())
-        if (rows := self._problem.quadratic_rows) is not None:  # One with an unknown value has a violation of NaN.
+        if (rows := self._problem.quadratic_rows) is not None:  # A row with an unknown value has a violation of NaN.
             report.broken_rows += int((rows.violations(self._given) > self._problem.tolerance).sum())
         report.outcome = StartOutcome.NOT_REPAIRED.value
         self._point = point = yield from self._tools.meter.phase(FINDER, self._nearest_solution())
@@ -127,7 +127,7 @@ class StartRepair:
         return None
 
     def _conflicting(self, dived: Floats) -> Flags:
-        """The variables that cannot keep their values, and those in broken rows."""
+        """Flag the variables that cannot keep their values, and those in broken rows."""
         problem = self._problem
         is_broken = broken_rows(problem, self._wanted)
         in_rows = problem.columns_in(is_broken) if is_broken.any() else self._tools.structure.in_violated_rows(dived)
@@ -201,7 +201,7 @@ class StartRepair:
         return (yield from solver.solve(part, cutoff, work_limit))
 
     def _completed(self, point: Floats) -> Sliced[Floats]:
-        """The point with the best continuous values for its integers, if those can be found."""
+        """Give the point the best continuous values for its integers, if those can be found."""
         problem, tools = self._problem, self._tools
         if not tools.structure.has_continuous:
             return point

@@ -15,7 +15,7 @@ from scylla_scip.scip.capi.library import OKAY
 from scylla_scip.scip.capi.loader import INFINITY
 from scylla_scip.scip.subsolvers.sub_mip import Settings, SubScip
 
-_LAST = -9_000_000  # The priority, so that the separator sees only integral points that satisfy the rows.
+_LAST = -9_000_000  # With this priority the separator sees only integral points that satisfy the rows.
 _CALL_WORK, _ROW_WORK, _COLUMN_WORK = 100_000, 40_000, 2_000
 # The rounding heuristics know no lazy rows, and each of their points costs a call of the separator.
 _SETTINGS: Settings = {
@@ -35,7 +35,7 @@ class LazySubScip(SubScip):
         self._separate = separate
         self._lazy_work = _COLUMN_WORK * problem.column_count
         self._enforced: Floats | None = None
-        self._latest: tuple[Floats, Rows | None] | None = None  # With the answer to it.
+        self._latest: tuple[Floats, Rows | None] | None = None  # This caches the last point and the separator's rows.
         self._error: BaseException | None = None  # No exception may unwind through SCIP.
 
     def solve(self) -> tuple[Answer, int]:
@@ -76,7 +76,7 @@ class LazySubScip(SubScip):
         return guarded
 
     def _lock_variables(self, scip: int, handler: int, constraint: int, kind: int, positive: int, negative: int) -> int:
-        """A row to come may hold any variable, with either sign."""
+        """Lock every variable in both directions, since a lazy row may hold any of them."""
         add_locks = self._library.function("SCIPaddVarLocksType", c_int, c_void_p, c_void_p, c_int, c_int, c_int)
         for variable in self._variables.tolist() if positive + negative > 0 else ():
             add_locks(scip, variable, kind, 1, 1)
@@ -108,7 +108,7 @@ class LazySubScip(SubScip):
         return self._problem.tidied(point)
 
     def _objection(self, point: Floats) -> Rows | None:
-        """SCIP checks an integral LP solution before it is enforced."""
+        """Return the separator's rows. SCIP asks twice about an integral LP point, so the last answer is cached."""
         if self._latest is None or not np.array_equal(point, self._latest[0]):
             rows, work = self._separate(point)
             self._latest, self._lazy_work = (point, rows), self._lazy_work + work

@@ -41,7 +41,7 @@ QUIET_SETTINGS: dict[str, bool | int | float | str] = {
     "limits/maxorigsol": 0,
     "lp/threads": 1,
     "presolving/maxrestarts": 0,
-    # It solves a lone knapsack by dynamic programming, with a table of up to 2 GB and no look at any limit.
+    # Dual presolve solves a lone knapsack by dynamic programming, which can take 2 GB and ignores all limits.
     "constraints/knapsack/dualpresolving": False,
 }
 _SETTINGS: Settings = QUIET_SETTINGS | {
@@ -100,7 +100,7 @@ class SubScip:
         self._most_iterations = 0  # Of one LP.
 
     def solve(self) -> tuple[Answer, int]:
-        """The answer, and the work that it took."""
+        """Return the answer and the work that it took."""
         try:
             self._open()
             self._run()
@@ -113,7 +113,7 @@ class SubScip:
         library.check(self._library.call("SCIPcreate", byref(self._scip)))
         self._library.function("SCIPsetMessagehdlrQuiet", None, c_void_p, c_int)(self._scip, True)
         self._configure()
-        this = weakref.proxy(self)  # So that no cycle keeps SCIP's memory.
+        this = weakref.proxy(self)  # A reference cycle would keep SCIP's memory alive.
         self._callbacks = [
             _EventCallback(lambda *_: this._check_limits()),
             _EventCallback(lambda *_: this._keep_best_point()),
@@ -138,7 +138,7 @@ class SubScip:
         self._set(_SETTINGS)
         if self._work_limit < _SHORT_WORK:
             self._set(_SHORT_SETTINGS)
-        if self._cutoff < INFINITY:  # It ignores the objective.
+        if self._cutoff < INFINITY:  # This heuristic ignores the objective.
             self._set({"heuristics/shiftandpropagate/freq": -1})
 
     def _set(self, settings: Settings) -> None:
@@ -172,7 +172,7 @@ class SubScip:
                 return
             if not any(self._size):
                 self._size = (self._count("Conss"), self._count("Vars"), self._count("NZs", c_longlong))
-                # Presolve is paid for by now. To stop here would waste it.
+                # Presolve is paid for by now, and would be wasted if the solve stopped here.
                 self._work_limit = max(self._work_limit, self._work() + self._work_limit // 2)
             # No event comes from inside an LP, so each has a cap too.
             self._most_iterations = min((self._work_limit - self._work()) // iteration_work(*self._size) + 1, 2**31 - 1)
@@ -199,7 +199,7 @@ class SubScip:
         return OKAY
 
     def _work(self) -> int:
-        """The prices are fitted to timings of neighbourhoods of MIPLIB models."""
+        """Estimate the work from SCIP's counts. The prices are fitted to timings of neighbourhoods of MIPLIB models."""
         rows, columns, nonzeros = self._size
         set_up = 1_500_000 + 7 * pass_work(*dimensions(self._problem)) + 3 * pass_work(*self._size)
         if columns == 0:  # Presolve settled it, or never ran: then SCIP refuses to give the counts.

@@ -68,7 +68,7 @@ class ScipSubMipSolver:
 
 
 def _vetted(answer: Answer, problem: Problem, cutoff: float) -> Answer:
-    """The answer with its point exactly integral and within bounds, or with none if that is not what was asked for."""
+    """Make the point exactly integral and within bounds. Drop it if it is infeasible or does not beat the cutoff."""
     if answer.point is None:
         return answer
     tidied = problem.tidied(answer.point)
