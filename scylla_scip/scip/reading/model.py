@@ -10,7 +10,7 @@ import os
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from pyscipopt import Model
@@ -21,7 +21,7 @@ from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.reading import draft, invented, limits, lp, mps, nl, other_formats, plain, tiny
 from scylla_scip.scip.reading.source import ReadingWarning, Source, naming_file
 from scylla_scip.scip.reading.text import is_plain, plain_text
-from scylla_scip.scip.reading.unpack import format_suffix, is_compressed, read_blocks
+from scylla_scip.scip.reading.unpack import format_suffix, read_blocks, unpacker
 from scylla_scip.scip.reading.values import INFINITY
 
 FORMATS = ("mps", "lp", "rlp", *other_formats.CHECKS)
@@ -63,7 +63,7 @@ def _read(path: Path, folder: Path) -> _Reading:
 
 def _plain_file(file: Path, copy: Path) -> Path:
     """The file itself if SCIP can read it as it is, or else a copy that is unpacked and in plain text."""
-    if not is_compressed(file) and can_open(file) and all(map(is_plain, read_blocks(file, limits.MOST_MODEL_BYTES))):
+    if not unpacker(file) and can_open(file) and all(map(is_plain, read_blocks(file, limits.MOST_MODEL_BYTES))):
         with _mapped(file) as text:
             if text[-8:].endswith(_PLAIN_ENDINGS):
                 return file
@@ -104,7 +104,7 @@ def _format(text: mmap.mmap, extension: str) -> str:
 def _read_with_parser(text: mmap.mmap, format_: str) -> _Reading:
     source = Source(text[:])
     parsed = mps.parse(source) if format_ == "mps" else lp.parse(source)
-    with _scip_failures(lambda cause: InputError(f"is not a model that SCIP accepts: {cause}")):
+    with _scip_failures(format_):
         return draft.build(parsed), source.warnings()
 
 
@@ -113,8 +113,7 @@ def _read_if_plain(text: mmap.mmap, file: Path, format_: str, log: Path) -> _Rea
     if not (scan := plain.scan(text, format_)):
         return None
     try:
-        with _scip_failures(InputError):
-            model = _read_with_scip(file, format_, log, scan.has_tiny_number)
+        model = _read_with_scip(file, format_, log, scan.has_tiny_number)
     except InputError:
         return None
     report = log.read_text(encoding="utf-8", errors="replace")
@@ -161,14 +160,8 @@ def _has_variable_outside_rows(model: Model, text: mmap.mmap, scan: plain.Scan) 
 
 
 def _read_other_format(text: mmap.mmap, file: Path, format_: str, log: Path) -> Model:
-    def explain(cause: str) -> InputError:
-        if match := re.match(r"Syntax error in line (\d+)\W*(.*)", cause):
-            return Source(text[:]).fault(int(match[1]) - 1, f"syntax error ({match[2].strip()})")
-        return InputError(f"is not a valid model in {format_.upper()} format: {cause.removeprefix(f'{file}:')}")
-
     other_formats.CHECKS[format_](text)
-    with _scip_failures(explain):
-        model = _read_with_scip(file, format_, log, bool(nl.BINARY_START.match(text) or tiny.MAYBE_TINY.search(text)))
+    model = _read_with_scip(file, format_, log, bool(nl.BINARY_START.match(text) or tiny.MAYBE_TINY.search(text)))
     for row in model.getConss() if format_ == "fzn" else ():
         if row.getConshdlrName() == "linear" and model.getLhs(row) >= INFINITY:
             model.chgLhs(row, None)  # SCIP gives the rows of `int_le` and `int_lt` the left side +inf, not -inf.
@@ -180,10 +173,11 @@ def _read_with_scip(file: Path, format_: str, log: Path, has_tiny_number: bool) 
     """SCIP's warnings go to `log`."""
     model = Model()
     model.hideOutput()
+    checking = tiny.checking_tiny_coefficients(model) if has_tiny_number else contextlib.nullcontext()
     model.setLogfile(scip_path(log))
     model.setParam("display/verblevel", _EVERY_WARNING)
     try:
-        with tiny.checking_tiny_coefficients(model) if has_tiny_number else contextlib.nullcontext():
+        with _scip_failures(format_), checking:
             model.readProblem(scip_path(os.path.realpath(file)), format_)
     finally:
         model.setLogfile(None)
@@ -192,11 +186,12 @@ def _read_with_scip(file: Path, format_: str, log: Path, has_tiny_number: bool) 
 
 
 @contextlib.contextmanager
-def _scip_failures(explain: Callable[[str], InputError]) -> Iterator[None]:
+def _scip_failures(format_: str) -> Iterator[None]:
     try:
         with scip_errors() as errors:
             yield
     except (MemoryError, InputError):
         raise
     except Exception as error:  # PySCIPOpt's errors share no narrower class.
-        raise explain((errors[0] if errors else str(error))[:300]) from None
+        cause = re.sub(r".*model\.nl:", "line ", errors[0] if errors else str(error))  # SCIP names our copy.
+        raise InputError(f"is not a valid model in {format_.upper()} format: {cause[:300]}") from None

@@ -210,13 +210,6 @@ class _Parser:
         if former != value:
             raise InputError(f"{what} is given otherwise in line {line + 1}; keep one of the two")
 
-    def _check_set(self, name: str) -> None:
-        if (first := self.set_names.setdefault(self.heading, name)) != name:
-            raise InputError(
-                f"{short(name)} is a second {self.heading} set, which some tools ignore and others merge; "
-                f"remove it, or call it {short(first)} too"
-            )
-
     def _known_row(self, name: str) -> Row:
         if name not in self.rows:
             raise InputError(f"there is no row {short(name)} in ROWS; correct the name, or add the row")

@@ -120,8 +120,8 @@ def _count_segments(records: Iterator[_Record], header: _Header) -> Counter[byte
         elif letter in b"CLOV":
             depth, nodes = _measure_expression(records, defined, header)
             check_depth(depth)
-            check_size(nonzeros=nodes)
             if letter == b"V":
+                check_size(nonzeros=nodes)
                 defined[int(first or 0)] = depth + 1, nodes + int(second or 0)
             found[letter] += letter != b"C" or depth > 0 or int(first or 0) < header.counts[letter]
     return found

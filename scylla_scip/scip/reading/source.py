@@ -25,11 +25,11 @@ class Source:
         self._warnings: dict[str, tuple[str, int]] = {}
 
     def fault(self, line: int, cause: str) -> InputError:
-        return InputError(self._message(line, cause))
+        return InputError(located(line, cause, self.lines[line]))
 
     def warn(self, line: int, cause: str, name: str = "") -> None:
         """`name` fills the braces in `cause`. Each cause gives one warning, however often it occurs."""
-        message, count = self._warnings.get(cause) or (self._message(line, cause.format(short(name))), 0)
+        message, count = self._warnings.get(cause) or (located(line, cause.format(short(name)), self.lines[line]), 0)
         self._warnings[cause] = message, count + 1
 
     def ignore(self, lines: Iterable[tuple[int, str]], what: str, cure: str, keywords: Container[str]) -> None:
@@ -47,22 +47,15 @@ class Source:
     def warnings(self) -> list[str]:
         return [text + (f" (and {count - 1:,} more like it)" * (count > 1)) for text, count in self._warnings.values()]
 
-    def _message(self, line: int, cause: str) -> str:
-        return located(line, cause, self.lines[min(line, len(self.lines) - 1)])
-
 
 def located(line: int, cause: str, text: str) -> str:
     """A message that quotes the `text` of its line."""
-    words = re.sub(r"\s+", " ", text[: 10 * _LONGEST_QUOTE]).strip()
-    return f'line {line + 1}: {cause}: "{_shortened(words)}"'
+    return f"line {line + 1}: {cause}: " + short(" ".join(text[: 10 * _LONGEST_QUOTE].split()), '"{}"')
 
 
-def short(name: str) -> str:
-    return repr(_shortened(name))
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
+def short(text: str, form: str = "{!r}") -> str:
+    """The text in quotation marks, shortened to fit a message."""
+    return form.format(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
 
 
 @contextlib.contextmanager

@@ -14,11 +14,11 @@ _ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "
 # Read as Windows-1252, these bytes would change a model: a name in UTF-8 would become a second variable, and half of
 # an East Asian character a comment's backslash, a minus or a quotation mark.
 _GARBLED = re.compile(
-    rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x88\x89]|\xef\xbb\xbf"
-    rb"|[\x81-\x9f\xa1-\xff]\\|(?<![A-Za-z])[\x84\x91-\x94\x96\x97][\x80-\x9f\xa1-\xff]"
+    rb"[\x81-\x9f\xa1-\xff](?:\\|(?<=[\xc2\xc3])[\x80-\xbf]|(?<=\xe2)[\x80\x88\x89]|(?<=\xef)\xbb\xbf"
+    rb"|(?<![A-Za-z].)(?<=[\x84\x91-\x94\x96\x97])[\x80-\x9f\xa1-\xff])"
 )
 _TEXT = re.compile(r"(?s)\Z|.*?[\t-~]{2}")  # Each of our formats has two ASCII characters in a row.
-_DOS_END_OF_FILE = b"\x1a"
+_DOS_END = b"\x1a"
 
 # Word processors and web pages put these characters in the place of plain ones.
 _PLAIN = {
@@ -31,9 +31,9 @@ _PLAIN = {
     "\u2264": "<=",
     "\u2265": ">=",
 }
-_TYPOGRAPHIC = re.compile(f"[{''.join(_PLAIN)}]")
+_DASHES = "\u2010\u2011\u2012\u2013\u2014"
 # A dash that begins a word or an exponent is a minus. Inside a word it belongs to a name.
-_DASH_AS_MINUS = re.compile(r"[\u2010-\u2014](?:(?<![^\s:=<>\[].)|(?<=[\d.][eE].))")
+_DASH_AS_MINUS = re.compile(rf"[{_DASHES}](?:(?<![^\s:=<>\[].)|(?<=[\d.][eE].))")
 
 
 def read_text(path: Path, most_bytes: int) -> bytes:
@@ -43,28 +43,32 @@ def read_text(path: Path, most_bytes: int) -> bytes:
 
 def is_plain(data: bytes) -> bool:
     """Whether `plain_text` would leave these bytes alone."""
-    return data.isascii() and b"\r" not in data and b"\0" not in data and _DOS_END_OF_FILE not in data
+    return data.isascii() and b"\r" not in data and b"\0" not in data and _DOS_END not in data
 
 
 def plain_text(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """The same text in UTF-8, with plain characters and line feeds. Only a file that needs a change is held whole."""
-    blocks, previous = iter(blocks), b""
+    """The same text in UTF-8, with plain characters and line feeds. Text beyond ASCII is decoded in one piece."""
+    blocks, last_byte = iter(blocks), b""
     for block in blocks:
-        if not is_plain(block):
-            data = b"".join((previous, block, *blocks))  # A combining accent may belong to the previous block's end.
-            if b"\0" in data or not data.isascii():
-                data = plain_characters(_decode(data)).encode()
-            block, previous = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").replace(_DOS_END_OF_FILE, b""), b""
-        yield previous
-        previous = block
-    yield previous
+        data = last_byte + block  # The block may begin with a line feed or an accent that belongs to this byte.
+        if b"\0" in data or not data.isascii():
+            yield _with_line_feeds(plain_characters(_decode(b"".join((data, *blocks)))).encode())
+            return
+        data, last_byte = (data, b"") if data.endswith(b"\n") else (data[:-1], data[-1:])
+        yield _with_line_feeds(data)
+    yield _with_line_feeds(last_byte)
+
+
+def _with_line_feeds(data: bytes) -> bytes:
+    return (data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data).replace(_DOS_END, b"")
 
 
 def plain_characters(text: str) -> str:
     """Replace a word processor's spaces, quotes and dashes."""
     text = unicodedata.normalize("NFC", text)
-    text = _TYPOGRAPHIC.sub(lambda match: _PLAIN[match[0]], text)
-    return _DASH_AS_MINUS.sub("-", text)
+    for typographic, plain in _PLAIN.items():
+        text = text.replace(typographic, plain)
+    return _DASH_AS_MINUS.sub("-", text) if any(dash in text for dash in _DASHES) else text
 
 
 def _decode(data: bytes) -> str:

@@ -1,8 +1,8 @@
-"""Other languages for models, which come under the name `.lp` too. Asked only about a file that is not valid LP."""
+"""Recognizes other modelling languages in a file that is not valid LP. Their files are often called `.lp` too."""
 
 import re
 
-_SIGNS = {  # What gives each away, and how to get a file that we read. The first that fits counts.
+_SIGNS = {  # A pattern for each language, and how to convert it. The first match counts.
     "ZIMPL": (r"^\s*subto\s+\w+\s*:", "convert it with zimpl -t mps FILE"),
     "the LP format of lp_solve": (
         r"^\s*(?:/\*.*?\*/\s*)?(?:max|min)[a-z]*\s*:(?![^;]*^\s*(?:subject to|st|s\.t\.)\s)[^;]*;"
@@ -17,7 +17,7 @@ _TOP_LETTERS = 2**14
 
 
 def other_language(lines: list[str]) -> str | None:
-    """The cause and the cure, if the text is in one."""
+    """The cause and the cure, if the text is in one of these languages."""
     top = "\n".join(filter(str.strip, lines[:_TOP_LETTERS]))[:_TOP_LETTERS]
     for language, (sign, cure) in _SIGNS.items():
         if re.search(sign, top, re.IGNORECASE | re.MULTILINE):

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Callable
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.draft import LAZY, ORDINARY, USER_CUT, Column, Draft, OrderedSet, Row
@@ -29,8 +30,8 @@ _OBJECTIVE = ("minimize", "maximize")
 _SIDES = {"<": ("upper",), ">": ("lower",), "=": ("lower", "upper")}
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _NO_NAME = re.compile(r"(?:nan|inf|infinity)$|[,;]|.*;$|\([^)]*$", re.IGNORECASE)
-_SET_AS_ROW = "a special ordered set cannot be a row; list it under the heading SOS, as in name: S1:: x:1 y:2"
-_BAD_LABEL = "a label is one word before one colon; write _ for each blank or colon in this name"
+_SET = re.compile(r"\bS[12]\s*::|=\s*S[12]\s*$", re.IGNORECASE)
+_BAD_LABEL = re.compile(r"\s*[^\s:]+(?:\s+[^\s:].*|\s*:.*):")
 _GLUED_CONSTANT = re.compile(r"[^\s\d.eE:<>=][\d.eE]*-\d")
 
 
@@ -45,47 +46,11 @@ class _Parser:
     def __init__(self, source: Source) -> None:
         self.source, self.words, self.draft = source, Words(source), Draft()
         self.section = ""
-        self.bound_lines: dict[tuple[Column, str], int] = {}
+        self.bounds: list[tuple[Column, str, float, int]] = []  # A column, its side, the value and the line.
         self.binaries: list[Column] = []
-        self.members: set[Column] = set()  # Those of all ordered sets.
-        self.unused: dict[Column, int] = {}  # The variables that are in no row so far, with their first line.
+        self.unused: dict[Column, tuple[int, bool]] = {}  # For a variable in no row: its line, and if a set has it.
 
     def parse(self) -> Draft:
-        words = self.words
-        title = self._skip_title()
-        if not words.comes_later("end"):
-            raise InputError(NO_END)
-        statements = {"bounds": self._bound, "sos": self._set} | dict.fromkeys(LISTS, self._list_entry)
-        statements |= dict.fromkeys(_ROW_FLAGS, self._row)
-        try:
-            while (heading := self._heading()) != "end":
-                if heading:
-                    self._begin(heading)
-                else:
-                    statements[self.section]()
-        except InputError as error:
-            raise (error if str(error).startswith("line ") else self._located(str(error))) from None
-        if words.comes_later("end"):
-            raise self.source.fault(words.line, "the model ends here, yet another End follows; keep one")
-        keywords, rest = {*HEADINGS, *self.draft.columns}, words.rest()
-        self.source.ignore(title, "text above the objective", "begin a comment with \\", keywords)
-        self.source.ignore(rest, "text after End", "move it up, or remove it", keywords)
-        self._settle_bounds()
-        self._check_unused()
-        return self.draft
-
-    def _located(self, cause: str) -> InputError:
-        words = self.words
-        if self.section in _ROW_FLAGS and words.word.upper() in ("S1", "S2") and words.word not in self.draft.columns:
-            cause = _SET_AS_ROW
-        elif self.section in _ROW_FLAGS and "::" in self.source.lines[words.line]:
-            cause = _SET_AS_ROW if re.search(r"\b[Ss][12] *::", self.source.lines[words.line]) else _BAD_LABEL
-        elif self.section in (*_ROW_FLAGS, *_OBJECTIVE) and words.is_in_label():
-            cause = _BAD_LABEL
-        return self.source.fault(words.previous_line if words.word == LAST else words.line, cause)
-
-    def _skip_title(self) -> list[tuple[int, str]]:
-        """Move to the first heading, and return the numbered lines above it."""
         words, first = self.words, self.words.line
         while words.word != LAST and not (words.begins_line() and self._heading()):
             words.take()
@@ -93,7 +58,44 @@ class _Parser:
             raise InputError("is not a model in LP format, which begins with Minimize or Maximize")
         if words.line != first and self._heading() not in _OBJECTIVE:
             raise self.source.fault(first, "a model in LP format begins with Minimize or Maximize, a comment with \\")
-        return [(index, self.source.lines[index].partition("\\")[0]) for index in range(first, words.line)]
+        above = range(first, words.line)
+        self._sections()
+        self._check_outside(above)
+        self._settle_columns()
+        return self.draft
+
+    def _sections(self) -> None:
+        words = self.words
+        if not words.comes_later("end"):
+            raise InputError(NO_END)
+        statements = {"bounds": self._bound, "sos": self._set} | dict.fromkeys(LISTS, self._list_entry)
+        try:
+            while (heading := self._heading()) != "end":
+                if heading:
+                    self._begin(heading)
+                else:
+                    statements.get(self.section, self._row)()
+            if words.comes_later("end"):
+                raise InputError("the model ends here, yet another End follows; keep one")
+        except InputError as error:
+            line = words.previous_line if words.word == LAST else words.line
+            raise self.source.fault(line, self._likelier_cause() or str(error)) from None
+
+    def _likelier_cause(self) -> str | None:
+        words, text = self.words, self.source.lines[self.words.line].partition("\\")[0]
+        if self.section in _ROW_FLAGS and words.word not in self.draft.columns and _SET.search(text):
+            return "a special ordered set cannot be a row; list it under the heading SOS, as in name: S1:: x:1 y:2"
+        if self.section in (*_ROW_FLAGS, *_OBJECTIVE) and ":" in words.rest_of_line() and _BAD_LABEL.match(text):
+            return "a label is one word before one colon; write _ for each blank or colon in this name"
+        return None
+
+    def _check_outside(self, above: range) -> None:
+        keywords, end = {*HEADINGS, *self.draft.columns}, self.words.line
+        texts = {index: self.source.lines[index].partition("\\")[0] for index in above}
+        self.source.ignore(texts.items(), "text above the objective", "begin a comment with \\", keywords)
+        texts = {index: line.partition("\\")[0] for index, line in enumerate(self.source.lines[end:], end)}
+        texts[end] = " ".join(self.words.rest_of_line()[1:])
+        self.source.ignore(texts.items(), "text after End", "move it up, or remove it", keywords)
 
     def _heading(self) -> str | None:
         return self.words.heading(self.section, self.words.word in self.draft.columns)
@@ -107,7 +109,7 @@ class _Parser:
         words.take_heading()
         self.section = heading
         if heading == "lazy" and is_numeral(words.word) and not words.begins_line() and words.begins_line(1):
-            words.take()  # Gurobi's degree of laziness.
+            words.take()  # Gurobi adds a degree of laziness.
         if heading in _OBJECTIVE:
             self.draft.maximize = heading == "maximize"
             self.draft.objective.name = (not self._heading() and self._label()) or "objective"
@@ -132,7 +134,7 @@ class _Parser:
             return InputError("a product of variables belongs in square brackets, as in [ x * y ]")
         if word.startswith(("#", "/", "%", "!")):
             return InputError(f"expected {expected}, not {short(word)}; a comment begins with \\")
-        if is_numeral(word) and not self.words.begins_line() and is_numeral(self.words.peek(-1)):
+        if is_numeral(word) and (expected == "a variable" or is_numeral(self.words.peek(-1))):
             return InputError(f"expected {expected}, not {short(word)}; no name may begin with a digit")
         if word[0].isalnum() and not self.words.begins_line() and is_name(self.words.peek(-1)):
             return InputError(f"expected {expected}, not {short(word)}; if it is part of a name, write _ for the blank")
@@ -148,8 +150,6 @@ class _Parser:
     def _column(self) -> Column:
         word = self.words.word
         if word not in self.draft.columns:
-            if is_numeral(word):
-                raise InputError(f"expected a variable, not {short(word)}; no name may begin with a digit")
             if not is_name(word):
                 raise self._unexpected("a variable")
             if _NO_NAME.match(word):
@@ -157,13 +157,13 @@ class _Parser:
         return self._use(self.words.take(), self.words.previous_line)
 
     def _use(self, name: str, line: int) -> Column:
-        is_new, column = name not in self.draft.columns, self.draft.column(name)
+        is_new, column, in_set = name not in self.draft.columns, self.draft.column(name), self.section == "sos"
         if self.section in _ROW_FLAGS or self.section in _OBJECTIVE:
             self.unused.pop(column, None)
         elif is_new:
-            self.unused[column] = line
-        elif self.section == "sos" or column in self.members:
-            self.unused.pop(column, None)  # An ordered set and a declaration agree on the name.
+            self.unused[column] = line, in_set
+        elif column in self.unused and (in_set or self.unused[column][1]):
+            del self.unused[column]  # An ordered set and another line agree on the name.
         return column
 
     def _sign(self) -> float:
@@ -180,51 +180,52 @@ class _Parser:
         self.words.take()
         return value
 
-    def _value_comes_first(self) -> bool:
+    def _after_value(self) -> int:
+        """How many words the number at the cursor has, with its sign. 0 if there is no number."""
         ahead = int(self.words.word in SIGNS)
-        return as_number(self.words.peek(ahead)) is not None and self.words.peek(ahead + 1) in SENSES
+        return 0 if as_number(self.words.peek(ahead)) is None else ahead + 1
 
     def _sense(self) -> str:
         if self.words.word not in SENSES:
             raise self._unexpected("+, -, <=, >= or =")
         sense = SENSES[self.words.take()]
-        self.words.skip("=")  # As in < =.
+        self.words.skip("=")  # Some write < = with a blank.
         return sense
 
     def _expression(self, row: Row) -> None:
-        words, is_objective = self.words, row is self.draft.objective
-        if words.word in SENSES or (is_objective and self._heading() and not self._is_last_term()):
-            return
-        self._term(row, is_objective)
-        while words.word in SIGNS:
-            self._term(row, is_objective)
+        if self.words.word not in SENSES and not self._ends_objective():
+            self._term(row)
+            while self.words.word in SIGNS:
+                self._term(row)
 
-    def _is_last_term(self) -> bool:
-        """In `cost: 2 gen`, with a heading on the next line, `gen` is no heading."""
+    def _ends_objective(self) -> bool:
+        """In `cost: 2 gen`, with a heading on the next line, `gen` is a variable and ends nothing."""
         words = self.words
-        return not words.begins_line() and words.begins_line(1) and words.word.isalpha() and words.peek() != LAST
+        if self.section not in _OBJECTIVE or not self._heading():
+            return False
+        return words.begins_line() or not words.begins_line(1) or not words.word.isalpha() or words.peek() == LAST
 
-    def _term(self, row: Row, is_objective: bool) -> None:
+    def _term(self, row: Row) -> None:
         words, value = self.words, self._sign()
         if has_number := is_numeral(words.word) and "_" not in words.word:
             value *= finite_number(words.word)
             words.take()
             has_number = not words.skip("*")
         if words.word == "[":
-            self._products(row, value, is_objective)
-        elif is_objective and self._heading() and not self._is_last_term():
+            self._products(row, value)
+        elif self._ends_objective():
             if not has_number:
                 raise InputError("the objective above ends in a sign; add the term that is lost, or remove the sign")
             row.constant += value
         elif has_number and (not is_name(words.word) or words.peek() == ":"):
-            if not is_objective and _GLUED_CONSTANT.search(self.source.lines[words.previous_line]):
+            if self.section in _ROW_FLAGS and _GLUED_CONSTANT.search(self.source.lines[words.previous_line]):
                 raise InputError("a hyphen cannot be part of a name; write _, or put blanks around a minus")
             row.constant += value
         else:
             column = self._column()
             row.linear[column] = row.linear.get(column, 0) + value
 
-    def _products(self, row: Row, factor: float, is_objective: bool) -> None:
+    def _products(self, row: Row, factor: float) -> None:
         words = self.words
         words.take()
         products: list[tuple[Column, Column, float]] = []
@@ -247,7 +248,7 @@ class _Parser:
                 raise InputError("square brackets can only be divided by 2")
             words.take()
             factor /= 2
-        elif is_objective:
+        elif self.section in _OBJECTIVE:
             raise InputError("tools differ on whether to halve the objective's [ ]; double its terms, and add / 2")
         for first, second, value in products:
             row.add_product(first, second, factor * value)
@@ -264,77 +265,68 @@ class _Parser:
         words = self.words
         self._check_first_word()
         row = Row(self._label(), flags=_ROW_FLAGS[self.section])
-        self._comparison(row)
+        sides = self._comparison(row, self._expression)
         if words.word == "<->":
             raise InputError("an indicator that works both ways is not supported; write two with ->")
         if words.skip("->") or (words.peek() == ">" and words.skip("-") and words.skip(">")):
-            if list(row.linear.values()) != [1] or row.constant or (row.lower, row.upper) not in ((0, 0), (1, 1)):
+            if list(row.linear.values()) != [1] or row.constant or list(sides.values()) not in ([0, 0], [1, 1]):
                 raise InputError("before -> goes a binary variable, = and 0 or 1")
-            row = Row(row.name, flags=row.flags, indicator=(next(iter(row.linear)), row.upper == 1))
-            self._comparison(row)
+            row = Row(row.name, flags=row.flags, indicator=(next(iter(row.linear)), sides["upper"] == 1))
+            sides = self._comparison(row, self._expression)
+        row.lower, row.upper = sides.get("lower", -INFINITY), sides.get("upper", INFINITY)
         self._end_statement()
         self.draft.rows.append(row)
 
-    def _comparison(self, row: Row) -> None:
-        words, first = self.words, ""
-        if self._value_comes_first():
-            value, first = self._value(), _MIRRORED[self._sense()]
-            if self._is_lone_value():  # As in 0 >= -1, which stands for an empty row.
-                row.constant, value, first = value, self._value(), _MIRRORED[first]
+    def _comparison(self, row: Row, read_terms: Callable[[Row], None]) -> dict[str, float]:
+        """Read terms with a side on their left, their right or both. Returns the "lower" and "upper" sides given."""
+        words, sides = self.words, []
+        if (ahead := self._after_value()) and words.peek(ahead) in SENSES:
+            value, sense = self._value(), self._sense()
+            if (ahead := self._after_value()) and words.begins_line(ahead):  # `0 >= -1` stands for an empty row.
+                row.constant, sides = value, [(sense, self._value())]
             else:
-                self._expression(row)
-            _set_sides(row, first, value)
-            if words.word not in SENSES:
-                return
+                sides = [(_MIRRORED[sense], value)]
+                read_terms(row)
         else:
-            self._expression(row)
-        sense = self._sense()
-        if first and first + sense not in ("<>", "><"):
-            raise InputError("the two comparisons of a range must point the same way")
-        _set_sides(row, sense, self._value())
-
-    def _is_lone_value(self) -> bool:
-        ahead = int(self.words.word in SIGNS)
-        return as_number(self.words.peek(ahead)) is not None and self.words.begins_line(ahead + 1)
+            read_terms(row)
+        if words.word in SENSES or not sides:
+            sense = self._sense()
+            if sides and {sides[0][0], sense} != {"<", ">"}:
+                raise InputError("the two comparisons must point the same way")
+            sides.append((sense, self._value()))
+        return {side: value for sense, value in sides for side in _SIDES[sense]}
 
     def _end_statement(self) -> None:
         """Other readers would take the rest of `x <= 2 y` for the start of the next row."""
         words = self.words
         words.skip(";")
-        if words.begins_line() or words.peek() == ":" or self._heading() or words.line_has_sense():
+        if words.begins_line() or words.peek() == ":" or self._heading():
             return
-        if "free" not in self.source.lines[words.line].lower().split():
+        if not any(word in SENSES or word.lower() == "free" for word in words.rest_of_line()):
             raise self._unexpected("the line to end after one number (variables go on the left)")
 
     def _bound(self) -> None:
-        words, bounds = self.words, []
+        words, row = self.words, Row()
         self._check_first_word()
         self._label()
         line = words.line
-        if not is_name(words.word) or self._value_comes_first():
-            value = self._value()
-            if words.word not in SENSES:
-                raise InputError("a bound takes no coefficient; move this line up among the rows")
-            bounds.append((_MIRRORED[self._sense()], value))
-        column = self._column()
-        if words.word in SENSES:
-            bounds.append((self._sense(), self._value()))
-        elif not bounds and words.word.lower() == "free":
+        if words.peek().lower() == "free":
+            self._bounded_variable(row)
             words.take()
-            bounds = [(">", -INFINITY), ("<", INFINITY)]
-        elif not bounds and words.begins_line():
-            raise InputError(f"{short(column.name)} above has no bound and is no heading; complete or remove it")
-        elif not bounds:
-            raise self._unexpected("a bound on one variable: <=, >=, = or free")
-        if len(bounds) == 2 and bounds[0][0] + bounds[1][0] not in ("<>", "><"):
-            raise InputError("the two comparisons of a bound must point the same way")
-        for sense, value in bounds:
-            for side in _SIDES[sense]:
-                if (column, side) in self.bound_lines and value != getattr(column, side) not in (INFINITY, -INFINITY):
-                    raise self.source.fault(line, f"{short(column.name)} has another {side} bound above; keep one")
-                self.bound_lines[column, side] = line
-            _set_sides(column, sense, value)
+            sides = {"lower": -INFINITY, "upper": INFINITY}
+        else:
+            sides = self._comparison(row, self._bounded_variable)
+        if not row.linear:
+            raise InputError("the bound above names no variable; complete or remove it")
+        (column,) = row.linear
+        for side, value in sides.items():
+            self.bounds.append((column, side, value, line))
         self._end_statement()
+
+    def _bounded_variable(self, row: Row) -> None:
+        if not is_name(self.words.word):
+            raise InputError("a bound takes no coefficient; move this line up among the rows")
+        row.linear[self._column()] = 1
 
     def _list_entry(self) -> None:
         words = self.words
@@ -356,36 +348,30 @@ class _Parser:
             words.take()
         elif name or not sets or words.peek() != ":":
             raise self._unexpected("S1:: or S2::, and then members such as x:1")
-        else:
-            self._member(sets[-1])
-
-    def _member(self, ordered_set: OrderedSet) -> None:
-        words = self.words
-        if (column := self._use(words.word, words.line)) in ordered_set.weights:
+        elif (column := self._use(words.word, words.line)) in sets[-1].weights:
             raise InputError(f"{short(words.word)} is in this set twice; correct it")
-        self.members.add(column)
-        self._label()
-        ordered_set.weights[column] = self._value()
+        else:
+            self._label()
+            sets[-1].weights[column] = self._value()
 
-    def _check_unused(self) -> None:
-        """If such a name is misspelt, the variable that was meant would lose its bound, type or set."""
-        if self.unused and not BY_PROGRAM.match("\n".join(self.source.lines[:8]).encode()):
-            column, line = next(iter(self.unused.items()))
-            cause = f"{short(column.name)} is in no row; correct the name, or put it in the objective with the factor 0"
-            raise self.source.fault(line, cause)
-
-    def _settle_bounds(self) -> None:
+    def _settle_columns(self) -> None:
+        lines: dict[tuple[Column, str], int] = {}
+        for column, side, value, line in self.bounds:
+            if (column, side) in lines and value != getattr(column, side) not in (INFINITY, -INFINITY):
+                raise self.source.fault(line, f"{short(column.name)} has another {side} bound above; keep one")
+            setattr(column, side, value)
+            lines[column, side] = line
         for column in self.binaries:
             column.lower, column.upper = max(column.lower, 0), min(column.upper, 1)
-        for (column, _), line in self.bound_lines.items():
-            if column.upper < 0 and (column, "lower") not in self.bound_lines:
+        for (column, _), line in lines.items():
+            if column.upper < 0 and (column, "lower") not in lines:
                 cause = "has a negative upper bound, and its lower bound is 0 by default; write -inf <= before it"
                 raise self.source.fault(line, f"{short(column.name)} {cause}")
-
-
-def _set_sides(target: Row | Column, sense: str, value: float) -> None:
-    for side in _SIDES[sense]:
-        setattr(target, side, value)
+        if self.unused and not BY_PROGRAM.match("\n".join(self.source.lines[:8]).encode()):
+            # If the name is misspelt, the variable that was meant would lose its bound, type or set.
+            column, (line, _) = next(iter(self.unused.items()))
+            cause = f"{short(column.name)} is in no row; correct the name, or put it in the objective with the factor 0"
+            raise self.source.fault(line, cause)
 
 
 def _nearest_heading(text: str) -> str | None:

@@ -1,12 +1,13 @@
 """The words of an LP file, and which of them head a section. A variable may be called `gen` or `max`, too."""
 
-import itertools
+import bisect
 import re
 from collections.abc import Iterator
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.lp.names import Compound, formulas_among, has_spaced_writer
 from scylla_scip.scip.reading.source import Source, short
+from scylla_scip.scip.reading.unpack import CUT_OFF
 
 HEADINGS = {
     **dict.fromkeys(("minimize", "minimise", "minimum", "min"), "minimize"),
@@ -26,7 +27,7 @@ HEADINGS = {
 SENSES = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
 SIGNS = {"+": 1.0, "-": -1.0}
 LISTS = ("generals", "binaries", "semis", "semi-integers")
-LAST = "\n"  # It follows the last word.
+LAST = "\n"  # This word stands for the end of the file.
 
 _INDEX = r"\[(?:[^\s\[\]]|(?<=,)[ ]|\[[^\s\[\]]*+\])*+\]"  # As in Gurobi's x[0,1].
 _NAME = rf"[^\s+\-<>=:*^\[\]/](?:[^\s+\-<>=:*^\[\](]++|{_INDEX}|\([^\s()<>=]*+\)|\()*+"
@@ -62,11 +63,10 @@ class Words:
         lines = _split_lines(source)
         self._words = [word for line in lines for word in line] + [LAST] * 4
         self._lines = [index for index, line in enumerate(lines) for _ in line] + [len(lines) - 1] * 4
-        self._position = -1
-        self._last_places: dict[str, int] = {}
+        self._position, self.word = 0, self._words[0]
+        meanings = {word: meaning for word in set(self._words) if (meaning := _meaning(word))}
+        self._last_places = {meanings[word]: place for place, word in enumerate(self._words) if word in meanings}
         self._heading_style: tuple[int, bool] | None = None
-        self.word = ""
-        self.take()
 
     @property
     def line(self) -> int:
@@ -79,7 +79,7 @@ class Words:
     def take(self) -> str:
         word = self.word
         if word == LAST:
-            raise InputError("the file ends too soon, so it may be cut off")
+            raise InputError(CUT_OFF)
         self._position += 1
         self.word = self._words[self._position]
         return word
@@ -93,33 +93,11 @@ class Words:
     def begins_line(self, ahead: int = 0) -> bool:
         return self._lines[self._position + ahead] != self._lines[self._position + ahead - 1]
 
-    def is_in_label(self) -> bool:
-        """Whether a colon is still to come on this line, after more than one word."""
-        first = last = self._position
-        while first and self._lines[first - 1] == self.line:
-            first -= 1
-        while self._lines[last] == self.line and self._words[last] not in (":", LAST):
-            last += 1
-        return self._words[last] == ":" and self._lines[last] == self.line and last > first + 1
-
-    def line_has_sense(self) -> bool:
-        """Whether a comparison follows on this line."""
-        position = self._position
-        while self._lines[position] == self.line and self._words[position] not in (*SENSES, LAST):
-            position += 1
-        return self._lines[position] == self.line
+    def rest_of_line(self) -> list[str]:
+        return self._words[self._position : bisect.bisect(self._lines, self.line, self._position)]
 
     def comes_later(self, heading: str) -> bool:
-        if heading not in self._last_places:
-            places = (k for k in reversed(range(len(self._words))) if _meaning(self._words[k]) == heading)
-            self._last_places[heading] = next(places, -1)
-        return self._last_places[heading] > self._position
-
-    def rest(self) -> Iterator[tuple[int, str]]:
-        """The numbered lines after this word, with blanks between their words."""
-        places = range(self._position + 1, len(self._words))
-        for line, group in itertools.groupby(places, self._lines.__getitem__):
-            yield line, " ".join(self._words[place] for place in group)
+        return self._last_places.get(heading, -1) > self._position
 
     def take_heading(self) -> None:
         self._heading_style = self._style()
@@ -147,7 +125,7 @@ class Words:
         return None if meaning == "unsupported" and not self.begins_line() else meaning
 
     def _is_term_of_objective(self, meaning: str) -> bool:
-        """It is if the heading of the rows is still to come."""
+        """A keyword is a variable of the objective if the heading of the rows is still to come."""
         if _meaning(self.peek()) == "rows" and (meaning != "rows" or self.peek(2) not in (*SIGNS, *SENSES, ":")):
             return True
         return self.peek() in SIGNS and (meaning != "rows" or not self.begins_line(1)) and self.comes_later("rows")
