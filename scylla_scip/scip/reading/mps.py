@@ -210,6 +210,11 @@ class _Parser:
         if former != value:
             raise InputError(f"{what} is given otherwise in line {line + 1}; keep one of the two")
 
+    def _check_set(self, name: str) -> None:
+        if (first := self.set_names.setdefault(self.heading, name)) != name:
+            cause = f"{short(name)} is a second {self.heading} set, which some tools ignore and others merge"
+            raise InputError(f"{cause}; remove it, or call it {short(first)} too")
+
     def _known_row(self, name: str) -> Row:
         if name not in self.rows:
             raise InputError(f"there is no row {short(name)} in ROWS; correct the name, or add the row")
@@ -321,13 +326,13 @@ class _Parser:
         set_name, name, value = self._bound_fields(kind, fields[1:])
         if set_name:
             self._check_set(set_name)
-        if name not in self.draft.columns:
+        if name not in self.draft.columns and " " not in name:
             self.unused[self.draft.column(name)] = self.line
-        column = self.draft.columns[name]
+        column = self.draft.columns.get(name) or self._known_column(name)
         for side, fixed in _BOUNDS[kind].items():
-            if fixed is None and value is not None:
-                self._state((side, column), value, f"the {side} bound of {short(name)}")
             if (bound := value if fixed is None else fixed) is not None:
+                if fixed is None or (side, column) in self.stated:  # A number may follow FR, but not the reverse.
+                    self._state((side, column), bound, f"the {side} bound of {short(name)}")
                 setattr(column, side, bound)
         if kind == "BV":
             column.lower, column.upper = max(column.lower, 0), min(column.upper, 1)
