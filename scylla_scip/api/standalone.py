@@ -1,5 +1,6 @@
 """The client for Scylla alone, with no branch-and-bound: its clock, its limits, its solutions and its status."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -96,7 +97,7 @@ class Standalone(Session):
         self.open(task, self.goals.needs_bound)
         self.proof.safe_bound = self.safe_bound
         self.solver.receive(known)
-        with self.calling_handlers():
+        with contextlib.closing(self.solver), self.calling_handlers():
             if self.is_enabled:
                 self._call(start)
             if not (self.stop() or (self.is_enabled and self.solutions)):  # Presolve may still settle the model.

@@ -58,7 +58,7 @@ def _load_once() -> None:
 def _begin_to_compile(helpers: ExitStack, folder: Path | None) -> None:
     """A second process compiles too, if it can share the results. Nothing waits for it, so it may fail."""
     _announce(folder)
-    if folder is not None and core_count() > 1 and interpreter.is_available():
+    if folder is not None and core_count() > 1:
         with suppress(OSError):
             quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             helper = helpers.enter_context(interpreter.start(warm_up.__module__, (), **quiet))

@@ -13,7 +13,7 @@ from scylla_scip.core.protocols import Candidate, Rounder
 from scylla_scip.core.scaling import ObjectiveScale
 from scylla_scip.core.statistics import StartOutcome, Statistics
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
-from scylla_scip.parallel.worker_process import Relocator
+from scylla_scip.parallel.worker_process import in_processes
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.lazy.separator import HandlerSeparator
 from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
@@ -76,7 +76,7 @@ class Session(Client):
         if needs_bound:
             job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
         served = services(self.stop, task.may_presolve, task.rounder, task.separator)
-        self.solver = Solver(job, served, self.statistics, self.stop, Relocator())
+        self.solver = Solver(job, served, self.statistics, self.stop, in_processes)
 
     def submit(self, candidate: Candidate) -> bool:
         """Have the point checked against the user's model, and say whether it is a solution."""

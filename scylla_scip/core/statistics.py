@@ -149,25 +149,23 @@ class Statistics:
     def _note_gain(self, finder: str, gain: float) -> None:
         self.techniques.setdefault(finder, TechniqueStatistics()).gain += gain
 
-    def _add(self, other: "Statistics") -> None:
-        """Book the effort of another thread or process."""
+    def _add(self, other: "Statistics", less: "Statistics | None" = None) -> None:
+        """Add the counts of another thread or process. `less` has those that it had reported before."""
+        less = less or Statistics()
         for phase, seconds in other.seconds.items():
-            self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
-        self.rounds += other.rounds
-        self.lp_iterations += other.lp_iterations
-        for name, more in other.techniques.items():
-            totals = self.techniques.setdefault(name, TechniqueStatistics())
-            totals.attempts += more.attempts
-            totals.work += more.work
+            self.seconds[phase] = self.seconds.get(phase, 0.0) + (seconds - less.seconds.get(phase, 0.0))
+        self.rounds += other.rounds - less.rounds
+        self.lp_iterations += other.lp_iterations - less.lp_iterations
+        for name, new in other.techniques.items():
+            totals, old = self.techniques.setdefault(name, TechniqueStatistics()), less.techniques.get(name)
+            totals.attempts += new.attempts - (old.attempts if old else 0)
+            totals.work += new.work - (old.work if old else 0)
 
-    def _take_effort(self) -> "Statistics":
-        """The counts that `_add` books, which start from zero again here."""
-        taken = Statistics()
-        taken._add(self)
-        self.rounds, self.lp_iterations, self.seconds = 0, 0, {}
-        for totals in self.techniques.values():
-            totals.attempts, totals.work = 0, 0
-        return taken
+    def _totals(self) -> "Statistics":
+        """A copy of the counts that `_add` reads."""
+        totals = Statistics()
+        totals._add(self)
+        return totals
 
     @contextlib.contextmanager
     def _timing(self, phase: str) -> Iterator[None]:

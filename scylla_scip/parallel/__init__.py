@@ -1,1 +1,1 @@
-"""The search in a process of its own, beside SCIP. `optimize` holds the GIL, so a thread would starve."""
+"""Runs workers outside the client's process: in a process each, in the background beside SCIP, or on a cluster."""

@@ -1,37 +1,33 @@
-"""The background process's first steps. It ties its life to its parent's before it imports anything slow."""
+"""The program of a `Child`. It ties its life to its parent's before it imports anything slow."""
 
 import gc
 import os
-import select
+import pickle
 import signal
 import sys
 import threading
+import time
 
-_POLL_SECONDS = 0.1
+import psutil
 
 
-def _end_with(parent: int) -> None:
+def _end_with(parent: psutil.Process) -> None:
     try:
-        if sys.platform == "win32":
-            import _winapi
-
-            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
-        else:  # The pipe closes when the parent dies, unless a fork of the user's has inherited it.
-            while os.getppid() == parent and not select.select([sys.stdin], [], [], _POLL_SECONDS)[0]:
-                pass
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.1)
     finally:
         os._exit(0)
 
 
 if __name__ == "__main__":
-    for name in {"SIGINT", "SIGHUP", "SIGBREAK"} & set(dir(signal)):  # A terminal sends us these. The parent decides.
+    # A terminal sends these signals to the parent too, which decides what they mean.
+    for name in {"SIGINT", "SIGHUP", "SIGBREAK"} & set(dir(signal)):
         signal.signal(getattr(signal, name), signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
+    threading.Thread(target=_end_with, args=(psutil.Process(int(sys.argv[1])),), daemon=True).start()
 
-    gc.disable()  # The imports make many objects and no garbage.
-    from scylla_scip.parallel.server import serve
-
+    gc.disable()  # Unpickling imports the package, which makes many objects and no garbage.
+    function = pickle.load(sys.stdin.buffer)
     gc.freeze()
     gc.enable()
-    serve(sys.argv[2:])
+    function()
     os._exit(0)

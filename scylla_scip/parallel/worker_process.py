@@ -1,189 +1,146 @@
-"""Moves a worker from its thread to a process of its own, where it need not share the GIL. As a program, that process.
-
-The thread stays, and passes each call on. The move comes at a fixed count of work, so a seed still repeats its run.
-"""
+"""Workers in processes of their own, which do not share the GIL. They keep in step with the threads."""
 
 import contextlib
-import mmap
+import functools
 import os
 import pickle
-import signal
+import queue
 import subprocess
 import sys
 import threading
-import weakref
-from typing import IO, Any, cast
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import IO, cast
 
-from scylla_scip.core.statistics import Statistics, StopReason
-from scylla_scip.parallel import interpreter
-from scylla_scip.parallel.mailbox import new_file, open_file
+from scylla_scip.core.statistics import Statistics
+from scylla_scip.parallel.files import SharedJob
+from scylla_scip.parallel.interpreter import LAST_REPORT_SECONDS, Child, send
 from scylla_scip.scip.subsolvers.services import services
-from scylla_scip.search.delta import NO_NEWS, Delta
+from scylla_scip.search.delta import NO_NEWS, Allowance, Delta
 from scylla_scip.search.roles import Role
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.warm_up import warm_up
-from scylla_scip.search.worker import Allowance, Job, Worker
+from scylla_scip.search.worker import Job, Worker
 
-# A process takes about a second to start, which only a run of several repays.
-_START_WORK, _MOVE_WORK = 700_000_000, 2_500_000_000
-_ALIGNMENT = 64  # Of the arrays in the shared file. The first byte is the stop flag.
-
-
-class SharedJob:
-    """A job whose arrays lie in a file that every process maps, so that the matrix is in memory only once more."""
-
-    def __init__(self, job: Job) -> None:
-        buffers: list[pickle.PickleBuffer] = []
-        self._pickled = pickle.dumps(job, 5, buffer_callback=buffers.append)
-        self.descriptor, self._reference = new_file()
-        weakref.finalize(self, os.close, self.descriptor)
-        self._places, end = [], _ALIGNMENT
-        for buffer in buffers:
-            self._places.append((end, end + buffer.raw().nbytes))
-            end += -(-buffer.raw().nbytes // _ALIGNMENT) * _ALIGNMENT
-        os.ftruncate(self.descriptor, end)
-        self.memory = mmap.mmap(self.descriptor, end)
-        for (first, last), buffer in zip(self._places, buffers, strict=True):
-            self.memory[first:last] = buffer.raw()
-
-    def address(self) -> tuple[str, bytes, list[tuple[int, int]]]:
-        return self._reference, self._pickled, self._places
+# A process takes about a second to load, so a short run starts none. Its worker joins at a fixed count of work, and
+# not when it is ready, so that a seed still repeats its run.
+_START_WORK, _JOIN_WORK = 500_000_000, 2_000_000_000
+_POLL_SECONDS = 0.02
+_starting = threading.Lock()  # It keeps two threads from each making a copy of the job.
 
 
-class Relocator:
-    """For `Solver`: wraps the workers of one job."""
-
-    def __init__(self) -> None:
-        self._shared: SharedJob | None = None
-        self._lock = threading.Lock()
-
-    def __call__(self, worker: Worker) -> Worker:
-        return cast(Worker, MovingWorker(worker, self))
-
-    def shared(self, job: Job) -> SharedJob:
-        with self._lock:
-            self._shared = self._shared or SharedJob(job)
-        return self._shared
+@contextlib.contextmanager
+def in_processes(job: Job, roles: list[Role], stop: StopSignal) -> Iterator[list[Worker]]:
+    """The argument of that name for `Solver`."""
+    shared_job = functools.cache(lambda: SharedJob(job))
+    with contextlib.ExitStack() as closing:
+        yield [cast(Worker, WorkerProxy(job, role, stop, shared_job, closing)) for role in roles]
 
 
-class MovingWorker:
-    """It acts as the worker does. If the process cannot start, or dies, the worker goes on in its thread."""
+class WorkerProxy:
+    """It has the methods of `Worker`. If its process cannot start, or dies, a new worker runs in the calling thread."""
 
-    def __init__(self, worker: Worker, relocator: Relocator) -> None:
+    def __init__(
+        self, job: Job, role: Role, stop: StopSignal, shared_job: Callable[[], SharedJob], closing: contextlib.ExitStack
+    ) -> None:
         self.work = self.rounds = 0
-        self._worker: Worker | None = worker
-        self._arguments, self._relocator = worker.arguments, relocator
-        self._process: subprocess.Popen[bytes] | None = None
-        self._shared: SharedJob | None = None
-        self._may_move = interpreter.is_available()
-        self._known = self._news = self._report = NO_NEWS
+        self._job, self._role, self._stop, self._shared_job, self._closing = job, role, stop, shared_job, closing
+        self._child: Child | None = None
+        self._substitute: Worker | None = None
+        self._known = self._report = NO_NEWS
+        self._sent: Delta | None = None  # What the worker knows. It is None until the worker's first step.
         self._planned_work = 0
-        self._greeting: Any = None  # What the process needs to make its worker, until it has been sent.
 
     def receive(self, news: Delta) -> None:
         self._known = self._known.then(news)
-        if self._worker is None:
-            self._news = self._news.then(news)
-        else:
-            self._worker.receive(news)
 
     def planned_work(self, allowance: Allowance) -> int:
-        return self._planned_work if self._worker is None else self._worker.planned_work(allowance)
+        return self._planned_work
 
     def search(self, allowance: Allowance) -> None:
-        if self._worker is None:
-            self._ask(allowance)
-        if (worker := self._worker) is not None:
-            before = worker.work
-            worker.search(allowance)
-            self.work += worker.work - before
+        if self.work >= _START_WORK and not (self._child or self._substitute):
+            self._start()
+        if self.work < _JOIN_WORK:
+            self.work += int(allowance.work)
+        else:
+            self._report = self._step(allowance)
 
     def report(self, is_last: bool = False) -> Delta:
-        if self._worker is None and is_last:
-            self._ask(None)
-        if self._worker is None:
-            report, self._report = self._report, NO_NEWS
-            return report
-        if self._may_move and self._process is None and self.work >= _START_WORK and not is_last:
-            self._start()
-        moves = self._may_move and self.work >= _MOVE_WORK and not is_last
-        report = self._worker.report(is_last or moves)
-        if moves:
-            self._worker, self._news = None, self._known
+        if is_last and self._sent is not None:
+            return self._step(Allowance(work=0))
+        report, self._report = self._report, NO_NEWS
         return report
 
-    def interrupt(self, is_stopped: bool) -> None:
-        """Pass the stop signal on. The client's thread calls this."""
-        if self._shared is not None:
-            self._shared.memory[0] = is_stopped
-
     def _start(self) -> None:
-        job, role, *_ = self._arguments
         try:
-            self._shared = shared = self._relocator.shared(job)
-            streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-            files = () if sys.platform == "win32" else (shared.descriptor,)
-            self._process = interpreter.start(__name__, (), pass_fds=files, **streams)
-            weakref.finalize(self, _end, self._process, os.getpid())
-            self._greeting = (shared.address(), role)
+            with _starting:
+                job = self._shared_job()
+            self._child = Child(functools.partial(_serve, job, self._role), [job.file], stdout=subprocess.PIPE)
         except OSError:
-            self._may_move = False
+            self._use_substitute()
+            return
+        # These threads block on the pipes, so that ours can watch the stop signal.
+        self._writer, self._reader = (self._closing.enter_context(ThreadPoolExecutor(1)) for _ in range(2))
+        self._closing.callback(self._child.close)
 
-    def _ask(self, allowance: Allowance | None) -> None:
-        """Have the process search, or with no allowance give its last report."""
-        assert self._process is not None and self._process.stdin is not None and self._process.stdout is not None
+    def _use_substitute(self) -> None:
+        self._substitute, self._sent = _new_worker(self._job, self._role, self._stop), None
+
+    def _step(self, allowance: Allowance) -> Delta:
+        request = self._known.since(self._sent or NO_NEWS)._replace(allowance=allowance)
+        self._sent = self._known
         try:
-            _write(self._process.stdin, (self._greeting, self._news, allowance, self.work))
-            self.work, self._planned_work, self._report = pickle.load(self._process.stdout)
-            self._greeting, self._news = None, NO_NEWS
+            report = _answer(self._substitute, request) if self._substitute else self._ask_child(request)
         except (OSError, EOFError, pickle.UnpicklingError):
-            self._may_move, self._worker = False, Worker(*self._arguments)
-            self._worker.receive(self._known)
+            self._use_substitute()
+            return NO_NEWS
+        self.work += report.work or 0
+        self._planned_work = report.planned_work or 0
+        return report
+
+    def _ask_child(self, request: Delta) -> Delta:
+        assert self._child is not None
+        process = self._child.process
+        self._writer.submit(send, request, process.stdin)
+        answer = self._reader.submit(pickle.load, cast(IO[bytes], process.stdout))
+        while not (wait([answer], _POLL_SECONDS).done or self._stop()):
+            pass
+        if not answer.done():
+            self._writer.submit(send, Delta(stop=self._stop.reason), process.stdin)
+            if not wait([answer], LAST_REPORT_SECONDS).done:
+                process.kill()
+        return answer.result()
 
 
-def _write(stream: IO[bytes], message: object) -> None:
-    pickle.dump(message, stream, pickle.HIGHEST_PROTOCOL)
-    stream.flush()
-
-
-def _end(process: "subprocess.Popen[bytes]", owner: int) -> None:
-    if os.getpid() == owner:  # Or else a fork of the user's has inherited this clean-up.
-        with contextlib.suppress(OSError), process:
-            process.kill()
-
-
-def _new_worker(stop: StopSignal, address: tuple[str, bytes, list[tuple[int, int]]], role: Role) -> Worker:
-    reference, pickled, places = address
-    descriptor, launcher = open_file(reference), os.getppid()
-    flag = mmap.mmap(descriptor, 1, access=mmap.ACCESS_READ)
-    # Compiled code would take a read-only array for another type. Nothing writes to these, so no page is copied.
-    arrays = memoryview(mmap.mmap(descriptor, 0, access=mmap.ACCESS_COPY))
-    job = pickle.loads(pickled, buffers=[arrays[first:last] for first, last in places])
-    stop.reset(lambda: StopReason.INTERRUPTED if flag[0] or os.getppid() != launcher else None)
+def _new_worker(job: Job, role: Role, stop: StopSignal) -> Worker:
     return Worker(job, role, services(stop, presolves=False), stop, Statistics())
 
 
-def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
-    stop = StopSignal()
-    while True:
-        greeting, news, allowance, work = pickle.load(requests)
-        if greeting is not None:
-            worker = _new_worker(stop, *greeting)
-            worker.work = work
-        stop.reason = None  # The flag tells anew.
-        worker.receive(news)
-        if allowance is not None:
-            worker.search(allowance)
-        report = worker.report(is_last=allowance is None)
-        _write(answers, (worker.work, worker.planned_work(allowance or Allowance()), report))
+def _answer(worker: Worker, request: Delta) -> Delta:
+    """Take one step. An allowance of no work asks for the last report before a pause."""
+    allowance, work_before = request.allowance or Allowance(), worker.work
+    worker.receive(request)
+    worker.search(allowance)
+    report = worker.report(is_last=not allowance.work)
+    return report._replace(work=worker.work - work_before, planned_work=worker.planned_work(allowance))
 
 
-if __name__ == "__main__":
-    for name in {"SIGINT", "SIGHUP", "SIGBREAK"} & set(dir(signal)):  # A terminal sends us these. The parent decides.
-        signal.signal(getattr(signal, name), signal.SIG_IGN)
+def _serve(job: SharedJob, role: Role) -> None:
+    """The child runs this. A second thread reads the pipe, so that a stop message can end a long step."""
+
+    def read_requests() -> None:
+        while True:
+            message = pickle.load(sys.stdin.buffer)
+            stop.reason = message.stop  # The next request clears it.
+            if message.allowance is not None:
+                requests.put(message)
+
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Whatever a library prints must not end up among the answers.
+    os.dup2(2, 1)  # What a library prints must not end up among the answers.
+    stop = StopSignal()
+    requests: queue.SimpleQueue[Delta] = queue.SimpleQueue()
+    threading.Thread(target=read_requests, daemon=True).start()
     warm_up()
-    with contextlib.suppress(EOFError, OSError):
-        _serve(sys.stdin.buffer, answers)
-    os._exit(0)
+    worker = _new_worker(job.load(), role, stop)
+    while True:
+        send(_answer(worker, requests.get()), answers)

@@ -13,8 +13,7 @@ from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.rows import Rows
 from scylla_scip.core.statistics import StopReason
 from scylla_scip.heuristics.tools import is_large
-from scylla_scip.parallel.process import ProcessExecutor, Unavailable
-from scylla_scip.parallel.server import Order
+from scylla_scip.parallel.background import Background, Unavailable
 from scylla_scip.plugin.budget import Budget
 from scylla_scip.plugin.effort import Stage
 from scylla_scip.plugin.handover import Handover
@@ -53,7 +52,7 @@ class ScipClient(Session):
             lasting,
         )
         self.is_over = False  # The search has nothing left to do.
-        self.background: ProcessExecutor | None = None
+        self.background: Background | None = None
         self._rejections = 0
         self._added_rows: tuple[Rows, ...] = ()
         self._best_count_seen = -1
@@ -112,7 +111,7 @@ class ScipClient(Session):
         if self._handover.held is not None and not self._holding.applies(self._budget.work):
             self._handover.release()
 
-    def start_background(self, own_seconds: float, scheduler: str | None) -> None:
+    def start_background(self, own_seconds: float, scheduler: Any) -> None:
         """Raises Unavailable."""
         if self.task.rounder is not None:
             raise Unavailable("SCIP's propagators run only in SCIP's own thread")
@@ -124,7 +123,7 @@ class ScipClient(Session):
         # With our seed it would repeat the first turn.
         options = replace(with_thread_count(self.options, reserved=1), seed=self.options.seed + 2**31)
         job = self.solver.job._replace(options=options)
-        self.background = ProcessExecutor(Order(job, self.task.may_presolve, deadline, reason, scheduler), warn)
+        self.background = Background(job, self.task.may_presolve, (deadline, reason), scheduler, warn)
         self.solver.attach(self.background)
 
     def sync_background(self, stage: Stage) -> None:
@@ -146,7 +145,8 @@ class ScipClient(Session):
         return time.perf_counter() - background.started
 
     def close(self) -> None:
-        """If there is no solution, say why."""
+        """End the workers. If there is no solution, say why."""
+        self.solver.close()
         if self.task.separator is not None and self.task.separator.row_count:
             self._handover.is_changed = True  # A later search will not know the rows that the handlers gave this one.
         if self._model.getNSols() == 0 and self._handover.held is None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.parallel.process import ProcessExecutor
+from scylla_scip.parallel.background import Background
 from scylla_scip.plugin.recorder import Recorder
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.model import clock
@@ -41,7 +41,7 @@ class Preview:
             if self._thread is not None:
                 self._thread.join()
 
-    def _start(self, background: ProcessExecutor, extraction: Extraction) -> None:
+    def _start(self, background: Background, extraction: Extraction) -> None:
         """In SCIP's thread, after the first turn."""
         self._heur._on_background = None
         if extraction.lasts and (copied := quiet_copy(self._model)):
@@ -50,7 +50,7 @@ class Preview:
             self._thread = threading.Thread(target=self._follow, args=(background, extraction), name="scylla-preview")
             self._thread.start()
 
-    def _follow(self, background: ProcessExecutor, extraction: Extraction) -> None:
+    def _follow(self, background: Background, extraction: Extraction) -> None:
         shown, pause = None, _POLL_SECONDS
         while not self._ended.wait(pause):
             started = clock.solve_seconds(self._model)

@@ -8,8 +8,8 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 from scylla_scip.core.errors import warn
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.parallel.background import Unavailable
 from scylla_scip.parallel.cluster.connection import address_of
-from scylla_scip.parallel.process import Unavailable
 from scylla_scip.plugin.budget import Budget, Outlook
 from scylla_scip.plugin.client import Lasting, ScipClient
 from scylla_scip.plugin.effort import HostEffort, Stage

@@ -13,12 +13,12 @@ _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def with_thread_count(options: Options, reserved: int = 0) -> Options:
-    """The options with a number in the place of `threads=0`, which leaves so many cores to others."""
+    """Replace `threads=0` by the number of cores, less the `reserved` ones."""
     return options if options.threads else replace(options, threads=min(max(core_count() - reserved, 1), MOST_THREADS))
 
 
 def core_count() -> int:
-    """By the affinity and the container's quota. Only whole cores count, as the kernel stalls all threads beyond it."""
+    """The affinity and the container's quota limit it. We round down, since Linux stalls a process over its quota."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(int(min([allowed, *map(_quota, _control_groups())])), 1)
 
@@ -34,7 +34,7 @@ def _control_groups() -> Iterator[Path]:
 
 
 def _quota(group: Path) -> float:
-    """In cores. Version 2 writes "max" for no quota, and version 1 writes -1."""
+    """The group's quota, in cores. With no quota, cgroup version 2 writes "max" and version 1 writes -1."""
     for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
         with contextlib.suppress(OSError, ValueError):
             quota, period = map(int, " ".join((group / file).read_text() for file in files).split())

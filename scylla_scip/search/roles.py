@@ -39,7 +39,7 @@ class Role(NamedTuple):
     threads: int = 1  # PDHG's matrix products use so many threads.
     presolves: bool = True
     has_peers: bool = False
-    needs_process: bool = False  # It should move to one of its own if the run is long enough.
+    needs_process: bool = False  # It runs in a process of its own, and joins only a long run.
 
     @property
     def duties(self) -> Duties:

@@ -7,7 +7,7 @@ from scylla_scip.search.delta import NO_NEWS, Delta
 
 
 class SharedState:
-    """Only the client's thread touches it. Workers get and send deltas."""
+    """Only the client's thread touches it. Workers get news from it and send it reports."""
 
     def __init__(self) -> None:
         self.known = NO_NEWS  # All that a new worker needs to know.
@@ -15,14 +15,9 @@ class SharedState:
         self.rejections = 0
         self.dual_bound = -math.inf
         self.is_exhausted = False
-        self._unsent = NO_NEWS
-
-    def take_news(self) -> Delta:
-        news, self._unsent = self._unsent, NO_NEWS
-        return news
 
     def publish(self, delta: Delta) -> None:
-        self.known, self._unsent = self.known.then(delta), self._unsent.then(delta)
+        self.known = self.known.then(delta)
 
     def lower_cutoff(self, cutoff: float) -> None:
         if cutoff < self.cutoff:
@@ -40,14 +35,13 @@ class SharedState:
 
     def revoke(self, cutoff: float) -> None:
         """The client has taken back a solution that it had accepted. `cutoff` is the one that holds now."""
-        self.known, self._unsent = (each._replace(solution=None) for each in (self.known, self._unsent))
+        self.known = self.known._replace(solution=None, cutoff=cutoff)
         self.cutoff, self.is_exhausted = cutoff, False
-        self.publish(Delta(cutoff=cutoff))
         self.reject()
 
     def absorb(self, report: Delta) -> None:
-        """Take in a worker's hints and bound, once the client has checked its solution."""
-        if (report.rejections or 0) == self.rejections:  # Or else its cutoff may be a rejected point's.
+        """Take in a worker's hints and dual bound, once the client has checked its solution."""
+        if (report.rejections or 0) == self.rejections:  # Otherwise its cutoff may come from a rejected point.
             self.is_exhausted |= bool(report.is_exhausted)
         if report.dual_bound is not None:
             self.dual_bound = max(self.dual_bound, report.dual_bound)

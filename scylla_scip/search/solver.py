@@ -2,45 +2,49 @@
 
 import math
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from uuid import UUID
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate, Services
-from scylla_scip.core.scaling import normalised
+from scylla_scip.core.scaling import ObjectiveScale, normalised
 from scylla_scip.core.statistics import StartStatistics, Statistics, StopReason
 from scylla_scip.search.cores import with_thread_count
-from scylla_scip.search.delta import NO_NEWS, Delta
-from scylla_scip.search.executors import Executor, InlineExecutor, Remote, ThreadExecutor
+from scylla_scip.search.delta import NO_NEWS, Allowance, Delta
+from scylla_scip.search.executors import InlineExecutor, Remote, ThreadExecutor
 from scylla_scip.search.roles import Role, assign_roles
 from scylla_scip.search.scheduler import relative_gain
 from scylla_scip.search.shared import SharedState
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.worker import PRESOLVE, Allowance, Job, Worker
+from scylla_scip.search.worker import PRESOLVE, Job, Worker
 
-_CHECK_PASSES = 40  # What the client's check of a point costs.
+_CHECK_PASSES = 40  # The client's check of a point costs this many passes.
+
+# It gives each role a worker in a process, and ends the processes with its block. `parallel/` has the one there is.
+InProcesses = Callable[[Job, list[Role], StopSignal], AbstractContextManager[list[Worker]]]
 
 
 class Client:
-    """Whoever runs a solver. This one accepts every point and sets no limit on the work."""
+    """Whoever runs a solver. This base class accepts every point and sets no limit on the work."""
 
     def check(self, candidate: Candidate) -> bool:
-        """Whether the point is a solution. The client may tell the solver why not, by `receive` with new rows."""
+        """Say whether the point is a solution. If not, the client may pass violated rows to `Solver.receive`."""
         return True
 
     def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
-        """For a rejected point: one with its integers that may fare better, if the client has any, and the work."""
+        """Try other continuous values for a rejected point. Returns the new point or None, and the work spent."""
         return None, 0
 
     def allowance(self) -> Allowance:
-        """Asked between steps of some milliseconds. The run ends when no work is left."""
+        """The solver asks every few milliseconds, and ends the run when no work is left."""
         return Allowance()
 
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
-        """The work since the last time, the relative gain of a solution just accepted, and a worker's gap to its LP."""
+        """Gets the work since the last call, the relative gain of a new incumbent, and a worker's gap to its LP."""
 
 
 class Solver:
-    """It can be run again and again, and goes on where it stopped. Objectives here are those of the job's problem."""
+    """Each run goes on where the last one stopped, until `close`. Objective values are those of the job's problem."""
 
     def __init__(
         self,
@@ -48,16 +52,20 @@ class Solver:
         services: Services,
         statistics: Statistics,
         stop: StopSignal,
-        relocate: Callable[[Worker], Worker] = lambda worker: worker,
+        in_processes: InProcesses | None = None,
+        role: Role | None = None,
     ) -> None:
-        """`relocate` gets each worker that should have a process of its own, and returns a stand-in for it."""
-        problem, self._scale = normalised(job.problem)
+        """With a `role`, it runs that one worker for another solver, which has scaled the job already."""
+        problem, self._scale = normalised(job.problem) if role is None else (job.problem, ObjectiveScale())
         self.job = job._replace(problem=problem, options=with_thread_count(job.options))
         self._services, self._statistics, self._stop = services, statistics, stop
-        self._relocate, self._shared = relocate, SharedState()
+        self._in_processes, self._processes, self._role = in_processes, ExitStack(), role
+        self._shared, self._sent = SharedState(), NO_NEWS
         self._workers: list[Worker] = []
-        self._local: Executor | None = None
+        self._local: InlineExecutor | ThreadExecutor | None = None
         self._remote: Remote | None = None
+        self._booked: dict[UUID, Statistics] = {}  # The statistics include these totals of each sender.
+        self._rejected: set[int] = set()  # The hashes of rejected points, each with its report's `rejections`.
         self._paid_work = self._solutions = self._revocations = 0
         if (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs + problem.tolerance).any():
             self._shared.absorb(Delta(is_exhausted=True))
@@ -71,7 +79,7 @@ class Solver:
 
     @property
     def dual_bound(self) -> float:
-        """The safe bound on the job's problem and its added rows. Minus infinity if none is known."""
+        """The safe dual bound on the job's problem with its added rows, or minus infinity."""
         return self._scale.outward(self._shared.dual_bound)
 
     @property
@@ -80,12 +88,16 @@ class Solver:
         return self._scale.outward(self._shared.cutoff)
 
     @property
+    def hints(self) -> Delta:
+        return self._shared.known.hints()
+
+    @property
     def nearest_point(self) -> Floats | None:
         """A recent point that violates few rows."""
         return None if self._shared.known.near_miss is None else self._shared.known.near_miss.point
 
     def receive(self, news: Delta) -> None:
-        """The client's incumbent, cutoff, root LP or further rows. More `rejections` take back a point it accepted."""
+        """Take the client's incumbent, cutoff, rows and hints. A higher `rejections` takes back an accepted point."""
         shared, problem = self._shared, self.job.problem
         cutoff = math.inf if news.cutoff is None else self._scale.inward(news.cutoff)
         if news.rejections is not None and news.rejections > self._revocations:
@@ -95,11 +107,12 @@ class Solver:
         if news.solution is not None:
             point = problem.tidied(news.solution.point)
             incumbent = Candidate(point, problem.objective(point), PRESOLVE)
-            if news.cutoff is None and problem.is_feasible(point):  # The client's objective is not quite ours.
+            if news.cutoff is None and problem.is_feasible(point):  # The client's objective may differ from ours.
                 shared.lower_cutoff(incumbent.objective)
             shared.add_incumbent(incumbent)
         if news.rows is not None or news.client_lp is not None:
             shared.publish(Delta(rows=news.rows, client_lp=news.client_lp))
+        shared.absorb(news.hints())
 
     def repair(self, start: Floats, report: StartStatistics, client: Client) -> None:
         """Complete, repair and improve a point that has NaN where it is unknown. Only the stop signal cuts it short."""
@@ -112,20 +125,20 @@ class Solver:
                 self._first_worker()
 
     def presolve(self, client: Client) -> None:
-        """Now, rather than when the search has had a first try."""
+        """Presolve now. Otherwise the search first tries the original problem for a while."""
         self._first_worker()
         presolver = self._workers[min(1, len(self._workers) - 1)]
         presolver.presolve()
         self._deliver([presolver.report()], client)
 
     def run(self, client: Client) -> None:
-        """Until the stop signal or the allowance ends it, or nothing is left. However it ends, no point is lost."""
+        """Search until the stop signal, the allowance or exhaustion ends it. The client always gets the last points."""
         first_round = self._statistics.rounds
         try:
             while (allowance := self._next_allowance(client, first_round)) is not None:
                 local, remote = self._local_executor(), self._remote
                 self._send_news()
-                reports = local.pause() if remote and remote.is_warm else local.advance(allowance)
+                reports = local.pause() if remote and remote.replaces_local_worker else local.advance(allowance)
                 self._deliver(reports + (remote.advance(allowance) if remote else []), client)
         except BaseException:
             self._stop.set(StopReason.INTERRUPTED)
@@ -134,17 +147,21 @@ class Solver:
             if self._local is not None:
                 self._deliver(self._local.pause(), client)
 
+    def close(self) -> None:
+        """Free the local workers, and end their processes. A later run would start new ones."""
+        self._workers, self._local = [], None
+        self._processes.close()
+
     def attach(self, remote: Remote) -> None:
-        """Workers that run by themselves, in `run` and between runs, until `detach`."""
-        self._send_news()
+        """Add workers that search during runs and between them, until `detach`."""
         self._remote = remote
         remote.send(self._shared.known)
 
     def poll(self, client: Client, will_run_again: bool) -> None:
-        """Swap news with the attached workers, in the place of a run."""
+        """Exchange messages with the attached workers, without a run."""
         assert self._remote is not None
-        if not will_run_again:  # Frees their memory.
-            self._workers, self._local = [], None
+        if not will_run_again:
+            self.close()
         self._deliver(self._remote.advance(Allowance()), client)
         self._send_news()
 
@@ -154,7 +171,7 @@ class Solver:
             self._deliver(remote.pause(), client)
 
     def _next_allowance(self, client: Client, first_round: int) -> Allowance | None:
-        """None if the run is to end. The statistics then say why."""
+        """Returns None if the run must end, and records the reason in the statistics."""
         options, allowance = self.job.options, client.allowance()
         rounds = math.inf if options.max_rounds < 0 else first_round + options.max_rounds - self._statistics.rounds
         if self.is_exhausted:
@@ -172,35 +189,40 @@ class Solver:
         return None
 
     def _first_worker(self) -> Worker:
-        """Brought up to date, while the workers are at rest."""
+        """Bring the first worker up to date, and return it. The workers must be paused."""
         self._local_executor()
         self._workers[0].receive(self._shared.known._replace(presolved=None))
         return self._workers[0]
 
-    def _local_executor(self) -> Executor:
+    def _local_executor(self) -> InlineExecutor | ThreadExecutor:
         if self._local is None:
-            job, self._paid_work = self.job, 0
-            roles = [Role()] if self._remote else assign_roles(job.problem, job.options)
-            self._workers = [
-                Worker(job, role, self._services, self._stop, Statistics() if role.has_peers else self._statistics)
-                for role in roles
-            ]
-            self._workers = [
-                self._relocate(each) if role.needs_process and self._services.separator is None else each
-                for each, role in zip(self._workers, roles, strict=True)
-            ]
             self._send_news()
-            if len(roles) > 1:
-                self._local = ThreadExecutor(self._workers, job.problem.size, self._stop)
+            self._workers, self._paid_work = self._new_workers(), 0
+            if len(self._workers) > 1:
+                self._local = ThreadExecutor(self._workers, self.job.problem.size, self._stop)
             else:
                 self._local = InlineExecutor(self._workers[0])
             self._local.send(self._shared.known)
         return self._local
 
+    def _new_workers(self) -> list[Worker]:
+        job, services, stop = self.job, self._services, self._stop
+        roles = [self._role or Role()] if self._role or self._remote else assign_roles(job.problem, job.options)
+        in_processes: list[Worker] = []
+        if self._in_processes and services.separator is None:  # A user's handler runs only in this process.
+            apart = [role for role in roles if role.needs_process]
+            in_processes = self._processes.enter_context(self._in_processes(job, apart, stop))
+        in_threads = [
+            Worker(job, role, services, stop, Statistics() if role.has_peers else self._statistics)
+            for role in roles[: len(roles) - len(in_processes)]
+        ]
+        return in_threads + in_processes
+
     def _send_news(self) -> None:
-        if (news := self._shared.take_news()) is not NO_NEWS:
+        if (known := self._shared.known) is not self._sent:
+            self._sent = known
             for executor in filter(None, (self._local, self._remote)):
-                executor.send(news)
+                executor.send(known)
 
     def _deliver(self, reports: list[Delta], client: Client) -> None:
         """The user's handlers change the client's model, so no worker may call them meanwhile."""
@@ -215,13 +237,25 @@ class Solver:
         self._paid_work += work
         client.note_progress(work, lp_gap=lp_gap)
         for report in reports:
-            if report.effort is not None:
-                self._statistics._add(report.effort)
-        for found in sorted(filter(None, (report.solution for report in reports)), key=lambda each: each.objective):
-            if found.objective < self._shared.cutoff and not self._check(found, client):
-                self._complete(found, client)
+            self._book(report)
+        points = [(report.solution, report.rejections) for report in reports if report.solution is not None]
+        for found, rejections in sorted(points, key=lambda each: each[0].objective):
+            if found.objective < self._shared.cutoff:
+                self._offer(found, rejections, client)
         for report in reports:
             self._shared.absorb(report)
+
+    def _book(self, report: Delta) -> None:
+        for sender, totals in (report.totals or {}).items():
+            self._statistics._add(totals, less=self._booked.get(sender))
+            self._booked[sender] = totals
+
+    def _offer(self, found: Candidate, rejections: int | None, client: Client) -> None:
+        """A remote worker repeats its point until it hears of the rejection. The client checks it only once."""
+        key = hash((found.point.tobytes(), rejections))
+        if key not in self._rejected and not self._check(found, client):
+            self._rejected.add(key)
+            self._complete(found, client)
 
     def _check(self, found: Candidate, client: Client) -> bool:
         shared, gain = self._shared, 0.0

@@ -15,7 +15,7 @@ class StopSignal:
         self.reset(test)
 
     def reset(self, test: LimitTest = lambda: None) -> None:
-        """`test` names a limit that has been reached. Only the present thread runs it, as SCIP's own test demands."""
+        """`test` returns the limit that has been reached. Only this thread will call it, since it may call SCIP."""
         self.reason: StopReason | None = None
         self.detail: object = None
         self._test, self._thread = test, threading.get_ident()

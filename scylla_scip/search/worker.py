@@ -1,6 +1,7 @@
 """One search of the whole problem, with a seed and a mix of techniques of its own. It lasts for the solve."""
 
 import math
+import uuid
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -20,7 +21,7 @@ from scylla_scip.heuristics.neighbourhoods.merging import Merger
 from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.bounding import Bounding
-from scylla_scip.search.delta import NO_NEWS, Delta, NearMiss
+from scylla_scip.search.delta import NO_NEWS, Allowance, Delta, NearMiss
 from scylla_scip.search.outbox import Outbox, Verdict
 from scylla_scip.search.roles import OwnLine, Role
 from scylla_scip.search.scheduler import Scheduler, relative_gain
@@ -48,14 +49,6 @@ class Job(NamedTuple):
     techniques: tuple[Technique, ...] = TECHNIQUES
 
 
-class Allowance(NamedTuple):
-    """What the client allows from now on."""
-
-    work: float = math.inf
-    longest_step: float = math.inf  # The work of a step that cannot be paused, such as presolve or a sub-MIP.
-    rounds: float = math.inf
-
-
 class Worker:
     """One thread at a time uses it: `receive` news, `search` for a while, and `report`.
 
@@ -66,7 +59,7 @@ class Worker:
     def __init__(self, job: Job, role: Role, services: Services, stop: StopSignal, statistics: Statistics) -> None:
         self.work = 0
         self.rounds = 0
-        self.arguments = (job, role, services, stop, statistics)  # A process makes the worker anew from these.
+        self._id = uuid.uuid4()
         self._job, self._role, self._services, self._stop = job, role, services, stop
         self._original = job.problem  # The client's rows are added to it.
         self._row_blocks = self._rejections = self._spoilt_points = 0
@@ -150,7 +143,7 @@ class Worker:
         if math.isfinite(incumbents.to_beat - hints.lp_bound):
             report = report._replace(lp_gap=relative_gain(incumbents.to_beat, hints.lp_bound))
         if self._role.has_peers:
-            report = report._replace(lp=hints.take_lp_point(), effort=self._meter.statistics._take_effort())
+            report = report._replace(lp=hints.take_lp_point(), totals={self._id: self._meter.statistics._totals()})
         if (is_last or self._role.has_peers) and incumbents.best is None and (miss := hints.take_miss()) is not None:
             report = report._replace(near_miss=NearMiss(self._to_original(miss), hints.near_miss_violations))
         return report._replace(rejections=self._rejections)
@@ -184,9 +177,6 @@ class Worker:
     @property
     def _is_apart(self) -> bool:
         return self._line is not None and self._line.is_apart
-
-    def interrupt(self, is_stopped: bool) -> None:
-        """Pass the stop signal on. A worker in this process sees that signal itself, so this does nothing."""
 
     def _apply_cutoff(self) -> None:
         self._context.incumbents.cutoff_from_client = math.inf if self._is_apart else self._cutoff

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import uuid
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Candidate, Presolved, Services
 from scylla_scip.core.rows import Rows
-from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.core.statistics import Statistics, StopReason, TechniqueStatistics
 from scylla_scip.heuristics import tools
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
@@ -128,6 +129,25 @@ def test_no_proof_rests_on_a_rejected_point(threads, cutoff):
     solver.run(client := Collector(3e8, accepts=lambda candidate: False))
     assert objectives(client.offered).count(pytest.approx(best)) > 1
     assert (statistics.stop_reason, solver.is_exhausted) == ("work limit", False)
+
+
+def test_a_report_that_comes_twice_is_counted_and_checked_once():
+    class Repeater:
+        def send(self, known):
+            pass
+
+        def advance(self, allowance):
+            return [pickle.loads(report)]
+
+    problem, statistics = covering_problem(3), Statistics()
+    totals = Statistics(rounds=2, techniques={"walk": TechniqueStatistics(work=7)})
+    point = solutions(new_solver(problem), 1e6)[-1]
+    report = pickle.dumps(Delta(point, totals={uuid.uuid4(): totals}))
+    solver, client = new_solver(problem, statistics), Collector(accepts=lambda candidate: False)
+    solver.attach(Repeater())
+    for _ in range(3):
+        solver.poll(client, will_run_again=False)
+    assert (len(client.offered), statistics.rounds, statistics.techniques["walk"].work) == (1, 2, 7)
 
 
 def test_a_client_can_take_back_a_point():

@@ -2,34 +2,37 @@
 
 import asyncio
 import contextlib
-import itertools
-import math
 import pickle
 import queue
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
+from scylla_scip.core.statistics import StopReason
 from scylla_scip.parallel.cluster import station
 from scylla_scip.parallel.cluster.connection import connected, source_digest, submit_with_data
-from scylla_scip.search.delta import NO_NEWS, Delta
-from scylla_scip.search.roles import role_for
+from scylla_scip.parallel.relay import hint_interval
+from scylla_scip.search.delta import NO_NEWS, Allowance, Delta
+from scylla_scip.search.roles import Role, role_for
 from scylla_scip.search.solver import Client, Solver
-from scylla_scip.search.worker import Allowance
+from scylla_scip.search.worker import Job
 
-_LOOK_SECONDS = 0.5  # Between two looks for processes that have joined.
-_SILENT_SECONDS = 6 * station.LISTEN_SECONDS  # A process that has not answered for so long is not counted on.
-_DIRECT_SECONDS = 2.0  # For a process to answer us directly. Or else the scheduler passes its mail on.
+_LOOK_SECONDS = 0.5  # We ask the scheduler this often which processes it has.
+_SWAP_SECONDS, _SWAP_SECONDS_PER_PROCESS = 0.02, 0.003  # A swap costs us 0.3 ms, so all take a tenth of a core at most.
+_SILENT_SECONDS = 3.0  # We do not count on a process that has not answered for this long.
+_DIRECT_SECONDS = 2.0  # If we cannot reach a process within this time, the scheduler forwards our messages.
 _LAST_REPORT_SECONDS = 0.5
-_POLL_SECONDS = 0.01  # Also the least time between two messages from a process, and between two messages to it.
+_POLL_SECONDS = 0.01
+_LEAST_DEMAND = 8  # We ask an adaptive cluster for this many threads, one for each role, unless `threads` is higher.
 
 
 @contextlib.contextmanager
 def on_cluster(
     scheduler: Any, solver: Solver, client: Client, presolves: bool, warn: Callable[[str], None]
 ) -> Iterator[None]:
-    """Within the block, the solver's runs use the cluster, unless `scheduler` is None. No task outlasts it."""
+    """Within the block, the solver's runs use the cluster, unless `scheduler` is None. No task outlasts the block."""
     options = solver.job.options
     if scheduler is not None and (options.algorithm == "paper" or options.propagator == "scip"):
         warn("Scylla does not use the cluster, as algorithm 'paper' and propagator 'scip' have only one worker.")
@@ -37,189 +40,164 @@ def on_cluster(
     if scheduler is None:
         yield
         return
-    order = pickle.dumps((solver.job, presolves), pickle.HIGHEST_PROTOCOL)
-    with connected(scheduler) as dask, contextlib.closing(ClusterExecutor(dask, order, warn)) as executor:
-        solver.attach(executor)
+    with connected(scheduler) as dask:
+        solver.attach(ClusterExecutor(dask, solver.job, presolves, warn))
         try:
             yield
         finally:
             solver.detach(client)
 
 
+@dataclass
 class _Link:
-    """The client's side of one process of the cluster."""
+    """Our side of one process of the cluster."""
 
-    def __init__(self, address: str, indices: list[int], known: Delta) -> None:
-        self.address, self.indices = address, indices  # The second are its workers' places among all.
-        self.unsent = known  # A slow process gets fewer messages, each with the latest of everything.
-        self.has_news = asyncio.Event()
-        self.own_presolved: object = None
-        self.searched_at = -math.inf  # When it last said that its workers search.
-        self.tasks: list[Any] = []
-        self.has_news.set()
+    indices: list[int] = field(default_factory=list)  # Its workers have the roles with these numbers.
+    tasks: list[Any] = field(default_factory=list)
+    searching: set[uuid.UUID] = field(default_factory=set)  # These workers have reported, and have not ended.
+    answered_at: float = 0.0
 
     @property
-    def is_warm(self) -> bool:
-        return time.monotonic() < self.searched_at + _SILENT_SECONDS
+    def is_searching(self) -> bool:
+        return bool(self.searching) and time.monotonic() < self.answered_at + _SILENT_SECONDS
 
 
 class ClusterExecutor:
-    """An `executors.Remote` that runs from its start to its one `pause`.
+    """An `executors.Remote`. Each process has its own coroutine in Dask's event loop, so none delays another."""
 
-    Each process has coroutines of its own in the event loop of Dask's client, so none can hold up another.
-    """
-
-    work = 0  # It has cores of its own.
-
-    def __init__(self, dask: Any, order: bytes, warn: Callable[[str], None]) -> None:
-        """`order` has the pickled job. It is sent once, and the processes fetch it from each other."""
-        self._dask, self._warn, self._digest = dask, warn, source_digest()
-        self._search, self._order = uuid.uuid4().hex, submit_with_data(dask, bytes, order)
-        self._inbox: queue.SimpleQueue[Delta | str] = queue.SimpleQueue()  # Reports and warnings.
-        self._loop = dask.loop.asyncio_loop
-        self._hints = NO_NEWS  # Those that wait to be sent.
-        self._started = self._hinted_at = time.monotonic()
-        # Only the event loop changes what follows.
-        self._known, self._is_closing = NO_NEWS, False
-        self._links: dict[_Link, asyncio.Task[None]] = {}
-        self._discovery = asyncio.run_coroutine_threadsafe(self._discover(), self._loop)
+    def __init__(self, dask: Any, job: Job, presolves: bool, warn: Callable[[str], None]) -> None:
+        self._dask, self._presolves, self._warn, self._search = dask, presolves, warn, uuid.uuid4().hex
+        # We send the job once, and the processes fetch it from each other.
+        self._job = submit_with_data(dask, bytes, pickle.dumps(job, pickle.HIGHEST_PROTOCOL))
+        self._demand = max(_LEAST_DEMAND, job.options.threads)
+        self._inbox: queue.SimpleQueue[Delta] = queue.SimpleQueue()
+        self._known = NO_NEWS
+        self._started = self._next_hints = time.monotonic()
+        # A process that restarts may keep its address, so these go by Dask's id. Only the event loop changes them.
+        self._listed: dict[str, tuple[str, int]] = {}
+        self._links: dict[str, _Link] = {}
+        self._discovery = asyncio.run_coroutine_threadsafe(self._discover(), dask.loop.asyncio_loop)
 
     @property
-    def is_warm(self) -> bool:
-        return any(link.is_warm for link in list(self._links))
+    def replaces_local_worker(self) -> bool:
+        return any(link.is_searching for link in list(self._links.values()))
 
-    def send(self, news: Delta) -> None:
-        self._hints = self._hints.then(Delta(lp=news.lp, near_miss=news.near_miss))
-        self._post(news._replace(lp=None, near_miss=None))
+    def send(self, known: Delta) -> None:
+        if (now := time.monotonic()) >= self._next_hints:
+            self._known, self._next_hints = known, now + hint_interval(now - self._started)
+        else:
+            self._known = known._replace(lp=self._known.lp, near_miss=self._known.near_miss)
 
     def advance(self, allowance: Allowance) -> list[Delta]:
-        if (now := time.monotonic()) > self._hinted_at + station.hint_interval(now - self._started):
-            self._post(self._hints)
-            self._hints, self._hinted_at = NO_NEWS, now
-        mail = []
+        reports = []
         with contextlib.suppress(queue.Empty):
-            mail.append(self._inbox.get(block=self.is_warm, timeout=_POLL_SECONDS))
-        mail += [self._inbox.get() for _ in range(self._inbox.qsize())]
-        for message in mail:
-            if isinstance(message, str):
-                self._warn(message)
-        return [message for message in mail if isinstance(message, Delta)]
+            reports.append(self._inbox.get(block=self.replaces_local_worker, timeout=_POLL_SECONDS))
+        reports += [self._inbox.get() for _ in range(self._inbox.qsize())]
+        for message in (message for report in reports for message in report.warnings or ()):
+            self._warn(message)
+        return reports
 
     def pause(self) -> list[Delta]:
-        self.close()
+        self._known = self._known._replace(stop=StopReason.SOLVE_ENDED)
+        deadline = time.monotonic() + _LAST_REPORT_SECONDS
+        try:
+            while self.replaces_local_worker and time.monotonic() < deadline:
+                time.sleep(_POLL_SECONDS)
+        finally:
+            with contextlib.suppress(RuntimeError):  # The user may have closed the Dask client, and its loop with it.
+                self._discovery.cancel()
+            self._job.release()
         return self.advance(Allowance())
 
-    def close(self) -> None:
-        if self._discovery.cancel() or self._links:
-            with contextlib.suppress(RuntimeError, TimeoutError):
-                asyncio.run_coroutine_threadsafe(self._wind_up(), self._loop).result(2 * _LAST_REPORT_SECONDS)
-        self._order.release()
-
-    def _post(self, news: Delta) -> None:
-        if any(field is not None for field in news):
-            with contextlib.suppress(RuntimeError):  # The loop ends with a Client that the user closes.
-                self._loop.call_soon_threadsafe(self._spread, news)
-
-    def _spread(self, news: Delta) -> None:
-        self._known = self._known.then(news)
-        for link in self._links:
-            link.unsent = link.unsent.then(news)
-            link.has_news.set()
-
-    async def _wind_up(self) -> None:
-        self._is_closing = True
-        self._spread(NO_NEWS)
-        if searching := [attending for link, attending in self._links.items() if link.is_warm]:
-            await asyncio.wait(searching, timeout=_LAST_REPORT_SECONDS)
-        for attending in self._links.values():
-            attending.cancel()
-        await asyncio.gather(*self._links.values(), return_exceptions=True)
+    def _post_warning(self, message: str) -> None:
+        self._inbox.put(Delta(warnings=(message,)))
 
     async def _discover(self) -> None:
-        seen: set[str] = set()
+        waiting: list[Any] = []
         try:
-            if not (threads := await self._dask.nthreads()):
-                self._inbox.put("The Dask cluster has no workers. Scylla searches here until one joins.")
-            while True:
-                for address in sorted(threads.keys() - seen):
-                    self._admit(address, threads[address], sum(threads.values()))
-                seen |= threads.keys()
-                await asyncio.sleep(_LOOK_SECONDS)
-                threads = await self._dask.nthreads()
-        except Exception:  # Dask raises errors of many kinds once its client or its scheduler has closed.
-            self._inbox.put("Scylla has lost the Dask scheduler, and goes on without it.")
-
-    def _admit(self, address: str, threads: int, count: int) -> None:
-        """Its workers take the first roles that are free, so they stand in for any that have died."""
-        taken = {index for link in self._links for index in link.indices}
-        free = (index for index in itertools.count() if index not in taken)
-        link = _Link(address, list(itertools.islice(free, threads)), self._known)
-        self._links[link] = attending = asyncio.create_task(self._attend(link, count))
-        attending.add_done_callback(lambda _: self._links.pop(link))
-
-    async def _attend(self, link: _Link, count: int) -> None:
-        try:
-            route = await self._prepare(link.address)
-            for index in link.indices:
-                role = role_for(index, max(count, index + 1))._replace(has_peers=True)
-                arguments = (station.run_worker, self._search, self._order, index, role)
-                link.tasks.append(self._dask.submit(*arguments, workers=[link.address], pure=False))
+            if not await self._dask.nthreads():
+                self._post_warning("The Dask cluster has no workers. Scylla searches here until one joins.")
             async with asyncio.TaskGroup() as group:
-                telling = group.create_task(self._tell(link, route))
-                await self._listen(link, route)
-                telling.cancel()
-        except Exception as error:
-            self._inbox.put(f"Scylla goes on without the Dask worker at {link.address}: {_cause(error)}.")
+                while True:
+                    seen, self._listed = self._listed, await _processes(self._dask)
+                    thread_count = sum(threads for _, threads in self._listed.values())
+                    for name in self._listed.keys() - seen:
+                        group.create_task(self._attend(name, thread_count))
+                    # An adaptive cluster grows only for tasks that wait. These need a resource that no process has.
+                    missing = max(self._demand - thread_count, 0)
+                    del waiting[missing:]
+                    waiting += [self._submit(None, resources={"scylla": 1}) for _ in range(missing - len(waiting))]
+                    await asyncio.sleep(_LOOK_SECONDS)
+        except Exception:  # Dask raises errors of many kinds once its client or its scheduler has closed.
+            self._post_warning("Scylla has lost the Dask scheduler, and goes on without it.")
         finally:
-            for task in link.tasks:
-                task.release()  # Dask cancels it.
+            waiting.clear()  # Dask cancels a task when we drop its future.
 
-    async def _prepare(self, address: str) -> Any:
-        """Returns the object through which the process's handlers are called."""
-        from distributed.actor import ProxyRPC
+    def _submit(self, role: Role | None, **restrictions: Any) -> Any:
+        arguments = (self._search, self._job, self._presolves, role)
+        return self._dask.submit(station.run_worker, *arguments, pure=False, **restrictions)
 
-        if (await self._dask.run(station.install, workers=[address]))[address] != self._digest:
-            raise ImportError("its code differs")
+    async def _attend(self, name: str, thread_count: int) -> None:
+        """The process's workers take the first free roles, so they replace any workers that have died."""
+        address, threads = self._listed[name]
+        link = self._links[name] = _Link()
         try:
-            await asyncio.wait_for((direct := self._dask.rpc(address)).identity(), _DIRECT_SECONDS)
-        except OSError:
-            return ProxyRPC(self._dask.scheduler, address)
-        return direct
+            route = await _prepare(self._dask, address)
+            taken = {index for each in self._links.values() for index in each.indices}
+            link.indices = [index for index in range(len(taken) + threads) if index not in taken][:threads]
+            for index in link.indices:
+                role = role_for(index, max(thread_count, index + 1))._replace(stream=(index,), has_peers=True)
+                link.tasks.append(self._submit(role, workers=[address]))
+            await self._swap_until_done(name, link, route)
+        except Exception as error:
+            self._post_warning(f"Scylla goes on without the Dask worker at {address}: {_cause(error)}.")
+        finally:
+            for task in self._links.pop(name).tasks:
+                task.release()
 
-    async def _tell(self, link: _Link, route: Any) -> None:
-        while await link.has_news.wait():
-            link.has_news.clear()
-            news, link.unsent = link.unsent, NO_NEWS
-            if news.presolved is link.own_presolved:
-                news = news._replace(presolved=None)
-            content = pickle.dumps(news, pickle.HIGHEST_PROTOCOL)
-            if not await route.scylla_tell(search=self._search, news=content, is_last=self._is_closing):
-                link.unsent = news.then(link.unsent)
-                link.has_news.set()
-            await asyncio.sleep(_POLL_SECONDS)
-
-    async def _listen(self, link: _Link, route: Any) -> None:
-        """Until its workers have made their last reports."""
-        while True:
-            reports, searching = pickle.loads(await route.scylla_listen(search=self._search))
-            first = min((each.indices[0] for each in self._links if each.is_warm), default=link.indices[0])
-            for index, report in reports:
-                if index != first and report.effort is not None:  # One worker's rounds and seconds stand for all.
-                    report.effort.rounds, report.effort.seconds = 0, {}
-                link.own_presolved = report.presolved or link.own_presolved
+    async def _swap_until_done(self, name: str, link: _Link, route: Any) -> None:
+        """A slow process gets fewer messages, each with the latest of everything."""
+        sent = NO_NEWS
+        while not all(task.status == "finished" for task in link.tasks):
+            news = self._known.since(sent) if link.searching else NO_NEWS
+            reports = await route.scylla_swap(search=self._search, news=pickle.dumps(news, pickle.HIGHEST_PROTOCOL))
+            sent, link.answered_at = sent.then(news), time.monotonic()
+            for report in pickle.loads(reports):
+                sent = sent.then(Delta(presolved=report.presolved))  # It is as large as the problem.
                 self._inbox.put(report)
-            link.searched_at = time.monotonic() if searching else -math.inf
-            if self._is_closing and not searching:
-                return
+                senders = set(report.totals)
+                link.searching = link.searching - senders if report.stop else link.searching | senders
+            if name not in self._listed:
+                raise ConnectionError
             for task in link.tasks:
                 if task.status in ("error", "cancelled"):
-                    await task  # Raises the cause.
-            await asyncio.sleep(_POLL_SECONDS)
+                    await task  # This raises the cause.
+            await asyncio.sleep(max(_SWAP_SECONDS, _SWAP_SECONDS_PER_PROCESS * len(self._links)))
 
 
-def _cause(error: BaseException) -> str:
-    while isinstance(error, ExceptionGroup):
-        error = error.exceptions[0]
+async def _processes(dask: Any) -> Any:
+    """The address and thread count of each of the cluster's processes, by its id."""
+    return await dask.run_on_scheduler(
+        lambda dask_scheduler: {
+            each.server_id: (each.address, each.nthreads) for each in dask_scheduler.workers.values()
+        }
+    )
+
+
+async def _prepare(dask: Any, address: str) -> Any:
+    """Returns the object through which we call the process's handler."""
+    from distributed.actor import ProxyRPC
+
+    if (await dask.run(station.install, workers=[address]))[address] != source_digest():
+        raise ImportError("its code differs")
+    try:
+        await asyncio.wait_for((direct := dask.rpc(address)).identity(), _DIRECT_SECONDS)
+    except OSError:
+        return ProxyRPC(dask.scheduler, address)
+    return direct
+
+
+def _cause(error: Exception) -> str:
     if isinstance(error, ImportError) or "ModuleNotFoundError" in str(error):  # Dask may pass on only its text.
         return f"it needs the same version of scylla-scip as this machine ({error})"
     return "the connection was lost" if isinstance(error, OSError) else repr(error)

@@ -53,11 +53,11 @@ def wait_for(condition):
 
 
 def searching(client):
-    """The ids of the processes in which a worker is at its search."""
+    """The ids of the processes that search, and have heard of a solution."""
 
     def process_id():
         station = sys.modules.get("scylla_scip.parallel.cluster.station")
-        return station and any(each._news for each in station._stations.values()) and os.getpid()
+        return station and any(each.known.cutoff for each in station._stations.values()) and os.getpid()
 
     return {each for each in client.run(process_id, on_error="ignore").values() if each}
 
@@ -79,7 +79,7 @@ def find_beside(monkeypatch, client, script):
         ended.set()
 
     def advance_or_interrupt(remote, allowance):
-        if ended.is_set() and not remote._is_closing:
+        if ended.is_set() and not remote._known.stop:
             raise KeyboardInterrupt
         return advance(remote, allowance)
 

@@ -14,19 +14,22 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from scylla_scip.cli import job
 from scylla_scip.cli.main import main
-from scylla_scip.parallel.process import ProcessExecutor
+from scylla_scip.core.statistics import Statistics, StopReason
+from scylla_scip.parallel.background import Background
 from scylla_scip.plugin import run
 from scylla_scip.plugin.preview import Preview
 from scylla_scip.search.worker import Worker
 from tests.samples import assignment_model
 from tests.scip.plugin_models import Rule, knapsacks, optimum, with_scylla
+from tests.searching import Collector, new_solver
+from tests.tiny import covering_problem
 
 
 @pytest.fixture
 def remotes(monkeypatch):
     """The workers that get started. SCIP's own thread finds nothing, so that every point is theirs."""
-    started, start = [], ProcessExecutor._start
-    monkeypatch.setattr(ProcessExecutor, "_start", lambda remote, order: started.append(remote) or start(remote, order))
+    started, start = [], Background.__init__
+    monkeypatch.setattr(Background, "__init__", lambda remote, *rest: started.append(remote) or start(remote, *rest))
     monkeypatch.setattr(Worker, "search", lambda worker, allowance: setattr(worker, "work", worker.work + 10**9))
     return started
 
@@ -36,11 +39,6 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
-
-
-def report_of(remote):
-    remote.peek()
-    return remote._report.delta
 
 
 def at_the_root(model, action):
@@ -67,7 +65,7 @@ def open_files():
 
 def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(remotes):
     def outlast_the_limit():
-        wait_for(lambda: report_of(remotes[0]).solution and report_of(remotes[0]).dual_bound > -math.inf)
+        wait_for(lambda: remotes[0].peek().solution and remotes[0].peek().dual_bound > -math.inf)
         model.setParam("limits/time", 0)
 
     model = knapsacks(size=30)
@@ -77,11 +75,11 @@ def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(re
     model.optimize()
     assert model.getStatus() == "timelimit" and model.checkSol(model.getBestSol(), original=True)
     assert model.getObjVal() == heur.statistics.solutions[-1].objective
-    last = report_of(remotes[0]).solution
+    last = remotes[0].peek().solution
     assert heur.statistics.solutions[-1].finder == last.finder
     assert sum(map(model.getVal, model.getVars())) == last.point.sum()
     assert sum(each.work for each in heur.statistics.techniques.values()) > 0
-    assert not is_alive(remotes[0]._processes[0].pid) and open_files() == files
+    assert not is_alive(remotes[0]._child.process.pid) and open_files() == files
 
     assert heur.statistics.bound >= optimum(knapsacks(size=30)) - 1e-6
 
@@ -91,7 +89,7 @@ def test_a_limit_inside_a_long_step_still_leaves_the_best_point_and_no_worker(re
 
 def test_the_worker_goes_on_from_scips_solution(remotes):
     def see_the_first_point():
-        wait_for(lambda: report_of(remotes[0]).solution)
+        wait_for(lambda: remotes[0].peek().solution)
         model.interruptSolve()
 
     model, source = assignment_model(), assignment_model()
@@ -105,13 +103,27 @@ def test_the_worker_goes_on_from_scips_solution(remotes):
     heur = with_scylla(model, background=True)
     at_the_root(model, see_the_first_point)
     model.optimize()
-    assert remotes[0]._told.solution and heur.statistics.solutions[0].objective < source.getObjVal()
+    assert remotes[0]._known.solution and heur.statistics.solutions[0].objective < source.getObjVal()
+
+
+def test_a_point_that_waits_in_the_process_is_checked_at_the_end(monkeypatch, tmp_path):
+    """The process reports no point by itself, so the client gets one only from the last report."""
+    patch = "from scylla_scip.search.outbox import Outbox\nOutbox.is_due = lambda *arguments: False\n"
+    (tmp_path / "sitecustomize.py").write_text(patch)
+    monkeypatch.syspath_prepend(tmp_path)
+    solver = new_solver(problem := covering_problem(1, 400, 1000), statistics := Statistics())
+    solver.attach(background := Background(solver.job, False, (math.inf, StopReason.TIME_LIMIT), None, print))
+    client = Collector()
+    wait_for(lambda: solver.poll(client, False) or sum(each.work for each in statistics.techniques.values()) > 1e8)
+    assert client.offered == []
+    solver.detach(client)
+    assert problem.is_feasible(client.found[-1].point) and background.stop_reason is StopReason.SOLVE_ENDED
 
 
 def test_a_worker_that_dies_costs_one_warning(remotes):
     def kill():
-        remotes[0]._processes[0].kill()
-        remotes[0]._processes[0].wait()
+        remotes[0]._child.process.kill()
+        remotes[0]._child.process.wait()
 
     model = knapsacks()
     with_scylla(model, background=True)
@@ -137,14 +149,14 @@ def test_where_it_cannot_run_it_says_so_once_and_takes_turns(monkeypatch, obstac
 def test_the_worker_of_a_script_with_no_guard_ends_when_its_parent_is_killed(tmp_path, pytestconfig):
     script = """
         import os, time
-        from scylla_scip.parallel.process import ProcessExecutor
+        from scylla_scip.parallel.background import Background
         from tests.scip.plugin_models import knapsacks, with_scylla
 
         def stall(remote):
-            print(remote._processes[0].pid, flush=True)
+            print(remote._child.process.pid, flush=True)
             time.sleep(1000)
 
-        ProcessExecutor.check_health = stall
+        Background.check_health = stall
         with_scylla(model := knapsacks(size=200, rows=30), background=True)
         model.optimize()
     """
