@@ -10,119 +10,80 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import IO, cast
+from typing import Any
 
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.parallel.files import SharedJob
 from scylla_scip.parallel.interpreter import LAST_REPORT_SECONDS, Child, send
 from scylla_scip.scip.subsolvers.services import services
-from scylla_scip.search.delta import NO_NEWS, Allowance, Delta
+from scylla_scip.search.delta import NO_NEWS, Delta, StepCost
+from scylla_scip.search.executors import Stepper, take_step
 from scylla_scip.search.roles import Role
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.warm_up import warm_up
 from scylla_scip.search.worker import Job, Worker
 
-# A process takes about a second to load, so a short run starts none. Its worker joins at a fixed count of work, and
-# not when it is ready, so that a seed still repeats its run.
-_START_WORK, _JOIN_WORK = 500_000_000, 2_000_000_000
+# A process takes about a second to load. Its worker joins after this much work, and not when it is ready, so that a
+# seed still repeats its run.
+_LOADING_WORK = 1_500_000_000
 _POLL_SECONDS = 0.02
 _starting = threading.Lock()  # It keeps two threads from each making a copy of the job.
 
 
 @contextlib.contextmanager
-def in_processes(job: Job, roles: list[Role], stop: StopSignal) -> Iterator[list[Worker]]:
+def in_processes(job: Job, roles: list[Role], stop: StopSignal) -> Iterator[list[Stepper]]:
     """The argument of that name for `Solver`."""
     shared_job = functools.cache(lambda: SharedJob(job))
-    with contextlib.ExitStack() as closing:
-        yield [cast(Worker, WorkerProxy(job, role, stop, shared_job, closing)) for role in roles]
+    with contextlib.ExitStack() as stack:
+        yield [stack.enter_context(WorkerProcess(job, shared_job, role, stop)).step for role in roles]
 
 
-class WorkerProxy:
-    """It has the methods of `Worker`. If its process cannot start, or dies, a new worker runs in the calling thread."""
+class WorkerProcess(contextlib.ExitStack):
+    """If the process cannot start, or dies, a new worker takes its steps in the calling thread."""
 
-    def __init__(
-        self, job: Job, role: Role, stop: StopSignal, shared_job: Callable[[], SharedJob], closing: contextlib.ExitStack
-    ) -> None:
-        self.work = self.rounds = 0
-        self._job, self._role, self._stop, self._shared_job, self._closing = job, role, stop, shared_job, closing
-        self._child: Child | None = None
-        self._substitute: Worker | None = None
-        self._known = self._report = NO_NEWS
-        self._sent: Delta | None = None  # What the worker knows. It is None until the worker's first step.
-        self._planned_work = 0
+    def __init__(self, job: Job, shared_job: Callable[[], SharedJob], role: Role, stop: StopSignal) -> None:
+        super().__init__()
+        self._job, self._shared_job, self._role, self._stop = job, shared_job, role, stop
+        self._stepper: Stepper | None = None
+        self._known, self._is_new = NO_NEWS, True
 
-    def receive(self, news: Delta) -> None:
-        self._known = self._known.then(news)
-
-    def planned_work(self, allowance: Allowance) -> int:
-        return self._planned_work
-
-    def search(self, allowance: Allowance) -> None:
-        if self.work >= _START_WORK and not (self._child or self._substitute):
-            self._start()
-        if self.work < _JOIN_WORK:
-            self.work += int(allowance.work)
-        else:
-            self._report = self._step(allowance)
-
-    def report(self, is_last: bool = False) -> Delta:
-        if is_last and self._sent is not None:
-            return self._step(Allowance(work=0))
-        report, self._report = self._report, NO_NEWS
-        return report
+    def step(self, request: Delta) -> Delta:
+        self._known = self._known.then(request)
+        try:
+            if self._stepper is None:
+                self._start()
+            elif self._is_new and request.allowance and not request.allowance.work:
+                return NO_NEWS  # The worker has found nothing yet, so a pause does not wait for it to load.
+            else:
+                request, self._is_new = self._known if self._is_new else request, False
+                return self._stepper(request)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._stepper = functools.partial(take_step, _new_worker(self._job, self._role, self._stop))
+            self._is_new = True
+        return Delta(cost=StepCost(work=_LOADING_WORK))
 
     def _start(self) -> None:
-        try:
-            with _starting:
-                job = self._shared_job()
-            self._child = Child(functools.partial(_serve, job, self._role), [job.file], stdout=subprocess.PIPE)
-        except OSError:
-            self._use_substitute()
-            return
-        # These threads block on the pipes, so that ours can watch the stop signal.
-        self._writer, self._reader = (self._closing.enter_context(ThreadPoolExecutor(1)) for _ in range(2))
-        self._closing.callback(self._child.close)
+        with _starting:
+            job = self._shared_job()
+        child = Child(functools.partial(_serve, job, self._role), [job.file], stdout=subprocess.PIPE)
+        pipes = self.enter_context(ThreadPoolExecutor(2))  # Its threads block on the pipes, while ours watches `stop`.
+        self.callback(child.close)
+        self._stepper = functools.partial(_ask, child.process, pipes, self._stop)
 
-    def _use_substitute(self) -> None:
-        self._substitute, self._sent = _new_worker(self._job, self._role, self._stop), None
 
-    def _step(self, allowance: Allowance) -> Delta:
-        request = self._known.since(self._sent or NO_NEWS)._replace(allowance=allowance)
-        self._sent = self._known
-        try:
-            report = _answer(self._substitute, request) if self._substitute else self._ask_child(request)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self._use_substitute()
-            return NO_NEWS
-        self.work += report.work or 0
-        self._planned_work = report.planned_work or 0
-        return report
-
-    def _ask_child(self, request: Delta) -> Delta:
-        assert self._child is not None
-        process = self._child.process
-        self._writer.submit(send, request, process.stdin)
-        answer = self._reader.submit(pickle.load, cast(IO[bytes], process.stdout))
-        while not (wait([answer], _POLL_SECONDS).done or self._stop()):
-            pass
-        if not answer.done():
-            self._writer.submit(send, Delta(stop=self._stop.reason), process.stdin)
+def _ask(process: Any, pipes: ThreadPoolExecutor, stop: StopSignal, request: Delta) -> Delta:
+    sending, answer = pipes.submit(send, request, process.stdin), pipes.submit(pickle.load, process.stdout)
+    while not wait([answer], _POLL_SECONDS).done:
+        if stop():
+            if sending.done():
+                send(Delta(stop=stop.reason), process.stdin)
             if not wait([answer], LAST_REPORT_SECONDS).done:
                 process.kill()
-        return answer.result()
+    return answer.result()
 
 
 def _new_worker(job: Job, role: Role, stop: StopSignal) -> Worker:
     return Worker(job, role, services(stop, presolves=False), stop, Statistics())
-
-
-def _answer(worker: Worker, request: Delta) -> Delta:
-    """Take one step. An allowance of no work asks for the last report before a pause."""
-    allowance, work_before = request.allowance or Allowance(), worker.work
-    worker.receive(request)
-    worker.search(allowance)
-    report = worker.report(is_last=not allowance.work)
-    return report._replace(work=worker.work - work_before, planned_work=worker.planned_work(allowance))
 
 
 def _serve(job: SharedJob, role: Role) -> None:
@@ -143,4 +104,4 @@ def _serve(job: SharedJob, role: Role) -> None:
     warm_up()
     worker = _new_worker(job.load(), role, stop)
     while True:
-        send(_answer(worker, requests.get()), answers)
+        send(take_step(worker, requests.get()), answers)

@@ -21,6 +21,12 @@ class Allowance(NamedTuple):
     rounds: float = math.inf
 
 
+class StepCost(NamedTuple):
+    work: int = 0
+    rounds: int = 0
+    planned_work: int = 0  # The next step will take at least this much, if it cannot be paused.
+
+
 class NearMiss(NamedTuple):
     """An integral point that violates few rows."""
 
@@ -41,7 +47,7 @@ class Delta(NamedTuple):
     rows: tuple[Rows, ...] | None = None  # All rows that have been added to the problem, the oldest first.
     client_lp: Floats | None = None  # The solution of the client's root LP, cuts included.
     stop: StopReason | None = None  # As news it ends a search in another process. That search's last report has it too.
-    allowance: Allowance | None = None  # It asks a worker in another process for one step.
+    allowance: Allowance | None = None  # It asks a worker that runs in step for its next step.
     # Workers send these hints to each other, through the solver.
     presolved: PresolveMap | None = None
     lp: LpPoint | None = None  # An approximate solution of the LP relaxation.
@@ -51,8 +57,7 @@ class Delta(NamedTuple):
     is_exhausted: bool | None = None  # The worker sees nothing left to search. That is no proof.
     lp_gap: float | None = None  # It estimates the relative gap between the worker's incumbent and its LP.
     totals: dict[UUID, Statistics] | None = None  # The sender's counts since its start, under its id.
-    work: int | None = None  # A worker in another process answers with its `work` and `planned_work`.
-    planned_work: int | None = None
+    cost: StepCost | None = None  # It answers an `allowance`.
     warnings: tuple[str, ...] | None = None  # All that the background has to tell the user.
 
     def then(self, newer: "Delta") -> "Delta":

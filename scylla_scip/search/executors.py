@@ -1,24 +1,25 @@
 """The loop in step: local workers advance by counts of work, so that a run repeats. `parallel/` has the free loop."""
 
 import heapq
-import itertools
-import math
-import threading
-from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Protocol
 
-from scylla_scip.search.delta import NO_NEWS, Allowance, Delta
+from scylla_scip.search.delta import NO_NEWS, Allowance, Delta, StepCost
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.worker import Worker
 
 _INLINE_WORK = 1_000_000  # A lone worker does this much work, and then the client looks at its budget again.
-# A thread reports after a share of the work so far, and the others hear of that report after a larger share, the lag.
-_REPORT_SHARE, _LEAST_REPORT_WORK = 0.01, 3_000_000
+# A step is a share of the work so far. The other workers hear of its result after a larger share, the lag.
+_STEP_SHARE, _LEAST_STEP_WORK = 0.01, 3_000_000
 _LAG_SHARE, _LEAST_LAG_WORK, _LEAST_LAG_PASSES = 0.08, 60_000_000, 100
 # The first worker has this much work to itself. Its first steps hold the GIL, and a second thread would slow them down.
 _HEAD_START_WORK = 30_000_000
+_PROCESS_START_WORK = 500_000_000  # A shorter run starts no process.
 _POLL_SECONDS = 0.01
-_AT_ONCE = -math.inf  # News has this time while the workers are paused, so that they get it with no lag.
+
+Stepper = Callable[[Delta], Delta]  # It is `take_step` for one worker, here or in another process.
 
 
 class Executor(Protocol):
@@ -60,124 +61,101 @@ class InlineExecutor:
         return [self._worker.report(is_last=True)]
 
 
-class ThreadExecutor:
-    """Runs each worker in a thread, from the first `advance` to the next `pause`.
+def take_step(worker: Worker, request: Delta) -> Delta:
+    """Give the worker the request's news and allowance. If that allows no work, the report holds no point back."""
+    allowance, work, rounds = request.allowance or Allowance(), worker.work, worker.rounds
+    worker.receive(request)
+    if allowance.work:
+        worker.search(allowance)
+    report = worker.report(is_last=not allowance.work)
+    return report._replace(cost=StepCost(worker.work - work, worker.rounds - rounds, worker.planned_work(allowance)))
 
-    Time here is counted in work. The client reads reports in the order of their times, and a worker gets the resulting
-    news a fixed lag later. A worker that is further ahead waits. So no result depends on which thread is faster.
+
+class _Lane:
+    """One worker's clock, and the thread that takes its steps in order."""
+
+    def __init__(self, stepper: Stepper, joins_at: int, stop: StopSignal) -> None:
+        self.stepper, self.joins_at, self._stop = stepper, joins_at, stop
+        self.time = self.next_report = 0
+        self._heard = NO_NEWS
+
+    def start(self, allowance: Allowance) -> None:
+        self.thread, self._allowance = ThreadPoolExecutor(1, "scylla-worker"), allowance
+        # A later worker may begin with presolve. Its first step then only announces that, so that nobody waits for it.
+        self._planned_work = None if self.joins_at else 0
+
+    def step(self, start: int, end: int, known: Delta) -> tuple[Delta, int]:
+        """Returns the report, and the earliest time of the next one. A worker that is past `end` skips the step."""
+        if self.time >= end or self._stop():
+            return NO_NEWS, 0
+        start, planned, allowance = max(start, self.time), self._planned_work, self._allowance
+        work = 0 if planned is None else 1 if planned else end - start
+        report = self.stepper(known.since(self._heard)._replace(allowance=allowance._replace(work=work)))
+        cost = report.cost or StepCost()
+        self.time = max(end, start + max(cost.work, planned or 0))
+        self._heard, self._planned_work = known, cost.planned_work
+        self._allowance = allowance._replace(rounds=allowance.rounds - cost.rounds)
+        return report, self.time + cost.planned_work
+
+
+class ThreadExecutor:
+    """Runs each worker from a thread of its own, from the first `advance` to the next `pause`.
+
+    Time is counted in work, and cut into steps. The client reads the steps' reports in the order of their times, and
+    queues each step a fixed lag ahead, with what it knows then. So no result depends on which thread is faster.
     """
 
-    def __init__(self, workers: list[Worker], problem_size: int, stop: StopSignal) -> None:
-        self.work = 0  # The time of the last report that was read.
-        self._workers, self._stop, self._heard = workers, stop, NO_NEWS
+    def __init__(self, workers: list[Worker], in_processes: list[Stepper], problem_size: int, stop: StopSignal) -> None:
+        self.work = 0  # The time of the last report that the client has read.
+        self._in_threads = [
+            _Lane(partial(take_step, worker), _HEAD_START_WORK if index else 0, stop)
+            for index, worker in enumerate(workers)
+        ]
+        self._lanes = self._in_threads + [_Lane(stepper, _PROCESS_START_WORK, stop) for stepper in in_processes]
         self._least_lag = max(_LEAST_LAG_WORK, _LEAST_LAG_PASSES * problem_size)
-        self._threads: list[threading.Thread] = []
-        self._changed = threading.Condition()  # It guards the attributes below.
-        self._news: list[deque[tuple[float, Delta]]] = [deque() for _ in workers]
-        self._reports: list[tuple[int, int, Delta]] = []  # A heap, by time and worker.
-        self._next_reports = [0] * len(workers)  # The earliest time that each worker's next report can have.
-        self._answered = 0  # The client has answered all reports up to this time.
-        self._end = 0.0  # The client's allowance ends at this time.
-        self._is_pausing = False
-        self._error: BaseException | None = None
+        self._stop, self._known, self._is_running = stop, NO_NEWS, False
+        self._queued_until = 0
+        # A heap of the queued steps: when to read each, its end, its worker, and its result.
+        self._steps: list[tuple[int, int, int, Future[tuple[Delta, int]]]] = []
 
     def send(self, known: Delta) -> None:
-        news, self._heard = known.since(self._heard), known
-        with self._changed:
-            for queue in self._news:
-                queue.append((self.work if self._threads else _AT_ONCE, news))
+        self._known = known
 
     def advance(self, allowance: Allowance) -> list[Delta]:
-        with self._changed:
-            self._answered, self._end = self.work, max(self._end, self.work + allowance.work)
-            if not self._threads:
-                self._start(allowance)
-            self._changed.notify_all()
-            is_ready = self._changed.wait_for(lambda: self._error or self._is_first_report_ready(), _POLL_SECONDS)
-            if self._error is not None:
-                raise self._error
-            return [self._read_first_report()] if is_ready else []
+        if not self._is_running:
+            self._is_running = True
+            for lane in self._lanes:
+                lane.start(allowance)
+        self._queue_steps(self.work + min(allowance.work, max(self._least_lag, _LAG_SHARE * self.work)))
+        time, end, index, step = self._steps[0]
+        lane = self._lanes[index]
+        if time < lane.next_report:  # The worker is in a long step, and the others go on meanwhile.
+            heapq.heapreplace(self._steps, (lane.next_report, end, index, step))
+        elif wait([step], _POLL_SECONDS).done:
+            self.work = heapq.heappop(self._steps)[0]
+            report, lane.next_report = step.result()
+            return [report.without_clock() if index else report]
+        return []
 
     def pause(self) -> list[Delta]:
-        with self._changed:
-            self._is_pausing = True
-            self._changed.notify_all()
-        try:
-            while self._threads:
-                self._stop()  # Only this thread can test the client's limits, which may end a long step.
-                self._threads[-1].join(_POLL_SECONDS)
-                self._threads = [thread for thread in self._threads if thread.is_alive()]
-        finally:
-            self._is_pausing = bool(self._threads)
-        reports = [self._read_first_report() for _ in range(len(self._reports))]
-        for index, worker in enumerate(self._workers):
-            last = worker.report(is_last=True)
-            reports.append(last.without_clock() if index else last)
-            self._news[index] = deque((_AT_ONCE, news) for _, news in self._news[index])
-        return reports
+        while wait([step for *_, step in self._steps], _POLL_SECONDS).not_done:
+            self._stop()  # Only this thread can test the client's limits, which may end a long step.
+        if self._is_running:
+            self._is_running = False
+            for lane in self._lanes:
+                lane.thread.shutdown()
+        self.work = self._queued_until = max(self.work, *(lane.time for lane in self._in_threads))
+        steps = sorted(self._steps, key=lambda each: each[1:3])
+        self._steps = [each for each in sorted(steps) if each[-1].exception()]  # The next run raises these.
+        reports = [(index, step.result()[0]) for *_, index, step in steps if not step.exception()]
+        last = Delta(allowance=Allowance(work=0))
+        reports += [(index, lane.stepper(last)) for index, lane in enumerate(self._lanes) if lane.time or not index]
+        return [report.without_clock() if index else report for index, report in reports]
 
-    def _start(self, allowance: Allowance) -> None:
-        self._end, self._next_reports = self.work + allowance.work, [self.work] * len(self._workers)
-        for index in range(len(self._workers)):
-            thread = threading.Thread(target=self._serve, args=(index, self.work, allowance), name="scylla-worker")
-            thread.start()
-            self._threads.append(thread)
-
-    def _is_first_report_ready(self) -> bool:
-        return bool(self._reports) and self._reports[0][:2] < min(zip(self._next_reports, itertools.count()))
-
-    def _read_first_report(self) -> Delta:
-        self.work, index, report = heapq.heappop(self._reports)
-        return report.without_clock() if index else report
-
-    def _serve(self, index: int, time: int, allowance: Allowance) -> None:
-        worker = self._workers[index]
-        last_round = worker.rounds + allowance.rounds
-        try:
-            while index and time < _HEAD_START_WORK:
-                if not self._wait_until(time, horizon=time):
-                    return
-                self._post(index, time := time + _LEAST_REPORT_WORK, NO_NEWS)
-            while not self._stop() and (news := self._wait_for_news(index, time)) is not None:
-                worker.receive(news)
-                planned = worker.planned_work(allowance)
-                work = max(planned, _LEAST_REPORT_WORK, int(_REPORT_SHARE * time))
-                self._announce(index, time + work)  # The others need not wait for this worker until then.
-                end = worker.work + work
-                worker.search(allowance._replace(work=1 if planned else work, rounds=last_round - worker.rounds))
-                time += work + max(worker.work - end, 0)
-                self._post(index, time, worker.report())
-        except BaseException as error:
-            with self._changed:
-                self._error = self._error or error
-                self._changed.notify_all()
-
-    def _wait_for_news(self, index: int, time: int) -> Delta | None:
-        """Returns the news that the worker may have at this time, or None if it must pause."""
-        horizon, queue, news = time - max(self._least_lag, int(_LAG_SHARE * time)), self._news[index], NO_NEWS
-        if not self._wait_until(time, horizon):
-            return None
-        with self._changed:
-            while queue and queue[0][0] < horizon:
-                news = news.then(queue.popleft()[1])
-        return news
-
-    def _wait_until(self, time: int, horizon: int) -> bool:
-        """Wait until reports up to the horizon are answered and the allowance covers this time. False means pause."""
-        with self._changed:
-            while horizon > self._answered or time >= self._end:
-                if self._is_pausing:
-                    return False
-                self._changed.wait()
-        return True
-
-    def _announce(self, index: int, time: int) -> None:
-        with self._changed:
-            self._next_reports[index] = time
-            self._changed.notify_all()
-
-    def _post(self, index: int, time: int, report: Delta) -> None:
-        with self._changed:
-            heapq.heappush(self._reports, (time, index, report))
-            self._next_reports[index] = time + 1
-            self._changed.notify_all()
+    def _queue_steps(self, horizon: float) -> None:
+        while (start := max(self._queued_until, self.work)) < horizon:
+            end = self._queued_until = start + max(_LEAST_STEP_WORK, int(_STEP_SHARE * start))
+            for index, lane in enumerate(self._lanes):
+                if start >= lane.joins_at:
+                    step = lane.thread.submit(lane.step, start, end, self._known)
+                    heapq.heappush(self._steps, (end, end, index, step))

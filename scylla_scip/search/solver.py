@@ -11,7 +11,7 @@ from scylla_scip.core.scaling import ObjectiveScale, normalised
 from scylla_scip.core.statistics import StartStatistics, Statistics, StopReason
 from scylla_scip.search.cores import with_thread_count
 from scylla_scip.search.delta import NO_NEWS, Allowance, Delta
-from scylla_scip.search.executors import InlineExecutor, Remote, ThreadExecutor
+from scylla_scip.search.executors import InlineExecutor, Remote, Stepper, ThreadExecutor
 from scylla_scip.search.roles import Role, assign_roles
 from scylla_scip.search.scheduler import relative_gain
 from scylla_scip.search.shared import SharedState
@@ -21,7 +21,7 @@ from scylla_scip.search.worker import PRESOLVE, Job, Worker
 _CHECK_PASSES = 40  # The client's check of a point costs this many passes.
 
 # It gives each role a worker in a process, and ends the processes with its block. `parallel/` has the one there is.
-InProcesses = Callable[[Job, list[Role], StopSignal], AbstractContextManager[list[Worker]]]
+InProcesses = Callable[[Job, list[Role], StopSignal], AbstractContextManager[list[Stepper]]]
 
 
 class Client:
@@ -197,26 +197,24 @@ class Solver:
     def _local_executor(self) -> InlineExecutor | ThreadExecutor:
         if self._local is None:
             self._send_news()
-            self._workers, self._paid_work = self._new_workers(), 0
-            if len(self._workers) > 1:
-                self._local = ThreadExecutor(self._workers, self.job.problem.size, self._stop)
-            else:
-                self._local = InlineExecutor(self._workers[0])
+            self._local, self._paid_work = self._new_executor(), 0
             self._local.send(self._shared.known)
         return self._local
 
-    def _new_workers(self) -> list[Worker]:
+    def _new_executor(self) -> InlineExecutor | ThreadExecutor:
         job, services, stop = self.job, self._services, self._stop
         roles = [self._role or Role()] if self._role or self._remote else assign_roles(job.problem, job.options)
-        in_processes: list[Worker] = []
+        in_processes: list[Stepper] = []
         if self._in_processes and services.separator is None:  # A user's handler runs only in this process.
             apart = [role for role in roles if role.needs_process]
             in_processes = self._processes.enter_context(self._in_processes(job, apart, stop))
-        in_threads = [
+        self._workers = [
             Worker(job, role, services, stop, Statistics() if role.has_peers else self._statistics)
             for role in roles[: len(roles) - len(in_processes)]
         ]
-        return in_threads + in_processes
+        if len(roles) == 1:
+            return InlineExecutor(self._workers[0])
+        return ThreadExecutor(self._workers, in_processes, job.problem.size, stop)
 
     def _send_news(self) -> None:
         if (known := self._shared.known) is not self._sent:

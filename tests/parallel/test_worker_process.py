@@ -9,10 +9,11 @@ import pytest
 
 from scylla_scip import find
 from scylla_scip.core.options import Options
-from scylla_scip.core.statistics import Statistics
+from scylla_scip.core.statistics import Statistics, StopReason
 from scylla_scip.parallel import worker_process
 from scylla_scip.scip.subsolvers.services import services
-from scylla_scip.search import roles
+from scylla_scip.search import executors, roles
+from scylla_scip.search.delta import Allowance, Delta
 from scylla_scip.search.solver import Solver
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.worker import Job
@@ -27,8 +28,8 @@ PROBLEM = covering_problem(1, 1500, 3000)
 def children(monkeypatch):
     """The second worker has a process, and joins almost at once. This lists the processes that start."""
     monkeypatch.setattr(roles, "_MOST_IN_ONE_PROCESS", 1)
-    monkeypatch.setattr(worker_process, "_START_WORK", 0)
-    monkeypatch.setattr(worker_process, "_JOIN_WORK", 10**7)
+    monkeypatch.setattr(executors, "_PROCESS_START_WORK", 1)
+    monkeypatch.setattr(worker_process, "_LOADING_WORK", 10**7)
     started, start = [], worker_process.Child
     monkeypatch.setattr(worker_process, "Child", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
     return started
@@ -60,6 +61,16 @@ def test_if_its_process_dies_a_worker_goes_on_in_a_thread(children):
         before = sum(each.work for each in statistics.techniques.values())
         assert solutions(solver, 3e8)[-1].objective < first[-1].objective
     assert sum(each.work for each in statistics.techniques.values()) - before > 1.5 * 3e8
+
+
+def test_the_stop_signal_ends_a_step_that_would_never_end(monkeypatch):
+    stop, job = StopSignal(), Job(PROBLEM, Options())
+    monkeypatch.setattr(worker_process, "LAST_REPORT_SECONDS", 60)
+    with worker_process.in_processes(job, [roles.role_for(2, 3)], stop) as (step,):
+        step(Delta(allowance=Allowance(work=0)))
+        assert step(Delta(allowance=Allowance(work=10**7))).solution
+        stop.set(StopReason.INTERRUPTED)
+        assert step(Delta(allowance=Allowance(work=10**15))).totals
 
 
 def test_no_process_outlives_find(children):
