@@ -2,11 +2,17 @@
 
 import json
 import re
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pyscipopt import Model, quicksum
+
+import scylla_scip
+from scylla_scip.parallel.background import Background
+from scylla_scip.search.solver import Solver
+from scylla_scip.search.worker import Worker
 
 PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text(encoding="utf-8")
 RECIPES = dict(re.findall(r"^## ([^\n]+)\n.*?```python\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
@@ -79,10 +85,28 @@ CHECKS = {
     "Saving each incumbent": lambda **_: is_roster(json.loads(Path("best.json").read_text())),
     "Stopping at the first solution": lambda first, **_: is_roster(first.values) and len(first.solutions) == 1,
     "Lazy constraints": is_rested,
-    "A second core": lambda model, **_: model.getStatus() == "optimal",
-    "A Dask cluster": lambda result, **_: is_roster(result.values),
+    "A second core": lambda model, remote, **_: model.getStatus() == "optimal" and any(remote),
+    "A Dask cluster": lambda result, remote, **_: is_roster(result.values) and any(remote),
     "Scylla as the only heuristic": lambda heur, **_: heur.statistics.calls > 0,
 }
+
+
+def search_only_elsewhere(monkeypatch):
+    """This process finds nothing, and waits for a point of another. Returns the verdicts on the points that come."""
+
+    def start_and_wait(background, *arguments):
+        start(background, *arguments)
+        deadline = time.monotonic() + 60
+        while background.peek().solution is None and time.monotonic() < deadline:
+            time.sleep(0.02)
+
+    verdicts, start, check, find = [], Background.__init__, Solver._check, scylla_scip.find
+    until_first = {"time_limit": 60, "on_solution": lambda solution: True}
+    monkeypatch.setattr(Worker, "search", lambda worker, allowance: setattr(worker, "work", worker.work + 10**6))
+    monkeypatch.setattr(Background, "__init__", start_and_wait)
+    monkeypatch.setattr(Solver, "_check", lambda *arguments: verdicts.append(check(*arguments)) or verdicts[-1])
+    monkeypatch.setattr(scylla_scip, "find", lambda model, **keywords: find(model, **keywords | until_first))
+    return verdicts
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -93,7 +117,8 @@ def test_recipe(title, tmp_path, monkeypatch):
         if package in RECIPES[title]:
             pytest.importorskip(package)
     monkeypatch.chdir(tmp_path)
-    exec(RECIPES[title], names := {"build": build, "__name__": "__main__"})
+    remote = search_only_elsewhere(monkeypatch) if title in ("A second core", "A Dask cluster") else None
+    exec(RECIPES[title], names := {"build": build, "remote": remote, "__name__": "__main__"})
     assert CHECKS[title](**names)
 
 

@@ -1,6 +1,7 @@
 """Searches on a real cluster of two processes on loopback, which the tests share."""
 
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -11,7 +12,7 @@ import time
 import psutil
 import pytest
 
-from scylla_scip import ScyllaHeur, find
+from scylla_scip import ScyllaHeur, enabled, find
 from scylla_scip.cli.main import main
 from scylla_scip.parallel.cluster import connection, executor
 from scylla_scip.search.executors import InlineExecutor
@@ -19,13 +20,13 @@ from tests.scip.plugin_models import knapsacks, optimum, with_scylla
 
 distributed = pytest.importorskip("distributed")
 LONG = 40  # Seconds that no test should need.
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "silence_logs": 50}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet) as local,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **LOOPBACK) as local,
         distributed.Client(local, set_as_default=False) as client,
     ):
         yield client
@@ -158,6 +159,50 @@ def test_scip_gets_the_clusters_points_through_the_background(client):
     threading.Thread(target=interrupt_once_both_search).start()
     model.optimizeNogil()
     assert seen and heur.statistics.solutions
+
+
+def test_a_search_asks_an_adaptive_cluster_for_eight_threads(client, monkeypatch):
+    """`adaptive_target` is the size to which Dask scales such a cluster."""
+    target = client.cluster.scheduler.adaptive_target
+    find_beside(monkeypatch, client, lambda: wait_for(lambda: len(searching(client)) == 2 and target("1ms") == 8))
+
+
+@pytest.mark.filterwarnings("ignore:Scylla goes on without")
+def test_a_worker_that_comes_back_at_its_address_gets_a_task_again(monkeypatch):
+    async def start(port):
+        where = {"host": "127.0.0.1", "port": port, "dashboard_address": "127.0.0.1:0"}
+        workers.append(await distributed.Worker(local.scheduler_address, nthreads=1, **where))
+
+    def restart():
+        wait_for(lambda: workers[0].state.executing)
+        port = workers[0].port
+        local.sync(workers[0].close)
+        local.sync(start, port)
+        wait_for(lambda: workers[1].state.executing)
+
+    workers = []
+    with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", silence_logs=50, **LOOPBACK) as local:
+        local.sync(start, 0)
+        with distributed.Client(local, set_as_default=False) as client:
+            find_beside(monkeypatch, client, restart)
+        local.sync(workers[1].close)
+    assert workers[0].address == workers[1].address
+
+
+def test_a_clients_certificates_go_with_it_and_a_bare_tls_address_names_the_cure():
+    pytest.importorskip("cryptography")
+    secure = {"protocol": "tls://", "security": True, "processes": False, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **secure, **LOOPBACK) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        with connection.connected(pickle.loads(pickle.dumps(connection.address_of(client)))) as copy:
+            assert copy is not client and list(copy.nthreads().values()) == [1]
+        with enabled(alone=True, scheduler=client, time_limit=0.3):
+            (model := knapsacks()).optimize()
+        assert model.getNSols()
+        with pytest.raises(ValueError, match="give your certificates"):
+            find(knapsacks(), scheduler=local.scheduler_address)
 
 
 def test_a_killed_command_leaves_no_task(client, tmp_path):
