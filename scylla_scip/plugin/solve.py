@@ -94,8 +94,10 @@ class Solve:
     def abandon(self) -> None:
         """After a fault. It asks nothing more of the search."""
         client, self._client = self._client, None
-        if client is not None and client.background is not None:
-            client.background.close()
+        if client is not None:
+            client.solver.close()
+            if client.background is not None:
+                client.background.close()
         self.handover.release()
 
     def _release_when_due(self) -> None:
