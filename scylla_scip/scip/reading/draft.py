@@ -1,4 +1,4 @@
-"""A model as our LP and MPS parsers understand it, and its way into SCIP."""
+"""Holds a model as our LP and MPS parsers have read it, and builds it in SCIP."""
 
 import ctypes
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class AddedNames(NamedTuple):
 
     objective: str  # The variable that stands for a quadratic objective.
     indicator: str  # The constraint for a row with one side. Its slack variable is named after it.
-    indicator_sides: tuple[str, str]  # Those for a row's upper and lower side, if it has both.
+    indicator_sides: tuple[str, str]  # The constraints for a row's upper and lower side, if it has both.
 
 
 LP_NAMES = AddedNames("quadobjvar", "{}", ("{}", "{}_eqneg"))

@@ -11,7 +11,7 @@ from typing import Any
 from pyscipopt import Model
 
 _MARK = "added by scylla-scip's reader"
-# How the names begin that SCIP's LP and MPS readers make up, and the text that makes them do so.
+# SCIP's LP and MPS readers add a variable with each prefix if the file has the text that the pattern matches.
 _CAUSES = {"quadobjvar": rb"\]\s*/", "qmatrixvar": rb"\nQ(?:UADOBJ|MATRIX)", "indslack_": rb"-\s*>|\nINDICATORS"}
 _PREFIXES = (*_CAUSES, "nonlinobjvar", "nlobjvar", "objconst", "andresultant_", "indicatorvar")
 
@@ -27,7 +27,7 @@ def is_invented(variable: Any) -> bool:
 
 
 def mark_scips(model: Model, text: mmap.mmap) -> None:
-    """For a model that SCIP has read from this text. A name that the text holds is the user's."""
+    """Mark the variables that SCIP added when it read this text. A name that the text holds is the user's."""
     prefixes = tuple(prefix for prefix in _PREFIXES if text.find(prefix.encode()) < 0)
     mark(variable for variable in model.getVars() if variable.name.startswith(prefixes))
 

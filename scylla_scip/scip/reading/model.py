@@ -153,7 +153,7 @@ def _has_variable_outside_rows(model: Model, text: mmap.mmap, scan: plain.Scan) 
     if lp.BY_PROGRAM.match(text) or not model.getNVars():
         return False
     name = re.escape(max(model.getVars(), key=lambda variable: variable.getIndex()).name.encode())
-    for use in re.compile(rb"%s(?<=[\s+\-*\[:]%s)(?=[\s+\-<>=*^\]\\])(?!\s*:)" % (name, name)).finditer(text):
+    for use in re.compile(rb"%s(?<=[\s+\-*\[:<=>]%s)(?=[\s+\-<>=*^\]\\])(?!\s*:)" % (name, name)).finditer(text):
         if b"\\" not in text[text.rfind(b"\n", 0, use.start()) + 1 : use.start()]:
             return use.start() > scan.rows_end
     return False

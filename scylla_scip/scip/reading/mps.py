@@ -45,7 +45,7 @@ _UNINDENTED_COMMENT = re.compile(r"[#$](?!\S)")
 _COMMENT_SIGN = re.compile(r"(?<=\S)\s++(?:[$*#!;%\\]|//)")
 _COMMENT = re.compile(_COMMENT_SIGN.pattern + ".*")
 _WIDE_GAP = re.compile(r"\s{2,}")
-_FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}.{0,8}")  # A card may end in its number.
+_FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}.{0,8}")  # A serial number may follow.
 
 
 class _Section(NamedTuple):
@@ -60,7 +60,7 @@ def parse(source: Source) -> Draft:
 
 
 def top(text: mmap.mmap) -> str:
-    """The first lines, where writers put their comments."""
+    """The text above ROWS, where writers put their comments."""
     return text[:_TOP_BYTES].decode(errors="replace").partition("\nROWS")[0]
 
 
@@ -101,10 +101,10 @@ def _sections(source: Source) -> list[_Section]:
 
 
 def _is_heading(line: str, fields: list[str], before: list[_Section]) -> bool:
-    """Headings may be indented and data may not be, so a set called RHS is told from the heading by its numbers."""
+    """Some writers indent headings, or do not indent data. So only its numbers tell a set `RHS` from the heading."""
     if len(fields) == 1:
         return not (line[0].isspace() and before and before[-1].heading == "OBJNAME" and not before[-1].data)
-    if fields[0] == "CSECTION" and as_number(fields[-1]) is None:  # A name, a parameter and the kind of cone.
+    if fields[0] == "CSECTION" and as_number(fields[-1]) is None:  # This heading ends in the kind of cone.
         return True
     if not before or (fields[0] in ("QSECTION", "QCMATRIX", "OBJSENSE") and len(fields) == 2):
         return True
@@ -114,7 +114,7 @@ def _is_heading(line: str, fields: list[str], before: list[_Section]) -> bool:
 
 
 class _Parser:
-    """A method that takes a line's fields raises before it changes anything, so another split can be tried."""
+    """A line can be split in several ways. Its section's method raises on a wrong split, and then gets the next."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -169,7 +169,7 @@ class _Parser:
                 return taker(fields)
             except InputError as error:
                 errors.append(error)
-        if word in _COMMENT_WORDS:
+        if word in _COMMENT_WORDS and word not in self.draft.columns:
             return None
         stands_out = _COMMENT.sub("", line).strip() == word or (
             word.isupper() and self.source.lines[self.line - 1][:1].isspace()
@@ -180,7 +180,7 @@ class _Parser:
         raise errors[0]
 
     def _splits(self, line: str) -> Iterator[list[str]]:
-        """The free format's fields, then those before a comment, then those that may hold blanks."""
+        """Split the line at each blank, then without a trailing comment, and then so that names may hold blanks."""
         if self.names_have_blanks:
             yield from self._scip_split(line)
             yield from self._fixed_split(line)
@@ -304,7 +304,7 @@ class _Parser:
                 row.lower = -INFINITY if abs(value) == INFINITY else row.upper - abs(value)
 
     def _bound_fields(self, kind: str, fields: list[str]) -> tuple[str, str, float | None]:
-        """The set, the column and the value. The first or the last may be missing, and the names tell which."""
+        """The set, the column and the value. The set or the value may be missing, and the known names tell which."""
         needs_value = None in _BOUNDS[kind].values() and kind not in ("SC", "SI")
         if len(fields) == 3:
             return fields[0], fields[1], number(fields[2])

@@ -71,6 +71,9 @@ def check(text: mmap.mmap) -> None:
         found = _count_segments(_binary_records(text, header) if is_binary else text_records, header)
     except (struct.error, KeyError):
         raise InputError(_DAMAGED) from None
+    if header.counts[b"C"] and not found[b"k"] and (found[b"J"] or found[b"G"]):
+        # SCIP's writer, which has no k segment, counts the nonzeros of nonlinear terms but does not list them.
+        found[b"J"] = max(found[b"J"], header.counts[b"J"])
     for letter, things in _THINGS.items():
         check_count(header.counts[letter], found[letter], things)
 
@@ -80,7 +83,8 @@ def _header(text: mmap.mmap | bytes) -> _Header:
         raise InputError("is not a model in NL format, which begins with g or b and nine lines of counts")
     lines = [[int(count[:30]) for count in line.split()] + [0] * 5 for line in match.groups()]
     (variables, rows, objectives, _, _, logical_rows, *_), defined = lines[0], sum(lines[8])
-    check_size(max(variables + defined, *lines[3], *lines[5]), max(rows + logical_rows, *lines[1]), lines[6][0])
+    check_size(variables + defined, rows + logical_rows, lines[6][0])
+    check_count(max(variables, *lines[3], sum(lines[5])), variables, "nonlinear or integer variables")
     counts = variables, rows, lines[1][0], logical_rows, objectives, defined, *lines[6][:2]
     nonlinear_variables = variables if logical_rows else max(lines[3])
     byte_order = ">" if lines[4][2] == 2 else "<"
@@ -115,8 +119,8 @@ def _count_segments(records: Iterator[_Record], header: _Header) -> Counter[byte
     for letter, first, second in records:
         if letter in b"JG":
             found[letter] += int(second or 0)
-        elif letter in b"br":
-            found[letter] = header.counts[letter]
+        elif letter in b"brk":
+            found[letter] = header.counts.get(letter, 1)
         elif letter in b"CLOV":
             depth, nodes = _measure_expression(records, defined, header)
             check_depth(depth)

@@ -6,13 +6,16 @@ from collections import Counter
 from xml.parsers import expat
 
 from scylla_scip.core.errors import InputError
-from scylla_scip.scip.reading import nl
+from scylla_scip.scip.reading import lp, nl
 from scylla_scip.scip.reading.limits import MOST_DEPTH, check_count, check_depth, check_size
-from scylla_scip.scip.reading.lp import NO_END
 from scylla_scip.scip.reading.source import Source
+from scylla_scip.scip.reading.values import as_number
 
 _MOST_UNUSED_VARIABLES = 10**6  # A few bytes must not make SCIP fill the memory with variables that occur nowhere.
-_PIP_FAULT = re.compile(rb"(?im)^[^\\\n]*?(?<![^\s+\-<>=])(?:nan(?!\S)|[\d.]++,\d|[^\s+\-<>=\\]{65000})")
+_BAD_NUMBER = re.compile(rb"(?<!\S)n?[-+]?(?:[\d.]++,\d|(?:nan|NaN)(?![^\s;]))")  # SCIP would cut or ignore it.
+# SCIP skips all text above a heading that it knows, and crashes on a word of 65,536 bytes.
+_PIP_BEGINNING = re.compile(rb"(?i)(?:\s++|\\.*+)*+m(?:in|ax)(?:imize|imum)?\s")
+_LONG_WORD = re.compile(rb"(?<!\S)\S{65000}")
 # Each of OSiL's counts, and the element that it counts.
 _OSIL_COUNTS = {
     "numberOfVariables": "var",
@@ -43,19 +46,23 @@ def _check_opb(text: mmap.mmap) -> None:
         check_size(variables, constraints)
         others = len(re.findall(rb"(?:min|max|soft) *:", content))
         check_count(constraints, content.count(b";") - others, "constraints")
-        check_count(variables, max(variables, len(set(re.findall(rb"x\d+\b", content)))), "variables")
+        names = set(re.findall(rb"(?<![^\s~])[A-Za-z][^\s;:<>=]*+(?! *:)", content))
+        check_count(variables, max(variables, len(names)), "variables")
+    _check_numbers(content)
     if content.strip() and not content.rstrip().endswith(b";"):
         raise InputError("its last line does not end in ; so it may be cut off; if it is whole, add the ;")
 
 
 def _check_pip(text: mmap.mmap) -> None:
-    if not (end := re.search(rb"(?im)^[^\\\n]*?(?<!\S)end[ \t]*(?:\\.*)?$", text)):
-        raise InputError(NO_END)
-    if rest := re.compile(rb"(?m)^[ \t]*[^\\\s]").search(text, end.end()):
-        raise _fault(text, rest.end(), "the text after End would be ignored; move it up, or remove it")
-    if fault := _PIP_FAULT.search(text):
-        cause = "expected numbers with a decimal point, no comma and no NaN, and names of under 65,000 letters"
-        raise _fault(text, fault.end(), cause)
+    if not _PIP_BEGINNING.match(text) or _LONG_WORD.search(text):
+        raise InputError("a model in PIP format begins with Minimize or Maximize, and has words under 65,000 bytes")
+    lp.parse(Source(text[:]), is_polynomial=True)
+
+
+def _check_nl(text: mmap.mmap) -> None:
+    nl.check(text)
+    if not nl.BINARY_START.match(text):
+        _check_numbers(re.sub(rb"#.*", b"", text))
 
 
 def _check_cip(text: mmap.mmap) -> None:
@@ -65,14 +72,16 @@ def _check_cip(text: mmap.mmap) -> None:
     if header := re.search(rb"\n *Variables *: *(\d{1,30})", content):
         listed = re.search(rb"\nVARIABLES(.*?)\n[A-Z]", content, re.DOTALL)
         check_count(int(header[1]), listed[1].count(b"obj=") if listed else 0, "variables")
+    _check_numbers(content)
     _check_brackets(content)
 
 
 def _check_fzn(text: mmap.mmap) -> None:
     content = re.sub(rb'"[^"\n]*"|%.*', b"", text)
-    arrays = re.findall(rb"\barray\s*\[\s*1\s*\.\.\s*\+?(\d{1,30})\s*\][^;=]*(=?)", content)
-    _check_announced(text, sum(int(length) for length, has_list in arrays if not has_list), 0)
-    if any(int(length) > len(text) for length, has_list in arrays if has_list):
+    declarations = re.findall(rb"\barray\s*\[[^\]]*?\.\.\s*([^\s\]]*)\s*\][^;=]*(=?)", content)
+    arrays = [(int(as_number(length.decode()) or 0), has_list) for length, has_list in declarations]
+    _check_announced(text, sum(length for length, has_list in arrays if length > 0 and not has_list), 0)
+    if any(length > len(text) for length, has_list in arrays if has_list):
         raise InputError("an array is longer than the file, so it may be cut off; write or copy it again")
     if not re.search(rb"\bsolve\b[^;]*+;\s*\Z", content):
         raise InputError("does not end in a solve item, so it may be cut off; write or copy it again")
@@ -121,8 +130,10 @@ def _check_brackets(content: bytes) -> None:
         depth = 0
 
 
-def _fault(text: mmap.mmap, position: int, cause: str) -> InputError:
-    return Source(text[:]).fault(text[:position].count(b"\n"), cause)
+def _check_numbers(content: bytes) -> None:
+    if any(sign in content for sign in (b",", b"nan", b"NaN")) and (bad := _BAD_NUMBER.search(content)):
+        line = content.count(b"\n", 0, bad.start())
+        raise Source(content).fault(line, "expected a number with a decimal point, and no comma or NaN")
 
 
 CHECKS = {
@@ -133,5 +144,5 @@ CHECKS = {
     "cnf": _check_cnf,
     "fzn": _check_fzn,
     "osil": _check_osil,
-    "nl": nl.check,
+    "nl": _check_nl,
 }

@@ -1,4 +1,4 @@
-"""The plain dialects of LP and MPS: those that SCIP reads right, or else complains of.
+"""The plain dialects of LP and MPS: SCIP reads a file in them right, or else complains.
 
 This module lists what is allowed, so an unforeseen form goes to our own parsers and not to SCIP's.
 """
@@ -21,9 +21,9 @@ _MPS_TOP = re.compile(
 _MPS_HEADING = re.compile(rb"([A-Z]+)(?:(?<=QCMATRIX) {1,80}(\S{1,250}))?[ \t]{0,80}\n")
 _MPS_END = re.compile(rb"ENDATA(?:\s|(?<=\n)\*.*)*+")
 _MPS_OBJECTIVE = re.compile(rb"\n[ \t]+N[ \t]+(\S+)")
-_HALVED_SQUARE = re.compile(rb"(?m)^( ++(\S++) ++\2 .*+\n)\1")  # As SCIP writes it.
+_HALVED_SQUARE = re.compile(rb"(?m)^( ++(\S++) ++\2 .*+\n)\1")  # SCIP writes a square as two equal lines.
 _QUADRATIC = (b"QUADOBJ", b"QMATRIX", b"QCMATRIX")
-# In their order: the kind of each section, and for each count of fields on a line, which of them are numbers.
+# The sections in order. Each has a kind, and maps a line's count of fields to the fields that are numbers.
 _MPS_SECTIONS: dict[bytes, tuple[int, dict[int, tuple[int, ...]]]] = {
     **dict.fromkeys((b"ROWS", b"USERCUTS", b"LAZYCONS"), (skim.ROWS, {2: ()})),
     b"COLUMNS": (skim.COLUMNS, {3: (2,), 5: (2, 4)}),
@@ -110,7 +110,7 @@ class Scan(NamedTuple):
 
 
 def scan(text: mmap.mmap, format_: str) -> Scan | None:
-    """None if the file is not plain."""
+    """Scan an LP or MPS file. Returns None if it is not plain."""
     lines = np.frombuffer(text, np.uint8, text.rfind(b"\n") + 1)
     findings = skim.Findings(np.zeros(1, bool), np.zeros(1, bool))
     return (_scan_mps if format_ == "mps" else _scan_lp)(text, lines, findings)

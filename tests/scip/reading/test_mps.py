@@ -129,6 +129,7 @@ def test_or_tools_names_an_unused_column_only_in_its_bounds(tmp_path):
         (" a low 1", " s 'MARKER' 'SOSORG'", "line 8: .*section SOS"),
         (" a low 1", " m 'MARKER' 'INTORG'| a low 1", "line 9: the column 'a' is both inside and outside"),
         ("b 9", "b 9| FR bnd b", "line 14: the upper bound of 'b' is given otherwise in line 13"),
+        ("RHS", " $ cost 1| $ cost 2|RHS", "line 11: the column '.' has a second cost"),
         ("b 9", "b -1", "line 13: 'b' has a negative upper bound"),
         ("UP bnd b", "UP bnd bb", "line 13: there is no column 'bb'"),
         ("UP", "SC", "line 13: 'b' has a semi-continuous bound"),

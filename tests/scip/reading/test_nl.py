@@ -76,8 +76,11 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, content):
         ("O0 1\n", "O0 1\n" + "o16\n" * (MOST_DEPTH + 1), "nested deeper than the limit"),
         ("O0 1\nn0", "O0 1\no16\nv0", "is damaged"),
         ("C0\nn0", "C0\no16\nn0", "counts 0 nonlinear constraints, but it holds 1"),
+        (" 0 0 0\n 0 0 0 1", " 900 900 0\n 0 0 0 1", "counts 900 nonlinear or integer variables"),
+        ("1 13", "1 13,5", "line 16: .*comma"),
+        ("1 13", "1 nan", "line 16: .*NaN"),
     ],
-    ids=["variables", "rows", "nonzeros", "defined variables", "count", "depth", "linear variable", "linear row"],
+    ids=lambda value: value[:20],
 )
 def test_a_fault_is_named(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=cause):

@@ -1,6 +1,7 @@
 """The formats that only SCIP parses are checked first against their headers and the limits."""
 
 import pytest
+from pyscipopt import Model
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading import read_model
@@ -52,7 +53,15 @@ def test_the_whole_file_is_read_and_every_cut_is_refused(tmp_path, extension):
         ("cnf", "cnf 2 2", "cnf 2 1", "counts 1 clauses, but it holds 2"),
         ("cnf", "cnf 2 2", "cnf 2000000000 2", "limit is 100,000,000"),
         ("cnf", "cnf 2 2", "cnf 90000000 2", "announces 90,000,000 variables"),
-        ("pip", "End\n", "End\nGenerals\n x\n", "line 6: the text after End"),
+        ("pip", "End\n", "End\nGenerals\n x\n", "line 6: this text after End"),
+        ("pip", "Minimize", "Maximise", "begins with Minimize or Maximize"),
+        ("pip", "End", "Bounds\n xx <= 0.5\nEnd", "line 6: 'xx' is in no row"),
+        ("pip", "x", "ship-a", "'ship-a' may be one name"),
+        ("pip", "<= 1", "<= 1,5", "line 4: .*comma"),
+        ("opb", "-1 x2 >= 0", "-1,5 x2 >= 0", "line 4: .*comma"),
+        ("opb", "-1 x2 >= 0", "-1 X2 >= 0", "counts 2 variables, but it holds 3"),
+        ("cip", "17", "17,5", "line 9: .*comma"),
+        ("fzn", "1..2", "+1 .. 2e9", "limit is 100,000,000"),
         ("fzn", "1..2", "1..2000000000", "limit is 100,000,000"),
         ("fzn", "solve", "solve :: " + "f(" * DEEP + ")" * DEEP, "nested deeper"),
         ("cip", "Variables        : 1", "Variables        : 2", "counts 2 variables, but it holds 1"),
@@ -66,3 +75,16 @@ def test_the_whole_file_is_read_and_every_cut_is_refused(tmp_path, extension):
 def test_a_fault_is_named(tmp_path, extension, old, new, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, extension, FILES[extension][0].replace(old, new))
+
+
+@pytest.mark.parametrize("extension", ["cip", "pip", "nl"])
+def test_a_polynomial_model_that_scip_writes(tmp_path, extension):
+    original, path = Model(), tmp_path / f"model.{extension}"
+    if extension == "nl" and original.version() < 10:
+        pytest.skip("SCIP writes this format from version 10")
+    x, y = original.addVar("x", "I", ub=9, obj=-3), original.addVar("y", "I", ub=9, obj=-1)
+    original.addCons(x**3 + 2 * x * y + y <= 20)
+    original.writeProblem(str(path), verbose=False)
+    model = read_model(path)
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(-9)

@@ -23,7 +23,6 @@ BY_PROGRAM = re.compile(
 )
 # GLPK states the objective's constant only in this comment.
 GLPK_CONSTANT = "\\* constant term = "
-NO_END = "has no End line, so it may be cut off; if it is whole, add that line"
 
 _ROW_FLAGS = {"rows": ORDINARY, "lazy": LAZY, "cuts": USER_CUT}
 _OBJECTIVE = ("minimize", "maximize")
@@ -35,17 +34,18 @@ _BAD_LABEL = re.compile(r"\s*[^\s:]+(?:\s+[^\s:].*|\s*:.*):")
 _GLUED_CONSTANT = re.compile(r"[^\s\d.eE:<>=][\d.eE]*-\d")
 
 
-def parse(source: Source) -> Draft:
+def parse(source: Source, is_polynomial: bool = False) -> Draft:
+    """A polynomial file, in the PIP format, is only checked: its draft has just the first factor of each term."""
     try:
-        return _Parser(source).parse()
+        return _Parser(source, is_polynomial).parse()
     except InputError as error:
         raise InputError(other_language(source.lines) or str(error)) from None
 
 
 class _Parser:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, is_polynomial: bool) -> None:
         self.source, self.words, self.draft = source, Words(source), Draft()
-        self.section = ""
+        self.section, self.is_polynomial = "", is_polynomial
         self.bounds: list[tuple[Column, str, float, int]] = []  # A column, its side, the value and the line.
         self.binaries: list[Column] = []
         self.unused: dict[Column, tuple[int, bool]] = {}  # For a variable in no row: its line, and if a set has it.
@@ -67,7 +67,7 @@ class _Parser:
     def _sections(self) -> None:
         words = self.words
         if not words.comes_later("end"):
-            raise InputError(NO_END)
+            raise InputError("has no End line, so it may be cut off; if it is whole, add that line")
         statements = {"bounds": self._bound, "sos": self._set} | dict.fromkeys(LISTS, self._list_entry)
         try:
             while (heading := self._heading()) != "end":
@@ -224,6 +224,16 @@ class _Parser:
         else:
             column = self._column()
             row.linear[column] = row.linear.get(column, 0) + value
+            if self.is_polynomial:
+                self._skip_factors()
+
+    def _skip_factors(self) -> None:
+        words = self.words
+        while words.word in ("^", "*") or (is_name(words.word) and not self._heading()):
+            if words.skip("^"):
+                self._value()
+            elif not words.skip("*"):
+                self._column()
 
     def _products(self, row: Row, factor: float) -> None:
         words = self.words

@@ -29,12 +29,12 @@ SIGNS = {"+": 1.0, "-": -1.0}
 LISTS = ("generals", "binaries", "semis", "semi-integers")
 LAST = "\n"  # This word stands for the end of the file.
 
-_INDEX = r"\[(?:[^\s\[\]]|(?<=,)[ ]|\[[^\s\[\]]*+\])*+\]"  # As in Gurobi's x[0,1].
+_INDEX = r"\[(?:[^\s\[\]]|(?<=,)[ ]|\[[^\s\[\]]*+\])*+\]"  # Gurobi writes names such as x[0,1].
 _NAME = rf"[^\s+\-<>=:*^\[\]/](?:[^\s+\-<>=:*^\[\](]++|{_INDEX}|\([^\s()<>=]*+\)|\()*+"
 _NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++|(?<=[.0-9][0-9])[dD][+-][0-9]{2})?"
 _TERM = rf"(?:{_NUMBER}(?:{_NAME})?|{_NAME})"
 _LONG_HEADING = "|".join(each.replace(" ", r"\s+") for each in HEADINGS if " " in each or "-" in each)
-_WORDS = rf"""^(?![<>=]|[^\s:<>=]*+[<>=][^\s:;]*+;)  # Not a whole row, as in x<=4;next:
+_WORDS = rf"""^(?![<>=]|[^\s:<>=]*+[<>=][^\s:;]*+;)  # A whole row, as in x<=4;next:, is no label.
       (?:[^\s:\[]|{_INDEX})++(?=\s*:)  # A label that begins a line may hold nearly anything.
     | (?i:{_LONG_HEADING})(?![^\s:])
     | {_NUMBER}(?:[,/.(_][^\s+\-<>=]*+)?  # A malformed number stays in one piece.
@@ -56,7 +56,7 @@ def is_numeral(word: str) -> bool:
 
 
 class Words:
-    """A cursor. `word` is the word at it, and `line` that word's line."""
+    """A cursor over the file's words. `word` is the current word, and `line` is the index of its line."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -105,7 +105,7 @@ class Words:
         self.skip(":")
 
     def heading(self, section: str, is_variable: bool = False) -> str | None:
-        """The section that begins here, if one does. `is_variable` says that the model has one of this name."""
+        """The section that begins here, if one does. `is_variable` says that a variable has this name."""
         meaning, following = _meaning(self.word), self.peek()
         if meaning is None or not section or len(self.word.split()) > 1 or "-" in self.word:
             return meaning

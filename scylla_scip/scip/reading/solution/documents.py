@@ -14,7 +14,7 @@ _MISSING_AT_WRITE_LEVEL = {"3": (0.0, 0.0), "4": (0.0, math.nan)}
 
 
 def cplex_xml(text: str) -> Entries:
-    """Of several solutions or MIP starts the first, which in a solution pool's file is the incumbent."""
+    """Read the first solution or MIP start. In a solution pool's file that is the incumbent."""
     try:
         root = ElementTree.fromstring(text.strip())
     except ElementTree.ParseError as error:
@@ -30,7 +30,7 @@ def cplex_xml(text: str) -> Entries:
 
 
 def gurobi_json(text: str) -> Entries:
-    """Gurobi's layout, or else one object from names to values, as `json.dump(result.values, file)` writes it."""
+    """Read Gurobi's layout, or one object from names to values, as `json.dump(result.values, file)` writes it."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -44,7 +44,7 @@ def gurobi_json(text: str) -> Entries:
 
 
 def _gurobi_variables(variables: Any) -> Entries:
-    """Gurobi leaves out zeros, or else, once any variable has a tag, all that have none."""
+    """Gurobi omits zeros. If any variable has a tag, it omits the variables with no tag instead."""
     if not isinstance(variables, list) or not all(isinstance(each, dict) for each in variables):
         raise InputError(NO_SOLUTION)
     entries = Entries() if any("VTag" in each for each in variables) else Entries.without_zeros()

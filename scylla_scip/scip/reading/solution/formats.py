@@ -17,7 +17,7 @@ _TOP_BYTES = 2**12
 _XML = re.compile(rb"\s*<(?:[?!]|CPLEXSolution)")
 _JSON = re.compile(rb'\s*\{\s*["}]')
 _MIP_START = re.compile(rb"(?im)^\s*# *MIP start")
-# A line near the top that gives each format away.
+# Each pattern matches a line near the top of a file in that format.
 _LINE_FORMATS = [
     (rb"Model status\s*\n|Objective\S* \S+\s+# Columns -?\d", reports.highs_raw),
     (rb"Columns\s+Index\s+Status", reports.highs_pretty),

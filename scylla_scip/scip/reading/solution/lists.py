@@ -6,10 +6,10 @@ from scylla_scip.core.errors import InputError
 from scylla_scip.scip.reading.solution.entries import NO_SOLUTION, Entries, Lines
 from scylla_scip.scip.reading.values import as_number
 
-# A line that is no comment. In SCIP's files a name may begin with #, and then the remark on its cost follows.
+# This matches each line but comments. In SCIP's files a name may begin with #, and then the remark on its cost follows.
 PAIR_LINE = re.compile(rb"\n[^\S\n]*+([^#\s].*|#(?=.*\s\(obj:).*)")
 
-# The last three are from the listing of CPLEX's interactive optimizer.
+# These lines hold no value. The last three patterns are from the listing of CPLEX's interactive optimizer.
 _HEADER = re.compile(
     r"(?:solution\s+status|objective\s+value)\s*:|=obj=|endata$"
     r"|incumbent solution$|variable name\s+solution value$|all other variables ",
@@ -22,7 +22,7 @@ _CBC_STATUS = " - objective value"
 
 
 def pairs(lines: Lines, entries: Entries) -> Entries:
-    """A name and a value on each line."""
+    """Read a name and a value from each line."""
     for line in lines:
         if cost := _COST.search(line):  # SCIP's remark marks the end of the value, so the name may hold anything.
             entries.add(*_name_and_value(line[: cost.start()]))
@@ -45,7 +45,7 @@ def _name_and_value(text: str, may_hold_numbers: bool = True) -> list[str]:
 
 
 def cbc(lines: Lines) -> Entries:
-    """A status, and then an index, a name, a value and a reduced cost on each line. `**` marks a broken bound."""
+    """After a status, each line has an index, a name, a value and a reduced cost. `**` marks a broken bound."""
     entries, previous = Entries.without_zeros(), -1
     next(line for line in lines if _CBC_STATUS in line)
     for line in lines:

@@ -9,18 +9,18 @@ from scylla_scip.scip.reading.unpack import CUT_OFF
 
 _HIGHS_COLUMNS = re.compile(r"# Columns (-?)(\d+)")
 _HIGHS_UNNAMED = "NoName"
-# The index, a status in the basis, two bounds, the value, a dual value, a type and the name. Some may be blank.
+# A line has the index, a status in the basis, two bounds, the value, a dual value, a type and the name.
 _HIGHS_PRETTY = re.compile(
     r"\d+\s+(?:[A-Z]{2}\s+)?(?:-?(?:inf|\d\S*)\s+){2}(?P<value>-?\d\S*)(?:\s+-?\d\S*(?=\s))?"
     r"(?:\s+(?:Continuous|Integer|Semi-conts|Semi-int|ImpliedInt)\b)?\s*(?P<name>.*)"
 )
-_GLPK_MARKS = ("*", "B", "NL", "NU", "NF", "NS")  # An integer column, or a status in the basis.
+_GLPK_MARKS = ("*", "B", "NL", "NU", "NF", "NS")  # These mark an integer column or a status in the basis.
 _GLPK_NO_SOLUTION = re.compile(r"(?:c )?Status:\s+(?:INTEGER )?(?:UNDEFINED|EMPTY)")
 _GLPK_VALUE_FIELD = {"mip": 2, "ipt": 2, "bas": 3}
 
 
 def highs_raw(lines: Lines) -> Entries:
-    """The default style and the sparse one. Of a file of improving solutions, the last."""
+    """Read the default or the sparse style. In a file of improving solutions, the last solution counts."""
     entries = None
     for line in lines:
         if line.startswith("# Dual solution"):
@@ -73,7 +73,7 @@ def highs_old_raw(lines: Lines) -> Entries:
 
 
 def glpk_raw(lines: Lines) -> Entries:
-    """As from `glpsol -w`. A line `s` gives the kind of solution, and each column has a line `j`."""
+    """Read the output of `glpsol -w`. A line `s` gives the kind of solution, and each column has a line `j`."""
     entries = Entries()
     place = _GLPK_VALUE_FIELD[_glpk_header(lines, r"s (mip|bas|ipt) ")[1]]
     while (fields := lines.take().split())[0] != "e":
@@ -83,10 +83,10 @@ def glpk_raw(lines: Lines) -> Entries:
 
 
 def glpk_printed(lines: Lines) -> Entries:
-    """As from `glpsol -o`. A long name has a line to itself."""
+    """Read the output of `glpsol -o`. A long name has a line to itself."""
     entries = Entries()
     _glpk_header(lines, r"No\.\s+Column name")
-    lines.take()  # The rule under the heading.
+    lines.take()  # A line of dashes follows the heading.
     while (fields := lines.take().split())[0].isdecimal():
         rest = fields[2:] or lines.take().split()
         value = next(itertools.dropwhile(_GLPK_MARKS.__contains__, rest), "")

@@ -113,6 +113,7 @@ def test_a_remark_outside_the_model_gives_a_warning(tmp_path, text, warning):
         ("Max| a|st| a >= 0|Bounds| a <= 4| a <= 5|End", "line 7: 'a' has another upper bound"),
         ("Max| a|st| a <= 9|Bounds| a|End", "line 7: expected .*<=.*not 'End'"),
         ("Max| a|st| a <= 9|Bounds| aa <= 4|End", "line 6: 'aa' is in no row"),
+        ("Max| a|st| a <= 9|Bounds| 0<=aa<=4|End", "line 6: 'aa' is in no row"),
         ("Min| a|st| a >= 2.5|Generals| b c|End", "line 6: 'b' is in no row"),
         ("Min| a|st| a >= .5|Bounds| A <= 1|Binaries| A|End", "line 6: 'A' is in no row"),
     ],
