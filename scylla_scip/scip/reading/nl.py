@@ -64,7 +64,7 @@ class _Header(NamedTuple):
 def check(text: mmap.mmap) -> None:
     """Raise InputError unless the file holds what its header counts, within the limits."""
     header, is_binary = _header(text), BINARY_START.match(text)
-    if sum(header.counts.values()) > len(text) or not (is_binary or text[-1:] == b"\n"):
+    if sum(header.counts.values()) > len(text):
         raise InputError(CUT_OFF)
     text_records = (match.groups() for match in _TEXT_RECORD.finditer(text, header.end - 1))
     try:
@@ -159,7 +159,11 @@ def _measure_expression(
 def plain_copy(model_file: Path, folder: Path) -> Path:
     """Copy the model to `folder`, with its `.col` and `.row` files beside it, where SCIP looks for the names."""
     content = b"".join(read_blocks(model_file, MOST_MODEL_BYTES))
-    content = content if BINARY_START.match(content) else b"".join(plain_text([content]))
+    if not BINARY_START.match(content):
+        content = b"".join(plain_text([content]))
+        if not re.match(rb"[ \t]*\n", content[len(content.rstrip()) :]):
+            raise InputError("its last line has no end, so it may be cut off; if it is whole, add a line end")
+        content = content.rstrip() + b"\n"
     counts, copy = _header(content).counts, folder / "model.nl"
     copy.write_bytes(content)
     for suffix, needed, optional, things in (

@@ -34,7 +34,7 @@ def read(folder, content, name="shop.nl"):
 @pytest.mark.parametrize(
     ("name", "content", "line_end", "encoding"),
     [
-        ("shop.nl", TEXT, "\r\n", "utf-8-sig"),
+        ("shop.nl", TEXT + " \n\n", "\r\n", "utf-8-sig"),
         ("shop.nl", TEXT.replace("\n", "\r\n").encode("utf-16"), "\n", "utf-16"),
         ("shop.nl.gz", gzip.compress(TEXT.encode()), "\r", "cp1252"),
         ("shop.NL", BINARY, "\n", "utf-8"),

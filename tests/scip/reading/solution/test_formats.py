@@ -12,6 +12,7 @@ from pyscipopt import Model
 from scylla_scip import ScyllaHeur, find
 from scylla_scip.core.errors import InputError
 from scylla_scip.scip.model.points import PointReader
+from scylla_scip.scip.model.starts import Plan
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.reading.solution import read_entries
 
@@ -42,7 +43,7 @@ def given(folder, start, model=None):
     """The start over the model's variables, with None where it is unknown."""
     model = model or read_model(save(folder / "fleet.lp", FLEET))
     reader = PointReader(model)
-    point = ScyllaHeur(start=start)._plan.match(reader).point
+    point = Plan(start).match(reader).point
     return {name: None if np.isnan(value) else value for name, value in zip(reader.names, point, strict=True)}
 
 
