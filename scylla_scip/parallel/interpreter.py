@@ -32,7 +32,7 @@ def start(module: str, arguments: Sequence[str], **streams: Any) -> "subprocess.
 
 
 class Child:
-    """A process that calls `function`, which may use the `files`. It ends at `close`, or when this process dies."""
+    """A process that calls `function`, which may use the `files`. It ends at `close`, or with this object."""
 
     def __init__(self, function: Callable[[], None], files: Sequence[SharedFile], stdout: int) -> None:
         self.errors = SharedFile()

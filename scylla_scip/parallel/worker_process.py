@@ -68,10 +68,11 @@ class WorkerProcess(contextlib.ExitStack):
         child = Child(functools.partial(_serve, job, self._role), [job.file], stdout=subprocess.PIPE)
         pipes = self.enter_context(ThreadPoolExecutor(2))  # Its threads block on the pipes, while ours watches `stop`.
         self.callback(child.close)
-        self._stepper = functools.partial(_ask, child.process, pipes, self._stop)
+        self._stepper = functools.partial(_ask, child, pipes, self._stop)
 
 
-def _ask(process: Any, pipes: ThreadPoolExecutor, stop: StopSignal, request: Delta) -> Delta:
+def _ask(child: Child, pipes: ThreadPoolExecutor, stop: StopSignal, request: Delta) -> Delta:
+    process: Any = child.process
     sending, answer = pipes.submit(send, request, process.stdin), pipes.submit(pickle.load, process.stdout)
     while not wait([answer], _POLL_SECONDS).done:
         if stop():

@@ -19,10 +19,16 @@ _HEAD_START_WORK = 30_000_000
 _PROCESS_START_WORK = 500_000_000  # A shorter run starts no process.
 _POLL_SECONDS = 0.01
 
-Stepper = Callable[[Delta], Delta]  # It is `take_step` for one worker, here or in another process.
+Stepper = Callable[[Delta], Delta]  # It runs `take_step` for one worker, here or in another process.
 
 
-class Executor(Protocol):
+class Remote(Protocol):
+    """An executor whose workers run freely, in another process or on a cluster, until its first `pause`."""
+
+    @property
+    def replaces_local_worker(self) -> bool:
+        """Whether the local worker should pause, so that its long steps do not delay the remote workers' messages."""
+
     def send(self, known: Delta) -> None:
         """Tell the workers all that the solver knows. The executor picks out what is new to each."""
 
@@ -33,15 +39,9 @@ class Executor(Protocol):
         """Halt the workers, and return all that they have not yet reported."""
 
 
-class Remote(Executor, Protocol):
-    """Its workers run freely, in another process or on a cluster, until the first `pause`."""
-
-    @property
-    def replaces_local_worker(self) -> bool:
-        """Whether the local worker should pause, so that its long steps do not delay the remote workers' messages."""
-
-
 class InlineExecutor:
+    """Runs a lone worker in the client's thread."""
+
     def __init__(self, worker: Worker) -> None:
         self._worker, self._heard = worker, NO_NEWS
 

@@ -20,7 +20,7 @@ from scylla_scip.search.worker import PRESOLVE, Job, Worker
 
 _CHECK_PASSES = 40  # The client's check of a point costs this many passes.
 
-# It gives each role a worker in a process, and ends the processes with its block. `parallel/` has the one there is.
+# It gives each role a worker in a process, and ends those processes with its block. See `parallel.worker_process`.
 InProcesses = Callable[[Job, list[Role], StopSignal], AbstractContextManager[list[Stepper]]]
 
 

@@ -10,7 +10,7 @@ import pytest
 from scylla_scip import find
 from scylla_scip.core.options import Options
 from scylla_scip.core.statistics import Statistics, StopReason
-from scylla_scip.parallel import worker_process
+from scylla_scip.parallel import interpreter, worker_process
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search import executors, roles
 from scylla_scip.search.delta import Allowance, Delta
@@ -30,8 +30,8 @@ def children(monkeypatch):
     monkeypatch.setattr(roles, "_MOST_IN_ONE_PROCESS", 1)
     monkeypatch.setattr(executors, "_PROCESS_START_WORK", 1)
     monkeypatch.setattr(worker_process, "_LOADING_WORK", 10**7)
-    started, start = [], worker_process.Child
-    monkeypatch.setattr(worker_process, "Child", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
+    started, start = [], interpreter.start
+    monkeypatch.setattr(interpreter, "start", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
     return started
 
 
@@ -48,7 +48,7 @@ def history(threads=2):
 
 def test_the_run_is_the_same_with_the_process_and_without(children, monkeypatch):
     with_process = history()
-    assert [each.process.poll() is not None for each in children] == [True]
+    assert [each.poll() is not None for each in children] == [True]
     monkeypatch.setattr(sys, "executable", "/no/such/python")
     assert history() == with_process != history(threads=1)
     assert len(children) == 1
@@ -57,7 +57,7 @@ def test_the_run_is_the_same_with_the_process_and_without(children, monkeypatch)
 def test_if_its_process_dies_a_worker_goes_on_in_a_thread(children):
     with new_solver(statistics=(statistics := Statistics())) as solver:
         first = solutions(solver, 1e8)
-        children[0].process.kill()
+        children[0].kill()
         before = sum(each.work for each in statistics.techniques.values())
         assert solutions(solver, 3e8)[-1].objective < first[-1].objective
     assert sum(each.work for each in statistics.techniques.values()) - before > 1.5 * 3e8
@@ -77,6 +77,6 @@ def test_no_process_outlives_find(children):
     gc.disable()
     try:
         find(knapsacks(150, 15), threads=2, time_limit=60, on_solution=lambda new: bool(children))
-        assert children and not psutil.pid_exists(children[0].process.pid)
+        assert children and not psutil.pid_exists(children[0].pid)
     finally:
         gc.enable()

@@ -1,4 +1,4 @@
-"""Reaching a Dask scheduler, for a search and for `compare`."""
+"""Connects to a Dask scheduler, for a search and for `compare`."""
 
 import asyncio
 import contextlib
