@@ -8,7 +8,6 @@ from scylla_scip.core.statistics import Statistics
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.scip.subsolvers.services import services as sub_solvers
 from scylla_scip.search.scheduler import Scheduler
@@ -56,7 +55,7 @@ def objectives(found):
 
 def new_context(problem, seed=0, **options):
     tools = Tools(problem, Options(**options), sub_solvers(lambda: False, presolves=False), Meter(Statistics()), [seed])
-    return Context(tools, Incumbents(PresolveMap(problem), SolutionStore(problem)))
+    return Context(tools, Incumbents(PresolveMap(problem)))
 
 
 def run_technique(name, context, attempts):

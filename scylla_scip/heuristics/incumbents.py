@@ -1,4 +1,4 @@
-"""The solution store as the techniques on one problem see it: their best point, and the cutoff for a new one."""
+"""The best point that the techniques on one problem know, and the cutoff for a new one."""
 
 import math
 
@@ -7,7 +7,6 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.scaling import objective_step
 from scylla_scip.heuristics.lazy.pool import RowPool
-from scylla_scip.heuristics.store import SolutionStore
 
 _RELATIVE_GAIN = 1e-6  # If the objective has no step, a smaller gain than this does not count.
 _STEP_MARGIN = 1e-3  # The cutoff allows this share of a step for rounding errors.
@@ -16,7 +15,7 @@ _STEP_MARGIN = 1e-3  # The cutoff allows this share of a step for rounding error
 class Incumbents:
     """Points here are in the variables of the problem being searched, which may be a presolved one."""
 
-    def __init__(self, problem_map: PresolveMap, store: SolutionStore, pool: RowPool | None = None) -> None:
+    def __init__(self, problem_map: PresolveMap, pool: RowPool | None = None) -> None:
         self.pool = pool  # A point must satisfy these lazy rows to become the incumbent.
         self.incumbent: Candidate | None = None
         self.unreported: Candidate | None = None  # A point that beat the cutoff, and that the client has yet to see.
@@ -24,7 +23,7 @@ class Incumbents:
         self.is_exhausted = False  # A search of the whole problem found nothing below the cutoff. That is no proof.
         self.finder = ""  # The scheduler puts the name of the running technique here.
         self.map = problem_map
-        self._store, self._problem = store, problem_map.problem
+        self._problem = problem_map.problem
         self._step = objective_step(problem_map.problem)
 
     @property
@@ -56,33 +55,22 @@ class Incumbents:
         return offset + step * (math.ceil((to_beat - offset) / step - _STEP_MARGIN) - 1 + _STEP_MARGIN)
 
     def offer(self, point: Floats, finder: str | None = None) -> bool:
-        """Add the point if it is feasible, and say whether it is."""
+        """Return whether the point is feasible, and keep it if it is no worse than the incumbent.
+
+        A point replaces one of equal value, so that the search can drift across a plateau. Only then do the lazy rows
+        test it.
+        """
         if not self._problem.is_feasible(point):
             return False
-        return self.add(Candidate(point, self._problem.objective(point), finder or self.finder))
-
-    def add(self, candidate: Candidate) -> bool:
-        """Add a point that satisfies the problem. Return False if a lazy row cuts it off.
-
-        One that betters nothing may still be worth keeping for being unlike the best.
-        """
-        if self.pool and candidate.objective <= self.best_objective and not self.pool.accepts(candidate.point):
+        candidate = Candidate(point, self._problem.objective(point), finder or self.finder)
+        if candidate.objective > self.best_objective:
+            return True
+        if self.pool and not self.pool.accepts(point):
             return False
         if candidate.objective <= self.cutoff:
             self.unreported = candidate
-        elif self._store.has_room_for(candidate.objective):
-            self._store.add(candidate._replace(point=self.map.to_original(candidate.point)))
-        self.keep(candidate)
+        self.incumbent = candidate
         return True
-
-    def keep(self, candidate: Candidate) -> None:
-        """A point replaces one of equal value, so that the search can drift across a plateau."""
-        if candidate.objective <= self.best_objective:
-            self.incumbent = candidate
-
-    def alternatives(self) -> list[Floats]:
-        """The store's points, the best first. They may violate rows here."""
-        return [self.map.from_original(member.point) for member in self._store.members]
 
     def take_up(self, original_point: Floats, finder: str) -> Floats | None:
         """Offer a point of the original problem. Returns its image here if that is not feasible."""
@@ -95,11 +83,11 @@ class Incumbents:
         if self.best is not None and not problem.is_feasible(self.best):
             self.incumbent = self.unreported = None
 
-    def withdraw(self) -> None:
-        """Forget the rejected point, any other that beats the client's cutoff, and what was concluded from them."""
-        self._store.discard_below(self.cutoff_from_client)
-        if self.best_objective < self.cutoff_from_client:
+    def withdraw(self, cutoff: float, accepted: Candidate | None) -> None:
+        """Forget every point that beats the client's cutoff and what was concluded from it. Go back to `accepted`."""
+        self.cutoff_from_client = cutoff
+        if self.best_objective < cutoff:
             self.incumbent = None
-            if (accepted := self._store.accepted) is not None:
+            if accepted is not None:
                 self.take_up(accepted.point, accepted.finder)
         self.unreported, self.is_exhausted = None, False

@@ -23,11 +23,11 @@ _MOST_IN_ONE_PROCESS = 4  # A worker holds the GIL for about an eighth of its ti
 # Factors on the techniques' shares. Each worker's scheduler then follows its own gains.
 _LP = ("LP dive", "slope scaling", "pump", "annealing")
 _WALKS = ("local search", "cold walk", "conflict search")
-_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "control", "region", "window", "mutation", "crossover")
+_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "control", "region", "window")
 
 
 def _leaning(towards: tuple[str, ...], away_from: tuple[str, ...]) -> dict[str, float]:
-    return dict.fromkeys(towards, 2.0) | dict.fromkeys((*away_from, "branch and bound"), 0.3)
+    return dict.fromkeys(towards, 2.0) | dict.fromkeys(away_from, 0.3)
 
 
 class Role(NamedTuple):

@@ -21,14 +21,13 @@ from scylla_scip.heuristics.neighbourhoods.control import control
 from scylla_scip.heuristics.neighbourhoods.merging import MERGE, repair_merged
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
 from scylla_scip.heuristics.neighbourhoods.tree import can_grow_tree, tree_search
-from scylla_scip.heuristics.neighbourhoods.whole import branch_and_bound, is_tiny
 from scylla_scip.heuristics.nonlinear.dives import nlp_dives, nlp_neighbourhoods
 from scylla_scip.heuristics.nonlinear.linearisation import successive_linearisation
 from scylla_scip.heuristics.nonlinear.relaxation import can_relax
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
-from scylla_scip.heuristics.quadratic_search.binary import can_flip, can_scan_flips, flip_annealing, flip_tabu_search
+from scylla_scip.heuristics.quadratic_search.binary import can_flip, flip_annealing
 from scylla_scip.heuristics.quadratic_search.general import can_chain, chain_annealing
 from scylla_scip.heuristics.reoptimising.flips import flips
 from scylla_scip.heuristics.reoptimising.incumbent_lp import can_reoptimise
@@ -91,7 +90,6 @@ class Technique:
 # The techniques get their first turns in this order.
 TECHNIQUES = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
-    Technique("tabu search", flip_tabu_search, 100, 100, can_scan_flips, patience=_ENDLESS),
     Technique("chain annealing", chain_annealing, 40, 60, can_chain, patience=100),
     Technique("NLP dive", nlp_dives, 60, 40, can_relax),
     Technique("linearisation", successive_linearisation, 90, 50, can_relax),
@@ -114,9 +112,6 @@ TECHNIQUES = (
     Technique("control", partial(neighbourhoods, control), 0, 1.6, _spare_linear, delay=_LATE),
     Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.4, delay=_LATE),
     Technique("window", partial(neighbourhoods, rules.window), 0, 1.2, delay=_LATE),
-    Technique("mutation", partial(neighbourhoods, rules.mutation), 0, 0.6, delay=_LATE),
-    Technique("crossover", partial(neighbourhoods, rules.crossover), 0, 1.1, delay=_LATE),
-    Technique("branch and bound", branch_and_bound, 12.0, 8.0, is_tiny, delay=4 * _LATE),
     # Once there is a solution, the pump gains too little to be worth the memory of one more PDHG on a large problem.
     Technique("pump", pump, 1.2, 0.25, patience=_BRIEF, large_factors=(1, 0)),
     Technique(MERGE, repair_merged, 0, 1.0, _has_peers),

@@ -39,7 +39,7 @@ def warm_up_quadratic() -> None:
     problem = Problem.build([1, 2], [[1, 1]], 0, 2, 0, 1, True, hessian=[[0, 1], [1, 0]])
     generator, start = np.random.default_rng(0), np.zeros(2, np.bool_)
     flipper, chainer = Flipper(problem, generator), Chainer(problem, generator)
-    jobs = flipper.anneal(start, 1, 1, 1), flipper.tabu_search(start, 1, 1, 1), chainer.start(np.zeros(2))
+    jobs = flipper.anneal(start, 1, 1, 1), chainer.start(np.zeros(2))
     nlp = InteriorPoint(problem, np.zeros(2)).solve(0.1, 10**8)
     deque(itertools.chain(*jobs, chainer.walk(1.0, 100), nlp), maxlen=0)
 

@@ -18,7 +18,6 @@ from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.meter import Meter
 from scylla_scip.heuristics.neighbourhoods.merging import Merger
-from scylla_scip.heuristics.store import SolutionStore
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.bounding import Bounding
 from scylla_scip.search.delta import NO_NEWS, Allowance, Delta, NearMiss
@@ -36,6 +35,7 @@ _PASSES_BEFORE_PRESOLVE, _WORK_BEFORE_PRESOLVE = 150, 2e7
 _QUICK_GAIN = 0.05  # While the search gains so fast, presolve waits, for at most as long as it would take.
 _LEAST_LINE_PASSES = 2000  # A worker that searches apart goes on for so many passes without a gain.
 _MOST_SPOILT_POINTS = 5  # If so many points in a row violate the original problem, presolve has made an error.
+_SAME_OBJECTIVE = 1e-9  # The client's objective of a point can differ from ours by this share.
 
 _Result = TypeVar("_Result")
 
@@ -65,7 +65,7 @@ class Worker:
         self._row_blocks = self._rejections = self._spoilt_points = 0
         self._may_presolve = role.presolves and services.presolver is not None
         self._meter = Meter(statistics)
-        self._store = SolutionStore(job.problem)
+        self._accepted: Candidate | None = None  # The best solution that the client has found or accepted.
         self._pool = RowPool(job.problem, services.separator) if services.separator else None
         self._outbox = Outbox(services.sub_mip_solver if job.options.factorize else None, self._meter)
         self._cutoff = math.inf
@@ -124,7 +124,7 @@ class Worker:
             return
         self._may_presolve, incumbents, reduced = False, self._context.incumbents, presolved.map
         self._sees_no_optimum = presolved.is_unbounded
-        if presolved.is_infeasible and incumbents.best is None and self._store.accepted is None:
+        if presolved.is_infeasible and incumbents.best is None and self._accepted is None:
             incumbents.is_exhausted = True
         elif reduced is not None and reduced.problem.column_count == 0:
             incumbents.is_exhausted = incumbents.take_up(reduced.to_original(np.zeros(0)), PRESOLVE) is None
@@ -164,7 +164,7 @@ class Worker:
             self._vet_waiting_point()
             self._enter(news.presolved)
         if news.solution is not None:
-            self._store.accept(news.solution)
+            self._accepted = news.solution
             if not self._is_apart:
                 self._follow(news.solution)
         self._receive_hints(news)
@@ -230,7 +230,7 @@ class Worker:
         self.work += work
 
     def _update_home(self) -> None:
-        incumbents, accepted = self._home.incumbents, self._store.accepted
+        incumbents, accepted = self._home.incumbents, self._accepted
         incumbents.cutoff_from_client = min(self._to_beat, self._context.incumbents.to_beat)
         if accepted is not None and accepted is not self._followed_at_home:
             self._followed_at_home = accepted
@@ -263,10 +263,10 @@ class Worker:
         job, role = self._job, self._role
         seed = [job.options.seed, self.work, *role.stream]
         tools = Tools(problem_map.problem, job.options, self._services, self._meter, seed, role.duties)
-        return Context(tools, Incumbents(problem_map, self._store, self._pool), Structure.of(job.problem))
+        return Context(tools, Incumbents(problem_map, self._pool), Structure.of(job.problem))
 
     def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
-        """Go on in another form of the problem. The stored solutions and the statistics carry over."""
+        """Go on in another form of the problem. The best solution and the statistics carry over."""
         self._map, self._context = problem_map, self._new_context(problem_map)
         self._merger = Merger(self._context)
         if problem_map.is_identity:
@@ -277,7 +277,7 @@ class Worker:
         self._receive_hints(Delta(client_lp=self._client_lp))
         techniques = None if keeps_schedule else self._role.techniques(self._job.techniques, self._context.tools)
         self._scheduler.move_to(self._context, techniques)
-        for known in (self._store.accepted, self._latest):
+        for known in (self._accepted, self._latest):
             if known is not None and not self._is_apart:
                 self._take_up(known)
 
@@ -301,9 +301,11 @@ class Worker:
         if self._latest is not None and self._latest.objective < self._cutoff:
             self._scheduler.forget_gain(self._latest.finder)
         self._latest = None
+        least = self._cutoff - _SAME_OBJECTIVE * max(1.0, abs(self._cutoff)) if self._cutoff < math.inf else math.inf
+        if self._accepted is not None and self._accepted.objective < least:  # The client has taken it back.
+            self._accepted = None
         for context in (self._context, self._home):
-            context.incumbents.cutoff_from_client = self._cutoff
-            context.incumbents.withdraw()
+            context.incumbents.withdraw(self._cutoff, self._accepted)
         self._apply_cutoff()
         if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._map.is_identity:
             self._enter(PresolveMap(self._original))

@@ -6,15 +6,13 @@ import pytest
 from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
 from scylla_scip.heuristics.incumbents import Incumbents
-from scylla_scip.heuristics.store import SolutionStore
 
 
 def after(*values, cost=1.0):
     problem = Problem.build([cost], [[1.0]], 0, np.inf, 0, 100, True)
-    store = SolutionStore(problem)
-    incumbents = Incumbents(PresolveMap(problem), store)
+    incumbents = Incumbents(PresolveMap(problem))
     offer(incumbents, *values)
-    return incumbents, store
+    return incumbents
 
 
 def offer(incumbents, *values):
@@ -23,28 +21,27 @@ def offer(incumbents, *values):
 
 
 def test_a_worse_point_changes_nothing():
-    incumbents, _ = after(7, 9)
+    incumbents = after(7, 9)
     assert (incumbents.best_objective, incumbents.unreported.objective) == (7, 7)
 
 
 def test_a_rejection_goes_back_to_the_accepted_point_however_many_came_since():
-    incumbents, store = after(50)
-    store.accept(incumbents.incumbent)
-    incumbents.cutoff_from_client = 50
+    incumbents = after(50)
+    accepted = incumbents.incumbent
     offer(incumbents, *range(49, 30, -1))
-    incumbents.withdraw()
+    incumbents.withdraw(50, accepted)
     assert incumbents.best.tolist() == [50] and incumbents.unreported is None
 
 
 def test_a_rejection_before_any_acceptance_leaves_no_point():
-    incumbents, _ = after(9, 8)
-    incumbents.withdraw()
+    incumbents = after(9, 8)
+    incumbents.withdraw(np.inf, None)
     assert incumbents.best is None and incumbents.to_beat == np.inf
 
 
 @pytest.mark.parametrize("cost", [1.0, 0.3, 1e-7, 250.0])
 @pytest.mark.parametrize(("limit", "best_allowed"), [(11, 10), (10.5, 10), (10.01, 10), (10, 9)])
 def test_the_cutoff_admits_the_last_value_below_a_limit(cost, limit, best_allowed):
-    incumbents, _ = after(cost=cost)
+    incumbents = after(cost=cost)
     incumbents.cutoff_from_client = limit * cost
     assert best_allowed * cost < incumbents.cutoff < (best_allowed + 0.01) * cost

@@ -1,14 +1,13 @@
 """Local search on a problem with binary variables and no rows, as the rest of the search uses it."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Flags, Floats, Indices, Problem, SparseMatrix
 from scylla_scip.core.protocols import SLICE_WORK, Sliced
-from scylla_scip.engines.quadratic.flips import LARGEST_GRADIENT, STATE_TYPE, Qubo, Words, anneal_on, tabu_on
+from scylla_scip.engines.quadratic.flips import LARGEST_GRADIENT, STATE_TYPE, Qubo, Words, anneal_on
 from scylla_scip.engines.quadratic.substitution import activity_ranges
 
 _DENSE_SHARE = 1 / 8  # From this share of nonzeros on, adding a whole row of Q is faster than scattering its entries.
@@ -62,14 +61,9 @@ class Flipper:
         if self.is_dense:
             start, indices = np.arange(0, count**2 + 1, count, dtype=np.uint32), np.empty(0, np.uint32)
             values = self._products.toarray().ravel()
-        gradient, masks, best, tabu_until, scores = np.zeros((5, count), np.int32)
+        gradient, masks, best = np.zeros((3, count), np.int32)
         noise, state = np.empty(count + _SPARE_NOISE, np.float32), np.zeros(1, STATE_TYPE)
-        return Qubo(start, indices, values, gradient, masks, best, tabu_until, scores, noise, state)
-
-    @property
-    def flips(self) -> int:
-        """How many it has made."""
-        return int(self._state["flips"])
+        return Qubo(start, indices, values, gradient, masks, best, noise, state)
 
     def point(self, flags: Flags) -> Floats:
         point = self._problem.lower.copy()
@@ -79,12 +73,8 @@ class Flipper:
     def flags(self, point: Floats) -> Flags:
         return (point - self._problem.lower)[self._free] > 0.5
 
-    def best(self) -> Flags:
-        """Since the last start."""
-        return self._qubo.best != 0
-
     def last(self) -> Flags:
-        """Where the last search ended."""
+        """Return the point at which the last run ended."""
         return self._qubo.masks != 0
 
     def changes(self, flags: Flags) -> Floats:
@@ -93,31 +83,18 @@ class Flipper:
 
     def anneal(self, start: Flags, hottest: float, coldest: float, sweeps: int) -> Sliced[Flags]:
         """Cool geometrically, and return the best point on the way."""
-        state = self._state
-        self._generator.standard_exponential(dtype=np.float32, out=self._qubo.noise)
-        state["temperature"], state["cooling"] = self._scale * hottest, (coldest / hottest) ** (1 / max(sweeps - 1, 1))
-        state["sweeps_left"] = sweeps
-        return self._run(anneal_on, start)
-
-    def tabu_search(self, start: Flags, least_tenure: int, tenure_spread: int, patience: int) -> Sliced[Flags]:
-        """Until `patience` flips have brought no better point. Returns the best."""
-        state, longest = self._state, max(self.count // 3, 1)
-        state["least_tenure"], state["tenure_spread"] = min(least_tenure, longest), min(tenure_spread, longest + 1)
-        state["patience"] = patience
-        self._qubo.tabu_until[:] = 0
-        return self._run(tabu_on, start)
-
-    def _run(self, run_on: Callable[[Qubo, int], bool], start: Flags) -> Sliced[Flags]:
         qubo, state, is_done = self._qubo, self._state, False
+        self._generator.standard_exponential(dtype=np.float32, out=qubo.noise)
+        state["temperature"], state["cooling"] = self._scale * hottest, (coldest / hottest) ** (1 / max(sweeps - 1, 1))
+        state["sweeps_left"], state["objective"], state["best_objective"] = sweeps, 0, 0
         qubo.masks[:] = qubo.best[:] = -start.astype(np.int32)
         qubo.gradient[:] = self._linear + self._products @ start
-        state["objective"] = state["best_objective"] = state["step"] = state["last_gain"] = 0
         yield self._pass_work + _CALL_WORK
         while not is_done:
             before = int(state["work"])
-            is_done = run_on(qubo, before + SLICE_WORK // 2)
+            is_done = anneal_on(qubo, before + SLICE_WORK // 2)
             yield int(state["work"]) - before + _CALL_WORK
-        return self.best()
+        return qubo.best != 0
 
     def cross(self, first: Flags, second: Flags) -> Sliced[Flags]:
         """A point at least as good as either (partition crossover, by Tinos, Whitley and Chicano).

@@ -35,7 +35,8 @@ def rins(context: Context) -> Guide:
 def region(context: Context) -> Guide:
     """Free integer variables that share rows."""
     centre = _centre(context)
-    return Guide(_far_to_near(context, _seeds(context, centre)), centre)
+    order = nearest_first(context.tools.structure.graph, _seeds(context, centre), context.tools.generator)[::-1]
+    return Guide(order[context.problem.is_integer[order]], centre)
 
 
 def window(context: Context) -> Guide:
@@ -63,30 +64,9 @@ def _place_among_rows(problem: Problem, generator: np.random.Generator) -> Float
     return (rows + generator.random(problem.column_count)) / problem.row_count
 
 
-def crossover(context: Context) -> Guide:
-    """Free the variables where the incumbent differs from another good solution, and then their neighbours."""
-    problem, generator, centre = context.problem, context.tools.generator, _centre(context)
-    differences = [np.flatnonzero((each != centre) & problem.is_integer) for each in context.incumbents.alternatives()]
-    differences = [each for each in differences if len(each)]
-    if not differences:
-        return region(context)
-    seeds = differences[generator.integers(len(differences))]
-    return Guide(_far_to_near(context, generator.permutation(seeds).astype(np.uint32)), centre)
-
-
-def mutation(context: Context) -> Guide:
-    """Free all the variables of some random rows."""
-    problem, generator = context.problem, context.tools.generator
-    lengths, start = np.diff(problem.rows.start), problem.columns.start[:-1].astype(np.int64)
-    is_equation = context.tools.structure.is_equation
-    row_keys = generator.random(problem.row_count) + (lengths < 3) + (generator.random() < 0.5) * ~is_equation
-    key = np.minimum.reduceat(np.append(row_keys[problem.columns.indices], np.inf), start)
-    return Guide(orders.integers_by(problem, -key), _centre(context))
-
-
 def any_rule(context: Context) -> Guide:
     """Apply one of the rules above, chosen at random."""
-    choices = (rins, region, window, mutation, crossover)
+    choices = (rins, region, window)
     return choices[context.tools.generator.integers(len(choices))](context)
 
 
@@ -105,9 +85,3 @@ def _seeds(context: Context, centre: Floats) -> Indices:
         candidates = np.flatnonzero(could_save) if could_save.any() and generator.random() < 0.5 else len(centre)
         seeds = np.unique(generator.choice(candidates, generator.choice(_SEED_COUNTS)))
     return generator.permutation(seeds).astype(np.uint32)
-
-
-def _far_to_near(context: Context, seeds: Indices) -> Indices:
-    """The integer variables by falling distance from the seeds in the constraint graph."""
-    order = nearest_first(context.tools.structure.graph, seeds, context.tools.generator)[::-1]
-    return order[context.problem.is_integer[order]]

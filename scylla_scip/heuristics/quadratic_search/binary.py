@@ -1,7 +1,7 @@
-"""Simulated annealing and tabu search for a quadratic objective on binary variables with no rows.
+"""Simulated annealing for a quadratic objective on binary variables with no rows.
 
-Annealing is the stronger on large sparse problems, and tabu search on dense ones. The result of each run is crossed
-with the incumbent, so on a sparse problem a run only has to beat the incumbent in one region to improve it.
+The result of each run is crossed with the incumbent, so on a sparse problem a run only has to beat the incumbent in one
+region to improve it.
 """
 
 import numpy as np
@@ -26,22 +26,10 @@ _REHEATING = (0.25, 0.55)  # The first temperature of a short run from a good po
 _REHEATING_SWEEPS = (40.0, 600.0)  # Such a run makes so many sweeps.
 _REHEATING_RATIO = 3.0  # These runs get so many sweeps for each sweep of a run from a random point.
 _INCUMBENT_CHANCE = 0.3  # With this probability they start from the incumbent, and not from the last result.
-_TENURE = (0.005, 0.06)  # The least tabu tenure, as a share of the variables.
-_LEAST_SPREAD = 10  # A tenure is longer by a random number of steps, up to this or twice the least tenure.
-_PATIENCE = (5.0, 50.0)  # Flips without a gain that end a tabu search, for each variable.
-_LEAST_PATIENCE = 10_000  # But never fewer than these.
-_WIDEST_SCAN = 500.0  # Tabu search runs if there are at most so many variables for each entry of a row of Q.
-_KICK = (0.05, 0.5)  # The share of the incumbent's variables that are flipped for a new start.
 
 
 def can_flip(tools: Tools) -> bool:
     return tools.services.rounder is None and is_qubo(tools.problem)
-
-
-def can_scan_flips(tools: Tools) -> bool:
-    """Each step of tabu search scans all flips, which in a large sparse problem costs far more than making one."""
-    problem = tools.problem
-    return can_flip(tools) and problem.column_count**2 <= _WIDEST_SCAN * problem.size
 
 
 def flip_annealing(context: Context) -> Steps[None]:
@@ -80,23 +68,6 @@ def _reheat(tools: Tools, flipper: Flipper, flags: Flags, coldest: float, all_sw
         flags = yield from flipper.cross(flags, flipper.last())
         left -= sweeps
     return flags
-
-
-def flip_tabu_search(context: Context) -> Steps[None]:
-    """Runs from the incumbent, with a random share of its variables flipped."""
-    tools, generator = context.tools, context.tools.generator
-    flipper = Flipper(context.problem, generator)
-    yield tools.passes(15)
-    while True:
-        best = context.incumbents.best
-        start = flipper.flags(context.problem.lower if best is None else best)
-        start ^= generator.random(flipper.count) < log_uniform(generator, _KICK)
-        tenure = 1 + int(log_uniform(generator, _TENURE) * flipper.count)
-        patience = max(_LEAST_PATIENCE, int(log_uniform(generator, _PATIENCE) * flipper.count))
-        job = flipper.tabu_search(start, tenure, max(2 * tenure, _LEAST_SPREAD), patience)
-        found = yield from tools.meter.phase("local search", job)
-        yield from _offer(context, flipper, found)
-        yield Mark.END
 
 
 def _offer(context: Context, flipper: Flipper, found: Flags) -> Sliced[None]:

@@ -19,21 +19,18 @@ def qubo(seed, count, density, unit=1.0):
     return Problem.build(cost, np.zeros((0, count)), [], [], lower, upper, True, hessian=hessian)
 
 
-def searches(flipper, start):
-    scale = flipper.typical_change
-    yield flipper.anneal(start, scale, scale / 20, 500)
-    yield flipper.tabu_search(start, 2, 4, 1000)
+def annealed(flipper, start):
+    return flipper.point(finish(flipper.anneal(start, flipper.typical_change, flipper.typical_change / 20, 500))[0])
 
 
 @pytest.mark.parametrize(("density", "unit"), [(1.0, 1.0), (0.05, 1.0), (0.5, 1e-7 * np.pi), (0.05, 1e9 * np.pi)])
-def test_both_searches_reach_the_enumerated_optimum(density, unit):
+def test_annealing_reaches_the_enumerated_optimum(density, unit):
     for seed in range(4):
         problem = qubo(seed, 11, density, unit)
         flipper = Flipper(problem, np.random.default_rng(seed))
         points = itertools.product(*map(np.arange, problem.lower, problem.upper + 1))
         optimum = min(problem.objective(np.array(point)) for point in points)
-        for job in searches(flipper, np.zeros(flipper.count, bool)):
-            assert problem.objective(flipper.point(finish(job)[0])) == pytest.approx(optimum, rel=1e-9)
+        assert problem.objective(annealed(flipper, np.zeros(flipper.count, bool))) == pytest.approx(optimum, rel=1e-9)
 
 
 @pytest.mark.parametrize(("density", "is_dense"), [(0.9, True), (0.03, False)])
@@ -42,13 +39,11 @@ def test_the_kept_gradient_and_objective_equal_recomputed_ones(density, is_dense
     flipper = Flipper(problem, np.random.default_rng(0))
     start = np.arange(flipper.count) % 3 == 0
     assert flipper.is_dense == is_dense
-    for job in searches(flipper, start):
-        best, kept = flipper.point(finish(job)[0]), flipper._qubo
-        gradient = problem.gradient(flipper.point(flipper.last()))[problem.lower < problem.upper]
-        assert np.array_equal(kept.gradient / flipper._scale, gradient)
-        assert kept.state["best_objective"] / flipper._scale == problem.objective(best) - problem.objective(
-            flipper.point(start)
-        )
+    best, kept = annealed(flipper, start), flipper._qubo
+    gradient = problem.gradient(flipper.point(flipper.last()))[problem.lower < problem.upper]
+    assert np.array_equal(kept.gradient / flipper._scale, gradient)
+    gain = problem.objective(best) - problem.objective(flipper.point(start))
+    assert kept.state["best_objective"] / flipper._scale == gain
 
 
 def test_a_crossing_of_two_points_is_better_than_either():

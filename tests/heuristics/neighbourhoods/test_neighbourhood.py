@@ -15,9 +15,7 @@ from tests.searching import new_context, run_technique
 from tests.tiny import enumerated_optimum, feasible_points, random_problem
 
 
-@pytest.mark.parametrize(
-    "name", ["cluster", "agreement", "control", "region", "window", "mutation", "crossover", "branch and bound"]
-)
+@pytest.mark.parametrize("name", ["cluster", "agreement", "control", "region", "window"])
 def test_from_the_worst_point_they_reach_the_enumerated_optimum(name):
     for seed in range(10):
         problem = random_problem(seed, integers=10, rows=3)
@@ -60,19 +58,10 @@ def test_agreement_frees_where_the_lp_point_differs(seed):
     assert freed(rules.rins, context, 6) == {*MEMBERS[:3, 0], *MEMBERS[:3, -1]}
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_crossover_frees_the_rows_in_which_another_solution_differs(seed, monkeypatch):
-    context = at_the_worst_choices(seed)
-    other = choices(np.where(np.arange(BLOCKS) < 3, 0, WIDTH - 1))
-    monkeypatch.setattr(context.incumbents, "alternatives", lambda: [context.incumbents.best, other])
-    assert freed(rules.crossover, context, 3 * WIDTH) == set(MEMBERS[:3].ravel())
-
-
-@pytest.mark.parametrize("rule", [rules.region, rules.mutation])
-def test_region_and_mutation_free_whole_rows_and_not_always_the_same(rule, monkeypatch):
+def test_region_frees_whole_rows_and_not_always_the_same(monkeypatch):
     context = at_the_worst_choices()
     monkeypatch.setattr(rules, "_SEED_COUNTS", (1,))
-    found = {frozenset(freed(rule, context, WIDTH)) for _ in range(10)}
+    found = {frozenset(freed(rules.region, context, WIDTH)) for _ in range(10)}
     assert len(found) > 5 and found <= set(map(frozenset, MEMBERS.tolist()))
 
 

@@ -10,7 +10,7 @@ from tests.quadratics import random_quadratic
 from tests.searching import new_context, run_technique
 from tests.tiny import random_problem
 
-OURS = {"flip annealing", "tabu search", "chain annealing"}
+OURS = {"flip annealing", "chain annealing"}
 
 
 def planted_cut(side):
@@ -25,10 +25,9 @@ def planted_cut(side):
     return problem, -weights[weights > 0].sum()
 
 
-@pytest.mark.parametrize("name", ["flip annealing", "tabu search"])
-def test_flips_find_a_planted_cut(name):
+def test_flips_find_a_planted_cut():
     problem, optimum = planted_cut(12)
-    assert run_technique(name, new_context(problem), attempts=25) == optimum
+    assert run_technique("flip annealing", new_context(problem), attempts=25) == optimum
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1.0, 1e6])
@@ -45,5 +44,5 @@ def test_each_runs_only_on_its_kind_of_problem():
         return OURS & {each.name for each in portfolio(TECHNIQUES, new_context(problem).tools)}
 
     assert chosen(random_problem(0)) == set()
-    assert chosen(planted_cut(3)[0]) == {"flip annealing", "tabu search"}
+    assert chosen(planted_cut(3)[0]) == {"flip annealing"}
     assert chosen(random_quadratic(0)[0]) == {"chain annealing"}
