@@ -8,6 +8,7 @@ import contextlib
 import functools
 import multiprocessing
 import sys
+from collections import defaultdict
 from pathlib import Path
 from unittest import mock
 
@@ -18,7 +19,6 @@ from scylla_scip.compare.metrics import INTEGRAL_SHIFT, gap_at, primal_integral
 from scylla_scip.compare.models import read_solu
 from scylla_scip.compare.records import Incumbent
 from scylla_scip.core.options import Options
-from scylla_scip.core.statistics import Statistics
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
 from scylla_scip.scip.subsolvers.presolve import set_light_presolve
@@ -32,9 +32,11 @@ from scylla_scip.search.worker import Job
 
 
 def presolved(path):
-    """The problem after a light presolve, and the map from its objective to the model's."""
+    """Return the problem after a light presolve, and the map from its objective to the model's."""
     model = read_model(path)
     set_light_presolve(model)
+    if any(each.isNonlinear() for each in model.getConss()):  # Presolve would linearise the products of binaries.
+        model.setParam("presolving/maxrounds", 0)
     model.presolve()
     extraction = extract(model)
     return extraction.problem, extraction.scale.outward
@@ -48,7 +50,7 @@ def gap_and_integral(solutions, best, limit):
 
 def search(job, work_limit, start=None):
     stop, recorder = StopSignal(), Recorder(work_limit)
-    solver = Solver(job, services(stop, presolves=False), Statistics(), stop)
+    solver = Solver(job, services(stop, presolves=False), recorder.statistics, stop)
     if start is not None:
         recorder.check(start)
         solver.receive(Delta(start))
@@ -70,16 +72,36 @@ def changed_constants(settings):
     return stack
 
 
-def ablate(path, references, switches, work_limit, after):
+def ablate(path, references, switches, work_limit, after, seeds):
     problem, to_model = presolved(path)
     results, start = [], search(Job(problem, Options()), after).best if after else None
     for switch in switches:
         kept = tuple(each for each in TECHNIQUES if each.name not in switch.split(","))
         with changed_constants(each for each in switch.split(",") if "=" in each):
-            recorder = search(Job(problem, Options(), techniques=kept), work_limit, start)
-        results.append(score(recorder, to_model, references[name(path)], work_limit))
+            runs = [search(Job(problem, Options(seed=seed), techniques=kept), work_limit, start) for seed in seeds]
+        scores = np.array([score(run, to_model, references[name(path)], work_limit) for run in runs])
+        shifted = np.exp(np.log(scores[:, 1:] + INTEGRAL_SHIFT).mean(axis=0))
+        results.append((scores[:, 0].mean(), *(shifted - INTEGRAL_SHIFT)))
     print(name(path), *(f"{final:.5f}/{integral:.5f}" for final, integral, _ in results), file=sys.stderr, flush=True)
     return results
+
+
+def print_gains(paths, work_limit):
+    """Sum each technique's relative improvements after the first tenth of the work, and average where it ran."""
+    gains = defaultdict(list)
+    for path in paths:
+        problem, to_model = presolved(path)
+        run = search(Job(problem, Options()), work_limit)
+        sums = {finder: 0.0 for finder, each in run.statistics.techniques.items() if each.work > 1e6}
+        values = [to_model(objective) for _, objective in run.solutions]
+        for (work, _), finder, old, new in zip(run.solutions[1:], run.finders[1:], values, values[1:], strict=False):
+            if work >= work_limit / 10 and finder in sums:
+                sums[finder] += abs(old - new) / max(abs(old), abs(new))
+        for finder, gain in sums.items():
+            gains[finder].append(gain)
+    print_header("Technique", "Models", "Gain")
+    for finder, each in gains.items():
+        print_row(finder, len(each), f"{np.mean(each):.2%}")
 
 
 def read_references(path):
@@ -110,11 +132,21 @@ def main():
     parser.add_argument(
         "--after", type=float, default=0, metavar="WORK", help="start all runs from the default's incumbent by then"
     )
+    parser.add_argument("--seeds", type=int, default=1, help="runs of each model")
+    parser.add_argument("--gains", action="store_true", help="leave nothing out, and print what each technique gains")
     arguments = parser.parse_args()
+    if arguments.gains:
+        print_gains(chosen_models(arguments), arguments.work)
+        return
     switches = ["nothing", *(arguments.tune or arguments.without)]
     warm_up()
     job = functools.partial(
-        ablate, references=arguments.solu, switches=switches, work_limit=arguments.work, after=arguments.after
+        ablate,
+        references=arguments.solu,
+        switches=switches,
+        work_limit=arguments.work,
+        after=arguments.after,
+        seeds=range(arguments.seeds),
     )
     with multiprocessing.Pool(arguments.jobs) as pool:
         gaps, integrals, waits = np.array(pool.map(job, chosen_models(arguments), chunksize=1)).transpose(2, 1, 0)

@@ -11,6 +11,7 @@ from pathlib import Path
 from downloading import models_of
 from generated import FAMILIES
 
+from scylla_scip.core.statistics import Statistics
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
 from scylla_scip.search.solver import Client
@@ -71,10 +72,11 @@ class Recorder(Client):
 
     def __init__(self, most_work=math.inf):
         self.work, self.most_work, self.solutions, self.steps = 0, most_work, [], [time.perf_counter()]
-        self.best = None
+        self.best, self.finders, self.statistics = None, [], Statistics()
 
     def check(self, candidate):
         self.best = candidate
+        self.finders.append(candidate.finder)
         self.solutions.append((self.work, candidate.objective))
         return True
 
