@@ -9,7 +9,7 @@ from scylla_scip.scip.capi import library
 
 PACKAGE = Path(scylla_scip.__file__).parent
 SOURCES = [path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE]
-SCIP = ["model", "lazy", "subsolvers", "reading", "extraction", "capi"]
+SCIP = ["lazy", "model", "subsolvers", "reading", "extraction", "capi"]
 LAYERS = [
     "cli",
     "compare",

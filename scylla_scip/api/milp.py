@@ -29,6 +29,8 @@ from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.build import Arrays, build_model
 from scylla_scip.scip.model.starts import Plan
 from scylla_scip.scip.subsolvers.copies import made_quiet
+from scylla_scip.scip.subsolvers.verdict import Judge
+from scylla_scip.search.proof import Verdict
 
 # With no limit given, the search ends once it has stalled. Times are in seconds.
 _LEAST_PATIENCE = 0.1
@@ -187,9 +189,16 @@ def _search(arrays: Arrays, switched: list[Switched], request: _Request, start: 
     costs, lower, upper, is_integer, matrix, lhs, rhs = arrays
     problem = Problem.build(costs, matrix, lhs, rhs, lower, upper, is_integer)
     check = functools.partial(evidence.checked_objective, arrays)
-    original = Original(check, np.array, check, copy=lambda: made_quiet(*build_model(arrays)))
+    original = Original(check, np.array, functools.partial(_ask_scip, arrays))
     run.search(Task(problem, request.presolve and library.load() is not None), original, start=start)
     return run
+
+
+def _ask_scip(arrays: Arrays, run: Standalone) -> Verdict:
+    judge = Judge(*made_quiet(*build_model(arrays)), run.stop, run.seconds_left)
+    verdict = judge.decide(run.objective, None)
+    run.take_from(judge, functools.partial(evidence.checked_objective, arrays))
+    return verdict
 
 
 def _model_search(

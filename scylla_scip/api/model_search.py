@@ -149,24 +149,32 @@ class ModelSearch:
         return Original(
             check=functools.partial(through_solution, checker.objective),
             as_variables=functools.partial(through_solution, lambda solution: reader().point_of(solution)),
-            check_variables=self.objective_of,
-            copy=lambda: quiet_copy(self.model, may_relax=True),
-            decide=functools.partial(self._decide, extraction),
+            ask=functools.partial(self._ask_scip, extraction),
         )
 
-    def _decide(self, extraction: Extraction, judge: Judge, incumbent: float | None) -> Verdict:
-        limit, separator = self._objective_limit(), self.run.task.separator
-        if not self.own_handlers:
-            return judge.decide(incumbent, limit)
+    def _ask_scip(self, extraction: Extraction, run: Standalone) -> Verdict:
+        problem, stated = extraction.problem, extraction.source.columns()
+        if (problem.lhs > problem.rhs + problem.tolerance).any() or (
+            stated.lower > stated.upper + problem.tolerance
+        ).any():
+            return Verdict("infeasible")  # SCIP cannot copy a row whose sides cross.
+        if (copied := quiet_copy(self.model, may_relax=bool(self.own_handlers))) is None:
+            return Verdict()
+        judge, limit = Judge(*copied, run.stop, run.seconds_left), self._objective_limit()
+        if self.own_handlers:
+            verdict = judge.decide_relaxed(run.objective, limit, functools.partial(self._objection, extraction))
+        else:
+            verdict = judge.decide(run.objective, limit)
+        run.take_from(judge, self.objective_of)
+        return verdict
 
-        def objection(point: Floats) -> Rows | None:
-            if separator is None:
-                return None
-            columns = extraction.columns_of(self.reader.pointers)
-            rows = separator.objection(point[np.argsort(columns)])
-            return rows and rows._replace(matrix=rows.matrix[:, columns])
-
-        return judge.decide_relaxed(incumbent, limit, objection)
+    def _objection(self, extraction: Extraction, point: Floats) -> Rows | None:
+        """The handlers' rows against a point. Both are over the variables in the order of their creation."""
+        if (separator := self.run.task.separator) is None:
+            return None
+        columns = extraction.columns_of(self.reader.pointers)
+        rows = separator.objection(point[np.argsort(columns)])
+        return None if rows is None else rows._replace(matrix=rows.matrix[:, columns])
 
     def _take_starts(self) -> tuple[Floats | None, starts.Start | None]:
         """The best stored solution that is feasible, and the start to repair."""

@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scylla_scip.client.session import WORK_PER_SECOND, Session, Task, quick_call
 from scylla_scip.client.settings import Settings
@@ -17,7 +17,7 @@ from scylla_scip.parallel.cluster.executor import on_cluster
 from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.subsolvers.verdict import Judge
 from scylla_scip.search.delta import NO_NEWS, Delta
-from scylla_scip.search.proof import Proof, Verdict
+from scylla_scip.search.proof import Proof, Verdict, is_gain
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.worker import PRESOLVE_PASSES, Allowance
 
@@ -26,13 +26,11 @@ _LIMIT_STATUSES: dict[StopReason | None, str] = {StopReason.TIME_LIMIT: "timelim
 
 
 class Original(NamedTuple):
-    """The user's model or arrays. Each objective is None if the point is no solution."""
+    """The user's model or arrays."""
 
-    check: Callable[[Floats], float | None]  # Of a point of the search.
+    check: Callable[[Floats], float | None]  # The objective of a point of the search, or None if it is no solution.
     as_variables: Callable[[Floats], Floats]  # From such a point to the values of the user's variables.
-    check_variables: Callable[[Floats], float | None]
-    copy: Callable[[], tuple[Any, list[Any]] | None]  # For SCIP to solve, with the user's variables.
-    decide: Callable[[Judge, float | None], Verdict] = lambda judge, incumbent: judge.decide(incumbent, None)
+    ask: Callable[["Standalone"], Verdict]  # For SCIP's verdict. It gives the run any better point too.
 
 
 class Standalone(Session):
@@ -114,6 +112,13 @@ class Standalone(Session):
             self.note_best(objective, finder, lambda: original.as_variables(candidate.point))
         return objective is not None
 
+    def take_from(self, judge: Judge, check: Callable[[Floats], float | None]) -> None:
+        """Take SCIP's point if it passes the `check`, and gains more than rounding errors can."""
+        objective = None if (point := judge.point) is None else check(point)
+        if point is not None and objective is not None and is_gain(objective, self.objective, self._sign):
+            self._note_solution(objective, "scip")
+            self.note_best(objective, "scip", point.copy)
+
     def log(self, text: str, insists: bool = True) -> None:
         if self.options.verbosity:
             self.write_line(text)
@@ -143,24 +148,13 @@ class Standalone(Session):
 
     def _ask_scip(self) -> None:
         """The search has nothing left to try, so SCIP will most likely settle the model at once."""
-        separator, original = self.task.separator, self._original
-        if self.proof.status(self.objective) or (separator is not None and not separator.is_exact):
+        if self.proof.status(self.objective) or not self.follows_handlers:
             return
         self.stop.reset(self._limit_reached)
-        if self._ended_by or self.stop() or (copied := original.copy()) is None:
-            return
-        with self.statistics._timing("proof"):
-            judge = Judge(*copied, self.stop, self._seconds_left)
-            verdict = original.decide(judge, self.objective)
-        self.proof.verdict = verdict if separator is None or separator.is_exact else Verdict()
-        point = None if self.proof.status(self.objective) else judge.point
-        if (
-            point is not None
-            and (objective := original.check_variables(point)) is not None
-            and self.is_better(objective)
-        ):
-            self._note_solution(objective, "scip")
-            self.note_best(objective, "scip", point.copy)
+        if not (self._ended_by or self.stop()):
+            with self.statistics._timing("proof"):
+                verdict = self._original.ask(self)
+            self.proof.verdict = verdict if self.follows_handlers else Verdict()
         self._check_goals()
         self.stop()  # If SCIP has used up the time, the status must say so.
 
@@ -175,12 +169,12 @@ class Standalone(Session):
     def _share_of_time(self) -> float:
         return 1 - (self.spare_with_solution if self.solutions else self.spare_without_solution)
 
-    def _seconds_left(self) -> float:
+    def seconds_left(self) -> float:
         return self._share_of_time() * self.time_limit - self.seconds
 
     def _limit_reached(self) -> StopReason | None:
         seconds, stall = self.seconds, self.goals.stall
-        if self._seconds_left() <= 0:
+        if self.seconds_left() <= 0:
             return StopReason.TIME_LIMIT
         if stall is not None and self.solutions and seconds - self.solutions[-1].time >= stall:
             return StopReason.STALLED

@@ -102,9 +102,13 @@ class Session(Client):
 
     def safe_bound(self) -> float | None:
         """The search's dual bound, in the model's own sense. None unless it holds for the user's model."""
-        task, bound = self.task, self.solver.dual_bound
-        is_faithful = task.is_faithful and (task.separator is None or task.separator.is_exact)
-        return float(task.scale.outward(bound)) if is_faithful and math.isfinite(bound) else None
+        bound, is_faithful = self.solver.dual_bound, self.task.is_faithful and self.follows_handlers
+        return float(self.task.scale.outward(bound)) if is_faithful and math.isfinite(bound) else None
+
+    @property
+    def follows_handlers(self) -> bool:
+        """False once a handler has given a row that may not hold for every solution, or that we could not record."""
+        return self.task.separator is None or self.task.separator.is_exact
 
     @property
     def last_rejected(self) -> Floats | None:

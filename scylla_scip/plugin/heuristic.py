@@ -57,6 +57,7 @@ class ScyllaHeur(pyscipopt.Heur):
     _is_scylla = True  # How the wrapper of includeHeur knows us without importing us.
     _has_cut_turns = True  # Unless the user has chosen timings by a mask.
     _is_enclosed = False  # The solve runs inside `_enclosing`.
+    _calls_at_root = False  # `presolve` and `solveConcurrent` do not.
     _stops_by_limit = False  # The caller would take an interrupt for a failure.
     _model: "weakref.ref[pyscipopt.Model] | None" = None
     _solve: Solve | None = None
@@ -168,7 +169,7 @@ class ScyllaHeur(pyscipopt.Heur):
             self._guarded(self._cutoff_guard.lift, self.model)
 
     @contextlib.contextmanager
-    def _enclosing(self, caller: str) -> Iterator[None]:
+    def _enclosing(self, method: str, caller: str) -> Iterator[None]:
         """Around a solve by the package `caller`. A bad start or scheduler is refused here, before SCIP begins."""
         if self._is_enclosed:  # One of the model's methods has called another.
             yield
@@ -180,7 +181,7 @@ class ScyllaHeur(pyscipopt.Heur):
             self._guarded(lambda: loading.load_all(self._settings.options, original_kinds(self.model)))
         elif self.statistics.solutions:
             self._cutoff_guard.engage(self.model)
-        self._is_enclosed = True
+        self._is_enclosed, self._calls_at_root = True, method.startswith("optimize")
         self._stops_by_limit, time_limit = caller in _DROP_SOLUTION_ON_INTERRUPT, self.model.getParam("limits/time")
         try:
             with clock.running(self.model):

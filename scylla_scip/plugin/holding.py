@@ -71,8 +71,8 @@ class Holding:
             self._awaits_lp &= stage is Stage.ROOT
             if self._has_huge_bounds:
                 self._has_huge_bounds = stage is Stage.ROOT and _has_huge(*present_source(model).columns()[1:3])
-        offset = model.getParam(f"heuristics/{heuristic.name}/freqofs")
-        if not (self._helps_proofs and "node" in options.timing and model.getNVars() > 0 and offset == 0):
+        has_root_call = heuristic._calls_at_root and model.getParam(f"heuristics/{heuristic.name}/freqofs") == 0
+        if not (self._helps_proofs and has_root_call and "node" in options.timing and model.getNVars() > 0):
             self._most_work = -math.inf
         elif stage.is_in_presolve:
             self._most_work = _PRESOLVE_WORK - outlook.spent - _PRESOLVE_PASSES * outlook.size

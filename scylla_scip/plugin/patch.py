@@ -166,7 +166,7 @@ def _solving(original: Callable[..., None]) -> Callable[..., None]:
         with contextlib.ExitStack() as stack:
             for heuristic in _awake_heuristics(model):
                 stack.callback(heuristic._raise_waiting)
-                stack.enter_context(heuristic._enclosing(caller))
+                stack.enter_context(heuristic._enclosing(original.__name__, caller))
             return original(model)
 
     return solve

@@ -59,6 +59,11 @@ class Proof:
         return Verdict() if is_refuted else self.verdict
 
 
+def is_gain(objective: float, incumbent: float | None, sign: float) -> bool:
+    """Whether a solution betters the incumbent by enough to keep that from counting as optimal."""
+    return incumbent is None or sign * (incumbent - objective) > 0.5 * _optimality_tolerance(incumbent)
+
+
 def relative_gap(objective: float | None, bound: float | None) -> float | None:
     """SCIP's gap. None where that is infinite: one of the two values is missing or zero, or their signs differ."""
     if objective is None or bound is None:

@@ -144,7 +144,7 @@ def test_a_large_model_is_presolved_only_if_the_time_limit_allows(monkeypatch, t
     assert len(made) == copies and result.objective is not None
 
 
-def test_a_proof_is_reported_only_for_the_model_itself():
+def test_scip_gives_the_proof_where_the_search_sees_an_approximation():
     def model(upper):
         model = Model()
         x, y = model.addVar("x", "I", ub=upper, obj=-1), model.addVar("y", "I", ub=upper, obj=-2)
@@ -156,7 +156,7 @@ def test_a_proof_is_reported_only_for_the_model_itself():
 
     assert (result := find(model(100))).status == "optimal" and result.objective == -28
     guessed = find(model(None))  # The search has to make up bounds for the members of the SOS.
-    assert guessed.status == "finished" and "nothing better" not in guessed.statistics.stop_reason
+    assert (guessed.status, guessed.objective) == ("optimal", -28) and "proof" in guessed.statistics.seconds
 
 
 def test_crossed_sides_are_infeasible():

@@ -43,13 +43,14 @@ def random_arguments(seed, size=12):
 def test_a_solution_is_feasible_and_no_better_than_scipys_optimum(seed):
     arguments = random_arguments(seed)
     result, oracle = milp(**arguments, options={"presolve": seed % 2 == 0}), scipy.optimize.milp(**arguments)
-    assert result.success and result.status == 1 and result.keys() == oracle.keys()
+    assert result.success and result.status in (0, 1) and result.keys() == oracle.keys()
     x, kinds, bounds = result.x, arguments["integrality"], arguments["bounds"]
     assert np.min(arguments["constraints"].residual(x)) > -1e-5
     assert ((np.min(bounds.residual(x), axis=0) > -1e-5) | ((kinds >= 2) & (abs(x) < 1e-5))).all()
     assert x[kinds % 2 == 1] == pytest.approx(x[kinds % 2 == 1].round(), abs=1e-6)
     assert result.fun == pytest.approx(arguments["c"] @ x)
-    assert result.fun >= oracle.fun - 1e-4
+    assert result.fun >= oracle.fun - 1e-4 and (result.status == 1 or result.fun == pytest.approx(oracle.fun))
+    assert result.mip_gap == pytest.approx(abs(1 - result.mip_dual_bound / result.fun))
 
 
 @pytest.mark.parametrize("has_c_functions", [True, False])
@@ -58,9 +59,22 @@ def test_the_model_built_has_scipys_optimum(monkeypatch, seed, has_c_functions):
     if not has_c_functions:
         monkeypatch.setattr(library, "load", lambda: None)
     arguments = random_arguments(seed)
-    model, _ = build_model(check_arguments(**arguments))
+    model, _ = build_model(check_arguments(**arguments)[0])
     model.optimize()
     assert model.getObjVal() == pytest.approx(scipy.optimize.milp(**arguments).fun, abs=1e-4)
+
+
+@pytest.mark.parametrize("demand", [0, 1, 3, 30, 1e11])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_semi_continuous_variable_needs_no_far_bound(sign, demand):
+    near, far = sorted((2 * sign, np.inf * sign))
+    result = milp([sign, 3], integrality=[2, 0], bounds=([near, 0], [far, 10]), constraints=([sign, 2], demand, np.inf))
+    assert (result.status, result.fun) == (0, pytest.approx(1.5 if demand == 1 else demand))
+
+
+def test_a_gap_that_is_met_is_scipys_status_0():
+    result = milp(**random_arguments(0, size=300), options={"mip_rel_gap": 0.05, "time_limit": 30})
+    assert result.status == 0 and result.mip_gap <= 0.05
 
 
 def test_a_semi_continuous_variable_below_zero_may_be_zero():
@@ -80,7 +94,7 @@ def test_a_semi_continuous_variable_below_zero_may_be_zero():
     ],
 )
 def test_each_form_of_the_arguments_means_what_it_does_in_scipy(keywords):
-    model, _ = build_model(check_arguments(C, 1, keywords.get("bounds"), keywords["constraints"]))
+    model, _ = build_model(check_arguments(C, 1, keywords.get("bounds"), keywords["constraints"])[0])
     model.optimize()
     if scipy.sparse.issparse(keywords["constraints"][0] if isinstance(keywords["constraints"], tuple) else None):
         keywords = {"constraints": (keywords["constraints"][0].toarray(), 0, 23)}  # HiGHS refuses repeated entries.
@@ -90,8 +104,8 @@ def test_each_form_of_the_arguments_means_what_it_does_in_scipy(keywords):
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"constraints": ([2, 4], 3, 3)}, "presolve"),
-        ({"constraints": ([1, 0], -2, -1)}, "presolve"),  # Although nothing limits the other variable.
+        ({"constraints": ([2, 4], 3, 3)}, "SCIP"),
+        ({"constraints": ([1, 0], -2, -1)}, "SCIP"),  # Although nothing limits the other variable.
         ({"constraints": (A, [0, 5], [9, 4])}, "constraint row 1, from 5 to 4"),
         ({"bounds": ([0, 2], 1)}, "variable 1, from 2 to 1"),
         ({"bounds": (np.inf, np.inf)}, "variable 0"),
@@ -100,7 +114,7 @@ def test_each_form_of_the_arguments_means_what_it_does_in_scipy(keywords):
 )
 def test_the_message_tells_of_infeasibility(keywords, cause):
     result = milp(C, integrality=1, **keywords)
-    assert (result.status, result.success, result.x, result.fun) == (1, False, None, None)
+    assert (result.status, result.success, result.x, result.fun) == (2, False, None, None)
     assert "is infeasible" in result.message and cause in result.message
 
 
@@ -116,7 +130,7 @@ def test_the_message_tells_of_infeasibility(keywords, cause):
 def test_an_unbounded_problem_has_no_success(keywords):
     assert scipy.optimize.milp(**keywords).status in (3, 4)
     result = milp(**keywords)
-    assert (result.status, result.success, result.x, result.fun) == (1, False, None, None)
+    assert (result.status, result.success, result.x, result.fun) == (3, False, None, None)
     assert "is unbounded" in result.message
 
 
@@ -127,7 +141,7 @@ def test_a_row_that_holds_a_variable_back_is_not_overlooked(row):
 
 def test_an_unbounded_model_gives_a_finite_point_or_none():
     result = milp(C, integrality=1, constraints=([1, -1], 0, 3))
-    assert result.status == 1
+    assert result.status in (1, 3)
     assert result.x is None or (abs(result.x).max() < 1e20 and 0 <= result.x[0] - result.x[1] <= 3)
 
 
@@ -197,7 +211,6 @@ def test_ctrl_c_works_after_calls_that_overlapped_in_threads(monkeypatch):
         ({"c": "cheap"}, "c must"),
         ({"integrality": [1, 1, 1]}, "integrality"),
         ({"integrality": 0.5}, "integrality"),
-        ({"integrality": 2, "bounds": (1, np.inf)}, "bounds must be finite"),
         ({"bounds": 3}, "bounds"),
         ({"bounds": (0, None)}, "bounds.ub"),
         ({"bounds": (0, [1, 2, 3])}, "bounds"),
@@ -207,7 +220,7 @@ def test_ctrl_c_works_after_calls_that_overlapped_in_threads(monkeypatch):
         ({"constraints": (A, np.nan, 1)}, "constraints"),
         ({"options": ["disp"]}, "options"),
         ({"options": {"time_limit": -1}}, "time_limit"),
-        ({"options": {"presolve": "off"}}, "presolve"),
+        ({"options": {"presolve": "off"}}, "SCIP"),
     ],
 )
 def test_a_bad_argument_is_named(keywords, name):

@@ -12,7 +12,7 @@ from scylla_scip.client.shipped import settings_names
 from scylla_scip.core.options import Options
 from scylla_scip.core.validation import parameter_name
 from scylla_scip.plugin.budget import Budget
-from scylla_scip.plugin.run import prepare
+from scylla_scip.plugin.run import prepare, settings_in_force
 from tests.samples import assignment_model
 
 
@@ -72,7 +72,7 @@ def test_tree_takes_more_turns_below_the_root():
 def test_the_papers_methods_make_one_call_and_stop_at_their_first_solution(name, lp_solver):
     model = assignment_model()
     heur = prepare(model, settings=[name], time_limit=60)
-    result = ModelSearch.of_prepared(model, heur).search(lambda solution: None)
+    result = ModelSearch(model, settings_in_force(model, heur)).search(lambda solution: None)
     assert model.getParam("heuristics/scylla/lpsolver") == lp_solver
     assert (result.status, heur.statistics.calls, len(result.solutions)) == ("finished", 1, 1)
     assert result.lp_time > 0

@@ -57,7 +57,7 @@ def random_model(seed):
 def test_proofs_and_bounds_agree_with_scip_on_random_models():
     seeds = [seed for seed in range(220) if "handler" not in RandomModel(seed).kinds]
     statuses = {assert_agrees_with_scip(functools.partial(random_model, seed), seed=seed) for seed in seeds}
-    assert statuses >= {"optimal", "infeasible", "inforunbd"}
+    assert statuses >= {"optimal", "infeasible", "unbounded"}
 
 
 def test_a_solution_and_presolve_together_prove_unboundedness():

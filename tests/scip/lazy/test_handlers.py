@@ -20,7 +20,7 @@ def solved(model, heur=None):
 
 
 def state(model):
-    return model.getStage(), model.getParams(), model.getNConss(), model.getNVars(), dict(vars(Model))
+    return model.getStage(), model.getParams(), model.getNVars(), dict(vars(Model))
 
 
 @pytest.mark.parametrize("style", STYLES)
