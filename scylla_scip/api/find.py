@@ -11,7 +11,7 @@ from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.planner import Nearest, Planner
 from scylla_scip.client.settings import NewBest, Settings
 from scylla_scip.core.errors import InputError
-from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
+from scylla_scip.core.options import FIND_SECONDS
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.core.validation import check_option
 from scylla_scip.planning.goals import Goals, check_count
@@ -72,14 +72,10 @@ def find(
     best. If there is no solution, the result's `nearest` breaks constraints least, and only those in `soft` if given.
     """
     settings, goals = Settings.checked(**keywords), Goals.checked(gap, target, stall)
-    limits = [
-        settings.keywords.get("time_limit"),
-        None if time_limit is None else check_option("time_limit", time_limit),
-    ]
-    model = _as_model(model)
-    default = min(FIND_SECONDS, float(model.getParam("limits/time")))
-    seconds = min((each for each in limits if each is not None), default=default)
-    search = ModelSearch(model, settings.with_options(time_limit=NO_LIMIT), goals, seconds)
+    seconds, model = None if time_limit is None else check_option("time_limit", time_limit), _as_model(model)
+    if seconds is None:
+        seconds = min(FIND_SECONDS, float(model.getParam("limits/time")))
+    search = ModelSearch(model, settings, goals, seconds)
     return run_planner(Planner(search, check_count("alternatives", alternatives), soft))
 
 

@@ -23,7 +23,7 @@ from scylla_scip.client.settings import Settings
 from scylla_scip.core.options import NO_LIMIT, Options
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.statistics import Solution, StartStatistics
-from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords, parameter_name
+from scylla_scip.core.validation import SCHEDULE_RANGES, check_keywords
 from scylla_scip.planning.goals import Goals, check_goal
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.build import Arrays, build_model
@@ -127,8 +127,7 @@ def _check_options(options: Mapping[str, Any] | None) -> tuple[_Request, Any]:
     if options is not None and not (isinstance(options, Mapping) and all(isinstance(key, str) for key in options)):
         raise TypeError(f"options must be a dict from names to values, not {options!r}")
     given = {name: value for name, value in (options or {}).items() if value is not None}
-    known = set(map(parameter_name, _SCYLLA_OPTIONS))
-    for name in [name for name in given if name not in _SCIPY_OPTIONS and parameter_name(name) not in known]:
+    for name in [name for name in given if name not in _SCIPY_OPTIONS + _SCYLLA_OPTIONS]:
         del given[name]
         warnings.warn(f"unknown option {name!r} is ignored; {_cure(name)}", _UnknownOptionWarning, stacklevel=3)
     if given.pop("node_limit", None) is not None:

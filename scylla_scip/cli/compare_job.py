@@ -25,8 +25,7 @@ from scylla_scip.compare.running.cluster import run_on_cluster
 from scylla_scip.compare.running.dispatch import run_locally
 from scylla_scip.compare.running.scip_runs import configure
 from scylla_scip.compare.study import Study, Task
-from scylla_scip.core.errors import InputError
-from scylla_scip.core.text import printable
+from scylla_scip.core.errors import InputError, printable
 from scylla_scip.search.cores import core_count
 
 _console = Console(stderr=True, soft_wrap=True)

@@ -12,9 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from scylla_scip.client.result import RunResult
+from scylla_scip.core.errors import printable
 from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.core.statistics import Solution, Statistics
-from scylla_scip.core.text import printable
 from scylla_scip.search.proof import relative_gap
 
 _ENDINGS = {

@@ -2,7 +2,7 @@
 
 import sys
 
-from scylla_scip.core.text import printable
+from scylla_scip.core.errors import printable
 
 PROGRAM = "scylla-scip"
 

@@ -24,7 +24,6 @@ def settings_file(name: str) -> str:
     """
     if not isinstance(name, str):
         raise TypeError(f"name must be a string such as 'fast', not {type(name).__name__}")
-    stem = name.removesuffix(".set")
-    if stem not in settings_names():
+    if name not in settings_names():
         raise InputError(f"no shipped settings file has the name {name!r}: choose from {', '.join(settings_names())}")
-    return scip_path(_folder() / f"{stem}.set")
+    return scip_path(_folder() / f"{name}.set")

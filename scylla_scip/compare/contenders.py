@@ -13,8 +13,7 @@ import pyscipopt
 import scylla_scip
 from scylla_scip.client.shipped import settings_file, settings_names
 from scylla_scip.compare.models import read_lines
-from scylla_scip.core.errors import InputError
-from scylla_scip.core.text import printable
+from scylla_scip.core.errors import InputError, printable
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from scylla_scip.core.errors import InputError
-from scylla_scip.core.text import printable
+from scylla_scip.core.errors import InputError, printable
 from scylla_scip.scip.reading.model import FORMATS
 from scylla_scip.scip.reading.text import plain_text
 from scylla_scip.scip.reading.unpack import COMPRESSED_SUFFIXES, read_blocks

@@ -1,4 +1,4 @@
-"""The errors that the command reports in one line, and what code between SCIP's frames needs to handle others."""
+"""Errors, warnings and their text."""
 
 import itertools
 import signal
@@ -13,6 +13,11 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """SCIP read the model, but gave up on it."""
+
+
+def printable(text: str, substitute: str = "?") -> str:
+    """Replace control characters and undecodable bytes, which a terminal would obey or a report could not encode."""
+    return "".join(character if character.isprintable() else substitute for character in text)
 
 
 def warn(message: str) -> None:

@@ -1,4 +1,4 @@
-"""Linear rows by themselves, and how a problem takes more of them."""
+"""Linear rows by themselves, where a problem's rows come from, and how it takes more of them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.core.problem import Floats, Problem, SparseMatrix
+from scylla_scip.core.problem import Floats, Integers, Problem, SparseMatrix
+
+NO_CONSTRAINT = -1
 
 
 class Rows(NamedTuple):
@@ -26,6 +28,24 @@ class Rows(NamedTuple):
         if which.dtype == bool and which.all():
             return self
         return Rows(self.matrix[which], self.lhs[which], self.rhs[which])
+
+
+class RowMap(NamedTuple):
+    """For each row of an extracted problem, the place of the user's constraint that it comes from, or NO_CONSTRAINT.
+
+    The search keeps these rows in their order, and multiplies the linear ones by `scaling.row_factors`. Added rows come
+    after them. Only a presolved problem has other rows.
+    """
+
+    linear: Integers
+    quadratic: Integers
+
+    def broken(self, problem: Problem, point: Floats) -> Integers:
+        """The places of the constraints whose rows the point violates."""
+        places = self.linear[problem.violated_rows(point)]
+        if problem.quadratic_rows is not None:
+            places = np.append(places, self.quadratic[problem.quadratic_rows.violated(point, problem.tolerance)])
+        return np.unique(places[places != NO_CONSTRAINT])
 
 
 def no_rows(width: int) -> Rows:

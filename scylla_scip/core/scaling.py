@@ -114,6 +114,11 @@ def _with_products_normalised(problem: Problem, hessian: SparseMatrix, is_fixed:
     return replace(problem, cost=cost, curvature=curvature, hessian=products, offset=0.0), unit
 
 
+def row_factors(problem: Problem) -> Floats:
+    """By which `normalised` multiplies each linear row. A dual value of its row times this is one of the problem's."""
+    return _scale_factors(problem.rows.extreme_sizes(np.maximum))
+
+
 def _scale_factors(largest: Floats) -> Floats:
     return np.where(largest < _SMALL_ROW, np.exp2(-np.floor(np.log2(largest))), 1.0)
 
@@ -126,10 +131,9 @@ def _with_small_rows_scaled(problem: Problem) -> Problem:
     rows = problem.rows
     if not ((rows.values < _SMALL_ROW) & (rows.values > -_SMALL_ROW)).any():
         return problem
-    lengths, largest = np.diff(rows.start), rows.extreme_sizes(np.maximum)
-    if largest.min() >= _SMALL_ROW:
+    lengths, factors = np.diff(rows.start), row_factors(problem)
+    if (factors == 1).all():
         return problem
-    factors = _scale_factors(largest)
     by_rows = rows._replace(values=rows.values * np.repeat(factors, lengths))
     by_columns = problem.columns._replace(values=problem.columns.values * factors[problem.columns.indices])
     return replace(problem, rows=by_rows, columns=by_columns, lhs=factors * problem.lhs, rhs=factors * problem.rhs)

@@ -28,18 +28,12 @@ def parameter_name(field: "str | dataclasses.Field[Any]") -> str:
     return (field if isinstance(field, str) else field.name).replace("_", "")
 
 
-def keyword_name(name: str) -> str:
-    """The keyword that `name` spells, with or without underscores. Raises TypeError if there is none."""
-    keywords = {parameter_name(keyword): keyword for keyword in (*_FIELDS, *SCHEDULE_RANGES)}
-    if parameter_name(name) in keywords:
-        return keywords[parameter_name(name)]
-    cure = _suggestion(name, keywords.values()) or f"; the options are {', '.join(keywords.values())}"
-    raise TypeError(f"unknown option {name!r}{cure}")
+_BY_PARAMETER = {parameter_name(keyword): keyword for keyword in (*_FIELDS, *SCHEDULE_RANGES)}
 
 
 def check_option(name: str, value: Any) -> Any:
-    """Return `value` in its option's own type, or raise a TypeError or ValueError that names the option."""
-    keyword = keyword_name(name)
+    """Return `value` in its option's own type, or raise an error that names the option by its keyword or parameter."""
+    keyword = _BY_PARAMETER[parameter_name(name)]
     if keyword in SCHEDULE_RANGES:
         return check_number(name, value, int, *SCHEDULE_RANGES[keyword])
     field = _FIELDS[keyword]
@@ -54,14 +48,11 @@ def check_option(name: str, value: Any) -> Any:
 
 
 def check_keywords(**keywords: Any) -> dict[str, Any]:
-    """Check each keyword on its own, and return them under their usual spellings."""
-    checked: dict[str, Any] = {}
-    for name, value in keywords.items():
-        keyword = keyword_name(name)
-        if keyword in checked:
-            raise TypeError(f"option {keyword!r} is given twice, in two spellings")
-        checked[keyword] = check_option(name, value)
-    return checked
+    """Check each keyword on its own."""
+    known = _BY_PARAMETER.values()
+    for name in keywords.keys() - known:
+        raise TypeError(f"unknown option {name!r}{_suggestion(name, known) or '; the options are ' + ', '.join(known)}")
+    return {name: check_option(name, value) for name, value in keywords.items()}
 
 
 def options_from_keywords(**keywords: Any) -> Options:

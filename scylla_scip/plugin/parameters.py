@@ -73,7 +73,7 @@ class OptionHolder:
             self._model.setParam(name, value)
 
     def options(self) -> Options:
-        return options_from_keywords(**{name.removeprefix(PREFIX): value for name, value in self._values.items()})
+        return options_from_keywords(**{field.name: self._values[PREFIX + parameter_name(field)] for field in _FIELDS})
 
 
 def _add(

@@ -126,7 +126,7 @@ def locate_settings(file: str | os.PathLike[str]) -> str:
     if os.path.isfile(name) or Path(name).name != name:
         return name
     if name.removesuffix(".set") in settings_names():
-        return settings_file(name)
+        return settings_file(name.removesuffix(".set"))
     raise InputError(f"{name}: no such settings file; the shipped ones are {', '.join(settings_names())}")
 
 

@@ -149,7 +149,7 @@ def test_a_library_gets_the_solution_of_scylla_alone(name):
     assert abs(heuristics[0].statistics.bound) == abs(shown[-1].objective) == pytest.approx(OPTIMUM)
 
 
-def test_alone_scip_does_nothing_but_to_repeat_a_proof_that_there_is_no_optimum():
+def test_alone_scip_does_nothing_but_answers_for_find():
     model, clashing = plans.workshop(), plans.workshop(plans.NAMES[0])
     with enabled(alone=True, stall=0.01) as heuristics:
         model.optimize()
@@ -157,10 +157,10 @@ def test_alone_scip_does_nothing_but_to_repeat_a_proof_that_there_is_no_optimum(
     assert (model.getStatus(), model.getNNodes(), model.getParam("limits/time")) == ("timelimit", 0, 1e20)
     assert model.getObjVal() == plans.profit({each.name: model.getVal(each) for each in model.getVars()})
     assert model.getObjVal() == pytest.approx(heuristics[0].statistics.solutions[-1].objective)
-    assert clashing.getStatus() == "infeasible"
+    assert clashing.getStatus() == "infeasible" and model.getDualbound() == heuristics[0].statistics.bound
     model.setParam("limits/nodes", 1)
     model.optimize()
-    assert model.getNNodes() == 1
+    assert model.getNNodes() == 1 and model.getStatus() in ("nodelimit", "optimal")
 
 
 def test_a_block_that_solves_nothing_warns():

@@ -159,18 +159,44 @@ def test_scip_gives_the_proof_where_the_search_sees_an_approximation():
     assert (guessed.status, guessed.objective) == ("optimal", -28) and "proof" in guessed.statistics.seconds
 
 
+@pytest.mark.parametrize("kind", ["indicator", "SOS1", "cardinality"])
+def test_a_logical_constraint_that_cannot_hold_is_no_error_and_prints_nothing(kind, capfd):
+    model = Model()
+    model.hideOutput()
+    switch, amounts = model.addVar(vtype="B"), [model.addVar(ub=5, obj=1) for _ in range(2)]
+    for each in (switch, *amounts):
+        model.addCons(2 * each >= 1)
+    if kind == "indicator":
+        model.addConsIndicator(quicksum(amounts) <= 0, switch)
+    else:
+        model.addConsSOS1(amounts) if kind == "SOS1" else model.addConsCardinality(amounts, 1)
+    result = find(model)
+    assert (result.status, result.objective) == ("infeasible", None) and result.nearest.broken
+    assert "ERROR" not in capfd.readouterr().err
+
+
+def test_the_completion_of_a_ratio_prints_nothing(capfd):
+    model = Model()
+    model.hideOutput()
+    weights, ratio = [1, 9.5, 13.1, 7.7, 13.1], model.addVar(lb=None, obj=-1)
+    picks = [model.addVar(vtype="B") for _ in weights]
+    sums = [quicksum(weight**power * pick for weight, pick in zip(weights, picks, strict=True)) for power in (1, -1)]
+    model.addCons(ratio <= sums[0] / sums[1])
+    assert find(model, time_limit=1).objective is not None
+    assert [line for line in "".join(capfd.readouterr()).splitlines() if "compiling" not in line] == []
+
+
 def test_crossed_sides_are_infeasible():
     model = plans.workshop()
     model.chgRhs(model.addCons(quicksum(model.getVars()[:2]) >= 1), 0)
     assert find(model).status == "infeasible"
 
 
-@pytest.mark.parametrize("keyword", ["time_limit", "timelimit"])
-def test_the_time_limit_has_two_spellings_and_needs_none_of_scips_clocks(keyword, monkeypatch):
+def test_the_time_limit_needs_none_of_scips_clocks(monkeypatch):
     monkeypatch.setattr("scylla_scip.api.find.FIND_SECONDS", 0)
     model = samples.assignment_model()
     model.setParam("timing/enabled", False)
-    result = find(model, **{keyword: 0.5})
+    result = find(model, time_limit=0.5)
     assert result.status == "timelimit" and result.objective is not None
 
 

@@ -166,7 +166,7 @@ def test_options_of_branch_and_bound_are_ignored_with_a_warning():
 @pytest.mark.parametrize(("name", "cure"), [("time_limt", "'time_limit'"), ("presolv", "'presolve'"), ("zzz", "seed")])
 def test_an_unknown_option_is_ignored_with_a_warning(name, cure):
     with pytest.warns(OptimizeWarning, match=f"{name}.*{cure}") as caught:
-        assert milp(C, bounds=(0, 1), options={name: 1, "timelimit": 5}).fun == -13
+        assert milp(C, bounds=(0, 1), options={name: 1, "time_limit": 5}).fun == -13
     assert [each.filename for each in caught] == [__file__]
 
 
@@ -220,7 +220,7 @@ def test_ctrl_c_works_after_calls_that_overlapped_in_threads(monkeypatch):
         ({"constraints": (A, np.nan, 1)}, "constraints"),
         ({"options": ["disp"]}, "options"),
         ({"options": {"time_limit": -1}}, "time_limit"),
-        ({"options": {"presolve": "off"}}, "SCIP"),
+        ({"options": {"presolve": "off"}}, "presolve"),
     ],
 )
 def test_a_bad_argument_is_named(keywords, name):

@@ -6,6 +6,7 @@ from pyscipopt import SCIP_RESULT
 
 from scylla_scip import ScyllaHeur
 from scylla_scip.plugin import patch
+from scylla_scip.scip.methods import unwrapped
 from tests.scip.plugin_models import knapsacks, optimum, quiet_model, run_python
 
 
@@ -67,7 +68,7 @@ def test_without_the_patch_a_warning_says_what_to_write_and_both_other_forms_wor
         included, long_form = ScyllaHeur(), ScyllaHeur()
     models = knapsacks(), knapsacks()
     included.include(models[0])
-    patch.unwrapped(pyscipopt.Model)(models[1], long_form, "mine", "", "m", freq=0)
+    unwrapped("includeHeur")(models[1], long_form, "mine", "", "m", freq=0)
     assert [optimum(model) for model in models] == [pytest.approx(optimum(knapsacks()))] * 2
     assert included.statistics.solutions and long_form.statistics.solutions
 

@@ -8,14 +8,14 @@ from pyscipopt import Heur, Model
 
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.core.errors import InputError, SolverError
-from scylla_scip.plugin.run import optimize, options_in_force, prepare
+from scylla_scip.plugin.run import optimize, options_in_force, prepare, settings_in_force
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.subsolvers.presolve import set_light_presolve
 from tests.samples import assignment_model
 
 
 def alone(model, listener=lambda solution: None, **settings):
-    return ModelSearch.of_prepared(model, prepare(model, **settings)).search(listener)
+    return ModelSearch(model, settings_in_force(model, prepare(model, **settings))).search(listener)
 
 
 def test_alone_there_is_no_lp_no_tree_and_no_other_heuristic():
@@ -71,7 +71,7 @@ def test_a_solution_that_fails_the_final_check_is_not_reported():
 
 
 def test_an_error_in_the_listener_stops_the_solve_and_is_raised():
-    def listener(solution):
+    def listener(solution, point):
         raise BrokenPipeError
 
     model = assignment_model()

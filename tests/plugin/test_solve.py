@@ -388,18 +388,18 @@ def test_rows_that_a_handler_adds_reach_the_same_search(monkeypatch):
     assert all((block.matrix.sum(axis=1) == 2).all() and (block.rhs == 1).all() for block in blocks)
 
 
-@pytest.mark.parametrize("cause", ["a nonlinear constraint", "a slow presolve"])
-def test_a_point_does_not_wait_for_a_presolve_that_may_be_long(monkeypatch, cause):
+@pytest.mark.parametrize("is_nonlinear", [False, True])
+def test_a_point_waits_for_a_slow_presolve_only_in_a_nonlinear_model(monkeypatch, is_nonlinear):
     def offer_at_once(search, call):
-        known.setdefault(call.stage, model.getNSols())
+        known.setdefault(call.stage, (model.getNSols(), len(heard)))
         if call.stage is Stage.START:
             yield from five_items(search, call)
-            monkeypatch.setattr(time, "process_time", lambda: math.inf if cause == "a slow presolve" else 0)
+            monkeypatch.setattr(time, "process_time", lambda: math.inf)
 
     script(monkeypatch, offer_at_once)
-    model, known = knapsacks(), {}
-    if cause == "a nonlinear constraint":
-        model.addCons(pyscipopt.exp(model.getVars()[0]) <= 5)
-    with_scylla(model)
+    model, known, heard = knapsacks(), {}, []
+    if is_nonlinear:
+        model.addCons(pyscipopt.exp(model.getVars()[0] + model.getVars()[-1]) <= 5)
+    with_scylla(model, on_solution=heard.append)
     model.optimize()
-    assert known[Stage.PRESOLVE] == 1
+    assert (known[Stage.PRESOLVE], known[Stage.ROOT]) == ((int(not is_nonlinear), 1), (1, 1))

@@ -51,7 +51,7 @@ def script(monkeypatch, steps=lambda search, call: (), wants=True, last_point=la
                 self.point, turn.is_over = None, True
 
         def report(self, is_last=False):
-            return Delta(last_point(self) if is_last else self.point)
+            return Delta(last_point(self) if is_last else self.point, rejections=record.verdicts.count(False))
 
         def receive(self, news):
             record.news.append((self.problem, news))

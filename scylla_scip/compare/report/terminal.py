@@ -6,7 +6,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from scylla_scip.compare.report.tables import Table
-from scylla_scip.core.text import printable
+from scylla_scip.core.errors import printable
 
 _WIDTH_IN_A_FILE = 120
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyscipopt
 from numpy.typing import NDArray
 
-from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Problem
-from scylla_scip.core.rows import Rows, no_rows, stacked
+from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Integers, Problem
+from scylla_scip.core.rows import RowMap, Rows, no_rows, stacked
 from scylla_scip.core.scaling import ObjectiveScale
 from scylla_scip.scip.capi import library, loader, loops
 from scylla_scip.scip.capi.loops import Stopped
@@ -99,12 +99,12 @@ class Extraction:
         self._originals = source.originals() if is_untouched else None
         self._seen = {} if is_untouched else dict(constraints)  # For `take_added_rows`.
         self.kinds = set(constraints)  # The names of the handlers that have constraints.
-        linear = _take_linear_rows(source, constraints, columns.width)
+        linear, places = _take_linear_rows(source, constraints, columns.width)
         logic = Linearisation(source, constraints, columns, linear)
         self._auxiliary_rules = logic.auxiliary_rules
         self.cuts_off_points = logic.has_stand_in_bounds  # Then the model may have solutions that the problem lacks.
         self._elimination: Elimination | None = None
-        self.problem = self._assemble(constraints, columns, linear, logic)
+        self.problem, self.row_map = self._assemble(constraints, columns, linear, places, logic)
         self.left_out = sorted(constraints)  # The kinds of constraint that only SCIP's check enforces.
         self.is_complete = not self.left_out and not source.has_hidden_rules()
         self.objective_is_exact = self._elimination is None or self._elimination.is_exact
@@ -126,7 +126,7 @@ class Extraction:
             if (handles := self._seen.get(kind)) is not None:
                 known = set(before[kind].tolist()) if kind in before else set()
                 added[kind] = handles[[each not in known for each in handles.tolist()]]
-        rows = _take_linear_rows(self.source, added, self.variable_count)
+        rows, _ = _take_linear_rows(self.source, added, self.variable_count)
         return rows if len(rows.lhs) else None
 
     def make_solution(self, heur: pyscipopt.Heur | None, point: Floats) -> pyscipopt.scip.Solution:
@@ -180,15 +180,18 @@ class Extraction:
         return self.source.is_current()
 
     def _assemble(
-        self, constraints: dict[str, Handles], columns: Columns, linear: Rows, logic: Linearisation
-    ) -> Problem:
+        self, constraints: dict[str, Handles], columns: Columns, linear: Rows, places: Integers, logic: Linearisation
+    ) -> tuple[Problem, RowMap]:
         source, tolerance = self.source, self._model.feastol()
         if "nonlinear" in constraints and isinstance(source, NativeSource):
-            quadratic = take_quadratic_constraints(source, constraints, logic)
+            quadratic, first_places = take_quadratic_constraints(source, constraints, logic)
             self._elimination = eliminate(source, quadratic, *_with_logic(columns, linear, logic))
-            return quadratic_problem(self._elimination, tolerance)
+            return quadratic_problem(
+                self._elimination, np.concatenate([first_places, places, *logic.places]), tolerance
+            )
         rows, (cost, lower, upper, is_integer) = _with_logic(columns, linear, logic)
-        return Problem.build(cost, *rows, lower, upper, is_integer, tolerance=tolerance)
+        row_map = RowMap(np.concatenate([places, *logic.places]), places[:0])
+        return Problem.build(cost, *rows, lower, upper, is_integer, tolerance=tolerance), row_map
 
 
 def _with_logic(columns: Columns, linear: Rows, logic: Linearisation) -> tuple[Rows, Columns]:
@@ -222,11 +225,11 @@ def _objective_scale(model: pyscipopt.Model, source: Source, cost: Floats) -> Ob
     return ObjectiveScale((own_objective(values) - constant) / (values[dearest] * cost[dearest]), constant)
 
 
-def _take_linear_rows(source: Source, constraints: dict[str, Handles], width: int) -> Rows:
-    """Rows with a variable that the source cannot express stay behind in `constraints`."""
+def _take_linear_rows(source: Source, constraints: dict[str, Handles], width: int) -> tuple[Rows, Integers]:
+    """With their places. A row with a variable that the source cannot express stays in `constraints`."""
     groups = [constraints.pop(kind) for kind in LINEAR_KINDS if kind in constraints]
     if not groups:
-        return no_rows(width)
+        return no_rows(width), np.zeros(0, np.int64)
     handles = np.concatenate(groups)
     activities, lhs, rhs = source.rows(handles)
     is_known = np.isfinite(activities.constant)
@@ -235,7 +238,9 @@ def _take_linear_rows(source: Source, constraints: dict[str, Handles], width: in
     is_kept = is_known & (np.isfinite(lhs) | np.isfinite(rhs))
     if not is_kept.all():
         activities, lhs, rhs = activities.take(is_kept), lhs[is_kept], rhs[is_kept]
-    return Rows(activities.matrix, lhs - activities.constant, rhs - activities.constant)
+    return Rows(activities.matrix, lhs - activities.constant, rhs - activities.constant), source.places(
+        handles[is_kept]
+    )
 
 
 def warm_up() -> None:

@@ -8,6 +8,7 @@ import pyscipopt
 import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Integers
+from scylla_scip.core.rows import NO_CONSTRAINT
 from scylla_scip.scip.capi.loops import starts
 from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, check_size, objective_sign, with_infinities
 
@@ -60,6 +61,11 @@ class GetterSource:
         used = np.flatnonzero(scalars)
         shape = (len(columns), len(self.variables))
         return start, Affine(scipy.sparse.csr_array((scalars[used], (used, columns[used])), shape=shape), constants)
+
+    def places(self, constraints: Handles) -> Integers:
+        """Here the name must serve, which a transformed constraint keeps."""
+        place_of = {each.name: place for place, each in enumerate(self._model.getConss(transformed=False))}
+        return np.array([place_of.get(each.name, NO_CONSTRAINT) for each in constraints], np.int64)
 
     def wrapped_variables(self) -> list[pyscipopt.Variable]:
         return self.variables

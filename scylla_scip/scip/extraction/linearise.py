@@ -12,7 +12,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from scylla_scip.core.problem import Flags, Floats, Integers
-from scylla_scip.core.rows import Rows
+from scylla_scip.core.rows import NO_CONSTRAINT, Rows
 from scylla_scip.scip.capi.loops import join_arrays, owners, starts
 from scylla_scip.scip.extraction.linearise_bounds import finite_bounds
 from scylla_scip.scip.extraction.native import NativeSource
@@ -26,8 +26,13 @@ _LOWER_BOUND = 0  # SCIP_BOUNDTYPE_LOWER
 
 class _Group(NamedTuple):
     constraints: Handles
+    places: Integers  # Among the user's constraints.
     start: Integers
     members: Affine
+
+    @property
+    def member_places(self) -> Integers:
+        return self.places[owners(self.start)]
 
 
 class Linearisation:
@@ -38,6 +43,7 @@ class Linearisation:
 
     def __init__(self, source: Source, constraints: dict[str, Handles], columns: Columns, linear: Rows) -> None:
         self.rows: list[Rows] = []
+        self.places: list[Integers] = []  # For each of those rows, that of the user's constraint.
         self.auxiliary_upper = np.zeros(0)
         self.auxiliary_rules: list[Callable[[Floats], Floats]] = []  # Their values, from those of SCIP's variables.
         self._columns = columns
@@ -71,8 +77,8 @@ class Linearisation:
         products = self._new_columns(
             np.ones(len(start) - 1), lambda point: 1.0 * (sums @ members.at(point) > np.diff(start) - 0.5)
         )
-        self._add_rows(_picks(np.arange(count), count), members, 0.0, np.inf, -sums.T @ products)
-        self._add_rows(sums, members, -np.inf, np.diff(start) - 1.0, -products)
+        self._add_rows(NO_CONSTRAINT, _picks(np.arange(count), count), members, 0.0, np.inf, -sums.T @ products)
+        self._add_rows(NO_CONSTRAINT, sums, members, -np.inf, np.diff(start) - 1.0, -products)
         return products
 
     def _add_gates(self, group: _Group, is_or: bool) -> None:
@@ -81,10 +87,11 @@ class Linearisation:
         count, results = len(members.constant), group.start[1:] - 1
         operands = np.delete(np.arange(count), results)
         result_of = results[owners(group.start)[operands]]
-        self._add_rows(_picks(result_of, count) - _picks(operands, count), members, -np.inf, 0.0)
+        differences = _picks(result_of, count) - _picks(operands, count)
+        self._add_rows(group.member_places[operands], differences, members, -np.inf, 0.0)
         signs = np.ones(count)
         signs[results] = -1.0
-        self._add_rows(_sums(group.start, signs), members, -np.inf, np.diff(group.start) - 2.0)
+        self._add_rows(group.places, _sums(group.start, signs), members, -np.inf, np.diff(group.start) - 2.0)
 
     def _add_parities(self, group: _Group, source: NativeSource) -> None:
         """sum x_i - 2 k = parity. Where SCIP has a k of its own, it is the last member and SCIP checks its value."""
@@ -96,7 +103,8 @@ class Linearisation:
         halves = self._new_columns(
             np.diff(group.start)[lacking] // 2, lambda point: np.rint(sums @ group.members.at(point))[lacking] // 2
         )
-        self._add_rows(sums, group.members, parity, parity, -2.0 * _picks(lacking, len(parity)).T @ halves)
+        doubled = -2.0 * _picks(lacking, len(parity)).T @ halves
+        self._add_rows(group.places, sums, group.members, parity, parity, doubled)
 
     def _add_few_nonzeros(self, group: _Group, most: Integers) -> None:
         """least_i y_i <= x_i <= greatest_i y_i and sum y_i <= most, where a binary member is its own switch y_i.
@@ -104,7 +112,6 @@ class Linearisation:
         An indicator is this of its binary and its slack. The shorter s + M z <= M would not do: tolerances are
         relative to the side, so it would let pass a slack that SCIP refuses.
         """
-        least, greatest = group.members.extremes(self.lower, self.upper)
         is_binary = self.is_binary(group.members)
         others = np.flatnonzero(~is_binary)
         members = group.members.take(others)
@@ -113,9 +120,9 @@ class Linearisation:
             np.ones(len(others)),
             lambda point: _winners(group.start, np.abs(group.members.at(point)) - 0.5 * is_binary, most)[others],
         )
-        self._add_switching(members, least[others], greatest[others], switches)
+        self._add_switching(group.member_places[others], members, switches)
         switch_sums = _sums(group.start, np.where(is_binary, 0.0, 1.0))[:, others] @ switches
-        self._add_rows(_sums(group.start, is_binary.astype(float)), group.members, -np.inf, most, switch_sums)
+        self._add_rows(group.places, _sums(group.start, np.where(is_binary, 1.0, 0.0)), group.members, -np.inf, most, switch_sums)
 
     def _add_adjacent_nonzeros(self, group: _Group) -> None:
         """A switch for each two neighbours, of which one is on. A member may be nonzero if a switch beside it is."""
@@ -126,16 +133,17 @@ class Linearisation:
         switches = self._new_columns(
             np.ones(len(left)), lambda point: _winners(pair_start, pairs @ np.abs(group.members.at(point)))
         )
-        self._add_switching(group.members, *group.members.extremes(self.lower, self.upper), pairs.T @ switches)
+        self._add_switching(group.member_places, group.members, pairs.T @ switches)
         sums = _sums(pair_start, np.ones(len(left)))
-        self._add_rows(0.0 * (sums @ pairs), group.members, 1.0, 1.0, sums @ switches)
+        self._add_rows(group.places, 0.0 * (sums @ pairs), group.members, 1.0, 1.0, sums @ switches)
 
-    def _add_switching(self, members: Affine, least: Floats, greatest: Floats, switches: Any) -> None:
+    def _add_switching(self, places: Integers, members: Affine, switches: Any) -> None:
         """least_i y_i <= x_i <= greatest_i y_i, where row i of `switches` gives y_i."""
+        least, greatest = members.extremes(self.lower, self.upper)
         for extreme, lhs, rhs in ((greatest, -np.inf, 0.0), (least, 0.0, np.inf)):
             needed = np.flatnonzero(extreme)
             scaled = _picks(needed, len(extreme), -extreme[needed]) @ switches
-            self._add_rows(_picks(needed, len(extreme)), members, lhs, rhs, scaled)
+            self._add_rows(places[needed], _picks(needed, len(extreme)), members, lhs, rhs, scaled)
 
     def _add_disjunctions(self, group: _Group, source: NativeSource) -> None:
         """With each bound written as x_i >= b_i: x_i >= least_i + (b_i - least_i) y_i, and sum y_i >= 1."""
@@ -150,9 +158,10 @@ class Linearisation:
             np.ones(len(each)), lambda point: _winners(group.start, signs * (group.members.at(point) - bounds))
         )
         gaps = _picks(each, len(each), np.minimum(worst - signs * bounds, 0.0))
-        self._add_rows(_picks(each, len(each), signs), group.members, worst, np.inf, gaps @ switches)
+        signed = _picks(each, len(each), signs)
+        self._add_rows(group.member_places, signed, group.members, worst, np.inf, gaps @ switches)
         sums = _sums(group.start, np.ones(len(each)))
-        self._add_rows(0.0 * sums, group.members, 1.0, np.inf, sums @ switches)
+        self._add_rows(group.places, 0.0 * sums, group.members, 1.0, np.inf, sums @ switches)
 
     def _is_integral(self, members: Affine) -> Flags:
         matrix = members.matrix
@@ -168,13 +177,14 @@ class Linearisation:
         width = self._columns.width + len(self.auxiliary_upper)
         return _picks(np.arange(first, width), width)
 
-    def _add_rows(self, weights: Any, members: Affine, lhs: Any, rhs: Any, auxiliary: Any = None) -> None:
+    def _add_rows(self, places: Any, weights: Any, members: Affine, lhs: Any, rhs: Any, auxiliary: Any = None) -> None:
         """lhs <= weights @ members + auxiliary @ all columns <= rhs."""
         matrix, constant = scipy.sparse.csr_array(weights @ members.matrix), weights @ members.constant
         if auxiliary is not None:
             matrix.resize(auxiliary.shape)
             matrix = scipy.sparse.csr_array(matrix + auxiliary)
         self.rows.append(Rows(matrix, lhs - constant, rhs - constant))
+        self.places.append(np.broadcast_to(places, len(constant)))
 
 
 def _take_groups(source: Source, constraints: dict[str, Handles]) -> dict[str, _Group]:
@@ -193,7 +203,7 @@ def _take_groups(source: Source, constraints: dict[str, Handles]) -> dict[str, _
             constraints[kind] = handles[~is_known]
         wanted &= is_known[owner]
         counts = np.bincount(owner[wanted], minlength=len(handles))[is_known]
-        groups[kind] = _Group(handles[is_known], starts(counts), members.take(wanted))
+        groups[kind] = _Group(handles[is_known], source.places(handles[is_known]), starts(counts), members.take(wanted))
     return groups
 
 
@@ -210,7 +220,8 @@ def _with_more_than(group: _Group, count: int) -> _Group:
     """The constraints with more members than that."""
     counts = np.diff(group.start)
     is_kept = counts > count
-    return _Group(group.constraints[is_kept], starts(counts[is_kept]), group.members.take(np.repeat(is_kept, counts)))
+    members = group.members.take(np.repeat(is_kept, counts))
+    return _Group(group.constraints[is_kept], group.places[is_kept], starts(counts[is_kept]), members)
 
 
 def _winners(start: Integers, scores: Floats, most: Integers | None = None) -> Floats:

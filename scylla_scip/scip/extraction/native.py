@@ -8,6 +8,7 @@ import pyscipopt
 import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Integers
+from scylla_scip.core.rows import NO_CONSTRAINT
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loops import Addresses, Getters, read_array, starts
 from scylla_scip.scip.extraction.sources import Affine, Columns, check_size, objective_sign, with_infinities
@@ -65,6 +66,15 @@ class NativeSource:
     def members(self, constraints: Addresses) -> tuple[Integers, Affine]:
         start, variables = self._variables_of(constraints)
         return start, self.resolve(variables)
+
+    def places(self, constraints: Addresses) -> Integers:
+        keys = self.get.every("OrigConss")
+        if not self.is_original:
+            scip = c_void_p(self.get.scip)
+            library.check(self.get.library.call("SCIPgetTransformedConss", scip, len(keys), keys.copy(), keys))
+        order = np.append(np.argsort(keys), NO_CONSTRAINT)
+        found = order[np.searchsorted(keys, constraints, sorter=order[:-1])]
+        return np.where(np.append(keys, 0)[found] == constraints, found, NO_CONSTRAINT)
 
     def resolve(self, variables: Addresses) -> Affine:
         """Variables that may be negated, fixed or aggregated, in terms of the active ones."""

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.problem import Floats, Integers, Problem
 from scylla_scip.core.quadratic import QuadraticRows
-from scylla_scip.core.rows import Rows
+from scylla_scip.core.rows import RowMap, Rows
 from scylla_scip.scip.capi.loops import owners, starts
 from scylla_scip.scip.extraction.linearise import Linearisation
 from scylla_scip.scip.extraction.native import NativeSource
@@ -19,8 +19,11 @@ from scylla_scip.scip.extraction.sources import Affine, Columns, Handles
 
 def take_quadratic_constraints(
     source: NativeSource, constraints: dict[str, Handles], logic: Linearisation
-) -> Constraints:
-    """The others stay behind in `constraints`. A product of more than two binaries becomes a column of `logic`."""
+) -> tuple[Constraints, Integers]:
+    """Returns them with their places among the user's constraints. The others stay behind in `constraints`.
+
+    A product of more than two binaries becomes a column of `logic`.
+    """
     handles = constraints.pop("nonlinear")
     functions, long, is_understood = read_expressions(source, source.get.addresses("SCIPgetExprNonlinear", handles))
     product = owners(long.start)
@@ -37,7 +40,7 @@ def take_quadratic_constraints(
         )
     lhs, rhs = (source.limits(f"SCIPget{side}Nonlinear", handles) for side in ("Lhs", "Rhs"))
     kept = np.flatnonzero(is_understood & (np.isfinite(lhs) | np.isfinite(rhs)))
-    return Constraints(functions.take(kept), lhs[kept], rhs[kept])
+    return Constraints(functions.take(kept), lhs[kept], rhs[kept]), source.places(handles[kept])
 
 
 def eliminate(source: NativeSource, quadratic: Constraints, linear: Rows, columns: Columns) -> Elimination:
@@ -50,22 +53,24 @@ def eliminate(source: NativeSource, quadratic: Constraints, linear: Rows, column
     return Elimination(Constraints(functions, lhs, rhs), columns, _stated_bounds(source, columns))
 
 
-def quadratic_problem(elimination: Elimination, tolerance: float) -> Problem:
+def quadratic_problem(elimination: Elimination, places: Integers, tolerance: float) -> tuple[Problem, RowMap]:
+    """`places` are those of the quadratic constraints, and then of the linear rows."""
     (((matrix, constant), terms), lhs, rhs), columns = elimination.take_constraints(), elimination.columns
     objective = len(constant) - 1
     is_live, lhs, rhs = np.isfinite(lhs) | np.isfinite(rhs), lhs - constant, rhs - constant
     row_terms = terms.take(is_live[terms.owner])
     is_quadratic = np.isin(np.arange(len(lhs)), row_terms.owner)
     quadratic, linear = np.flatnonzero(is_quadratic), np.flatnonzero(is_live & ~is_quadratic)
-    places = np.searchsorted(quadratic, row_terms.owner)
-    return Problem.build(
+    rows = np.searchsorted(quadratic, row_terms.owner)
+    problem = Problem.build(
         matrix[[objective]].toarray()[0],
         *(matrix[linear], lhs[linear], rhs[linear], columns.lower, columns.upper, columns.is_integer),
         offset=constant[objective],
         tolerance=tolerance,
         hessian=_hessian(terms.take(terms.owner == objective), columns.width),
-        quadratic_rows=QuadraticRows.build(matrix[quadratic], places, *row_terms[1:], lhs[quadratic], rhs[quadratic]),
+        quadratic_rows=QuadraticRows.build(matrix[quadratic], rows, *row_terms[1:], lhs[quadratic], rhs[quadratic]),
     )
+    return problem, RowMap(places[linear], places[quadratic])
 
 
 def _hessian(terms: Terms, width: int) -> Any:

@@ -94,6 +94,9 @@ class Source(Protocol):
     def members(self, constraints: Handles) -> tuple[Integers, Affine]:
         """The variables of each constraint, end to end in its handler's order, after where each one's begin."""
 
+    def places(self, constraints: Handles) -> Integers:
+        """Where each one stands among the original constraints. One that SCIP has made has NO_CONSTRAINT."""
+
     def wrapped_variables(self) -> list[pyscipopt.Variable]:
         """PySCIPOpt's object for each column."""
 

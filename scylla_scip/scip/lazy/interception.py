@@ -75,10 +75,10 @@ def undiverted(method: Callable[..., Any], *arguments: Any, **keywords: Any) -> 
         return method(*arguments, **keywords)
 
 
-def has_bound_reader(model: Any) -> bool:
-    """Whether someone keeps a method that reads the LP, as in `self.value = model.getSolVal`. No swap reaches that."""
+def is_bypassed(model: Any) -> bool:
+    """Whether someone keeps a method that needs a real LP, as in `self.value = model.getSolVal`. No swap reaches it."""
     kept = (each.__name__ for each in gc.get_referrers(model) if isinstance(each, types.MethodType))
-    return any(name in ("getSolVal", "getVal") for name in kept)
+    return any(name in ("getSolVal", "getVal") or "Row" in name or "Cut" in name for name in kept)
 
 
 def _others(owner: type, methods: dict[str, Any]) -> dict[str, Any]:

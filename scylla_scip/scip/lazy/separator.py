@@ -48,7 +48,7 @@ class HandlerSeparator:
         if extraction.is_complete or not extraction.lasts or not isinstance(extraction.source, NativeSource):
             return None
         handlers = active_handlers(model)
-        return cls(model, extraction, handlers) if handlers and not interception.has_bound_reader(model) else None
+        return cls(model, extraction, handlers) if handlers and not interception.is_bypassed(model) else None
 
     @contextmanager
     def opened(self) -> Iterator[None]:

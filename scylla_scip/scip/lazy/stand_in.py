@@ -103,7 +103,7 @@ class StandIn:
         """Any other method. One that changes the problem, as `addCoefLinear` does, acts on the real model."""
         if name.startswith(("get", "is", "print")):
             return _Unknown()
-        if not changes_problem(name) or name.endswith("Node"):
+        if not (changes_problem(name) or name == "createConsFromExpr") or name.endswith("Node"):
             raise Refused
         self.is_followed = False
         return functools.partial(undiverted, getattr(self.model, name))

@@ -1,6 +1,5 @@
 """Why there is no solution, in the names of the user's model, and what to try."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -45,11 +44,11 @@ def explain(
     unseen = unseen_kinds(model, extraction)
     parts = [f"Scylla cannot see constraints of these kinds: {', '.join(unseen)}."] if unseen else []
     if rejected is not None:
-        culprits = _listed(_broken_constraints(model, extraction, rejected)) or _listed(own_handlers(model))
+        culprits = _listed(_refused_constraints(model, extraction, rejected)) or _listed(own_handlers(model))
         parts.append(f"SCIP rejected its points{f', the last for breaking {culprits}' if culprits else ''}.")
         cures = [_CURE_UNSEEN, _CURE_ALONE][: 1 + is_alone] if unseen else [_CURE_REJECTED]
         return " ".join([*parts, *cures])
-    if nearest is not None and (broken := _broken_constraints(model, extraction, nearest)):
+    if nearest is not None and (broken := _broken_rows(model, extraction, nearest)):
         return " ".join([*parts, f"{_NEAREST}{_listed(broken)}.", _CURE_BROKEN])
     if abs(limit := model.getObjlimit()) < model.infinity():
         return " ".join([*parts, f"Scylla found no point that beats the objective limit, {limit:g}. Try without it."])
@@ -91,30 +90,26 @@ def _listed(names: list[str]) -> str:
     return ", ".join(map(repr, names[:_NAMES_SHOWN])) + more
 
 
-def _broken_constraints(model: Any, extraction: Extraction, point: Floats) -> list[str]:
-    if not np.abs(point).max(initial=0.0) < model.infinity():
+def _broken_rows(model: Any, extraction: Extraction, point: Floats) -> list[str]:
+    """The user's constraints whose rows in the search the point violates."""
+    places = extraction.row_map.broken(extraction.problem, point).tolist()
+    constraints = model.getConss(transformed=False) if places else []
+    return [_name(constraints[place].name, constraints[place].getConshdlrName(), place) for place in places]
+
+
+def _refused_constraints(model: Any, extraction: Extraction, point: Floats) -> list[str]:
+    """Those that SCIP's own check finds violated. It looks at the linear ones last, since the search has seen those."""
+    if not isinstance(extraction.source, NativeSource) or not np.abs(point).max(initial=0.0) < model.infinity():
         return []
-    broken = _by_scips_check if isinstance(extraction.source, NativeSource) else _by_activity
-    with freed(model, extraction.make_solution(None, point)) as solution, scip_errors():
-        return list(broken(model, solution))
-
-
-def _by_scips_check(model: Any, solution: Any) -> Iterator[str]:
-    """It looks at the linear constraints last, since the search has seen those."""
     get = Getters(library.require(), library.pointer(model))
     constraints = get.every("OrigConss")
     kinds = kinds_of(get, constraints)
     places = np.flatnonzero(get.ints("SCIPconsIsChecked", constraints) | get.ints("SCIPconsIsEnforced", constraints))
-    for place in places[np.argsort(np.isin(kinds[places], LINEAR_KINDS), kind="stable")][:_MOST_CHECKED].tolist():
-        if is_broken(model, int(constraints[place]), solution):
-            yield get.names("SCIPconsGetName", constraints[[place]])[0] or f"{kinds[place]} at getConss()[{place}]"
+    places = places[np.argsort(np.isin(kinds[places], LINEAR_KINDS), kind="stable")][:_MOST_CHECKED]
+    with freed(model, extraction.make_solution(None, point)) as solution, scip_errors():
+        broken = [place for place in places.tolist() if is_broken(model, int(constraints[place]), solution)]
+    return list(map(_name, get.names("SCIPconsGetName", constraints[broken]), kinds[broken], broken))
 
 
-def _by_activity(model: Any, solution: Any) -> Iterator[str]:
-    """PySCIPOpt cannot check a single constraint, so this knows only the linear ones."""
-    for constraint in model.getConss(transformed=False)[:_MOST_CHECKED]:
-        if constraint.isLinear():
-            terms = zip(model.getConsVars(constraint), model.getConsVals(constraint), strict=True)
-            activity = sum(coefficient * solution[variable] for variable, coefficient in terms)
-            if model.isFeasLT(activity, model.getLhs(constraint)) or model.isFeasGT(activity, model.getRhs(constraint)):
-                yield constraint.name
+def _name(name: str, kind: str, place: int) -> str:
+    return name or f"{kind} at getConss()[{place}]"
