@@ -72,9 +72,10 @@ def test_tree_takes_more_turns_below_the_root():
 def test_the_papers_methods_make_one_call_and_stop_at_their_first_solution(name, lp_solver):
     model = assignment_model()
     heur = prepare(model, settings=[name], time_limit=60)
-    result = ModelSearch(model, settings_in_force(model, heur)).search(lambda solution: None)
+    search = ModelSearch(model, settings_in_force(model, heur))
+    result = search.search(lambda solution: None)
     assert model.getParam("heuristics/scylla/lpsolver") == lp_solver
-    assert (result.status, heur.statistics.calls, len(result.solutions)) == ("finished", 1, 1)
+    assert (result.status, search.run.statistics.calls, len(result.solutions)) == ("finished", 1, 1)
     assert result.lp_time > 0
 
 

@@ -16,7 +16,7 @@ def test_every_default_is_valid_under_both_spellings():
 
 def test_values_take_their_options_type():
     options = options_from_keywords(
-        timelimit=math.inf, seed=np.int64(3), alpha=1, lpsolver="PDLP", timing=" node, start", factorize=np.False_
+        time_limit=math.inf, seed=np.int64(3), alpha=1, lp_solver="PDLP", timing=" node, start", factorize=np.False_
     )
     assert options == Options(
         time_limit=NO_LIMIT, seed=3, alpha=1.0, lp_solver="pdlp", timing="node,start", factorize=False
@@ -39,11 +39,11 @@ def test_values_take_their_options_type():
         ({"factorize": "no"}, TypeError, "factorize"),
         ({"factorize": 2}, ValueError, "factorize"),
         ({"freq": -2}, ValueError, "freq"),
-        ({"lpsolver": "simplx"}, ValueError, "lpsolver takes .* did you mean 'simplex'"),
+        ({"lp_solver": "simplx"}, ValueError, "lp_solver takes .* did you mean 'simplex'"),
         ({"timing": "start,root"}, ValueError, "timing takes start, presolve, node, cuts, not 'root'"),
         ({"timing": ""}, ValueError, "timing"),
         ({"timing": 3}, TypeError, "timing"),
-        ({"lp_solver": "pdlp", "lpsolver": "pdlp"}, TypeError, "lp_solver' is given twice"),
+        ({"lpsolver": "pdlp"}, TypeError, "did you mean 'lp_solver'"),
         ({"lp_solver": "simplex", "distance": "l2"}, ValueError, "distance 'l2'.*use distance 'l1'"),
     ],
 )

@@ -122,7 +122,9 @@ class Linearisation:
         )
         self._add_switching(group.member_places[others], members, switches)
         switch_sums = _sums(group.start, np.where(is_binary, 0.0, 1.0))[:, others] @ switches
-        self._add_rows(group.places, _sums(group.start, np.where(is_binary, 1.0, 0.0)), group.members, -np.inf, most, switch_sums)
+        self._add_rows(
+            group.places, _sums(group.start, np.where(is_binary, 1.0, 0.0)), group.members, -np.inf, most, switch_sums
+        )
 
     def _add_adjacent_nonzeros(self, group: _Group) -> None:
         """A switch for each two neighbours, of which one is on. A member may be nonzero if a switch beside it is."""

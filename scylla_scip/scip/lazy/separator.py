@@ -28,7 +28,6 @@ class HandlerSeparator:
 
     def __init__(self, model: Any, extraction: Extraction, handlers: list[Handler]) -> None:
         self.is_exact = True
-        self.row_count = 0  # That it has given to the search.
         self.rejected: Floats | None = None  # The latest such point.
         self.on_unseen_change: Callable[[], None] = lambda: None  # A handler has added what we could not record.
         self._model = cast(Any, weakref.ref(model))
@@ -38,6 +37,7 @@ class HandlerSeparator:
         self._is_free = stated.lower < stated.upper
         self._is_binary = bool((stated.is_integer & (stated.upper - stated.lower == 1))[self._is_free].all())
         self._given = [no_rows(stated.width)]  # All rows so far. A handler may no longer check a row once it is added.
+        self._digests: set[bytes] = set()  # Of those rows.
         self._lock = threading.RLock()
         self._is_open = False
         self._calls = self._work = 0
@@ -62,6 +62,11 @@ class HandlerSeparator:
                     self._is_open = False
 
     @property
+    def row_count(self) -> int:
+        """How many different rows the handlers have added. A no-good teaches too little to count."""
+        return len(self._digests)
+
+    @property
     def call_work(self) -> float:
         return self._work / max(self._calls, 1)
 
@@ -74,13 +79,12 @@ class HandlerSeparator:
                 return Separation(no_rows(len(point)), 0)
             work = self._work
             if (rows := self.objection(self._extraction.values_of(point))) is not None:
-                rows = self._for_search(rows)
-                self.rejected, self.row_count = point, self.row_count + len(rows.lhs)
+                rows, self.rejected = self._for_search(rows), point
             return Separation(rows, self._work - work)
 
     def objection(self, values: Floats) -> Rows | None:
         """The violated rows of the first handler that rejects the point. None if all accept it."""
-        stand_in = StandIn(self._model(), self._columns, values.tolist())
+        stand_in = StandIn(self._model(), self._columns, values.tolist(), self._digests)
         try:
             with interception.diverted(stand_in):
                 answers = (self._ask(handler, stand_in, values) for handler in self._handlers)
@@ -119,8 +123,11 @@ class HandlerSeparator:
         if not recorded:
             return result, None
         self.is_exact &= not any(row.is_local for row in recorded)
-        self._given.append(as_rows(recorded, len(values)))
-        rows = self._violated(self._given[-1], values)
+        block, is_new = as_rows(recorded, len(values)), np.array([row.digest not in self._digests for row in recorded])
+        if is_new.any():
+            self._given.append(block.take(is_new))
+            self._digests.update(row.digest for row in recorded)
+        rows = self._violated(block, values)
         handler.gives_rows |= rows is not None
         return result, rows
 

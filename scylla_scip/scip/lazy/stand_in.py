@@ -4,9 +4,11 @@ A handler may remember the rows that it has added, in ways that nobody could und
 stand-in notes each row for the search, and passes every global one on to the real model.
 """
 
+import array
 import functools
+import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
@@ -58,6 +60,12 @@ class RecordedRow:
     columns: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
 
+    @functools.cached_property
+    def digest(self) -> bytes:
+        """Two finished rows are the same if these are."""
+        numbers = array.array("d", [self.lhs, self.rhs, self.is_local, *self.columns, *self.values])
+        return hashlib.blake2b(numbers, digest_size=16).digest()
+
     def __getattr__(self, name: str) -> _Unknown:
         return _Unknown()
 
@@ -91,13 +99,14 @@ class Untransformed:
 class StandIn:
     """The methods in camel case are those of `Model` and `Variable`. It serves as the `Solution` too."""
 
-    def __init__(self, model: Any, columns: Columns, values: list[float]) -> None:
+    def __init__(self, model: Any, columns: Columns, values: list[float], known: Container[bytes]) -> None:
+        """`known` has the digests of the rows from earlier calls, which the real model does not get again."""
         self.model, self.values, self.columns_by_id = model, values, columns.by_id
         self.rows: list[RecordedRow] = []
         self.reads = 0
         self.added_count = 0  # The constraints that it has added to the real model.
         self.is_followed = True  # False once the handler has changed the model in a way that `rows` does not show.
-        self._columns = columns
+        self._columns, self._known = columns, known
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         """Any other method. One that changes the problem, as `addCoefLinear` does, acts on the real model."""
@@ -176,7 +185,7 @@ class StandIn:
         row = self.createEmptyRowUnspec(name, cons._lhs, cons._rhs, bool(keywords.get("local")))
         row.columns, row.values = [self._column(term.vartuple[0]) for term in terms], list(terms.values())
         self.rows.append(row)
-        return row if row.is_local else self._add_for_real(cons, name, **keywords)
+        return row if row.is_local or row.digest in self._known else self._add_for_real(cons, name, **keywords)
 
     def addConsLocal(self, cons: Any, *arguments: Any, **keywords: Any) -> Any:
         return self.addCons(cons, local=True)
@@ -209,7 +218,7 @@ class StandIn:
     def addCut(self, cut: RecordedRow, forcecut: bool = False) -> bool:
         if not self.rows or self.rows[-1] is not cut:  # A handler may add one cut to both the LP and the pool.
             self.rows.append(cut)
-            if not cut.is_local:
+            if not cut.is_local and cut.digest not in self._known:
                 self.pass_on(cut)
         return False
 

@@ -129,6 +129,24 @@ def test_every_row_that_a_handler_gives_find_stays_in_the_model():
     assert model.getNConss() == len(handlers[0].done) > 0 and model.getObjlimit() == 1000
 
 
+def test_a_row_that_a_handler_gives_again_reaches_the_model_once():
+    model = lazy.ranking(9)
+    find(model, time_limit=60)
+    rows = [frozenset(model.getValsLinear(each).items()) for each in model.getConss()]
+    assert len(rows) == len(set(rows)) > 20
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_tiny_model_whose_handler_rejects_every_point_gets_little_work(threads):
+    model, heur = Model(), ScyllaHeur(threads=threads)
+    model.hideOutput()
+    x = [model.addVar(vtype="B", obj=-cost) for cost in range(3, 9)]
+    lazy.Checks(model, lambda value: [([(1, x[0])], -1)])
+    model.includeHeur(heur)
+    model.optimize()
+    assert model.getStatus() == "infeasible" and sum(each.work for each in heur.statistics.techniques.values()) < 2e8
+
+
 def test_handlers_are_asked_in_scips_order():
     class Second(lazy.Adds):
         """Its row is right only for points that the first handler accepts."""
