@@ -194,7 +194,8 @@ class Problem:
     def objective(self, point: Floats) -> float:
         point = np.ascontiguousarray(point, np.float64)
         value = _objective(self.cost, self.curvature, point) + self.offset
-        return value if self.hessian is None else value + 0.5 * float(point @ self.hessian.times(point))
+        # A dot product would wake the threads of BLAS, which then spin on the other cores.
+        return value if self.hessian is None else value + 0.5 * float((point * self.hessian.times(point)).sum())
 
     def gradient(self, point: Floats) -> Floats:
         """Of the objective."""

@@ -64,7 +64,7 @@ class Program:
 
     def objective(self, point: Floats) -> float:
         x = point[: self.width]
-        return float(x @ (self._cost + 0.5 * self._hessian.times(x))) + self._offset
+        return float((x * (self._cost + 0.5 * self._hessian.times(x))).sum()) + self._offset
 
     def lagrangian_slopes(self, point: Floats, jacobian: Floats, multipliers: Floats) -> Floats:
         """Without the bounds and the penalty."""

@@ -105,7 +105,7 @@ class _Scaler:
             is_untried &= paid <= 0
             if quantile and (paid > 0).any():
                 slopes[is_untried] = np.quantile(slopes[paid > 0], quantile)
-            value = self._problem.objective(point) + float(self._problem.cost[self.charges] @ (paid - levels))
+            value = self._problem.objective(point) + float((self._problem.cost[self.charges] * (paid - levels)).sum())
             if value < self._context.incumbents.cutoff:
                 self._context.incumbents.offer(self._rounded_up(point))
             yield self._tools.passes(4) + 20 * self._problem.column_count + 100_000
