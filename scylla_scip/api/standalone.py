@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from scylla_scip.client.session import WORK_PER_SECOND, Session, Task, quick_call
@@ -48,12 +48,12 @@ class Standalone(Session):
         self.solutions: list[Solution] = []  # With SCIP's names for the finders.
         self.best_point: Callable[[], Floats | None] = lambda: None  # In the user's variables.
         self._sign, self._scheduler, self._started = sign, settings.scheduler, time.perf_counter()
-        self._ended_by = ""
+        self._ended_by, self._stopped_at = "", 0.0
         self._work_left = math.inf
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return (self._stopped_at or time.perf_counter()) - self._started
 
     @property
     def objective(self) -> float | None:
@@ -118,6 +118,17 @@ class Standalone(Session):
         if point is not None and objective is not None and is_gain(objective, self.objective, self._sign):
             self._note_solution(objective, "scip")
             self.note_best(objective, "scip", point.copy)
+
+    def clock_stopper(self) -> Callable[[], contextlib.AbstractContextManager[object]]:
+        return self._clock_stopped
+
+    @contextlib.contextmanager
+    def _clock_stopped(self) -> Iterator[None]:
+        self._stopped_at = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._started, self._stopped_at = self._started + time.perf_counter() - self._stopped_at, 0.0
 
     def log(self, text: str, insists: bool = True) -> None:
         if self.options.verbosity:

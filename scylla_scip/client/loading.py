@@ -1,11 +1,11 @@
-"""Loads everything slow before SCIP's clock starts."""
+"""Loads everything slow while SCIP's clock stands."""
 
 import functools
 import subprocess
 import sys
 import threading
-from collections.abc import Collection
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 
 from scylla_scip.core import kernel_cache
@@ -34,6 +34,17 @@ def load_all(options: Options, kinds: Collection[str] = ()) -> None:
     if "nonlinear" in kinds:
         with _lock, kernel_cache.on_first_compile(_announce):
             warm_up_quadratic()
+
+
+def load_late(warm_up: Callable[[], None], clock_stopped: Callable[[], AbstractContextManager[object]]) -> None:
+    """Load kernels in the middle of a search. If they must be compiled, the time limit does not count that."""
+
+    def begin_to_compile(folder: Path | None) -> None:
+        _announce(folder)
+        compiling.enter_context(clock_stopped())
+
+    with _lock, ExitStack() as compiling, kernel_cache.on_first_compile(begin_to_compile):
+        warm_up()
 
 
 def load_lp_solver(name: str) -> None:

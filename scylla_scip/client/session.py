@@ -1,12 +1,15 @@
 """The one set-up of a search. The plugin and Scylla alone differ only in who gets a point, and in when to stop."""
 
+import functools
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from scylla_scip.client import loading
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate, Rounder
@@ -76,10 +79,15 @@ class Session(Client):
         if needs_bound:
             job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
         served = services(self.stop, task.may_presolve, task.rounder, task.separator)
+        served = replace(served, load_kernels=functools.partial(loading.load_late, clock_stopped=self.clock_stopper()))
         self.solver = Solver(job, served, self.statistics, self.stop, in_processes)
 
     def submit(self, candidate: Candidate) -> bool:
         """Have the point checked against the user's model, and say whether it is a solution."""
+        raise NotImplementedError
+
+    def clock_stopper(self) -> Callable[[], AbstractContextManager[object]]:
+        """A function for any thread, which returns a block that the time limit does not count."""
         raise NotImplementedError
 
     def log(self, text: str, insists: bool = True) -> None:

@@ -172,7 +172,7 @@ class Presolved(NamedTuple):
 
 @dataclass(frozen=True)
 class Services:
-    """What only SCIP can supply to the search."""
+    """What only SCIP or the client can supply to the search."""
 
     simplex: Callable[[Problem], LpSolver] | None = None
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
@@ -180,3 +180,5 @@ class Services:
     tree: Callable[[Problem, int], Tree] | None = None  # Each number stands for other settings.
     presolver: Callable[[Problem], Sliced[Presolved]] | None = None  # For linear problems.
     separator: Separator | None = None  # It never comes with a presolver.
+    # Calls a function that loads kernels which few models need. The client's clock stands while they compile.
+    load_kernels: Callable[[Callable[[], None]], None] = lambda warm_up: warm_up()

@@ -104,6 +104,7 @@ class Statistics:
     diagnosis: str = ""  # Why there is no solution, and what to try. Empty if there is one.
     unseen: list[str] = field(default_factory=list)  # The kinds of constraint that only SCIP's check enforces.
     bound: float | None = None  # Scylla's own dual bound, in the model's sense.
+    structure: list[str] = field(default_factory=list)  # What the search has recognised, in plain words.
     _reason = StopReason.NOT_CALLED
 
     def __str__(self) -> str:
@@ -114,6 +115,7 @@ class Statistics:
             ("stop reason", self.stop_reason),
             *([("bound", f"{self.bound:.9g}")] if self.bound is not None else []),
             *([("start", str(self.start))] if self.start else []),
+            *(("structure", words) for words in self.structure),
             *([("not seen", ", ".join(self.unseen))] if self.unseen else []),
             *([("no solution", self.diagnosis)] if self.diagnosis else []),
             ("seconds", f"{sum(self.seconds.values()):.3f}"),
@@ -141,6 +143,9 @@ class Statistics:
     def _stop(self, reason: StopReason, detail: object = None) -> None:
         self._reason, self.stop_reason = reason, reason.value.format(detail)
 
+    def _note_structure(self, *descriptions: str) -> None:
+        self.structure = list(dict.fromkeys([*self.structure, *descriptions]))
+
     def _note_solution(self, solution: Solution) -> None:
         self.solutions.append(solution)
         self.diagnosis = ""
@@ -155,6 +160,7 @@ class Statistics:
         for phase, seconds in other.seconds.items():
             self.seconds[phase] = self.seconds.get(phase, 0.0) + (seconds - less.seconds.get(phase, 0.0))
         self.rounds += other.rounds - less.rounds
+        self._note_structure(*other.structure)
         self.lp_iterations += other.lp_iterations - less.lp_iterations
         for name, new in other.techniques.items():
             totals, old = self.techniques.setdefault(name, TechniqueStatistics()), less.techniques.get(name)

@@ -29,6 +29,10 @@ class Meter:
         """Time a step that never yields."""
         return self.statistics._timing(name)
 
+    def note_structure(self, description: str) -> None:
+        """Tell the user what a technique has recognised, such as "48 stages"."""
+        self.statistics._note_structure(description)
+
     def end_round(self) -> Sliced[None]:
         """Count a round, and pause, so that the round limit is tested before the next begins."""
         self.statistics.rounds += 1

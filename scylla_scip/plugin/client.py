@@ -1,8 +1,11 @@
 """SCIP as a client of the solver, for one extracted problem."""
 
+import functools
 import math
 import time
 import weakref
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -96,6 +99,9 @@ class ScipClient(Session):
         if self._rejections >= patience:
             self.stop.set(StopReason.REJECTIONS, self._rejections)
         return is_accepted
+
+    def clock_stopper(self) -> Callable[[], AbstractContextManager[object]]:
+        return functools.partial(clock.stopped, self._model)
 
     def log(self, text: str, insists: bool = True) -> None:
         host.log(self._model, text, insists)

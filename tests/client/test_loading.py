@@ -1,14 +1,20 @@
 """Nothing slow happens once SCIP's clock runs."""
 
+import functools
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
-from scylla_scip.client import loading
+from scylla_scip import find
+from scylla_scip.client import loading, session
+from scylla_scip.core import kernel_cache
 from scylla_scip.core.kernel import kernel
 from scylla_scip.core.kernel_cache import KernelCache
+from scylla_scip.search.techniques import TECHNIQUES, Technique
+from scylla_scip.search.worker import Job
 from tests.scip.plugin_models import knapsacks, run_python, with_scylla
 
 SCRIPT = """
@@ -87,3 +93,26 @@ def test_the_helper_is_a_program_that_runs():
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     result = subprocess.run([sys.executable, "-m", loading.warm_up.__module__], env=environment, capture_output=True)
     assert (result.returncode, result.stdout, result.stderr) == (0, b"", b"")
+
+
+@pytest.mark.parametrize("is_alone", [True, False])
+def test_no_time_limit_counts_a_compile_in_the_middle_of_a_search(monkeypatch, is_alone):
+    def compile_slowly():
+        kernel_cache._notices.pop()(None)
+        time.sleep(0.4)
+
+    def needs_kernels(context):
+        context.tools.services.load_kernels(compile_slowly)
+        context.tools.meter.note_structure("a ladder")
+        yield 1
+
+    table = (Technique("late", needs_kernels, 1000, 1000), *TECHNIQUES)
+    monkeypatch.setattr(session, "Job", functools.partial(Job, techniques=table))
+    model, started = knapsacks(), time.perf_counter()
+    if is_alone:
+        statistics = find(model, time_limit=0.3, on_solution=lambda best: True).statistics
+    else:
+        heur = with_scylla(model, on_solution=lambda best: True)
+        model.optimize()
+        statistics = heur.statistics
+    assert statistics.structure == ["a ladder"] and time.perf_counter() - started - statistics.solutions[0].time >= 0.4

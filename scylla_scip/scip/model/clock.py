@@ -1,6 +1,7 @@
 """The seconds of a solve. SCIP's wall clock counts whole seconds on Windows, so there a finer one runs beside it."""
 
 import contextlib
+import ctypes
 import sys
 import time
 import weakref
@@ -9,7 +10,10 @@ from typing import Any
 
 from pyscipopt import SCIP_STAGE
 
+from scylla_scip.scip.capi import library
+
 _IS_COARSE = sys.platform == "win32"
+_TICK_SECONDS = 0.02  # SCIP's processor clock moves at least so often.
 _WALL_CLOCK = 2  # A value of timing/clocktype.
 # For each model: the seconds of its solve up to the last pause, and when it went on, unless it rests.
 _watches: "weakref.WeakKeyDictionary[Any, tuple[float, float | None]]" = weakref.WeakKeyDictionary()
@@ -21,6 +25,25 @@ def solve_seconds(model: Any) -> float:
         return float(model.getSolvingTime())
     seconds, resumed_at = watch
     return seconds if resumed_at is None else seconds + time.perf_counter() - resumed_at
+
+
+@contextlib.contextmanager
+def stopped(model: Any) -> Iterator[None]:
+    """SCIP's own clock stands within this block. SCIP nests its starts, and does not tell how deeply."""
+    functions, scip = library.load(), ctypes.c_void_p(library.pointer(model))
+    with contextlib.ExitStack() as restarts:
+        while functions is not None and _is_running(model):
+            functions.call("SCIPstopSolvingTime", scip)
+            restarts.callback(functions.call, "SCIPstartSolvingTime", scip)
+        yield
+
+
+def _is_running(model: Any) -> bool:
+    before, end = model.getSolvingTime(), time.process_time() + _TICK_SECONDS
+    while time.process_time() < end:
+        if model.getSolvingTime() > before:
+            return True
+    return False
 
 
 @contextlib.contextmanager
