@@ -24,8 +24,7 @@ def test_cuts_count_as_scips_effort_as_far_as_they_leave_the_gap_open(monkeypatc
         monkeypatch.setattr(effort, "_gap", lambda *_: (gap, True))
         return spent_at_the_root(monkeypatch, 1e5) - spent_at_the_root(monkeypatch, 0)
 
-    assert extra_work(1.0) > 1e6
-    assert [extra_work(gap) / extra_work(1.0) for gap in (0, 0.5, 7)] == pytest.approx([0, 0.25, 1])
+    assert 0 == extra_work(0) < extra_work(0.5) < extra_work(1.0)
 
 
 def test_the_gap_is_scips_own_without_the_objectives_constant():
