@@ -32,6 +32,8 @@ from scylla_scip.heuristics.quadratic_search.general import can_chain, chain_ann
 from scylla_scip.heuristics.reoptimising.flips import flips
 from scylla_scip.heuristics.reoptimising.incumbent_lp import can_reoptimise
 from scylla_scip.heuristics.reoptimising.remedies import remedies
+from scylla_scip.heuristics.shops.search import sequencing
+from scylla_scip.heuristics.shops.windows import time_windows
 from scylla_scip.heuristics.start.repair import FINDER as START
 from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
@@ -95,6 +97,8 @@ TECHNIQUES = (
     Technique("linearisation", successive_linearisation, 90, 50, can_relax),
     Technique("NLP region", nlp_neighbourhoods, 0, 80, can_relax),
     Technique("linear region", partial(neighbourhoods, rules.any_rule), 30, 150, can_relax),
+    Technique("sequencing", sequencing, 20, 150, _linear_walker, delay=_LATE // 4, patience=40, stays_in_original=True),
+    Technique("time window", time_windows, 0, 3.0, _linear_walker, delay=_LATE, stays_in_original=True),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _linear_walker),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),

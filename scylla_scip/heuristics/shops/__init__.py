@@ -1,0 +1,1 @@
+"""The techniques for tasks that share machines."""

@@ -1,0 +1,1 @@
+"""Finds tasks that share machines in big-M rows."""

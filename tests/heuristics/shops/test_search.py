@@ -1,0 +1,67 @@
+"""Each technique alone, on disguised models, against SCIP's optimum."""
+
+import numpy as np
+import pytest
+
+from scylla_scip.engines.shops.sequencer import Sequencer
+from scylla_scip.heuristics.shops.search import read_schedule
+from scylla_scip.heuristics.shops.windows import time_window
+from scylla_scip.structure.shops.detection import detect
+from tests.searching import new_context, run_technique
+from tests.shop_models import (
+    FLEXIBLE,
+    FORMULATIONS,
+    JOBS,
+    add_side_constraint,
+    disguised,
+    problem_of,
+    result_of,
+    shop,
+)
+
+
+def optimum(model):
+    model.optimize()
+    return model.getObjVal()
+
+
+def sequenced(model, attempts=3):
+    return run_technique("sequencing", new_context(disguised(problem_of(model))), attempts)
+
+
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_it_finds_the_optimum(name):
+    model = FORMULATIONS[name][0]()
+    assert sequenced(model) == pytest.approx(optimum(model))
+
+
+@pytest.mark.parametrize(
+    ("jobs", "kind"),
+    [(JOBS, "deadline"), (JOBS, "sum of times"), (JOBS, "span"), (JOBS, "break"), (FLEXIBLE, "load")],
+)
+def test_it_meets_a_side_constraint_that_cuts_the_optimum_off(jobs, kind):
+    free = optimum(shop(jobs))
+    model = add_side_constraint(shop(jobs), kind, free)
+    found, best = sequenced(model, attempts=8), optimum(model)
+    assert free + 0.5 < best <= found + 1e-6 <= 1.05 * best
+
+
+@pytest.mark.parametrize("name", ["flexible", "lines by successors"])
+def test_it_reads_the_schedule_of_an_incumbent(name):
+    problem = disguised(problem_of(FORMULATIONS[name][0]()))
+    context, found = new_context(problem), result_of(detect(problem))
+    best = run_technique("sequencing", context, 1)
+    sequencer = Sequencer(found.shop, problem.cost, context.tools.generator)
+    assert sequencer.load(*read_schedule(found.shop, context.incumbents.best))
+    assert sequencer.best.objective == pytest.approx(best)
+
+
+def test_a_window_frees_the_orders_of_tasks_that_are_near_in_time():
+    problem = problem_of(shop(JOBS))
+    context, columns = new_context(problem), result_of(detect(problem)).shop.columns
+    run_technique("dive", context, 1)
+    times, first = context.incumbents.best[~problem.is_integer], context.incumbents.best_objective
+    order = columns[time_window(columns, context).order]
+    spans = [np.ptp(times[np.append(part["node"], part["other"])]) for part in (order[-4:], order)]
+    assert spans[0] < spans[1] / 2
+    assert run_technique("time window", context, 3) < first
