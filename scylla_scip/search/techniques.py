@@ -24,6 +24,8 @@ from scylla_scip.heuristics.neighbourhoods.tree import can_grow_tree, tree_searc
 from scylla_scip.heuristics.nonlinear.dives import nlp_dives, nlp_neighbourhoods
 from scylla_scip.heuristics.nonlinear.linearisation import successive_linearisation
 from scylla_scip.heuristics.nonlinear.relaxation import can_relax
+from scylla_scip.heuristics.projects.periods import period_windows
+from scylla_scip.heuristics.projects.task_list import task_list
 from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
@@ -102,6 +104,8 @@ TECHNIQUES = (
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _linear_walker),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),
+    Technique("task list", task_list, 60, 100, _linear_walker, patience=5, stays_in_original=True),
+    Technique("period window", period_windows, 0, 3, _spare_linear, delay=_LATE, stays_in_original=True),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
     Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factors=(5, 5)),
     Technique("annealing", annealing, 1.8, 4.5, is_mostly_integer),

@@ -1,0 +1,1 @@
+"""The techniques for time-indexed tasks."""
