@@ -34,6 +34,8 @@ from scylla_scip.heuristics.quadratic_search.general import can_chain, chain_ann
 from scylla_scip.heuristics.reoptimising.flips import flips
 from scylla_scip.heuristics.reoptimising.incumbent_lp import can_reoptimise
 from scylla_scip.heuristics.reoptimising.remedies import remedies
+from scylla_scip.heuristics.routes.neighbourhood import route_neighbourhoods
+from scylla_scip.heuristics.routes.search import route_search
 from scylla_scip.heuristics.shops.search import sequencing
 from scylla_scip.heuristics.shops.windows import time_windows
 from scylla_scip.heuristics.start.repair import FINDER as START
@@ -113,6 +115,8 @@ TECHNIQUES = (
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
+    Technique("routes", route_search, 300, 300, _linear_walker, delay=_LATE // 8, stays_in_original=True),
+    Technique("route region", route_neighbourhoods, 0, 3.0, _linear_walker, delay=_LATE, stays_in_original=True),
     Technique("lazy repair", lazy_repairs, 100, 10, can_exchange, patience=50),
     Technique("exchange", exchanges, 0, 40, can_exchange, patience=50),
     Technique("cluster", clusters, 0, 2.0, can_solve_clusters, delay=_LATE),

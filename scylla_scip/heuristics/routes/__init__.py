@@ -1,0 +1,1 @@
+"""The techniques for a problem whose rows describe routes."""

@@ -1,0 +1,100 @@
+"""Lays a graph out as a table of arcs by layer, tail and head.
+
+Site 0 is the depot, and the stops follow. A model with a vehicle index has a layer for each vehicle, and any other has
+one layer. The arc from a stop to itself leaves the stop out, and that of the depot is an idle vehicle.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from scylla_scip.core.problem import Floats, Integers
+from scylla_scip.core.rows import Rows
+from scylla_scip.structure.routes.degrees import DEPOT, FEWEST_STOPS, MOST_STOPS, Graph
+from scylla_scip.structure.routes.form import incidence, lengths
+
+MISSING, FREE = -1, -2  # These stand for the column of an arc that is not allowed, and of one that needs none.
+_MOST_CELLS = MOST_STOPS**2
+
+
+class Arcs(NamedTuple):
+    columns: Integers  # By layer, tail and head.
+    fleet: Integers  # The most routes in each layer.
+    is_directed: bool
+
+    def places(self, width: int) -> Integers:
+        """The layer, tail and head of each column. A column that is no arc has -1."""
+        places, cells = np.full((3, width), -1), np.nonzero(self.columns >= 0)
+        places[:, self.columns[cells]] = cells
+        return places
+
+
+def tabulate(graph: Graph, units: Rows, labels: Any, costs: Floats) -> Arcs | None:
+    layers = _layers(graph, graph.stop != DEPOT)
+    stop = _with_depots(graph, layers, labels)
+    nodes = np.flatnonzero(stop != DEPOT)
+    site = np.zeros(len(stop) + 1, np.int64)
+    site[nodes] = 1 + np.unique(stop[nodes], return_inverse=True)[1]
+    layer = np.zeros(len(stop) + 1, np.int64)
+    if site.max() < len(nodes):
+        layer[nodes] = np.unique(_layers(graph, stop != DEPOT)[nodes], return_inverse=True)[1]
+    shape = (layer.max() + 1, site.max() + 1, site.max() + 1)
+    if site.max() < FEWEST_STOPS or np.prod(shape) > _MOST_CELLS:
+        return None
+    table = np.full(shape, MISSING)
+    table[:, 0, 0] = FREE
+    table[0, site[nodes], site[nodes]] = np.where(graph.is_optional[nodes], FREE, MISSING)
+    table[layer[nodes], 0, site[nodes]] = np.where(graph.starts_freely[nodes], FREE, MISSING)
+    table[layer[nodes], site[nodes], 0] = np.where(graph.ends_freely[nodes], FREE, MISSING)
+    columns = np.flatnonzero(site[graph.tail] + site[graph.head])
+    columns = columns[np.argsort(-costs[columns], kind="stable")]  # The cheapest of parallel arcs is written last.
+    tail, head = graph.tail[columns], graph.head[columns]
+    column_layers = np.where(tail == head, 0, np.maximum(layer[tail], layer[head]))
+    table[column_layers, site[tail], site[head]] = columns
+    if not graph.is_directed:
+        table[column_layers, site[head], site[tail]] = columns
+    fleet = np.array([_read_fleet(each, units, graph.is_directed) for each in table])
+    return Arcs(table, fleet if len(fleet) == 1 else np.minimum(fleet, 1), graph.is_directed)
+
+
+def _layers(graph: Graph, is_stop: Any) -> Integers:
+    is_inner = np.append(is_stop, False)[graph.tail] & np.append(is_stop, False)[graph.head]
+    joined = incidence(graph.tail[is_inner], graph.head[is_inner], (len(is_stop), len(is_stop)))
+    return connected_components(joined, directed=False)[1]
+
+
+def _with_depots(graph: Graph, layers: Integers, labels: Any) -> Integers:
+    """Return each node's stop. Where the depot has degree rows like a stop, it has passed for one until now."""
+    stop, count = graph.stop.copy(), len(graph.stop)
+    stars = [incidence(np.where(ends < 0, count, ends), np.arange(len(ends)), (count + 1, len(ends)))[:count]
+             for ends in (graph.tail, graph.head)]  # fmt: skip
+    is_outer = np.append(stop, DEPOT) == DEPOT
+    outer_arcs = stars[0] @ is_outer[graph.head] + stars[1] @ is_outer[graph.tail]
+    for is_free, star in ((graph.starts_freely, stars[1]), (graph.ends_freely, stars[0])):
+        is_end = is_free & (lengths(star) == 0)
+        if is_end.sum() == 1 and not (star @ is_outer[graph.tail if star is stars[1] else graph.head]).any():
+            stop[is_end] = DEPOT
+    # The depot is the node that the fewest vehicles share, and that no level or balance row leads through.
+    through = (stars[0] @ labels).multiply(stars[1] @ labels).max(axis=1).toarray().ravel()
+    sharing = np.bincount(graph.stop + 1)[graph.stop + 1]
+    order = np.lexsort((-lengths(stars[0]) - lengths(stars[1]), through, sharing))
+    is_open = (outer_arcs > 0) | graph.starts_freely | graph.ends_freely
+    candidates = order[np.unique(layers[order], return_index=True)[1]]
+    stop[candidates[~np.isin(layers[candidates], layers[is_open])]] = DEPOT
+    return stop
+
+
+def _read_fleet(table: Integers, units: Rows, is_directed: bool) -> int:
+    """Return the limit that rows over all of a layer's depot arcs set. Enter the column of an idle vehicle, if any."""
+    most = len(table) - 1
+    for ends in (table[0, 1:], table[1:, 0]):
+        is_end = np.bincount(ends[ends >= 0], minlength=units.matrix.shape[1]) > 0
+        most = min(most, int((ends != MISSING).sum()))
+        is_sum = units.matrix.sum(axis=1) == lengths(units.matrix)
+        for row in np.flatnonzero(is_sum & (units.matrix @ is_end == max(is_end.sum(), 1))):
+            most = min(most, units.rhs[row] / (1 if is_directed else 2))
+            others = [each for each in units.matrix[[row]].indices if not is_end[each]]
+            if len(others) == 1 and units.lhs[row] == units.rhs[row] == 1:
+                table[0, 0] = others[0]
+    return int(most)

@@ -1,0 +1,114 @@
+"""The rows in a form that hides how the modeller scaled them, wrote bounds, or named a sum of arcs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from scylla_scip.core.problem import Flags, Floats, Integers, Problem, SparseMatrix
+from scylla_scip.core.rows import Rows
+
+NOISE = 1e-9  # Two numbers that differ by this share are equal.
+
+
+class Form(NamedTuple):
+    """The columns keep their numbers. Those that are constants or totals have no entries."""
+
+    rows: Rows
+    lower: Floats
+    upper: Floats
+    is_choice: Flags  # Only these columns can be arcs.
+    expansion: Any  # Line j holds the values of the problem's columns when column j is 1: itself, and its totals.
+
+
+def choices(problem: Problem) -> Flags:
+    """The binaries, and the integers up to 2: an edge to the depot can be used twice."""
+    return problem.is_integer & (problem.lower >= 0) & (problem.upper <= 2)
+
+
+def simplified(problem: Problem) -> Form:
+    rows, is_choice = Rows(problem.rows.to_scipy(problem.column_count), problem.lhs, problem.rhs), choices(problem)
+    lower, upper = _tightened_bounds(problem, rows, is_choice)
+    is_constant = (lower == upper) & ~(is_choice & (lower > 0))
+    constants = rows.matrix @ np.where(is_constant, lower, 0.0)
+    rows = Rows(only_columns(rows.matrix, ~is_constant), rows.lhs - constants, rows.rhs - constants)
+    return _without_totals(Form(rows, lower, upper, is_choice, scipy.sparse.eye_array(len(lower), format="csr")))
+
+
+def only_columns(matrix: Any, is_kept: Flags) -> Any:
+    kept = matrix.copy()
+    kept.data *= is_kept[kept.indices]
+    kept.eliminate_zeros()
+    return kept
+
+
+def lengths(matrix: Any) -> Integers:
+    return np.diff(matrix.indptr)
+
+
+def incidence(lines: Integers, columns: Integers, shape: tuple[int, int]) -> Any:
+    """Count how often each pair occurs."""
+    return scipy.sparse.csr_array((np.ones(len(lines)), (lines, columns)), shape=shape)
+
+
+def at_most(rows: Rows) -> tuple[Any, Floats]:
+    """Write the rows as matrix @ x <= sides."""
+    above, below = np.isfinite(rows.rhs), np.isfinite(rows.lhs)
+    matrix = scipy.sparse.vstack([rows.matrix[above], -rows.matrix[below]], format="csr")
+    return matrix, np.append(rows.rhs[above], -rows.lhs[below])
+
+
+def least_activity(matrix: Any, lower: Floats, upper: Floats) -> Floats:
+    return matrix.maximum(0) @ lower + matrix.minimum(0) @ upper
+
+
+def has_one_size(matrix: Any) -> Flags:
+    """Flag the rows whose coefficients differ only in sign."""
+    view = SparseMatrix.from_scipy(matrix)
+    return (view.extreme_sizes(np.minimum) >= (1 - NOISE) * view.extreme_sizes(np.maximum)) & (lengths(matrix) > 0)
+
+
+def unit_rows(rows: Rows) -> Rows:
+    """Return the rows that can be scaled to coefficients of 1 and -1, turned so that most are 1."""
+    matrix, lhs, rhs = rows.take(has_one_size(rows.matrix))
+    factors = np.where(matrix.sum(axis=1) < 0, -1.0, 1.0) / np.abs(matrix.data[matrix.indptr[:-1]])
+    signs = matrix.copy()
+    signs.data = np.sign(matrix.data * np.repeat(factors, lengths(matrix)))
+    sides = np.round(np.sort([lhs * factors, rhs * factors], axis=0), 7)
+    return Rows(signs, sides[0], sides[1])
+
+
+def _tightened_bounds(problem: Problem, rows: Rows, is_choice: Flags) -> tuple[Floats, Floats]:
+    """Take bounds from the rows with one column, or with one beside choices. Fix the choices whose sum is 0."""
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    for is_own in (np.ones_like(is_choice), ~is_choice):
+        matrix, sides = at_most(rows.take(lengths(only_columns(rows.matrix, is_own)) == 1))
+        own = only_columns(matrix, is_own)
+        bounds = (sides - least_activity(matrix - own, lower, upper)) / own.data
+        np.maximum.at(lower, own.indices[own.data < 0], bounds[own.data < 0])
+        np.minimum.at(upper, own.indices[own.data > 0], bounds[own.data > 0])
+    units = unit_rows(rows.take((rows.lhs == 0) | (rows.rhs == 0)))
+    upper[units.matrix[(units.rhs == 0) & (units.matrix @ is_choice == lengths(units.matrix))].indices] = 0.0
+    lower = np.where(problem.is_integer, np.ceil(lower - problem.tolerance), lower)
+    return lower, np.where(problem.is_integer, np.floor(upper + problem.tolerance), upper)
+
+
+def _without_totals(form: Form) -> Form:
+    """Substitute each total: a column that equals a sum of choices, such as the visit of a stop or the fleet's size."""
+    rows, width = form.rows, len(form.lower)
+    balances = unit_rows(rows.take((rows.lhs == 0) & (rows.rhs == 0))).matrix
+    parts, negative = balances.maximum(0), (-balances).maximum(0)
+    is_sum = (lengths(negative) == 1) & (lengths(parts) > 1) & (parts @ ~form.is_choice == 0)
+    parts, totals = parts[is_sum], negative[is_sum].indices
+    # The only arc into a stop looks like a total too. But no second row defines it, and no arc is in three balances.
+    is_third = parts @ np.bincount(balances.indices, minlength=width) > 2 * lengths(parts)
+    is_total = is_third | ~form.is_choice[totals] | (np.bincount(totals, minlength=width)[totals] > 1)
+    totals, first = np.unique(totals[is_total], return_index=True)
+    if len(totals) == 0:
+        return form
+    parts = parts[is_total][first]
+    values = only_columns(form.expansion, ~np.isin(np.arange(width), totals))
+    values += incidence(totals, np.arange(len(totals)), (width, len(totals))) @ parts
+    matrix = scipy.sparse.vstack([rows.matrix @ values, parts], format="csr")
+    rows = Rows(matrix, np.append(rows.lhs, form.lower[totals]), np.append(rows.rhs, form.upper[totals]))
+    return form._replace(rows=rows, expansion=values.T.tocsr())

@@ -1,0 +1,65 @@
+"""The techniques for routes, by themselves, against an enumeration and against SCIP."""
+
+import numpy as np
+import pytest
+from pyscipopt import quicksum
+
+import scylla_scip
+from tests import routing_models
+from tests.routing_models import CAPACITATED, FORMULATIONS, disguised, instance, optimum, problem_of
+from tests.searching import new_context, run_technique
+
+
+def searched(model, cycles=6):
+    return run_technique("routes", new_context(problem_of(disguised(model))), cycles)
+
+
+def by_scip(model):
+    model.optimize()
+    return model.getObjVal()
+
+
+@pytest.mark.parametrize("name", CAPACITATED)
+def test_each_formulation_gives_the_optimum(name):
+    data = instance(10)
+    assert searched(CAPACITATED[name](data)) == pytest.approx(optimum(data))
+
+
+@pytest.mark.parametrize("name", [each for each in FORMULATIONS if each not in CAPACITATED])
+def test_other_problems_end_at_scips_optimum(name):
+    model = FORMULATIONS[name](instance(8))
+    assert searched(model) == pytest.approx(by_scip(model))
+
+
+def force_and_forbid(model, x):
+    model.addCons(x[1, 2] + x[2, 1] == 1)
+    model.addCons(quicksum(arc for (i, j), arc in x.items() if i * j and (i + j) % 2) <= 2)
+    model.chgVarLb(x[0, 5], 1)
+
+
+def pay_for_a_permit(model, x):
+    permit = model.addVar(vtype="B", obj=15)
+    for j in range(1, 5):
+        model.addCons(x[0, j] + x[j, 0] <= 2 * permit)
+
+
+@pytest.mark.parametrize("side", [force_and_forbid, pay_for_a_permit])
+def test_side_constraints_count(side):
+    model = routing_models.mtz(instance(8), side)
+    assert optimum(instance(8)) < searched(model) == pytest.approx(by_scip(model))
+
+
+def test_the_neighbourhood_improves_poor_routes():
+    data = instance(10)._replace(fleet=10)
+    context = new_context(problem := problem_of(routing_models.mtz(data)))
+    is_depot_arc = problem.is_integer & (np.diff(problem.columns.start) < 3)
+    is_depot_arc[: len(data.stops)] = True
+    assert context.incumbents.offer(np.where(is_depot_arc, 1.0, problem.lower))
+    assert run_technique("route region", context, 6) < 1.15 * optimum(data)
+
+
+def test_lazy_capacity_rows():
+    data = instance(12, is_symmetric=True)
+    best = optimum(data)
+    result = scylla_scip.find(routing_models.lazy_edges(data), time_limit=30, target=best)
+    assert result.objective == best
