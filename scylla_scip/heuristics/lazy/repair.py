@@ -12,7 +12,7 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.lazy.exchanges import Grower, new_grower
 from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.neighbourhoods.size import LEAST_STEP, Size
-from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
+from scylla_scip.heuristics.protocol import Expected, Forgone, Steps, attempt
 from scylla_scip.heuristics.sub_mip import SubMipStatus, is_within_reach, restricted_separator
 
 _Flaw = tuple[float, int]  # The total violation, and the length of the violated rows: a short one is easier to mend.
@@ -40,6 +40,8 @@ def lazy_repairs(context: Context) -> Steps[None]:
     pool, tools = context.incumbents.pool, context.tools
     assert pool is not None
     grower = new_grower(context, pool)
+    if "relaxed" not in pool.kept:  # The first attempt is long, and a technique for the model's structure may spare it.
+        yield Expected(_STEPS * _STEP_WORK)
     while True:
         yield from attempt(tools.meter.phase("neighbourhoods", _some_steps(context, pool, grower)))
 
