@@ -85,6 +85,9 @@ CHECKS = {
     "Saving each incumbent": lambda **_: is_roster(json.loads(Path("best.json").read_text())),
     "Stopping at the first solution": lambda first, **_: is_roster(first.values) and len(first.solutions) == 1,
     "Lazy constraints": is_rested,
+    "Routes, with a picture": lambda used, **_: (
+        sorted(j for _, j in used if j) == list(range(1, 31)) and Path("routes.png").read_bytes().startswith(b"\x89PNG")
+    ),
     "A second core": lambda model, remote, **_: model.getStatus() == "optimal" and any(remote),
     "A Dask cluster": lambda result, remote, **_: is_roster(result.values) and any(remote),
     "Scylla as the only heuristic": lambda heur, **_: heur.statistics.calls > 0,
@@ -113,7 +116,7 @@ def search_only_elsewhere(monkeypatch):
 @pytest.mark.filterwarnings("ignore:start. the model has no variable")
 @pytest.mark.parametrize("title", RECIPES)
 def test_recipe(title, tmp_path, monkeypatch):
-    for package in ("cvxpy", "dask"):
+    for package in ("cvxpy", "dask", "matplotlib"):
         if package in RECIPES[title]:
             pytest.importorskip(package)
     monkeypatch.chdir(tmp_path)
