@@ -9,11 +9,12 @@ from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import SLICE_WORK
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
+from scylla_scip.heuristics.routes.detection import routing_of
 from scylla_scip.heuristics.routes.lazy_loads import LazyLoads
 from scylla_scip.heuristics.routes.side_rows import SideRows
 from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
 from scylla_scip.structure.routes.resources import Resource
-from scylla_scip.structure.routes.routing import Routing, find_routing
+from scylla_scip.structure.routes.routing import Routing
 
 if TYPE_CHECKING:
     from scylla_scip.engines.routes.router import Router
@@ -21,17 +22,17 @@ if TYPE_CHECKING:
 _FIRST_CYCLE, _FIRST_CYCLE_PER_PAIR = 5_000_000, 2500  # The first cycle's work, and more for each pair of stops.
 _CYCLE_GROWTH = 1.6
 _LEAST_SLICES = 20  # A cycle lowers the temperature in at least so many steps.
-_HOT, _COLD = 1.0, 0.02  # The temperature falls between these shares of the cost of a stop.
+_HOT, _COLD = 3.0, 0.05  # The temperature falls between these multiples of the cost of a stop.
 _JUDGING_SHARE = 0.25  # The completion of plans and the questions to lazy rows get this share of the search's work.
 _LEARNING_SHARE, _LEARNING_SLICE = 2.0, 2_000_000  # Lazy rows are asked more often while their demands are learnt.
 _JUDGING_PASSES, _JUDGING_WORK = 8, 400_000
 _COMPLETION_PASSES = 1000
 _MOST_SIDE_PASSES = 2  # The side rows may have so many times the size of the problem.
-_EASING = 1.03  # A learnt capacity grows by this factor while the stops do not fit into the fleet.
+_PROBING, _EASING = 1.003, 1.03  # A learnt capacity grows by this factor, or faster while the stops do not fit.
 
 
 def route_search(context: Context) -> Steps[None]:
-    if (routing := (yield from find_routing(context.problem, context.incumbents.pool is not None))) is None:
+    if (routing := (yield from routing_of(context))) is None:
         return
     from scylla_scip.engines.routes.router import warm_up
 
@@ -72,7 +73,7 @@ class _Search:
         self._lessons = 0
         if incumbents.best is not None and incumbents.best_objective <= incumbents.to_beat:
             router.start_from(self._routing.routes_of(incumbents.best))
-        is_learning = self._loads is not None and self._loads.is_started
+        is_learning = self._loads is not None and self._loads.is_unsure
         slices = max(_LEAST_SLICES, work // (_LEARNING_SLICE if is_learning else SLICE_WORK))
         for index, temperature in enumerate(np.geomspace(_HOT, _COLD, slices)):
             if index < 2:
@@ -147,24 +148,27 @@ class _Search:
             return True
         rows, work = pool.ask(point)
         yield work
-        is_news = self._loads is not None and self._loads.note(point, rows)
-        if self._loads and is_news:
+        if self._loads and (blamed := self._loads.note(point, rows)):
             work, self._lessons = self._loads.fit(), self._lessons + 1
             self._apply(self._loads)
             yield work
-        elif rows is not None and len(rows.lhs):
+            if self._loads.may_explain(blamed):
+                return False
+        if rows is not None and len(rows.lhs):
             yield from self._add_rows(*self._side_rows.converted(rows))
         return rows is None
 
     def _learn_from_current(self, loads: LazyLoads) -> Steps[bool]:
-        """The routes of the current plan are nearly full, so their verdicts tell most about the demands."""
+        """The routes of the current plan are nearly full, so their verdicts tell most about the demands.
+
+        The capacity grows until a route is rejected again. Otherwise a demand that is guessed too high would stay so.
+        """
         point = self._point(of_best=False)
-        if self._context.problem.is_feasible(point):
-            return (yield from self._offer(point))
-        loads.capacity *= _EASING
+        is_complete = self._context.problem.is_feasible(point)
+        loads.capacity *= _PROBING if is_complete else _EASING
         self._apply(loads)
         yield _JUDGING_WORK
-        return False
+        return is_complete and (yield from self._offer(point))
 
     def _apply(self, loads: LazyLoads) -> None:
         self._router.steps[:, :, 1:, -1] = np.maximum(loads.demands[1:], 0.0)

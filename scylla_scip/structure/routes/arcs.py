@@ -16,6 +16,7 @@ from scylla_scip.structure.routes.form import incidence, lengths
 
 MISSING, FREE = -1, -2  # These stand for the column of an arc that is not allowed, and of one that needs none.
 _MOST_CELLS = MOST_STOPS**2
+_LEAST_REACH = 0.3  # Layers are vehicles only if the average one can visit this share of the stops.
 
 
 class Arcs(NamedTuple):
@@ -40,7 +41,7 @@ def tabulate(graph: Graph, units: Rows, labels: Any, costs: Floats) -> Arcs | No
     if site.max() < len(nodes):
         layer[nodes] = np.unique(_layers(graph, stop != DEPOT)[nodes], return_inverse=True)[1]
     shape = (layer.max() + 1, site.max() + 1, site.max() + 1)
-    if site.max() < FEWEST_STOPS or np.prod(shape) > _MOST_CELLS:
+    if site.max() < FEWEST_STOPS or np.prod(shape) > _MOST_CELLS or len(nodes) < _LEAST_REACH * shape[0] * site.max():
         return None
     table = np.full(shape, MISSING)
     table[:, 0, 0] = FREE

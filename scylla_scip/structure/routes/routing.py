@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.structure.routes import degrees
 from scylla_scip.structure.routes.arcs import MISSING, Arcs, tabulate
 from scylla_scip.structure.routes.degrees import FEWEST_STOPS
-from scylla_scip.structure.routes.form import Form, choices, has_one_size, lengths, simplified, unit_rows
+from scylla_scip.structure.routes.form import NOISE, Form, choices, has_one_size, lengths, simplified, unit_rows
 from scylla_scip.structure.routes.links import find_links
 from scylla_scip.structure.routes.resources import Resource, find_resources, forwards
 
 _FEWEST_ARCS = FEWEST_STOPS * (FEWEST_STOPS - 1)
+_COMMON_SHARE = 0.3
 _STAGE_PASSES, _STAGE_WORK = 60, 2_000_000  # Each stage of the detection takes about this much work.
 
 Route = tuple[int, list[int]]  # A layer, and the stops in their order.
@@ -81,14 +83,15 @@ def find_routing(problem: Problem, has_lazy_rows: bool) -> Sliced[Routing | None
     links = find_links(form)
     labels = links.labels()
     yield stage_work
-    if not has_lazy_rows and np.count_nonzero(lengths(labels) > 1) < _FEWEST_ARCS:
+    is_tied = (lengths(labels) > 1) | has_lazy_rows
+    if np.count_nonzero(is_tied) < _FEWEST_ARCS:
         return None
     units = unit_rows(form.rows.take(abs(form.rows.matrix) @ ~form.is_choice == 0))
     graph = degrees.from_balances(units) or degrees.from_stars(units, labels)
     graph = graph or (degrees.from_edges(units) if has_lazy_rows else None)
     arcs = graph and tabulate(graph, units, labels, form.expansion @ problem.cost)
     yield stage_work
-    if arcs is None or arcs.fleet.sum() == 0:
+    if arcs is None or not _is_plausible(arcs, is_tied):
         return None
     arcs = forwards(arcs, links.differences, problem.column_count)
     resources = find_resources(arcs, links, form, problem.is_integer) if arcs.is_directed else []
@@ -97,7 +100,7 @@ def find_routing(problem: Problem, has_lazy_rows: bool) -> Sliced[Routing | None
 
 
 def _may_have_routes(problem: Problem, has_lazy_rows: bool) -> bool:
-    """This test is quick, and most problems fail it: many choices in degree rows share a row with another column."""
+    """This test is quick, and most problems fail it: many choices of degree rows are in MTZ rows or switch a flow."""
     is_choice, equations = choices(problem), np.flatnonzero(problem.lhs == problem.rhs)
     if len(equations) < FEWEST_STOPS or not (has_lazy_rows or np.count_nonzero(~is_choice) >= FEWEST_STOPS):
         return False
@@ -107,7 +110,26 @@ def _may_have_routes(problem: Problem, has_lazy_rows: bool) -> bool:
     is_arc = is_choice & (np.bincount(matrix.indices, minlength=len(is_choice)) > 0)
     if matrix.shape[0] < FEWEST_STOPS or np.count_nonzero(is_arc) < _FEWEST_ARCS:
         return False
-    return has_lazy_rows or int((is_arc & problem.columns_in(problem.rows_of(~is_choice))).sum()) >= _FEWEST_ARCS
+    if has_lazy_rows:
+        return _is_common(is_arc[is_choice])
+    others = problem.columns.to_scipy(problem.row_count)[np.flatnonzero(~is_choice)]
+    counts = np.bincount(others.indices, minlength=problem.row_count)
+    is_mtz = (counts == 2) & (np.abs(others.sum(axis=0)) <= NOISE * abs(others).sum(axis=0))
+    is_gate = (counts == 1) & (np.diff(problem.rows.start) == 2)
+    return _is_common(problem.columns_in(is_mtz | is_gate)[is_arc])
+
+
+def _is_common(flags: Flags) -> bool:
+    """The rest may be the arcs of the depot, or belong to another part of the model."""
+    return int(flags.sum()) >= _COMMON_SHARE * len(flags)
+
+
+def _is_plausible(arcs: Arcs, is_tied: Flags) -> bool:
+    """Routes can reach most stops and return, and many arcs between stops are tied to something against subtours."""
+    inner = arcs.columns[:, 1:, 1:]
+    parts = connected_components((arcs.columns != MISSING).any(axis=0), connection="strong")[1]
+    is_connected = bool(arcs.fleet.sum() > 0 and (parts == parts[0]).mean() > 0.9)
+    return is_connected and int((inner >= 0).sum()) >= 2 * inner.shape[1] and _is_common(is_tied[inner[inner >= 0]])
 
 
 def _embedded(arcs: Arcs, resources: list[Resource], form: Form) -> Routing:
