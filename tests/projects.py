@@ -152,9 +152,9 @@ def _add_capacities(model, instance, tasks):
 
 
 def _add_objective(model, instance, objective, tasks, ends):
-    if objective == "makespan":
+    if objective.startswith("makespan"):
         makespan = model.column(1, -np.inf, np.inf, False)
-        for terms in ends:
+        for terms in ends if objective == "makespan" else ([term] for task in ends for term in task):
             model.row([*terms, (makespan, -1)], rhs=0)
     for task, terms, weight, due in zip(tasks, ends, instance.weights, instance.due, strict=True):
         if objective == "completion" or (objective == "last task" and task is tasks[-1]):
@@ -216,6 +216,7 @@ FORMULATIONS = {
     "cumulative": (project(3), {"precedence": "cumulative", "objective": "completion"}),
     "single starts": (project(4), {"precedence": "single starts", "has_windows": True}),
     "start columns": (project(5), {"precedence": "start columns", "objective": "tardiness columns"}),
+    "makespan by start": (project(10), {"objective": "makespan by start"}),
     "deviation": (project(6, 7), {"objective": "deviation"}),
     "job shop": (job_shop(), {"has_windows": True}),
     "job shop conflicts": (job_shop(1), {"precedence": "conflicts"}),
@@ -224,3 +225,9 @@ FORMULATIONS = {
     "modes and conflicts": (project(8, 8, 2), {"precedence": "conflicts"}),
 }
 SIDES = ("maximum lag", "late sum", "even starts", "apart", "paid start")
+CASES = FORMULATIONS | {side: (project(9), {"side": side}) for side in SIDES}
+CASES |= {
+    f"{name}, {side}": (FORMULATIONS[name][0], FORMULATIONS[name][1] | {"side": side})
+    for name in ("one machine", "modes")
+    for side in ("late sum", "even starts")
+}

@@ -11,13 +11,14 @@ from scylla_scip.engines.projects.project import Project
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import Guide, integers_by
 from scylla_scip.heuristics.projects.recognition import project_of
-from scylla_scip.heuristics.protocol import Mark, Steps
+from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
 from scylla_scip.structure.projects.detection import describe
 
 if TYPE_CHECKING:
     from scylla_scip.engines.projects.list_search import ListSearch
 
 _FIRST_RUN, _LENGTHENING, _LONGEST_RUN = 20_000_000, 1.5, 2e9  # The work of the runs grows by this factor.
+_MOST_MISSES = 8  # A run is charged once more for each in a row that has not matched the incumbent, up to this.
 _STAGES = 20  # A run lowers its temperature at least so many times.
 _HOTTEST, _COOLING = (0.1, 0.2, 0.4), 0.25  # A run draws its first temperature here, and ends at this share of it.
 
@@ -32,8 +33,13 @@ def task_list(context: Context) -> Steps[None]:
     tools.meter.note_structure(describe(project))
     runs, length = _Runs(context, project, ListSearch(project, tools.generator)), float(_FIRST_RUN)
     yield SET_UP_WORK * project.capacities.options.nnz
+    incumbents, misses = context.incumbents, 0
     while True:
         yield from runs.run(int(length))
+        is_leading = incumbents.incumbent is not None and incumbents.incumbent.finder == incumbents.finder
+        misses = 0 if is_leading else min(misses + 1, _MOST_MISSES)
+        # The scheduler lowers a share only after many failures, which would take too long with runs of this length.
+        yield Forgone(int(misses * length))
         length = min(_LENGTHENING * length, _LONGEST_RUN)
 
 

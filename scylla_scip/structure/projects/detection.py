@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from scylla_scip.core.problem import Integers, Problem
+from scylla_scip.core.problem import Flags, Integers, Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.projects.project import TOLERANCE, Options, PackingRows, Project
 from scylla_scip.structure.projects.modes import coverage
 from scylla_scip.structure.projects.packing import Packing, as_packing
 from scylla_scip.structure.projects.precedences import find_precedences
 from scylla_scip.structure.projects.tasks import Tasks, candidate_rows, find_tasks, has_sliding_rows
-from scylla_scip.structure.projects.times import CALLS_WORK, ENTRY_WORK, common_span, find_times
+from scylla_scip.structure.projects.times import CALLS_WORK, ENTRY_WORK, find_times
 
 _SPARSE_COVERAGE = 0.25  # A short delay can satisfy a row that holds less than this share of its tasks' options.
 _FEWEST_PERIODS = 4
-_MOST_GAPS = 0.1  # In the periods' rows, at most this share of a mode's starts may follow a gap.
+_MOST_GAPS = 0.3  # In the periods' rows, at most this share of a mode's starts may follow a gap.
 
 
 def find_project(problem: Problem) -> Sliced[Project | None]:
@@ -59,8 +59,7 @@ def _sort_rows(packing: Packing, tasks: Tasks, options: Options, kept: Integers)
     rows = packing.rows._replace(options=packing.rows.options[:, kept].sorted_indices())
     in_rows, share = coverage(rows, tasks.membership[kept])
     is_shared = (np.diff(in_rows.indptr) > 1) & ~rows.has_slack
-    latest_start, earliest_end = common_span(rows.options, options.start, options.end)
-    is_period = is_shared & (latest_start < earliest_end + 1)
+    is_period = is_shared & _is_simultaneous(rows.options, options)
     yield ENTRY_WORK * rows.options.nnz
     is_crowded = (np.diff(in_rows.indptr) > 2) & (share < _SPARSE_COVERAGE)
     if not _is_explained(rows.options[np.flatnonzero(is_period)], options, np.diff(rows.options.indptr) @ is_crowded):
@@ -71,6 +70,14 @@ def _sort_rows(packing: Packing, tasks: Tasks, options: Options, kept: Integers)
     columns, expansion = tasks.columns[kept], packing.expansion[:, kept]
     kinds = precedences, rows.subset(is_capacity), rows.subset(is_scored)
     return Project(options, columns, *kinds, packing.slacks, expansion, packing.constant, packing.unknown)
+
+
+def _is_simultaneous(matrix: Any, options: Options) -> Flags:
+    """The rows whose options are no further apart in time than they are long. Means forgive a few wrong times."""
+    pattern, middle = matrix.sign(), (options.start + options.end) / 2
+    counts = np.maximum(np.diff(pattern.indptr), 1)
+    mean, square, duration = (pattern @ each / counts for each in (middle, middle**2, options.end - options.start))
+    return square - mean**2 <= (duration + 1) ** 2
 
 
 def _is_explained(periods: Any, options: Options, other_entries: int) -> bool:

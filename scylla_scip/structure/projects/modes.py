@@ -14,7 +14,10 @@ from scylla_scip.core.problem import Floats, Integers, SparseMatrix
 from scylla_scip.engines.projects.project import TOLERANCE, PackingRows
 
 _RAMP_COVERAGE = 0.6  # A ramp holds at least this share of the options of its tasks.
-_FEWEST_STEPS = 3  # A ramp has so many equal steps, unless the task has too few options for that.
+_FEWEST_STEPS = (
+    3  # A ramp has so many equal steps, and a chain so many rows, unless the task has too few options for that.
+)
+_RAREST_MODE = 0.2  # A mode has at least this share of the options of its task's largest mode.
 _DIGITS = 7  # Coefficients are compared to so many decimals.
 
 
@@ -74,13 +77,24 @@ def modes(position: Floats, shared: Any) -> Integers:
     """Number the modes of a task. The options of a mode are in equally many rows, and use each budget alike."""
     if not _has_modes(position):
         return np.zeros(len(position), np.int64)
-    most_at_once = np.unique(position, return_counts=True)[1].max()
-    is_budget = np.bincount(shared.indices, minlength=shared.shape[1]) >= _RAMP_COVERAGE * len(position) / most_at_once
-    counts = np.diff(shared.indptr)
-    budget_hash = np.round(shared @ (is_budget * np.random.default_rng(0).random(len(is_budget))), _DIGITS)
-    mode = np.unique(counts + budget_hash / (budget_hash.max() + 1), return_inverse=True)[1]
-    # A side constraint on the start times looks like a budget, and would give each option a mode of its own.
-    return mode if 2 * mode.max() < len(mode) else np.unique(counts, return_inverse=True)[1]
+    signatures, sizes = np.unique(signature := _signature(position, shared), return_counts=True)
+    # The ends of the horizon and side constraints change the signatures of a few options.
+    common = signatures[sizes >= _RAREST_MODE * sizes.max()]
+    return np.searchsorted((common[1:] + common[:-1]) / 2, signature)
+
+
+def _signature(position: Floats, shared: Any) -> Floats:
+    """The number of each option's capacity rows, plus a much larger hash of its use of the budgets."""
+    rank = np.unique(position, return_inverse=True)[1]
+    by_rank = scipy.sparse.csr_array((np.ones(len(rank)), (rank, np.arange(len(rank)))))
+    held = (by_rank @ shared).T.tocsr().sign()  # Each row holds options at these ranks.
+    lengths = np.diff(held.indptr)
+    rows = np.unique(shared.indices + 1j * shared.data).real.astype(np.int64)
+    # A capacity or a budget has one coefficient for each mode, and no gap in time.
+    is_regular = np.bincount(rows, minlength=len(lengths)) <= np.bincount(rank).max()
+    is_regular &= lengths - held[:, 1:].multiply(held[:, :-1]).sum(axis=1) == 1
+    weights = np.random.default_rng(0).integers(10**6, size=len(lengths)) * (2 * lengths > rank.max())
+    return shared.sign() @ is_regular + np.rint(shared @ (is_regular * weights))
 
 
 def _has_modes(position: Floats) -> bool:
@@ -115,9 +129,10 @@ def _by_overlap(shared: Any) -> Floats:
     from scipy.sparse.csgraph import dijkstra  # Other models are spared its import.
 
     count, sizes = shared.shape[0], np.bincount(shared.indices)
-    if not (sizes > 1).any():
+    frequencies = np.bincount(sizes[sizes > 1], minlength=1)
+    if frequencies.max() < _FEWEST_STEPS:
         return np.zeros(count)
-    block = shared[:, np.flatnonzero(sizes == np.bincount(sizes[sizes > 1]).argmax())].sign()
+    block = shared[:, np.flatnonzero(sizes == frequencies.argmax())].sign()
     graph, rows = scipy.sparse.bmat([[None, block], [block.T, None]], "csr"), np.diff(block.indptr)
     graph = SparseMatrix.from_scipy(graph).to_scipy(graph.shape[0])  # The search takes only 32-bit indices.
     key = rows.astype(np.float64)

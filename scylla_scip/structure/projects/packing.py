@@ -41,7 +41,8 @@ def as_packing(problem: Problem, tasks: Tasks) -> Packing:
     columns, unknown = others[is_slack], others[~is_slack]
     limit -= _least_activity(matrix[:, unknown], problem.lower[unknown], problem.upper[unknown])
     rows = PackingRows(options, matrix[:, columns], limit)
-    rows = _scaled(rows.subset(np.isfinite(limit) & (rows.has_slack | (np.diff(options.indptr) > 0))))
+    rows = rows.subset(np.isfinite(limit) & (rows.has_slack | (np.diff(options.indptr) > 0)))
+    rows = _scaled(_merged(rows, tasks))
     lower = np.maximum(problem.lower[columns], _LOWEST_SLACK)
     slacks = Slacks(columns, problem.cost[columns], lower, problem.upper[columns], problem.is_integer[columns])
     return Packing(rows, expansion.T @ problem.cost, slacks, expansion, constant, unknown)
@@ -120,6 +121,19 @@ def _is_slack(others: Any, has_options: Flags) -> Flags:
 def _least_activity(matrix: Any, lower: Floats, upper: Floats) -> Floats:
     """The unknown columns are taken at their best for each row, so the packing rows are a relaxation."""
     return matrix.maximum(0) @ lower + matrix.minimum(0) @ upper
+
+
+def _merged(rows: PackingRows, tasks: Tasks) -> PackingRows:
+    """A task's rows `t x_t <= makespan` become one, `sum t x_t <= makespan`, which is far quicker to score."""
+    is_simple = (np.diff(rows.options.indptr) == 1) & (np.diff(rows.slacks.indptr) == 1) & (rows.limit == 0)
+    is_simple &= rows.slacks.sum(axis=1) < 0
+    simple, rest = rows.subset(is_simple), rows.subset(~is_simple)
+    keys = tasks.task[simple.options.indices] * rows.slacks.shape[1] + simple.slacks.indices
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    options = _selection(group, -1 / simple.slacks.data, len(first)).T @ simple.options
+    slacks = _selection(simple.slacks.indices[first], -np.ones(len(first)), rows.slacks.shape[1])
+    options, slacks = (scipy.sparse.vstack(each, "csr") for each in ((rest.options, options), (rest.slacks, slacks)))
+    return PackingRows(options, slacks, np.append(rest.limit, np.zeros(len(first))))
 
 
 def _scaled(rows: PackingRows) -> PackingRows:

@@ -11,7 +11,7 @@ FEWEST_TASKS = 3
 _FEWEST_STARTS = 6  # A task with fewer options says too little about time.
 _LEAST_SHARE = 0.3  # The options must be this share of the integer columns.
 _MOST_OVERLAP = 1.5  # Tasks share no column, so the candidates may hold each at most so many times on average.
-_SAMPLES = 6  # So many tasks are tested for rows that slide along their options.
+_SAMPLES = 12  # So many tasks are tested for rows that slide along their options.
 _MOST_MODES = 15  # The test allows for about so many modes, which share the rows of each period.
 
 
@@ -37,14 +37,14 @@ def candidate_rows(problem: Problem) -> Integers:
 
 
 def has_sliding_rows(problem: Problem, candidates: Integers) -> bool:
-    """Whether a third of a sample of the candidates look like tasks. Most other models end here."""
+    """Whether a quarter of a sample of the candidates look like tasks. Most other models end here."""
     start = problem.rows.start
     long = candidates[start[candidates + 1] - start[candidates] >= _FEWEST_STARTS]
     if len(long) < FEWEST_TASKS:
         return False
     sample = np.random.default_rng(0).permutation(long)[:_SAMPLES]
     passed = sum(_slides(problem, problem.rows.indices[start[row] : start[row + 1]]) for row in sample)
-    return 3 * passed >= len(sample)
+    return 4 * passed >= len(sample)
 
 
 def _slides(problem: Problem, columns: Any) -> bool:

@@ -57,7 +57,7 @@ def find_times(packing: Packing, tasks: Tasks) -> Sliced[Options | None]:
     return Options(tasks.task, mode, start, end, packing.cost)
 
 
-def common_span(matrix: Any, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+def _common_span(matrix: Any, start: Floats, end: Floats) -> tuple[Floats, Floats]:
     """The latest start and the earliest end of the options in each row. NaN stands for an unknown time."""
     latest, earliest = np.full((2, matrix.shape[0]), np.nan)
     filled = np.flatnonzero(np.diff(matrix.indptr))
@@ -70,7 +70,7 @@ def _periods(shared: Any, position: Floats, evidence: Evidence) -> tuple[Integer
     """Return the mode's capacity rows, their moments, and its duration."""
     rows = np.unique(shared.indices)
     rows = rows[evidence.is_contested[rows]]
-    high, low = common_span(shared[:, rows].T.tocsr(), position, position)
+    high, low = _common_span(shared[:, rows].T.tocsr(), position, position)
     # The ends of the task's time window cut some rows short. These serve only if there are no others.
     cuts = (low == position.min()).astype(np.int64) + (high == position.max())
     is_used = cuts == min(cuts.min(initial=1), 1)
@@ -145,6 +145,7 @@ def _time_by_rows(shared: Any, start: Floats, end: Floats) -> None:
     """A task of one period with no ramp has no order of its own. Its options take the times of their rows."""
     is_open = np.isnan(start)
     if is_open.any():
-        periods = common_span(shared.T.tocsr(), start, end)[0]
-        start[is_open] = np.nan_to_num(common_span(shared[np.flatnonzero(is_open)], periods, periods)[1])
+        latest_start, earliest_end = _common_span(shared.T.tocsr(), start, end)
+        periods = np.where(latest_start < earliest_end + 1, latest_start, np.nan)
+        start[is_open] = np.nan_to_num(_common_span(shared[np.flatnonzero(is_open)], periods, periods)[1])
         end[is_open] = start[is_open] + 1

@@ -8,10 +8,8 @@ from ortools.sat.python import cp_model
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.heuristics.projects.periods import period_window
 from scylla_scip.structure.projects.detection import find_project
-from tests.projects import FORMULATIONS, SIDES, disguised, formulate, project, result_of
+from tests.projects import CASES, FORMULATIONS, disguised, formulate, project, result_of
 from tests.searching import new_context, new_solver, run_technique, solutions
-
-CASES = FORMULATIONS | {side: (project(9), {"side": side}) for side in SIDES}
 
 
 def optimum(instance, objective="makespan", side=None, **_):
@@ -43,7 +41,7 @@ def cost_of(model, instance, objective, ends):
         model.add_max_equality(result := model.new_int_var(0, instance.horizon, ""), terms)
         return result
 
-    if objective in ("makespan", "last task"):
+    if objective in ("makespan", "makespan by start", "last task"):
         return largest(*ends)
     dues = [0] * len(ends) if objective == "completion" else instance.due
     return sum(

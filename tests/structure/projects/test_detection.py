@@ -3,9 +3,7 @@ import pytest
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.structure.projects.detection import describe, find_project
-from tests.projects import FORMULATIONS, SIDES, Builder, disguised, formulate, project, result_of
-
-CASES = FORMULATIONS | {side: (project(9), {"side": side}) for side in SIDES}
+from tests.projects import CASES, FORMULATIONS, Builder, disguised, formulate, project, result_of
 
 
 @pytest.mark.parametrize("name", CASES)
