@@ -54,7 +54,9 @@ STATE_TYPE = record_type(
     # The fields from here on belong to the tabu search.
     sink="i8",  # The only node with a cost.
     target="f8",  # The sink counts as late beyond this time.
+    lateness="f8",  # The greatest of any node.
     least_lateness="f8",  # Since the best schedule was found.
+    tenure="i8",  # A move may not be reversed for between so many iterations and twice as many.
     is_blocked="?",  # The last move was taken back.
     estimate="f8",  # Of the best move so far, which is `moves[0]`.
     origin="i8",  # That move takes the task at this place of the path ...

@@ -15,6 +15,7 @@ from scylla_scip.engines.shops.shop import COLUMN_TYPE, MODE_TYPE, TIME, Shop
 from scylla_scip.engines.shops.tabu import tabu_on
 
 _HOT, _COLD = 0.3, 0.015  # The first and the last temperature, in the cost of delaying one node by a usual gap.
+_TENURES = (4, 6, 8, 11)  # Each tabu search draws one of these.
 _STAGES = 30  # The temperature falls in at least so many steps.
 
 
@@ -33,6 +34,7 @@ class Sequencer:
         self._rows = scipy.sparse.csr_array(cost[None])
         self._work = _new_workspace(shop, self._empty, self._rows)
         self._state = self._work.state[0]
+        self._generator = generator
         self._state["random"] = generator.integers(2**63)
         priced = shop.columns[cost != 0]
         is_time = priced["kind"] == TIME
@@ -84,6 +86,7 @@ class Sequencer:
     def tabu(self, patience: int) -> Sliced[None]:
         """Go on from the present schedule until so many iterations have brought no better one."""
         state = self._state
+        state["tenure"] = self._generator.choice(_TENURES)
         while state["iteration"] - state["best_iteration"] < patience:
             before = int(state["work"])
             tabu_on(self._work, before + SLICE_WORK // 2)

@@ -20,9 +20,7 @@ from scylla_scip.engines.shops.schedule import (
     trace,
 )
 
-_TENURE = 5  # A move may not be reversed for between so many iterations and twice as many.
-_MODE_TENURE = 15  # The same for a change of machine.
-_BLOCKED_TENURE = 30  # The same for the repetition of a move that had to be taken back.
+_BLOCKED_TENURE = 30  # A move that had to be taken back may not be repeated for at least so many iterations.
 _LAST_RESORT = 1e12  # A tabu move gets a random multiple of this as its estimate.
 _STEP_WORK = 4  # The work of one task in an estimate.
 
@@ -56,7 +54,7 @@ def _compute_tails(work: Workspace) -> int:
             arc = work.arcs[place]
             rest, next_head = max(rest, arc.lag + nodes[arc.target].tail), min(next_head, nodes[arc.target].head)
         node.rest, node.tail, node.next_head = rest, max(rest, follower.gap + follower.tail), next_head
-    state.least_lateness = min(state.least_lateness, lateness)
+    state.lateness, state.least_lateness = lateness, min(state.least_lateness, lateness)
     state.work += NODE_WORK * (len(work.modes) + len(work.arcs)) // 2
     return latest
 
@@ -71,20 +69,30 @@ def _choose_move(work: Workspace, length: int) -> None:
                 _consider_mode(work, last, mode)
         if last + 1 < length and node.after == work.path[last + 1]:
             continue
-        for inner in range(first, last):
-            _consider_shift(work, inner, last)
-            if inner > first:
-                _consider_shift(work, first, inner)
-            if inner + 1 < last:
-                _consider_shift(work, last, inner)
-            if inner > first + 1:
-                _consider_shift(work, inner, first)
+        is_at_end = last + 1 == length or (last + 2 == length and work.nodes[work.path[last + 1]].mode_count == 0)
+        _consider_block(work, first, last, is_at_end)
         first = last + 1
 
 
+@inline
+def _consider_block(work: Workspace, first: int, last: int, is_at_end: bool) -> None:
+    """At an end of the path, most moves leave its length as it is. Those would keep the search on a plateau."""
+    gain = work.state[0].lateness - TOLERANCE
+    front_limit, back_limit = gain if first == 0 else np.inf, gain if is_at_end else np.inf
+    for inner in range(first, last):
+        limit = np.inf if inner == first else back_limit
+        _consider_shift(work, inner, last, limit)
+        if inner + 1 < last:
+            _consider_shift(work, last, inner, limit)
+        if inner > first:
+            _consider_shift(work, first, inner, front_limit)
+        if inner > first + 1:
+            _consider_shift(work, inner, first, front_limit)
+
+
 @subroutine
-def _consider_shift(work: Workspace, origin: int, destination: int) -> None:
-    """Estimate the move of a task within its block. Both arguments are places in the path."""
+def _consider_shift(work: Workspace, origin: int, destination: int, limit: float) -> None:
+    """Estimate the move of a task between two places of its block. It counts only with an estimate below the limit."""
     nodes, path, state = work.nodes, work.path, work.state[0]
     task, low, high = as_int(path[origin]), min(origin, destination), max(origin, destination)
     previous, following, is_forward = as_int(nodes[path[low]].before), as_int(nodes[path[high]].after), origin == low
@@ -101,7 +109,7 @@ def _consider_shift(work: Workspace, origin: int, destination: int) -> None:
     )
     anchor = as_int(path[high]) if is_forward else as_int(nodes[path[low]].before)
     follower = following if is_forward else as_int(path[low])
-    if estimate < state.estimate and _keeps_precedences(work, task, anchor, follower):
+    if estimate < min(state.estimate, limit) and _keeps_precedences(work, task, anchor, follower):
         _remember(work, estimate, origin, destination, as_int(nodes[task].mode), anchor)
 
 
@@ -118,12 +126,14 @@ def _consider_mode(work: Workspace, origin: int, mode: int) -> None:
     for index in range(node.first_out, node.end_out):
         target = nodes[work.arcs[index].target]
         rest = max(rest, target.tail + work.lags[index, 0, mode] + work.lags[index, 1, target.mode])
+    before, after = as_int(node.before), as_int(node.after)
+    bypass = nodes[before].head + gap_between(work, before, after) + nodes[after].tail
     is_tabu, anchor = work.tabu[task, mode, 0] > state.iteration, as_int(len(work.modes) + chosen.machine)
     while True:
         follower = as_int(nodes[anchor].after)
         head = max(ready, nodes[anchor].head + work.gaps[anchor, nodes[anchor].mode, chosen.slot])
         tail = max(rest, work.gaps[task, mode, nodes[follower].slot] + nodes[follower].tail)
-        estimate = _rated(work, head + tail, is_tabu)
+        estimate = _rated(work, max(head + tail, bypass), is_tabu)
         if estimate < state.estimate and _keeps_precedences(work, task, anchor, follower):
             _remember(work, estimate, origin, origin, mode, anchor)
         state.work += 2 * _STEP_WORK
@@ -177,10 +187,9 @@ def _make_move(work: Workspace) -> None:
         apply(work, move)
         evaluate(work)
     keep_if_best(work)
-    is_shift = state.origin != state.destination
-    tenure = _BLOCKED_TENURE if state.is_blocked else _TENURE if is_shift else _MODE_TENURE
+    tenure = _BLOCKED_TENURE if state.is_blocked else state.tenure
     until = state.iteration + tenure + random_below(state, tenure + 1)
-    if not is_shift:
+    if state.origin == state.destination:
         work.tabu[move.task, move.mode, 0] = until
     is_task_earlier = (state.origin > state.destination) != state.is_blocked
     for place in range(min(state.origin, state.destination), max(state.origin, state.destination) + 1):
