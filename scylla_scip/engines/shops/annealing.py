@@ -1,6 +1,7 @@
 """Simulated annealing for any objective, with a penalty on deadlines and side rows. Each move is evaluated in full.
 
-A move takes a short string of tasks to about the same time on one of their machines, and may bring another back.
+A move swaps two critical tasks. Or it takes a short string of tasks to about the same time on one of their machines,
+and may bring another string back.
 """
 
 import numpy as np
@@ -11,7 +12,8 @@ from scylla_scip.engines.shops.schedule import Workspace, apply, evaluate, keep_
 
 LONGEST_STRING = 4
 _TRIES = 12  # After so many rejected moves, another critical path is drawn.
-_CRITICAL_PERCENT = 70  # So many moves start at a task of that path, and the others at any.
+_SWAP_DRAWS = 4  # So many places of the path are tried for a swap, before a string is moved instead.
+_CRITICAL_PERCENT = 70  # So many strings start at a task of that path, and the others at any.
 _PENALTY_STEP = 1.002  # The penalty grows by this factor while the schedule is infeasible, and else it falls.
 _MOVE_WORK = 250
 
@@ -38,10 +40,7 @@ def _step(work: Workspace, path_length: int, score: float) -> None:
     state = work.state[0]
     for _ in range(_TRIES):
         state.work += _MOVE_WORK
-        task = as_int(work.path[random_below(state, path_length)])
-        if work.nodes[task].mode_count == 0 or random_below(state, as_int(100)) >= _CRITICAL_PERCENT:
-            task = random_below(state, len(work.modes))
-        if work.nodes[task].mode_count == 0 or not _exchange(work, task):
+        if not (_swap_critical(work, path_length) or _exchange(work, path_length)):
             continue
         allowance = -state.temperature * np.log((random_below(state, as_int(2**30)) + 1) / 2**30)
         if evaluate(work) and state.objective + state.penalty * (state.overdue + state.excess) <= score + allowance:
@@ -53,9 +52,29 @@ def _step(work: Workspace, path_length: int, score: float) -> None:
 
 
 @subroutine
-def _exchange(work: Workspace, task: int) -> bool:
-    """Make a random move of the string that starts at this task. Return whether anything has moved."""
+def _swap_critical(work: Workspace, path_length: int) -> bool:
+    """Perhaps swap two neighbours of the path. Where tasks form jobs, most longer moves close a cycle or cost much."""
+    state, move = work.state[0], work.moves[0]
+    for _ in range(_SWAP_DRAWS):
+        place = random_below(state, path_length)
+        node = work.nodes[work.path[place]]
+        if place > 0 and node.before == work.path[place - 1] and node.end_in > node.first_in:
+            move.task, move.mode, move.anchor = work.path[place], node.mode, work.nodes[node.before].before
+            apply(work, move)
+            state.move_count = 1
+            return True
+    return False
+
+
+@subroutine
+def _exchange(work: Workspace, path_length: int) -> bool:
+    """Make a random move of a string. Return whether anything has moved."""
     nodes, state = work.nodes, work.state[0]
+    task = as_int(work.path[random_below(state, path_length)])
+    if nodes[task].mode_count == 0 or random_below(state, as_int(100)) >= _CRITICAL_PERCENT:
+        task = random_below(state, len(work.modes))
+    if nodes[task].mode_count == 0:
+        return False
     machine = as_int(work.modes[task, random_below(state, as_int(nodes[task].mode_count))].machine)
     anchor, home = _place_near(work, task, machine), as_int(nodes[task].before)
     if anchor in (home, task):

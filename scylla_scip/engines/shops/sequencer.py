@@ -14,7 +14,7 @@ from scylla_scip.engines.shops.annealing import LONGEST_STRING, anneal_on
 from scylla_scip.engines.shops.shop import COLUMN_TYPE, MODE_TYPE, TIME, Shop
 from scylla_scip.engines.shops.tabu import tabu_on
 
-_HOT, _COLD = 0.3, 0.015  # The first and the last temperature, in the cost of delaying one node by a usual gap.
+_HOT, _COLD = 0.5, 0.025  # The first and the last temperature, in the cost of delaying one node by a usual gap.
 _TENURES = (4, 6, 8, 11)  # Each tabu search draws one of these.
 _STAGES = 30  # The temperature falls in at least so many steps.
 
@@ -24,6 +24,7 @@ class Schedule(NamedTuple):
     objective: float
     modes: Integers
     times: Floats
+    heat: float = 1.0  # The annealing that found it had this factor on its temperatures.
 
 
 class Sequencer:
@@ -92,11 +93,11 @@ class Sequencer:
             tabu_on(self._work, before + SLICE_WORK // 2)
             yield int(state["work"]) - before
 
-    def anneal(self, work_limit: int) -> Sliced[None]:
+    def anneal(self, work_limit: int, heat: float = 1.0) -> Sliced[None]:
         state, stages = self._state, max(_STAGES, 2 * work_limit // SLICE_WORK)
         state["penalty"] = self._cost_rate
-        for heat in np.geomspace(_HOT, _COLD, stages):
-            state["temperature"], before = heat * self._cost_rate * self._usual_gap, int(state["work"])
+        for temperature in heat * np.geomspace(_HOT, _COLD, stages):
+            state["temperature"], before = temperature * self._cost_rate * self._usual_gap, int(state["work"])
             anneal_on(self._work, before + work_limit // stages, 0.1 * self._cost_rate)
             yield int(state["work"]) - before
 

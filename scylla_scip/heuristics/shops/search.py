@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from scylla_scip.engines.shops.sequencer import Schedule, Sequencer
 
 _POPULATION = 6
+# A delay spreads further in some shops than in others, so the first runs try these factors on the temperature.
+_HEATS = (1.0, 6.0, 0.5, 12.0, 2.5, 25.0)
+_HEAT_DRIFT = 0.3  # A later run takes the factor of its better parent. Its logarithm changes by about this much.
 _LEAST_PATIENCE, _PATIENCE_PER_RUN = 4000, 200  # A tabu search ends after so many iterations without a gain.
 _LEAST_ANNEALING = 30_000_000  # The work of the first annealing.
 _ANNEALING_SHARE = 0.1  # A later one adds this share of the technique's work so far.
@@ -49,6 +52,7 @@ class _Search:
         self._ranks = sequencer.ranks()
         self._population: list[Schedule] = []
         self._runs = self._work = 0
+        self._heat = 1.0
         self._tried = (
             np.inf,
             np.inf,
@@ -61,19 +65,21 @@ class _Search:
             self._tried = (np.inf, np.inf)
             yield _RUN_WORK
             if (yield from self._improve()):
-                self._keep(self._sequencer.best)
+                self._keep(self._sequencer.best._replace(heat=self._heat))
                 yield from self._repair()
             yield Mark.END
 
     def _load_start(self) -> bool:
         """Return False if the precedences themselves have a cycle."""
         incumbents, shop, generator = self._context.incumbents, self._found.shop, self._generator
+        self._heat = _HEATS[self._runs % len(_HEATS)]
         if incumbents.best is not None and incumbents.best_objective < self._own_objective:
             self._own_objective = incumbents.best_objective
             if self._sequencer.load(*read_schedule(shop, incumbents.best)):
                 return True
         if len(self._population) == _POPULATION:
-            one, other = (self._population[each] for each in generator.choice(_POPULATION, 2, replace=False))
+            one, other = (self._population[each] for each in sorted(generator.choice(_POPULATION, 2, replace=False)))
+            self._heat = one.heat * generator.lognormal(0.0, _HEAT_DRIFT)
             # A mean of two schedules' times keeps the precedences, and every order on which the two agree.
             share = generator.uniform(0.3, 0.7)
             modes = np.where(generator.random(len(one.modes)) < share, one.modes, other.modes)
@@ -93,7 +99,7 @@ class _Search:
 
     def _steps(self) -> Sliced[None]:
         sequencer = self._sequencer
-        annealing = sequencer.anneal(int(_LEAST_ANNEALING + _ANNEALING_SHARE * self._work))
+        annealing = sequencer.anneal(int(_LEAST_ANNEALING + _ANNEALING_SHARE * self._work), self._heat)
         if not sequencer.has_makespan:
             yield from annealing
             return
@@ -116,7 +122,7 @@ class _Search:
         rescored, self._population = [best, *self._population], []
         for each in rescored:
             if self._sequencer.load(each.modes, each.times):
-                self._keep(self._sequencer.best)
+                self._keep(self._sequencer.best._replace(heat=each.heat))
         self._own_objective = np.inf
         return False
 
