@@ -129,8 +129,8 @@ FORMULATIONS = {
     "flexible, two orders": (lambda: shop(FLEXIBLE, "two", "both"), "12 tasks on 3 machines"),
     "flexible, linked": (lambda: shop(FLEXIBLE, "linked", "end"), "12 tasks on 3 machines"),
     "flexible, per machine": (lambda: shop(FLEXIBLE, "per machine"), "12 tasks on 3 machines"),
-    "lines by pairs": (lambda: lines(6, 2, successors=False), "6 tasks on 2 machines"),
-    "lines by successors": (lambda: lines(6, 2, successors=True), "6 tasks on 2 machines"),
+    "lines by pairs": (lambda: lines(5, 2, successors=False), "5 tasks on 2 machines"),
+    "lines by successors": (lambda: lines(5, 2, successors=True), "5 tasks on 2 machines"),
 }
 
 

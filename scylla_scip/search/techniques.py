@@ -102,7 +102,7 @@ TECHNIQUES = (
     Technique("NLP region", nlp_neighbourhoods, 0, 80, can_relax),
     Technique("linear region", partial(neighbourhoods, rules.any_rule), 30, 150, can_relax),
     Technique("sequencing", sequencing, 20, 150, _linear_walker, delay=_LATE // 4, patience=40, stays_in_original=True),
-    Technique("time window", time_windows, 0, 3.0, _linear_walker, delay=_LATE, stays_in_original=True),
+    Technique("task window", time_windows, 0, 3.0, _linear_walker, delay=_LATE, stays_in_original=True),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _linear_walker),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),

@@ -14,7 +14,7 @@ from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.shops.shop import FIRST, MODE, NEXT, TIME, UNKNOWN, Shop
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.protocol import Mark, Steps
+from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
 from scylla_scip.heuristics.shops.recognition import find_shop
 from scylla_scip.structure.shops.detection import Found
 
@@ -29,6 +29,9 @@ _LEAST_PATIENCE, _PATIENCE_PER_RUN = 4000, 200  # A tabu search ends after so ma
 _LEAST_ANNEALING = 30_000_000  # The work of the first annealing.
 _ANNEALING_SHARE = 0.1  # A later one adds this share of the technique's work so far.
 _MOST_TERMS = 30  # The scored rows may have so many terms for each node. Further rows are left to the repair.
+# While the technique's best point is further than this from the incumbent, the shop may explain too little.
+_NEAR = 0.05
+_POOR_FACTOR, _MOST_POOR_RUNS = 3, 7  # Each run then counts so many times as much as the last, for so many runs.
 _RUN_WORK = 300_000  # The work of starting a run.
 
 
@@ -53,6 +56,7 @@ class _Search:
         self._population: list[Schedule] = []
         self._runs = self._work = 0
         self._heat = 1.0
+        self._reached = np.inf  # The best objective of a feasible point that came from here.
         self._tried = (
             np.inf,
             np.inf,
@@ -60,13 +64,17 @@ class _Search:
         self._own_objective = np.inf  # An incumbent that is better than this came from another technique.
 
     def run(self) -> Steps[None]:
+        incumbents, poor_runs = self._context.incumbents, 0
         while self._load_start():
             self._runs += 1
-            self._tried = (np.inf, np.inf)
+            self._tried, work_before = (np.inf, np.inf), self._work
             yield _RUN_WORK
             if (yield from self._improve()):
                 self._keep(self._sequencer.best._replace(heat=self._heat))
-                yield from self._repair()
+                yield from self._finish()
+                is_near = self._reached - incumbents.to_beat <= _NEAR * abs(incumbents.to_beat)
+                poor_runs = 0 if is_near else min(poor_runs + 1, _MOST_POOR_RUNS)
+                yield Forgone((_POOR_FACTOR**poor_runs - 1) * (self._work - work_before))
             yield Mark.END
 
     def _load_start(self) -> bool:
@@ -160,12 +168,17 @@ class _Search:
         others = [each for each in self._population if each[:2] != schedule[:2]]
         self._population = sorted([schedule, *others], key=lambda each: each[:2])[:_POPULATION]
 
-    def _repair(self) -> Steps[None]:
-        """If the run's best point beats the incumbent but is infeasible, dive towards it."""
-        point, kinds = self._problem.tidied(self._point()), self._found.shop.columns["kind"]
-        if self._problem.objective(point) <= self._context.incumbents.cutoff:
+    def _finish(self) -> Steps[None]:
+        """If the run's best point is infeasible but would beat the incumbent, dive towards it."""
+        problem, incumbents, kinds = self._problem, self._context.incumbents, self._found.shop.columns["kind"]
+        point, to_beat = problem.tidied(self._point()), incumbents.to_beat
+        if problem.is_feasible(point):
+            self._reached = min(self._reached, problem.objective(point))
+        elif problem.objective(point) <= incumbents.cutoff:
             key = self._generator.random(len(kinds)) + self._is_unknown + 2 * (kinds == TIME) - (kinds == MODE)
-            yield from self._context.finisher.round(lambda: orders.Guide(orders.integers_by(self._problem, key), point))
+            yield from self._context.finisher.round(lambda: orders.Guide(orders.integers_by(problem, key), point))
+            self._reached = incumbents.to_beat if incumbents.to_beat < to_beat else self._reached
+        yield self._context.tools.passes(6)
 
 
 def read_schedule(shop: Shop, point: Floats) -> tuple[Integers, Floats]:

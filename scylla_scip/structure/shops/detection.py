@@ -17,6 +17,7 @@ from scylla_scip.structure.shops.machines import Machines, from_disjunctions, fr
 _LEAST_ROWS = 4  # A task is in at least so many rows, unless it has hardly a rival.
 _LEAST_DIFFERENCES = 20  # A shop has at least so many rows on two tasks, ...
 _LEAST_SHARE = 0.03  # ... and they are at least this share of all rows.
+_LEAST_TASKS = 5
 _MOST_MODES = 100  # A choice among more is one of a start time, not of a machine.
 _TEST_WORK, _STEP_WORK = 5, 100  # The work of the first test and of a later step, for each nonzero.
 
@@ -61,6 +62,8 @@ def detect(problem: Problem) -> Sliced[Found | None]:
 def _has_many_differences(problem: Problem, is_binary: Flags) -> bool:
     """Whether many rows have two times with opposite coefficients, as the rows of a pair of tasks do."""
     times = np.flatnonzero(~is_binary & (np.diff(problem.columns.start) >= _LEAST_ROWS))
+    if len(times) > 2 * is_binary.sum():  # A shop has a binary for each pair of rivals.
+        return False
     part = problem.columns.to_scipy(problem.row_count)[times]
     counts = np.bincount(part.indices, minlength=problem.row_count)
     # A duration may be a third such column. It then stands with the earlier time.
@@ -111,4 +114,5 @@ def _columns(arcs: Arcs, machines: Machines) -> Records:
 def _is_worth_searching(problem: Problem, found: Found) -> bool:
     """The schedule must decide some of the cost. A cost on successors makes it a routing problem."""
     priced = found.shop.columns["kind"][problem.cost @ found.expansion != 0]
-    return len(priced) == 0 or bool((priced != UNKNOWN).any() and not (priced == NEXT).any())
+    decides_cost = len(priced) == 0 or ((priced != UNKNOWN).any() and not (priced == NEXT).any())
+    return bool(decides_cost and np.count_nonzero(found.shop.mode_counts) >= _LEAST_TASKS)

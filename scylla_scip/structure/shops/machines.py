@@ -12,7 +12,7 @@ from scylla_scip.engines.shops.shop import AHEAD, COLUMN_TYPE, EARLIER, FIRST, L
 from scylla_scip.structure.shops.arcs import Arcs
 
 _SWITCHING = 0.5  # A mode switches a row if its coefficient is at least this share of the order's.
-_LEAST_DENSITY = 0.5  # So many of a machine's pairs must have arcs. Those within a job need none.
+_LEAST_DENSITY = 0.7  # So many of a machine's pairs must have arcs. Those within a job need none.
 _MOST_GAPS = 20_000_000  # The table of gaps may have so many entries.
 
 

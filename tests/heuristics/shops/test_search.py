@@ -1,10 +1,13 @@
 """Each technique alone, on disguised models, against SCIP's optimum."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
 from scylla_scip.engines.shops.sequencer import Sequencer
-from scylla_scip.heuristics.shops.search import read_schedule
+from scylla_scip.heuristics.protocol import Forgone
+from scylla_scip.heuristics.shops.search import read_schedule, sequencing
 from scylla_scip.heuristics.shops.windows import time_window
 from scylla_scip.structure.shops.detection import detect
 from tests.searching import new_context, run_technique
@@ -43,7 +46,8 @@ def test_it_meets_a_side_constraint_that_cuts_the_optimum_off(jobs, kind):
     free = optimum(shop(jobs))
     model = add_side_constraint(shop(jobs), kind, free)
     found, best = sequenced(model, attempts=8), optimum(model)
-    assert free + 0.5 < best <= found + 1e-6 <= 1.05 * best
+    # A break has a binary of its own, so its rows are only repaired. The other rows steer the search.
+    assert free + 0.5 < best <= found + 1e-6 <= (1.1 if kind == "break" else 1.02) * best
 
 
 @pytest.mark.parametrize("name", ["flexible", "lines by successors"])
@@ -56,6 +60,18 @@ def test_it_reads_the_schedule_of_an_incumbent(name):
     assert sequencer.best.objective == pytest.approx(best)
 
 
+def test_it_gives_its_work_up_where_the_shop_explains_too_little():
+    def forgone(model):
+        steps = (each for each in sequencing(new_context(problem_of(model))) if isinstance(each, Forgone))
+        return [each.work for each in islice(steps, 3)]
+
+    hopeless = shop(JOBS)
+    hopeless.addCons(2 * hopeless.addVar(vtype="B") + 2 * hopeless.addVar(vtype="B") == 1)
+    first, second, third = forgone(hopeless)
+    assert 0 < 2 * first < second < third / 2
+    assert forgone(shop(JOBS)) == [0, 0, 0]
+
+
 def test_a_window_frees_the_orders_of_tasks_that_are_near_in_time():
     problem = problem_of(shop(JOBS))
     context, columns = new_context(problem), result_of(detect(problem)).shop.columns
@@ -64,4 +80,4 @@ def test_a_window_frees_the_orders_of_tasks_that_are_near_in_time():
     order = columns[time_window(columns, context).order]
     spans = [np.ptp(times[np.append(part["node"], part["other"])]) for part in (order[-4:], order)]
     assert spans[0] < spans[1] / 2
-    assert run_technique("time window", context, 3) < first
+    assert run_technique("task window", context, 3) < first

@@ -1,7 +1,10 @@
 """The shop that is read from the rows, against the data from which the rows were written."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
+from pyscipopt import Model
 
 from scylla_scip.structure.shops.detection import detect
 from tests import shop_models, tiny
@@ -37,6 +40,20 @@ def test_a_side_constraint_does_not_hide_the_shop(kind):
 def test_another_problem_costs_at_most_one_slice(build):
     assert len(list(detect(build(0)))) == 1
     assert result_of(detect(build(0))) is None
+
+
+def test_tasks_that_exclude_only_some_others_are_on_no_machine():
+    pairs_of_machines = [[{k: 5 + j, (k + 1) % 8: 7}] for j in range(3) for k in range(8)]
+    model = shop_models.shop(pairs_of_machines)
+    assert result_of(detect(problem_of(model))).description == "24 tasks on 8 machines"
+    needs_both = Model()
+    starts = [needs_both.addVar(obj=1) for _ in pairs_of_machines]
+    for (a, (one,)), (b, (other,)) in combinations(enumerate(pairs_of_machines), 2):
+        if one.keys() & other.keys():
+            ahead = needs_both.addVar(vtype="B")
+            needs_both.addCons(starts[a] + 5 <= starts[b] + 1000 * (1 - ahead))
+            needs_both.addCons(starts[b] + 5 <= starts[a] + 1000 * ahead)
+    assert result_of(detect(problem_of(needs_both))) is None
 
 
 def test_a_cost_on_successors_is_left_to_routing():
