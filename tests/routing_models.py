@@ -2,7 +2,7 @@
 
 import math
 from functools import cache, partial
-from itertools import combinations, pairwise, permutations
+from itertools import combinations, pairwise, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +98,20 @@ def lifted(data):
     return model
 
 
+def equations(data, has_indicators=False):
+    """Two big-M rows or two indicator constraints give the load after each arc."""
+    model, x = _arcs(data)
+    _degrees(model, x, data.stops)
+    load = {i: model.addVar(ub=data.capacity if i else 0) for i in data.nodes}
+    for (i, j), sign in product([arc for arc in x if arc[1]], (1, -1)):
+        excess = sign * (load[i] + data.demand[j] - load[j])
+        if has_indicators:
+            model.addConsIndicator(excess <= 0, x[i, j])
+        else:
+            model.addCons(excess <= 1000 * (1 - x[i, j]))
+    return model
+
+
 def falling_load(data):
     """The depot has a copy at which the routes end, and balance rows stand in for half of the degree rows."""
     end = len(data.demand)
@@ -145,6 +159,30 @@ def vehicle_index(data, has_visits=False):
             model.addCons(place[i] - place[j] + count * x[i, j] <= count - 1)
     for visits in served.values():
         model.addCons(quicksum(visits) == 1)
+    return model
+
+
+def shared_deliveries(data):
+    """Two vehicles take parcels from each odd stop to the next even one, and share the columns for the times."""
+    model = Model()
+    model.hideOutput()
+    time = {i: model.addVar(ub=250) for i in data.stops}
+    layers = [
+        {(i, j): model.addVar(vtype="B", obj=data.distance[i][j]) for i, j in permutations(data.nodes, 2)}
+        for _ in range(2)
+    ]
+    for i in data.stops:
+        model.addCons(quicksum(entering(x, i) for x in layers) == 1)
+    for x in layers:
+        model.addCons(leaving(x, 0) <= 1)
+        for i in data.nodes:
+            model.addCons(entering(x, i) == leaving(x, i))
+        for i in data.stops[::2]:
+            model.addCons(leaving(x, i) == leaving(x, i + 1))
+        for i, j in permutations(data.stops, 2):
+            model.addCons(time[j] >= time[i] + data.distance[i][j] - 500 * (1 - x[i, j]))
+    for i in data.stops[::2]:
+        model.addCons(time[i + 1] >= time[i] + 1)
     return model
 
 
@@ -229,6 +267,8 @@ def pickup_and_delivery(data):
 CAPACITATED = {
     "mtz": mtz,
     "lifted": lifted,
+    "equations": equations,
+    "indicators": partial(equations, has_indicators=True),
     "falling load": falling_load,
     "flow": flow,
     "vehicle index": vehicle_index,
@@ -239,6 +279,7 @@ OTHERS = {
     "time windows": time_windows,
     "soft windows": partial(time_windows, is_soft=True),
     "optional stops": optional_stops,
+    "shared deliveries": shared_deliveries,
     "pickup and delivery": pickup_and_delivery,
 }
 FORMULATIONS = CAPACITATED | TOURS | OTHERS

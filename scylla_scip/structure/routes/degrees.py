@@ -42,7 +42,7 @@ def from_edges(units: Rows) -> Graph | None:
 def from_stars(units: Rows, labels: Any) -> Graph | None:
     """One arc enters each node and one leaves it. One of the two rows may be an inequality."""
     stars = _sums(units)
-    stars = stars.take((stars.rhs == 1) & ((stars.lhs == 1) | (lengths(stars.matrix) > 2)))
+    stars = _distinct(stars.take((stars.rhs == 1) & ((stars.lhs == 1) | (lengths(stars.matrix) > 2))))
     stars = stars.take(_is_among_longest(stars))
     if not 2 * FEWEST_STOPS <= len(stars.lhs) <= 2 * MOST_STOPS:
         return None
@@ -66,10 +66,12 @@ def from_balances(units: Rows) -> Graph | None:
     """As many arcs leave each node as enter it, and a further row allows one visit to all the nodes of a stop."""
     is_mixed = units.matrix.sum(axis=1) < lengths(units.matrix)
     balances = units.take(is_mixed & (units.lhs == 0) & (units.rhs == 0))
+    balances = _distinct(balances)
+    balances = balances.take(~_compares_nodes(balances.matrix))
     signs = balances.matrix[_is_among_longest(balances)]
     if (count := signs.shape[0]) < FEWEST_STOPS:
         return None
-    stars = scipy.sparse.vstack([signs.maximum(0), (-signs).maximum(0)], format="csr")
+    stars = _halves(signs)
     nodes = incidence(np.arange(2 * count), np.tile(np.arange(count), 2), (2 * count, count))
     sides, layers = _sides(stars @ stars.T + nodes @ nodes.T)
     visits, rows = _visits(_sums(units), stars, layers)
@@ -89,6 +91,28 @@ def from_balances(units: Rows) -> Graph | None:
 
 def _sums(units: Rows) -> Rows:
     return units.take(units.matrix.sum(axis=1) == lengths(units.matrix))
+
+
+def _distinct(rows: Rows) -> Rows:
+    """Keep one of the rows that have the same columns, and an equation if there is one."""
+    order, probe = (
+        np.argsort(rows.lhs < rows.rhs, kind="stable"),
+        np.random.default_rng(0).integers(2**30, size=rows.matrix.shape[1]),
+    )
+    return rows.take(order[np.unique((abs(rows.matrix) @ probe)[order], return_index=True)[1]])
+
+
+def _halves(signs: Any) -> Any:
+    return scipy.sparse.vstack([signs.maximum(0), (-signs).maximum(0)], format="csr")
+
+
+def _compares_nodes(signs: Any) -> Flags:
+    """Flag the rows whose two stars both stand in other rows, as when two stops must have the same vehicle."""
+    stars = _halves(signs)
+    shared = (stars @ stars.T).tocoo()
+    is_repeat = (shared.row != shared.col) & (shared.data > np.maximum(lengths(stars)[shared.row] / 2, 1))
+    first, second = np.split(np.bincount(shared.row[is_repeat], minlength=stars.shape[0]) > 0, 2)
+    return first & second
 
 
 def _is_among_longest(rows: Rows) -> Flags:

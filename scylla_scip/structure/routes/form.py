@@ -1,4 +1,4 @@
-"""The rows in a form that hides how the modeller scaled them, wrote bounds, or named a sum of arcs."""
+"""The rows in a form that hides how the modeller scaled them, wrote bounds and big-Ms, or named a sum of arcs."""
 
 from typing import Any, NamedTuple
 
@@ -6,19 +6,20 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem, SparseMatrix
-from scylla_scip.core.rows import Rows
+from scylla_scip.core.rows import Rows, stacked
 
 NOISE = 1e-9  # Two numbers that differ by this share are equal.
 
 
 class Form(NamedTuple):
-    """The columns keep their numbers. Those that are constants or totals have no entries."""
+    """The columns keep their numbers. Those that are constants, totals or slacks have no entries."""
 
     rows: Rows
     lower: Floats
     upper: Floats
     is_choice: Flags  # Only these columns can be arcs.
-    expansion: Any  # Line j holds the values of the problem's columns when column j is 1: itself, and its totals.
+    expansion: Any  # The problem's point is `x @ expansion + shift`.
+    shift: Floats
 
 
 def choices(problem: Problem) -> Flags:
@@ -32,7 +33,9 @@ def simplified(problem: Problem) -> Form:
     is_constant = (lower == upper) & ~(is_choice & (lower > 0))
     constants = rows.matrix @ np.where(is_constant, lower, 0.0)
     rows = Rows(only_columns(rows.matrix, ~is_constant), rows.lhs - constants, rows.rhs - constants)
-    return _without_totals(Form(rows, lower, upper, is_choice, scipy.sparse.eye_array(len(lower), format="csr")))
+    form = Form(rows, lower, upper, is_choice, scipy.sparse.eye_array(len(lower), format="csr"), np.zeros(len(lower)))
+    # An indicator constraint has a slack, and a switch for that slack, so it takes two steps.
+    return _without_totals(_without_slacks(_without_slacks(form, problem.cost), problem.cost))
 
 
 def only_columns(matrix: Any, is_kept: Flags) -> Any:
@@ -107,8 +110,35 @@ def _without_totals(form: Form) -> Form:
     if len(totals) == 0:
         return form
     parts = parts[is_total][first]
-    values = only_columns(form.expansion, ~np.isin(np.arange(width), totals))
-    values += incidence(totals, np.arange(len(totals)), (width, len(totals))) @ parts
-    matrix = scipy.sparse.vstack([rows.matrix @ values, parts], format="csr")
-    rows = Rows(matrix, np.append(rows.lhs, form.lower[totals]), np.append(rows.rhs, form.upper[totals]))
-    return form._replace(rows=rows, expansion=values.T.tocsr())
+    bounds = Rows(parts, form.lower[totals], form.upper[totals])
+    return _substituted(form._replace(rows=stacked([rows, bounds], width)), totals, parts, np.zeros(len(totals)))
+
+
+def _without_slacks(form: Form, cost: Floats) -> Form:
+    """Substitute the greatest value of each free column that relaxes one row, as far as a choice lets it in another."""
+    is_candidate = (cost == 0) & (np.bincount(form.rows.matrix.indices, minlength=len(cost)) == 2)
+    if not is_candidate.any():
+        return form
+    matrix, sides = at_most(form.rows)
+    entries, is_short = matrix.tocoo(), lengths(matrix) == 2
+    is_candidate &= np.bincount(entries.col, minlength=len(cost)) == 2
+    is_candidate &= np.bincount(entries.col, entries.data < 0, len(cost)) == 1
+    pivots = np.flatnonzero(is_candidate[entries.col] & (entries.data > 0) & is_short[entries.row])
+    slacks, rows, sizes = entries.col[pivots], entries.row[pivots], entries.data[pivots]
+    others = only_columns(matrix[rows], ~np.isin(np.arange(len(cost)), slacks))
+    kept = np.flatnonzero(abs(others) @ form.is_choice > 0)
+    return _substituted(form, slacks[kept], -others[kept] / sizes[kept, None], (sides[rows] / sizes)[kept])
+
+
+def _substituted(form: Form, columns: Integers, terms: Any, constants: Floats) -> Form:
+    """Replace `x[columns]` by `terms @ x + constants`."""
+    (matrix, lhs, rhs), width = form.rows, len(form.lower)
+    places = incidence(columns, np.arange(len(columns)), (width, len(columns)))
+    values, shift = scipy.sparse.eye_array(width) - places @ places.T + places @ terms, places @ constants
+    result, sizes = matrix @ values, SparseMatrix.from_scipy(matrix).extreme_sizes(np.maximum)
+    result.data *= np.abs(result.data) > 1e-13 * np.repeat(sizes, lengths(result))  # The rest has cancelled.
+    result.eliminate_zeros()
+    rows = Rows(result, lhs - matrix @ shift, rhs - matrix @ shift)
+    return form._replace(
+        rows=rows, expansion=values.T.tocsr() @ form.expansion, shift=form.shift + shift @ form.expansion
+    )

@@ -37,7 +37,9 @@ def forwards(arcs: Arcs, mtz: Differences, width: int) -> Arcs:
     """Degree rows do not say which way the arcs point. Turn each layer so that most levels grow along them."""
     places = arcs.places(width)
     directions = _directions(mtz, places, _level_sites(mtz, places))
-    is_backwards = np.bincount(places[0, mtz.choice] + 1, directions, len(arcs.fleet) + 1)[1:, None, None] < 0
+    is_backwards = (
+        np.bincount(places[0, mtz.choice] + 1, _votes(mtz) * directions, len(arcs.fleet) + 1)[1:, None, None] < 0
+    )
     return arcs._replace(columns=np.where(is_backwards, arcs.columns.transpose(0, 2, 1), arcs.columns).copy())
 
 
@@ -47,8 +49,9 @@ def find_resources(arcs: Arcs, links: Links, form: Form, is_integer: Flags) -> l
     directions = _directions(links.differences, places, sites)
     mtz, directions = Differences(*(each[directions != 0] for each in links.differences)), directions[directions != 0]
     families = connected_components(incidence(mtz.lesser, mtz.greater, (len(sites), len(sites))), directed=False)[1]
+    votes = _votes(mtz) * directions
     for members, resource in _share_out(families[mtz.lesser], places[0, mtz.choice], arcs, resources):
-        sign = 1.0 if directions[members].sum() >= 0 else -1.0
+        sign = 1.0 if votes[members].sum() >= 0 else -1.0
         part = Differences(*(each[members[directions[members] == sign]] for each in mtz))
         gaps = np.where(is_integer[part.greater], np.ceil(part.gap - 1e-7), part.gap)
         _add_levels(resource, part._replace(gap=gaps), sign, places, form)
@@ -75,6 +78,11 @@ def _directions(mtz: Differences, places: Integers, sites: Integers) -> Integers
     """1 where the level grows along the arc, -1 where it falls, and 0 where the row is about other stops."""
     (_, tail, head), lesser, greater = places[:, mtz.choice], sites[mtz.lesser], sites[mtz.greater]
     return 1 * ((lesser == tail) & (greater == head)) - 1 * ((lesser == head) & (greater == tail))
+
+
+def _votes(mtz: Differences) -> Floats:
+    """Two rows may state an equation. Then the one with the positive gap decides which way the level grows."""
+    return np.where(mtz.gap > 0, 2.0, 1.0)
 
 
 def _share_out(

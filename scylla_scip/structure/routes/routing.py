@@ -100,14 +100,15 @@ def find_routing(problem: Problem, has_lazy_rows: bool) -> Sliced[Routing | None
 
 
 def _may_have_routes(problem: Problem, has_lazy_rows: bool) -> bool:
-    """This test is quick, and most problems fail it: many choices of degree rows are in MTZ rows or switch a flow."""
+    """This test is quick, and most problems fail it: many choices of degree rows are in MTZ rows or act as switches."""
     is_choice, equations = choices(problem), np.flatnonzero(problem.lhs == problem.rhs)
     if len(equations) < FEWEST_STOPS or not (has_lazy_rows or np.count_nonzero(~is_choice) >= FEWEST_STOPS):
         return False
     matrix = problem.rows.to_scipy(problem.column_count)[equations]
     matrix = matrix[(lengths(matrix) > 2) & (abs(matrix) @ is_choice > 0)]
     matrix = matrix[has_one_size(matrix)]
-    is_arc = is_choice & (np.bincount(matrix.indices, minlength=len(is_choice)) > 0)
+    equation_counts = np.bincount(matrix.indices, minlength=len(is_choice))
+    is_arc = is_choice & (equation_counts > 0)
     if matrix.shape[0] < FEWEST_STOPS or np.count_nonzero(is_arc) < _FEWEST_ARCS:
         return False
     if has_lazy_rows:
@@ -115,8 +116,10 @@ def _may_have_routes(problem: Problem, has_lazy_rows: bool) -> bool:
     others = problem.columns.to_scipy(problem.row_count)[np.flatnonzero(~is_choice)]
     counts = np.bincount(others.indices, minlength=problem.row_count)
     is_mtz = (counts == 2) & (np.abs(others.sum(axis=0)) <= NOISE * abs(others).sum(axis=0))
-    is_gate = (counts == 1) & (np.diff(problem.rows.start) == 2)
-    return _is_common(problem.columns_in(is_mtz | is_gate)[is_arc])
+    is_indicator = problem.rows_of(is_choice & ~is_arc & (np.diff(problem.columns.start) == 2))
+    is_gate = ((counts == 1) | is_indicator) & (np.diff(problem.rows.start) == 2)
+    is_tied = (problem.columns_in(is_mtz) | problem.columns_in(is_gate) & (equation_counts > 1))[is_arc]
+    return _is_common(is_tied) and int(is_tied.sum()) > matrix.shape[0]
 
 
 def _is_common(flags: Flags) -> bool:
@@ -139,7 +142,7 @@ def _embedded(arcs: Arcs, resources: list[Resource], form: Form) -> Routing:
     selection = scipy.sparse.csr_array((signs[terms], (terms, columns[terms])), shape=(len(columns), len(form.lower)))
     embedding = selection @ form.expansion
     is_moved = np.bincount(embedding.indices, minlength=len(form.lower)) > 0
-    rest = np.where(is_moved, 0.0, np.clip(0.0, form.lower, form.upper))
+    rest = np.where(is_moved, form.shift, np.clip(0.0, form.lower, form.upper))
     for each in resources:
         rest[each.levels[each.levels >= 0]] = (each.signs * each.rests)[each.levels >= 0]
     return Routing(arcs, resources, embedding, rest, is_moved | (form.lower == form.upper))

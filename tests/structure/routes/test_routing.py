@@ -14,6 +14,7 @@ VEHICLES = f"routes: 12 stops, {instance(12).fleet} vehicles, with a load or a t
 DESCRIPTIONS = dict.fromkeys(FORMULATIONS, LOAD) | {
     **dict.fromkeys(["vehicle index", "visits by vehicle"], VEHICLES),
     **dict.fromkeys(["mtz tour", "flow tour", "pickup and delivery"], "a tour: 13 stops"),
+    "shared deliveries": "routes: 12 stops, 2 vehicles, with a load or a time",
     **dict.fromkeys(["time windows", "soft windows"], TWO),
 }
 
