@@ -1,7 +1,7 @@
 """Searches the routes themselves, in ever longer cycles of annealing, and lets the rows judge each better plan."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from scylla_scip.structure.routes.routing import Routing
 if TYPE_CHECKING:
     from scylla_scip.engines.routes.router import Router
 
-_FIRST_CYCLE, _FIRST_CYCLE_PER_PAIR = 5_000_000, 2500  # The first cycle's work, and more for each pair of stops.
+_PAIR_WORK, _FIRST_WORK = 2500, (5e6, 3e8)  # The first cycle takes this much for each pair of stops, within this range.
 _CYCLE_GROWTH = 1.6
 _LEAST_SLICES = 20  # A cycle lowers the temperature in at least so many steps.
 _HOT, _COLD = 3.0, 0.05  # The temperature falls between these multiples of the cost of a stop.
@@ -40,7 +40,7 @@ def route_search(context: Context) -> Steps[None]:
     context.tools.meter.note_structure(routing.description)
     search = _Search(context, routing)
     yield context.tools.passes(100)
-    work, stale = _FIRST_CYCLE + _FIRST_CYCLE_PER_PAIR * routing.stop_count**2, 0
+    work, stale = int(np.clip(_PAIR_WORK * routing.stop_count**2, *_FIRST_WORK)), 0
     while True:
         has_advanced = yield from search.cycle(work)
         stale = 0 if has_advanced else stale + 1
@@ -69,8 +69,10 @@ class _Search:
 
     def cycle(self, work: int) -> Steps[bool]:
         """Anneal once, from the incumbent. Return whether that bettered it, or the search is still learning."""
-        router, incumbents, objective = self._router, self._context.incumbents, self._own_objective
-        self._lessons = 0
+        router, incumbents = self._router, self._context.incumbents
+        if self._own_objective < incumbents.to_beat:  # The client has rejected that point.
+            self._own_objective = self._accepted_cost = router.best_cost = math.inf
+        objective, self._lessons = self._own_objective, 0
         if incumbents.best is not None and incumbents.best_objective <= incumbents.to_beat:
             router.start_from(self._routing.routes_of(incumbents.best))
         is_learning = self._loads is not None and self._loads.is_unsure
@@ -117,9 +119,8 @@ class _Search:
         yield _JUDGING_WORK + _JUDGING_PASSES * problem.size
         point = np.where(problem.is_integer, np.rint(point), point)
         if is_feasible := problem.is_feasible(point):
-            if not (yield from self._passes_lazy_rows(point)):
+            if not ((yield from self._passes_lazy_rows(point)) and context.incumbents.offer(point)):
                 return False
-            context.incumbents.offer(point)
         elif len((rows := self._side_rows.violated(point))[1]):
             yield from self._add_rows(*rows)
             return False
@@ -127,7 +128,7 @@ class _Search:
             yield from self._complete(problem.tidied(point))
         return is_feasible
 
-    def _add_rows(self, matrix: object, limits: Floats) -> Steps[None]:
+    def _add_rows(self, matrix: Any, limits: Floats) -> Steps[None]:
         size = self._context.problem.size
         if self._router.row_size < _MOST_SIDE_PASSES * size:
             self._router.add_rows(matrix, limits)
@@ -135,12 +136,13 @@ class _Search:
             yield 4 * _JUDGING_WORK + 10 * (size + self._router.row_size)
 
     def _complete(self, point: Floats) -> Steps[None]:
-        """Fix the arcs, and solve for the other columns."""
+        """Fix the arcs, and solve for the other columns. If that fails, repair the point as any other."""
         context, problem, columns = self._context, self._context.problem, self._routing.arcs.columns
         arcs, (lower, upper) = columns[columns >= 0], (problem.lower.copy(), problem.upper.copy())
         lower[arcs] = upper[arcs] = point[arcs]
+        to_beat = context.incumbents.to_beat
         status = yield from solve_subproblem(context, (lower, upper), point, context.tools.passes(_COMPLETION_PASSES))
-        if status is SubMipStatus.SKIPPED or context.incumbents.best is None:
+        if context.incumbents.to_beat == to_beat and problem.objective(point) < context.incumbents.cutoff:
             yield from context.finisher.finish(point, is_consistent=status is SubMipStatus.SKIPPED)
 
     def _passes_lazy_rows(self, point: Floats) -> Steps[bool]:
@@ -181,10 +183,8 @@ def _new_router(context: Context, routing: Routing, has_learnt_load: bool) -> "R
 
     columns = routing.arcs.columns
     resources = routing.resources + ([Resource.empty(columns.shape)] if has_learnt_load else [])
-    steps, windows = (
-        np.zeros((*columns.shape, len(resources))),
-        np.zeros((*columns.shape[:2], len(resources)), WINDOW_TYPE),
-    )
+    steps = np.zeros((*columns.shape, len(resources)))
+    windows = np.zeros((*columns.shape[:2], len(resources)), WINDOW_TYPE)
     for index, each in enumerate(resources):
         steps[..., index] = each.steps
         windows["floor"][..., index], windows["ceiling"][..., index] = each.floors, each.ceilings

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from scylla_scip.core.problem import Floats, Integers
+from scylla_scip.core.problem import Flags, Floats, Integers
 from scylla_scip.core.rows import Rows
 from scylla_scip.structure.routes.degrees import DEPOT, FEWEST_STOPS, MOST_STOPS, Graph
 from scylla_scip.structure.routes.form import incidence, lengths
@@ -32,8 +32,8 @@ class Arcs(NamedTuple):
 
 
 def tabulate(graph: Graph, units: Rows, labels: Any, costs: Floats) -> Arcs | None:
-    layers = _layers(graph, graph.stop != DEPOT)
-    stop = _with_depots(graph, layers, labels)
+    """Return None if the graph is too small or too large. Index -1, the depot's, reads the spare last entry."""
+    stop = _with_depots(graph, labels)
     nodes = np.flatnonzero(stop != DEPOT)
     site = np.zeros(len(stop) + 1, np.int64)
     site[nodes] = 1 + np.unique(stop[nodes], return_inverse=True)[1]
@@ -59,28 +59,37 @@ def tabulate(graph: Graph, units: Rows, labels: Any, costs: Floats) -> Arcs | No
     return Arcs(table, fleet if len(fleet) == 1 else np.minimum(fleet, 1), graph.is_directed)
 
 
-def _layers(graph: Graph, is_stop: Any) -> Integers:
+def _layers(graph: Graph, is_stop: Flags) -> Integers:
+    """The nodes of one vehicle are connected without the depot."""
     is_inner = np.append(is_stop, False)[graph.tail] & np.append(is_stop, False)[graph.head]
     joined = incidence(graph.tail[is_inner], graph.head[is_inner], (len(is_stop), len(is_stop)))
     return connected_components(joined, directed=False)[1]
 
 
-def _with_depots(graph: Graph, layers: Integers, labels: Any) -> Integers:
+def _stars(ends: Integers, count: int) -> Any:
+    columns = np.flatnonzero(ends != DEPOT)
+    return incidence(ends[columns], columns, (count, len(ends)))
+
+
+def _with_depots(graph: Graph, labels: Any) -> Integers:
     """Return each node's stop. Where the depot has degree rows like a stop, it has passed for one until now."""
-    stop, count = graph.stop.copy(), len(graph.stop)
-    stars = [incidence(np.where(ends < 0, count, ends), np.arange(len(ends)), (count + 1, len(ends)))[:count]
-             for ends in (graph.tail, graph.head)]  # fmt: skip
-    is_outer = np.append(stop, DEPOT) == DEPOT
-    outer_arcs = stars[0] @ is_outer[graph.head] + stars[1] @ is_outer[graph.tail]
-    for is_free, star in ((graph.starts_freely, stars[1]), (graph.ends_freely, stars[0])):
+    stop, layers = graph.stop.copy(), _layers(graph, graph.stop != DEPOT)
+    leaving, entering = _stars(graph.tail, len(stop)), _stars(graph.head, len(stop))
+    is_depot = np.append(stop, DEPOT) == DEPOT
+    from_depot, to_depot = entering @ is_depot[graph.tail] > 0, leaving @ is_depot[graph.head] > 0
+    # If all routes must start at one node, or end at one, then that node is the depot.
+    for is_free, star, is_linked in (
+        (graph.starts_freely, entering, from_depot),
+        (graph.ends_freely, leaving, to_depot),
+    ):
         is_end = is_free & (lengths(star) == 0)
-        if is_end.sum() == 1 and not (star @ is_outer[graph.tail if star is stars[1] else graph.head]).any():
+        if is_end.sum() == 1 and not is_linked.any():
             stop[is_end] = DEPOT
-    # The depot is the node that the fewest vehicles share, and that no level or balance row leads through.
-    through = (stars[0] @ labels).multiply(stars[1] @ labels).max(axis=1).toarray().ravel()
+    # A closed tour starts at the node that the fewest vehicles share, and that no level or balance row leads through.
+    through = (leaving @ labels).multiply(entering @ labels).max(axis=1).toarray().ravel()
     sharing = np.bincount(graph.stop + 1)[graph.stop + 1]
-    order = np.lexsort((-lengths(stars[0]) - lengths(stars[1]), through, sharing))
-    is_open = (outer_arcs > 0) | graph.starts_freely | graph.ends_freely
+    order = np.lexsort((-lengths(leaving) - lengths(entering), through, sharing))
+    is_open = from_depot | to_depot | graph.starts_freely | graph.ends_freely
     candidates = order[np.unique(layers[order], return_index=True)[1]]
     stop[candidates[~np.isin(layers[candidates], layers[is_open])]] = DEPOT
     return stop
