@@ -115,7 +115,9 @@ TECHNIQUES = (
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
-    Technique("routes", route_search, 300, 300, _linear_walker, delay=_LATE // 8, stays_in_original=True),
+    Technique(
+        "routes", route_search, 300, 300, _linear_walker, delay=_LATE // 8, patience=_ENDLESS, stays_in_original=True
+    ),
     Technique("route region", route_neighbourhoods, 0, 3.0, _linear_walker, delay=_LATE, stays_in_original=True),
     Technique("lazy repair", lazy_repairs, 100, 10, can_exchange, patience=50),
     Technique("exchange", exchanges, 0, 40, can_exchange, patience=50),

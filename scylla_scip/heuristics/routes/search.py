@@ -8,7 +8,7 @@ import numpy as np
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import SLICE_WORK
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
+from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
 from scylla_scip.heuristics.routes.detection import routing_of
 from scylla_scip.heuristics.routes.lazy_loads import LazyLoads
 from scylla_scip.heuristics.routes.side_rows import SideRows
@@ -44,8 +44,7 @@ def route_search(context: Context) -> Steps[None]:
     while True:
         has_advanced = yield from search.cycle(work)
         stale = 0 if has_advanced else stale + 1
-        yield Mark.END
-        # A cycle counts as one attempt however long it is, so the scheduler would hardly notice a lack of gains.
+        # The scheduler counts attempts, which say little here. So the search gives work back after each cycle in vain.
         yield Forgone(int(work * (stale / 2 if search.has_led else 4 ** min(stale, 4) - 1)))
         work = int(work * _CYCLE_GROWTH)
 
@@ -84,12 +83,13 @@ class _Search:
             self._credit += (_LEARNING_SHARE if is_learning else _JUDGING_SHARE) * done
             yield done
             if router.best_cost < self._accepted_cost and (self._credit > 0 or index == slices - 1):
-                yield from self._judge_best()
+                yield from attempt(self._judge_best())
             elif self._loads and self._loads.is_started and self._credit > 0:
-                yield from self._charged(self._learn_from_current(self._loads))
+                yield from attempt(self._charged(self._learn_from_current(self._loads)))
         return self._own_objective < objective or (self._lessons > 0 and self._accepted_cost == math.inf)
 
     def _judge_best(self) -> Steps[None]:
+        """This must run as an attempt: a gain of another technique meanwhile would pass for the plan's."""
         incumbents, to_beat = self._context.incumbents, self._context.incumbents.to_beat
         is_settled = yield from self._charged(self._offer(self._point(of_best=True)))
         if incumbents.to_beat < to_beat:

@@ -5,13 +5,21 @@ import pytest
 from pyscipopt import quicksum
 
 import scylla_scip
+from scylla_scip.heuristics.protocol import Mark
+from scylla_scip.heuristics.routes.search import route_search
 from tests import routing_models
 from tests.routing_models import CAPACITATED, FORMULATIONS, disguised, instance, optimum, problem_of
 from tests.searching import new_context, run_technique
 
 
-def searched(model, cycles=5):
-    return run_technique("routes", new_context(problem_of(disguised(model))), cycles)
+def searched(model, after_each_step=lambda context, step: None):
+    context, work = new_context(problem_of(disguised(model))), 0
+    for step in route_search(context):
+        after_each_step(context, step)
+        work += step if isinstance(step, int) else 0
+        if work > 120_000_000:
+            break
+    return context.incumbents.best_objective
 
 
 def by_scip(model):
@@ -47,6 +55,18 @@ def pay_for_a_permit(model, x):
 def test_side_constraints_count(side):
     model = routing_models.mtz(instance(8), side)
     assert optimum(instance(8)) < searched(model) == pytest.approx(by_scip(model))
+
+
+def test_the_gains_of_other_techniques_do_not_vouch_for_a_plan():
+    """They come whenever the search lets others run. Its first plans violate the side rows."""
+
+    def gain_elsewhere(context, step):
+        marks.extend([step] if isinstance(step, Mark) else [])
+        if marks[-1] is Mark.END:
+            context.incumbents.cutoff_from_client = min(context.incumbents.cutoff_from_client, 1e6) - 1
+
+    marks, model = [Mark.END], routing_models.mtz(instance(8), force_and_forbid)
+    assert searched(model, gain_elsewhere) == pytest.approx(by_scip(model))
 
 
 def test_the_neighbourhood_improves_poor_routes():
