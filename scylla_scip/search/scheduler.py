@@ -74,7 +74,7 @@ class Scheduler:
     def add(self, technique: Technique) -> None:
         context = self._original if technique.stays_in_original else self._context
         totals = self._meter.statistics.techniques.setdefault(technique.name, TechniqueStatistics())
-        steps, starts_at = technique.run(context), context.tools.passes(technique.delay)
+        steps, starts_at = technique.run(context), max(context.tools.passes(technique.delay), technique.least_delay)
         self._runners.append(_Runner(technique, context.incumbents, steps, totals, starts_at, technique.free_work))
 
     def remove(self, name: str) -> None:

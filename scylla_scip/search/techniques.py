@@ -43,6 +43,7 @@ from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
 
 _LATE = 800  # For so many passes, cheaper techniques gain faster than any neighbourhood.
+_LOADING = 30_000_000  # An easy solve ends before this much work, and would only lose by loading more kernels.
 _ENDLESS = 10_000  # A technique with no rival on its problems gets this patience.
 _BRIEF = 4  # A technique that ignores the incumbent gets this patience, as it gains early or not at all.
 
@@ -85,6 +86,7 @@ class Technique:
     share_after: float
     needs: Callable[[Tools], bool] = _always
     delay: int = 0  # It starts once the others have made so many passes over the problem.
+    least_delay: int = 0  # It also waits until they have done so much work.
     patience: int = 15  # So many attempts in vain halve its share, once there is a solution.
     head_start: float = 1.0  # This multiplies its shares until its first attempt, which gains most, has ended.
     large_factors: tuple[float, float] = (1.0, 1.0)  # These multiply its two shares in a large problem.
@@ -101,7 +103,17 @@ TECHNIQUES = (
     Technique("linearisation", successive_linearisation, 90, 50, can_relax),
     Technique("NLP region", nlp_neighbourhoods, 0, 80, can_relax),
     Technique("linear region", partial(neighbourhoods, rules.any_rule), 30, 150, can_relax),
-    Technique("sequencing", sequencing, 20, 150, _linear_walker, delay=_LATE // 4, patience=40, stays_in_original=True),
+    Technique(
+        "sequencing",
+        sequencing,
+        20,
+        150,
+        _linear_walker,
+        delay=_LATE // 4,
+        least_delay=_LOADING,
+        patience=40,
+        stays_in_original=True,
+    ),
     Technique("task window", time_windows, 0, 3.0, _linear_walker, delay=_LATE, stays_in_original=True),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _linear_walker),

@@ -5,12 +5,13 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from scylla_scip.core.statistics import Statistics
 from scylla_scip.engines.shops.sequencer import Sequencer
 from scylla_scip.heuristics.protocol import Forgone
 from scylla_scip.heuristics.shops.search import read_schedule, sequencing
 from scylla_scip.heuristics.shops.windows import time_window
 from scylla_scip.structure.shops.detection import detect
-from tests.searching import new_context, run_technique
+from tests.searching import new_context, new_solver, run_technique, solutions
 from tests.shop_models import (
     FLEXIBLE,
     FORMULATIONS,
@@ -18,6 +19,7 @@ from tests.shop_models import (
     add_side_constraint,
     disguised,
     problem_of,
+    random_jobs,
     result_of,
     shop,
 )
@@ -70,6 +72,15 @@ def test_it_gives_its_work_up_where_the_shop_explains_too_little():
     first, second, third = forgone(hopeless)
     assert 0 < 2 * first < second < third / 2
     assert forgone(shop(JOBS)) == [0, 0, 0]
+
+
+def test_the_whole_search_reports_the_shop_unless_it_ends_early():
+    statistics = Statistics()
+    solver = new_solver(problem_of(shop(random_jobs(8, 6))), statistics)
+    solutions(solver, 15_000_000)
+    assert not statistics.structure
+    solutions(solver, 100_000_000)
+    assert statistics.structure == ["48 tasks on 6 machines"]
 
 
 def test_a_window_frees_the_orders_of_tasks_that_are_near_in_time():
