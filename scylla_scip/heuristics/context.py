@@ -1,14 +1,19 @@
 """All that a technique may touch."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar
 
 from scylla_scip.core.problem import Integers
+from scylla_scip.core.protocols import Sliced
 from scylla_scip.heuristics.finishing import Finisher
 from scylla_scip.heuristics.hints import Hints
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.root_lp import RootLp
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.structure.structure import Structure
+
+_Found = TypeVar("_Found")
 
 
 class Context:
@@ -23,6 +28,16 @@ class Context:
         self.hints = Hints(tools.problem)
         self.root_lp = RootLp(tools, self.hints)
         self.finisher = Finisher(tools, self.hints, incumbents)
+        self._detected: dict[tuple[object, ...], Any] = {}
+
+    def detected(self, find: Callable[..., Sliced[_Found]], *arguments: object) -> Sliced[_Found]:
+        """Run `find(problem, *arguments)`, unless another technique already has its result.
+
+        Workers do not share a result, since the work that each counts must not depend on which came first.
+        """
+        if (key := (find, *arguments)) not in self._detected:
+            self._detected[key] = yield from find(self.problem, *arguments)
+        return self._detected[key]
 
     @cached_property
     def original_columns(self) -> Integers:

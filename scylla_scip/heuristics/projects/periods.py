@@ -9,14 +9,14 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
 from scylla_scip.heuristics.orders import Guide
-from scylla_scip.heuristics.projects.recognition import project_of
 from scylla_scip.heuristics.protocol import Steps
+from scylla_scip.structure.projects.detection import find_project
 
 _ADVANCE_CHANCE = 0.5
 
 
 def period_windows(context: Context) -> Steps[None]:
-    if (project := (yield from project_of(context))) is not None:
+    if (project := (yield from context.detected(find_project))) is not None:
         yield from neighbourhoods(partial(period_window, project), context)
 
 

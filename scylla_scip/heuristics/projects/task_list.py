@@ -10,9 +10,8 @@ from scylla_scip.core.protocols import SLICE_WORK, Sliced
 from scylla_scip.engines.projects.project import Project
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import Guide, integers_by
-from scylla_scip.heuristics.projects.recognition import project_of
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
-from scylla_scip.structure.projects.detection import describe
+from scylla_scip.structure.projects.detection import describe, find_project
 
 if TYPE_CHECKING:
     from scylla_scip.engines.projects.list_search import ListSearch
@@ -24,7 +23,7 @@ _HOTTEST, _COOLING = (0.1, 0.2, 0.4), 0.25  # A run draws its first temperature 
 
 
 def task_list(context: Context) -> Steps[None]:
-    if (project := (yield from project_of(context))) is None:
+    if (project := (yield from context.detected(find_project))) is None:
         return
     from scylla_scip.engines.projects.list_search import SET_UP_WORK, ListSearch, warm_up
 

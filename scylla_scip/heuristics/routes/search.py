@@ -9,12 +9,11 @@ from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import SLICE_WORK
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
-from scylla_scip.heuristics.routes.detection import routing_of
 from scylla_scip.heuristics.routes.lazy_loads import LazyLoads
 from scylla_scip.heuristics.routes.side_rows import SideRows
 from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
 from scylla_scip.structure.routes.resources import Resource
-from scylla_scip.structure.routes.routing import Routing
+from scylla_scip.structure.routes.routing import Routing, find_routing
 
 if TYPE_CHECKING:
     from scylla_scip.engines.routes.router import Router
@@ -32,7 +31,7 @@ _PROBING, _EASING = 1.003, 1.03  # A learnt capacity grows by this factor, or fa
 
 
 def route_search(context: Context) -> Steps[None]:
-    if (routing := (yield from routing_of(context))) is None:
+    if (routing := (yield from context.detected(find_routing, context.incumbents.pool is not None))) is None:
         return
     from scylla_scip.engines.routes.router import warm_up
 

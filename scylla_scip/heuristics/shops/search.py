@@ -15,8 +15,7 @@ from scylla_scip.engines.shops.shop import FIRST, MODE, NEXT, TIME, UNKNOWN, Sho
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
-from scylla_scip.heuristics.shops.recognition import find_shop
-from scylla_scip.structure.shops.detection import Found
+from scylla_scip.structure.shops.detection import Found, detect
 
 if TYPE_CHECKING:
     from scylla_scip.engines.shops.sequencer import Schedule, Sequencer
@@ -36,7 +35,7 @@ _RUN_WORK = 300_000  # The work of starting a run.
 
 
 def sequencing(context: Context) -> Steps[None]:
-    if (found := (yield from find_shop(context))) is None:
+    if (found := (yield from context.detected(detect))) is None:
         return
     from scylla_scip.engines.shops.sequencer import Sequencer, warm_up
 

@@ -12,11 +12,11 @@ from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
 from scylla_scip.heuristics.orders import Guide
 from scylla_scip.heuristics.protocol import Steps
-from scylla_scip.heuristics.shops.recognition import find_shop
+from scylla_scip.structure.shops.detection import detect
 
 
 def time_windows(context: Context) -> Steps[None]:
-    if (found := (yield from find_shop(context))) is not None:
+    if (found := (yield from context.detected(detect))) is not None:
         yield from neighbourhoods(partial(time_window, found.shop.columns), context)
 
 
