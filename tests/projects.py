@@ -201,14 +201,6 @@ def disguised(problem, seed=0):
     return Problem.build(problem.cost[columns], matrix, *sides, *domains), columns
 
 
-def result_of(job):
-    try:
-        while True:
-            next(job)
-    except StopIteration as end:
-        return end.value
-
-
 FORMULATIONS = {
     "aggregated": (project(), {"objective": "last task", "has_windows": True}),
     "no windows": (project(1), {}),

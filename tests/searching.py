@@ -66,3 +66,12 @@ def run_technique(name, context, attempts):
     while totals.attempts < attempts and not context.is_exhausted:
         scheduler.step()
     return context.incumbents.best_objective
+
+
+def result_of(job):
+    """Run a sliced job to its end."""
+    try:
+        while True:
+            next(job)
+    except StopIteration as end:
+        return end.value

@@ -3,11 +3,10 @@
 from itertools import combinations, pairwise, permutations
 
 import numpy as np
-import scipy.sparse
 from pyscipopt import Model, quicksum
 
-from scylla_scip.core.problem import Problem
 from scylla_scip.scip.extraction.extract import extract_original
+from tests import projects
 
 
 def random_jobs(jobs, machines, choices=1, seed=0):
@@ -139,20 +138,4 @@ def problem_of(model):
 
 
 def disguised(problem, seed=0):
-    """The same problem with its rows and columns shuffled, and each row scaled and perhaps turned round."""
-    random = np.random.default_rng(seed)
-    rows, columns = random.permutation(problem.row_count), random.permutation(problem.column_count)
-    factors = random.choice([-1, 1], len(rows)) * 10 ** random.uniform(-1, 2, len(rows))
-    matrix = scipy.sparse.diags_array(factors) @ problem.rows.to_scipy(len(columns))[rows][:, columns]
-    lhs, rhs = np.sort([factors * problem.lhs[rows], factors * problem.rhs[rows]], axis=0)
-    bounds = problem.lower[columns], problem.upper[columns]
-    return Problem.build(problem.cost[columns], matrix, lhs, rhs, *bounds, problem.is_integer[columns])
-
-
-def result_of(job):
-    """Run a sliced job to its end."""
-    try:
-        while True:
-            next(job)
-    except StopIteration as end:
-        return end.value
+    return projects.disguised(problem, seed)[0]

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.rows import Rows
-from scylla_scip.structure.routes.form import incidence
+from scylla_scip.structure.matrices import incidence
 from scylla_scip.structure.routes.routing import Routing
 
 _FIRST_FILL = 0.8  # The first guess fills the fleet to this share,

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.rows import Rows, stacked
-from scylla_scip.structure.routes.form import at_most, least_activity, lengths, only_columns
+from scylla_scip.structure.matrices import at_most, least_activity, lengths, only_columns
 from scylla_scip.structure.routes.routing import Routing
 
 _MOST_AT_ONCE = 200

@@ -10,7 +10,9 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem, SparseMatrix
+from scylla_scip.core.rows import Rows
 from scylla_scip.engines.projects.project import PackingRows, Slacks
+from scylla_scip.structure.matrices import at_most, least_activity
 from scylla_scip.structure.projects.tasks import Tasks
 
 _LONGEST_CHAIN = 3  # A column may follow from the options through so many rows.
@@ -39,7 +41,7 @@ def as_packing(problem: Problem, tasks: Tasks) -> Packing:
     matrix, (options, limit) = matrix[can_bind], _shifted(options[can_bind], limit[can_bind], tasks)
     is_slack = _is_slack(matrix[:, others], np.diff(options.indptr) > 0) & (problem.cost[others] >= 0)
     columns, unknown = others[is_slack], others[~is_slack]
-    limit -= _least_activity(matrix[:, unknown], problem.lower[unknown], problem.upper[unknown])
+    limit -= least_activity(matrix[:, unknown], problem.lower[unknown], problem.upper[unknown])
     rows = PackingRows(options, matrix[:, columns], limit)
     rows = rows.subset(np.isfinite(limit) & (rows.has_slack | (np.diff(options.indptr) > 0)))
     rows = _scaled(_merged(rows, tasks))
@@ -86,9 +88,7 @@ def _at_most_rows(
         np.append(problem.lhs[rows], problem.lower[columns]),
         np.append(problem.rhs[rows], problem.upper[columns]),
     )
-    upper, lower = np.flatnonzero(rhs < np.inf), np.flatnonzero(lhs > -np.inf)
-    both = scipy.sparse.csr_array(scipy.sparse.vstack([matrix[upper], -matrix[lower]], "csr"))
-    return both, np.append(rhs[upper], -lhs[lower])
+    return at_most(Rows(scipy.sparse.csr_array(matrix), lhs, rhs))
 
 
 def _shifted(options: Any, limit: Floats, tasks: Tasks) -> tuple[Any, Floats]:
@@ -116,11 +116,6 @@ def _is_slack(others: Any, has_options: Flags) -> Flags:
     for _ in range(_LONGEST_CHAIN):
         is_slack = relieves.T @ ((has_options | (fills @ is_slack > 0)) & (relieves.sum(axis=1) == 1)) > 0
     return is_slack
-
-
-def _least_activity(matrix: Any, lower: Floats, upper: Floats) -> Floats:
-    """The unknown columns are taken at their best for each row, so the packing rows are a relaxation."""
-    return matrix.maximum(0) @ lower + matrix.minimum(0) @ upper
 
 
 def _merged(rows: PackingRows, tasks: Tasks) -> PackingRows:

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 
 from scylla_scip.core.problem import Flags, Floats, Integers
 from scylla_scip.core.rows import Rows
+from scylla_scip.structure.matrices import incidence, lengths
 from scylla_scip.structure.routes.degrees import DEPOT, FEWEST_STOPS, MOST_STOPS, Graph
-from scylla_scip.structure.routes.form import incidence, lengths
 
 MISSING, FREE = -1, -2  # These stand for the column of an arc that is not allowed, and of one that needs none.
 _MOST_CELLS = MOST_STOPS**2

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra, maximum_biparti
 
 from scylla_scip.core.problem import Flags, Integers
 from scylla_scip.core.rows import Rows
-from scylla_scip.structure.routes.form import incidence, lengths, only_columns
+from scylla_scip.structure.matrices import incidence, lengths, only_columns
 
 FEWEST_STOPS, MOST_STOPS = 5, 2000  # The search keeps a full table of the arcs.
 DEPOT = -1

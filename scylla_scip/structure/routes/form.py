@@ -7,6 +7,7 @@ import scipy.sparse
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem, SparseMatrix
 from scylla_scip.core.rows import Rows, stacked
+from scylla_scip.structure.matrices import at_most, incidence, least_activity, lengths, only_columns, substituted
 
 NOISE = 1e-9  # Two numbers that differ by this share are equal.
 
@@ -36,33 +37,6 @@ def simplified(problem: Problem) -> Form:
     form = Form(rows, lower, upper, is_choice, scipy.sparse.eye_array(len(lower), format="csr"), np.zeros(len(lower)))
     # An indicator constraint has a slack, and a switch for that slack, so it takes two steps.
     return _without_totals(_without_slacks(_without_slacks(form, problem.cost), problem.cost))
-
-
-def only_columns(matrix: Any, is_kept: Flags) -> Any:
-    kept = matrix.copy()
-    kept.data *= is_kept[kept.indices]
-    kept.eliminate_zeros()
-    return kept
-
-
-def lengths(matrix: Any) -> Integers:
-    return np.diff(matrix.indptr)
-
-
-def incidence(lines: Integers, columns: Integers, shape: tuple[int, int]) -> Any:
-    """Count how often each pair occurs."""
-    return scipy.sparse.csr_array((np.ones(len(lines)), (lines, columns)), shape=shape)
-
-
-def at_most(rows: Rows) -> tuple[Any, Floats]:
-    """Write the rows as matrix @ x <= sides."""
-    above, below = np.isfinite(rows.rhs), np.isfinite(rows.lhs)
-    matrix = scipy.sparse.vstack([rows.matrix[above], -rows.matrix[below]], format="csr")
-    return matrix, np.append(rows.rhs[above], -rows.lhs[below])
-
-
-def least_activity(matrix: Any, lower: Floats, upper: Floats) -> Floats:
-    return matrix.maximum(0) @ lower + matrix.minimum(0) @ upper
 
 
 def has_one_size(matrix: Any) -> Flags:
@@ -111,7 +85,7 @@ def _without_totals(form: Form) -> Form:
         return form
     parts = parts[is_total][first]
     bounds = Rows(parts, form.lower[totals], form.upper[totals])
-    return _substituted(form._replace(rows=stacked([rows, bounds], width)), totals, parts, np.zeros(len(totals)))
+    return _replaced(form._replace(rows=stacked([rows, bounds], width)), totals, parts, np.zeros(len(totals)))
 
 
 def _without_slacks(form: Form, cost: Floats) -> Form:
@@ -127,18 +101,15 @@ def _without_slacks(form: Form, cost: Floats) -> Form:
     slacks, rows, sizes = entries.col[pivots], entries.row[pivots], entries.data[pivots]
     others = only_columns(matrix[rows], ~np.isin(np.arange(len(cost)), slacks))
     kept = np.flatnonzero(abs(others) @ form.is_choice > 0)
-    return _substituted(form, slacks[kept], -others[kept] / sizes[kept, None], (sides[rows] / sizes)[kept])
+    return _replaced(form, slacks[kept], -others[kept] / sizes[kept, None], (sides[rows] / sizes)[kept])
 
 
-def _substituted(form: Form, columns: Integers, terms: Any, constants: Floats) -> Form:
+def _replaced(form: Form, columns: Integers, terms: Any, constants: Floats) -> Form:
     """Replace `x[columns]` by `terms @ x + constants`."""
     (matrix, lhs, rhs), width = form.rows, len(form.lower)
     places = incidence(columns, np.arange(len(columns)), (width, len(columns)))
     values, shift = scipy.sparse.eye_array(width) - places @ places.T + places @ terms, places @ constants
-    result, sizes = matrix @ values, SparseMatrix.from_scipy(matrix).extreme_sizes(np.maximum)
-    result.data *= np.abs(result.data) > 1e-13 * np.repeat(sizes, lengths(result))  # The rest has cancelled.
-    result.eliminate_zeros()
-    rows = Rows(result, lhs - matrix @ shift, rhs - matrix @ shift)
+    rows = Rows(substituted(matrix, values), lhs - matrix @ shift, rhs - matrix @ shift)
     return form._replace(
         rows=rows, expansion=values.T.tocsr() @ form.expansion, shift=form.shift + shift @ form.expansion
     )

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from scylla_scip.core.problem import Flags, Floats, Integers
+from scylla_scip.structure.matrices import incidence
 from scylla_scip.structure.routes.arcs import MISSING, Arcs
-from scylla_scip.structure.routes.form import Form, incidence
+from scylla_scip.structure.routes.form import Form
 from scylla_scip.structure.routes.links import Differences, Flows, Limits, Links
 
 _MOST_RESOURCES = 4

@@ -7,8 +7,8 @@ import scipy.sparse
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.protocols import Sliced
+from scylla_scip.structure.matrices import substituted
 
-_CANCELLED = 1e-13  # A coefficient below this share of its row's largest is a rounding error of a substitution.
 _STEP_WORK = 60  # The work of one kind of substitution, for each nonzero.
 
 
@@ -52,11 +52,7 @@ class Inequalities:
         step = (scipy.sparse.eye_array(width) - places @ definitions).tocsr()
         shift = places @ (self.sides[rows] / pivots)
         self.expansion, self.shift = self.expansion @ step, self.shift + self.expansion @ shift
-        matrix, largest = self.matrix @ step, np.zeros(len(self.sides))
-        np.maximum.at(largest, self.row, np.abs(self.value))
-        matrix.data[np.abs(matrix.data) < _CANCELLED * np.repeat(largest, np.diff(matrix.indptr))] = 0.0
-        matrix.eliminate_zeros()
-        self._read(matrix, self.sides - self.matrix @ shift)
+        self._read(substituted(self.matrix, step), self.sides - self.matrix @ shift)
 
     def _read(self, matrix: Any, sides: Floats) -> None:
         self.matrix, self.sides, self.lengths = matrix, sides, np.diff(matrix.indptr)

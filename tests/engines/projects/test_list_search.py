@@ -3,7 +3,8 @@ import pytest
 
 from scylla_scip.engines.projects.list_search import ListSearch
 from scylla_scip.structure.projects.detection import find_project
-from tests.projects import CASES, disguised, formulate, project, result_of
+from tests.projects import CASES, disguised, formulate, project
+from tests.searching import result_of
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "paid start"])

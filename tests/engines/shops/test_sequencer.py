@@ -8,7 +8,8 @@ import scipy.optimize
 
 from scylla_scip.engines.shops.sequencer import Sequencer
 from scylla_scip.structure.shops.detection import detect
-from tests.shop_models import FORMULATIONS, problem_of, result_of
+from tests.searching import result_of
+from tests.shop_models import FORMULATIONS, problem_of
 
 
 def least_cost_with_the_binaries_of(point, problem):

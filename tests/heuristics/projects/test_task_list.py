@@ -8,8 +8,8 @@ from ortools.sat.python import cp_model
 from scylla_scip.core.statistics import Statistics
 from scylla_scip.heuristics.projects.periods import period_window
 from scylla_scip.structure.projects.detection import find_project
-from tests.projects import CASES, FORMULATIONS, disguised, formulate, project, result_of
-from tests.searching import new_context, new_solver, run_technique, solutions
+from tests.projects import CASES, FORMULATIONS, disguised, formulate, project
+from tests.searching import new_context, new_solver, result_of, run_technique, solutions
 
 
 def optimum(instance, objective="makespan", side=None, **_):

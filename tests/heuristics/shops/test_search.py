@@ -11,7 +11,7 @@ from scylla_scip.heuristics.protocol import Forgone
 from scylla_scip.heuristics.shops.search import read_schedule, sequencing
 from scylla_scip.heuristics.shops.windows import time_window
 from scylla_scip.structure.shops.detection import detect
-from tests.searching import new_context, new_solver, run_technique, solutions
+from tests.searching import new_context, new_solver, result_of, run_technique, solutions
 from tests.shop_models import (
     FLEXIBLE,
     FORMULATIONS,
@@ -20,7 +20,6 @@ from tests.shop_models import (
     disguised,
     problem_of,
     random_jobs,
-    result_of,
     shop,
 )
 

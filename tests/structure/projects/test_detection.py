@@ -3,7 +3,8 @@ import pytest
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.structure.projects.detection import describe, find_project
-from tests.projects import CASES, FORMULATIONS, Builder, disguised, formulate, project, result_of
+from tests.projects import CASES, FORMULATIONS, Builder, disguised, formulate, project
+from tests.searching import result_of
 
 
 @pytest.mark.parametrize("name", CASES)

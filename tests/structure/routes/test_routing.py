@@ -7,6 +7,7 @@ from scylla_scip.structure.routes.routing import find_routing
 from tests import lazy_models, routing_models
 from tests.routing_models import FORMULATIONS, disguised, instance, problem_of
 from tests.samples import assignment_model
+from tests.searching import result_of
 
 LOAD = "routes: 12 stops, with a load or a time"
 TWO = "routes: 12 stops, with 2 loads or times"
@@ -20,12 +21,7 @@ DESCRIPTIONS = dict.fromkeys(FORMULATIONS, LOAD) | {
 
 
 def routing_of(problem, has_lazy_rows=False):
-    job = find_routing(problem, has_lazy_rows)
-    while True:
-        try:
-            next(job)
-        except StopIteration as end:
-            return end.value
+    return result_of(find_routing(problem, has_lazy_rows))
 
 
 def summary(problem):

@@ -8,7 +8,8 @@ from pyscipopt import Model
 
 from scylla_scip.structure.shops.detection import detect
 from tests import shop_models, tiny
-from tests.shop_models import FLEXIBLE, FORMULATIONS, disguised, problem_of, result_of
+from tests.searching import result_of
+from tests.shop_models import FLEXIBLE, FORMULATIONS, disguised, problem_of
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
