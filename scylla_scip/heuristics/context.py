@@ -28,15 +28,22 @@ class Context:
         self.hints = Hints(tools.problem)
         self.root_lp = RootLp(tools, self.hints)
         self.finisher = Finisher(tools, self.hints, incumbents)
+        self._detections: dict[tuple[object, ...], Sliced[None]] = {}
         self._detected: dict[tuple[object, ...], Any] = {}
 
     def detected(self, find: Callable[..., Sliced[_Found]], *arguments: object) -> Sliced[_Found]:
-        """Run `find(problem, *arguments)`, unless another technique already has its result.
+        """Run `find(problem, *arguments)`, once for all techniques. One that asks meanwhile carries it on.
 
         Workers do not share a result, since the work that each counts must not depend on which came first.
         """
-        if (key := (find, *arguments)) not in self._detected:
+        key = (find, *arguments)
+
+        def detection() -> Sliced[None]:
             self._detected[key] = yield from find(self.problem, *arguments)
+
+        # With `yield from`, a technique that is dropped would close the detection for the others too.
+        for work in self._detections.setdefault(key, detection()):  # noqa: UP028
+            yield work
         return self._detected[key]
 
     @cached_property

@@ -95,6 +95,11 @@ class Technique:
     free_work: int = 0  # It does so much work first, before any other technique and outside the shares.
 
 
+# A structure is clearest in the rows as the user wrote them. Its search has kernels of its own.
+_on_structure = partial(Technique, least_delay=_LOADING, stays_in_original=True)
+# A sub-MIP seldom betters what that search has found, so it gets little work until it does.
+_structure_neighbourhood = partial(_on_structure, share_before=0, share_after=1.2, delay=_LATE, patience=8)
+
 # The techniques get their first turns in this order.
 TECHNIQUES = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
@@ -103,23 +108,13 @@ TECHNIQUES = (
     Technique("linearisation", successive_linearisation, 90, 50, can_relax),
     Technique("NLP region", nlp_neighbourhoods, 0, 80, can_relax),
     Technique("linear region", partial(neighbourhoods, rules.any_rule), 30, 150, can_relax),
-    Technique(
-        "sequencing",
-        sequencing,
-        20,
-        150,
-        _linear_walker,
-        delay=_LATE // 4,
-        least_delay=_LOADING,
-        patience=40,
-        stays_in_original=True,
-    ),
-    Technique("task window", time_windows, 0, 3.0, _linear_walker, delay=_LATE, stays_in_original=True),
+    _on_structure("sequencing", sequencing, 20, 150, _linear_walker, delay=_LATE // 4, patience=40),
+    _structure_neighbourhood("task window", time_windows, needs=_linear_walker),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _linear_walker),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),
-    Technique("task list", task_list, 60, 100, _linear_walker, patience=5, stays_in_original=True),
-    Technique("period window", period_windows, 0, 3, _spare_linear, delay=_LATE, stays_in_original=True),
+    _on_structure("task list", task_list, 60, 100, _linear_walker, patience=5),
+    _structure_neighbourhood("period window", period_windows, needs=_spare_linear),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
     Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factors=(5, 5)),
     Technique("annealing", annealing, 1.8, 4.5, is_mostly_integer),
@@ -127,10 +122,8 @@ TECHNIQUES = (
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
-    Technique(
-        "routes", route_search, 300, 300, _linear_walker, delay=_LATE // 8, patience=_ENDLESS, stays_in_original=True
-    ),
-    Technique("route region", route_neighbourhoods, 0, 3.0, _linear_walker, delay=_LATE, stays_in_original=True),
+    _on_structure("routes", route_search, 300, 300, _linear_walker, delay=_LATE // 8, patience=_ENDLESS),
+    _structure_neighbourhood("route region", route_neighbourhoods, needs=_linear_walker),
     Technique("lazy repair", lazy_repairs, 100, 10, can_exchange, patience=50),
     Technique("exchange", exchanges, 0, 40, can_exchange, patience=50),
     Technique("cluster", clusters, 0, 2.0, can_solve_clusters, delay=_LATE),

@@ -11,6 +11,7 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
 from scylla_scip.heuristics.routes.lazy_loads import LazyLoads
 from scylla_scip.heuristics.routes.side_rows import SideRows
+from scylla_scip.heuristics.standing import Standing
 from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
 from scylla_scip.structure.routes.resources import Resource
 from scylla_scip.structure.routes.routing import Routing, find_routing
@@ -39,13 +40,7 @@ def route_search(context: Context) -> Steps[None]:
     context.tools.meter.note_structure(routing.description)
     search = _Search(context, routing)
     yield context.tools.passes(100)
-    work, stale = int(np.clip(_PAIR_WORK * routing.stop_count**2, *_FIRST_WORK)), 0
-    while True:
-        has_advanced = yield from search.cycle(work)
-        stale = 0 if has_advanced else stale + 1
-        # The scheduler counts attempts, which say little here. So the search gives work back after each cycle in vain.
-        yield Forgone(int(work * (stale / 2 if search.has_led else 4 ** min(stale, 4) - 1)))
-        work = int(work * _CYCLE_GROWTH)
+    yield from search.run()
 
 
 class _Search:
@@ -59,13 +54,30 @@ class _Search:
         self._credit = 0.0  # So much work may go into judging plans.
         self._own_objective = math.inf
         self._lessons = 0  # This counts how often the rows have taught the search something new.
+        self._standing, self._work = Standing(), 0
+
+    def run(self) -> Steps[None]:
+        """The scheduler counts attempts, which say little here. So a cycle that is in vain or poor gives work back."""
+        length, stale = int(np.clip(_PAIR_WORK * self._routing.stop_count**2, *_FIRST_WORK)), 0
+        while True:
+            self._work = 0
+            stale = 0 if (yield from self._cycle(length)) else stale + 1
+            forgone = int(length * (stale / 2 if self._has_led else 4 ** min(stale, 4) - 1))
+            if not self._is_learning:
+                forgone = max(forgone, self._work * self._standing.end_run(self._context.incumbents.to_beat))
+            yield Forgone(forgone)
+            length = int(length * _CYCLE_GROWTH)
 
     @property
-    def has_led(self) -> bool:
+    def _is_learning(self) -> bool:
+        return self._loads is not None and self._loads.is_unsure
+
+    @property
+    def _has_led(self) -> bool:
         """Whether this search found the incumbent."""
         return self._own_objective <= self._context.incumbents.to_beat < math.inf
 
-    def cycle(self, work: int) -> Steps[bool]:
+    def _cycle(self, work: int) -> Steps[bool]:
         """Anneal once, from the incumbent. Return whether that bettered it, or the search is still learning."""
         router, incumbents = self._router, self._context.incumbents
         if self._own_objective < incumbents.to_beat:  # The client has rejected that point.
@@ -73,13 +85,14 @@ class _Search:
         objective, self._lessons = self._own_objective, 0
         if incumbents.best is not None and incumbents.best_objective <= incumbents.to_beat:
             router.start_from(self._routing.routes_of(incumbents.best))
-        is_learning = self._loads is not None and self._loads.is_unsure
+        is_learning = self._is_learning
         slices = max(_LEAST_SLICES, work // (_LEARNING_SLICE if is_learning else SLICE_WORK))
         for index, temperature in enumerate(np.geomspace(_HOT, _COLD, slices)):
             if index < 2:
                 router.measure_unit()
             done = router.run(work // slices, temperature)
             self._credit += (_LEARNING_SHARE if is_learning else _JUDGING_SHARE) * done
+            self._work += done
             yield done
             if router.best_cost < self._accepted_cost and (self._credit > 0 or index == slices - 1):
                 yield from attempt(self._judge_best())
@@ -93,6 +106,7 @@ class _Search:
         is_settled = yield from self._charged(self._offer(self._point(of_best=True)))
         if incumbents.to_beat < to_beat:
             self._own_objective, is_settled = incumbents.to_beat, True
+            self._standing.note(incumbents.to_beat)
         if is_settled:
             self._accepted_cost = self._router.best_cost
         self._router.best_cost = self._accepted_cost
@@ -104,7 +118,9 @@ class _Search:
                 step = next(job)
             except StopIteration as end:
                 return end.value
-            self._credit -= step if isinstance(step, int) else 0
+            if isinstance(step, int):
+                self._credit -= step
+                self._work += step
             yield step
 
     def _point(self, of_best: bool) -> Floats:
@@ -120,6 +136,7 @@ class _Search:
         if is_feasible := problem.is_feasible(point):
             if not ((yield from self._passes_lazy_rows(point)) and context.incumbents.offer(point)):
                 return False
+            self._standing.note(problem.objective(point))
         elif len((rows := self._side_rows.violated(point))[1]):
             yield from self._add_rows(*rows)
             return False

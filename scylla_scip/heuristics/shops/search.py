@@ -15,6 +15,7 @@ from scylla_scip.engines.shops.shop import FIRST, MODE, NEXT, TIME, UNKNOWN, Sho
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
+from scylla_scip.heuristics.standing import Standing
 from scylla_scip.structure.shops.detection import Found, detect
 
 if TYPE_CHECKING:
@@ -28,9 +29,6 @@ _LEAST_PATIENCE, _PATIENCE_PER_RUN = 4000, 200  # A tabu search ends after so ma
 _LEAST_ANNEALING = 30_000_000  # The work of the first annealing.
 _ANNEALING_SHARE = 0.1  # A later one adds this share of the technique's work so far.
 _MOST_TERMS = 30  # The scored rows may have so many terms for each node. Further rows are left to the repair.
-# While the technique's best point is further than this from the incumbent, the shop may explain too little.
-_NEAR = 0.05
-_POOR_FACTOR, _MOST_POOR_RUNS = 3, 7  # Each run then counts so many times as much as the last, for so many runs.
 _RUN_WORK = 300_000  # The work of starting a run.
 
 
@@ -55,15 +53,12 @@ class _Search:
         self._population: list[Schedule] = []
         self._runs = self._work = 0
         self._heat = 1.0
-        self._reached = np.inf  # The best objective of a feasible point that came from here.
-        self._tried = (
-            np.inf,
-            np.inf,
-        )  # The violation and the objective of the run's last schedule that became a point.
+        self._standing = Standing()
+        # These are the violation and the objective of the run's last schedule that became a point.
+        self._tried = (np.inf, np.inf)
         self._own_objective = np.inf  # An incumbent that is better than this came from another technique.
 
     def run(self) -> Steps[None]:
-        incumbents, poor_runs = self._context.incumbents, 0
         while self._load_start():
             self._runs += 1
             self._tried, work_before = (np.inf, np.inf), self._work
@@ -71,9 +66,7 @@ class _Search:
             if (yield from self._improve()):
                 self._keep(self._sequencer.best._replace(heat=self._heat))
                 yield from self._finish()
-                is_near = self._reached - incumbents.to_beat <= _NEAR * abs(incumbents.to_beat)
-                poor_runs = 0 if is_near else min(poor_runs + 1, _MOST_POOR_RUNS)
-                yield Forgone((_POOR_FACTOR**poor_runs - 1) * (self._work - work_before))
+                yield Forgone(self._standing.end_run(self._context.incumbents.to_beat) * (self._work - work_before))
             yield Mark.END
 
     def _load_start(self) -> bool:
@@ -172,11 +165,12 @@ class _Search:
         problem, incumbents, kinds = self._problem, self._context.incumbents, self._found.shop.columns["kind"]
         point, to_beat = problem.tidied(self._point()), incumbents.to_beat
         if problem.is_feasible(point):
-            self._reached = min(self._reached, problem.objective(point))
+            self._standing.note(problem.objective(point))
         elif problem.objective(point) <= incumbents.cutoff:
             key = self._generator.random(len(kinds)) + self._is_unknown + 2 * (kinds == TIME) - (kinds == MODE)
             yield from self._context.finisher.round(lambda: orders.Guide(orders.integers_by(problem, key), point))
-            self._reached = incumbents.to_beat if incumbents.to_beat < to_beat else self._reached
+            if incumbents.to_beat < to_beat:
+                self._standing.note(incumbents.to_beat)
         yield self._context.tools.passes(6)
 
 

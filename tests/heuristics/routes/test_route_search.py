@@ -1,11 +1,13 @@
 """The techniques for routes, by themselves, against an enumeration and against SCIP."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from pyscipopt import quicksum
 
 import scylla_scip
-from scylla_scip.heuristics.protocol import Mark
+from scylla_scip.heuristics.protocol import Forgone, Mark
 from scylla_scip.heuristics.routes.search import route_search
 from tests import routing_models
 from tests.routing_models import CAPACITATED, FORMULATIONS, disguised, instance, optimum, problem_of
@@ -67,6 +69,17 @@ def test_the_gains_of_other_techniques_do_not_vouch_for_a_plan():
 
     marks, model = [Mark.END], routing_models.mtz(instance(8), force_and_forbid)
     assert searched(model, gain_elsewhere) == pytest.approx(by_scip(model))
+
+
+def test_it_gives_its_work_up_while_its_points_stay_far_from_the_incumbent():
+    def forgone(cutoff):
+        context = new_context(problem_of(routing_models.mtz(instance(8))))
+        context.incumbents.cutoff_from_client = cutoff
+        return [each.work for each in islice((each for each in route_search(context) if isinstance(each, Forgone)), 3)]
+
+    near, far = forgone(np.inf), forgone(optimum(instance(8)) / 2)
+    assert near[0] == 0 < far[0]
+    assert far[2] > 10 * near[2]
 
 
 def test_the_neighbourhood_improves_poor_routes():
