@@ -43,7 +43,7 @@ from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
 
 _LATE = 800  # For so many passes, cheaper techniques gain faster than any neighbourhood.
-_LOADING = 30_000_000  # An easy solve ends before this much work, and would only lose by loading more kernels.
+_LOADING = 150_000_000  # An easy solve ends before this much work, and would only lose by loading more kernels.
 _ENDLESS = 10_000  # A technique with no rival on its problems gets this patience.
 _BRIEF = 4  # A technique that ignores the incumbent gets this patience, as it gains early or not at all.
 

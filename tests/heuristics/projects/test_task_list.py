@@ -109,7 +109,10 @@ def test_a_window_leaves_neighbours_in_time_free():
 def test_a_whole_search_reports_the_structure():
     instance, form = FORMULATIONS["aggregated"]
     statistics = Statistics()
-    found = solutions(new_solver(formulate(instance, **form)[0], statistics), work=2e8)
+    solver = new_solver(formulate(instance, **form)[0], statistics)
+    found = solutions(solver, work=1.2e8)
+    assert not statistics.structure
+    found += solutions(solver, work=2e8)
     assert found[-1].objective == optimum(instance)
     assert statistics.structure == ["11 time-indexed tasks, with 12 precedences and 60 capacity rows"]
 

@@ -7,11 +7,12 @@ import pytest
 from pyscipopt import quicksum
 
 import scylla_scip
+from scylla_scip.core.statistics import Statistics
 from scylla_scip.heuristics.protocol import Forgone, Mark
 from scylla_scip.heuristics.routes.search import route_search
 from tests import routing_models
 from tests.routing_models import CAPACITATED, FORMULATIONS, disguised, instance, optimum, problem_of
-from tests.searching import new_context, run_technique
+from tests.searching import new_context, new_solver, run_technique, solutions
 
 
 def searched(model, after_each_step=lambda context, step: None):
@@ -89,6 +90,15 @@ def test_the_neighbourhood_improves_poor_routes():
     is_depot_arc[: len(data.stops)] = True
     assert context.incumbents.offer(np.where(is_depot_arc, 1.0, problem.lower))
     assert run_technique("route region", context, 6) < 1.15 * optimum(data)
+
+
+def test_the_whole_search_reports_the_routes_unless_it_ends_early():
+    statistics = Statistics()
+    solver = new_solver(problem_of(routing_models.tour(instance(20))), statistics)
+    solutions(solver, 120_000_000)
+    assert not statistics.structure
+    solutions(solver, 100_000_000)
+    assert statistics.structure[0].startswith("a tour: 2")
 
 
 def test_lazy_capacity_rows():

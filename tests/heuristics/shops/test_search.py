@@ -75,11 +75,11 @@ def test_it_gives_its_work_up_where_the_shop_explains_too_little():
 
 def test_the_whole_search_reports_the_shop_unless_it_ends_early():
     statistics = Statistics()
-    solver = new_solver(problem_of(shop(random_jobs(8, 6))), statistics)
-    solutions(solver, 15_000_000)
+    solver = new_solver(problem_of(shop(random_jobs(10, 8))), statistics)
+    solutions(solver, 120_000_000)
     assert not statistics.structure
     solutions(solver, 100_000_000)
-    assert statistics.structure == ["48 tasks on 6 machines"]
+    assert statistics.structure == ["80 tasks on 8 machines"]
 
 
 def test_a_window_frees_the_orders_of_tasks_that_are_near_in_time():
