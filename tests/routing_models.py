@@ -9,6 +9,7 @@ import numpy as np
 from pyscipopt import Model, quicksum
 
 from scylla_scip.scip.extraction.extract import extract_original
+from tests import projects
 from tests.lazy_models import Adds, components
 
 
@@ -287,22 +288,20 @@ FORMULATIONS = CAPACITATED | TOURS | OTHERS
 
 def disguised(model, seed=0):
     """The same model with its rows and columns shuffled, and each row scaled by its own factor of either sign."""
-    random, problem, copy = np.random.default_rng(seed), problem_of(model), Model()
-    copy.hideOutput()
-    columns, matrix = {}, problem.rows.to_scipy(problem.column_count)
-    for j in random.permutation(problem.column_count):
-        kind = "I" if problem.is_integer[j] else "C"
-        columns[j] = copy.addVar(f"v{len(columns)}", kind, problem.lower[j], problem.upper[j], problem.cost[j])
-    for i in random.permutation(problem.row_count):
-        factor, entries = random.choice([-1, 1]) * 10 ** random.uniform(-1, 1), slice(*matrix.indptr[i : i + 2])
-        total = quicksum(
-            factor * a * columns[j] for j, a in zip(matrix.indices[entries], matrix.data[entries], strict=True)
-        )
-        low, high = sorted([factor * problem.lhs[i], factor * problem.rhs[i]])
-        copy.addCons(
+    return model_of(projects.disguised(problem_of(model), seed)[0])
+
+
+def model_of(problem):
+    model, matrix = Model(), problem.rows.to_scipy(problem.column_count)
+    model.hideOutput()
+    kinds = np.where(problem.is_integer, "I", "C").tolist()
+    columns = [model.addVar("", *each) for each in zip(kinds, problem.lower, problem.upper, problem.cost, strict=True)]
+    for low, high, (first, end) in zip(problem.lhs, problem.rhs, pairwise(matrix.indptr), strict=True):
+        total = quicksum(a * columns[j] for j, a in zip(matrix.indices[first:end], matrix.data[first:end], strict=True))
+        model.addCons(
             total >= low if high == math.inf else total <= high if low == -math.inf else (low <= total) <= high
         )
-    return copy
+    return model
 
 
 def problem_of(model):

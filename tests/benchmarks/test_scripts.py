@@ -1,15 +1,16 @@
-"""Each benchmark script runs on a tiny model and prints its figures. Their values are not judged here."""
+"""Each benchmark script runs on a tiny model and prints its figures. No speed is judged here."""
 
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 HERE = Path(__file__).parent
 MODEL = HERE.parent / "release" / "bakery.lp"
-LIBRARIES = {"harness", "downloading"}
+LIBRARIES = {"harness", "downloading", "classic"}
 
 # Each script has its arguments, and a pattern that a line of its output must match.
 SCRIPTS = {
@@ -43,5 +44,41 @@ def test_a_script_runs(name, tmp_path):
         assert re.search(f"(?m)^{pattern}", done.stdout), done.stdout
 
 
+# Each has its optimum, which is small enough to check by hand.
+INSTANCES = {
+    "shop.txt": (7, "2 2\n0 3 1 2\n0 2 1 2\n"),
+    "flexible.txt": (5, "2 2 1.5\n1 2 1 3 2 5\n1 1 1 4\n"),
+    "project.rcp": (5, "4 1\n3\n0 0 2 2 3\n2 2 1 4\n3 2 1 4\n0 0 0\n"),
+    "loads.vrp": (
+        30,
+        "CAPACITY : 3\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n3 6 8\nDEMAND_SECTION\n1 0\n2 2\n3 2\nDEPOT_SECTION\n1\n-1\n",
+    ),
+    "windows.txt": (30, "VEHICLE\n2 9\nCUSTOMER\n0 0 0 0 0 99 0\n1 3 4 1 0 6 4\n2 6 8 1 0 12 4\n"),
+}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks are made on Linux")
+def test_the_textbook_models_and_the_peers_agree_on_each_format(tmp_path):
+    for name, (_, text) in INSTANCES.items():
+        (tmp_path / name).write_text(text)
+    optima = {Path(name).stem: optimum for name, (optimum, _) in INSTANCES.items()}
+    (tmp_path / "best.solu").write_text("".join(f"=opt= {name} {optimum}\n" for name, optimum in optima.items()))
+    command = [
+        sys.executable,
+        HERE / "structures.py",
+        *INSTANCES,
+        "--solu=best.solu",
+        "--time-limit=0.3",
+        "--disguised",
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for (name, optimum), line in zip(optima.items(), done.stdout.splitlines()[2:], strict=True):
+        instance, _, plain, disguised, peer, peers = line.strip("| ").split(" | ")
+        assert (instance, plain, disguised) == (name, f"{optimum} (0.0%)", plain)
+        assert peers == ("not installed" if peer == "PyVRP" and not find_spec("pyvrp") else plain)
+
+
 def test_every_script_has_a_test():
-    assert {file.stem for file in HERE.glob("*.py") if not file.stem.startswith("test_")} == {*SCRIPTS, *LIBRARIES}
+    scripts = {file.stem for file in HERE.glob("*.py") if not file.stem.startswith("test_")}
+    assert scripts == {*SCRIPTS, "structures", *LIBRARIES}
