@@ -1,0 +1,1 @@
+"""Anneals choices, and computes the columns that follow from them."""

@@ -1,0 +1,1 @@
+"""The technique for choices and their consequences."""

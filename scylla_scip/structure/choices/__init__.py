@@ -1,0 +1,1 @@
+"""Finds one-of rows, and the columns that follow from the choices."""

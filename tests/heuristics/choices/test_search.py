@@ -1,0 +1,37 @@
+import subprocess
+import sys
+
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from scylla_scip.heuristics.choices.search import choice_annealing
+from scylla_scip.heuristics.protocol import Mark
+from scylla_scip.structure.choices.detection import find_choices
+from tests import projects
+from tests.choice_models import FORMULATIONS, formulate
+from tests.searching import new_context, result_of, run_technique
+
+
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_it_reaches_the_optimum_of_a_disguised_model(name):
+    problem = formulate(name)
+    rows = LinearConstraint(problem.rows.to_scipy(problem.column_count), problem.lhs, problem.rhs)
+    best = milp(
+        problem.cost, constraints=rows, bounds=Bounds(problem.lower, problem.upper), integrality=problem.is_integer
+    )
+    context = new_context(projects.disguised(problem)[0])
+    assert run_technique("choices", context, attempts=3) == pytest.approx(best.fun, abs=1e-4)
+    assert "columns that follow" in context.tools.meter.statistics.structure[0]
+
+
+def test_it_leaves_a_project_to_the_task_list():
+    problem = projects.formulate(projects.project())[0]
+    assert result_of(find_choices(problem)) is not None
+    context = new_context(problem)
+    assert Mark.END not in choice_annealing(context)
+    assert context.tools.meter.statistics.structure == []
+
+
+def test_the_table_of_techniques_imports_none_of_its_kernels():
+    code = "import sys, scylla_scip.search.techniques; sys.exit('scylla_scip.engines.choices.moves' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
