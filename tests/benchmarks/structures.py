@@ -26,34 +26,38 @@ def by_find(model, seconds):
     return min((each.objective for each in solutions if each.time <= seconds), default=math.inf)
 
 
-def cell(objective, best):
-    gap = round((objective - best) / best, 6) + 0.0  # A rounding error must not print as -0.0%.
-    return f"{objective:.6g} ({gap:.1%})" if objective < math.inf else "no solution"
-
-
-def peers_cell(instance, seconds, best):
+def by_peer(instance, seconds):
     try:
-        return cell(instance.by_peer(seconds), best)
+        return instance.by_peer(seconds)
     except ModuleNotFoundError:
+        return None
+
+
+def cell(objective, best):
+    if objective is None:
         return "not installed"
+    return f"{objective:.6g} ({(objective - best) / best:.1%})" if objective < math.inf else "no solution"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("instances", nargs="+", type=Path)
-    parser.add_argument("--solu", type=Path, required=True, help="the best known objectives")
+    parser.add_argument(
+        "--solu", type=Path, required=True, help="the best known objectives; a better result replaces one"
+    )
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--disguised", action="store_true", help="also shuffle, rename, scale and turn round each MIP")
     arguments = parser.parse_args()
     known, seconds = read_solu(arguments.solu), arguments.time_limit
     if missing := [path.stem for path in arguments.instances if path.stem not in known]:
         parser.error(f"add {', '.join(missing)} to {arguments.solu}, in lines such as '=best= {missing[0]} 930'")
-    print_header("Instance", "Best known", "`find`", *["Disguised"] * arguments.disguised, "Peer", "Its result")
+    print_header("Instance", "Best", "`find`", *["Disguised"] * arguments.disguised, "Peer", "Its result")
     for path in arguments.instances:
-        instance, best = read(path), known[path.stem]
+        instance = read(path)
         models = [instance.mip(), *([routing_models.disguised(instance.mip())] if arguments.disguised else [])]
-        ours = [cell(by_find(model, seconds), best) for model in models]
-        print_row(path.stem, f"{best:g}", *ours, instance.peer, peers_cell(instance, seconds, best))
+        ours, peers = [by_find(model, seconds) for model in models], by_peer(instance, seconds)
+        best = min(known[path.stem], *ours, peers or math.inf)
+        print_row(path.stem, f"{best:g}", *(cell(each, best) for each in ours), instance.peer, cell(peers, best))
 
 
 if __name__ == "__main__":
