@@ -49,12 +49,8 @@ def load_late(warm_up: Callable[[], None], clock_stopped: Callable[[], AbstractC
 
 def load_lp_solver(name: str) -> None:
     """OR-Tools takes long to import, so only a user who asks for its PDLP pays for that."""
-    if name != "pdlp":
-        return
-    is_first = "ortools" not in sys.modules
-    pdlp.load_pdlp()
-    if is_first and "highspy" not in sys.modules and pdlp.highspy_shares_highs():
-        warn(f"lpsolver = pdlp has loaded OR-Tools' HiGHS, so importing highspy may fail now. {pdlp.HIGHSPY_CURE}")
+    if name == "pdlp":
+        pdlp.load_pdlp()
 
 
 @functools.cache

@@ -174,7 +174,7 @@ class Presolved(NamedTuple):
 class Services:
     """What only SCIP or the client can supply to the search."""
 
-    simplex: Callable[[Problem], LpSolver] | None = None
+    should_stop: Callable[[], bool] = bool  # For a step that is too long to wait for its end.
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
     sub_mip_solver: SubMipSolver | None = None
     tree: Callable[[Problem, int], Tree] | None = None  # Each number stands for other settings.

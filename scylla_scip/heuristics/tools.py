@@ -9,6 +9,7 @@ import numpy as np
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import LpSolver, Services
+from scylla_scip.engines.exact.simplex import SimplexSolver
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.walk.walker import Walker
@@ -93,16 +94,16 @@ class Tools:
             from scylla_scip.engines.lp.pdlp import PdlpSolver
 
             return PdlpSolver(self.problem, self.duties.threads)
-        if self.options.lp_solver == "simplex" and self.services.simplex is not None:
-            return self.services.simplex(self.problem)
+        if self.options.lp_solver == "simplex":
+            return SimplexSolver(self.problem, self.services.should_stop)
         return self.halpern.fork()
 
-    def new_simplex(self, problem: Problem) -> LpSolver | None:
-        """Return None if no matrix may be factorised, or if SCIP cannot supply a simplex method."""
-        if self.sub_mip_solver is None or self.services.simplex is None:
+    def new_simplex(self, problem: Problem) -> SimplexSolver | None:
+        """Return None if no matrix may be factorised, or if memory is short."""
+        if self.sub_mip_solver is None:
             return None
         try:
-            return self.services.simplex(problem)
+            return SimplexSolver(problem, self.services.should_stop)
         except MemoryError:
             return None
 

@@ -9,6 +9,8 @@ import math
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import LpSolver, Objective, Outcome, Sliced
 from scylla_scip.core.scaling import objective_step
+from scylla_scip.engines.exact.linear_program import Status
+from scylla_scip.engines.exact.simplex import SimplexSolver
 from scylla_scip.engines.lp.dual_bound import DualBound
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.heuristics.context import Context
@@ -35,6 +37,12 @@ class Bounding:
     @property
     def dual_bound(self) -> float:
         return self._search.dual_bound
+
+    @property
+    def sees_no_optimum(self) -> bool:
+        """Whether the simplex method has found the LP unbounded, or infeasible while there is no solution."""
+        status, has_solution = self._search.lp_status, self._search.cutoff < math.inf
+        return status is Status.UNBOUNDED or (status is Status.INFEASIBLE and not has_solution)
 
     def leave_search(self) -> None:
         """The search has moved to a presolved problem, whose multipliers are of no use here."""
@@ -64,7 +72,8 @@ class _BoundSearch:
         self._seen: Floats | None = None  # These are the root LP's multipliers that were last evaluated.
         self._has_cutoff = False
         self._pdhg: LpSolver | None = None
-        self._simplex: LpSolver | None = None
+        self._simplex: SimplexSolver | None = None
+        self.lp_status = Status.UNFINISHED
         self._forked_at = 0  # The root LP's iterations when our PDHG was forked from it.
 
     def leave(self) -> None:
@@ -97,6 +106,7 @@ class _BoundSearch:
         self._renew_pdhg()
         for lp_solver in filter(None, (self._simplex, self._pdhg)):
             outcome = yield from lp_solver.project(self._objective, _PDHG_TOLERANCE, work)
+            self.lp_status = self._simplex.status if self._simplex else self.lp_status
             yield from self._evaluate(multipliers := lp_solver.dual())
             if outcome is Outcome.CONVERGED and (lp_solver is self._simplex or self.dual_bound > -math.inf):
                 self._pdhg = self._simplex = None

@@ -11,6 +11,7 @@ from scylla_scip.heuristics.choices.search import choice_annealing
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
 from scylla_scip.heuristics.diving.conflict_search import conflict_search
+from scylla_scip.heuristics.diving.exact_dives import can_dive_exactly, exact_dives
 from scylla_scip.heuristics.diving.lp_dives import lp_dives
 from scylla_scip.heuristics.lazy.exchanges import can_exchange, exchanges
 from scylla_scip.heuristics.lazy.repair import lazy_repairs
@@ -122,6 +123,7 @@ TECHNIQUES = (
     _on_structure("choices", choice_annealing, 4, 8, _spare_walker, delay=_LATE),
     Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, patience=_BRIEF),
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
+    Technique("exact dive", exact_dives, 8, 8, can_dive_exactly, delay=_LATE, patience=4, head_start=6),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
     _on_structure("routes", route_search, 300, 300, _linear_walker, delay=_LATE // 8, patience=_ENDLESS),

@@ -227,6 +227,7 @@ class Worker:
         if not any(self._role.stream):  # One worker's LP bound serves all.
             work += self._bounding.step(work, self._context.incumbents.to_beat)
             self._dual_bound = max(self._dual_bound, self._bounding.dual_bound)
+            self._sees_no_optimum |= self._bounding.sees_no_optimum
         self.work += work
 
     def _update_home(self) -> None:

@@ -4,9 +4,7 @@ It cannot be interrupted and repeats its set-up in every call, so a projection i
 each started from the last one's point and primal weight.
 """
 
-import importlib.util
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,32 +25,17 @@ _LEAST_CALL_STEPS = 64  # PDLP considers a restart no sooner.
 _MOST_CALL_STEPS = 4096  # The stalling test runs between calls.
 
 
-HIGHSPY_CURE = "Run pip install 'highspy>=1.16', or keep the default LP solver, halpern, which needs no OR-Tools."
-
-
 def load_pdlp() -> Any:
     """PDLP's module. It is imported late, because OR-Tools brings copies of HiGHS and SCIP that clash with others."""
     try:
         from ortools.pdlp.python import pdlp
     except ImportError as error:
-        if "highs" in str(error).lower():
-            cause = f"it clashes with the copy of HiGHS that highspy has loaded. {HIGHSPY_CURE}"
-        else:
-            cause = (
-                "it is missing, or clashes with a library that was loaded before it. Install ortools and pyscipopt "
-                "with pip in a fresh environment, or keep the default LP solver, halpern, which needs no OR-Tools."
-            )
+        cause = (
+            "it is missing, or clashes with a library that was loaded before it. Install Scylla with pip "
+            "in a fresh environment, or keep the default LP solver, halpern, which needs no OR-Tools."
+        )
         raise ImportError(f"lpsolver = pdlp cannot load OR-Tools: {cause} ({error})") from error
     return pdlp
-
-
-def highspy_shares_highs() -> bool:
-    """Whether highspy has HiGHS as a shared library, as 1.15.1 has. A process loads only one library of that name."""
-    try:
-        spec = importlib.util.find_spec("highspy")
-    except ValueError:  # A stand-in for the module has no spec.
-        return False
-    return bool(spec and spec.origin and any(Path(spec.origin).parent.glob("libhighs.so*")))
 
 
 def quadratic_program(problem: Problem) -> Any:

@@ -77,7 +77,8 @@ class StartRepair:
             return self._wanted
         dived = yield from attempt(self._dive())
         with_given = np.where(self._is_known & ~problem.is_integer, self._wanted, dived)
-        dived = with_given if problem.is_feasible(with_given) else (yield from self._completed(dived))
+        keeps_given = (self._is_known & ~problem.is_integer).any() and problem.is_feasible(with_given)
+        dived = with_given if keeps_given else (yield from self._completed(dived))
         is_feasible = problem.is_feasible(dived)
         if is_feasible and self._distance(dived) == 0:
             return dived

@@ -1,44 +1,16 @@
-"""Keeps a long call into SCIP or its LP solver from holding up a limit or Ctrl-C."""
+"""Runs a SCIP of our own so that it holds up no limit, and prints no error."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
 from typing import TypeVar
 
+from scylla_scip.engines.exact import interruptible
 from scylla_scip.scip.capi.streams import scip_errors
 
 _Result = TypeVar("_Result")
-
-_POLL_SECONDS = 0.02
-_GRACE_SECONDS = 0.08
 
 
 def run_interruptibly(
     job: Callable[[], _Result], interrupt: Callable[[], None], should_stop: Callable[[], bool]
 ) -> _Result | None:
-    """Run `job` in a thread while this one watches the limits. Only one of the two computes at any time.
-
-    Some steps, such as a factorisation, never look for an interrupt. A job that is late to obey is left to wind up
-    alone, and the result is None: the caller must then keep away from all that the job uses.
-    """
-    outcome: Future[_Result] = Future()
-
-    def work() -> None:
-        try:
-            with scip_errors():  # A sub-solver's trouble is nothing that the user could act on.
-                result = job()
-            outcome.set_result(result)
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    # Not a daemon: the interpreter must not be torn down under it.
-    worker = threading.Thread(target=work, name="scylla-subsolver", daemon=False)
-    worker.start()
-    try:
-        while not outcome.done() and not should_stop():
-            worker.join(_POLL_SECONDS)
-    finally:
-        if not outcome.done():
-            interrupt()
-    worker.join(_GRACE_SECONDS)
-    return outcome.result() if outcome.done() else None
+    """The user could not act on a sub-solver's errors, so they are dropped."""
+    return interruptible.run_interruptibly(scip_errors()(job), interrupt, should_stop)

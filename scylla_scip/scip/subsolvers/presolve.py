@@ -12,12 +12,12 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE, Model
 from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Presolved, Sliced
+from scylla_scip.engines.exact.headroom import has_headroom
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loader import is_loadable, load_problem
 from scylla_scip.scip.capi.loops import Addresses
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.extraction.native import NativeSource
-from scylla_scip.scip.subsolvers.headroom import has_headroom
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
 
 _NOTHING = Presolved(None)

@@ -16,7 +16,6 @@ from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.library import OKAY
 from scylla_scip.scip.capi.loader import INFINITY, load_problem, without_huge
 from scylla_scip.scip.capi.loops import Addresses
-from scylla_scip.scip.subsolvers.linear_program import dimensions, iteration_work, pass_work
 
 # Nothing here starts a further SCIP, whose effort would escape the count. Linear comes first: others register with it.
 _PLUGINS = {
@@ -78,6 +77,21 @@ _PARAMETER_KINDS = {bool: "Bool", int: "Int", float: "Real", str: "Char"}
 FAST = 2  # SCIP_PARAMSETTING_FAST
 _EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODESOLVED
 _EventCallback = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_void_p)
+
+
+def dimensions(problem: Problem) -> tuple[int, int, int]:
+    return problem.row_count, problem.column_count, problem.nonzero_count
+
+
+def iteration_work(rows: int, columns: int, nonzeros: int) -> int:
+    """The work of a typical iteration of SCIP's LP solver. Like `pass_work`, it is fitted to timings on MIPLIB."""
+    fill_in = min(1 + rows / 10_000, 3)  # Large bases have denser factors, and fall out of the cache.
+    return int(fill_in * (3000 + 8 * rows + 3 * columns + nonzeros / 2))
+
+
+def pass_work(rows: int, columns: int, nonzeros: int) -> int:
+    """The work of loading an LP, or of setting up a solve of it."""
+    return 50_000 + 300 * (rows + columns) + 40 * nonzeros
 
 
 def plugin_symbols() -> list[str]:

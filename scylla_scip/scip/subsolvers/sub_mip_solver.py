@@ -1,4 +1,4 @@
-"""Solves the search's small restricted problems with SCIP: an LP by the simplex method, a MIP by a SCIP of its own."""
+"""Solves the search's small restricted problems: an LP by HiGHS, and a MIP by a SCIP of its own."""
 
 from collections.abc import Callable
 
@@ -6,16 +6,17 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Answer, Concluding, Separate, Sliced
+from scylla_scip.engines.exact.headroom import has_headroom
+from scylla_scip.engines.exact.linear_program import LinearProgram, Status
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loader import is_loadable
-from scylla_scip.scip.subsolvers.headroom import has_headroom
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
 from scylla_scip.scip.subsolvers.lazy_sub_mip import LazySubScip
-from scylla_scip.scip.subsolvers.linear_program import LinearProgram, Status, dimensions, iteration_work, pass_work
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
 
 _NOTHING = Answer(None, is_solved=False)
-_PASSES_FOR_PRESOLVE = 5
+_PRESOLVE_FROM_SIZE = 20_000  # A smaller LP is solved sooner than presolved.
+_SET_UPS = 2  # A first solve takes the work of so many more set-ups, for loading, scaling and presolve.
 
 
 class ScipSubMipSolver:
@@ -33,7 +34,7 @@ class ScipSubMipSolver:
         start: Floats | None = None,
     ) -> Sliced[Answer]:
         is_mip = separate is not None or bool((problem.is_integer & (problem.lower < problem.upper)).any())
-        if problem.has_products or self._should_stop() or library.load() is None or not has_headroom(problem, is_mip):
+        if problem.has_products or self._should_stop() or not has_headroom(problem, is_mip):
             answer, work = _NOTHING, 0
         elif (problem.lower > problem.upper).any() or (problem.lhs > problem.rhs).any():
             answer, work = Answer(None, is_solved=True), 0
@@ -49,7 +50,7 @@ class ScipSubMipSolver:
     def _solve_mip(
         self, problem: Problem, cutoff: float, work_limit: int, separate: Separate | None, start: Floats | None
     ) -> tuple[Answer, int]:
-        if not is_loadable(problem):
+        if library.load() is None or not is_loadable(problem):
             return _NOTHING, 0
         task = (problem, cutoff, work_limit)
         solver = SubScip(*task, start) if separate is None else LazySubScip(*task, separate)
@@ -57,14 +58,11 @@ class ScipSubMipSolver:
         return result or (Answer(solver.best_point, is_solved=False), 0)
 
     def _solve_linear(self, problem: Problem, cutoff: float, work_limit: int) -> tuple[Answer, int]:
-        program = LinearProgram(problem, self._should_stop)
-        program.set_objective_limit(cutoff - problem.offset)
-        set_up = _PASSES_FOR_PRESOLVE * pass_work(*dimensions(problem))
-        step = iteration_work(*dimensions(problem))
-        status = program.solve(max(work_limit - set_up, work_limit // 2) // step + 1)
+        program = LinearProgram(problem, self._should_stop, presolves=problem.size >= _PRESOLVE_FROM_SIZE)
+        status, work = program.run(work_limit, cutoff)
         solution = program.solution() if status is Status.OPTIMAL else None
-        is_solved = solution is not None or status is Status.INFEASIBLE
-        return Answer(solution and solution[0], is_solved), set_up + step * program.iterations
+        is_solved = solution is not None or status in (Status.INFEASIBLE, Status.CUT_OFF)
+        return Answer(solution and solution[0], is_solved), work + _SET_UPS * program.set_up_work
 
 
 def _vetted(answer: Answer, problem: Problem, cutoff: float) -> Answer:

@@ -9,9 +9,9 @@ from pyscipopt import SCIP_STAGE, SCIP_STATUS
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Concluding, Sliced, TreeStage
+from scylla_scip.engines.exact.headroom import has_headroom
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loader import INFINITY, is_loadable
-from scylla_scip.scip.subsolvers.headroom import has_headroom
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
 from scylla_scip.scip.subsolvers.sub_mip import FAST, QUIET_SETTINGS, SubScip
 

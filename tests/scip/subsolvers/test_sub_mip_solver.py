@@ -166,7 +166,6 @@ REDIRECTED_SCRIPT = """
     import numpy as np, pyscipopt
     from scylla_scip.core.problem import Problem
     from scylla_scip.scip.capi.build import Arrays, build_model
-    from scylla_scip.scip.subsolvers.linear_program import LinearProgram
     from scylla_scip.scip.subsolvers.presolve import presolve
     from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 
@@ -175,8 +174,6 @@ REDIRECTED_SCRIPT = """
     for job in (ScipSubMipSolver(bool).solve(problem, np.inf, 10**9), presolve(problem, bool)):
         pyscipopt.Model().redirectOutput()
         list(job)
-    pyscipopt.Model().redirectOutput()
-    print(LinearProgram(problem, bool)._call("SetIntpar", -1, 0) != 1)
     pyscipopt.Model().redirectOutput()
     matrix = 1e30 * problem.rows.to_scipy(3)
     try:
@@ -188,7 +185,7 @@ REDIRECTED_SCRIPT = """
 
 def test_no_scip_of_ours_crashes_after_redirect_output():
     result = run_python(REDIRECTED_SCRIPT)
-    assert (result.returncode, result.stdout.split()) == (0, ["True", "refused"])
+    assert (result.returncode, result.stdout.split()) == (0, ["refused"])
 
 
 def test_a_jobs_error_reaches_the_caller():

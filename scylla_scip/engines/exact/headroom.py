@@ -1,4 +1,4 @@
-"""Whether there is memory for a sub-solver. SCIP and SoPlex often crash when an allocation fails, so we ask first."""
+"""Whether there is memory for a sub-solver. SCIP and HiGHS can crash when an allocation fails, so we ask first."""
 
 import numpy as np
 

@@ -1,19 +1,14 @@
-"""Exact projections by SCIP's LP solver: the feasibility pump's own, and the paper's baseline."""
+"""Exact projections by the simplex method, for the dual bound and for the paper's baseline."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.protocols import SLICE_WORK, Objective, Outcome, Sliced
+from scylla_scip.core.protocols import Objective, Outcome, Sliced
+from scylla_scip.engines.exact.headroom import has_headroom
+from scylla_scip.engines.exact.linear_program import LinearProgram, Status
 from scylla_scip.engines.lp.split import SplitProblem
-from scylla_scip.scip.subsolvers.headroom import has_headroom
-from scylla_scip.scip.subsolvers.linear_program import LinearProgram, Status, dimensions, iteration_work, pass_work
-
-# Each slice starts with a factorisation and fresh pricing weights, so short ones waste time. A slice need not be
-# short, for it watches `should_stop` by itself.
-_SLICE_WORK = 20 * SLICE_WORK
-_LEAST_SLICE_ITERATIONS = 2000
 
 
 class SimplexSolver:
@@ -22,7 +17,7 @@ class SimplexSolver:
     def __init__(self, problem: Problem, should_stop: Callable[[], bool]) -> None:
         if not has_headroom(problem, as_mip=False):
             raise MemoryError("too little memory is left for the simplex method; lpsolver = halpern needs less")
-        self.iterations = 0
+        self.iterations, self.status = 0, Status.UNFINISHED
         self._should_stop = should_stop
         self._split = SplitProblem(problem)
         self._lower, self._upper = problem.lower, problem.upper
@@ -34,14 +29,12 @@ class SimplexSolver:
         if self._program.is_lost:
             self._start_afresh()
         self._set_objective(objective)
-        size = dimensions(self._split.problem)
-        step, status = iteration_work(*size), Status.UNFINISHED
-        slice_iterations = max(_SLICE_WORK // step, _LEAST_SLICE_ITERATIONS)
-        while status is Status.UNFINISHED and work_limit > 0 and not (self._should_stop() or self._program.is_lost):
-            status, iterations = self._advance(min(slice_iterations, work_limit // step + 1))
-            work = pass_work(*size) + step * iterations
-            work_limit -= work
-            yield work
+        before = self._program.iterations
+        self.status = status = yield from self._program.solve(work_limit, primal=self._is_feasible)
+        self.iterations += self._program.iterations - before
+        if status in (Status.OPTIMAL, Status.UNFINISHED) and (solution := self._program.solution()) is not None:
+            self._point, self._dual = solution[0][: len(self._point)], solution[1][: len(self._dual)]
+        self._is_feasible = status is Status.OPTIMAL or (self._is_feasible and status is Status.UNFINISHED)
         return {Status.OPTIMAL: Outcome.CONVERGED, Status.UNFINISHED: Outcome.LIMIT}.get(status, Outcome.FAILED)
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
@@ -71,14 +64,3 @@ class SimplexSolver:
             cost[: len(self._point)] += objective.curvature * self.primal()
         self._program.set_cost(cost)
         self._program.set_sides(len(self._dual) + np.arange(len(targets)), targets, targets)
-
-    def _advance(self, iteration_limit: int) -> tuple[Status, int]:
-        before = self._program.iterations
-        status = self._program.solve(iteration_limit, primal=self._is_feasible)
-        solution = self._program.solution() if status in (Status.OPTIMAL, Status.UNFINISHED) else None
-        if solution is not None:
-            self._point, self._dual = solution[0][: len(self._point)], solution[1][: len(self._dual)]
-        self._is_feasible = status is Status.OPTIMAL or (self._is_feasible and status is Status.UNFINISHED)
-        iterations = self._program.iterations - before
-        self.iterations += iterations
-        return status, iterations

@@ -4,7 +4,7 @@ import scipy.optimize
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective, Outcome
-from scylla_scip.scip.subsolvers.simplex import SimplexSolver
+from scylla_scip.engines.exact.simplex import SimplexSolver
 from tests.scip.inside import finish
 from tests.scip.subsolvers.test_sub_mip_solver import AMPLE, random_problem
 

@@ -1,0 +1,1 @@
+"""Exact LPs, by HiGHS's simplex method."""

@@ -1,0 +1,25 @@
+"""Blocks of integer variables that only continuous ones tie together, such as one generator's decisions."""
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from scylla_scip.core.problem import Integers, Problem
+
+_LEAST_CONTINUOUS_SHARE = 0.45  # Of the columns.
+
+
+def is_mostly_continuous(problem: Problem) -> bool:
+    """Whether continuous variables make up much of the problem and have costs. Propagation cannot see those costs."""
+    is_continuous = ~problem.is_integer & (problem.lower < problem.upper)
+    return bool(is_continuous.mean() >= _LEAST_CONTINUOUS_SHARE and problem.cost[is_continuous].any())
+
+
+def integer_blocks(problem: Problem) -> Integers:
+    """For each integer variable, the number of its block. Rows with no continuous variable join their variables."""
+    integers = np.flatnonzero(problem.is_integer)
+    rows = problem.rows.to_scipy(problem.column_count)[np.flatnonzero(~problem.rows_of(~problem.is_integer))]
+    rows = rows[:, integers]
+    graph = scipy.sparse.bmat([[scipy.sparse.csr_array((len(integers), len(integers))), rows.T], [rows, None]])
+    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][: len(integers)]
+    return np.unique(labels, return_inverse=True)[1]
