@@ -4,9 +4,10 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
-from scylla_scip.core.problem import Integers, Problem
+from scylla_scip.core.problem import Flags, Integers, Problem
 
 _LEAST_CONTINUOUS_SHARE = 0.45  # Of the columns.
+_DECISION_SHARE = 0.6  # A decision meets continuous variables this often, relative to the most in its block.
 
 
 def is_mostly_continuous(problem: Problem) -> bool:
@@ -23,3 +24,12 @@ def integer_blocks(problem: Problem) -> Integers:
     graph = scipy.sparse.bmat([[scipy.sparse.csr_array((len(integers), len(integers))), rows.T], [rows, None]])
     labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][: len(integers)]
     return np.unique(labels, return_inverse=True)[1]
+
+
+def decisions(problem: Problem, blocks: Integers) -> Flags:
+    """For each integer variable, whether it switches continuous ones. A unit's state does, and its start-ups follow."""
+    pattern = problem.columns._replace(values=np.ones(problem.nonzero_count))
+    counts = pattern.times(problem.rows_of(~problem.is_integer).astype(float))[problem.is_integer]
+    most = np.zeros(blocks.max(initial=0) + 1)
+    np.maximum.at(most, blocks, counts)
+    return counts >= _DECISION_SHARE * most[blocks]

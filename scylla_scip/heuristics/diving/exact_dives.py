@@ -20,7 +20,7 @@ from scylla_scip.heuristics.neighbourhoods.size import Size
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps, attempt
 from scylla_scip.heuristics.sub_mip import SubMipStatus
 from scylla_scip.heuristics.tools import Tools
-from scylla_scip.structure.blocks import integer_blocks, is_mostly_continuous
+from scylla_scip.structure.blocks import decisions, integer_blocks, is_mostly_continuous
 
 _ROOT_WORK = 6e9  # The root LP gets so much work at the full share. Each further part of it costs as much again unused.
 _FIRST_LP_SHARE = 0.2  # Of that, for the LP with every switch on.
@@ -28,7 +28,7 @@ _LP_PATIENCE, _LEAST_LP_WORK = 0.6, 1e7  # An LP within a dive gets this share o
 _STEPS = 60  # A batch may cost the gap between the LP and the incumbent, divided by this.
 _NEIGHBOURHOOD_STEPS = 8
 _BLIND_ALLOWANCE = 0.01  # With no incumbent, it may cost this share of the objective.
-_MOST_ALLOWANCE = 0.007  # In the first careful dive it may cost no more than this share.
+_MOST_ALLOWANCE = 0.005  # In the first careful dive it may cost no more than this share.
 _DIVE_PATIENCE = 3.0  # After so many times the root LP's work, a dive starts to double its allowance.
 _SLOW_LP_WORK, _WIDE_GAP, _HOPELESS_GAP = 5e8, 0.03, 0.5  # The gaps are between the root LP and the incumbent.
 _FIRST_BATCH, _SHRINKING = 20, 4
@@ -59,7 +59,7 @@ def exact_dives(context: Context) -> Steps[None]:
     if not has_headroom(context.problem, as_mip=False):
         return
     dives = _ExactDives(context)
-    yield dives.lp.set_up_work
+    yield dives.lp.set_up_work + context.tools.passes(30)
     yield from dives.switch_all_on()
     if (root := (yield from dives.solve_root())) is None:
         return
@@ -83,6 +83,8 @@ class _ExactDives:
         self.lp = LinearProgram(context.problem, context.tools.services.should_stop)
         self._diver = Diver(context.problem, 0)  # Other techniques use the shared one while our LP is being solved.
         self._integers = context.tools.structure.integers
+        self._blocks = integer_blocks(context.problem)
+        self._is_decision = decisions(context.problem, self._blocks)
         self._work_limit = _FIRST_LP_SHARE * _ROOT_WORK
         self.root_work = self._lp_work = 0
 
@@ -140,10 +142,9 @@ class _ExactDives:
     def search_blocks(self, root: _Node) -> Steps[None]:
         """Free random blocks, chiefly those in which the incumbent differs from the root LP."""
         incumbents, generator, integers = self._context.incumbents, self._tools.generator, self._integers
-        blocks, size = integer_blocks(self._problem), Size(len(integers), len(integers))
+        blocks, size = self._blocks, Size(len(integers), len(integers))
         if (count := np.count_nonzero(np.bincount(blocks) > 1)) > 1:
             self._tools.meter.note_structure(f"{count:,} blocks of decisions, tied by continuous variables")
-        yield self._tools.passes(20)
         while not self.lp.is_lost:
             best, to_beat = incumbents.best, incumbents.to_beat
             if best is None:
@@ -194,9 +195,10 @@ class _ExactDives:
         return status
 
     def _fractional(self, point: Floats) -> Integers:
-        """The largest fractions come first."""
+        """The fractional decisions, or else the other fractional integers. The largest fractions come first."""
         fractions = point[self._integers] - np.floor(point[self._integers] + _FRACTIONAL)
         places = np.flatnonzero(fractions > _FRACTIONAL)
+        places = places[self._is_decision[places]] if self._is_decision[places].any() else places
         return self._integers[places[np.argsort(-fractions[places], kind="stable")]]
 
     def _offer(self, node: _Node | None) -> None:

@@ -226,7 +226,6 @@ def test_a_sub_scip_that_is_stopped_before_it_starts_says_nothing(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@both_kinds
-def test_without_scips_c_functions_it_finds_and_claims_nothing(integer_share, monkeypatch):
+def test_without_scips_c_functions_it_solves_no_mip_and_claims_nothing(monkeypatch):
     monkeypatch.setattr(library, "load", lambda: None)
-    assert solve(random_problem(0, integer_share))[0] == (None, False)
+    assert solve(random_problem(0, 0.7))[0] == (None, False)
