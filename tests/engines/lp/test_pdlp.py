@@ -11,6 +11,6 @@ def test_a_clash_names_its_cure(monkeypatch):
     def clash(*arguments):
         raise ImportError("libortools.so.9: undefined symbol: SCIPcreate")
 
-    with pytest.raises(ImportError, match="with pip.*halpern.*SCIPcreate"), monkeypatch.context() as patch:
+    with pytest.raises(ImportError, match=r"with pip.*halpern.*SCIPcreate"), monkeypatch.context() as patch:
         patch.setattr(builtins, "__import__", clash)
         load_lp_solver("pdlp")
