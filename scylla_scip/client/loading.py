@@ -1,6 +1,7 @@
 """Loads everything slow while SCIP's clock stands."""
 
 import functools
+import gc
 import subprocess
 import sys
 import threading
@@ -60,6 +61,7 @@ def _load_once() -> None:
     with ExitStack() as helpers, kernel_cache.on_first_compile(functools.partial(_begin_to_compile, helpers)):
         extract.warm_up()
         warm_up()
+    gc.collect()  # The imports have made a full collection due, which would delay the first solutions by 30 ms.
 
 
 def _begin_to_compile(helpers: ExitStack, folder: Path | None) -> None:

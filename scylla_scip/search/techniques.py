@@ -46,6 +46,7 @@ from scylla_scip.heuristics.tools import Tools
 
 _LATE = 800  # For so many passes, cheaper techniques gain faster than any neighbourhood.
 _LOADING = 150_000_000  # An easy solve ends before this much work, and would only lose by loading more kernels.
+_SLOW_START = 400_000_000  # An exact LP waits for so much work, in which cheaper techniques gain most.
 _ENDLESS = 10_000  # A technique with no rival on its problems gets this patience.
 _BRIEF = 4  # A technique that ignores the incumbent gets this patience, as it gains early or not at all.
 
@@ -123,7 +124,9 @@ TECHNIQUES = (
     _on_structure("choices", choice_annealing, 4, 8, _spare_walker, delay=_LATE),
     Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, patience=_BRIEF),
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
-    Technique("exact dive", exact_dives, 8, 8, can_dive_exactly, delay=_LATE, patience=4, head_start=6),
+    Technique(
+        "exact dive", exact_dives, 6, 3, can_dive_exactly, _LATE, patience=4, head_start=16, least_delay=_SLOW_START
+    ),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
     _on_structure("routes", route_search, 300, 300, _linear_walker, delay=_LATE // 8, patience=_ENDLESS),
