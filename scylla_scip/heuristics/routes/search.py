@@ -62,11 +62,13 @@ class _Search:
         while True:
             self._work = 0
             stale = 0 if (yield from self._cycle(length)) else stale + 1
-            forgone = int(length * (stale / 2 if self._has_led else 4 ** min(stale, 4) - 1))
-            if not self._is_learning:
-                forgone = max(forgone, self._work * self._standing.end_run(self._context.incumbents.to_beat))
-            yield Forgone(forgone)
-            length = int(length * _CYCLE_GROWTH)
+            to_beat = self._context.incumbents.to_beat
+            poorness = 0 if self._is_learning else self._standing.end_run(to_beat)
+            staleness = stale / 2 if self._has_led else 4 ** min(stale, 4) - 1
+            yield Forgone(int(max(staleness * length, poorness * self._work)))
+            # A cycle runs at the full share, so ever longer ones would take back what a poor search has forgone.
+            if poorness == 0 or math.isinf(to_beat):
+                length = int(length * _CYCLE_GROWTH)
 
     @property
     def _is_learning(self) -> bool:

@@ -80,7 +80,8 @@ def test_it_gives_its_work_up_while_its_points_stay_far_from_the_incumbent():
 
     near, far = forgone(np.inf), forgone(optimum(instance(8)) / 2)
     assert near[0] == 0 < far[0]
-    assert far[2] > 10 * near[2]
+    assert far[1] == pytest.approx(4 * far[0], rel=0.3)  # The factor goes from 2 to 8, and the cycle is no longer.
+    assert far[2] > 5 * near[2]
 
 
 def test_the_neighbourhood_improves_poor_routes():
