@@ -131,6 +131,10 @@ class Separator(Protocol):
 
     is_exact: bool  # Every row so far holds for all solutions. Or else the end of the search proves nothing.
 
+    @property
+    def row_count(self) -> int:
+        """How many different rows it has given, without no-goods."""
+
     def separate(self, point: Floats) -> Separation: ...
 
     def paused(self) -> AbstractContextManager[object]:

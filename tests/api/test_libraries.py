@@ -21,6 +21,7 @@ def packing(pulp, count, constant=0):
     return problem
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_pulp_is_told_of_an_optimum_with_its_slacks():
     pulp = pytest.importorskip("pulp")
     plain, problem = packing(pulp, 6), packing(pulp, 6)

@@ -47,10 +47,10 @@ def after_a_solution(monkeypatch):
     def arrange(action):
         note = job._Job._note
 
-        def noting(self, solution):
+        def noting(self, *news):
             if not self.solutions:
                 threading.Thread(target=action, args=(self,)).start()
-            note(self, solution)
+            note(self, *news)
 
         monkeypatch.setattr(job._Job, "_note", noting)
         monkeypatch.setattr(job._Job, "_abandon", lambda _: pytest.fail("SCIP did not stop"))

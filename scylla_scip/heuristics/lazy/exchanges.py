@@ -12,7 +12,7 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.neighbourhoods.size import Size, sized_attempt
 from scylla_scip.heuristics.orders import origin
-from scylla_scip.heuristics.protocol import Steps
+from scylla_scip.heuristics.protocol import Forgone, Steps
 from scylla_scip.heuristics.sub_mip import Box, SubMipStatus, solve_subproblem
 from scylla_scip.heuristics.tools import Tools
 
@@ -94,6 +94,9 @@ def exchanges(context: Context) -> Steps[None]:
     size = pool.kept.setdefault("size", first_size)
     while True:
         work_limit = int(max(_LEAST_WORK, _WORK_SHARE * tools.meter.work))
+        if not pool.has_rows:  # A handler that only rejects points leaves nothing to exchange along.
+            yield from (Forgone(work_limit), 0)
+            continue
         job = _exchange(context, grower, size.free, work_limit)
         yield from sized_attempt(context, tools.meter.phase("neighbourhoods", job), size)
 

@@ -32,6 +32,11 @@ class RowPool:
         self._size = problem.size
         self._clear()
 
+    @property
+    def has_rows(self) -> bool:
+        """Whether the separator has given any row but no-goods."""
+        return self._separator.row_count > 0
+
     def accepts(self, point: Floats) -> bool:
         """Test a point that satisfies the problem. The scheduler collects the work through `take_work`."""
         rows, work = self.separate(point)

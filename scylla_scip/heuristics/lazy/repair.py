@@ -82,7 +82,7 @@ def _go_on_from(context: Context, pool: RowPool, point: Floats) -> Steps[None]:
     pool.kept.pop("repair", None)
     if rows is None:
         context.incumbents.offer(point)
-    elif not 0 < len(rows.lhs) <= _MOST_ROWS or _is_no_good(rows, pool):
+    elif not 0 < len(rows.lhs) <= _MOST_ROWS or not pool.has_rows:  # A no-good says nothing of what to change.
         yield Forgone(_MOST_ROWS * _STEP_WORK)
     elif context.problem.objective(point) < context.incumbents.cutoff:
         pool.kept["repair"] = _Repair(point, rows, Size(context.problem.column_count, _FIRST_FREE, LEAST_STEP))
@@ -112,11 +112,6 @@ def _step(context: Context, pool: RowPool, grower: Grower) -> Steps[None]:
         yield from _go_on_from(context, pool, restriction.expand(answer.point))
     else:
         repair.size.adapt(SubMipStatus.of(answer))
-
-
-def _is_no_good(rows: Rows, pool: RowPool) -> bool:
-    """One row over all free variables says nothing about which of them to change."""
-    return bool(len(rows.lhs) == 1 and rows.matrix.nnz == np.count_nonzero(pool.base.lower < pool.base.upper))
 
 
 def _flaw(rows: Rows, point: Floats) -> _Flaw:
