@@ -17,7 +17,6 @@ from scylla_scip.heuristics.gradient import objective_near
 _TOLERANCE = 1e-9
 
 _SMALL_SIZE = 20_000  # An LP below this size goes straight to HiGHS, which is quick there and exact.
-_AMPLE_WORK = 500_000_000  # With so much work a larger one does too. HiGHS is faster, but leaves nothing if cut short.
 _FIRST_ITERATIONS = 100  # A larger LP gets so many iterations of PDHG before our simplex method takes over.
 _LEAST_NLP_WORK = 100_000_000  # The least work limit of the interior-point method, for a problem with products.
 
@@ -51,7 +50,7 @@ def complete(
         values = yield from projection.run(work_limit)
     elif part.curvature.any():
         values = yield from _solve_quadratic(part, projection, sub_mip_solver, work_limit)
-    elif part.size < _SMALL_SIZE or work_limit >= _AMPLE_WORK:
+    elif part.size < _SMALL_SIZE:
         values = yield from _solve_exactly(part, projection, sub_mip_solver, work_limit)
     else:
         values = yield from _solve_large(part, projection, work_limit)
