@@ -79,7 +79,7 @@ def _solve_alone(goals: Goals, heur: ScyllaHeur, model: Any) -> None:
     seconds = min(own_limit, settings.options.time_limit)
     settings, goals = settings.with_options(time_limit=NO_LIMIT), libraries.in_scips_objective(goals)
     search = ModelSearch(model, settings, goals, FIND_SECONDS if seconds >= NO_LIMIT else seconds)
-    heur.statistics, heur._answers = search.run.statistics, {}
+    heur.statistics = search.run.statistics
     result = run_planner(Planner(search, soft=()))
     model.setParam("limits/time", 0.0)
     lender, heur._lender = heur._lender, _solve_alone  # The heuristic now belongs to no open block, so it does not run.

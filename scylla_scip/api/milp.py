@@ -104,21 +104,22 @@ def _conclude(run: Standalone, goals: Goals, costs: Floats) -> OptimizeResult:
     if point is None:
         return _result(_LIMIT_REACHED, "No solution was found.", mip_dual_bound=bound)
     point = point[: len(costs)]
+    gap: float | None
     objective = float(costs @ point)
-    bound = objective if proven == "optimal" else bound
-    gap = None if bound is None else _scipys_gap(objective, bound)
-    status, quality = _LIMIT_REACHED, "there may be better"
-    if proven == "optimal" or (gap is not None and goals.gap is not None and gap <= goals.gap):
-        status, quality = (
-            _OPTIMAL,
-            "it is optimal" if proven == "optimal" else "it is within mip_rel_gap of the optimum",
-        )
+    if proven == "optimal":
+        bound, gap, status, quality = objective, 0.0, _OPTIMAL, "it is optimal"
+    elif (gap := _scipys_gap(objective, bound)) is not None and goals.gap is not None and gap <= goals.gap:
+        status, quality = _OPTIMAL, "it is within mip_rel_gap of the optimum"
+    else:
+        status, quality = _LIMIT_REACHED, "there may be better"
     message = f"A feasible solution was found; {quality}."
     return _result(status, message, x=point, fun=objective, mip_dual_bound=bound, mip_gap=gap)
 
 
-def _scipys_gap(objective: float, bound: float) -> float:
+def _scipys_gap(objective: float, bound: float | None) -> float | None:
     """SciPy divides by the objective, and SCIP by the smaller of the two."""
+    if bound is None:
+        return None
     return 0.0 if objective == bound else abs(objective - bound) / abs(objective) if objective else math.inf
 
 

@@ -140,7 +140,7 @@ class ModelSearch:
                 self.near_miss = original.as_variables(nearest)
 
     def _original(self, model: Any, extraction: Extraction, reader: Callable[[], PointReader]) -> Original:
-        checker = Checker(model)
+        checker = self._checker if model is self.model else Checker(model)
 
         def through_solution(read: Callable[[Any], Any], point: Floats) -> Any:
             with freed(model, extraction.make_solution(None, point)) as solution:

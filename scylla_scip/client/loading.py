@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Collection
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
 
 from scylla_scip.core import kernel_cache
@@ -33,8 +33,7 @@ def load_all(options: Options, kinds: Collection[str] = ()) -> None:
     load_kernels()
     load_lp_solver(options.lp_solver)
     if "nonlinear" in kinds:
-        with _lock, kernel_cache.on_first_compile(_announce):
-            warm_up_quadratic()
+        load_late(warm_up_quadratic, nullcontext)
 
 
 def load_late(warm_up: Callable[[], None], clock_stopped: Callable[[], AbstractContextManager[object]]) -> None:

@@ -23,9 +23,8 @@ class NewBest:
 @dataclass(frozen=True)
 class Settings:
     options: Options = field(default_factory=Options)
-    keywords: Mapping[str, Any] = field(
-        default_factory=dict
-    )  # The options that were given, and SCIP's, such as `freq`.
+    # The options that were given, and SCIP's own keywords, such as `freq`.
+    keywords: Mapping[str, Any] = field(default_factory=dict)
     start: Plan | None = None
     on_solution: Callable[[NewBest], object] | None = None
     scheduler: Any = None

@@ -32,15 +32,7 @@ class PointReader:
     @functools.cached_property
     def names(self) -> list[str]:
         """SCIP lets variables share a name. The second `x` is `x#2` here."""
-        names = [variable.name for variable in self.variables]
-        taken, counts = set(names), Counter[str]()
-        for place, name in enumerate(names if len(taken) < len(names) else ()):
-            counts[name] += 1
-            if counts[name] > 1:
-                while f"{name}#{counts[name]}" in taken:
-                    counts[name] += 1
-                names[place] = f"{name}#{counts[name]}"
-        return names
+        return numbered([variable.name for variable in self.variables])
 
     @functools.cached_property
     def invented(self) -> list[int]:
@@ -95,6 +87,18 @@ class PointReader:
         get_values = library.require().function("SCIPgetSolVals", c_int, c_void_p, c_void_p, c_int, c_void_p, c_void_p)
         library.check(get_values(scip, solution, len(point), self.pointers.ctypes.data, point.ctypes.data))
         return point
+
+
+def numbered(names: list[str]) -> list[str]:
+    """The names made unique: the second `x` becomes `x#2`."""
+    unique, taken, counts = names.copy(), set(names), Counter[str]()
+    for place, name in enumerate(names if len(taken) < len(names) else ()):
+        counts[name] += 1
+        if counts[name] > 1:
+            while f"{name}#{counts[name]}" in taken:
+                counts[name] += 1
+            unique[place] = f"{name}#{counts[name]}"
+    return unique
 
 
 @contextmanager
