@@ -10,16 +10,21 @@ from scylla_scip.plugin import patch as _patch
 
 if TYPE_CHECKING:
     from scylla_scip.api.enabled import enabled
-    from scylla_scip.api.find import find
+    from scylla_scip.api.find import Result, find
     from scylla_scip.api.milp import milp
     from scylla_scip.client.shipped import settings_file
+    from scylla_scip.core.errors import InputError
+    from scylla_scip.core.statistics import Statistics
     from scylla_scip.plugin.heuristic import ScyllaHeur
 
 __version__ = "0.1.0"
-__all__ = ["ScyllaHeur", "enabled", "find", "milp", "settings_file"]
+__all__ = ["InputError", "Result", "ScyllaHeur", "Statistics", "enabled", "find", "milp", "settings_file"]
 
 _HOMES = {
+    "InputError": "core.errors",
+    "Result": "api.find",
     "ScyllaHeur": "plugin.heuristic",
+    "Statistics": "core.statistics",
     "enabled": "api.enabled",
     "find": "api.find",
     "milp": "api.milp",

@@ -62,10 +62,17 @@ def optimum(model):
     return model.getObjVal()
 
 
-def is_cheap_and_fair(cheapest, fairest, model, **_):
-    shares = burdens(fairest.values)
-    is_fairest = max(shares) == pytest.approx(optimum(model)) and max(shares) <= max(burdens(cheapest.values))
-    return is_roster(fairest.values) and sum(shares) <= 1.01 * cheapest.objective and is_fairest
+def is_cheap_and_fair(result, model, worst, **_):
+    shares, cheapest = burdens(result.values), optimum(build())
+    model.addCons(model.getObjective() <= 1.01 * cheapest)
+    model.setObjective(worst)
+    is_best = sum(shares) <= 1.01 * cheapest and max(shares) == pytest.approx(optimum(model))
+    return is_roster(result.values) and result.objectives == pytest.approx([sum(shares), max(shares)]) and is_best
+
+
+def is_stable(today, yesterday, **_):
+    moved = {name for name, value in yesterday.values.items() if abs(today.values.get(name, value) - value) > 0.5}
+    return is_roster(today.values, 1) and moved == today.changes.keys() and not any("[0," in name for name in moved)
 
 
 CHECKS = {
@@ -76,11 +83,15 @@ CHECKS = {
     "Several different plans": lambda result, changed, **_: (
         [is_roster(plan.values) for plan in result.alternatives] == [True, True] and len(changed) >= 5
     ),
-    "When nothing fits": lambda result, **_: sum(result.nearest.broken.values()) == 4 * DAYS - 4 * NURSES,
+    "When nothing fits": lambda result, **_: (
+        sum(result.nearest.broken.values()) == 4 * DAYS - 4 * NURSES and len(result.conflict) == DAYS + NURSES - 1
+    ),
     "Ranked objectives": is_cheap_and_fair,
     "A quadratic model": is_portfolio,
     "From a modelling library": lambda problem, heuristics, **_: round(problem.value) == 17 and len(heuristics) == 1,
-    "Re-planning": lambda today, **_: is_roster(today.values, 1) and today.statistics.start.given == 36,
+    "Re-planning": is_stable,
+    "Marginal prices": lambda price, **_: price == 45,
+    "A stop button": lambda result, **_: result.status == "userinterrupt",
     "A rolling horizon": lambda plan, **_: is_roster(plan, 2),
     "Saving each incumbent": lambda **_: is_roster(json.loads(Path("best.json").read_text())),
     "Stopping at the first solution": lambda first, **_: is_roster(first.values) and len(first.solutions) == 1,

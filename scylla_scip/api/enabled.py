@@ -5,7 +5,7 @@ import copy
 import functools
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.planner import Planner
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.planning.goals import Goals
+from scylla_scip.planning.questions import Questions
 from scylla_scip.plugin import patch
 from scylla_scip.plugin.heuristic import ScyllaHeur, has_heuristic
 from scylla_scip.plugin.run import options_in_force
@@ -33,22 +34,25 @@ def enabled(*, alone: bool = False, **keywords: Any) -> contextlib.AbstractConte
     A model that has a Scylla already is left alone. One that is solved again outside the block runs without it.
 
     With `alone=True` each solve is `find`, which also takes `gap`, `target` and `stall`. Its time limit is the
-    keyword's or the model's, or else 10 s. The caller gets its status, its solution and its bound, and no duals.
+    keyword's or the model's, or else 10 s. The caller gets its status, its solution, its bound, and its prices as the
+    duals, unless `prices=False`.
     """
     if not isinstance(alone, bool):
         raise TypeError(f"alone must be True or False, not {alone!r}")
-    given = {name: keywords.pop(name) for name in ("gap", "target", "stall") if name in keywords}
+    given = {name: keywords.pop(name) for name in ("gap", "target", "stall", "prices") if name in keywords}
     if given and not alone:
-        raise TypeError(f"{next(iter(given))} needs alone=True: SCIP's own solve stops by its limits/ parameters")
-    goals = Goals.checked(**given) if alone else None
+        raise TypeError(f"{next(iter(given))} needs alone=True: SCIP's own solve has its limits/ parameters and duals")
+    questions = Questions(soft=(), prices=given.pop("prices", True))
+    questions.checked(has_start=False)
+    solve_alone = functools.partial(_solve_alone, Goals.checked(**given), questions) if alone else None
     pattern = ScyllaHeur(**keywords)
     if not patch.install():
         raise RuntimeError("enabled() cannot work on this Python: write ScyllaHeur().include(model)")
-    return _block(pattern, goals)
+    return _block(pattern, solve_alone)
 
 
 @contextlib.contextmanager
-def _block(pattern: ScyllaHeur, goals: Goals | None) -> Iterator[list[ScyllaHeur]]:
+def _block(pattern: ScyllaHeur, solve_alone: Callable[[ScyllaHeur, Any], None] | None) -> Iterator[list[ScyllaHeur]]:
     included: list[ScyllaHeur] = []
 
     def equip(model: Model) -> None:
@@ -58,7 +62,7 @@ def _block(pattern: ScyllaHeur, goals: Goals | None) -> Iterator[list[ScyllaHeur
         names = itertools.chain(["scylla"], (f"scylla{number}" for number in itertools.count(2)))
         heuristic = copy.copy(pattern)
         heuristic._lender = equip
-        heuristic._solve_alone = None if goals is None else functools.partial(_solve_alone, goals)
+        heuristic._solve_alone = solve_alone
         heuristic.include(model, next(name for name in names if not has_heuristic(model, name)))
         included.append(heuristic)
 
@@ -71,7 +75,7 @@ def _block(pattern: ScyllaHeur, goals: Goals | None) -> Iterator[list[ScyllaHeur
         warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
-def _solve_alone(goals: Goals, heur: ScyllaHeur, model: Any) -> None:
+def _solve_alone(goals: Goals, questions: Questions, heur: ScyllaHeur, model: Any) -> None:
     """After `find`, SCIP's own solve runs with no time, which brings the model to the stage that libraries expect."""
     # The keyword `freq` counts, and not the parameter: CVXPY turns all of SCIP's heuristics off for an LP.
     settings = replace(heur._settings, options=options_in_force(model, heur))
@@ -80,7 +84,7 @@ def _solve_alone(goals: Goals, heur: ScyllaHeur, model: Any) -> None:
     settings, goals = settings.with_options(time_limit=NO_LIMIT), libraries.in_scips_objective(goals)
     search = ModelSearch(model, settings, goals, FIND_SECONDS if seconds >= NO_LIMIT else seconds)
     heur.statistics = search.run.statistics
-    result = run_planner(Planner(search, soft=()))
+    result = run_planner(planner := Planner(search, questions))
     model.setParam("limits/time", 0.0)
     lender, heur._lender = heur._lender, _solve_alone  # The heuristic now belongs to no open block, so it does not run.
     try:
@@ -88,4 +92,4 @@ def _solve_alone(goals: Goals, heur: ScyllaHeur, model: Any) -> None:
     finally:
         heur._lender = lender
         model.setParam("limits/time", own_limit)
-    patch.answer_for(heur, libraries.answers(model, result))
+    patch.answer_for(heur, libraries.answers(model, result, planner.prices(by_name=False) or {}))

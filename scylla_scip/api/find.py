@@ -1,20 +1,24 @@
 """`find`: Scylla alone, on a model or a file."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
 
 from scylla_scip.api.model_search import ModelSearch
-from scylla_scip.api.planner import Nearest, Planner
+from scylla_scip.api.planner import Planner
+from scylla_scip.client.result import RunResult
 from scylla_scip.client.settings import NewBest, Settings
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.core.validation import check_option
-from scylla_scip.planning.goals import Goals, check_count
+from scylla_scip.planning.goals import Goals
+from scylla_scip.planning.nearest import Nearest
+from scylla_scip.planning.questions import Questions
 from scylla_scip.scip.model.starts import store_as_best
 from scylla_scip.scip.reading import read_model
 
@@ -33,8 +37,8 @@ class Alternative:
 
 
 @dataclass(frozen=True)
-class FindResult:
-    """With no solution, `objective` is None, `values` is empty, and `nearest` and `statistics.diagnosis` say why."""
+class Result:
+    """With no solution, `objective` is None and `values` is empty. `statistics.diagnosis` then says why."""
 
     status: str
     objective: float | None
@@ -43,7 +47,11 @@ class FindResult:
     statistics: Statistics = field(repr=False)
     bound: float | None = None
     gap: float | None = None
+    objectives: list[float] = field(default_factory=list, repr=False)
+    changes: dict[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    prices: dict[str, float] | None = field(default=None, repr=False)
     alternatives: list[Alternative] = field(default_factory=list, repr=False)
+    conflict: list[str] | None = field(default=None, repr=False)
     nearest: Nearest | None = field(default=None, repr=False)
 
 
@@ -54,10 +62,15 @@ def find(
     gap: float | None = None,
     target: float | None = None,
     stall: float | None = None,
+    stop: threading.Event | None = None,
+    objectives: Iterable[Any] | None = None,
+    tolerance: float | Iterable[float] | None = None,
+    change_cost: float | Mapping[Any, float] | None = None,
+    prices: bool = False,
     alternatives: int = 0,
-    soft: Iterable[Any] | None = None,
+    soft: Iterable[Any] | Mapping[Any, float] | None = None,
     **keywords: Any,
-) -> FindResult:
+) -> Result:
     """Look for good solutions with Scylla alone, without SCIP's branch-and-bound.
 
         result = scylla_scip.find(model, time_limit=5, start=yesterday)
@@ -67,19 +80,29 @@ def find(
     and its stage, and gains the best point as a start solution, so that `optimize()` can follow. With no
     `time_limit` it takes 10 s, or the model's `limits/time` if that is less.
 
-    It ends sooner once the relative `gap` to its bound is proven, the objective has reached `target`, or `stall`
-    seconds have brought no better solution. `alternatives` asks for so many further solutions that differ from the
-    best. If there is no solution, the result's `nearest` breaks constraints least, and only those in `soft` if given.
+    It ends sooner once the relative `gap` to its bound is proven, the objective has reached `target`, `stall` seconds
+    have brought no better solution, or another thread has set `stop`. A `KeyboardInterrupt` carries the `.result`.
+
+    `objectives` are linear expressions that replace the model's objective, the most important first. A later one may
+    cost an earlier one the share `tolerance` of its best value. `change_cost` is the cost of each unit by which a
+    variable leaves its `start`: one number for all integers, or a dict by name. `prices` asks for the dual values,
+    and `alternatives` for so many further solutions that differ from the best.
+
+    If there is no solution, the result's `conflict` names constraints that cannot hold together, and its `nearest`
+    breaks constraints least. `soft` lists those that it may break, or gives their weights.
     """
     settings, goals = Settings.checked(**keywords), Goals.checked(gap, target, stall)
+    if stop is not None and not callable(getattr(stop, "is_set", None)):
+        raise TypeError(f"stop must be a threading.Event, not {stop!r}")
     seconds, model = None if time_limit is None else check_option("time_limit", time_limit), _as_model(model)
     if seconds is None:
         seconds = min(FIND_SECONDS, float(model.getParam("limits/time")))
     search = ModelSearch(model, settings, goals, seconds)
-    return run_planner(Planner(search, check_count("alternatives", alternatives), soft))
+    search.run.cancellations += [] if stop is None else [stop.is_set]
+    return run_planner(Planner(search, Questions(objectives, tolerance, change_cost, alternatives, soft, prices)))
 
 
-def run_planner(planner: Planner) -> FindResult:
+def run_planner(planner: Planner) -> Result:
     """Tell `on_solution` of each new best, and store the last in the model."""
     search, on_solution, raised = planner.main, planner.main.settings.on_solution, list[BaseException]()
 
@@ -88,21 +111,42 @@ def run_planner(planner: Planner) -> FindResult:
             return
         try:
             if on_solution(NewBest(*solution, search.values())):
-                planner.interrupt()
+                search.interrupt()
         except BaseException as error:  # It waits until the search has handed in its last points.
             raised.append(error)
-            planner.interrupt()
+            search.interrupt()
 
     try:
-        result = planner.plan(tell)
-    finally:  # Ctrl-C must not lose the best point.
+        outcome = planner.plan(tell)
+        if raised:
+            raise raised.pop()
+    except KeyboardInterrupt as interrupt:
+        search.interrupt()
+        vars(interrupt)["result"] = _result(planner, planner.conclude())
+        raise
+    finally:  # No exception may lose the best point.
         if (point := search.run.best_point()) is not None:
             store_as_best(search.model, search.reader, point)
-    if raised:
-        raise raised.pop()
-    others = [Alternative(each.objective, search.reader.by_name(each.point)) for each in planner.alternatives]
-    found = FindResult(result.status, result.objective, search.values(), result.solutions, search.run.statistics)
-    return replace(found, bound=result.bound, gap=result.gap, alternatives=others, nearest=planner.nearest)
+    return _result(planner, outcome)
+
+
+def _result(planner: Planner, outcome: RunResult) -> Result:
+    search = planner.main
+    return Result(
+        status=outcome.status,
+        objective=outcome.objective,
+        values=search.values(),
+        solutions=outcome.solutions,
+        statistics=search.run.statistics,
+        bound=outcome.bound,
+        gap=outcome.gap,
+        objectives=planner.objectives(),
+        changes=planner.changes(),
+        prices=planner.prices(),
+        alternatives=[Alternative(each.objective, search.reader.by_name(each.point)) for each in planner.alternatives],
+        conflict=planner.conflict and planner.conflict.names,
+        nearest=planner.nearest,
+    )
 
 
 def _as_model(model: Any) -> Model:

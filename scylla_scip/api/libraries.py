@@ -3,10 +3,10 @@
 import math
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from scylla_scip.api.find import FindResult
+from scylla_scip.api.find import Result
 from scylla_scip.core.errors import InputError
 from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.extraction.sources import objective_sign
@@ -14,11 +14,14 @@ from scylla_scip.search.proof import NO_OPTIMUM
 
 # The libraries drop the solution after any other limit, so they are told of a time limit.
 _KNOWN_STATUSES = ("optimal", "gaplimit", *NO_OPTIMUM)
-_DUALS = ("getDualsolLinear", "getDualsolKnapsack", "getDualSolVal", "getDualMultiplier", "getVarRedcost")
+_MINIMISING_DUALS = ("getDualsolLinear", "getDualsolKnapsack")
 
 
-def answers(model: Any, result: FindResult) -> dict[str, Callable[..., Any]]:
-    """The methods of `Model` that must tell the result, as SCIP itself has not solved anything."""
+def answers(model: Any, result: Result, prices: Mapping[Any, float]) -> dict[str, Callable[..., Any]]:
+    """The methods of `Model` that must tell the result, as SCIP itself has not solved anything.
+
+    `prices` are by constraint, in the model's own sense. Of SCIP's getters, only `getDualSolVal` has that sense.
+    """
     infinity, sign = model.infinity(), objective_sign(model)
     status = result.status if result.status in _KNOWN_STATUSES else "timelimit"
     no_bound = sign * infinity if status == "infeasible" else -sign * infinity
@@ -29,7 +32,9 @@ def answers(model: Any, result: FindResult) -> dict[str, Callable[..., Any]]:
         "getGap": lambda model: gap,
         "getActivity": _activity,
         "getSlack": _slack,
-        **dict.fromkeys(_DUALS, lambda *arguments, **keywords: math.nan),
+        "getDualSolVal": lambda model, cons, boundconstraint=False: prices.get(cons, math.nan),
+        **dict.fromkeys(_MINIMISING_DUALS, lambda model, cons: sign * prices.get(cons, math.nan)),
+        "getVarRedcost": lambda model, var: math.nan,
     }
 
 

@@ -36,8 +36,15 @@ from scylla_scip.search.proof import Verdict
 class ModelSearch:
     """Its clock starts as it is made. The model gains only the rows that its own handlers add."""
 
-    def __init__(self, model: Any, settings: Settings, goals: Goals = Goals(), time_limit: float | None = None) -> None:
-        """With no `time_limit`, the model's own counts."""
+    def __init__(
+        self,
+        model: Any,
+        settings: Settings,
+        goals: Goals = Goals(),
+        time_limit: float | None = None,
+        run: Standalone | None = None,
+    ) -> None:
+        """With no `time_limit`, the model's own counts. A `run` brings its own goals and limit."""
         if reason := host.reason_to_step_aside(model):
             raise InputError(f"find cannot see the whole problem, as {reason}: use model.optimize()")
         self.model, self.settings, kinds = model, settings, extract.original_kinds(model)
@@ -47,10 +54,9 @@ class ModelSearch:
         if self.own_handlers and settings.options.propagator == "scip":
             raise InputError(f"find needs a copy of this model, which would lack {self.own_handlers[0]!r}: {CURE}")
         loading.load_all(settings.options, kinds)
-        time_limit = model.getParam("limits/time") if time_limit is None else time_limit
-        self.run = run = Standalone(settings, time_limit, objective_sign(model))
-        run.goals, run.write_line = goals.with_limits_of(model), lambda text: host.log(model, text, seconds=run.seconds)
+        self.run = run or _new_run(model, settings, goals, time_limit)
         self._checker = Checker(model)
+        self._extraction: Extraction | None = None
 
     @functools.cached_property
     def reader(self) -> PointReader:
@@ -64,13 +70,55 @@ class ModelSearch:
         """Of the best solution, by name."""
         return {} if (point := self.run.best_point()) is None else self.reader.by_name(point)
 
+    @functools.cached_property
+    def first_points(self) -> tuple[Floats | None, starts.Start | None]:
+        """The best stored solution that is feasible, and the start to repair."""
+        own = [] if self.settings.start is None else [self.settings.start.match(self.reader)]
+        stored, incumbent = starts.stored_starts(self.model), None
+        for place, point in enumerate(starts.stored_points(self.model, self.reader) if stored else ()):
+            if self.checked_objective(point) is not None:
+                incumbent, stored = point, [each for each in stored if place or each.source != starts.WHOLE]
+                break
+        return incumbent, next(iter(own + stored), None)
+
+    def extraction(self, should_stop: Callable[[], bool]) -> Extraction | None:
+        """Of the original problem, which is read only once. None if the reading was stopped."""
+        if self._extraction is None:
+            with contextlib.suppress(extract.Stopped), self.run.statistics._timing("extraction"):
+                self._extraction = extract.extract_original(self.model, should_stop)
+        return self._extraction
+
+    def checked_objective(self, point: Floats) -> float | None:
+        """None if the point violates the model."""
+        return self._checker.objective_at(self.reader, point)
+
     def objective_of(self, point: Floats) -> float | None:
-        """None if the point violates the model, or does not beat its objective limit."""
-        objective, sign = self._checker.objective_at(self.reader, point), objective_sign(self.model)
+        """Like `checked_objective`, but also None if the point does not beat the model's objective limit."""
+        objective, sign = self.checked_objective(point), objective_sign(self.model)
         return objective if objective is not None and sign * objective < sign * self.model.getObjlimit() else None
 
     def search(self, listener: Callable[[Solution], None], concludes: bool = True) -> RunResult:
         """`listener` gets each new best, whose values `run.best_point` gives. `concludes` the diagnosis."""
+        run, model = self.run, self.model
+        self.listen(listener)
+        with self._checks_before_a_solve():
+            incumbent, start = self.first_points
+            run.statistics.start = run.statistics.start or (start and start.report())
+            if incumbent is not None and (objective := self.checked_objective(incumbent)) is not None:
+                run.note_best(objective, starts.WHOLE, incumbent.copy)
+            if run.options.propagator == "scip":
+                in_transformed_copy(model, functools.partial(self._search_copy, incumbent, start))
+            elif (extraction := self.extraction(run.stop)) is not None:
+                self._search(model, extraction, lambda: self.reader, incumbent, start)
+        result = RunResult(run.status(), run.objective, run.seconds, solutions=run.solutions)
+        result.bound = run.statistics.bound = run.bound
+        if concludes:
+            diagnosis.conclude(model, run.statistics, result.status, bool(run.solutions))
+        result.count_projections(run.statistics)
+        return result
+
+    def listen(self, listener: Callable[[Solution], None]) -> None:
+        """It gets each new best of the run, which the model's limits on solutions may end."""
         run, model = self.run, self.model
 
         def note(solution: Solution) -> None:
@@ -79,18 +127,6 @@ class ModelSearch:
                 run.end(status)
 
         run.listener = note
-        with self._checks_before_a_solve():
-            incumbent, start = self._take_starts()
-            if run.options.propagator == "scip":
-                in_transformed_copy(model, functools.partial(self._search_copy, incumbent, start))
-            else:
-                self._search(model, extract.extract_original, lambda: self.reader, incumbent, start)
-        result = RunResult(run.status(), run.objective, run.seconds, solutions=run.solutions)
-        result.bound = run.statistics.bound = run.bound
-        if concludes:
-            diagnosis.conclude(model, run.statistics, result.status, bool(run.solutions))
-        result.count_projections(run.statistics)
-        return result
 
     @contextlib.contextmanager
     def _checks_before_a_solve(self) -> Iterator[None]:
@@ -104,7 +140,11 @@ class ModelSearch:
     def _search_copy(self, incumbent: Floats | None, start: starts.Start | None, copy: Any, variables: Any) -> None:
         reader = PointReader(copy, variables)
         try:
-            self._search(copy, functools.partial(extract.extract, is_untouched=True), lambda: reader, incumbent, start)
+            with self.run.statistics._timing("extraction"):
+                extraction = extract.extract(copy, self.run.stop, is_untouched=True)
+            self._search(copy, extraction, lambda: reader, incumbent, start)
+        except extract.Stopped:
+            return
         finally:  # The copy is about to be freed.
             point = self.run.best_point()
             self.run.best_point = lambda: point
@@ -112,18 +152,13 @@ class ModelSearch:
     def _search(
         self,
         model: Any,
-        read: Callable[..., Extraction],
+        extraction: Extraction,
         reader: Callable[[], PointReader],
         incumbent: Floats | None,
         start: starts.Start | None,
     ) -> None:
         """`model` is the user's or a copy. A reader of a large model is slow to make, and many runs need none."""
         run = self.run
-        try:
-            with run.statistics._timing("extraction"):
-                extraction = read(model, run.stop)
-        except extract.Stopped:
-            return
         run.statistics.unseen = diagnosis.unseen_kinds(model, extraction)
         task = Task.of(model, extraction, run.options, run.stop, lambda: run.time_limit - run.seconds)
         if self.model.getStage() != SCIP_STAGE.PROBLEM:  # The user's solve is under way or over, and takes no rows.
@@ -176,20 +211,6 @@ class ModelSearch:
         rows = separator.objection(point[np.argsort(columns)])
         return None if rows is None else rows._replace(matrix=rows.matrix[:, columns])
 
-    def _take_starts(self) -> tuple[Floats | None, starts.Start | None]:
-        """The best stored solution that is feasible, and the start to repair."""
-        own = [] if self.settings.start is None else [self.settings.start.match(self.reader)]
-        stored, incumbent, objective = starts.stored_starts(self.model), None, None
-        for place, point in enumerate(starts.stored_points(self.model, self.reader) if stored else ()):
-            if (objective := self._checker.objective_at(self.reader, point)) is not None:
-                incumbent, stored = point, [each for each in stored if place or each.source != starts.WHOLE]
-                break
-        start = next(iter(own + stored), None)
-        self.run.statistics.start = start and start.report()
-        if incumbent is not None and objective is not None:
-            self.run.note_best(objective, starts.WHOLE, incumbent.copy)
-        return incumbent, start
-
     def _objective_limit(self) -> float | None:
         return limit if abs(limit := self.model.getObjlimit()) < self.model.infinity() else None
 
@@ -198,6 +219,15 @@ class ModelSearch:
             extraction.scale.inward(each) for each in (self._objective_limit(), self.run.objective) if each is not None
         ]
         return min(limits) if limits and extraction.objective_is_exact else None
+
+
+def _new_run(model: Any, settings: Settings, goals: Goals, time_limit: float | None) -> Standalone:
+    run = Standalone(
+        settings, model.getParam("limits/time") if time_limit is None else time_limit, objective_sign(model)
+    )
+    run.goals, run.write_line = goals.with_limits_of(model), lambda text: host.log(model, text, seconds=run.seconds)
+    run.cancellations.append(host.interrupt_test(model))
+    return run
 
 
 def _limit_reached(model: Any, solutions: list[Solution]) -> str:

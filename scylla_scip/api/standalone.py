@@ -33,27 +33,56 @@ class Original(NamedTuple):
     ask: Callable[["Standalone"], Verdict]  # For SCIP's verdict. It gives the run any better point too.
 
 
+class _Clock:
+    """It starts as it is made."""
+
+    def __init__(self) -> None:
+        self._started, self._stopped_at = time.perf_counter(), 0.0
+
+    @property
+    def seconds(self) -> float:
+        return (self._stopped_at or time.perf_counter()) - self._started
+
+    @contextlib.contextmanager
+    def stopped(self) -> Iterator[None]:
+        self._stopped_at = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._started, self._stopped_at = self._started + time.perf_counter() - self._stopped_at, 0.0
+
+
 class Standalone(Session):
     """Its clock starts as it is made. `listener` gets each new best, and may move `time_limit` or `end` the run."""
 
-    def __init__(self, settings: Settings, time_limit: float, sign: float = 1.0) -> None:
-        """`sign` is -1 if the user's model maximises."""
+    def __init__(
+        self, settings: Settings, time_limit: float, sign: float = 1.0, main: "Standalone | None" = None
+    ) -> None:
+        """`sign` is -1 if the user's model maximises. A run that serves a `main` one has its clock and interrupts."""
         super().__init__(settings.options, Statistics(), StopSignal(self._limit_reached))
         self.time_limit, self.is_enabled, self.proof = time_limit, settings.allows_search, Proof(sign)
         self.listener: Callable[[Solution], None] = lambda solution: None
         self.write_line: Callable[[str], None] = lambda text: None
         self.goals = Goals()
-        self.spare_with_solution = self.spare_without_solution = 0.0  # The share of the time that is left for others.
-        self.is_interrupted = False
+        self.spare_with_solution = self.spare_without_solution = 0.0  # The seconds that it leaves for others.
+        self.cancellations: list[Callable[[], bool]] = [] if main is None else [lambda: main.is_interrupted]
         self.solutions: list[Solution] = []  # With SCIP's names for the finders.
         self.best_point: Callable[[], Floats | None] = lambda: None  # In the user's variables.
-        self._sign, self._scheduler, self._started = sign, settings.scheduler, time.perf_counter()
-        self._ended_by, self._stopped_at = "", 0.0
+        self.ended_by = ""  # The status that `end` has given.
+        self._sign, self._scheduler, self._is_interrupted = sign, settings.scheduler, False
+        self._clock: _Clock = _Clock() if main is None else main._clock
         self._work_left = math.inf
 
     @property
     def seconds(self) -> float:
-        return (self._stopped_at or time.perf_counter()) - self._started
+        return self._clock.seconds
+
+    @property
+    def is_interrupted(self) -> bool:
+        """By the user, through `end` or one of the `cancellations`."""
+        if not self._is_interrupted and any(test() for test in self.cancellations):
+            self.end("userinterrupt")
+        return self._is_interrupted
 
     @property
     def objective(self) -> float | None:
@@ -68,14 +97,14 @@ class Standalone(Session):
         """As the run ends. A proof counts for more than a limit, but not for more than the user's own goal."""
         if self.statistics._reason is StopReason.NOT_CALLED and self.stop.reason is not None:
             self.statistics._stop(self.stop.reason)
-        if self._ended_by not in ("", "gaplimit"):
-            return self._ended_by
-        return self.proof.status(self.objective) or self._ended_by or _LIMIT_STATUSES.get(self.stop.reason, "finished")
+        if self.ended_by not in ("", "gaplimit"):
+            return self.ended_by
+        return self.proof.status(self.objective) or self.ended_by or _LIMIT_STATUSES.get(self.stop.reason, "finished")
 
     def end(self, status: str) -> None:
         """With one of SCIP's words for a status. Any thread may call it."""
-        self._ended_by = self._ended_by or status
-        self.is_interrupted |= status == "userinterrupt"
+        self.ended_by = self.ended_by or status
+        self._is_interrupted |= status == "userinterrupt"
         self.stop.set(STOP_REASONS.get(status, StopReason.OTHER_LIMIT))
 
     def is_better(self, objective: float) -> bool:
@@ -89,8 +118,8 @@ class Standalone(Session):
 
     def search(self, task: Task, original: Original, known: Delta = NO_NEWS, start: Floats | None = None) -> None:
         """`known` has an incumbent or a cutoff."""
-        problem, self._original = task.problem, original
-        is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * self.time_limit
+        problem, self._original, seconds = task.problem, original, self.time_limit - self.seconds
+        is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * seconds
         task = task._replace(may_presolve=task.may_presolve and (is_affordable or not is_large(problem)))
         self.open(task, self.goals.needs_bound)
         self.proof.safe_bound = self.safe_bound
@@ -120,15 +149,7 @@ class Standalone(Session):
             self.note_best(objective, "scip", point.copy)
 
     def clock_stopper(self) -> Callable[[], contextlib.AbstractContextManager[object]]:
-        return self._clock_stopped
-
-    @contextlib.contextmanager
-    def _clock_stopped(self) -> Iterator[None]:
-        self._stopped_at = time.perf_counter()
-        try:
-            yield
-        finally:
-            self._started, self._stopped_at = self._started + time.perf_counter() - self._stopped_at, 0.0
+        return self._clock.stopped
 
     def log(self, text: str, insists: bool = True) -> None:
         if self.options.verbosity:
@@ -162,7 +183,7 @@ class Standalone(Session):
         if self.proof.status(self.objective) or not self.follows_handlers:
             return
         self.stop.reset(self._limit_reached)
-        if not (self._ended_by or self.stop()):
+        if not (self.ended_by or self.stop()):
             with self.statistics._timing("proof"):
                 verdict = self._original.ask(self)
             self.proof.verdict = verdict if self.follows_handlers else Verdict()
@@ -177,16 +198,19 @@ class Standalone(Session):
         if self.objective is not None and (status := self.goals.status(self.objective, self.bound, self._sign)):
             self.end(status)
 
-    def _share_of_time(self) -> float:
-        return 1 - (self.spare_with_solution if self.solutions else self.spare_without_solution)
+    @property
+    def _spare_seconds(self) -> float:
+        return self.spare_with_solution if self.solutions else self.spare_without_solution
 
     def seconds_left(self) -> float:
-        return self._share_of_time() * self.time_limit - self.seconds
+        return self.time_limit - self._spare_seconds - self.seconds
 
     def _limit_reached(self) -> StopReason | None:
         seconds, stall = self.seconds, self.goals.stall
+        if self.is_interrupted:
+            return StopReason.INTERRUPTED
         if self.seconds_left() <= 0:
             return StopReason.TIME_LIMIT
         if stall is not None and self.solutions and seconds - self.solutions[-1].time >= stall:
             return StopReason.STALLED
-        return StopReason.OWN_TIME_LIMIT if seconds >= self._share_of_time() * self.options.time_limit > 0 else None
+        return StopReason.OWN_TIME_LIMIT if seconds + self._spare_seconds >= self.options.time_limit > 0 else None

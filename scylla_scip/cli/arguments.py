@@ -14,7 +14,7 @@ from scylla_scip.client.shipped import settings_names
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT, Options
 from scylla_scip.core.validation import check_number, check_option, parameter_name
-from scylla_scip.planning.goals import check_count, check_goal
+from scylla_scip.planning.goals import check_count, check_goal, check_weight
 
 DEFAULT_CONTENDERS = ("scip", "scip+scylla", "scylla")
 COMPARE_SECONDS = 10.0
@@ -103,7 +103,7 @@ def _add_goal_arguments(parser: argparse.ArgumentParser, is_alone: bool) -> None
     add("--gap", type=goal("gap"), metavar="G", help="stop once this relative gap is proven, such as 0.01")
     add("--target", type=goal("target"), metavar="V", help="stop once the objective is this good")
     if not is_alone:
-        parser.set_defaults(alternatives=0, nearest=None)
+        parser.set_defaults(alternatives=0, nearest=None, prices=None)
         return
     add("--stall", type=goal("stall"), metavar="S", help="stop once so many seconds have brought no better solution")
     add(
@@ -114,9 +114,19 @@ def _add_goal_arguments(parser: argparse.ArgumentParser, is_alone: bool) -> None
         help="also find K solutions that differ; beside --solution best.sol they go to best.2.sol, best.3.sol, ...",
     )
     add(
-        "--soft",
+        "--change-cost",
+        type=_change_cost,
         action="append",
-        metavar="NAME",
+        metavar="[NAME=]COST",
+        help="of each unit by which a variable leaves --start (inf freezes it); NAME may end in *; repeats; "
+        "with no NAME it is for all integers",
+    )
+    add("--prices", metavar="FILE", help="write each linear constraint's dual value here, as JSON")
+    add(
+        "--soft",
+        type=_soft,
+        action="append",
+        metavar="NAME[=WEIGHT]",
         help="with no solution, the nearest plan may break only these constraints; NAME may end in *; repeats",
     )
     add("--nearest", metavar="FILE", help="with no solution, write the nearest plan and what it breaks here, as JSON")
@@ -166,6 +176,21 @@ def _checked(option: str, kind: type, check: Callable[[str, Any], Any] = check_o
             raise argparse.ArgumentTypeError(str(error).removeprefix(f"{option} ")) from None
 
     return convert
+
+
+def _change_cost(text: str) -> tuple[str | None, float]:
+    name, separator, cost = text.rpartition("=")
+    return name if separator else None, _checked("the cost", float, check_weight)(cost)
+
+
+def _soft(text: str) -> tuple[str, float]:
+    """A name may hold `=` too, so only a number after the last one is a weight."""
+    name, separator, weight = text.rpartition("=")
+    try:
+        float(weight if separator else "")
+    except ValueError:
+        return text, 1.0
+    return name, _checked("the weight", float, check_weight)(weight)
 
 
 def _between(kind: type, least: float, greatest: float) -> Callable[[str], Any]:

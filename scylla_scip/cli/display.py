@@ -30,7 +30,7 @@ _ENDINGS = {
     "inaccurate": "SCIP's optimal solution violates the original model, and was set aside",
     "finished": "Scylla finished",
 }
-_MOST_BROKEN = 20
+_MOST_LISTED = 20
 _WIDE = 100  # A terminal with fewer columns has no room for the hint about Ctrl-C.
 
 
@@ -91,13 +91,13 @@ class Display:
                 f"LP iterations {result.lp_iterations:,}."
             )
 
-    def broken(self, violations: dict[str, float]) -> None:
-        if violations:
-            self.line("The nearest plan breaks:")
-        for name, amount in list(violations.items())[:_MOST_BROKEN]:
-            self.line(f"  {name!r} by {amount:.6g}")
-        if len(violations) > _MOST_BROKEN:
-            self.line(f"  and {len(violations) - _MOST_BROKEN:,} more; --json and --nearest list them all")
+    def listing(self, title: str, items: list[str]) -> None:
+        if title and items:
+            self.line(title)
+        for item in items[:_MOST_LISTED]:
+            self.line(f"  {item}")
+        if len(items) > _MOST_LISTED:
+            self.line(f"  and {len(items) - _MOST_LISTED:,} more; --json lists them all")
 
     def alternatives(self, plans: list[tuple[float, str | None]], wanted: int) -> None:
         for rank, (objective, path) in enumerate(plans, 2):

@@ -16,13 +16,14 @@ from pyscipopt.scip import Solution as ScipSolution
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.planner import Planner
 from scylla_scip.cli import signals
+from scylla_scip.cli.answers import NO_ANSWERS, Answers, questions_of
 from scylla_scip.cli.bound_feed import BoundFeed
 from scylla_scip.cli.crash import refusing_on_crash
 from scylla_scip.cli.display import Display
 from scylla_scip.cli.exits import BAD_INPUT, FOUND, NO_SOLUTION, complain
 from scylla_scip.cli.outlets import Outlet, standard_output
-from scylla_scip.cli.solution_file import SolutionFile, write_nearest
-from scylla_scip.cli.targets import check_targets, with_label
+from scylla_scip.cli.solution_file import SolutionFile
+from scylla_scip.cli.targets import check_targets
 from scylla_scip.cli.watch import Watch
 from scylla_scip.client.result import RunResult
 from scylla_scip.core.errors import InputError, SolverError
@@ -30,7 +31,6 @@ from scylla_scip.core.options import FIND_SECONDS, NO_LIMIT
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import Solution, Statistics
 from scylla_scip.planning.goals import Goals
-from scylla_scip.planning.variants import Plan
 from scylla_scip.plugin.recorder import is_best_checked
 from scylla_scip.plugin.run import checked_solution, optimize, options_in_force, prepare, settings_in_force
 from scylla_scip.scip.capi.streams import scip_errors
@@ -69,8 +69,8 @@ class _Job:
         self.shows_progress = not arguments.json or sys.stderr.isatty()
         self.statistics = Statistics()
         self.file: SolutionFile | None = None
-        self.search: ModelSearch | None = None  # Only `find` has a search and a planner.
-        self.planner: Planner | None = None
+        self.search: ModelSearch | None = None  # Only `find` has a search, and answers to a planner's questions.
+        self.answers: Answers | None = None
         self.solutions: list[Solution] = []  # These have passed the check against the original model.
 
     def load(self) -> None:
@@ -109,15 +109,15 @@ class _Job:
             )
             self.search = search = ModelSearch(model, settings, Goals(stall=arguments.stall))
             self.heur.statistics = search.run.statistics
-            self.planner = Planner(search, arguments.alternatives, arguments.soft)
-            self.display.bound = lambda: search.run.bound
+            planner = Planner(search, questions_of(arguments))
+            self.answers, self.display.bound = Answers(planner, arguments), lambda: planner.bound
         elif self.shows_progress and not arguments.log:
             self.display.bound = BoundFeed(model, self.heur).bound
-        watch = Watch(model, self._has_lost_reader, self._abandon, self.planner.interrupt if self.planner else None)
+        watch = Watch(model, self._has_lost_reader, self._abandon, self.search.interrupt if self.search else None)
         with signals.handling(watch.signals, lambda *_: None):  # A second signal must not cut the report short.
             with self._progress(), self.file.kept_current() if self.file else contextlib.nullcontext(), watch.solving():
                 note = self._note
-                result = self.planner.plan(note) if self.planner else optimize(model, self.heur, note)
+                result = planner.plan(note) if self.search else optimize(model, self.heur, note)
             if watch.has_interrupted and result.status in ("timelimit", "finished"):
                 result.status = "userinterrupt"
             return self._conclude(result, checked_solution(model) if self.file and not self.search else None)
@@ -163,12 +163,11 @@ class _Job:
         try:
             if self.file is not None and result.objective is not None:
                 self.file.write(best)
-            self._write_other_plans()
+            if self.answers is not None:
+                self.answers.write(self.file, result.objective is not None)
         finally:
             self.report(result)
         if result.objective is None:
-            if self.planner and self.planner.nearest and self.arguments.nearest and not self.arguments.json:
-                self.display.line(f"Nearest plan written to {self.arguments.nearest}.")
             return NO_SOLUTION
         if self.file is not None and self.file.guard is not None:
             self.file.guard.conclude(result.status, result.objective, self.statistics.start)
@@ -176,31 +175,14 @@ class _Job:
             self.display.line(f"Solution written to {self.arguments.solution}.")
         return FOUND
 
-    def _alternatives(self) -> list[tuple[Plan, str | None]]:
-        """Each alternative comes with the name of its file."""
-        plans, path = self.planner.alternatives if self.planner else [], self.arguments.solution
-        return [(plan, path and with_label(path, rank)) for rank, plan in enumerate(plans, 2)]
-
-    def _write_other_plans(self) -> None:
-        for plan, path in self._alternatives():
-            if self.file is not None and path is not None:
-                self.file.write_other(path, *plan)
-        if self.planner and self.planner.nearest and self.arguments.nearest is not None:
-            write_nearest(self.arguments.nearest, self.planner.nearest)
-
     def report(self, result: RunResult) -> None:
-        nearest = self.planner.nearest if self.planner else None
-        alternatives = [(plan.objective, path) for plan, path in self._alternatives()]
         if not self.arguments.json:
             self.display.summary(result, self.statistics)
-            if nearest is not None:
-                self.display.broken(nearest.broken)
-            if self.arguments.alternatives and result.objective is not None:
-                self.display.alternatives(alternatives, self.arguments.alternatives)
+            if self.answers is not None:
+                self.answers.show(self.display, result.objective is not None)
             return
         report = {"format": JSON_FORMAT, **_as_json(result), "gap": result.gap, "scylla": _as_json(self.statistics)}
-        report["alternatives"] = [{"objective": objective, "file": path} for objective, path in alternatives]
-        report["nearest"] = nearest and {"objective": nearest.objective, "broken": nearest.broken}
+        report |= NO_ANSWERS if self.answers is None else self.answers.as_json()
         print(json.dumps(report), file=self.output, flush=True)
 
 

@@ -1,4 +1,4 @@
-"""Writes solutions in SCIP's `.sol` format, and the nearest plan as JSON."""
+"""Writes solutions in SCIP's `.sol` format, and the nearest plan and the prices as JSON."""
 
 import contextlib
 import dataclasses
@@ -11,12 +11,12 @@ import numpy as np
 from pyscipopt import Model
 from pyscipopt.scip import Solution
 
-from scylla_scip.api.planner import Nearest
 from scylla_scip.cli.start_guard import StartGuard
 from scylla_scip.cli.targets import identity
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.files import replace_file
 from scylla_scip.core.problem import Floats
+from scylla_scip.planning.nearest import Nearest
 from scylla_scip.scip.model.points import PointReader
 
 _PAUSE_SECONDS = 0.4  # During the solve, the file is written at most this often.
@@ -24,8 +24,11 @@ _PAUSE_SECONDS = 0.4  # During the solve, the file is written at most this often
 
 def write_nearest(path: str, plan: Nearest) -> None:
     """The plan is infeasible, so it is written in a format that no solver reads as a solution."""
-    document = {"feasible": False, **dataclasses.asdict(plan)}
-    with _writing("--nearest", path):
+    write_json("--nearest", path, {"feasible": False, **dataclasses.asdict(plan)})
+
+
+def write_json(option: str, path: str, document: object) -> None:
+    with _writing(option, path):
         replace_file(path, json.dumps(document, indent=1).encode() + b"\n")
 
 

@@ -47,7 +47,7 @@ def with_label(path: str, label: int | str) -> str:
 
 
 def _targets(arguments: argparse.Namespace, model: Model | None) -> list[tuple[str, str]]:
-    targets = [("--solution", arguments.solution), ("--nearest", arguments.nearest)]
+    targets = [("--solution", arguments.solution), ("--nearest", arguments.nearest), ("--prices", arguments.prices)]
     if arguments.solution is not None:
         targets += [
             ("--alternatives", path) for path in _present_alternatives(arguments.solution, arguments.alternatives)

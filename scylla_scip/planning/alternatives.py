@@ -1,15 +1,12 @@
 """Further solutions that differ in substance: each is the best that keeps a Hamming distance from all before it."""
 
 import math
-from typing import Any
 
 import numpy as np
-from pyscipopt import quicksum
 
-from scylla_scip.core.problem import Floats
-from scylla_scip.planning.variants import Plan, Searcher, Variant
-from scylla_scip.scip.extraction.sources import objective_sign, with_infinities
-from scylla_scip.scip.model.points import PointReader
+from scylla_scip.core.problem import Floats, Integers
+from scylla_scip.planning.stated import StatedModel
+from scylla_scip.planning.variants import Plan, Searcher, Variant, picks
 
 # The distances to try, as shares of the integer variables that the best solution uses. The next is taken only if
 # it loses no more than this share of the objective.
@@ -31,25 +28,28 @@ class History:
             del self.plans[-2::-2]
 
 
-def find_alternatives(model: Any, reader: PointReader, history: History, count: int, searcher: Searcher) -> list[Plan]:
-    """The best solution, which is the history's last, and up to `count` others, the best first."""
-    best, sign = history.plans[-1], objective_sign(model)
-    integers, plans = _Integers(model, reader, best.point), [best]
+def find_alternatives(
+    stated: StatedModel, variant: Variant, history: History, count: int, searcher: Searcher
+) -> list[Plan]:
+    """The variant's best solution, which is the history's last, and up to `count` others, the best first."""
+    best = history.plans[-1]
+    integers, plans = _Integers(stated, variant, best.point), [best]
 
     def cost(plan: Plan) -> float:
-        return sign * plan.objective
+        return plan.cost
 
     def is_affordable(plan: Plan | None) -> bool:
-        return plan is not None and cost(plan) - cost(best) <= _AFFORDABLE_LOSS * abs(best.objective)
+        return plan is not None and plan.cost - best.cost <= _AFFORDABLE_LOSS * abs(best.cost)
 
     def best_at(distance: int, searches_left: int) -> Plan | None:
         far = [each for each in history.plans if all(integers.distance(each, plan) >= distance for plan in plans)]
-        if searcher.seconds_left > 0 and (variant := Variant.of(model)):
+        if searcher.seconds_left > 0:
+            apart = variant
             for plan in plans:
-                integers.keep_away(variant, plan.point, distance)
-            start = min(far, key=cost, default=best).point
-            point = searcher.search(variant, start, searcher.seconds_left / searches_left)
-            if point is not None and (new := searcher.submit(point[: len(start)])):
+                apart = integers.keep_away(apart, plan.point, distance)
+            start = apart.completed(min(far, key=cost).point) if far else best.point
+            point = searcher.search(apart, start, searcher.seconds_left / searches_left)
+            if point is not None and (new := searcher.submit(point)):
                 history.plans.append(new)
                 far.append(new)
         return min(far, key=cost, default=None)
@@ -78,41 +78,39 @@ def find_alternatives(model: Any, reader: PointReader, history: History, count: 
 class _Integers:
     """The user's integer variables that are not fixed."""
 
-    def __init__(self, model: Any, reader: PointReader, best: Floats) -> None:
-        is_integer = np.array([each.vtype() in ("BINARY", "INTEGER") for each in reader.variables], bool)
-        is_integer[reader.invented] = False
-        bounds = np.array([(each.getLbOriginal(), each.getUbOriginal()) for each in reader.variables], float)
-        lower, upper = with_infinities(bounds.reshape(-1, 2), model.infinity()).T
-        reach = np.maximum(_LEAST_REACH, 10 * np.abs(np.rint(best)))
-        lower, upper = (
-            np.maximum(np.ceil(lower), np.rint(best) - reach),
-            np.minimum(np.floor(upper), np.rint(best) + reach),
-        )
-        self._places = places = np.flatnonzero(is_integer & (lower < upper))
-        self._lower, self._upper, self._best = lower[places], upper[places], np.rint(best[places])
+    def __init__(self, stated: StatedModel, variant: Variant, best: Floats) -> None:
+        best, reach = np.rint(best), np.maximum(_LEAST_REACH, 10 * np.abs(np.rint(best)))
+        lower = np.maximum(np.ceil(variant.lower[: len(best)]), best - reach)
+        upper = np.minimum(np.floor(variant.upper[: len(best)]), best + reach)
+        self._columns = columns = np.flatnonzero(stated.is_own_integer & (lower < upper))
+        self._lower, self._upper, self._best = lower[columns], upper[columns], best[columns]
 
     def distances(self) -> list[int]:
         """Rising. There are none if there is no integer variable."""
         used = min(np.count_nonzero(self._best > self._lower), np.count_nonzero(self._best < self._upper))
-        wanted = {min(max(math.ceil(share * used), _LEAST_DISTANCE), len(self._places)) for share in _DISTANCES}
+        wanted = {min(max(math.ceil(share * used), _LEAST_DISTANCE), len(self._columns)) for share in _DISTANCES}
         return sorted(wanted - {0})
 
     def distance(self, first: Plan, second: Plan) -> int:
-        return int(np.count_nonzero(np.abs(first.point - second.point)[self._places] > 0.5))
+        return int(np.count_nonzero(np.abs(first.point - second.point)[self._columns] > 0.5))
 
-    def keep_away(self, variant: Variant, point: Floats, distance: int) -> None:
-        """At least so many of them must differ from the point's."""
-        columns = (self._places, np.rint(point[self._places]), self._lower, self._upper)
-        terms = [_differs(variant, *each) for each in zip(*(column.tolist() for column in columns), strict=True)]
-        variant.model.addCons(quicksum(terms) >= distance)
+    def keep_away(self, variant: Variant, point: Floats, distance: int) -> Variant:
+        """At least so many of them must differ from the point's. One with two values shows that by itself."""
+        values, first = np.rint(point[self._columns]), variant.width
+        is_binary = (self._upper == self._lower + 1) & (values >= self._lower) & (values <= self._upper)
+        for sign, bound, other in ((1.0, self._lower, self._upper), (-1.0, self._upper, self._lower)):
+            can_move = ~is_binary & (sign * values < sign * other)
+            variant = _with_moves(variant, self._columns[can_move], sign, values[can_move], bound[can_move])
+        signs, differs = np.where(values == self._lower, 1.0, -1.0)[is_binary], np.zeros(variant.width)
+        differs[self._columns[is_binary]], differs[first:] = signs, 1.0
+        return variant.with_rows(differs[None], lhs=distance + (signs * values[is_binary]).sum())
 
 
-def _differs(variant: Variant, place: int, value: float, lower: float, upper: float) -> Any:
-    """An expression that can be 1 only if the variable leaves this value, and is 0 otherwise."""
-    variable = variant.variables[place]
-    if upper == lower + 1 and lower <= value <= upper:
-        return variable - lower if value == lower else upper - variable
-    rises, falls = variant.add_variable("B"), variant.add_variable("B")
-    variant.model.addCons(variable >= lower + (value + 1 - lower) * rises)
-    variant.model.addCons(variable <= upper - (upper + 1 - value) * falls)
-    return rises + falls
+def _with_moves(variant: Variant, columns: Integers, sign: float, values: Floats, bounds: Floats) -> Variant:
+    """Add a binary for each variable. It can be 1 only if the variable lies above its value, or below for sign -1."""
+    first = variant.width
+    variant = variant.with_columns(
+        np.zeros(len(columns)), 1.0, True, lambda point: (sign * (point[columns] - values) > 0.5).astype(float)
+    )
+    moves = picks(np.arange(first, variant.width), variant.width, sign * (values - bounds) + 1)
+    return variant.with_rows(picks(columns, variant.width, sign) - moves, lhs=sign * bounds)

@@ -4,6 +4,8 @@ import math
 import numbers
 from typing import Any, NamedTuple
 
+from scylla_scip.core.errors import InputError
+from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.search.proof import relative_gap
 
 _EQUAL = 1e-9  # SCIP's `numerics/epsilon`.
@@ -60,3 +62,12 @@ def check_count(name: str, value: Any) -> int:
     if int(value) < 0:
         raise ValueError(f"{name} must be at least 0, not {value!r}")
     return int(value)
+
+
+def check_weight(name: str, value: Any) -> float:
+    """A cost, a weight or a tolerance. It may be infinite."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not float(value) >= 0:
+        raise InputError(f"{name} must be at least 0, not {value!r}")
+    return math.inf if float(value) >= NO_LIMIT else float(value)

@@ -1,112 +1,120 @@
 """The plan to show when there is no solution: it keeps bounds and integrality, and breaks linear constraints least."""
 
-import difflib
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from pyscipopt import Constraint, quicksum
+from pyscipopt import Constraint
 
 from scylla_scip.core.errors import InputError
-from scylla_scip.core.problem import Floats
-from scylla_scip.planning.variants import Searcher, Variant
-from scylla_scip.scip.extraction.extract import original_source
-from scylla_scip.scip.extraction.native import NativeSource
-from scylla_scip.scip.extraction.sources import LINEAR_KINDS
-from scylla_scip.scip.model.points import PointReader
+from scylla_scip.core.problem import Flags, Floats
+from scylla_scip.core.rows import Rows
+from scylla_scip.planning.goals import check_weight
+from scylla_scip.planning.stated import StatedModel
+from scylla_scip.planning.variants import Searcher, Slacks, Variant
+from scylla_scip.scip.model.names import NameIndex, flattened, most_specific_last
 
-_SECONDS_FOR_EACH = 4e-5  # To copy a variable or constraint and give it slacks, through PySCIPOpt.
 _VIOLATION_SHARE = 0.7  # Of the time. The rest goes into the objective.
-_DIGITS = 9  # A violation is shown without the rounding errors of its sum.
 
 
-def soft_places(model: Any, soft: Any) -> list[int]:
-    """The places in `getConss` of these names or constraints. A name that ends in `*` stands for all that begin so."""
-    given = [soft] if isinstance(soft, str | Constraint) else list(soft) if isinstance(soft, Iterable) else None
-    if given is None or not all(isinstance(each, str | Constraint) for each in given):
-        raise TypeError(f"soft must be a list of constraints or their names, not {soft!r}")
-    constraints, known = model.getConss(transformed=False) if given else [], dict[Any, list[int]]()
-    for place, constraint in enumerate(constraints):
-        known[constraint] = [place]
-        known.setdefault(constraint.name, []).append(place)
-    places = sorted({place for each in given for place in known.get(each) or _by_prefix(each, constraints)})
-    for place in places:
-        if (kind := constraints[place].getConshdlrName()) != "linear":
-            raise InputError(f"soft: {constraints[place].name!r} is of the kind {kind!r}; only linear ones may break")
-    return places
+@dataclass(frozen=True)
+class Nearest:
+    """No solution. `broken` has the violation of each constraint that it breaks, the largest first."""
+
+    objective: float
+    broken: dict[str, float]
+    values: dict[str, float] = field(repr=False)
 
 
-def _by_prefix(wanted: Any, constraints: list[Any]) -> list[int]:
-    if not isinstance(wanted, str):
-        raise InputError("soft: a constraint belongs to another model; give this model's own, or their names")
-    names = [each.name for each in constraints]
-    if wanted.endswith("*") and (places := [place for place, name in enumerate(names) if name.startswith(wanted[:-1])]):
-        return places
-    close = difflib.get_close_matches(wanted, names[:10_000], n=1)
-    raise InputError(
-        f"soft: the model has no constraint {wanted!r}" + (f"; did you mean {close[0]!r}?" if close else "")
-    )
+def soft_weights(stated: StatedModel, soft: list[tuple[Any, float]] | None) -> Floats:
+    """The weight of each of `stated.rows` by `soft`, or 1 if that is None. A row that must hold has infinity."""
+    places = stated.places.get("linear", np.zeros(0, np.int64))
+    if soft is None:
+        return np.where(np.isin(stated.linear_places, places), 1.0, np.inf)
+    constraints, weights = stated.constraints, np.full(len(stated.constraints), np.inf)
+    names = [(stated.constraint_names[place], place) for place in places.tolist()]
+    names += [(constraints[place].name, place) for name, place in names if "#" in name]
+    index = NameIndex([name for name, _ in names], [place for _, place in names])
+    known = {constraints[place]: [place] for place in places.tolist()}
+    for key, weight in most_specific_last(soft):
+        if not (found := index.places(key) if isinstance(key, str) else known.get(key)):
+            raise InputError(f"soft: {_why_not_soft(stated, key, index)}")
+        weights[found] = weight
+    return weights[stated.linear_places]
 
 
-def is_affordable(model: Any, seconds: float) -> bool:
-    """Whether slacks for all constraints would leave most of this time for the search."""
-    return bool(_SECONDS_FOR_EACH * (model.getNVars() + model.getNConss(transformed=False)) <= seconds / 2)
+def with_weights(soft: Any) -> list[tuple[Any, float]]:
+    """The constraints or names in the keyword `soft`."""
+    if isinstance(soft, Mapping) and not all(isinstance(each, Constraint) for each in soft.values()):
+        pairs = [(key, check_weight(f"soft[{key!r}]", weight)) for key, weight in soft.items()]
+    else:
+        pairs = [(key, 1.0) for key in flattened(soft, str | Constraint)]
+    if not all(isinstance(key, str | Constraint) for key, _ in pairs):
+        raise TypeError(f"soft must be a list of constraints or their names, or a dict of their weights, not {soft!r}")
+    return pairs
 
 
-def find_nearest(model: Any, soft: list[int] | None, start: Floats | None, searcher: Searcher) -> Floats | None:
-    """First minimise the sum of the violations, then the objective with no more than those. `soft` is None for all."""
-    if (elastic := Variant.of(model)) is None:
+def _why_not_soft(stated: StatedModel, key: Any, breakable: NameIndex) -> str:
+    if isinstance(key, str):
+        if not (places := NameIndex(stated.constraint_names).places(key)):
+            return f"the model has no constraint {key!r}{breakable.suggestion(key)}"
+        key = stated.constraints[places[0]]
+    elif key not in stated.constraints:
+        return "a constraint belongs to another model; give this model's own, or their names"
+    if (kind := key.getConshdlrName()) == "linear":
+        return f"{key.name!r} is part of an indicator constraint, or is not enforced; only linear ones may break"
+    return f"{key.name!r} is of the kind {kind!r}; only linear ones may break"
+
+
+def violation(stated: StatedModel, weights: Floats, point: Floats) -> float:
+    """The weighted sum. It is infinite if the point breaks a row that must hold."""
+    excess = stated.violations(point)
+    return float((weights[excess > 0] * excess[excess > 0]).sum())
+
+
+def find_nearest(
+    stated: StatedModel, variant: Variant, weights: Floats, start: Floats | None, searcher: Searcher
+) -> Floats | None:
+    """First minimise the weighted sum of the violations, and then the variant's objective with no more than those."""
+    elastic = _with_slacks(stated, variant, weights)
+    start = None if start is None else elastic.completed(np.clip(start, *_bounds(variant)))
+    if (nearest := searcher.search(elastic, start, _VIOLATION_SHARE * searcher.seconds_left)) is None:
         return None
-    count, slacks = len(elastic.variables), _add_slacks(elastic, soft)
-    elastic.model.setObjective(quicksum(elastic.variables[count:]), "minimize")
-    if (point := searcher.search(elastic, start, _VIOLATION_SHARE * searcher.seconds_left)) is None:
-        return None
-    searcher.submit(nearest := point[:count])
-    if searcher.seconds_left <= 0 or (relaxed := Variant.of(model)) is None:
-        return nearest
-    constraints = relaxed.model.getConss()
-    for (place, sign), amount in zip(slacks, point[count:].tolist(), strict=True):
-        if amount > 0 and sign > 0:
-            relaxed.model.chgLhs(constraints[place], relaxed.model.getLhs(constraints[place]) - amount)
-        elif amount > 0:
-            relaxed.model.chgRhs(constraints[place], relaxed.model.getRhs(constraints[place]) + amount)
-    if (better := searcher.search(relaxed, nearest, searcher.seconds_left)) is None:
+    searcher.submit(nearest)
+    values = elastic.completed(nearest)
+    is_limited = np.append(np.zeros(variant.width, bool), elastic.cost[variant.width :] != 0)
+    relaxed = replace(elastic, upper=np.where(is_limited, values, elastic.upper))
+    better = searcher.search(relaxed.with_objective(variant.cost, variant.offset), values, searcher.seconds_left)
+    if better is None:
         return nearest
     searcher.submit(better)
     return better
 
 
-def _add_slacks(variant: Variant, soft: list[int] | None) -> list[tuple[int, float]]:
-    """One for each finite side. Returns each one's constraint and coefficient."""
-    model, slacks = variant.model, []
-    constraints = model.getConss()
-    for place in range(len(constraints)) if soft is None else soft:
-        if (constraint := constraints[place]).getConshdlrName() == "linear":
-            for side, sign in ((model.getLhs(constraint), 1.0), (model.getRhs(constraint), -1.0)):
-                if not model.isInfinity(abs(side)):
-                    model.addConsCoeff(constraint, variant.add_variable("C"), sign)
-                    slacks.append((place, sign))
-    return slacks
+def _bounds(variant: Variant) -> tuple[Floats, Floats]:
+    return variant.lower[: variant.variable_count], variant.upper[: variant.variable_count]
 
 
-def assess(model: Any, reader: PointReader, point: Floats) -> tuple[float, dict[str, float]]:
-    """The objective, and the violation of each broken linear constraint by its name, the largest first."""
-    source, solution = original_source(model), reader.fill(model.createOrigSol(), point)
-    objective, values = model.getSolObjVal(solution), source.read(solution, source.originals())
-    model.freeSol(solution)
-    if not (groups := [handles for kind, handles in source.constraints().items() if kind in LINEAR_KINDS]):
-        return objective, {}
-    activities, lhs, rhs = source.rows(handles := np.concatenate(groups))
-    activity = activities.at(values)
-    excess = np.maximum(lhs - activity, activity - rhs)
-    rows = np.flatnonzero(excess > model.feastol() * np.maximum(1.0, np.abs(activity)))
-    if isinstance(source, NativeSource):
-        names = source.get.names("SCIPconsGetName", handles[rows])
-    else:
-        names = [each.name for each in handles[rows]]
-    broken, seen = {}, Counter[str]()
-    for name, amount in zip(names, excess[rows].tolist(), strict=True):
-        seen[name] += 1
-        broken[name if seen[name] == 1 else f"{name}#{seen[name]}"] = round(amount, _DIGITS)
-    return objective, dict(sorted(broken.items(), key=lambda item: -item[1]))
+def _with_slacks(stated: StatedModel, variant: Variant, weights: Floats) -> Variant:
+    """A slack for each finite side of a row that may break. The objective is their weighted sum."""
+    below, above = (np.flatnonzero(np.isfinite(weights) & np.isfinite(side)) for side in stated.rows[1:])
+    which, signs = np.append(below, above), np.repeat([1.0, -1.0], [len(below), len(above)])
+    rows = stated.rows.take(which)
+    sides = np.where(signs > 0, rows.lhs, rows.rhs)
+    is_integer = _is_integral(rows, stated.columns.is_integer) & (sides == np.rint(sides))
+
+    def least_slacks(point: Floats) -> Floats:
+        slacks = np.maximum(signs * (sides - rows.matrix @ point), 0.0)
+        return np.where(is_integer, np.rint(slacks), slacks)
+
+    elastic = variant.with_objective(np.zeros(0))
+    elastic = elastic.with_columns(stated.sign * weights[which], np.inf, is_integer, least_slacks)
+    return replace(elastic, slacks=Slacks(np.arange(variant.width, elastic.width), stated.linear_places[which], signs))
+
+
+def _is_integral(rows: Rows, is_integer: Flags) -> Flags:
+    """Whether each row's activity is. A problem with only integers stays so, and more techniques serve it."""
+    matrix = rows.matrix.tocoo()
+    is_fractional = (matrix.data != np.rint(matrix.data)) | ~is_integer[matrix.col]
+    return np.bincount(matrix.row[is_fractional], minlength=len(rows.lhs)) == 0

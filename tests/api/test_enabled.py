@@ -151,7 +151,7 @@ def test_a_library_gets_the_solution_of_scylla_alone(name):
 
 def test_alone_scip_does_nothing_but_answers_for_find():
     model, clashing = plans.workshop(), plans.workshop(plans.NAMES[0])
-    with enabled(alone=True, stall=0.01) as heuristics:
+    with enabled(alone=True, stall=0.1) as heuristics:
         model.optimize()
         clashing.optimize()
     assert (model.getStatus(), model.getNNodes(), model.getParam("limits/time")) == ("timelimit", 0, 1e20)

@@ -1,8 +1,11 @@
+import signal
+import threading
+
 import numpy as np
 import pytest
 from pyscipopt import Model, quicksum
 
-from scylla_scip import ScyllaHeur, find, milp
+from scylla_scip import Result, ScyllaHeur, Statistics, find, milp
 from scylla_scip.api import standalone
 from scylla_scip.heuristics import tools
 from scylla_scip.scip.capi import library
@@ -91,6 +94,7 @@ def test_a_constraint_handler_is_refused_by_name_with_scips_propagators():
         ({"time_limit": -1}, ValueError, "time_limit"),
         ({"time_limit": "1"}, TypeError, "time_limit"),
         ({"sead": 1}, TypeError, "seed"),
+        ({"stop": True}, TypeError, "Event"),
         ({"on_solution": 3}, TypeError, "function"),
         ({"start": [1, 0]}, TypeError, "dict"),
         ({"start": {0: 1}}, TypeError, "names"),
@@ -235,3 +239,32 @@ def test_a_warning_of_scips_after_redirect_output_is_no_crash():
             assert find(model, time_limit=1, propagator=propagator, timing="node").objective == 4
     """
     assert (result := run_python(script)).returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("way", ["stop", "interruptSolve"])
+@pytest.mark.parametrize("is_ranked", [False, True])
+def test_another_thread_can_end_it_and_the_next_call_runs(way, is_ranked):
+    model, stop, found = plans.workshop(), threading.Event(), threading.Event()
+    keywords = {"objectives": [model.getObjective() + plans.OFFSET, model.getVars()[0]]} if is_ranked else {}
+    thread = threading.Thread(
+        target=lambda: found.wait(60) and (stop.set() if way == "stop" else model.interruptSolve())
+    )
+    thread.start()
+    result = find(model, time_limit=600, stop=stop, on_solution=lambda best: found.set(), alternatives=1, **keywords)
+    thread.join()
+    assert result.status == "userinterrupt" and result.objective == plans.profit(result.values)
+    assert find(model, **QUICK).status == "finished"
+
+
+def test_ctrl_c_carries_the_result():
+    def press_ctrl_c(best):
+        if not timers:
+            timers.append(threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]))
+            timers[0].start()
+
+    timers = []
+    with pytest.raises(KeyboardInterrupt) as raised:
+        find(plans.workshop(), time_limit=600, on_solution=press_ctrl_c)
+    result = raised.value.result
+    assert isinstance(result, Result) and isinstance(result.statistics, Statistics)
+    assert result.status == "userinterrupt" and result.objective == plans.profit(result.values)

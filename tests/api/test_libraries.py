@@ -1,4 +1,4 @@
-"""Under `enabled(alone=True)`, a modelling library gets the true status and bound, and no invented duals."""
+"""Under `enabled(alone=True)`, a modelling library gets the true status and bound, and true duals or none."""
 
 import numpy as np
 import pytest
@@ -52,13 +52,28 @@ def test_cvxpys_target_refers_to_the_objective_as_written(sign):
 
 
 @pytest.mark.parametrize("parameters", [{}, {"heuristics/scylla/seed": 2}])
-def test_cvxpy_gets_an_lps_optimum_and_no_duals(parameters):
+def test_cvxpy_gets_an_lps_optimum_and_its_duals(parameters):
     cvxpy = pytest.importorskip("cvxpy")
     amounts = cvxpy.Variable(2, nonneg=True)
     problem = cvxpy.Problem(cvxpy.Maximize(amounts @ [2, 3]), [limit := amounts @ [1, 2] <= 4, amounts <= 2])
     with enabled(alone=True):
         assert problem.solve(solver="SCIP", scip_params=parameters) == pytest.approx(7)
-    assert problem.status == "optimal" and np.isnan(limit.dual_value)
+    assert problem.status == "optimal" and limit.dual_value == pytest.approx(1.5)
+    with enabled(alone=True, prices=False):
+        problem.solve(solver="SCIP")
+    assert np.isnan(limit.dual_value)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_linopy_gets_the_marginal_price_of_a_commitment(sign):
+    model = pytest.importorskip("linopy").Model()
+    coal, gas, on = model.add_variables(0, 60), model.add_variables(0, 80), model.add_variables(binary=True)
+    model.add_constraints(gas - 80 * on <= 0)
+    balance = model.add_constraints(coal + gas == 100)
+    model.add_objective(sign * (20 * coal + 45 * gas + 300 * on), sense="min" if sign > 0 else "max")
+    with enabled(alone=True):
+        model.solve("scip")
+    assert float(balance.dual) == pytest.approx(sign * 45)
 
 
 @pytest.mark.parametrize(("least", "status"), [(9, "infeasible"), (0, "unbounded")])

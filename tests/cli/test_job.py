@@ -264,3 +264,26 @@ def test_the_nearest_plan_is_shown_and_is_no_solution_file(run, folder):
     plan = json.loads((folder / "plan.json").read_text())
     assert (plan["feasible"], plan["broken"], plan["values"]["used2"]) == (False, {"fleet": 1}, 1)
     assert run("find trucks.lp --soft flet")[0] == run("find trucks.lp --solution a --nearest a")[0] == 2
+
+
+def test_the_conflict_is_shown_and_soft_takes_weights(run, folder):
+    rows = "demand: x >= 7\n capacity: x <= 3\n other: x + y >= 1"
+    (folder / "clash.lp").write_text(f"min\n x\nst\n {rows}\nend\n")
+    assert "These cannot hold together:\n  'demand'\n  'capacity'\n" in run("find clash.lp")[1]
+    for weights, broken in (("demand=9 --soft capacity", "capacity"), ("dem* --soft capacity=9", "demand")):
+        report = json.loads(run(f"find clash.lp --json --soft {weights}")[1])
+        assert (report["conflict"], report["nearest"]["broken"]) == (["demand", "capacity"], {broken: 4})
+    assert run("find clash.lp --soft demand=-1")[0] == 2
+
+
+def test_changes_and_prices(run, folder):
+    (folder / "mix.lp").write_text(
+        "min\n 3 a + 2 b + 5 c\nst\n need: a + b + c >= 4.5\nbounds\n b <= 2\ngen\n a b\nend\n"
+    )
+    (folder / "old.sol").write_text("a 4\n")
+    report = json.loads(run("find mix.lp --start old.sol --change-cost 9 --prices prices.json --json")[1])
+    assert (report["objective"], report["changes"]) == (14.5, {})
+    assert json.loads((folder / "prices.json").read_text()) == {"need": 5}
+    assert "'b' from 0 to 1" in run("find mix.lp --start old.sol --change-cost a=inf --change-cost b=0.1")[1]
+    for arguments in ("--change-cost 1", "--start old.sol --change-cost z=1", "--change-cost a=-1", "--prices mix.lp"):
+        assert run(f"find mix.lp {arguments}")[0] == 2

@@ -1,11 +1,13 @@
 """`nearest` and `soft`: the plan that `find` shows when there is no solution."""
 
+import numpy as np
 import pytest
 from pyscipopt import Model, quicksum
 
 from scylla_scip import find
 from scylla_scip.scip.capi import library
 from tests import plans
+from tests.planning.small import Small
 
 LOADS, ROOM = (6, 6, 6, 3, 3), 10
 
@@ -82,6 +84,46 @@ def test_bad_names_are_refused():
         find(trucks(), soft=other.getConss())
     with pytest.raises(TypeError, match="soft"):
         find(trucks(), soft=[3])
+    with pytest.raises(ValueError, match="at least 0"):
+        find(trucks(), soft={"fleet": -1})
     (model := plans.workshop()).includeConshdlr(plans.Veto(), "veto", "", needscons=False)
     with pytest.raises(ValueError, match="'veto'"):
         find(model, soft=["job 0"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "sense"), [("linear", "maximize"), ("indicator", "minimize"), ("quadratic", "maximize")]
+)
+def test_the_weighted_violation_is_least_and_all_else_holds(kind, sense):
+    small = Small(1, kind, sense)
+    wanted, weights = np.array([3, 3, 3, 3, 0]), np.array([5, 1, 2, 0.5, 3])
+    for column, value in enumerate(wanted.tolist()):
+        small.model.addCons(small.x[column] == value, f"want{column}")
+    small.model.addCons(small.x[4] >= 1, "hard")
+    soft = {f"want{column}": weight for column, weight in enumerate(weights) if column != 1}
+    nearest = find(
+        small.model, soft=soft | {"wan*": 1, "hard": np.inf}, time_limit=1 if kind == "quadratic" else 60
+    ).nearest
+    point, others = small.point(nearest.values), small.solutions()[small.solutions()[:, 4] >= 1]
+    assert nearest.broken == {f"want{k}": amount for k, amount in enumerate(abs(point - wanted)) if amount}
+    assert abs(point - wanted) @ weights == (abs(others - wanted) @ weights).min()
+    assert nearest.objective == small.cost @ point + 7
+
+
+def test_an_indicators_row_is_not_soft():
+    model = Model()
+    runs, output = model.addVar("runs", "B", lb=1), model.addVar("output", ub=10, obj=1)
+    model.addCons(5 * output <= 20, "fuel")
+    indicator = model.addConsIndicator(output >= 8, runs)
+    assert find(model).nearest.broken == find(model, soft="*").nearest.broken == {"fuel": 20}
+    with pytest.raises(ValueError, match="part of an indicator"):
+        find(model, soft=model.getLinearConsIndicator(indicator))
+
+
+def test_a_matrix_of_constraints_may_be_soft():
+    model = Model()
+    staff = model.addMatrixVar((2, 3), vtype="I", ub=5)
+    needs = model.addMatrixCons(staff >= 2, name="need")
+    model.addCons(staff.sum() <= 11, "pool")
+    ((name, amount),) = find(model, soft=needs).nearest.broken.items()
+    assert name.startswith("need") and amount == 1

@@ -25,6 +25,8 @@ _CURE_BROKEN = "Check that these can hold together, or try a longer time limit, 
 _CURE_LATE = "Try a longer time limit, or a start."
 _NEAREST = "Scylla's nearest point breaks "
 _BEYOND_LIMIT = "No point satisfies all constraints and beats the objective limit. Try without the limit."
+_IRREDUCIBLE = "The conflict is irreducible: without any one of them, the others can."
+_REDUCIBLE = "The conflict may not be irreducible: a longer time limit could narrow it down."
 _PROOFS = {
     "infeasible": "No point satisfies all constraints. Try relaxing some; SCIP's IIS finder lists ones that clash.",
     "inforunbd": "The model is infeasible or unbounded. Try it with no objective to learn which.",
@@ -61,15 +63,34 @@ def name_nearest(statistics: Statistics, broken: list[str]) -> None:
         statistics.diagnosis = f"{_NEAREST}{_listed(broken)}. {_CURE_BROKEN}"
 
 
+def name_conflict(statistics: Statistics, names: list[str], frozen: list[str], is_irreducible: bool) -> None:
+    """After `conclude`. `names` are those of constraints and of `frozen` variables."""
+    if not names:
+        statistics.diagnosis = "The bounds of a variable leave it no value. Check them."
+        return
+    parts = [f"No point satisfies all constraints: within the variables' bounds, {_listed(names)} cannot hold."]
+    parts += [f"Frozen by change_cost: {_listed(frozen)}."] if frozen else []
+    parts += [_IRREDUCIBLE if is_irreducible else _REDUCIBLE]
+    parts += [_NEAREST + nearest] if (nearest := _nearest_names(statistics)) else []
+    statistics.diagnosis = " ".join(parts)
+
+
+def _nearest_names(statistics: Statistics) -> str:
+    """What the diagnosis says that the nearest point breaks, with the full stop."""
+    text = statistics.diagnosis.partition(_NEAREST)[2]
+    for ending in (_CURE_BROKEN, _BEYOND_LIMIT, *_PROOFS.values()):
+        text = text.removesuffix(ending)
+    return text.rstrip()
+
+
 def conclude(model: Any, statistics: Statistics, status: str, has_solution: bool) -> None:
     """As the solve returns."""
     if has_solution:
         statistics.diagnosis = ""
     elif status in _PROOFS:
         is_limited = abs(model.getObjlimit()) < model.infinity() and status == "infeasible"
-        nearest = statistics.diagnosis.partition(_NEAREST)[2].removesuffix(_CURE_BROKEN)
-        proof = _BEYOND_LIMIT if is_limited else _PROOFS[status]
-        statistics.diagnosis = f"{_NEAREST}{nearest}{proof}" if nearest else proof
+        nearest, proof = _nearest_names(statistics), _BEYOND_LIMIT if is_limited else _PROOFS[status]
+        statistics.diagnosis = f"{_NEAREST}{nearest} {proof}" if nearest else proof
     elif not statistics.diagnosis:
         cure = _CURE_LATE if status == "timelimit" else "Try Scylla's default options, or wider limits."
         statistics.diagnosis = f"Scylla did not get to search ({statistics.stop_reason}). {cure}"

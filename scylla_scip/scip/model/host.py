@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import sys
+from collections.abc import Callable
 from ctypes import c_char_p, c_int, c_uint, c_void_p
 from typing import Any
 
@@ -39,6 +40,17 @@ def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
     if has_pricers:
         return "the model has a pricer"
     return "the model uses Benders' decomposition" if has_benders else None
+
+
+def interrupt_test(model: pyscipopt.Model) -> Callable[[], bool]:
+    """A function that tells whether `interruptSolve` has been called from now on, although no solve is running."""
+    if (functions := library.load()) is None:
+        return bool
+    scip = library.pointer(model)
+    is_interrupted = functions.function("SCIPisSolveInterrupted", c_uint, c_void_p, hold_gil=True)
+    if is_interrupted(scip):  # SCIP clears an earlier call's flag as it tests its limits, unless the model is solved.
+        functions.function("SCIPisStopped", c_uint, c_void_p)(scip)
+    return bool if is_interrupted(scip) else lambda: bool(is_interrupted(library.pointer(model)))
 
 
 def presolve_before_concurrent_solves(model: pyscipopt.Model, name: str = "concurrent/presolvebefore") -> None:
