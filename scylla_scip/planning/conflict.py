@@ -1,7 +1,7 @@
 """Why nothing fits: a set of constraints that cannot hold together, and from which none can be left out.
 
 A deletion filter drops constraints for as long as SCIP finds the rest infeasible. The variables' bounds and
-integrality always hold. If the LP relaxation is infeasible, its dual solution first narrows the candidates to a few.
+integrality always hold. If the LP relaxation is infeasible, LPs first narrow the candidates, which is much quicker.
 """
 
 import time
@@ -9,12 +9,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
-from scylla_scip.core.problem import Floats, Integers, Problem, SparseMatrix
+from scylla_scip.core.problem import Floats, Integers
 from scylla_scip.core.rows import Rows, stacked
-from scylla_scip.engines.exact.headroom import has_headroom
-from scylla_scip.engines.exact.linear_program import LinearProgram, Status
+from scylla_scip.planning.conflict_lp import Core, rows_with_duals
 from scylla_scip.planning.edits import add_rows
 from scylla_scip.planning.stated import StatedModel
 from scylla_scip.planning.variants import picks
@@ -24,7 +22,6 @@ from scylla_scip.scip.subsolvers.verdict import Judge
 
 _TRIAL_SHARE = 0.25  # One subset gets at most this share of the time that is left.
 _SECONDS_FOR_EACH = 2e-5  # To put a variable or a constraint into a new model. Nothing can interrupt that.
-_NEGLIGIBLE = 1e-11  # Of a dual value. Their sum is 1.
 
 
 class Conflict(NamedTuple):
@@ -40,8 +37,7 @@ def find_conflict(
     candidates = _Candidates(stated, frozen, seconds_left)
     if len(crossed := candidates.crossed_rows()) or candidates.has_crossed_bounds:
         return candidates.named(crossed[: int(not candidates.has_crossed_bounds)], is_irreducible=True)
-    members = candidates.lp_conflict()
-    if members is None or not candidates.clash(members):
+    if (members := candidates.narrow_by_lp()) is None:
         members = np.arange(candidates.count)
         if not (is_proven or candidates.clash(members)):
             return None
@@ -77,6 +73,7 @@ class _Candidates:
         others = np.setdiff1d(np.concatenate([stated.linear_places, *stated.places.values()]), stated.linear_places)
         self._places = np.concatenate([stated.linear_places, np.full(len(values), -1), others])
         self.count, self._row_count = len(self._places), len(self._rows.lhs)
+        self._core: Core | None = None
 
     @property
     def has_crossed_bounds(self) -> bool:
@@ -92,48 +89,58 @@ class _Candidates:
         names = [stated.constraint_names[place] for place in np.sort(places[places >= 0]).tolist()]
         return Conflict(names + frozen, frozen, is_irreducible)
 
-    def lp_conflict(self) -> Integers | None:
-        """The rows with a dual value in the LP that minimises the largest violation. None if there is no violation."""
-        matrix, lhs, rhs = self._rows
-        below, above = np.flatnonzero(np.isfinite(lhs)), np.flatnonzero(np.isfinite(rhs))
-        rows, signs = np.append(below, above), np.repeat([-1.0, 1.0], [len(below), len(above)])
-        factors = signs / SparseMatrix.from_scipy(matrix).extreme_sizes(np.maximum)[rows]
-        elastic = scipy.sparse.hstack([picks(rows, len(lhs), factors) @ matrix, -np.ones((len(rows), 1))], "csr")
-        cost, sides = np.append(np.zeros(len(self._lower)), 1.0), factors * np.append(lhs[below], rhs[above])
-        problem = Problem.build(
-            cost, elastic, -np.inf, sides, np.append(self._lower, 0), np.append(self._upper, np.inf), 0
-        )
-        if not has_headroom(problem, as_mip=False):
+    def narrow_by_lp(self) -> Integers | None:
+        """Linear members that clash in the LP relaxation, none of them needlessly. None if no such are found."""
+        arrays, spare = self._arrays(np.arange(self._row_count))[0], self._seconds_left() / 2
+        members = rows_with_duals(arrays, lambda: self._seconds_left() <= spare)
+        if members is None:
             return None
-        spare = self._seconds_left() / 2
-        program = LinearProgram(problem, lambda: self._seconds_left() <= spare, presolves=True)
-        if program.run(np.inf)[0] is not Status.OPTIMAL or program.objective <= 0 or not (found := program.solution()):
-            return None
-        return np.unique(rows[np.abs(found[1]) > _NEGLIGIBLE])
+        core = Core(members, *self._arrays(members), self._tolerance, self._should_stop)
+        if core.clash(members):
+            self._core = core
+            return _filtered(members, core.clash, self._seconds_left)[0]
+        return members if self.clash(members) else None
 
     def clash(self, members: Integers) -> bool | None:
         """SCIP's verdict on whether they cannot hold together. None if it has reached none."""
-        if (subset := self._model_of(members)) is None:
-            return None
-        deadline = time.perf_counter() + _TRIAL_SHARE * self._seconds_left()
-        judge = Judge(*subset, lambda: self._seconds_left() <= 0, lambda: deadline - time.perf_counter())
-        if judge.decide(None, None).status == "infeasible":
-            return True
-        return None if judge.point is None else False
+        if (members >= self._row_count).any():
+            return self._ask_scip(self._copy_with(members))[0]
+        if self._core is not None and self._core.can_complete(members):
+            return False
+        arrays, columns = self._arrays(members)
+        has_time = self._has_time(len(columns) + len(members))
+        verdict, point = self._ask_scip(made_quiet(*build_model(arrays)) if has_time else None)
+        if point is not None and self._core is not None:
+            self._core.take_integers(columns, point)
+        return verdict
 
-    def _model_of(self, members: Integers) -> tuple[Any, list[Any]] | None:
-        """With no objective. None if there is no time to make it."""
-        stated, is_linear = self._stated, (members < self._row_count).all()
-        rows = self._rows.take(members[members < self._row_count])
+    def _arrays(self, members: Integers) -> tuple[Arrays, Integers]:
+        """These linear members with no objective, and the variables that they have."""
+        rows = self._rows.take(members)
         columns = np.unique(rows.matrix.indices)
-        size = len(columns) + len(members) if is_linear else stated.columns.width + len(stated.constraints)
-        if _SECONDS_FOR_EACH * size > self._seconds_left():
-            return None
-        if is_linear:
-            domains = self._lower[columns], self._upper[columns], self._is_integer[columns]
-            arrays = Arrays(np.zeros(len(columns)), *domains, rows.matrix[:, columns], rows.lhs, rows.rhs)
-            return made_quiet(*build_model(arrays))
-        if (copied := quiet_copy(stated.model)) is None:
+        domains = self._lower[columns], self._upper[columns], self._is_integer[columns]
+        return Arrays(np.zeros(len(columns)), *domains, rows.matrix[:, columns], rows.lhs, rows.rhs), columns
+
+    def _should_stop(self) -> bool:
+        return self._seconds_left() <= 0
+
+    def _has_time(self, size: int) -> bool:
+        return _SECONDS_FOR_EACH * size < self._seconds_left()
+
+    def _ask_scip(self, subset: tuple[Any, list[Any]] | None) -> tuple[bool | None, Floats | None]:
+        """Whether this model is infeasible, and else a solution."""
+        if subset is None:
+            return None, None
+        deadline = time.perf_counter() + _TRIAL_SHARE * self._seconds_left()
+        judge = Judge(*subset, self._should_stop, lambda: deadline - time.perf_counter())
+        if judge.decide(None, None).status == "infeasible":
+            return True, None
+        return None if judge.point is None else False, judge.point
+
+    def _copy_with(self, members: Integers) -> tuple[Any, list[Any]] | None:
+        """The model with no objective and no other constraints. None if there is no time to make it."""
+        stated = self._stated
+        if not self._has_time(stated.columns.width + self.count) or (copied := quiet_copy(stated.model)) is None:
             return None
         (model, variables), constraints = copied, copied[0].getConss()
         for place in np.setdiff1d(self._places, np.append(self._places[members], -1)).tolist():

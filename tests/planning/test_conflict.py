@@ -2,8 +2,10 @@
 
 import itertools
 
+import numpy as np
 import pytest
 from pyscipopt import Model, quicksum
+from scipy.optimize import milp
 
 from scylla_scip import find
 from scylla_scip.planning import conflict
@@ -22,8 +24,29 @@ def test_it_cannot_hold_and_needs_each_of_its_constraints(kind, room):
         assert all(len(small.solutions(set(result.conflict) - {name})) for name in result.conflict)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_same_for_lot_sizes_by_scipy(seed):
+    demand, model, made = np.random.default_rng(seed).integers(3, 12, 8) + np.arange(8), Model(), 0
+    for week in range(8):
+        setup, make = model.addVar(f"setup{week}", "B"), model.addVar(f"make{week}")
+        model.addCons(make + 3 * setup <= 12, f"line{week}")
+        model.addCons(make <= 40 * setup, f"switch{week}")
+        model.addCons((made := made + make) >= demand[: week + 1].sum(), f"demand{week}")
+    variables, constraints = model.getVars(), {each.name: each for each in model.getConss()}
+
+    def is_feasible(names):
+        rows = [constraints[name] for name in names]
+        matrix = [[model.getValsLinear(row).get(each.name, 0) for each in variables] for row in rows]
+        sides, is_binary = (list(map(side, rows)) for side in (model.getLhs, model.getRhs)), np.arange(16) < 8
+        bounds = (0, np.where(is_binary, 1, np.inf))
+        return milp(np.zeros(16), integrality=is_binary, bounds=bounds, constraints=(matrix, *sides)).success
+
+    names = find(model, soft=[]).conflict
+    assert not is_feasible(names) and all(is_feasible(set(names) - {name}) for name in names)
+
+
 def test_integrality_counts():
-    """The LP relaxation is feasible, and the small loads do not matter."""
+    """The LP relaxation needs a small load too, to be infeasible."""
     rooms = [f"room{truck}" for truck in range(5)]
     assert sorted(find(trucks(), soft=[]).conflict) == ["carry0", "carry1", "carry2", "fleet", *rooms]
 
@@ -55,4 +78,4 @@ def test_there_is_none_with_a_solution_or_if_only_the_objective_limit_is_at_faul
 def test_with_no_time_the_diagnosis_says_that_it_may_be_reducible(monkeypatch):
     monkeypatch.setattr(conflict, "_SECONDS_FOR_EACH", 1e9)
     result = find(trucks(), soft=[])
-    assert len(result.conflict) == 11 and "may not be irreducible" in result.statistics.diagnosis
+    assert len(result.conflict) == 10 and "may not be irreducible" in result.statistics.diagnosis
