@@ -93,6 +93,7 @@ CHECKS = {
     "Marginal prices": lambda price, **_: price == 45,
     "A stop button": lambda result, **_: result.status == "userinterrupt",
     "A rolling horizon": lambda plan, **_: is_roster(plan, 2),
+    "Your own neighbourhoods": lambda result, **_: {"day", "nurse"} <= result.statistics.techniques.keys(),
     "Saving each incumbent": lambda **_: is_roster(json.loads(Path("best.json").read_text())),
     "Stopping at the first solution": lambda first, **_: is_roster(first.values) and len(first.solutions) == 1,
     "Lazy constraints": is_rested,

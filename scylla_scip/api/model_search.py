@@ -26,6 +26,7 @@ from scylla_scip.scip.lazy import interception
 from scylla_scip.scip.lazy.stand_in import Untransformed
 from scylla_scip.scip.model import diagnosis, host, starts
 from scylla_scip.scip.model.checking import Checker
+from scylla_scip.scip.model.groups import over_columns
 from scylla_scip.scip.model.points import PointReader, freed
 from scylla_scip.scip.subsolvers.copies import CURE, in_transformed_copy, quiet_copy
 from scylla_scip.scip.subsolvers.verdict import Judge
@@ -57,6 +58,7 @@ class ModelSearch:
         self.run = run or _new_run(model, settings, goals, time_limit)
         self._checker = Checker(model)
         self._extraction: Extraction | None = None
+        self.groups = {} if settings.groups is None else settings.groups.match(self.reader)  # Over its variables.
 
     @functools.cached_property
     def reader(self) -> PointReader:
@@ -160,6 +162,7 @@ class ModelSearch:
         """`model` is the user's or a copy. A reader of a large model is slow to make, and many runs need none."""
         run = self.run
         run.statistics.unseen = diagnosis.unseen_kinds(model, extraction)
+        run.groups = over_columns(self.groups, extraction.columns_of(reader().pointers)) if self.groups else {}
         task = Task.of(model, extraction, run.options, run.stop, lambda: run.time_limit - run.seconds)
         if self.model.getStage() != SCIP_STAGE.PROBLEM:  # The user's solve is under way or over, and takes no rows.
             task = task._replace(separator=None)

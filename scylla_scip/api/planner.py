@@ -115,7 +115,7 @@ class Planner:
         return 0.0 if self._run.is_interrupted else self._deadline - self._run.seconds
 
     def search(self, variant: Variant, start: Floats | None, seconds: float) -> Floats | None:
-        settings = Settings(self._run.options).with_options(verbosity=0)
+        settings = Settings(self._run.options, groups=self.main.settings.groups).with_options(verbosity=0)
         end = self._run.seconds + min(seconds, self.seconds_left)
         side = VariantSearch(self.main, self.request.stated, variant, settings, end)
         side.run.goals = Goals(stall=_STALL_SHARE * seconds)

@@ -71,6 +71,7 @@ class Standalone(Session):
         self.ended_by = ""  # The status that `end` has given.
         self._sign, self._scheduler, self._is_interrupted = sign, settings.scheduler, False
         self._clock: _Clock = _Clock() if main is None else main._clock
+        self.earlier_solutions = [] if main is None else main.statistics.solutions.copy()
         self._work_left = math.inf
 
     @property

@@ -18,6 +18,7 @@ from scylla_scip.planning.stated import StatedModel
 from scylla_scip.planning.variants import Variant
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.model import diagnosis, starts
+from scylla_scip.scip.model.groups import over_columns
 from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.verdict import Judge
 from scylla_scip.search.proof import Verdict
@@ -81,6 +82,7 @@ class VariantSearch:
             as_variables=lambda point: point[columns],
             ask=functools.partial(self._ask_scip, edited),
         )
+        run.groups = over_columns(self._main.groups, self._stated.source_columns)
         run.listener = lambda solution: note(self._best_values())
         run.search(task, original, start=None if start is None else edited.point_of(start))
         if not run.solutions and run.statistics.calls:

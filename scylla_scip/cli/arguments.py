@@ -93,6 +93,7 @@ def _add_job_arguments(parser: argparse.ArgumentParser, default_limit: str) -> N
     add("--threads", type=_checked("threads", int), metavar="N", help="threads for Scylla (0: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="search on this Dask cluster, such as tcp://HOST:8786")
     add("--start", metavar="FILE", help="a .sol file to start from; it may be partial, or infeasible by now")
+    add("--groups", metavar="FILE", help='groups of variables to search a few at a time: {"week": [[NAME, ...], ...]}')
     add("--solution", metavar="FILE", help="write the best solution here, in SCIP's .sol format")
     add("--json", action="store_true", help="print one JSON object, and nothing else, on standard output")
     add("--log", action="store_true", help="show SCIP's own log in the place of the progress")

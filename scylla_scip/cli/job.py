@@ -36,10 +36,14 @@ from scylla_scip.plugin.run import checked_solution, optimize, options_in_force,
 from scylla_scip.scip.capi.streams import scip_errors
 from scylla_scip.scip.extraction.sources import TooLarge, check_size
 from scylla_scip.scip.model import clock
+from scylla_scip.scip.model.groups import Groups
 from scylla_scip.scip.model.starts import StartWarning
 from scylla_scip.scip.reading import ReadingWarning, read_model
+from scylla_scip.scip.reading.source import naming_file
+from scylla_scip.scip.reading.text import read_text
 
 JSON_FORMAT = 1
+_MOST_GROUPS_BYTES = 2**30
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -75,6 +79,7 @@ class _Job:
 
     def load(self) -> None:
         arguments = self.arguments
+        groups = None if arguments.groups is None else _read_groups(arguments.groups)
         self.model = _read(arguments.model)
         self.heur = prepare(
             self.model,
@@ -83,7 +88,7 @@ class _Job:
             time_limit=arguments.time_limit,
             seed=arguments.seed,
             threads=arguments.threads,
-            options={"start": arguments.start, "scheduler": arguments.scheduler},
+            options={"start": arguments.start, "scheduler": arguments.scheduler, "groups": groups},
         )
         assert self.heur is not None
         self.options = options_in_force(self.model, self.heur)
@@ -194,6 +199,17 @@ def _read(path: str) -> Model:
     except TooLarge as error:
         raise InputError(f"{path}: {error}") from None
     return model
+
+
+def _read_groups(path: str) -> Groups:
+    with naming_file(path):
+        text = read_text(Path(path), _MOST_GROUPS_BYTES)
+    try:
+        return Groups(json.loads(text))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(
+            f"--groups {path}: {'is no JSON: ' * isinstance(error, json.JSONDecodeError)}{error}"
+        ) from None
 
 
 def _as_json(record: RunResult | Statistics) -> dict[str, object]:

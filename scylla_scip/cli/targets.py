@@ -17,7 +17,7 @@ _NAME_FILE_SUFFIXES = (".col", ".row")  # These files hold the names of an .nl m
 
 def check_targets(arguments: argparse.Namespace, model: Model | None = None) -> None:
     """With a `model`, also check the files that its parameters make SCIP write."""
-    inputs = [arguments.model, *map(locate_settings, arguments.settings)]
+    inputs = [arguments.model, arguments.groups or arguments.model, *map(locate_settings, arguments.settings)]
     inputs += [os.path.splitext(arguments.model)[0] + suffix for suffix in _NAME_FILE_SUFFIXES]
     taken = {identity(path): "an input file" for path in inputs if os.path.exists(path)}
     for option, path in _targets(arguments, model):

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scylla_scip.client import loading
+from scylla_scip.client.portfolio import favouring, with_groups
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate, Rounder
 from scylla_scip.core.scaling import ObjectiveScale
-from scylla_scip.core.statistics import StartOutcome, Statistics
+from scylla_scip.core.statistics import Solution, StartOutcome, Statistics
 from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.parallel.worker_process import in_processes
 from scylla_scip.scip.extraction.extract import Extraction
@@ -25,6 +26,7 @@ from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.solver import Client, Solver
 from scylla_scip.search.stop import StopSignal
+from scylla_scip.search.techniques import TECHNIQUES
 from scylla_scip.search.worker import Job
 
 WORK_PER_SECOND = 1e9
@@ -71,11 +73,14 @@ class Session(Client):
 
     def __init__(self, options: Options, statistics: Statistics, stop: StopSignal) -> None:
         self.options, self.statistics, self.stop = options, statistics, stop
+        self.groups: Mapping[str, Any] = {}  # Over the columns of the task that is opened next.
+        self.earlier_solutions: Sequence[Solution] = ()  # Of a search of the same model, with another question.
         self._rejected: Floats | None = None
         self._rounds_logged = 0
 
     def open(self, task: Task, needs_bound: bool = False) -> None:
-        self.task, job = task, Job(task.problem, self.options)
+        techniques = favouring(with_groups(TECHNIQUES, self.groups), self.earlier_solutions)
+        self.task, job = task, Job(task.problem, self.options, techniques=techniques)
         if needs_bound:
             job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
         served = services(self.stop, task.may_presolve, task.rounder, task.separator)

@@ -7,6 +7,7 @@ from typing import Any
 from scylla_scip.core.options import Options
 from scylla_scip.core.validation import check_keywords, options_from_keywords
 from scylla_scip.parallel.cluster import connection
+from scylla_scip.scip.model.groups import Groups
 from scylla_scip.scip.model.starts import Plan
 
 
@@ -28,18 +29,22 @@ class Settings:
     start: Plan | None = None
     on_solution: Callable[[NewBest], object] | None = None
     scheduler: Any = None
+    groups: Groups | None = None
 
     @classmethod
-    def checked(cls, start: Any = None, on_solution: Any = None, scheduler: Any = None, **options: Any) -> "Settings":
+    def checked(
+        cls, start: Any = None, on_solution: Any = None, scheduler: Any = None, groups: Any = None, **options: Any
+    ) -> "Settings":
         """Raises a TypeError or a ValueError that names the keyword."""
         if on_solution is not None and not callable(on_solution):
             raise TypeError(f"on_solution must be a function of one argument, not {on_solution!r}")
         scheduler = None if scheduler is None else connection.checked_scheduler(scheduler)
         start = start if start is None or isinstance(start, Plan) else Plan(start)
+        groups = groups if groups is None or isinstance(groups, Groups) else Groups(groups)
         keywords = check_keywords(**options)
         if scheduler is not None and not keywords.setdefault("background", True):
             raise ValueError("a scheduler implies background=True: leave one of the two out")
-        return cls(options_from_keywords(**keywords), keywords, start, on_solution, scheduler)
+        return cls(options_from_keywords(**keywords), keywords, start, on_solution, scheduler, groups)
 
     @property
     def allows_search(self) -> bool:

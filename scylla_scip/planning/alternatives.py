@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from scylla_scip.core.problem import Floats, Integers
+from scylla_scip.core.problem import Flags, Floats, Integers
+from scylla_scip.core.rows import Rows
 from scylla_scip.planning.stated import StatedModel
 from scylla_scip.planning.variants import Plan, Searcher, Variant, picks
 
@@ -57,14 +58,14 @@ def find_alternatives(
     distances = integers.distances()
     least = min(distances, default=0)
     while distances and len(plans) <= count:
-        searches_left = count - len(plans) + len(distances)
+        searches_left = count - len(plans) + min(len(distances), 2)
         if (plan := best_at(distances[0], searches_left)) is None:
             if distances[0] == least:
                 break
             distances = [least]
             continue
         while len(distances) > 1:
-            searches_left -= 1
+            searches_left = count - len(plans) + 1
             may_give_way = is_affordable(plan) and cost(plan) >= cost(best)  # A new best solution must stay.
             farther = best_at(distances[1], searches_left) if may_give_way else None
             if farther is not None and is_affordable(farther):
@@ -84,6 +85,7 @@ class _Integers:
         upper = np.minimum(np.floor(variant.upper[: len(best)]), best + reach)
         self._columns = columns = np.flatnonzero(stated.is_own_integer & (lower < upper))
         self._lower, self._upper, self._best = lower[columns], upper[columns], best[columns]
+        self._is_loose = _is_free_to_rise(stated.rows)[columns]
 
     def distances(self) -> list[int]:
         """Rising. There are none if there is no integer variable."""
@@ -101,9 +103,25 @@ class _Integers:
         for sign, bound, other in ((1.0, self._lower, self._upper), (-1.0, self._upper, self._lower)):
             can_move = ~is_binary & (sign * values < sign * other)
             variant = _with_moves(variant, self._columns[can_move], sign, values[can_move], bound[can_move])
-        signs, differs = np.where(values == self._lower, 1.0, -1.0)[is_binary], np.zeros(variant.width)
-        differs[self._columns[is_binary]], differs[first:] = signs, 1.0
-        return variant.with_rows(differs[None], lhs=distance + (signs * values[is_binary]).sum())
+        counts = is_binary & ~self._needless_rises(values, distance)
+        signs, differs = np.where(values == self._lower, 1.0, -1.0)[counts], np.zeros(variant.width)
+        differs[self._columns[counts]], differs[first:] = signs, 1.0
+        return variant.with_rows(differs[None], lhs=distance + (signs * values[counts]).sum())
+
+    def _needless_rises(self, values: Floats, distance: int) -> Flags:
+        """A variable that no row holds down, such as a penalty's, could rise just to make up the distance.
+
+        That is no other plan, and it would keep the search from computing such a variable from the decisions. So its
+        rise does not count, as long as the other variables can make up the distance.
+        """
+        is_used = values > self._lower
+        return self._is_loose & ~is_used & (np.count_nonzero(is_used & ~self._is_loose) >= distance)
+
+
+def _is_free_to_rise(rows: Rows) -> Flags:
+    entries = rows.matrix.tocoo()
+    is_limit = np.isfinite(np.where(entries.data > 0, rows.rhs[entries.row], rows.lhs[entries.row]))
+    return np.bincount(entries.col[is_limit], minlength=rows.matrix.shape[1]) == 0
 
 
 def _with_moves(variant: Variant, columns: Integers, sign: float, values: Floats, bounds: Floats) -> Variant:

@@ -52,6 +52,7 @@ class ScyllaHeur(pyscipopt.Heur):
     `start` is a point to complete, repair and improve: a dict from variable names to values, or a `.sol` file's path.
     `on_solution` gets each new best of the solve, with its `time`, `objective`, `finder` and `values`. A true result
     ends the solve. `scheduler` is a Dask address or `Client`: the search then runs on that cluster, in the background.
+    `groups` gives ways to cut the model up, such as `{"week": [variables, variables, ...]}`, to search a few at a time.
     """
 
     _is_scylla = True  # How the wrapper of includeHeur knows us without importing us.
@@ -72,10 +73,11 @@ class ScyllaHeur(pyscipopt.Heur):
         start: Mapping[Any, float] | str | os.PathLike[str] | None = None,
         on_solution: Callable[[NewBest], object] | None = None,
         scheduler: Any = None,
+        groups: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
         super().__init__()
-        self._settings = Settings.checked(start, on_solution, scheduler, **options)
+        self._settings = Settings.checked(start, on_solution, scheduler, groups, **options)
         self._starts: list[Start] = []  # For the solve that is about to begin, the best first.
         self._has_solved = False
         self._recorders: list[Recorder] = []  # They hear of a point at once, even if SCIP is to store it only later.
@@ -95,6 +97,7 @@ class ScyllaHeur(pyscipopt.Heur):
         """A copy, or what another process receives, is a new instance with the same keywords."""
         given: dict[str, Any] = {"start": self._settings.start, "on_solution": self._settings.on_solution}
         given["scheduler"] = self._settings.scheduler and connection.address_of(self._settings.scheduler)
+        given["groups"] = self._settings.groups
         given = {name: each for name, each in given.items() if each is not None}
         return functools.partial(type(self), **self._settings.keywords, **given), ()
 
@@ -170,12 +173,14 @@ class ScyllaHeur(pyscipopt.Heur):
 
     @contextlib.contextmanager
     def _enclosing(self, method: str, caller: str) -> Iterator[None]:
-        """Around a solve by the package `caller`. A bad start or scheduler is refused here, before SCIP begins."""
+        """Around a solve by the package `caller`. A bad start, group or scheduler is refused before SCIP begins."""
         if self._is_enclosed:  # One of the model's methods has called another.
             yield
             return
         if self.model.getStage() == SCIP_STAGE.PROBLEM:
             self._gather_starts()
+            if self._settings.groups is not None:
+                self._settings.groups.match(PointReader(self.model))
             if self._settings.scheduler is not None:
                 connection.check_answers(self._settings.scheduler)
             self._guarded(lambda: loading.load_all(self._settings.options, original_kinds(self.model)))

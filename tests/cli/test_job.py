@@ -287,3 +287,14 @@ def test_changes_and_prices(run, folder):
     assert "'b' from 0 to 1" in run("find mix.lp --start old.sol --change-cost a=inf --change-cost b=0.1")[1]
     for arguments in ("--change-cost 1", "--start old.sol --change-cost z=1", "--change-cost a=-1", "--prices mix.lp"):
         assert run(f"find mix.lp {arguments}")[0] == 2
+
+
+def test_groups_come_from_a_json_file(run, folder):
+    (folder / "groups.json").write_text(json.dumps({"goods": [["loaves"], ["tarts", "cr*"]]}), "utf-16")
+    assert "goods" in json.loads(run("find bakery.lp --groups groups.json --json")[1])["scylla"]["techniques"]
+    assert "would overwrite" in run("solve bakery.lp --groups groups.json --solution groups.json")[2]
+    for text, cause in (('{"goods": [["bread"]]}', "no variable 'bread'"), ("[1]", "dict"), ('{"goods": ', "no JSON")):
+        (folder / "groups.json").write_text(text)
+        for verb in ("find", "solve"):
+            status, _, errors = run(f"{verb} bakery.lp --groups groups.json")
+            assert status == 2 and cause in errors
