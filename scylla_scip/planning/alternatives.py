@@ -13,6 +13,7 @@ from scylla_scip.planning.variants import Plan, Searcher, Variant, picks
 # it loses no more than this share of the objective.
 _DISTANCES, _AFFORDABLE_LOSS = (0.2, 0.5, 1.0), 0.01
 _LEAST_DISTANCE = 2
+_LEAST_SECONDS = 0.3  # A shorter search seldom finds anything.
 _MOST_KEPT_PLANS, _MOST_KEPT_VALUES = 200, 10_000_000
 _LEAST_REACH = 100  # A general integer stays within so much, or ten times its size, of the best plan's: that is big M.
 
@@ -49,7 +50,7 @@ def find_alternatives(
             for plan in plans:
                 apart = integers.keep_away(apart, plan.point, distance)
             start = apart.completed(min(far, key=cost).point) if far else best.point
-            point = searcher.search(apart, start, searcher.seconds_left / searches_left)
+            point = searcher.search(apart, start, max(searcher.seconds_left / searches_left, _LEAST_SECONDS))
             if point is not None and (new := searcher.submit(point)):
                 history.plans.append(new)
                 far.append(new)
@@ -59,11 +60,10 @@ def find_alternatives(
     least = min(distances, default=0)
     while distances and len(plans) <= count:
         searches_left = count - len(plans) + min(len(distances), 2)
-        if (plan := best_at(distances[0], searches_left)) is None:
-            if distances[0] == least:
+        if (plan := best_at(distances[0], searches_left)) is None:  # Fall back on the least distance, or on more time.
+            if (plan := best_at(least, searches_left if distances[0] > least else 1)) is None:
                 break
             distances = [least]
-            continue
         while len(distances) > 1:
             searches_left = count - len(plans) + 1
             may_give_way = is_affordable(plan) and cost(plan) >= cost(best)  # A new best solution must stay.
