@@ -33,6 +33,8 @@ _CONTENDERS = """contenders:
   scip+scylla          the same with Scylla included
   scip+background      the same with Scylla searching on --threads further cores
   scip+FILE            SCIP with Scylla and a settings file
+  scip+FILE.py:NAME    SCIP with your own heuristic: a Heur subclass, or a
+                       function that takes the Model and includes what it likes
   scip:FILE            SCIP with a settings file and no Scylla
   scip:HEUR[,HEUR]     SCIP with only these heuristics, such as scip:feaspump
   highs, cpsat         HiGHS, and OR-Tools' CP-SAT

@@ -111,7 +111,8 @@ def _make_runs(study: Study, tasks: list[Task], results: Path, arguments: argpar
             name = f"{record.setup.model}, {record.setup.contender}, seed {record.setup.seed}"
             objective = "" if record.objective is None else f", objective {record.objective:.9g}"
             left = timedelta(seconds=round((time.monotonic() - started) * (len(tasks) - done) / done))
-            _say(f"{done}/{len(tasks)} {name}: {record.status}{objective}; about {left} left")
+            cause = f" ({record.message})" if record.status == "crashed" and record.message else ""
+            _say(f"{done}/{len(tasks)} {name}: {record.status}{cause}{objective}; about {left} left")
 
 
 def _warn_of_shared_cores(tasks: list[Task], jobs: int) -> None:

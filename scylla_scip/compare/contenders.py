@@ -1,11 +1,13 @@
 """Parses the names after `--with`, and says what each contender's runs depend on."""
 
+import ast
 import difflib
 import functools
+import hashlib
 import importlib.metadata
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pyscipopt
@@ -14,6 +16,15 @@ import scylla_scip
 from scylla_scip.client.shipped import settings_file, settings_names
 from scylla_scip.compare.models import read_lines
 from scylla_scip.core.errors import InputError, printable
+
+
+@dataclass(frozen=True)
+class Script:
+    """A file with the user's own heuristic. It is read once, so a later edit changes no run."""
+
+    path: Path
+    name: str  # Of a subclass of `Heur`, or of a function that takes the model.
+    text: bytes = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,18 @@ class Contender:
     settings_file: Path | None = None
     settings: tuple[str, ...] = ()  # The file's lines are read once, so a later edit changes no run.
     has_own_settings: bool = False  # The file is the user's. A shipped file may change with our version.
+    script: Script | None = None
+
+    @property
+    def may_use_scylla(self) -> bool:
+        return self.scylla or (self.script is not None and b"scylla_scip" in self.script.text)
+
+    @property
+    def fingerprint(self) -> list[str]:
+        """A stored run counts only if it has the same. It is a record's `settings`."""
+        if self.script is None:
+            return list(self.settings)
+        return [f"# {self.script.name} in a file with the SHA-256 {hashlib.sha256(self.script.text).hexdigest()}"]
 
     @property
     def searches_in_background(self) -> bool:
@@ -49,6 +72,7 @@ _FIXED = {
 _PEER_PACKAGES = {"highs": ["highspy"], "cpsat": ["ortools"], "localmip": ["localmip"]}
 _EXTRAS = {"highspy": "'scylla-scip[compare]'", "localmip": "'scylla-scip[localmip]'"}
 _NOT_INSTALLED = "not installed"
+_SCRIPT = re.compile(r"(.+\.py)(?::([^/\\]*))?")
 _BACKGROUND = re.compile(r'(?:heuristics/scylla/)?background\s*=\s*"?(\w+)')
 
 
@@ -68,7 +92,7 @@ def versions(contender: Contender) -> dict[str, str]:
     model = pyscipopt.Model(createscip=False)
     found = {"scip": f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"}
     packages = ["pyscipopt", *_PEER_PACKAGES.get(contender.solver, [])]
-    if contender.scylla:
+    if contender.may_use_scylla:
         found["scylla-scip"] = scylla_scip.__version__
         packages += ["numba", "ortools"]
     for package in packages:
@@ -90,6 +114,10 @@ def _parse(name: str) -> Contender:
     if name in _FIXED:
         return _FIXED[name]
     prefix, rest = name[:5], name[5:]
+    if prefix == "scip+" and (match := _SCRIPT.fullmatch(rest)):
+        return _with_script(Path(match[1]), match[2])
+    if _SCRIPT.fullmatch(name):
+        raise InputError(f"{name!r} is no contender: write a heuristic of your own as scip+FILE.py:NAME")
     if prefix == "scip+":
         return _with_settings(Contender(prefix, scylla=True), rest)
     if prefix == "scip:" and Path(rest).is_file() and rest not in _heuristic_names():
@@ -108,12 +136,44 @@ def _with_settings(contender: Contender, name: str) -> Contender:
         known = [*_FIXED, *settings_names()]
         raise InputError(
             f"{name!r} is no contender and no settings file{_suggestion(name, known)} "
-            f"(choose from {', '.join(known)}, scip:HEURISTIC, FILE and scip+FILE)"
+            f"(choose from {', '.join(known)}, scip:HEURISTIC, FILE, scip+FILE and scip+FILE.py:NAME)"
         )
     file = Path(name if is_own else settings_file(stem)).absolute()
     lines = tuple(line for _, line in read_lines(file))
     label = contender.name + printable(Path(name).name)
     return replace(contender, name=label, settings_file=file, settings=lines, has_own_settings=is_own)
+
+
+def _with_script(path: Path, name: str | None) -> Contender:
+    """The file is only parsed here. What it raises as it runs fails its own runs, and not the command."""
+    try:
+        text = path.read_bytes()
+        defined = _top_level_names(ast.parse(text))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except (SyntaxError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is no valid Python: {error}") from None
+    if not name:
+        raise InputError(f"scip+{path} needs the name of a Heur subclass or a function: write scip+{path}:NAME")
+    if name not in defined and "*" not in defined:
+        raise InputError(f"{path} does not define {name!r}{_suggestion(name, defined)}")
+    label = printable(f"scip+{path.name}:{name}")
+    return Contender(label, has_own_settings=True, script=Script(path.absolute(), name, text))
+
+
+def _top_level_names(tree: ast.AST) -> list[str]:
+    """Those that a module binds outside its functions and classes. `*` stands for those of a star import."""
+    names = []
+    for node in ast.iter_child_nodes(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.append(node.name)
+        elif isinstance(node, ast.alias):
+            names.append(node.asname or node.name)
+        else:
+            names += (
+                [node.id] if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) else _top_level_names(node)
+            )
+    return names
 
 
 def _heuristic(name: str) -> str:

@@ -38,7 +38,7 @@ class Study:
         self._by_contents[record.setup.model_sha256].append(record)
 
     def task(self, model: ModelFile, contender: Contender, seed: int) -> Task:
-        settings = list(contender.settings)
+        settings = contender.fingerprint
         setup = Setup(model.name, model.sha256, contender.name, seed, self.limits, settings, versions(contender))
         return Task(setup, contender, model.path)
 
@@ -103,12 +103,13 @@ def _key(setup: Setup) -> tuple[str, str, int]:
 def _differences(stored: Setup, task: Task, ignores_versions: bool = False) -> str:
     """Say how a stored run differs from a task. A shipped settings file counts as part of our version."""
     wanted, heeds_settings = task.setup, task.contender.has_own_settings or not ignores_versions
+    contents = "settings" if task.contender.script is None else "code"
     causes = {
         "other model contents": stored.model_sha256 != wanted.model_sha256,
         f"a time limit of {stored.limits.time:g} s": stored.limits.time != wanted.limits.time,
         f"--threads {stored.limits.threads}": stored.limits.threads != wanted.limits.threads,
         f"a memory limit of {stored.limits.memory_gb:g} GB": stored.limits.memory_gb != wanted.limits.memory_gb,
-        f"other settings for {stored.contender}": stored.settings != wanted.settings and heeds_settings,
+        f"other {contents} for {stored.contender}": stored.settings != wanted.settings and heeds_settings,
         "other solver versions": stored.versions != wanted.versions and not ignores_versions,
     }
     return " and ".join(cause for cause, differs in causes.items() if differs)

@@ -39,9 +39,7 @@ def test_one_time_limit_serves_all_and_a_proven_aim_passes_its_time_on():
     result = find(model, objectives=[-variables["overtime"], profit], time_limit=1, on_solution=seen.append)
     assert result.status == "timelimit" and 0.9 < time.perf_counter() - started < 2
     assert result.objectives[0] == pytest.approx(0, abs=1e-6) and result.bound == pytest.approx(0, abs=1e-6)
-    assert result.objectives[1] + plans.OFFSET == plans.profit(
-        result.values
-    )
+    assert result.objectives[1] + plans.OFFSET == plans.profit(result.values)
     assert seen[-1].values == result.values and seen[-1].objective == result.objective
 
 

@@ -67,7 +67,7 @@ def _troubles(score: Score, contender: Contender) -> Iterator[str]:
         yield "gave solutions that failed SCIP's check and do not count"
     if score.is_false_claim:
         yield f"wrongly claimed '{record.status}'"
-    if record.setup.versions != versions(contender) or tuple(record.setup.settings) != contender.settings:
+    if record.setup.versions != versions(contender) or record.setup.settings != contender.fingerprint:
         yield "used another version (to run anew, leave out --report-only)"
     elif record.source not in ("", source_digest()):
         yield "used other code of Scylla's (to run anew, add --rerun)"

@@ -38,7 +38,7 @@ def preload(task: Task, folder: Path) -> None:
     for name, text in _SMALLEST_MODELS.items():
         (folder / name).write_text(text)
         peers.linear_model(read_model(folder / name))
-    if task.contender.scylla:
+    if task.contender.may_use_scylla:
         load_kernels()
 
 

@@ -52,7 +52,7 @@ def execute(task: Task, cancelled: threading.Event | None = None, shipped: bytes
     return replace(
         record,
         message=record.message.replace(str(copy), str(task.model_path)),
-        source=source_digest() if task.contender.scylla else "",
+        source=source_digest() if task.contender.may_use_scylla else "",
         machine=f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
         date=date,
     )

@@ -9,6 +9,7 @@ from pyscipopt import SCIP_PARAMSETTING
 import scylla_scip
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.compare.contenders import Contender
+from scylla_scip.compare.running import own_heuristic
 from scylla_scip.compare.running.reporter import Reporter
 from scylla_scip.compare.running.root_lp import RootLpWatch
 from scylla_scip.compare.study import Task
@@ -45,7 +46,8 @@ def run_contender(model: pyscipopt.Model, task: Task, reporter: Reporter) -> Non
     if contender.settings_file is not None:  # The user's file may have changed, or be on another machine.
         (copy := reporter.folder / "run.set").write_text("\n".join(["# Settings", *contender.settings]), "utf-8")
         contender = replace(contender, settings_file=copy)
-    heur = configure(model, contender, limits.time, task.setup.seed, limits.threads)
+    own = None if contender.script is None else own_heuristic.include(model, contender.script, task.setup, reporter)
+    heur = configure(model, contender, limits.time, task.setup.seed, limits.threads) or own
     if contender.alone and heur is not None:
         return _run_alone(ModelSearch(model, run.settings_in_force(model, heur)), reporter)
     watch = RootLpWatch(model, reporter) if contender == Contender("scip") else None
@@ -56,7 +58,7 @@ def run_contender(model: pyscipopt.Model, task: Task, reporter: Reporter) -> Non
     reporter.end(
         result.status,
         nodes=model.getNTotalNodes(),
-        phases=_phases(model, heur.statistics.seconds) if heur else {},
+        phases=_phases(model, heur) if heur else {},
     )
     return None
 
@@ -73,14 +75,15 @@ def _run_alone(search: ModelSearch, reporter: Reporter) -> None:
     reporter.end(result.status, nodes=None, phases={name: round(value, 6) for name, value in phases.items()})
 
 
-def _phases(model: pyscipopt.Model, seconds: dict[str, float]) -> dict[str, float]:
+def _phases(model: pyscipopt.Model, heur: "scylla_scip.ScyllaHeur") -> dict[str, float]:
     """Scylla's seconds by phase. "other" is what SCIP's clock for the heuristic shows beyond their sum."""
+    seconds, name = heur.statistics.seconds, heur.name.encode()
     phases = dict(seconds)
     if (scip := library.load()) is not None:
-        heuristic = scip.function("SCIPfindHeur", c_void_p, c_void_p, c_char_p)(library.pointer(model), b"scylla")
+        heuristic = scip.function("SCIPfindHeur", c_void_p, c_void_p, c_char_p)(library.pointer(model), name)
         total = scip.function("SCIPheurGetTime", c_double, c_void_p)(heuristic)
         phases["other"] = phases.get("other", 0.0) + max(0.0, total - sum(seconds.values()))
-    return {name: round(value, 6) for name, value in phases.items()}
+    return {phase: round(value, 6) for phase, value in phases.items()}
 
 
 def _keep_heuristics(model: pyscipopt.Model, names: list[str]) -> None:
