@@ -88,6 +88,10 @@ CHECKS = {
     ),
     "Ranked objectives": is_cheap_and_fair,
     "A quadratic model": is_portfolio,
+    "A nonlinear model": lambda result, sizes, loads, **_: (
+        sum(loads) == pytest.approx(sum(sizes))
+        and result.objective < 1.1 * min(k * (3 + sum(sizes) / (k - sum(sizes))) for k in (3, 4, 5, 6))
+    ),
     "From a modelling library": lambda problem, heuristics, **_: round(problem.value) == 17 and len(heuristics) == 1,
     "Re-planning": is_stable,
     "Marginal prices": lambda price, **_: price == 45,

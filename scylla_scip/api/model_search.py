@@ -46,7 +46,7 @@ class ModelSearch:
         run: Standalone | None = None,
     ) -> None:
         """With no `time_limit`, the model's own counts. A `run` brings its own goals and limit."""
-        if reason := host.reason_to_step_aside(model):
+        if reason := host.reason_to_step_aside(model, is_alone=True):
             raise InputError(f"find cannot see the whole problem, as {reason}: use model.optimize()")
         self.model, self.settings, kinds = model, settings, extract.original_kinds(model)
         self.own_handlers = diagnosis.own_handlers(model)
@@ -163,7 +163,7 @@ class ModelSearch:
         run = self.run
         run.statistics.unseen = diagnosis.unseen_kinds(model, extraction)
         run.groups = over_columns(self.groups, extraction.columns_of(reader().pointers)) if self.groups else {}
-        task = Task.of(model, extraction, run.options, run.stop, lambda: run.time_limit - run.seconds)
+        task = Task.of(model, extraction, run.options, run.stop)
         if self.model.getStage() != SCIP_STAGE.PROBLEM:  # The user's solve is under way or over, and takes no rows.
             task = task._replace(separator=None)
         original, known = self._original(model, extraction, reader), Delta(cutoff=self._cutoff(extraction))

@@ -20,13 +20,13 @@ from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.parallel.worker_process import in_processes
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.lazy.separator import HandlerSeparator
-from scylla_scip.scip.subsolvers.nonlinear import NlpCompletion
 from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.solver import Client, Solver
 from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.techniques import TECHNIQUES
+from scylla_scip.search.warm_up import warm_up_expressions
 from scylla_scip.search.worker import Job
 
 WORK_PER_SECOND = 1e9
@@ -43,12 +43,9 @@ class Task(NamedTuple):
     is_faithful: bool = True  # It has the model's objective, and all of its solutions.
     rounder: Rounder | None = None
     separator: HandlerSeparator | None = None
-    completion: NlpCompletion | None = None
 
     @classmethod
-    def of(
-        cls, model: Any, extraction: Extraction, options: Options, stop: StopSignal, seconds_left: Callable[[], float]
-    ) -> "Task":
+    def of(cls, model: Any, extraction: Extraction, options: Options, stop: StopSignal) -> "Task":
         rounder = ProbingRounder(model, extraction, stop) if options.propagator == "scip" else None
         # SCIP's propagators know only SCIP's own problem, and unseen constraints could make our reductions wrong.
         is_whole = rounder is None and extraction.is_complete and extraction.lasts
@@ -59,7 +56,6 @@ class Task(NamedTuple):
             extraction.is_faithful,
             rounder,
             HandlerSeparator.of(model, extraction),
-            NlpCompletion(model, extraction, seconds_left) if options.factorize else None,
         )
 
 
@@ -85,6 +81,8 @@ class Session(Client):
             job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
         served = services(self.stop, task.may_presolve, task.rounder, task.separator)
         served = replace(served, load_kernels=functools.partial(loading.load_late, clock_stopped=self.clock_stopper()))
+        if task.problem.expression_rows is not None:
+            served.load_kernels(warm_up_expressions)
         self.solver = Solver(job, served, self.statistics, self.stop, in_processes)
 
     def submit(self, candidate: Candidate) -> bool:
@@ -138,9 +136,6 @@ class Session(Client):
         if candidate.finder == START_FINDER and statistics.start is not None and not statistics.solutions:
             statistics.start.outcome = StartOutcome.REJECTED.value
         return False
-
-    def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
-        return (None, 0) if self.task.completion is None else self.task.completion.complete(point, search_work)
 
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
         if self.options.verbosity > 1 and (rounds := self.statistics.rounds) > self._rounds_logged:

@@ -33,10 +33,11 @@ _HOLDS_COMPILED_CODE = re.compile(rb"_nrt|\.kernel |numba\.extending|@intrinsic"
 
 @functools.cache
 def _source_stamp(folder: Path) -> str:
-    """A digest of all that a kernel in `folder` may use: that folder's files, and the compiled code of this one."""
+    """A digest of all that a kernel in `folder` may use: that folder, its namesake here, and the kernels here."""
     core = Path(__file__).parent
     shared = filter(_HOLDS_COMPILED_CODE.search, (file.read_bytes() for file in sorted(core.glob("*.py"))))
-    own = (file.read_bytes() for file in sorted(folder.glob("*.py")) if folder != core)
+    folders = dict.fromkeys([folder, core / folder.name])
+    own = (file.read_bytes() for each in folders if each != core for file in sorted(each.glob("*.py")))
     return hashlib.sha256(b"".join([*shared, *own])).hexdigest()
 
 

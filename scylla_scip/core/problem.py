@@ -1,9 +1,10 @@
 """The one form in which everything below `scip/` sees a model.
 
     minimise    cost'x + (1/2) sum_j curvature_j x_j^2 + (1/2) x'Hx + offset
-    subject to  lhs <= Ax <= rhs,  the quadratic rows,  lower <= x <= upper,  x_j integer where is_integer_j
+    subject to  lhs <= Ax <= rhs,  the nonlinear rows,  lower <= x <= upper,  x_j integer where is_integer_j
 
 "Rows" alone means the linear ones, so an engine that knows no others sees a relaxation of the constraints.
+The nonlinear rows are either all quadratic, or all expressions. With expressions the objective is linear.
 A missing side or bound is a true infinity. Indices are unsigned, which spares compiled code a test for negative ones.
 """
 
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from scylla_scip.core.kernel import inline, kernel
 
 if TYPE_CHECKING:
+    from scylla_scip.core.expressions.rows import ExpressionRows
     from scylla_scip.core.quadratic import QuadraticRows
 
 Floats = NDArray[np.float64]
@@ -86,6 +88,7 @@ class Problem:
     # two values: convex ones are in `curvature`, and the square of a variable with two values is linear.
     hessian: SparseMatrix | None = None
     quadratic_rows: "QuadraticRows | None" = None
+    expression_rows: "ExpressionRows | None" = None
 
     @classmethod
     def build(
@@ -102,6 +105,7 @@ class Problem:
         tolerance: float = FEASIBILITY_TOLERANCE,
         hessian: Any = None,
         quadratic_rows: "QuadraticRows | None" = None,
+        expression_rows: "ExpressionRows | None" = None,
     ) -> "Problem":
         """Make a problem from dense or sparse matrices. A CSR matrix is taken over and tidied in place.
 
@@ -129,6 +133,7 @@ class Problem:
             columns=SparseMatrix.from_scipy(by_columns),
             tolerance=float(tolerance),
             quadratic_rows=quadratic_rows if quadratic_rows is not None and quadratic_rows.row_count else None,
+            expression_rows=expression_rows if expression_rows is not None and expression_rows.row_count else None,
         )
         return problem if hessian is None else problem._with_hessian(hessian)
 
@@ -165,11 +170,16 @@ class Problem:
         return len(self.rows.values)
 
     @property
+    def nonlinear_rows(self) -> "QuadraticRows | ExpressionRows | None":
+        """Both kinds give their sides, size, pattern, activities and violations under the same names."""
+        return self.quadratic_rows or self.expression_rows
+
+    @property
     def size(self) -> int:
         """The work of one pass over the problem."""
         products = 0 if self.hessian is None else len(self.hessian.values)
-        quadratic_rows = 0 if self.quadratic_rows is None else self.quadratic_rows.size
-        return self.nonzero_count + self.row_count + self.column_count + products + quadratic_rows
+        nonlinear_rows = 0 if self.nonlinear_rows is None else self.nonlinear_rows.size
+        return self.nonzero_count + self.row_count + self.column_count + products + nonlinear_rows
 
     @cached_property
     def has_objective(self) -> bool:
@@ -177,8 +187,8 @@ class Problem:
 
     @property
     def has_products(self) -> bool:
-        """Whether it is more than linear rows under a separable convex objective."""
-        return self.hessian is not None or self.quadratic_rows is not None
+        """Whether it is more than linear rows under a separable convex objective. Any expression counts."""
+        return self.hessian is not None or self.nonlinear_rows is not None
 
     @cached_property
     def is_linear(self) -> bool:
@@ -229,7 +239,7 @@ class Problem:
             _satisfies_rows(point, self.rows, self.lhs, self.rhs, tolerance, self.tolerance)
             and _is_in_domains(point, self.lower, self.upper, self.is_integer, tolerance)
             and (
-                self.quadratic_rows is None or not self.quadratic_rows.violated(point, tolerance, self.tolerance).any()
+                self.nonlinear_rows is None or not self.nonlinear_rows.violated(point, tolerance, self.tolerance).any()
             )
         )
 

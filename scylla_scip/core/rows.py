@@ -38,13 +38,13 @@ class RowMap(NamedTuple):
     """
 
     linear: Integers
-    quadratic: Integers
+    nonlinear: Integers
 
     def broken(self, problem: Problem, point: Floats) -> Integers:
         """The places of the constraints whose rows the point violates."""
         places = self.linear[problem.violated_rows(point)]
-        if problem.quadratic_rows is not None:
-            places = np.append(places, self.quadratic[problem.quadratic_rows.violated(point, problem.tolerance)])
+        if problem.nonlinear_rows is not None:
+            places = np.append(places, self.nonlinear[problem.nonlinear_rows.violated(point, problem.tolerance)])
         return np.unique(places[places != NO_CONSTRAINT])
 
 

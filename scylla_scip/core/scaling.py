@@ -29,6 +29,8 @@ class ObjectiveScale(NamedTuple):
 
 def normalised(problem: Problem) -> tuple[Problem, ObjectiveScale]:
     """The same points, under an objective with no constant and with costs near 1, integral if they can be."""
+    if problem.expression_rows is not None:
+        problem = replace(problem, expression_rows=problem.expression_rows.simplified())
     is_fixed = problem.lower == problem.upper
     constant = problem.objective(np.where(is_fixed, problem.lower, 0.0))
     cost, curvature = np.where(is_fixed, 0.0, problem.cost), problem.curvature

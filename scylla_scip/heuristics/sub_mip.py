@@ -12,6 +12,7 @@ from scylla_scip.engines.subproblems.restriction import Restriction, least_size
 from scylla_scip.engines.subproblems.tangents import linearised
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer
+from scylla_scip.heuristics.nonlinear.sizing import enough_work, narrowed
 from scylla_scip.heuristics.protocol import Forgone, Steps
 from scylla_scip.heuristics.tools import Tools
 
@@ -92,11 +93,14 @@ def solve_approximation(
     if _LEAST_PASSES * least_size(context.problem, *box) > 4 * work_limit:
         yield Forgone(work_limit // 2)
         return SubMipStatus.LIMIT, None
-    restriction = Restriction(context.problem, *box)
+    has_expressions = context.problem.expression_rows is not None
+    if (bounds := (yield from narrowed(context, *box, centre, work_limit)) if has_expressions else box) is None:
+        return SubMipStatus.SOLVED, None
+    restriction = Restriction(context.problem, *bounds)
     yield restriction.work
     if restriction.is_infeasible or len(restriction.free) == 0:
         return SubMipStatus.SOLVED, None
-    if not is_within_reach(tools, restriction.problem, work_limit):
+    if not is_within_reach(tools, restriction.problem, enough_work(context, restriction.problem, work_limit)):
         yield Forgone(work_limit // 2)
         return SubMipStatus.LIMIT, None
     radius = tools.generator.choice(_RADII)
@@ -105,7 +109,9 @@ def solve_approximation(
     )
     approximation = approximate(restriction.problem, centre[restriction.free], radius, penalty, tools.generator)
     yield approximation.work
-    answer = yield from _solve(tools, approximation.problem, cutoff, work_limit)
+    answer = yield from _solve(
+        tools, approximation.problem, cutoff, enough_work(context, approximation.problem, work_limit)
+    )
     is_solved = answer is not None and answer.is_solved and not approximation.has_too_many_products
     status = SubMipStatus.SOLVED if is_solved else SubMipStatus.LIMIT
     if answer is None or answer.point is None:

@@ -64,7 +64,7 @@ class ScipClient(Session):
         self._budget.size_with_products = problem.size * problem.has_products
         if (groups := heuristic._settings.groups) is not None:
             self.groups = groups.in_columns(model, heuristic._original_variables(), extraction)
-        task = Task.of(heuristic.model, extraction, options, self.stop, lambda: _seconds_left(model))
+        task = Task.of(heuristic.model, extraction, options, self.stop)
         self.open(task._replace(may_presolve=task.may_presolve and not is_large(problem)))
         if task.separator is not None:
             task.separator.on_unseen_change = heuristic._note_change

@@ -47,7 +47,7 @@ class Holding:
         self.safe_settings = (_FOR_NONLINEAR if is_nonlinear else {}) | (
             _FOR_HUGE_BOUNDS if self._has_huge_bounds else {}
         )
-        self._awaits_presolve = is_nonlinear
+        self._awaits_presolve, self._has_pricer = is_nonlinear, extraction.has_pricer
         self._awaits_lp = bool(python_plugins(model, _REDUCING))
         self._has_callbacks = bool(python_plugins(model, _OTHER_CALLBACKS))
         # Presolve tells an unbounded model from an infeasible one only if it knows a solution.
@@ -66,6 +66,7 @@ class Holding:
     def update(self, model: Any, heuristic: Any, options: Options, stage: Stage, outlook: Outlook) -> None:
         """At one of SCIP's calls. A point can wait only if we will see the solve return, and if no limit counts it."""
         self._may_hold = heuristic._is_enclosed and not _has_limit(model, ("solutions", "bestsol"))
+        self._may_hold &= not self._has_pricer  # A point waits in the original variables.
         if not stage.is_in_presolve:
             self._awaits_presolve = False
             self._awaits_lp &= stage is Stage.ROOT

@@ -31,10 +31,6 @@ class Client:
         """Say whether the point is a solution. If not, the client may pass violated rows to `Solver.receive`."""
         return True
 
-    def complete(self, point: Floats, search_work: int) -> tuple[Floats | None, int]:
-        """Try other continuous values for a rejected point. Returns the new point or None, and the work spent."""
-        return None, 0
-
     def allowance(self) -> Allowance:
         """The solver asks every few milliseconds, and ends the run when no work is left."""
         return Allowance()
@@ -253,7 +249,6 @@ class Solver:
         key = hash((found.point.tobytes(), rejections))
         if key not in self._rejected and not self._check(found, client):
             self._rejected.add(key)
-            self._complete(found, client)
 
     def _check(self, found: Candidate, client: Client) -> bool:
         shared, gain = self._shared, 0.0
@@ -268,9 +263,3 @@ class Solver:
             shared.reject()
         client.note_progress(_CHECK_PASSES * self.job.problem.size, gain)
         return is_accepted
-
-    def _complete(self, rejected: Candidate, client: Client) -> None:
-        point, work = client.complete(rejected.point, self._paid_work)
-        client.note_progress(work)
-        if point is not None and (objective := self.job.problem.objective(point)) < self._shared.cutoff:
-            self._check(Candidate(point, objective, rejected.finder), client)

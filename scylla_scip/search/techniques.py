@@ -23,6 +23,7 @@ from scylla_scip.heuristics.neighbourhoods.control import control
 from scylla_scip.heuristics.neighbourhoods.merging import MERGE, repair_merged
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
 from scylla_scip.heuristics.neighbourhoods.tree import can_grow_tree, tree_search
+from scylla_scip.heuristics.nonlinear.annealing import graph_annealing, has_expressions
 from scylla_scip.heuristics.nonlinear.dives import nlp_dives, nlp_neighbourhoods
 from scylla_scip.heuristics.nonlinear.linearisation import successive_linearisation
 from scylla_scip.heuristics.nonlinear.relaxation import can_relax
@@ -107,6 +108,7 @@ _structure_neighbourhood = partial(_on_structure, share_before=0, share_after=1.
 TECHNIQUES = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
     Technique("chain annealing", chain_annealing, 40, 60, can_chain, patience=100),
+    Technique("graph annealing", graph_annealing, 40, 100, has_expressions, patience=100),
     Technique("NLP dive", nlp_dives, 60, 40, can_relax),
     Technique("linearisation", successive_linearisation, 90, 50, can_relax),
     Technique("NLP region", nlp_neighbourhoods, 0, 80, can_relax),

@@ -10,11 +10,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scylla_scip.core.problem import Problem
+from scylla_scip.core.expressions.graph import EXP, SUM, Graph
+from scylla_scip.core.expressions.rows import ExpressionRows
+from scylla_scip.core.problem import Problem, SparseMatrix
 from scylla_scip.core.protocols import Objective
 from scylla_scip.engines.annealing.annealer import Annealer, Schedule
+from scylla_scip.engines.expressions.annealer import GraphAnnealer
+from scylla_scip.engines.expressions.definitions import find_definitions
 from scylla_scip.engines.lp.halpern import HalpernSolver
+from scylla_scip.engines.nonlinear.approximation import approximate
 from scylla_scip.engines.nonlinear.interior_point import InteriorPoint
+from scylla_scip.engines.nonlinear.local_solve import solve_locally
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.quadratic.chainer import Chainer
@@ -42,6 +48,18 @@ def warm_up_quadratic() -> None:
     jobs = flipper.anneal(start, 1, 1, 1), chainer.start(np.zeros(2))
     nlp = InteriorPoint(problem, np.zeros(2)).solve(0.1, 10**8)
     deque(itertools.chain(*jobs, chainer.walk(1.0, 100), nlp), maxlen=0)
+
+
+@functools.cache
+def warm_up_expressions() -> None:
+    """Load the kernels that only a problem with general nonlinear rows needs. Its row here is exp(x) <= 2."""
+    operands = SparseMatrix(np.arange(3, dtype=np.uint32), np.array([0, 2], np.uint32), np.ones(2))
+    rows = ExpressionRows(Graph(2, np.array([EXP, SUM], np.uint8), np.zeros(2), operands), np.zeros(1), np.full(1, 2.0))
+    problem = Problem.build([-1, 2], [[1, 1]], 0, 2, -1, 1, [False, True], expression_rows=rows)
+    approximate(problem, np.zeros(2), 1.0, np.inf, np.random.default_rng(0))
+    annealer = GraphAnnealer(problem, find_definitions(problem), np.random.default_rng(0))
+    nlp = solve_locally(problem, problem.lower, problem.upper, np.zeros(2), 0.1, 10**8)
+    deque(itertools.chain(annealer.start(np.zeros(2)), annealer.walk(1.0, 100), nlp), maxlen=0)
 
 
 def _dive(problem: Problem, generator: np.random.Generator) -> Iterator[int]:

@@ -76,11 +76,11 @@ class Structure:
     @property
     @_once
     def graph(self) -> Problem:
-        """A problem with the same pattern, in which a linear row stands for each quadratic one. It has no other use."""
+        """A problem with the same pattern, in which a linear row stands for each nonlinear one. It has no other use."""
         problem, width = self._problem, self._problem.column_count
-        if problem.quadratic_rows is None:
+        if problem.nonlinear_rows is None:
             return problem
-        matrix = scipy.sparse.vstack([problem.rows.to_scipy(width), problem.quadratic_rows.pattern(width)], "csr")
+        matrix = scipy.sparse.vstack([problem.rows.to_scipy(width), problem.nonlinear_rows.pattern(width)], "csr")
         return Problem.build(0, matrix, 0, 0, 0, 0, False)
 
     @property
@@ -91,10 +91,10 @@ class Structure:
         return self._problem.rows._replace(values=ones), self._problem.columns._replace(values=ones)
 
     def in_violated_rows(self, point: Floats) -> Flags:
-        """The variables of the rows that this point violates, linear or quadratic."""
+        """The variables of the rows that this point violates, linear or not."""
         problem, is_violated = self._problem, self._problem.violated_rows(point)
-        if problem.quadratic_rows is not None:
-            is_violated = np.append(is_violated, problem.quadratic_rows.violated(point, problem.tolerance))
+        if problem.nonlinear_rows is not None:
+            is_violated = np.append(is_violated, problem.nonlinear_rows.violated(point, problem.tolerance))
         return self.graph.columns_in(is_violated)
 
     @property

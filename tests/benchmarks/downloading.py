@@ -1,4 +1,4 @@
-"""Downloads the models of a collection's lists, for the scripts in `miplib/` and `qplib/`."""
+"""Downloads the models of a collection's lists, for the scripts in `miplib/`, `qplib/` and `minlplib/`."""
 
 import argparse
 import gzip
@@ -19,7 +19,7 @@ class Collection(NamedTuple):
     name: str
     folder: Path  # Of its lists.
     url: str
-    is_packed: bool  # Or else the site has plain LP files, which are packed as they arrive.
+    is_packed: bool  # Or else the site has plain LP or .nl files, which are packed as they arrive.
 
 
 def models_of(listing: Path) -> list[Path]:
@@ -38,10 +38,12 @@ def fetch(url: str, target: Path, is_packed: bool) -> None:
         ):
             shutil.copyfileobj(response, file)
         with gzip.open(draft) as model:  # Its checksum exposes a cut download, or an error page.
-            tail = b""
+            head = tail = model.read(1)
             while block := model.read(2**20):
                 tail = (tail + block)[-100:]
-        if not tail or not (is_packed or tail.lower().split()[-1:] == [b"end"]):
+        # An .nl file has no last word. Its reader finds out from the counts in its header if it is cut short.
+        is_model = head in (b"g", b"b") if target.name.endswith(".nl.gz") else tail.lower().split()[-1:] == [b"end"]
+        if not tail or not (is_packed or is_model):
             raise EOFError("the file is empty or cut short")
         draft.replace(target)
     finally:

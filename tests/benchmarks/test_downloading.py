@@ -59,7 +59,18 @@ def test_a_plain_file_is_packed_unless_it_is_cut_short(served):
     assert [gzip.decompress(file.read_bytes()) for file in (site.parent / "models").iterdir()] == [text]
 
 
-@pytest.mark.parametrize(("folder", "count", "example"), [("miplib", 182, "hard-lp"), ("qplib", 61, "qubo")])
+def test_an_error_page_is_no_nl_file(served):
+    site, collection = served
+    (site.parent / "small.test").write_text("models/a.nl.gz\nmodels/b.nl.gz\n")
+    (site / "a.nl").write_text("g3 1 1 0")
+    (site / "b.nl").write_text("<html>Sorry</html>")
+    assert downloading.main(collection._replace(is_packed=False), []) == 1
+    assert [file.name for file in (site.parent / "models").iterdir()] == ["a.nl.gz"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "count", "example"), [("miplib", 182, "hard-lp"), ("qplib", 61, "qubo"), ("minlplib", 60, "held-out")]
+)
 def test_every_feasible_model_has_a_best_known_value_and_a_script(folder, count, example):
     lists = [listing for listing in (HERE / folder).glob("*.test") if listing.stem != "edge"]
     names = {model_name(model) for listing in lists for model in downloading.models_of(listing)}

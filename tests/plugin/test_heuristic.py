@@ -173,18 +173,29 @@ def test_keywords_and_limits_hold_on_either_route(any_route, best):
     assert optimum(model) == best
 
 
-def test_it_steps_aside_for_a_pricer(any_route, best):
-    class Idle(pyscipopt.Pricer):
+def test_with_a_pricer_it_searches_the_columns_so_far_and_claims_no_bound(any_route):
+    """The first columns cover one item each. Only the priced ones, which cover two, give a cost under 6."""
+
+    class Pairs(pyscipopt.Pricer):
         def pricerredcost(self):
+            for first, second in pairs:
+                column = self.model.addVar(vtype="I", obj=1, pricedVar=True)
+                for row in (rows[first], rows[second]):
+                    self.model.addConsCoeff(self.model.getTransformedCons(row), column, 1)
+            pairs.clear()
             return {"result": SCIP_RESULT.SUCCESS}
 
         pricerfarkas = pricerredcost
 
-    model = knapsacks()
-    heur = with_scylla(model)
-    model.includePricer(Idle(), "idle", "")
-    assert optimum(model) == best
-    assert (heur.statistics.calls, heur.statistics.stop_reason) == (0, "stepped aside: the model has a pricer")
+    model, pairs = pyscipopt.Model(), [(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5)]
+    model.hideOutput()
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    rows = [model.addCons(model.addVar(vtype="I", obj=1) >= 1, modifiable=True) for _ in range(6)]
+    heur = with_scylla(model, effort=100)
+    model.includePricer(Pairs(), "pairs", "")
+    assert optimum(model) == 4
+    assert (heur.statistics.solutions[-1].objective, heur.statistics.bound) == (4, None)
 
 
 def test_it_steps_aside_for_benders(any_route):

@@ -4,6 +4,8 @@
 - A row that is a cone becomes some of its tangents.
 - Any other product becomes its tangent plane at the centre, and a cover of those products stays within a trust region.
   With a radius of zero that is exact, and is Undercover (Berthold and Gleixner, 2014).
+
+A problem with expressions is first lifted to a quadratic one.
 """
 
 from typing import Any, NamedTuple
@@ -16,10 +18,12 @@ from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.quadratic import sums_by
 from scylla_scip.engines.nonlinear.cones import cone_tangents
 from scylla_scip.engines.nonlinear.covers import random_cover
+from scylla_scip.engines.nonlinear.lifting import lifted
 from scylla_scip.engines.nonlinear.units import Entries, choose_units
 from scylla_scip.engines.subproblems.tangents import linearised
 
 _MOST_PRODUCT_COLUMNS = 2000
+_LARGEST_ENTRY = 1e10
 _LARGEST_FACTOR = 1e6  # A larger bound would make a useless big-M.
 
 
@@ -52,6 +56,28 @@ def approximate(problem: Problem, centre: Floats, radius: float, penalty: float,
 
     That price is for a violation as large as the row's largest entry, and is relative to the largest cost.
     """
+    if problem.expression_rows is None:
+        return _approximate_products(problem, centre, radius, penalty, generator, np.zeros(0, np.int64))
+    quadratic, centre, soft_rows, work = lifted(problem, centre, generator)
+    result = _approximate_products(quadratic, centre, radius, penalty, generator, soft_rows)
+    return Approximation(_tamed(result.problem), result.has_too_many_products, result.work + work)
+
+
+def _tamed(problem: Problem) -> Problem:
+    """Near a pole, slopes and penalties outgrow what an LP can hold. Drop such rows, and cap such costs."""
+    kept = np.flatnonzero(problem.rows.extreme_sizes(np.maximum) < _LARGEST_ENTRY)
+    if len(kept) == problem.row_count and np.abs(problem.cost).max(initial=0.0) < _LARGEST_ENTRY:
+        return problem
+    rows = problem.rows.to_scipy(problem.column_count)[kept], problem.lhs[kept], problem.rhs[kept]
+    columns = problem.lower, problem.upper, problem.is_integer
+    cost = problem.cost.clip(-_LARGEST_ENTRY, _LARGEST_ENTRY)
+    return Problem.build(cost, *rows, *columns, offset=problem.offset, tolerance=problem.tolerance)
+
+
+def _approximate_products(
+    problem: Problem, centre: Floats, radius: float, penalty: float, generator: Generator, soft_rows: Integers
+) -> Approximation:
+    """The linear `soft_rows` are approximations already, and so may be violated like tangent planes."""
     centre, width, quadratic = (
         np.clip(centre, problem.lower, problem.upper),
         problem.column_count,
@@ -73,9 +99,14 @@ def approximate(problem: Problem, centre: Floats, radius: float, penalty: float,
     rest = terms.take(~has_column)
     planes, constant = _tangent_planes(rest, centre, len(lhs))
     products, links = _product_columns(problem, terms.take(has_column), lhs, rhs)
-    soft = np.unique(rest.owner[rest.owner < len(lhs) - 1]) if penalty < np.inf else np.zeros(0, np.int64)
-    elastic = _picks(soft, len(lhs), row_sizes[problem.row_count + soft]).T
-    functions = scipy.sparse.hstack([functions + planes, products, elastic, -elastic], format="csr")
+    soft = np.union1d(soft_rows, problem.row_count + rest.owner[rest.owner < len(lhs) - 1])
+    soft = soft if penalty < np.inf else soft[:0]
+    elastic = _picks(soft, problem.row_count + len(lhs), row_sizes[soft]).T.tocsr()
+    on_rows, on_functions = elastic[: problem.row_count], elastic[problem.row_count :]
+    functions = scipy.sparse.hstack([functions + planes, products, on_functions, -on_functions], format="csr")
+    if on_rows.nnz:
+        parts = [problem.rows.to_scipy(width + products.shape[1]), on_rows, -on_rows]
+        blocks[0] = blocks[0]._replace(matrix=scipy.sparse.hstack(parts, format="csr"))
     kept = np.flatnonzero(~is_cone[:-1])
     blocks += [links, _Rows(functions[kept], (lhs - constant)[kept], (rhs - constant)[kept])]
     cost = functions[[len(lhs) - 1]].toarray()[0]

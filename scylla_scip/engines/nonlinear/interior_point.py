@@ -1,8 +1,9 @@
 """A primal-dual interior-point method for a problem's continuous relaxation, convex or not.
 
-It follows Ipopt (Wächter and Biegler, 2006) in its barrier update and its correction of the inertia, but has no line
-search: where that lets it fail, a heuristic tries another start. On an infeasible problem it ends at a point of locally
-least violation. SCIP's own Ipopt is not used, because its effort cannot be counted and not every build has it.
+It follows Ipopt (Wächter and Biegler, 2006) in its barrier update, its correction of the inertia and, for expressions,
+its filter. It has no restoration phase: where it fails, a heuristic tries another start. On an infeasible problem it
+ends at a point of locally least violation. SCIP's own Ipopt is not used: it is several times slower on these small
+problems, its effort cannot be counted, and not every build has it.
 """
 
 from typing import NamedTuple
@@ -13,13 +14,13 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.core.quadratic import sums_by
 from scylla_scip.engines.nonlinear.factors import SymmetricSystem
+from scylla_scip.engines.nonlinear.line_search import LineSearch
 from scylla_scip.engines.nonlinear.ordering import elimination_places
 from scylla_scip.engines.nonlinear.program import Program
 
 # All values are in the units of a `Program`.
 COLD, WARM = 3.0, 1e-3  # The first barrier parameter, for a start that says little and for one near the optimum.
-_PENALTY = 1e3
-_LEAST_ITERATIONS, _MOST_ITERATIONS = 15, 80  # A solve does not begin unless it can pay for the first number.
+_LEAST_ITERATIONS = 15  # A solve does not begin unless it can pay for so many.
 _LONGEST_ITERATION = 150_000_000  # In units of work. A factorisation cannot be interrupted.
 _MULTIPLICATION_WORK = 0.75
 _CENTRALITY, _BARRIER_FACTOR, _BARRIER_POWER = 10.0, 0.2, 1.5  # Ipopt's rule for lowering the barrier parameter.
@@ -30,7 +31,19 @@ _MULTIPLIER_SPREAD = 1e8  # A bound's multiplier stays within this factor of its
 _PRIMAL_REGULARISATION, _DUAL_REGULARISATION = 1e-9, 1e-10
 _LEAST_SHIFT, _SHIFT_GROWTH, _SHIFT_DECAY, _MOST_SHIFTS = 1e-6, 6.0, 4.0, 20
 _HOPELESS_BARRIER, _HOPELESS_ELASTIC = 1e-3, 1e-3  # Elastic variables this large, this late, will not vanish.
+_STUCK_ELASTIC = 100.0  # Nor will one of so many times its value on a feasible central path,
+_STUCK_ITERATIONS, _STUCK_SHARE = 12, 0.9  # if their sum has kept this share of its size for so many iterations.
 _PROJECTIONS, _MOST_PROJECTED = 5, 1e-3  # Newton steps onto the rows at the end, and the violation that they can mend.
+
+
+class _Style(NamedTuple):
+    penalty: float  # The cost of an elastic variable.
+    most_iterations: int
+    has_line_search: bool
+
+
+# The scale of an expression is known only near the start, and a full step may leave its domain.
+_FOR_PRODUCTS, _FOR_EXPRESSIONS = _Style(1e3, 80, False), _Style(1e4, 100, True)
 
 
 class LocalOptimum(NamedTuple):
@@ -53,19 +66,25 @@ class InteriorPoint:
 
     def __init__(self, problem: Problem, start: Floats, barrier: float = COLD) -> None:
         self._problem = problem
-        self._program = program = Program(problem)
+        self._style = style = _FOR_PRODUCTS if problem.expression_rows is None else _FOR_EXPRESSIONS
+        self.has_ended = False  # It has found an optimum, or a point of locally least violation.
+        self._program = program = Program(problem, start)
         self._barrier, self._shift = barrier, 0.0
-        self._point = program.interior_point(start, margin=0.3 * min(1.0, barrier) ** 0.5, elastic=barrier / _PENALTY)
-        self._multipliers = np.zeros(program.height)
+        self._point = program.interior_point(
+            start, margin=0.3 * min(1.0, barrier) ** 0.5, elastic=barrier / style.penalty
+        )
+        self._line_search = LineSearch(program, style.penalty) if style.has_line_search else None
+        self._multipliers, self._excesses = np.zeros(program.height), list[float]()
         self._bound_multipliers = barrier / program.gaps(self._point)
 
     def solve(self, accuracy: float, work_limit: int) -> Sliced[LocalOptimum | None]:
         """`accuracy` is relative to the objective. Returns None if the factorisations are too expensive."""
         if not (yield from self._set_up(work_limit)):
             return None
-        for _ in range(min(_MOST_ITERATIONS, work_limit // self._iteration_work)):
+        for _ in range(min(self._style.most_iterations, work_limit // self._iteration_work)):
             self._evaluate()
-            if self._lower_barrier(accuracy):
+            self.has_ended = self._lower_barrier(accuracy) or (self._line_search is not None and self._is_stuck())
+            if self.has_ended:
                 break
             factorisations = self._advance()
             yield self._iteration_work + max(factorisations - 1, 0) * self._factor_work
@@ -74,10 +93,9 @@ class InteriorPoint:
         yield from self._project()
         problem, program = self._problem, self._program
         point = np.clip(np.nan_to_num(self._point[: program.width] * program.units), problem.lower, problem.upper)
-        violations = program.violations(point / program.units)
-        return LocalOptimum(
-            point, bool((violations <= problem.tolerance * program.row_factors).all()), violations.sum()
-        )
+        violations, undefined = program.violations(point / program.units), program.functions.undefined
+        is_feasible = not undefined and (violations <= problem.tolerance * program.row_factors).all()
+        return LocalOptimum(point, bool(is_feasible), violations.sum() + undefined)
 
     def _set_up(self, work_limit: int) -> Sliced[bool]:
         """Order the Newton system, and return whether the work limit pays for enough iterations."""
@@ -93,14 +111,15 @@ class InteriorPoint:
         yield system.multiplications // 4  # The time of the ordering grows with the factor.
         self._factor_work = int(_MULTIPLICATION_WORK * (system.multiplications + 10 * system.entries + 4 * len(rows)))
         self._iteration_work = self._factor_work + 10 * len(rows) + 120 * len(program.lower) + 200_000
+        self._iteration_work += program.functions.work
         return self._iteration_work <= longest
 
     def _evaluate(self) -> None:
         program, point, multipliers = self._program, self._point, self._multipliers
-        self._jacobian = program.jacobian(point)
-        self._residuals = program.residuals(point, self._jacobian)
+        activities, self._jacobian = program.functions.linearise(point)
+        self._residuals = program.residuals(point, activities)
         self._slopes = program.lagrangian_slopes(point, self._jacobian, multipliers)
-        self._slopes[program.first_elastic :] += _PENALTY
+        self._slopes[program.first_elastic :] += self._style.penalty
         self._gaps = program.gaps(point)
 
     def _lower_barrier(self, accuracy: float) -> bool:
@@ -118,6 +137,14 @@ class InteriorPoint:
             self._barrier = max(min(_BARRIER_FACTOR * self._barrier, self._barrier**_BARRIER_POWER), least)
         return False
 
+    def _is_stuck(self) -> bool:
+        """Whether the elastic variables have long carried a violation that does not fall."""
+        elastic = self._point[self._program.first_elastic :]
+        excess = elastic[elastic > max(_STUCK_ELASTIC * self._barrier / self._style.penalty, 1e-6)].sum()
+        self._excesses.append(excess if excess > np.abs(self._residuals).sum() else 0.0)
+        recent = self._excesses[-_STUCK_ITERATIONS:]
+        return len(recent) == _STUCK_ITERATIONS and min(recent) > _STUCK_SHARE * max(recent)
+
     def _advance(self) -> int:
         """Take a Newton step. Returns the factorisations that it took, and zero if there is no step."""
         program, barrier = self._program, self._barrier
@@ -133,6 +160,9 @@ class InteriorPoint:
             step = max(step, corrected, key=lambda each: each.primal_length + each.dual_length)
         if not np.isfinite(step.point).all():
             return 0
+        if self._line_search is not None:
+            length = self._line_search.length(self._point, self._residuals, step.point, step.primal_length, barrier)
+            step = step._replace(primal_length=length)
         self._point += step.primal_length * step.point
         self._multipliers += step.dual_length * step.multipliers
         central, moved = barrier / program.gaps(self._point), step.dual_length * step.bound_multipliers

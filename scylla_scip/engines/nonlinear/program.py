@@ -11,23 +11,21 @@ import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Problem, SparseMatrix
 from scylla_scip.core.quadratic import sums_by
-from scylla_scip.engines.nonlinear.units import HUGE, Entries, choose_units
+from scylla_scip.engines.nonlinear.functions import functions_of
+from scylla_scip.engines.nonlinear.units import HUGE
 
 _LEAST_GAP = 1e-20
 
 
 class Program:
-    def __init__(self, problem: Problem) -> None:
-        entries = Entries.of(problem)
-        self.width, self.height = problem.column_count, len(entries.lhs)
-        self.rows, self.columns = entries.rows, entries.columns  # Of the Jacobian's entries.
-        self.units, row_sizes = choose_units(problem, entries)
-        self.row_factors = 1 / row_sizes
-        scaled = entries.at(self.units) * self.units[self.columns] * self.row_factors[self.rows]
-        self._entries = entries._replace(values=scaled)
-        self._terms = slice(entries.linear_count, entries.linear_count + len(entries.partners) // 2)
+    def __init__(self, problem: Problem, start: Floats) -> None:
+        """Raises TooDense."""
+        self.functions = functions = functions_of(problem, start)
+        self.width, self.height = problem.column_count, len(functions.lhs)
+        self.rows, self.columns = functions.rows, functions.columns  # Of the Jacobian's entries.
+        self.units, self.row_factors = functions.units, functions.row_factors
         self._set_objective(problem)
-        self._set_bounds(problem, entries.lhs, entries.rhs)
+        self._set_bounds(problem, functions.lhs, functions.rhs)
 
     def interior_point(self, start: Floats, margin: float, elastic: float) -> Floats:
         """A point near `start`, which is in the problem's units, and so far inside the bounds where they allow."""
@@ -35,21 +33,17 @@ class Program:
         lower, upper, point = self.lower + margins, self.upper - margins, np.full(len(margins), elastic)
         x, slacks = slice(self.width), self._slacks
         point[x] = np.clip(start / self.units, lower[x], upper[x])
-        activities = self._activities(point, self.jacobian(point))
+        activities = self.functions.activities(point)
         point[slacks] = np.clip(activities[self._slack_rows], lower[slacks], upper[slacks])
         return point
 
-    def jacobian(self, point: Floats) -> Floats:
-        """Its entries in x, at the places `rows` and `columns`."""
-        return self._entries.at(point)
-
-    def residuals(self, point: Floats, jacobian: Floats) -> Floats:
+    def residuals(self, point: Floats, activities: Floats) -> Floats:
         extras = sums_by(self.extra_rows, self.extra_signs * point[self.width :], self.height)
-        return self._activities(point, jacobian) + extras
+        return activities - self._targets + extras
 
     def violations(self, point: Floats) -> Floats:
         """Of the rows by x, with the best slacks and no elastic variables."""
-        activities = self._activities(point, self.jacobian(point))
+        activities = self.functions.activities(point) - self._targets
         rows, slacks = self._slack_rows, self._slacks
         activities[rows] -= np.clip(activities[rows], self.lower[slacks], self.upper[slacks])
         return np.abs(activities)
@@ -74,13 +68,7 @@ class Program:
 
     def curvatures(self, multipliers: Floats) -> Floats:
         """The Hessian of the Lagrangian, at the places `hessian_rows` and `hessian_columns` of one triangle."""
-        return np.append(self._triangle, self._term_curvatures * multipliers[self.rows[self._terms]])
-
-    def _activities(self, point: Floats, jacobian: Floats) -> Floats:
-        """Less the sides of equations. A term is its slope in its first variable, times that variable."""
-        count = self._terms.stop
-        sums = sums_by(self.rows[:count], jacobian[:count] * point[self.columns[:count]], self.height)
-        return sums - self._targets
+        return np.append(self._triangle, self.functions.curvatures(multipliers))
 
     def _set_objective(self, problem: Problem) -> None:
         squares = np.flatnonzero(problem.curvature)
@@ -95,10 +83,8 @@ class Program:
         self._hessian = SparseMatrix.from_scipy(matrix)
         self._offset = problem.offset / unit
         self._triangle = values[rows <= columns]
-        first, second = self.columns[self._terms], self.columns[self._terms.stop :]
-        self.hessian_rows = np.append(rows[rows <= columns], first)
-        self.hessian_columns = np.append(columns[rows <= columns], second)
-        self._term_curvatures = self._entries.values[self._terms] * (1 + (first == second))
+        self.hessian_rows = np.append(rows[rows <= columns], self.functions.hessian_places[0])
+        self.hessian_columns = np.append(columns[rows <= columns], self.functions.hessian_places[1])
 
     def _set_bounds(self, problem: Problem, lhs: Floats, rhs: Floats) -> None:
         has_lhs, has_rhs = lhs > -HUGE, rhs < HUGE

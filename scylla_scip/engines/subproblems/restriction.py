@@ -25,7 +25,7 @@ class _Box(NamedTuple):
 class Restriction:
     """A problem within narrower bounds, less its fixed variables and the rows that can no longer be violated.
 
-    Its first linear rows are those that `rows` lists. After them come the quadratic rows that have become linear.
+    Its first linear rows are those that `rows` lists. After them come the nonlinear rows that have become linear.
     """
 
     def __init__(self, whole: Problem, lower: Floats, upper: Floats) -> None:
@@ -40,11 +40,11 @@ class Restriction:
         lower, upper = box.lower[self.free], box.upper[self.free]
         del box, lengths  # What follows is the search's peak of memory.
         self.is_infeasible |= bool((lower - upper > whole.tolerance * np.maximum(1.0, np.abs(upper))).any())
-        lhs, rhs, quadratic_rows = whole.lhs[self.rows] - activity, whole.rhs[self.rows] - activity, None
-        if whole.quadratic_rows is not None:
-            rest = restricted_rows(whole.quadratic_rows, self.free, self._fixed, whole.tolerance)
+        lhs, rhs, rest = whole.lhs[self.rows] - activity, whole.rhs[self.rows] - activity, None
+        if whole.nonlinear_rows is not None:
+            rest = restricted_rows(whole.nonlinear_rows, self.free, self._fixed, whole.tolerance)
             matrix = scipy.sparse.vstack([matrix, rest.matrix], format="csr")
-            lhs, rhs, quadratic_rows = np.append(lhs, rest.lhs), np.append(rhs, rest.rhs), rest.quadratic
+            lhs, rhs = np.append(lhs, rest.lhs), np.append(rhs, rest.rhs)
             self.is_infeasible |= rest.is_infeasible
         cost, hessian = restricted_objective(whole, self.free, self._fixed)
         self.problem = Problem.build(
@@ -59,12 +59,15 @@ class Restriction:
             whole.objective(self._fixed),
             whole.tolerance,
             hessian,
-            quadratic_rows,
+            rest and rest.quadratic,
+            rest and rest.expressions,
         )
         self.is_infeasible |= bool((self.problem.lower > self.problem.upper).any())
         self.work = 2 * whole.nonzero_count + 12 * (whole.row_count + whole.column_count + matrix.nnz) + 400_000
         if whole.has_products:
             self.work += 4 * whole.size + 12 * self.problem.size + 800_000
+        if whole.expression_rows is not None:
+            self.work += 15 * whole.expression_rows.size
 
     def restrict(self, rows: Rows) -> Rows:
         """Further rows of the whole problem, in the free variables."""

@@ -14,6 +14,7 @@ _PROGRESS = 0.9  # A violation counts as lower if it is below this share of the 
 _LEAST_GAIN = 1e-4  # An objective counts as lower if it has fallen by this share.
 _TOLERATED = 3.0  # A round's point becomes the centre if it has at most so many times the least violation.
 _DRIFT = 0.2  # Any other point becomes the centre with this probability.
+_FOLLOW_MISS = 0.7  # With expressions, a point that has no completion at all does so with this one.
 _LEAST_WORK = 60_000_000  # The least work limit of a sub-MIP.
 _WORK_SHARE = 0.03  # The work limit of a sub-MIP, as a share of all work.
 
@@ -34,7 +35,12 @@ def _run(context: Context, centre: Floats) -> Steps[None]:
         status, result = yield from attempt(tools.meter.phase("neighbourhoods", job))
         # A trust region that leaves no point is quickly found out, and says little about the centre.
         idle_rounds += 0.3 if status is SubMipStatus.SOLVED and result is None else 1
-        if result is None or result.violation == np.inf:
+        if result is None:
+            continue
+        if result.violation == np.inf:  # Its integers break a row. Tangents at this point would cut it off.
+            if problem.expression_rows is not None and tools.generator.random() < _FOLLOW_MISS:
+                centre = problem.tidied(result.point)
+                context.hints.note_miss(centre, tools.structure.in_violated_rows(centre).sum())
             continue
         violation, objective = 0.0 if result.is_feasible else result.violation, problem.objective(result.point)
         is_cheaper = result.is_feasible and objective + _LEAST_GAIN * abs(objective) < least_objective

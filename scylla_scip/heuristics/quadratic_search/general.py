@@ -30,7 +30,8 @@ _LEAST_USE = 0.04  # It always uses at least this part.
 
 
 def can_chain(tools: Tools) -> bool:
-    return tools.problem.has_products and tools.services.rounder is None and not can_flip(tools)
+    is_quadratic = tools.problem.has_products and tools.problem.expression_rows is None
+    return is_quadratic and tools.services.rounder is None and not can_flip(tools)
 
 
 def chain_annealing(context: Context) -> Steps[None]:

@@ -54,7 +54,7 @@ class StartRepair:
 
     def repair(self, report: StartStatistics) -> Steps[None]:
         report.broken_rows = int(broken_rows(self._problem, self._given).sum())
-        if (rows := self._problem.quadratic_rows) is not None:  # A row with an unknown value has a violation of NaN.
+        if (rows := self._problem.nonlinear_rows) is not None:  # A row with an unknown value has a violation of NaN.
             report.broken_rows += int((rows.violations(self._given) > self._problem.tolerance).sum())
         report.outcome = StartOutcome.NOT_REPAIRED.value
         self._point = point = yield from self._tools.meter.phase(FINDER, self._nearest_solution())

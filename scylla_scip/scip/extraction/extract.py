@@ -14,10 +14,12 @@ from scylla_scip.core.scaling import ObjectiveScale
 from scylla_scip.scip.capi import library, loader, loops
 from scylla_scip.scip.capi.loops import Stopped
 from scylla_scip.scip.extraction import native
+from scylla_scip.scip.extraction.alternatives import take_pseudo_boolean
+from scylla_scip.scip.extraction.expressions import expression_rows, take_known_constraints
 from scylla_scip.scip.extraction.getters import GetterSource
 from scylla_scip.scip.extraction.linearise import Linearisation
 from scylla_scip.scip.extraction.native import NativeSource, OriginalSource
-from scylla_scip.scip.extraction.quadratic import eliminate, quadratic_problem, take_quadratic_constraints
+from scylla_scip.scip.extraction.quadratic import eliminate, quadratic_constraints, quadratic_problem
 from scylla_scip.scip.extraction.quadratic_elimination import Elimination
 from scylla_scip.scip.extraction.sources import (
     LINEAR_KINDS,
@@ -26,6 +28,7 @@ from scylla_scip.scip.extraction.sources import (
     Source,
     TooLarge,
     check_size,
+    has_pricer,
     objective_sign,
 )
 
@@ -92,17 +95,22 @@ class Extraction:
 
     def __init__(self, model: pyscipopt.Model, source: Source, is_untouched: bool) -> None:
         self._model = model
-        self.source = source
+        self.source, self.has_pricer = source, has_pricer(model)
+        is_untouched &= source.is_original or not self.has_pricer  # Priced columns have no original variables.
         columns, constraints = source.columns(), source.constraints()
         self.variable_count = columns.width
         self.scale = _objective_scale(model, source, columns.cost)
         self._originals = source.originals() if is_untouched else None
         self._seen = {} if is_untouched else dict(constraints)  # For `take_added_rows`.
         self.kinds = set(constraints)  # The names of the handlers that have constraints.
+        soft_rows = take_pseudo_boolean(source, constraints) if isinstance(source, NativeSource) else None
         linear, places = _take_linear_rows(source, constraints, columns.width)
         logic = Linearisation(source, constraints, columns, linear)
+        if soft_rows is not None:
+            logic.add_soft_rows(soft_rows)
         self._auxiliary_rules = logic.auxiliary_rules
-        self.cuts_off_points = logic.has_stand_in_bounds  # Then the model may have solutions that the problem lacks.
+        # Then the model may have solutions that the problem lacks.
+        self.cuts_off_points = logic.has_stand_in_bounds or self.has_pricer
         self._elimination: Elimination | None = None
         self.problem, self.row_map = self._assemble(constraints, columns, linear, places, logic)
         self.left_out = sorted(constraints)  # The kinds of constraint that only SCIP's check enforces.
@@ -183,15 +191,17 @@ class Extraction:
         self, constraints: dict[str, Handles], columns: Columns, linear: Rows, places: Integers, logic: Linearisation
     ) -> tuple[Problem, RowMap]:
         source, tolerance = self.source, self._model.feastol()
-        if "nonlinear" in constraints and isinstance(source, NativeSource):
-            quadratic, first_places = take_quadratic_constraints(source, constraints, logic)
-            self._elimination = eliminate(source, quadratic, *_with_logic(columns, linear, logic))
-            return quadratic_problem(
-                self._elimination, np.concatenate([first_places, places, *logic.places]), tolerance
-            )
+        expressions, nonlinear_places = None, places[:0]
+        if isinstance(source, NativeSource) and len(handles := take_known_constraints(source, constraints)):
+            if (quadratic := quadratic_constraints(source, handles, logic)) is not None:
+                self._elimination = eliminate(source, quadratic[0], *_with_logic(columns, linear, logic))
+                all_places = np.concatenate([quadratic[1], places, *logic.places])
+                return quadratic_problem(self._elimination, all_places, tolerance)
+            width = columns.width + len(logic.auxiliary_upper)
+            expressions, nonlinear_places = expression_rows(source, handles, width), source.places(handles)
         rows, (cost, lower, upper, is_integer) = _with_logic(columns, linear, logic)
-        row_map = RowMap(np.concatenate([places, *logic.places]), places[:0])
-        return Problem.build(cost, *rows, lower, upper, is_integer, tolerance=tolerance), row_map
+        problem = Problem.build(cost, *rows, lower, upper, is_integer, tolerance=tolerance, expression_rows=expressions)
+        return problem, RowMap(np.concatenate([places, *logic.places]), nonlinear_places)
 
 
 def _with_logic(columns: Columns, linear: Rows, logic: Linearisation) -> tuple[Rows, Columns]:

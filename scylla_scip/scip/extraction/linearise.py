@@ -1,4 +1,4 @@
-"""Rows for SCIP's logical constraints: and, or, xor, indicator, SOS1, SOS2, cardinality and bound disjunctions.
+"""Rows for SCIP's logical constraints: and, or, xor, indicator, SOS1, SOS2, cardinality, and all disjunctions.
 
 All constraints of one kind are handled at once. Their variables, the *members*, stand end to end, each an affine
 function of the active variables, and `start` says where each constraint's begin.
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scylla_scip.core.problem import Flags, Floats, Integers
 from scylla_scip.core.rows import NO_CONSTRAINT, Rows
 from scylla_scip.scip.capi.loops import join_arrays, owners, starts
+from scylla_scip.scip.extraction.alternatives import Alternatives, SoftRows, take_alternatives
 from scylla_scip.scip.extraction.linearise_bounds import finite_bounds
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.sources import Affine, Columns, Handles, Source
@@ -54,6 +55,14 @@ class Linearisation:
             if kind == "indicator":
                 slacks = group.members.matrix[1::2]
                 is_slack[slacks.indices[slacks.data > 0]] = True
+        choices = []
+        if isinstance(source, NativeSource):
+            taken = (take_alternatives(source, constraints, kind) for kind in ("disjunction", "conjunction"))
+            choices = [each for each in taken if each is not None]
+        for each in choices:
+            switched[each.activities.take(np.diff(each.start)[owners(each.start)[each.owner]] > 1).matrix.indices] = (
+                True
+            )
         self.lower, self.upper, self.has_stand_in_bounds = finite_bounds(columns, linear, switched, is_slack)
         for kind, group in groups.items():
             if kind in ("and", "or"):
@@ -66,6 +75,11 @@ class Linearisation:
                 self._add_few_nonzeros(group, source.get.ints("SCIPgetCardvalCardinality", group.constraints, True))
             elif isinstance(source, NativeSource):
                 (self._add_parities if kind == "xor" else self._add_disjunctions)(group, source)
+        for each in choices:
+            self._add_alternatives(each)
+
+    def add_soft_rows(self, rows: SoftRows) -> None:
+        self._add_excused(rows.places, rows.activities, rows.lhs, rows.rhs, rows.excuses)
 
     def is_binary(self, members: Affine) -> Flags:
         least, greatest = members.extremes(self.lower, self.upper)
@@ -164,6 +178,41 @@ class Linearisation:
         self._add_rows(group.member_places, signed, group.members, worst, np.inf, gaps @ switches)
         sums = _sums(group.start, np.ones(len(each)))
         self._add_rows(group.places, 0.0 * sums, group.members, 1.0, np.inf, sums @ switches)
+
+    def _add_alternatives(self, choices: Alternatives) -> None:
+        """Each alternative but the last has a switch, and the last one is on if no other is."""
+        places, start, owner, activities, lhs, rhs = choices
+        constraint, counts = owners(start), np.diff(start)
+        is_last = np.arange(len(constraint)) == start[1:][constraint] - 1
+
+        def rule(point: Floats) -> Floats:
+            values, worst = activities.at(point), np.zeros(len(constraint))
+            np.maximum.at(worst, owner, np.maximum(lhs - values, values - rhs))
+            return _winners(start, -worst)[~is_last]
+
+        switches = _picks(np.flatnonzero(~is_last), len(constraint)).T @ self._new_columns(
+            np.ones((~is_last).sum()), rule
+        )
+        sums = _sums(start, np.ones(len(constraint))) @ switches
+        excuses = Affine(
+            scipy.sparse.csr_array(_picks(constraint, len(counts), 1.0 * is_last) @ sums - switches), 1.0 - is_last
+        )
+        self._add_excused(places[constraint[owner]], activities, lhs, rhs, excuses.take(owner))
+        limited = np.flatnonzero((counts > 2) | (counts == 0))
+        self.rows.append(Rows(sums[limited], np.full(len(limited), -np.inf), np.where(counts[limited], 1.0, -1.0)))
+        self.places.append(places[limited])
+
+    def _add_excused(self, places: Integers, activities: Affine, lhs: Floats, rhs: Floats, excuses: Affine) -> None:
+        """a x - (greatest - rhs) e <= rhs, and its mirror image. The excuses e are binary, and in all columns."""
+        least, greatest = activities.extremes(self.lower, self.upper)
+        has_excuse = np.diff(excuses.matrix.indptr) + np.abs(excuses.constant) > 0
+        for sign, side, extreme in ((1.0, rhs, greatest), (-1.0, lhs, least)):
+            needed = np.flatnonzero(np.isfinite(side) & (sign * extreme > sign * side))
+            big_m = _picks(
+                needed, len(side), np.where(has_excuse[needed], sign * (extreme[needed] - side[needed]), 0.0)
+            )
+            limits, signed = sign * side[needed] + big_m @ excuses.constant, sign * _picks(needed, len(side))
+            self._add_rows(places[needed], signed, activities, -np.inf, limits, -big_m @ excuses.matrix)
 
     def _is_integral(self, members: Affine) -> Flags:
         matrix = members.matrix

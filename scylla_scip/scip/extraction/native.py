@@ -11,7 +11,7 @@ from scylla_scip.core.problem import Floats, Integers
 from scylla_scip.core.rows import NO_CONSTRAINT
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loops import Addresses, Getters, read_array, starts
-from scylla_scip.scip.extraction.sources import Affine, Columns, check_size, objective_sign, with_infinities
+from scylla_scip.scip.extraction.sources import Affine, Columns, check_size, has_pricer, objective_sign, with_infinities
 
 # SCIP's own handlers that work without constraints, and ask nothing of a point beyond the model.
 _PLAIN_HANDLERS = {"integral", "benders", "benderslp", "countsols", "components", "fixedvar", "exactsol"}
@@ -152,7 +152,8 @@ class NativeSource:
         state = [stage, *(self.get.of_scip(f"SCIPgetN{things}") for things in ("Runs", "Vars"))]
         state += [self.get.of_scip(f"SCIPgetTransObj{part}", c_double) for part in ("offset", "scale")]
         if stage == pyscipopt.SCIP_STAGE.SOLVING:  # Here bounds tighten and conflicts are learnt, but the model stands.
-            return state
+            # A pricer may delete as many variables as it adds.
+            return [*state, self.get.of_scip("SCIPgetNTotalVars") if has_pricer(self._model) else 0]
         state += [self.get.of_scip(f"SCIPgetN{things}") for things in ("TotalVars", "Conss")]
         for plugin in ("conshdlr", "presol", "prop"):
             plugins = self.get.every(f"{plugin.title()}s")

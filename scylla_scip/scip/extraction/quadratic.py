@@ -8,7 +8,6 @@ import scipy.sparse
 from scylla_scip.core.problem import Floats, Integers, Problem
 from scylla_scip.core.quadratic import QuadraticRows
 from scylla_scip.core.rows import RowMap, Rows
-from scylla_scip.scip.capi.loops import owners, starts
 from scylla_scip.scip.extraction.linearise import Linearisation
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.quadratic_elimination import Constraints, Elimination
@@ -17,29 +16,25 @@ from scylla_scip.scip.extraction.quadratic_terms import read_expressions
 from scylla_scip.scip.extraction.sources import Affine, Columns, Handles
 
 
-def take_quadratic_constraints(
-    source: NativeSource, constraints: dict[str, Handles], logic: Linearisation
-) -> tuple[Constraints, Integers]:
-    """Returns them with their places among the user's constraints. The others stay behind in `constraints`.
+def quadratic_constraints(
+    source: NativeSource, handles: Handles, logic: Linearisation
+) -> tuple[Constraints, Integers] | None:
+    """Return the constraints with their places among the user's, or None unless all of them are quadratic.
 
-    A product of more than two binaries becomes a column of `logic`.
+    A product of more than two binaries becomes a column of `logic`, unless such products outnumber the variables.
     """
-    handles = constraints.pop("nonlinear")
     functions, long, is_understood = read_expressions(source, source.get.addresses("SCIPgetExprNonlinear", handles))
-    product = owners(long.start)
-    is_understood[long.owner[product[~logic.is_binary(long.factors)]]] = False
-    if not is_understood.all():
-        constraints["nonlinear"] = handles[~is_understood]
-    if (is_kept := is_understood[long.owner]).any():
-        columns = logic.add_conjunctions(starts(np.diff(long.start)[is_kept]), long.factors.take(is_kept[product]))
-        places = (long.owner[is_kept], np.arange(is_kept.sum()))
-        sums = scipy.sparse.csr_array((long.weight[is_kept], places), (functions.size, is_kept.sum()))
+    if not is_understood.all() or len(long.owner) > len(source.variables) or not logic.is_binary(long.factors).all():
+        return None
+    if count := len(long.owner):
+        columns = logic.add_conjunctions(long.start, long.factors)
+        sums = scipy.sparse.csr_array((long.weight, (long.owner, np.arange(count))), (functions.size, count))
         functions.affine.matrix.resize(functions.size, columns.shape[1])
         functions = functions._replace(
             affine=Affine(functions.affine.matrix + sums @ columns, functions.affine.constant)
         )
     lhs, rhs = (source.limits(f"SCIPget{side}Nonlinear", handles) for side in ("Lhs", "Rhs"))
-    kept = np.flatnonzero(is_understood & (np.isfinite(lhs) | np.isfinite(rhs)))
+    kept = np.flatnonzero(np.isfinite(lhs) | np.isfinite(rhs))
     return Constraints(functions.take(kept), lhs[kept], rhs[kept]), source.places(handles[kept])
 
 

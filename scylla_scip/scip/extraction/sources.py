@@ -1,5 +1,6 @@
 """What extraction needs to read from SCIP, whichever way it is read, and the size limits."""
 
+from ctypes import c_int, c_void_p
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyscipopt
 from numpy.typing import NDArray
 
 from scylla_scip.core.problem import Flags, Floats, Integers
+from scylla_scip.scip.capi import library
 
 # Positions in the matrix are 32-bit, and projections add rows and columns of their own.
 MAX_VARIABLES = 100_000_000
@@ -36,6 +38,12 @@ def check_size(variables: int = 0, constraints: int = 0, nonzeros: int = 0) -> N
 def objective_sign(model: pyscipopt.Model) -> float:
     """The factor that makes the model's objective one to minimise."""
     return 1.0 if model.getObjectiveSense() == "minimize" else -1.0
+
+
+def has_pricer(model: pyscipopt.Model) -> bool:
+    if (functions := library.load()) is None:
+        return any(name.startswith("pricers/") for name in model.getParams())
+    return bool(functions.function("SCIPgetNActivePricers", c_int, c_void_p)(library.pointer(model)))
 
 
 def with_infinities(values: Floats, infinity: float) -> Floats:

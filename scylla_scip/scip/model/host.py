@@ -11,6 +11,7 @@ import pyscipopt
 from pyscipopt import SCIP_STAGE
 
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.extraction.sources import has_pricer
 from scylla_scip.scip.model import clock
 
 _OPEN_STAGES = (SCIP_STAGE.PRESOLVING, SCIP_STAGE.PRESOLVED, SCIP_STAGE.SOLVING)
@@ -27,18 +28,14 @@ def python_plugins(model: pyscipopt.Model, kinds: type | tuple[type, ...]) -> li
     return [each for each in found if not type(each).__module__.startswith("scylla_scip.")]
 
 
-def reason_to_step_aside(model: pyscipopt.Model) -> str | None:
-    """With pricers or Benders' decomposition, the rows that SCIP holds are not the whole problem."""
+def reason_to_step_aside(model: pyscipopt.Model, is_alone: bool = False) -> str | None:
+    """With Benders' decomposition, SCIP's rows are not the whole problem. Only in a solve does a pricer add columns."""
+    if is_alone and has_pricer(model):
+        return "the model has a pricer"
     if (functions := library.load()) is None:
-        has_pricers = any(name.startswith("pricers/") for name in model.getParams())
         has_benders = model.getParam("constraints/benders/active")
     else:
-        has_pricers, has_benders = (
-            functions.function(name, c_int, c_void_p)(library.pointer(model))
-            for name in ("SCIPgetNActivePricers", "SCIPgetNActiveBenders")
-        )
-    if has_pricers:
-        return "the model has a pricer"
+        has_benders = functions.function("SCIPgetNActiveBenders", c_int, c_void_p)(library.pointer(model))
     return "the model uses Benders' decomposition" if has_benders else None
 
 

@@ -132,9 +132,9 @@ def test_implied_integers_are_integers(route):
 def test_other_kinds_are_left_out_and_flagged(route):
     model = quiet_model()
     x = [model.addVar(ub=3) for _ in range(3)]
-    model.addCons(x[0] * x[1] * x[2] <= 1)
+    model.addConsDisjunction([x[0] * x[1] <= 1, x[2] >= 2])
     extraction = solve_calling(model, lambda heur: extract(heur.model))[0]
-    assert (extraction.problem.row_count, extraction.is_complete, extraction.left_out) == (0, False, ["nonlinear"])
+    assert (extraction.problem.row_count, extraction.is_complete, extraction.left_out) == (0, False, ["disjunction"])
 
 
 def test_a_handler_without_constraints_is_flagged():

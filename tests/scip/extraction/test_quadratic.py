@@ -110,12 +110,13 @@ def test_a_cost_variable_for_each_unit(floor, is_exact, timing):
 
 
 @pytest.mark.parametrize("function", [exp, lambda x: x**3, lambda x: x * x * x], ids=["exp", "power", "product"])
-def test_what_is_not_quadratic_is_left_out(function):
+def test_one_row_that_is_not_quadratic_makes_all_of_them_expressions(function):
     model, x, _, _ = plant()
     model.addCons(function(x[0]) <= model.addVar(lb=None, obj=1))
     model.addCons(x[0] * x[1] <= 20)
     extraction = solve_calling(model, lambda heur: extract(heur.model))[0]
-    assert extraction.left_out == ["nonlinear"] and extraction.problem.quadratic_rows.row_count == 1
+    assert extraction.is_complete and extraction.problem.quadratic_rows is None
+    assert extraction.problem.expression_rows.row_count == 2
 
 
 def random_polynomial_model(seed):

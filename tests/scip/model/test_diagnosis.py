@@ -29,9 +29,9 @@ def test_the_rows_that_the_nearest_point_breaks(monkeypatch, has_c_functions):
 def test_the_kind_that_it_cannot_see_and_the_constraint_that_rejects():
     model = plans.workshop()
     x, y = model.addVar("x", lb=1, ub=9), model.addVar("y", lb=1, ub=9)
-    model.addCons(x**3 * y + y**3 + x == 12345.6, "odd curve")
+    model.addConsDisjunction([x**3 * y + y**3 + x == 12345.6, x * y == 17.3], "odd curve")
     diagnosis = find(model, max_rounds=20).statistics.diagnosis
-    assert "kinds: nonlinear" in diagnosis and "'odd curve'" in diagnosis
+    assert "kinds: disjunction" in diagnosis and "'odd curve'" in diagnosis
 
 
 def test_a_handler_that_has_no_constraints():

@@ -1,0 +1,1 @@
+"""Local search that scores its moves through the graph of expressions."""
