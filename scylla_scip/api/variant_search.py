@@ -25,6 +25,7 @@ from scylla_scip.search.proof import Verdict
 
 # Nothing can interrupt the making of a variant. These are the seconds for each of its columns and constraints.
 _SECONDS_TO_READ, _SECONDS_TO_EDIT, _SECONDS_TO_COPY = 3e-6, 1e-6, 2e-5
+_COPY_SHARE = 0.3  # Of the time. A copy that is merely better than the edited problem may take so much.
 
 
 def seconds_to_set_up(main: ModelSearch) -> float:
@@ -59,16 +60,26 @@ class VariantSearch:
             self.run.statistics.start = self.run.statistics.start or StartStatistics("start", len(start))
         if self.run.stop() or (extraction := self._main.extraction(self.run.stop)) is None:
             return
-        if holds_whole_model(extraction, variant) and self.run.options.propagator != "scip":
-            if self._has_time(_SECONDS_TO_EDIT):
-                self._search_problem(extraction, start, note)
-        elif self._has_time(_SECONDS_TO_COPY):
-            self._search_copy(start, note)
+        if self._needs_copy(extraction):
+            if self._has_time(_SECONDS_TO_COPY):
+                self._search_copy(start, note)
+        elif self._has_time(_SECONDS_TO_EDIT):
+            self._search_problem(extraction, start, note)
+
+    def _needs_copy(self, extraction: Extraction) -> bool:
+        """A logical constraint's big-M may rest on a row that a slack relaxes. That only cuts off some points."""
+        if not holds_whole_model(extraction) or self.run.options.propagator == "scip":
+            return True
+        is_affordable = _SECONDS_TO_COPY * self._size < _COPY_SHARE * self.run.seconds_left()
+        return self._variant.slacks is not None and not self._main.is_linear and is_affordable
+
+    @property
+    def _size(self) -> int:
+        return int(self._variant.width + self._main.model.getNConss(transformed=False))
 
     def _has_time(self, seconds_for_each: float) -> bool:
         """If not, the run ends as at its limit."""
-        size = self._variant.width + self._main.model.getNConss(transformed=False)
-        if not (has_time := seconds_for_each * size < self.run.seconds_left()):
+        if not (has_time := seconds_for_each * self._size < self.run.seconds_left()):
             self.run.end("timelimit")
         return has_time
 

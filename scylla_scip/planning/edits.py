@@ -11,19 +11,12 @@ from scylla_scip.core.rows import Rows
 from scylla_scip.planning.stated import StatedModel
 from scylla_scip.planning.variants import Variant, picks
 from scylla_scip.scip.extraction.extract import Extraction
-from scylla_scip.scip.extraction.sources import LINEAR_KINDS
 from scylla_scip.scip.subsolvers.copies import quiet_copy
 
 
-def holds_whole_model(extraction: Extraction, variant: Variant) -> bool:
-    """Whether the extracted problem can stand for the model in this variant.
-
-    Extraction eliminates variables of nonlinear constraints by the model's own objective. It takes the big-M of a
-    logical constraint from the linear rows, which a slack would relax.
-    """
-    if not extraction.is_complete or "nonlinear" in extraction.kinds:
-        return False
-    return variant.slacks is None or extraction.kinds <= set(LINEAR_KINDS)
+def holds_whole_model(extraction: Extraction) -> bool:
+    """Extraction eliminates variables of nonlinear constraints by the model's own objective, so those need a copy."""
+    return extraction.is_complete and "nonlinear" not in extraction.kinds
 
 
 class EditedProblem:

@@ -24,7 +24,7 @@ def find_prices(
     stated: StatedModel, extraction: Extraction, variant: Variant, plan: Floats, should_stop: Callable[[], bool]
 ) -> Prices | None:
     """None if the model with its integers fixed is no LP, or that LP was not solved."""
-    if not (holds_whole_model(extraction, variant) and has_headroom(extraction.problem, as_mip=False)):
+    if not (holds_whole_model(extraction) and has_headroom(extraction.problem, as_mip=False)):
         return None
     edited = EditedProblem(stated, extraction, variant)
     problem, point = edited.problem, edited.problem.tidied(edited.point_of(variant.completed(plan)))
