@@ -48,6 +48,8 @@ def _substitutable(problem: Problem, charges: Indices) -> tuple[Indices, Integer
     """
     columns = problem.columns
     rows, values = columns.indices[columns.start[charges]].astype(np.int64), columns.values[columns.start[charges]]
+    is_alone = np.bincount(rows)[rows] == 1  # This comes first, or a long row would be copied for each of its charges.
+    charges, rows, values = charges[is_alone], rows[is_alone], values[is_alone]
     matrix = problem.rows.to_scipy(problem.column_count)[rows].multiply(-np.sign(values)[:, None]).tocsr()
     lower, upper = problem.lower, problem.upper.copy()
     upper[charges] = lower[charges]
@@ -55,5 +57,5 @@ def _substitutable(problem: Problem, charges: Indices) -> tuple[Indices, Integer
     side, other_side = np.where(
         values < 0, (problem.rhs[rows], problem.lhs[rows]), (-problem.lhs[rows], problem.rhs[rows])
     )
-    is_fit = np.isinf(other_side) & (least >= side - problem.tolerance) & (np.bincount(rows)[rows] == 1)
+    is_fit = np.isinf(other_side) & (least >= side - problem.tolerance)
     return charges[is_fit], rows[is_fit], values[is_fit]

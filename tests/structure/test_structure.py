@@ -1,4 +1,5 @@
 import time
+import tracemalloc
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -42,6 +43,15 @@ def test_workers_on_one_problem_detect_it_once(monkeypatch):
         found = list(pool.map(lambda each: each.structure.fixed_charges, tools))
     assert len(scans) == 1 and all(each is found[0] for each in found)
     assert Structure.of(two_arcs()) is not tools[0].structure
+
+
+def test_a_budget_row_with_many_charges_takes_little_memory():
+    count = 3000
+    problem = Problem.build(1, np.ones((1, count)), -np.inf, 9, 0, 1, np.arange(count) > 0)
+    tracemalloc.start()
+    flow_problem, peak = Structure.of(problem).flow_problem, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert flow_problem.problem.column_count == count and peak < 8 * count**2
 
 
 def test_it_does_not_keep_a_problem_alive():
