@@ -25,7 +25,6 @@ from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.solver import Client, Solver
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.techniques import TECHNIQUES
 from scylla_scip.search.warm_up import warm_up_expressions
 from scylla_scip.search.worker import Job
 
@@ -75,8 +74,8 @@ class Session(Client):
         self._rounds_logged = 0
 
     def open(self, task: Task, needs_bound: bool = False) -> None:
-        techniques = favouring(with_groups(TECHNIQUES, self.groups), self.earlier_solutions)
-        self.task, job = task, Job(task.problem, self.options, techniques=techniques)
+        self.task, job = task, Job(task.problem, self.options)
+        job = job._replace(techniques=favouring(with_groups(job.techniques, self.groups), self.earlier_solutions))
         if needs_bound:
             job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
         served = services(self.stop, task.may_presolve, task.rounder, task.separator)

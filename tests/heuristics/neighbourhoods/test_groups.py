@@ -1,5 +1,6 @@
 """`groups`: the rule itself, and the keyword of each client."""
 
+import functools
 import pickle
 from types import SimpleNamespace
 
@@ -9,7 +10,7 @@ import scipy.sparse
 from pyscipopt import SCIP_PARAMSETTING
 
 from scylla_scip import InputError, ScyllaHeur, enabled, find
-from scylla_scip.client import portfolio
+from scylla_scip.client import portfolio, session
 from scylla_scip.core.problem import Problem
 from scylla_scip.heuristics.neighbourhoods import groups
 from scylla_scip.search.techniques import TECHNIQUES
@@ -38,9 +39,8 @@ def test_whole_groups_are_fixed_in_turn_and_the_last_ones_are_often_adjacent():
 @pytest.mark.parametrize("way", ["find", "ranked", "plugin", "presolved", "enabled"])
 def test_each_client_searches_the_groups_under_their_key(way, monkeypatch):
     """Only dives run beside them, which give a poor first solution."""
-    monkeypatch.setattr(
-        "scylla_scip.client.session.TECHNIQUES", tuple(each for each in TECHNIQUES if each.name == "dive")
-    )
+    dives = tuple(each for each in TECHNIQUES if each.name == "dive")
+    monkeypatch.setattr(session, "Job", functools.partial(session.Job, techniques=dives))
     monkeypatch.setattr(portfolio, "_GROUPS_DELAY", 0)
     monkeypatch.setattr(portfolio, "_GROUPS_SHARE", 1e4)
     monkeypatch.setattr(
