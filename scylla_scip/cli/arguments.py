@@ -64,6 +64,10 @@ def make_parser() -> argparse.ArgumentParser:
         _add_job_arguments(subparser, default_limit=f"{FIND_SECONDS:g}" if verb == "find" else "none")
         _add_goal_arguments(subparser, is_alone=verb == "find")
     _add_compare_arguments(verbs.add_parser("compare", help="run heuristics side by side over many models and seeds"))
+    summary = "compile every kernel now, such as for a container's image"
+    verbs.add_parser("compile", help=summary, description=f"{summary.capitalize()}.").add_argument(
+        "--portable", action="store_true", help="also compile slower code that serves on any other processor"
+    )
     return parser
 
 

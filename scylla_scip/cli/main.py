@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with signals.handling(signals.termination_signals(), signal.default_int_handler):
             arguments = make_parser().parse_args(argv)
-            job = "compare_job" if arguments.verb == "compare" else "job"
+            job = "job" if arguments.verb in ("find", "solve") else f"{arguments.verb}_job"
             return importlib.import_module(f"scylla_scip.cli.{job}").run(arguments)
     except InputError as error:
         complain(error)

@@ -4,26 +4,34 @@ import functools
 import gc
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
 
+from pyscipopt import Model
+
 from scylla_scip.core import kernel_cache
-from scylla_scip.core.errors import warn
+from scylla_scip.core.errors import InputError, warn
 from scylla_scip.core.options import Options
 from scylla_scip.engines.lp import pdlp
 from scylla_scip.parallel import interpreter
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.extraction import extract
+from scylla_scip.scip.reading import read_model
 from scylla_scip.search.cores import core_count
-from scylla_scip.search.warm_up import warm_up, warm_up_quadratic
+from scylla_scip.search.warm_up import warm_up, warm_up_all, warm_up_quadratic
 
 _lock = threading.Lock()
+_SMALLEST_MODELS = {
+    "warm-up.lp": "Minimize\n obj: x\nSubject To\n c: x >= 1\nEnd\n",
+    "warm-up.mps": "NAME m\nROWS\n N obj\n G c\nCOLUMNS\n x obj 1 c 1\nRHS\n rhs c 1\nENDATA\n",
+}
 
 
 def load_kernels() -> None:
-    """Load every kernel from disk, or compile it. Only the first call does anything."""
+    """Load the kernels that every search needs from disk, or compile them. Only the first call does anything."""
     with _lock:
         _load_once()
 
@@ -45,6 +53,27 @@ def load_late(warm_up: Callable[[], None], clock_stopped: Callable[[], AbstractC
 
     with _lock, ExitStack() as compiling, kernel_cache.on_first_compile(begin_to_compile):
         warm_up()
+
+
+def load_readers(folder: Path) -> list[Model]:
+    """Load the kernels that scan files, by reading a tiny model in each format. Returns those models."""
+    for name, text in _SMALLEST_MODELS.items():
+        (folder / name).write_text(text)
+    return [read_model(folder / name) for name in _SMALLEST_MODELS]
+
+
+def compile_all() -> None:
+    """Fill the cache with every kernel of the package, for this processor."""
+
+    def begin_to_compile(folder: Path | None) -> None:
+        if folder is None:
+            raise InputError("no folder can keep the kernels: set NUMBA_CACHE_DIR to a writable one")
+        _begin_to_compile(stack, folder)
+
+    with _lock, ExitStack() as stack, kernel_cache.only_native(), kernel_cache.on_first_compile(begin_to_compile):
+        extract.warm_up()
+        warm_up_all()
+        load_readers(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="scylla-"))))
 
 
 def load_lp_solver(name: str) -> None:

@@ -9,6 +9,7 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import itertools
 import os
 import pickle
 import sys
@@ -28,7 +29,11 @@ from scylla_scip import __version__
 _FORMAT = 1
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
+# With these variables numba compiles for any processor of this architecture.
+PORTABLE = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+
 _notices: list[Callable[[Path | None], None]] = []
+_other_processors = [tuple(PORTABLE.values())]  # Code for these serves where there is none for this one.
 
 
 @contextlib.contextmanager
@@ -39,6 +44,16 @@ def on_first_compile(notice: Callable[[Path | None], None]) -> Iterator[None]:
         yield
     finally:
         _notices.clear()
+
+
+@contextlib.contextmanager
+def only_native() -> Iterator[None]:
+    """Within the block, portable code does not spare a kernel its compilation for this processor."""
+    others, _other_processors[:] = _other_processors.copy(), []
+    try:
+        yield
+    finally:
+        _other_processors[:] = others
 
 
 class KernelCache(NullCache):
@@ -52,8 +67,9 @@ class KernelCache(NullCache):
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         # Numba's own cache sets up the whole compiler here, which takes longer than loading all our kernels.
         rtsys.initialize(target_context)
-        name = self._file_name(signature, target_context.codegen())
-        for folder in _folders(self._source.parent):
+        triple, *processor = target_context.codegen().magic_tuple()
+        names = (self._file_name(signature, (triple, *each)) for each in (processor, *_other_processors))
+        for name, folder in itertools.product(names, _folders(self._source.parent)):
             with contextlib.suppress(Exception):
                 content = (folder / name).read_bytes()
                 digest, payload = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
@@ -68,7 +84,7 @@ class KernelCache(NullCache):
         # Code that holds an address of this process would crash the next one.
         if folder is None or result.library.has_dynamic_globals:
             return
-        name = self._file_name(signature, result.codegen)
+        name = self._file_name(signature, result.codegen.magic_tuple())
         payload = serialize.dumps(result._reduce())
         draft = _draft_in(folder)
         try:
@@ -81,10 +97,10 @@ class KernelCache(NullCache):
     def _digest(self, name: str, payload: bytes) -> bytes:
         return hashlib.sha256(self._stamp + name.encode() + payload).digest()
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
+    def _file_name(self, signature: Any, target: tuple[str, ...]) -> str:
         """Differs by processor and version, so that machines can share a folder."""
         closure = [serialize.dumps(cell.cell_contents) for cell in self._function.__closure__ or ()]
-        key = (signature, closure, codegen.magic_tuple(), numba.__version__, sys.implementation.cache_tag)
+        key = (signature, closure, target, numba.__version__, sys.implementation.cache_tag)
         variant = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
         return f"{self._source.stem}.{self._function.__name__}-{variant}.nbc"
 

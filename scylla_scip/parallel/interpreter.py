@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from scylla_scip.parallel.files import SharedFile
@@ -22,12 +22,14 @@ def is_available() -> bool:
     return "python" in os.path.basename(sys.executable or "").lower() and not getattr(sys, "frozen", False)
 
 
-def start(module: str, arguments: Sequence[str], **streams: Any) -> "subprocess.Popen[bytes]":
-    """Run a module with this process's import path. The keywords go to `Popen`."""
+def start(
+    module: str, arguments: Sequence[str], variables: Mapping[str, str] | None = None, **streams: Any
+) -> "subprocess.Popen[bytes]":
+    """Run a module with this process's import path, and these environment variables too. The keywords go to `Popen`."""
     if not is_available():
         raise OSError("this program has no Python interpreter to start")
     folders = os.pathsep.join(os.path.abspath(each) for each in sys.path if isinstance(each, str))
-    environment = os.environ | _ONE_THREAD | {"PYTHONPATH": folders}
+    environment = os.environ | _ONE_THREAD | {"PYTHONPATH": folders, **(variables or {})}
     return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], env=environment, **streams)
 
 

@@ -62,6 +62,19 @@ def warm_up_expressions() -> None:
     deque(itertools.chain(annealer.start(np.zeros(2)), annealer.walk(1.0, 100), nlp), maxlen=0)
 
 
+def warm_up_all() -> None:
+    """Also the kernels that only some problems need. Those of a structure are slow to import, and so wait until now."""
+    from scylla_scip.engines.choices import chooser
+    from scylla_scip.engines.projects import list_search
+    from scylla_scip.engines.routes import router
+    from scylla_scip.engines.shops import sequencer
+
+    for load in (warm_up, warm_up_quadratic, warm_up_expressions):
+        load()
+    for engine in (chooser, list_search, router, sequencer):
+        engine.warm_up()
+
+
 def _dive(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
     diver, order, point = Diver(problem, 0), np.arange(2, dtype=np.uint32), np.zeros(2)
     yield from diver.begin(10.0)

@@ -19,13 +19,13 @@ FILES = {
     ),
     "far/double.py": "from scylla_scip.core.kernel import kernel\n@kernel\ndef double(x):\n    return 2 * x\n",
     "main.py": """
-import json, sys
+import contextlib, json, os
 from far.double import double
 from near.run import run
-from scylla_scip.core.kernel_cache import on_first_compile
+from scylla_scip.core.kernel_cache import on_first_compile, only_native
 
-notices = []
-with on_first_compile(lambda folder: notices.append(folder and folder.name)):
+notices, block = [], only_native if "NATIVE" in os.environ else contextlib.nullcontext
+with block(), on_first_compile(lambda folder: notices.append(folder and folder.name)):
     values = [run(1), double(5)]
 compiled = [function.__name__ for function in (run, double) if function.stats.cache_misses]
 print(json.dumps({"values": values, "compiled": compiled, "notices": notices}))
@@ -80,6 +80,14 @@ def test_two_first_runs_at_once_leave_a_cache_that_serves_the_third(first_runs, 
 def test_an_edit_recompiles_its_callers_but_no_other_folder(warm):
     (warm / "near/step.py").write_text(FILES["near/step.py"].replace("+ 1", "+ 7"))
     assert run(warm) == {"values": [8, 10], "compiled": ["run"], "notices": ["__pycache__"]}
+
+
+def test_portable_code_serves_where_there_is_none_for_this_processor(warm):
+    for file in warm.glob("*/__pycache__/*.nbc"):
+        file.unlink()
+    assert run(warm, **kernel_cache.PORTABLE)["compiled"] == ["run", "double"]
+    assert run(warm) == {"values": [2, 10], "compiled": [], "notices": []}
+    assert run(warm, NATIVE="1")["compiled"] == ["run", "double"]
 
 
 def test_damaged_files_are_replaced(warm):

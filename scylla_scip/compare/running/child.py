@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pyscipopt import Model
 
-from scylla_scip.client.loading import load_kernels
+from scylla_scip.client.loading import load_kernels, load_readers
 from scylla_scip.compare.contenders import ROOT_LP
 from scylla_scip.compare.metrics import hard_lp_seconds
 from scylla_scip.compare.records import Incumbent
@@ -27,17 +27,12 @@ Step = Callable[..., None]
 
 UNTIMED_SECONDS = 900.0  # The limit on work that is off the clock: reading, compiling and checking.
 _PEERS = {"highs": peers.run_highs, "cpsat": peers.run_cpsat, "localmip": local_mip.run_local_mip}
-_SMALLEST_MODELS = {
-    "warm-up.lp": "Minimize\n obj: x\nSubject To\n c: x >= 1\nEnd\n",
-    "warm-up.mps": "NAME m\nROWS\n N obj\n G c\nCOLUMNS\n x obj 1 c 1\nRHS\n rhs c 1\nENDATA\n",
-}
 
 
 def preload(task: Task, folder: Path) -> None:
     """Load the kernels of the readers and of the search, so that a forked child has them."""
-    for name, text in _SMALLEST_MODELS.items():
-        (folder / name).write_text(text)
-        peers.linear_model(read_model(folder / name))
+    for model in load_readers(folder):
+        peers.linear_model(model)
     if task.contender.may_use_scylla:
         load_kernels()
 
