@@ -98,7 +98,7 @@ def _begin_to_compile(helpers: ExitStack, folder: Path | None) -> None:
     if folder is not None and core_count() > 1:
         with suppress(OSError):
             quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            helper = helpers.enter_context(interpreter.start(warm_up.__module__, (), **quiet))
+            helper = helpers.enter_context(interpreter.start(warm_up.__module__, (), variables=None, **quiet))
             helpers.callback(helper.kill)
 
 
