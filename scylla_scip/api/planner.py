@@ -8,7 +8,7 @@ import numpy as np
 
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.stages import Stages
-from scylla_scip.api.variant_search import VariantSearch, seconds_to_set_up
+from scylla_scip.api.variant_search import VariantSearch, model_size, seconds_to_set_up
 from scylla_scip.client.result import RunResult
 from scylla_scip.client.settings import Settings
 from scylla_scip.core.errors import InputError
@@ -73,6 +73,7 @@ class Planner:
             self._find_conflict()
             self._find_nearest()
         if self._run.is_enabled and self._run.solutions:
+            self.conflict = None  # On a badly scaled model, the nearest plan can turn out to be a solution.
             self._find_alternatives()
             self._find_prices()
         return self.conclude()
@@ -149,8 +150,7 @@ class Planner:
 
     def _leave_time(self) -> None:
         """Tell the main search how many seconds to leave for the other questions."""
-        run, limit, model = self._run, self._limit, self._model
-        size = model.getNVars() + model.getNConss(transformed=False)
+        run, limit, size = self._run, self._limit, model_size(self.main)
         seconds = min(_PRICES_SECONDS + _PRICES_SECONDS_FOR_EACH * size, _MOST_PRICES_SHARE * limit)
         self._prices_seconds = seconds if self._questions.prices else 0.0
         run.spare_with_solution = (

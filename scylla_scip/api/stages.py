@@ -47,7 +47,10 @@ class Stages:
         run.statistics.start, aims = start and start.report(), request.aims or [request.first_aim]
         if incumbent is not None:
             submit(incumbent, WHOLE)
-        self._stage(incumbent if start is None else start.point, 0, len(aims), end, submit)
+        point = incumbent if start is None else start.point
+        if point is not None and self.plan_of(point) is not None:  # Otherwise the repair sets the added columns.
+            point = self.variant.completed(point)
+        self._stage(point, 0, len(aims), end, submit)
         for rank, aim in enumerate(aims[1:], 1):
             if (best := run.best_point()) is None or run.ended_by or "unbounded" in self._statuses:
                 return

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,15 +24,18 @@ from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.verdict import Judge
 from scylla_scip.search.proof import Verdict
 
-# Nothing can interrupt the making of a variant. These are the seconds for each of its columns and constraints.
-_SECONDS_TO_READ, _SECONDS_TO_EDIT, _SECONDS_TO_COPY = 3e-6, 1e-6, 2e-5
-_COPY_SHARE = 0.3  # Of the time. A copy that is merely better than the edited problem may take so much.
+# For each variable and constraint, these seconds go into steps that nothing can interrupt.
+_SECONDS_TO_READ, _SECONDS_TO_EDIT, _SECONDS_TO_COPY = 3e-6, 2e-6, 8e-6
+_COPY_SHARE = 0.1  # Of the time. A copy that is merely better than the edited problem may take so much.
+
+
+def model_size(main: ModelSearch) -> int:
+    return int(main.model.getNVars() + main.model.getNConss(transformed=False))
 
 
 def seconds_to_set_up(main: ModelSearch) -> float:
-    """About so long it takes to read the model's names and rows, and to make a variant with slacks."""
-    size = main.model.getNVars() + main.model.getNConss(transformed=False)
-    return float(size * (_SECONDS_TO_READ + (_SECONDS_TO_EDIT if main.is_linear else _SECONDS_TO_COPY)))
+    """About so long it takes to read the model's names and rows, and to make a variant."""
+    return model_size(main) * (_SECONDS_TO_READ + (_SECONDS_TO_EDIT if main.is_linear else _SECONDS_TO_COPY))
 
 
 class VariantSearch:
@@ -61,8 +65,7 @@ class VariantSearch:
         if self.run.stop() or (extraction := self._main.extraction(self.run.stop)) is None:
             return
         if self._needs_copy(extraction):
-            if self._has_time(_SECONDS_TO_COPY):
-                self._search_copy(start, note)
+            self._search_copy(start, note)
         elif self._has_time(_SECONDS_TO_EDIT):
             self._search_problem(extraction, start, note)
 
@@ -70,18 +73,17 @@ class VariantSearch:
         """A logical constraint's big-M may rest on a row that a slack relaxes. That only cuts off some points."""
         if not holds_whole_model(extraction) or self.run.options.propagator == "scip":
             return True
-        is_affordable = _SECONDS_TO_COPY * self._size < _COPY_SHARE * self.run.seconds_left()
+        is_affordable = _SECONDS_TO_COPY * model_size(self._main) < _COPY_SHARE * self.run.seconds_left()
         return self._variant.slacks is not None and not self._main.is_linear and is_affordable
-
-    @property
-    def _size(self) -> int:
-        return int(self._variant.width + self._main.model.getNConss(transformed=False))
 
     def _has_time(self, seconds_for_each: float) -> bool:
         """If not, the run ends as at its limit."""
-        if not (has_time := seconds_for_each * self._size < self.run.seconds_left()):
+        if not (has_time := seconds_for_each * model_size(self._main) < self.run.seconds_left()):
             self.run.end("timelimit")
         return has_time
+
+    def _copy(self) -> tuple[Any, list[Any]] | None:
+        return edited_copy(self._stated, self._variant, self.run.stop) if self._has_time(_SECONDS_TO_COPY) else None
 
     def _search_problem(self, extraction: Extraction, start: Floats | None, note: Callable[[Floats], None]) -> None:
         run, model, edited = self.run, self._main.model, EditedProblem(self._stated, extraction, self._variant)
@@ -114,7 +116,7 @@ class VariantSearch:
         problem = edited.problem
         if (problem.lhs > problem.rhs + problem.tolerance).any():  # SCIP cannot copy a row whose sides cross.
             return Verdict("infeasible" if self._variant.slacks is None else "")
-        if not self._has_time(_SECONDS_TO_COPY) or (copied := edited_copy(self._stated, self._variant)) is None:
+        if (copied := self._copy()) is None:
             return Verdict()
         judge = Judge(*copied, run.stop, run.seconds_left)
         verdict = judge.decide(run.objective, None)
@@ -122,7 +124,7 @@ class VariantSearch:
         return verdict
 
     def _search_copy(self, start: Floats | None, note: Callable[[Floats], None]) -> None:
-        if (copied := edited_copy(self._stated, self._variant)) is None:
+        if (copied := self._copy()) is None:
             return
         search = ModelSearch(copied[0], self._settings, run=self.run)
         order = np.argsort([each.getIndex() for each in copied[1]])  # The copy's reader has them in this order.

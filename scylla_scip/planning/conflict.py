@@ -13,11 +13,11 @@ import numpy as np
 from scylla_scip.core.problem import Floats, Integers
 from scylla_scip.core.rows import Rows, stacked
 from scylla_scip.planning.conflict_lp import Core, rows_with_duals
-from scylla_scip.planning.edits import add_rows
+from scylla_scip.planning.edits import add_rows, copy_in_order
 from scylla_scip.planning.stated import StatedModel
 from scylla_scip.planning.variants import picks
 from scylla_scip.scip.capi.build import Arrays, build_model
-from scylla_scip.scip.subsolvers.copies import made_quiet, quiet_copy
+from scylla_scip.scip.subsolvers.copies import made_quiet
 from scylla_scip.scip.subsolvers.verdict import Judge
 
 _TRIAL_SHARE = 0.25  # One subset gets at most this share of the time that is left.
@@ -140,7 +140,7 @@ class _Candidates:
     def _copy_with(self, members: Integers) -> tuple[Any, list[Any]] | None:
         """The model with no objective and no other constraints. None if there is no time to make it."""
         stated = self._stated
-        if not self._has_time(stated.columns.width + self.count) or (copied := quiet_copy(stated.model)) is None:
+        if not self._has_time(stated.columns.width + self.count) or (copied := copy_in_order(stated)) is None:
             return None
         (model, variables), constraints = copied, copied[0].getConss()
         for place in np.setdiff1d(self._places, np.append(self._places[members], -1)).tolist():

@@ -1,5 +1,7 @@
 """Turns a variant into something to search: an edited `Problem`, or else an edited copy of the SCIP model."""
 
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,12 @@ from scylla_scip.planning.variants import Variant, picks
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.subsolvers.copies import quiet_copy
 
+_STEPS_BETWEEN_STOPS = 1000
+
 
 def holds_whole_model(extraction: Extraction) -> bool:
     """Extraction eliminates variables of nonlinear constraints by the model's own objective, so those need a copy."""
-    return extraction.is_complete and "nonlinear" not in extraction.kinds
+    return extraction.is_complete and extraction.problem.is_linear and "nonlinear" not in extraction.kinds
 
 
 class EditedProblem:
@@ -58,35 +62,50 @@ class EditedProblem:
         return matrix + scipy.sparse.csr_array((slacks.signs, (rows, self.columns[slacks.columns])), matrix.shape)
 
 
-def edited_copy(stated: StatedModel, variant: Variant) -> tuple[Any, list[Any]] | None:
-    """A model of our own, and its variable for each of the variant's columns. None if SCIP cannot copy the model."""
-    if (copied := quiet_copy(stated.model)) is None:
+def copy_in_order(stated: StatedModel) -> tuple[Any, list[Any]] | None:
+    """A copy in which each constraint keeps its place. None if SCIP cannot make one."""
+    copied = quiet_copy(stated.model)
+    return copied if copied is not None and copied[0].getNConss() == len(stated.constraints) else None
+
+
+def edited_copy(stated: StatedModel, variant: Variant, should_stop: Callable[[], bool]) -> tuple[Any, list[Any]] | None:
+    """A model of our own, and its variable for each column. None if SCIP cannot copy the model, or on a stop."""
+    if (copied := quiet_copy(stated.model) if variant.slacks is None else copy_in_order(stated)) is None:
         return None
-    (model, variables), count = copied, variant.variable_count
-    lower, upper = (np.clip(each, -model.infinity(), model.infinity()) for each in (variant.lower, variant.upper))
-    is_tightened = (variant.lower[:count] > stated.columns.lower) | (variant.upper[:count] < stated.columns.upper)
-    for column in np.flatnonzero(
-        is_tightened
-    ).tolist():  # SCIP takes crossed bounds for an error, and rows it does not.
-        model.addCons((variables[column] >= lower[column]) <= upper[column])
-    for most, is_integer in zip(upper[count:].tolist(), variant.is_integer[count:].tolist(), strict=True):
-        variables.append(model.addVar(vtype="I" if is_integer else "C", ub=most))
-    if variant.slacks is not None:
-        constraints = model.getConss()
-        for column, place, sign in zip(*(each.tolist() for each in variant.slacks), strict=True):
-            model.addConsCoeff(constraints[place], variables[column], sign)
+    for step, _ in enumerate(_edit(*copied, stated, variant)):
+        if step % _STEPS_BETWEEN_STOPS == 0 and should_stop():
+            return None
+    return copied
+
+
+def _edit(model: Any, variables: list[Any], stated: StatedModel, variant: Variant) -> Iterator[object]:
+    """Yields after each call of PySCIPOpt's. A large model needs seconds of them."""
+    count, constraints = variant.variable_count, [] if variant.slacks is None else model.getConss()
+    for most, is_integer in zip(variant.upper[count:].tolist(), variant.is_integer[count:].tolist(), strict=True):
+        variables.append(model.addVar(vtype="I" if is_integer else "C", ub=min(most, model.infinity())))
+        yield variables[-1]
+    for column, place, sign in zip(*(each.tolist() for each in variant.slacks or ()), strict=True):
+        yield model.addConsCoeff(constraints[place], variables[column], sign)
+    # Tighter bounds become rows, since SCIP takes crossed bounds for an error. Each row has one side for that reason.
+    for bounds, own, sign in ((variant.lower, stated.columns.lower, -1.0), (variant.upper, stated.columns.upper, 1.0)):
+        columns = np.flatnonzero(bounds[:count] != own)
+        rows = Rows(picks(columns, count, sign), np.full(len(columns), -np.inf), sign * bounds[columns])
+        yield from _add_each(model, variables, rows)
     for rows in variant.rows:
-        add_rows(model, variables, rows)
+        yield from _add_each(model, variables, rows)
     priced = np.flatnonzero(variant.cost)
     model.setObjective(_sum(variables, priced, variant.cost[priced]) + variant.offset, model.getObjectiveSense())
-    return model, variables
 
 
 def add_rows(model: Any, variables: list[Any], rows: Rows) -> None:
+    deque(_add_each(model, variables, rows), maxlen=0)
+
+
+def _add_each(model: Any, variables: list[Any], rows: Rows) -> Iterator[object]:
     matrix, infinity = rows.matrix, model.infinity()
     for first, end, lhs, rhs in zip(matrix.indptr[:-1], matrix.indptr[1:], rows.lhs, rows.rhs, strict=True):
         activity = _sum(variables, matrix.indices[first:end], matrix.data[first:end])
-        model.addCons(ExprCons(activity, max(lhs, -infinity), min(rhs, infinity)))
+        yield model.addCons(ExprCons(activity, max(lhs, -infinity), min(rhs, infinity)))
 
 
 def _sum(variables: list[Any], columns: Any, values: Floats) -> Any:

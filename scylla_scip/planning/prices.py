@@ -35,6 +35,6 @@ def find_prices(
     program = LinearProgram(replace(problem, lower=lower, upper=upper, lhs=lhs, rhs=rhs), should_stop, presolves=True)
     if program.run(np.inf)[0] is not Status.OPTIMAL or (solution := program.solution()) is None:
         return None
-    places, duals = extraction.row_map.linear, np.zeros(len(stated.constraints))
+    places, duals = extraction.row_map.linear, np.zeros(len(stated.constraints) + 1)  # One for NO_CONSTRAINT.
     duals[places] = stated.sign * solution[1][: len(places)]
     return Prices(duals[stated.linear_places] + 0.0, solution[0][stated.source_columns])

@@ -51,6 +51,7 @@ def test_a_stored_solution_that_moves_a_frozen_variable_is_passed_over():
     model.addVar("x", "I", ub=9, obj=1)
     assert find(model).objective == 0
     assert find(model, start={"x": 5}, change_cost=math.inf).objective == 5
+    assert find(model, start={"x": 5}, change_cost=2).statistics.start.outcome == "feasible"
 
 
 @pytest.mark.parametrize(

@@ -120,6 +120,16 @@ def test_an_indicators_row_is_not_soft():
         find(model, soft=model.getLinearConsIndicator(indicator))
 
 
+def test_constraints_that_share_a_name_can_be_told_apart():
+    model = Model()
+    x = model.addVar("x", "I", ub=5)
+    model.addCons(x >= 4, "limit")
+    model.addCons(x <= 2, "limit")
+    result = find(model, soft={"limit#2": 5, "limit": 1})
+    assert (result.conflict, result.nearest.broken) == (["limit", "limit#2"], {"limit": 2})
+    assert find(model, soft={"limit#2": 1, "limit": 5}).nearest.broken == {"limit#2": 2}
+
+
 def test_a_matrix_of_constraints_may_be_soft():
     model = Model()
     staff = model.addMatrixVar((2, 3), vtype="I", ub=5)

@@ -40,14 +40,17 @@ def reason_to_step_aside(model: pyscipopt.Model, is_alone: bool = False) -> str 
 
 
 def interrupt_test(model: pyscipopt.Model) -> Callable[[], bool]:
-    """A function that tells whether `interruptSolve` has been called from now on, although no solve is running."""
+    """A function that tells whether `interruptSolve` has been called from now on, although no solve is running.
+
+    It must not outlive the model.
+    """
     if (functions := library.load()) is None:
         return bool
     scip = library.pointer(model)
     is_interrupted = functions.function("SCIPisSolveInterrupted", c_uint, c_void_p, hold_gil=True)
     if is_interrupted(scip):  # SCIP clears an earlier call's flag as it tests its limits, unless the model is solved.
         functions.function("SCIPisStopped", c_uint, c_void_p)(scip)
-    return bool if is_interrupted(scip) else lambda: bool(is_interrupted(library.pointer(model)))
+    return bool if is_interrupted(scip) else lambda: bool(is_interrupted(scip))
 
 
 def presolve_before_concurrent_solves(model: pyscipopt.Model, name: str = "concurrent/presolvebefore") -> None:

@@ -32,10 +32,10 @@ class NameIndex:
 
 
 def most_specific_last(weights: Iterable[tuple[Any, float]]) -> list[tuple[Any, float]]:
-    """Short patterns, then long ones, and then single things. Applied in this order, the most specific counts."""
+    """Patterns and then names, each by rising length, and then objects. In this order, the most specific counts."""
 
-    def rank(pair: tuple[Any, float]) -> float:
-        return len(pair[0]) if isinstance(pair[0], str) and pair[0].endswith("*") else float("inf")
+    def rank(pair: tuple[Any, float]) -> tuple[int, int]:
+        return (not pair[0].endswith("*"), len(pair[0])) if isinstance(pair[0], str) else (2, 0)
 
     return sorted(weights, key=rank)
 
