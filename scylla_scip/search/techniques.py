@@ -11,7 +11,7 @@ from scylla_scip.heuristics.choices.search import choice_annealing
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
 from scylla_scip.heuristics.diving.conflict_search import conflict_search
-from scylla_scip.heuristics.diving.exact_dives import can_dive_exactly, exact_dives
+from scylla_scip.heuristics.diving.exact_dives import can_dive_exactly, can_use_exact_lps, exact_dives
 from scylla_scip.heuristics.diving.lp_dives import lp_dives
 from scylla_scip.heuristics.lazy.exchanges import can_exchange, exchanges
 from scylla_scip.heuristics.lazy.repair import lazy_repairs
@@ -41,6 +41,8 @@ from scylla_scip.heuristics.routes.neighbourhood import route_neighbourhoods
 from scylla_scip.heuristics.routes.search import route_search
 from scylla_scip.heuristics.shops.search import sequencing
 from scylla_scip.heuristics.shops.windows import time_windows
+from scylla_scip.heuristics.stages.rolling_horizon import rolling_horizon
+from scylla_scip.heuristics.stages.windows import stage_windows
 from scylla_scip.heuristics.start.repair import FINDER as START
 from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
@@ -103,6 +105,7 @@ class Technique:
 _on_structure = partial(Technique, least_delay=_LOADING, stays_in_original=True)
 # A sub-MIP seldom betters what that search has found, so it gets little work until it does.
 _structure_neighbourhood = partial(_on_structure, share_before=0, share_after=1.2, delay=_LATE, patience=8)
+_on_exact_lp = partial(Technique, needs=can_use_exact_lps, delay=_LATE, least_delay=_SLOW_START)
 
 # The techniques get their first turns in this order.
 TECHNIQUES = (
@@ -126,9 +129,9 @@ TECHNIQUES = (
     _on_structure("choices", choice_annealing, 4, 8, _spare_walker, delay=_LATE),
     Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, patience=_BRIEF),
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
-    Technique(
-        "exact dive", exact_dives, 6, 3, can_dive_exactly, _LATE, patience=4, head_start=16, least_delay=_SLOW_START
-    ),
+    _on_exact_lp("rolling horizon", rolling_horizon, 60, 2, patience=2, head_start=200),
+    _on_exact_lp("exact dive", exact_dives, 10, 3, needs=can_dive_exactly, patience=4, head_start=16),
+    _on_exact_lp("stage window", stage_windows, 0, 4),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
     _on_structure("routes", route_search, 300, 300, _linear_walker, delay=_LATE // 8, patience=_ENDLESS),

@@ -5,6 +5,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from scylla_scip.core.problem import Flags, Integers, Problem
+from scylla_scip.structure.structure import Structure
 
 _LEAST_CONTINUOUS_SHARE = 0.45  # Of the columns.
 _DECISION_SHARE = 0.6  # A decision meets continuous variables this often, relative to the most in its block.
@@ -19,7 +20,7 @@ def is_mostly_continuous(problem: Problem) -> bool:
 def integer_blocks(problem: Problem) -> Integers:
     """For each integer variable, the number of its block. Rows with no continuous variable join their variables."""
     integers = np.flatnonzero(problem.is_integer)
-    rows = problem.rows.to_scipy(problem.column_count)[np.flatnonzero(~problem.rows_of(~problem.is_integer))]
+    rows = problem.rows.to_scipy(problem.column_count)[np.flatnonzero(~Structure.of(problem).row_has_continuous)]
     rows = rows[:, integers]
     graph = scipy.sparse.bmat([[scipy.sparse.csr_array((len(integers), len(integers))), rows.T], [rows, None]])
     labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][: len(integers)]
@@ -28,8 +29,8 @@ def integer_blocks(problem: Problem) -> Integers:
 
 def decisions(problem: Problem, blocks: Integers) -> Flags:
     """For each integer variable, whether it switches continuous ones. A unit's state does, and its start-ups follow."""
-    pattern = problem.columns._replace(values=np.ones(problem.nonzero_count))
-    counts = pattern.times(problem.rows_of(~problem.is_integer).astype(float))[problem.is_integer]
+    structure = Structure.of(problem)
+    counts = structure.patterns[1].times(structure.row_has_continuous.astype(float))[problem.is_integer]
     most = np.zeros(blocks.max(initial=0) + 1)
     np.maximum.at(most, blocks, counts)
     return counts >= _DECISION_SHARE * most[blocks]

@@ -49,6 +49,7 @@ class LinearProgram:
         rows, columns, nonzeros = problem.row_count, problem.column_count, problem.nonzero_count
         self.set_up_work = 400_000 + 300 * (rows + columns) + 25 * nonzeros  # Of each run.
         self._presolves, self._density, self._sampled_at = presolves, _FIRST_DENSITY, 0
+        self._unfinished_work = 0  # It has gone into the present solve, which may take several calls.
         self._problem, self._should_stop = problem, should_stop
         self._is_interrupted = is_interrupted = threading.Event()
         self._highs: Any = highspy.Highs()
@@ -78,6 +79,7 @@ class LinearProgram:
 
     def set_bounds(self, columns: Any, lower: Floats, upper: Floats) -> None:
         if len(columns) and not self.is_lost:
+            self._unfinished_work = 0
             self._highs.changeColsBounds(len(columns), np.asarray(columns, np.int32), lower, upper)
 
     def set_sides(self, rows: Any, lhs: Floats, rhs: Floats) -> None:
@@ -99,8 +101,9 @@ class LinearProgram:
         """The dual method ends early once the objective is above `cutoff`."""
         status, spent, least = Status.UNFINISHED, 0, max(_SLICE_WORK, _SLICE_SET_UPS * self.set_up_work)
         while status is Status.UNFINISHED and spent < work_limit and not (self._should_stop() or self.is_lost):
-            status, work = self.run(min(work_limit - spent, max(least, 2 * spent)), cutoff, primal)
+            status, work = self.run(min(work_limit - spent, max(least, 2 * self._unfinished_work)), cutoff, primal)
             spent += work
+            self._unfinished_work = self._unfinished_work + work if status is Status.UNFINISHED else 0
             yield work
         return status
 

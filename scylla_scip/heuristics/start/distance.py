@@ -28,8 +28,8 @@ def differs(point: Floats, partial: Floats) -> Flags:
 
 
 def nearest_point_problem(problem: Problem, partial: Floats) -> Problem:
-    """Minimises the l1 distance to the known integers. A value strictly between its bounds needs an extra column."""
-    counts = problem.is_integer & ~np.isnan(partial)
+    """Minimises the l1 distance to the known values. A value strictly between its bounds needs an extra column."""
+    counts = ~np.isnan(partial)
     cost = np.where(counts, 1.0 * (partial <= problem.lower) - (partial >= problem.upper), 0.0)
     inner = np.flatnonzero(counts & (partial > problem.lower) & (partial < problem.upper))
     if len(inner) == 0:
@@ -45,6 +45,6 @@ def nearest_point_problem(problem: Problem, partial: Floats) -> Problem:
         rhs=np.concatenate([problem.rhs, endless, endless]),
         lower=np.append(problem.lower, 0 * ones),
         upper=np.append(problem.upper, endless),
-        is_integer=np.append(problem.is_integer, ones > 0),
+        is_integer=np.append(problem.is_integer, problem.is_integer[inner]),
         tolerance=problem.tolerance,
     )

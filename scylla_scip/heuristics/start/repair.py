@@ -117,7 +117,8 @@ class StartRepair:
                 continue
             linear_part = yield from self._without_products(part, dived, radius=1.0)
             wanted = np.pad(self._wanted[part.free], (0, linear_part.column_count - len(part.free)))
-            answer = yield from self._solve(nearest_point_problem(linear_part, wanted), np.inf)
+            integers = np.where(linear_part.is_integer, wanted, np.nan)
+            answer = yield from self._solve(nearest_point_problem(linear_part, integers), np.inf)
             if answer.point is not None:
                 point = yield from self._completed(part.expand(answer.point[: len(part.free)]))
                 if problem.is_feasible(point):

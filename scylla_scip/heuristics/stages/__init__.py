@@ -1,0 +1,1 @@
+"""Techniques for problems with many periods or scenarios."""
