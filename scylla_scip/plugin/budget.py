@@ -1,13 +1,13 @@
 """How much work the plugin may do in a solve.
 
-The budget is a ceiling on Scylla's total work, which rises as SCIP works. It is the smaller of two limits:
+The budget is a ceiling on Scylla's total work, which rises as SCIP works. It is the greatest of four limits:
 
-- The limit by *difficulty* is a small share of SCIP's work while the solve may yet be easy, or its bound or tree shows
-  that the end is near. On a long solve with no end in sight it is as much as SCIP has spent.
-- The limit by *success* is a multiple of Scylla's work up to its last notable gain. With no solution there is none.
+1. A first try, and `treeshare` of SCIP's work.
+2. While Scylla gains, a share of SCIP's work, which grows with the gap and with the length of the solve.
+3. The last part of a time limit that SCIP is about to miss: up to half, by the gap, and more while Scylla gains.
+4. All that is left of a time limit, if SCIP's next step would outlast it.
 
-Both shrink as the gap closes. Both grow once the solve is unlikely to end within its time limit, since only the
-solution counts then. Scylla always gets a short try at a first solution, and `treeshare` of SCIP's work.
+Under a time limit both sides are timed by the clock. Without one they are estimated from counts, so that runs repeat.
 """
 
 import math
@@ -17,37 +17,28 @@ from scylla_scip.client.session import quick_call
 from scylla_scip.core.options import Options
 from scylla_scip.search.worker import Allowance
 
-_QUICK_WORK = 2e9  # Up to this much of SCIP's work, the share of an easy solve is still rising.
-_EASY_SHARE, _WIDE_SHARE, _WIDE_GAP = 0.05, 0.17, 0.4  # The second is for a gap of at least the third, or none.
-_EASY_WORK, _HARD_WORK = 10e9, 40e9  # Between these amounts of SCIP's work, a solve goes from easy to hard.
-_URGENCY = 2  # A solve with such a gap counts as hard that much sooner.
-_ADVANCE = 0.2  # Of SCIP's work ahead, which is a poor guess, so that little is spent on the strength of it.
-_PATIENCE, _PATIENT_PASSES, _PATIENT_WORK = 3, 3000, 4e8  # The last lets every technique have a turn on a small model.
-_PROGRESS = 3e-3  # The relative gain that is notable. Smaller ones add up to it.
-_CLOSED_GAP, _OPEN_GAP = 0.002, 0.03
-# Between these shares of the time limit, SCIP's need goes from harmless to a sign that it will not finish.
-_SAFE_NEED, _LATE_NEED = 0.45, 0.85
-_LATE_SHARE, _LATE_PATIENCE = 0.8, 0.4  # Of the time limit.
-# Most solves that outgrow the first effort, and nearly all that outgrow the second, go on for some seconds. The
-# estimates for a large model are often too high, so beyond that little is added on the strength of them.
-_TRIFLING_WORK, _TELLING_WORK, _USUAL_NEED = 2e8, 6e8, 8e9
-_SEEKING_WORK, _SEEKING_PASSES = 1.2e7, 1500  # The first call goes on for so long if it has found no solution.
-# Of SCIP's work ahead, for which a first solution should not have to wait. More goes before the root LP.
-_SEEKING_SHARE, _SEEKING_SHARE_AT_ROOT, _MOST_SEEKING_PASSES = 0.1, 0.3, 20_000
-# With products, SCIP's counts miss most of its effort, and its own heuristics find little. So Scylla gets an advance:
-# this factor times the square of the problem's size, up to so much work and up to this share of the time limit.
-_PRODUCT_FACTOR, _MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE = 3000, 4e9, 0.4
+# The first try goes on for so long if it has found no solution, and for a share of SCIP's work ahead.
+_SEEKING_WORK, _SEEKING_PASSES, _SEEKING_SHARE, _MOST_SEEKING_PASSES = 1.2e7, 1500, 0.3, 20_000
+# Scylla is gaining until it has done so many times its work up to its last notable gain, and so many passes more.
+_PATIENCE, _PATIENT_PASSES, _NOTABLE_GAIN = 3, 3000, 3e-3
+# Each pair is a ramp: at its first value a limit is at its least, and at its second at its greatest.
+_OPEN_GAPS, _WIDE_GAPS, _COSTLY_GAPS = (0.002, 0.02), (0.03, 0.4), (0.01, 0.08)
+_QUICK_SOLVES, _LONG_SOLVES = (0.0, 1e9), (5e9, 25e9)
+_NARROW_SHARE, _WIDE_SHARE = 0.04, 0.35  # Of SCIP's work, until the solve is long.
+_AHEAD_WEIGHT = 0.3  # SCIP's work ahead is a poor guess, so it counts for this much.
+_STEP_MARGIN, _LONGEST_STEP_MARGIN = 6, 1.5  # SCIP's next step may take so many times its estimate, or its longest yet.
+# SCIP's own heuristics find little in a model with products, or under a handler that keeps rejecting their points.
+# There Scylla gets an advance of at most so much work, and so much of the time limit.
+_MOST_ADVANCE, _MOST_ADVANCE_SHARE = 4e9, 0.4
+_PRODUCT_FACTOR = 3000  # On the square of the problem's size.
 _FIRST_ADVANCE, _ADVANCE_RATE = 0.12, 5  # The solve may be easy: this share comes first, the rest with SCIP's work.
-# Nor do they count the time in a user's handler, which rejects most points of SCIP's heuristics. While Scylla learns
-# lazy rows it may go on for so much more work, as an advance with the same caps.
-_LEARNING_WORK = 3e8
-_SEEKING_FACTOR = 4  # On its work up to the first solution.
-_LONG_STEP, _GAINING_PATIENCE = 3e8, 2  # With a background search. The second is on the work up to the last gain.
+_LEARNING_WORK, _SEEKING_FACTOR = 3e8, 4  # After a new lazy row. The factor is on the work up to the first solution.
+_LONG_STEP, _BACKGROUND_PATIENCE = 3e8, 2  # With a background search, SCIP waits for Scylla only before such a step.
 _SHORTEST_TURN, _TURN_PASSES, _TURN_SHARE = 3e6, 50, 0.1  # A turn is long enough to pay for its hand-overs.
 
 
 class Outlook(NamedTuple):
-    """SCIP's state at a call. Efforts are work, estimated from counts and never from a clock, so runs repeat."""
+    """SCIP's state at a call. Times are in units of work."""
 
     size: int  # Of its problem.
     spent: float = 0.0
@@ -59,10 +50,8 @@ class Outlook(NamedTuple):
     is_presolved: bool = False
     lps: int = 0  # That it has solved.
     remaining: float = math.inf  # To the end of the proof, by the pace of its bound or the size of its tree.
-
-    @property
-    def is_before_tree(self) -> bool:
-        return self.ahead > 0
+    left: float = math.inf  # Of the time limit.
+    longest_step: float = 0.0  # Between two of its calls so far, by the clock.
 
 
 class Budget:
@@ -70,7 +59,6 @@ class Budget:
 
     def __init__(self, options: Options) -> None:
         self.work = 0
-        self.solutions = 0
         self.has_background = options.background
         self.is_background_ready = False  # Its process takes about a second to start.
         self.size_with_products = 0  # Of the extracted problem, if it has any.
@@ -78,14 +66,21 @@ class Budget:
         self._outlook = Outlook(0)
         self._has_solution = False
         self._own_gap = math.inf
+        self._work_at_limit = math.inf  # Its total work, if the present turn went on to the time limit.
         self._progress_at = self._lazy_rows = self._seeking_work = 0
         self._learning_advance = self._handler_work = 0.0
         self._gain = 0.0  # Since the last notable one.
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether `note_progress` expects the clock's time in place of counted work."""
+        return self._outlook.limit < math.inf
+
     def wants(self, outlook: Outlook) -> bool:
         """Whether to take a turn. Its budget then follows this outlook."""
-        outlook = outlook._replace(spent=outlook.spent + outlook.lps * self._handler_work)
-        self._outlook, self._has_solution = outlook, outlook.has_solution
+        if outlook.limit == math.inf:  # Counts miss the time in a user's handler.
+            outlook = outlook._replace(spent=outlook.spent + outlook.lps * self._handler_work)
+        self._outlook, self._has_solution, self._work_at_limit = outlook, outlook.has_solution, self.work + outlook.left
         if self.has_background and self.work and not self._is_worth_a_wait():
             return False
         shortest = max(_SHORTEST_TURN + _TURN_PASSES * outlook.size, _TURN_SHARE * self.work) if self.work else 1
@@ -100,9 +95,8 @@ class Budget:
         self.work += work
         self._seeking_work += 0 if self._has_solution else work
         self._own_gap = self._own_gap if lp_gap is None else lp_gap
-        if gain > 0:
-            self.solutions, self._has_solution, self._gain = self.solutions + 1, True, self._gain + gain
-        if self._gain >= _PROGRESS:
+        self._has_solution, self._gain = self._has_solution or gain > 0, self._gain + gain
+        if self._gain >= _NOTABLE_GAIN:
             self._progress_at, self._gain = self.work, 0.0
 
     def note_lazy_rows(self, count: int, call_work: float) -> None:
@@ -111,27 +105,64 @@ class Budget:
         if count != self._lazy_rows:
             self._lazy_rows, self._learning_advance = count, self.work + _LEARNING_WORK
 
+    @property
+    def _gap(self) -> float:
+        return min(self._outlook.gap, self._own_gap) if self._has_solution else math.inf
+
     def _ceiling(self) -> float:
-        options, outlook = self._options, self._outlook
-        gap = options.effort * min(outlook.gap, self._own_gap)
-        openness = _ramp(gap, _CLOSED_GAP, _OPEN_GAP) if options.effort else 0.0
-        most = min(_MOST_PRODUCT_WORK, _MOST_PRODUCT_SHARE * outlook.limit)
-        advance = min(_PRODUCT_FACTOR * self.size_with_products**2, most)
-        advance = min(advance, _FIRST_ADVANCE * advance + _ADVANCE_RATE * outlook.spent + outlook.ahead)
-        advance = max(advance, min(self._while_learning(), most))
-        regular = min(advance + self._limit_by_difficulty(), advance / 2 + self._limit_by_success())
-        regular = max(regular, self._while_gaining())
-        ceiling = options.effort * max(self._first_try(), openness * regular) + options.tree_share * outlook.spent
-        return max(ceiling, 2 * outlook.limit) if self._has_left_too_little() else ceiling
+        options = self._options
+        least = options.tree_share * self._outlook.spent
+        if options.effort == 0:
+            return least
+        openness = _ramp(options.effort * self._gap, _OPEN_GAPS)
+        gaining = openness * max(self._share_while_gaining(), self._wait_beside_background())
+        usual = options.effort * max(self._first_try(), gaining) + least
+        return max(usual, self._end_of_limit(openness), self._instead_of_long_step())
 
-    def _has_left_too_little(self) -> bool:
-        """SCIP could not reach its first LP solution in the time that Scylla has left it.
+    def _first_try(self) -> float:
+        size, ahead = self._outlook.size, self._outlook.ahead
+        if self._has_solution:
+            return quick_call(size)
+        return _SEEKING_WORK + _SEEKING_PASSES * size + _SEEKING_SHARE * min(ahead, _MOST_SEEKING_PASSES * size)
 
-        It would only begin a step that may ignore the limit, and overrun that by more than it does alone.
-        """
+    def _patience(self) -> float:
+        """The work at which Scylla stops gaining, unless a notable gain comes first."""
+        return _PATIENCE * self._progress_at + _PATIENT_PASSES * self._outlook.size if self._has_solution else math.inf
+
+    def _share_while_gaining(self) -> float:
+        outlook, advance = self._outlook, self._advance()
+        effort = outlook.spent + _AHEAD_WEIGHT * outlook.ahead
+        share = _NARROW_SHARE + (_WIDE_SHARE - _NARROW_SHARE) * _ramp(self._gap, _WIDE_GAPS)
+        share = max(share * _ramp(effort, _QUICK_SOLVES), _ramp(min(effort, outlook.remaining), _LONG_SOLVES))
+        return min(advance + share * effort, advance / 2 + self._patience())
+
+    def _advance(self) -> float:
         outlook = self._outlook
-        is_cause = outlook.next_step > 0 and self.work > _SAFE_NEED * outlook.limit and not self.has_background
-        return is_cause and outlook.spent + self.work + _likely_need(outlook.ahead) > outlook.limit
+        most = min(_MOST_ADVANCE, _MOST_ADVANCE_SHARE * outlook.limit)
+        products = min(_PRODUCT_FACTOR * self.size_with_products**2, most)
+        products = min(products, _FIRST_ADVANCE * products + _ADVANCE_RATE * outlook.spent + outlook.ahead)
+        learning = min(self._learning_advance / max(self._options.effort, 1.0), most)
+        if self._has_solution:  # If that came cheaply the solve may be easy, so the rest comes with SCIP's work.
+            learning = min(learning, outlook.spent + _SEEKING_FACTOR * self._seeking_work)
+        return max(products, learning)
+
+    def _end_of_limit(self, openness: float) -> float:
+        """SCIP goes first, since it may yet finish. Scylla takes the last turn that is sure to come in time."""
+        outlook, effort = self._outlook, self._options.effort
+        if not self.is_timed or self.has_background or outlook.remaining < outlook.left:
+            return 0.0
+        half = min(effort / 2, 1) * outlook.limit
+        wanted = _ramp(self._gap, _COSTLY_GAPS) * half
+        if self._has_solution:
+            wanted = max(wanted, min(effort, 1) * openness * self._patience())
+        next_step = max(_STEP_MARGIN * outlook.next_step, _LONGEST_STEP_MARGIN * outlook.longest_step)
+        return wanted if self._work_at_limit - next_step <= max(min(wanted, half), self.work) else 0.0
+
+    def _instead_of_long_step(self) -> float:
+        """SCIP would only begin a step that may ignore the limit, and gain nothing by it."""
+        outlook = self._outlook
+        is_too_late = outlook.next_step > 0 and self.work + outlook.next_step > self._work_at_limit
+        return 2 * self._options.effort * outlook.limit if is_too_late and self._gap > _OPEN_GAPS[0] else 0.0
 
     def _is_worth_a_wait(self) -> bool:
         """With a background search, SCIP gives up its thread only where it would go without a good point for long."""
@@ -140,57 +171,13 @@ class Budget:
             return outlook.next_step > 0
         return not self.is_background_ready or (outlook.is_presolved and outlook.next_step > _LONG_STEP)
 
-    def _while_learning(self) -> float:
-        """If a solution came cheaply the solve may be easy, so the rest comes with SCIP's work."""
-        advance = self._learning_advance / max(self._options.effort, 1.0)
-        earned = self._outlook.spent + _SEEKING_FACTOR * self._seeking_work
-        return min(advance, earned) if self._has_solution else advance
-
-    def _while_gaining(self) -> float:
+    def _wait_beside_background(self) -> float:
         """The background's points cannot reach SCIP during the root LP, so SCIP waits while they are gaining fast."""
         step = self._outlook.next_step
         is_due = self.has_background and self._outlook.is_presolved and step > _LONG_STEP
-        return min(_GAINING_PATIENCE * self._progress_at, step) if is_due else 0.0
-
-    def _first_try(self) -> float:
-        size, ahead = self._outlook.size, self._outlook.ahead
-        if self._has_solution:
-            return quick_call(size)
-        share = _SEEKING_SHARE_AT_ROOT if self._outlook.is_presolved else _SEEKING_SHARE
-        return _SEEKING_WORK + _SEEKING_PASSES * size + share * min(ahead, _MOST_SEEKING_PASSES * size)
-
-    def _limit_by_difficulty(self) -> float:
-        outlook = self._outlook
-        if outlook.spent + outlook.next_step > outlook.limit:  # SCIP will not get to the end of its next step.
-            return 2 * outlook.limit
-        effort = outlook.spent + _ADVANCE * outlook.ahead
-        width = _ramp(min(outlook.gap, self._own_gap), 0.0, _WIDE_GAP) if self._has_solution else 1.0
-        hardness = _ramp(min(effort * _URGENCY**width, outlook.remaining), _EASY_WORK, _HARD_WORK)
-        share = max(hardness, (_EASY_SHARE + width * (_WIDE_SHARE - _EASY_SHARE)) * _ramp(effort, 0.0, _QUICK_WORK))
-        return max(share * effort, self._late(_LATE_SHARE))
-
-    def _limit_by_success(self) -> float:
-        if not self._has_solution:
-            return math.inf
-        least = max(_PATIENT_PASSES * self._outlook.size, _PATIENT_WORK * self._outlook.is_before_tree)
-        patience = _PATIENCE * self._progress_at + least
-        return patience + self._late(_LATE_PATIENCE)
-
-    def _late(self, share: float) -> float:
-        """Up to this share of the time limit, as it becomes unlikely that SCIP will finish within that."""
-        outlook = self._outlook
-        if not 0 < outlook.limit < math.inf:
-            return 0.0
-        effort = outlook.spent + outlook.ahead
-        need = outlook.spent + min(outlook.remaining, _likely_need(effort))
-        return share * outlook.limit * _ramp(need / outlook.limit, _SAFE_NEED, _LATE_NEED) ** 2
+        return min(_BACKGROUND_PATIENCE * self._progress_at, step) if is_due else 0.0
 
 
-def _likely_need(effort: float) -> float:
-    """The further work of a solve with no end in sight."""
-    return max(_USUAL_NEED * _ramp(effort, _TRIFLING_WORK, _TELLING_WORK), _ADVANCE * effort)
-
-
-def _ramp(value: float, low: float, high: float) -> float:
-    """Rises from 0 at `low` to 1 at `high`."""
-    return min(max((value - low) / (high - low), 0.0), 1.0)
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    """Rises from 0 at the first end to 1 at the second."""
+    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)

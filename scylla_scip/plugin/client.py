@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
-from scylla_scip.client.session import Session, Task
+from scylla_scip.client.session import WORK_PER_SECOND, Session, Task
 from scylla_scip.core.errors import warn
 from scylla_scip.core.options import Options
 from scylla_scip.core.protocols import Candidate
@@ -33,6 +33,7 @@ from scylla_scip.search.worker import Allowance
 
 # Rejections in a row that end a turn. Where the search sees every constraint, they come from tolerances and pass.
 _REJECTIONS_OF_PARTIAL_PROBLEM, _REJECTIONS_OF_COMPLETE_PROBLEM = 10, 50
+_LEAST_CHARGE = 0.2  # Of the counted work, so that a turn ends even if SCIP's clock is switched off.
 _FINAL_REASONS = (StopReason.EXHAUSTED, StopReason.NO_VARIABLES, StopReason.SOLUTION_FOUND)
 
 
@@ -56,6 +57,7 @@ class ScipClient(Session):
         )
         self.is_over = False  # The search has nothing left to do.
         self.background: Background | None = None
+        self._clock_reading: float | None = None  # It is set during a turn that the clock times.
         self._rejections = 0
         self._added_rows: tuple[Rows, ...] = ()
         self._best_count_seen = -1
@@ -85,10 +87,12 @@ class ScipClient(Session):
 
     def take_turn(self, stage: Stage, start: Start | None) -> None:
         """Search until the budget, a limit or repeated rejection ends the turn."""
+        self._clock_reading = clock.solve_seconds(self._model) if self._budget.is_timed else None
         with self.calling_handlers():
             self._tell_solver(stage)
             self.begin_call(f"{stage.value} call", start and start.in_columns(self._model, self.extraction))
             self.solver.run(self)
+        self._clock_reading = None
         self._note_bound()
         self.is_over = self.statistics._reason in _FINAL_REASONS
 
@@ -113,6 +117,9 @@ class ScipClient(Session):
 
     def note_progress(self, work: int, gain: float = 0.0, lp_gap: float | None = None) -> None:
         super().note_progress(work)
+        if (before := self._clock_reading) is not None:
+            self._clock_reading = clock.solve_seconds(self._model)
+            work = int(max(WORK_PER_SECOND * (self._clock_reading - before), _LEAST_CHARGE * work))
         self._budget.note_progress(work, gain, lp_gap)
         if (separator := self.task.separator) is not None:
             self._budget.note_lazy_rows(separator.row_count, separator.call_work)
@@ -172,8 +179,8 @@ class ScipClient(Session):
         return self.extraction.scale.inward(bound)
 
     def _tell_solver(self, stage: Stage) -> None:
-        extraction, model = self.extraction, self._model
-        news = Delta(self._new_incumbent(), self._cutoff() if self._cutoff() < math.inf else None)
+        extraction, model, cutoff = self.extraction, self._model, self._cutoff()
+        news = Delta(self._new_incumbent(), cutoff if cutoff < math.inf else None)
         root_lp = (stage, model.getNLPIterations() if stage is Stage.CUTS else 0)
         if stage in (Stage.CUTS, Stage.TREE) and root_lp != self._root_lp_seen and model.getNLPs():
             self._root_lp_seen = root_lp

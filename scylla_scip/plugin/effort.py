@@ -1,7 +1,7 @@
 """What SCIP has spent and is about to spend, in the search's units of work.
 
-It is told from SCIP's counts and not from its clock, so that a seed repeats its run. The weights are fitted to timings
-on MIPLIB models, and two estimates in three are within a factor of two.
+Under a time limit, the clock tells what it has spent. Otherwise its counts do, so that a seed repeats its run. Their
+weights are fitted to timings on MIPLIB models, and two estimates in three are within a factor of two.
 """
 
 import math
@@ -15,6 +15,7 @@ from scylla_scip.client.session import WORK_PER_SECOND
 from scylla_scip.plugin.budget import Outlook
 from scylla_scip.plugin.pace import Look, Pace
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.model import clock
 
 _ROUND_PASSES = 250  # Of presolve, over the problem.
 _PROBING_WORK = 2e6  # For each unit of SCIP's deterministic time, which in presolve mostly counts probing.
@@ -53,6 +54,7 @@ class HostEffort:
 
     def __init__(self, model: Any) -> None:
         self._spent = self._cuts = 0.0
+        self._clocked = self._longest_step = self._clock_reading = 0.0
         self._counts, self._pace = _Counts(), Pace()
         self._density = float(_USUAL_DENSITY)
         self._scip = library.pointer(model)
@@ -85,15 +87,21 @@ class HostEffort:
         limit = WORK_PER_SECOND * limit if limit < model.infinity() else math.inf
         ahead, next_step = _ahead(stage, size, rows)
         gap, has_solution = _gap(model, stage)
-        spent = self._spent + _CUT_WORK * self._cuts * min(gap, 1.0) ** 2
+        self._read_clock(model)
+        spent = self._clocked if limit < math.inf else self._spent + _CUT_WORK * self._cuts * min(gap, 1.0) ** 2
         lps = model.getNLPs() if model.getStage() == SCIP_STAGE.SOLVING else 0
         remaining = self._remaining(model, stage, spent) if math.isfinite(gap) else math.inf
-        is_presolved = not stage.is_in_presolve
-        return Outlook(size, spent, ahead, next_step, limit, gap, has_solution, is_presolved, lps, remaining)
+        outlook = Outlook(size, spent, ahead, next_step, limit, gap, has_solution, not stage.is_in_presolve, lps)
+        return outlook._replace(remaining=remaining, left=limit - self._clock_reading, longest_step=self._longest_step)
 
     def resume(self, model: Any) -> None:
         """Our own looks at the limits count towards SCIP's deterministic time, and their number is not repeatable."""
-        self._counts = self._count(model)
+        self._counts, self._clock_reading = self._count(model), WORK_PER_SECOND * clock.solve_seconds(model)
+
+    def _read_clock(self, model: Any) -> None:
+        before, self._clock_reading = self._clock_reading, WORK_PER_SECOND * clock.solve_seconds(model)
+        step = max(self._clock_reading - before, 0.0)
+        self._clocked, self._longest_step = self._clocked + step, max(self._longest_step, step)
 
     def _remaining(self, model: Any, stage: Stage, spent: float) -> float:
         functions, tree_size = library.load(), -1.0
