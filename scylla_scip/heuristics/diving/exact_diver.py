@@ -18,7 +18,6 @@ from scylla_scip.heuristics.tools import Tools
 from scylla_scip.structure.blocks import decisions, integer_blocks
 
 _SET_UP_PASSES, _SET_UP_WORK = 30, 3_000_000
-_FIRST_LP_WORK = 1.2e9  # The work limit of an LP that comes before the root LP.
 _LP_PATIENCE, _LEAST_LP_WORK = 0.6, 1e7  # An LP within a dive gets this share of the root LP's work, and so much more.
 # After so many times the root LP's work, and so much more, a dive starts to double its allowance.
 _DIVE_PATIENCE, _LEAST_DIVE_WORK = 3.0, 1e8
@@ -47,7 +46,6 @@ class ExactDiver:
         self.blocks = integer_blocks(problem)
         self._is_decision = decisions(problem, self.blocks)
         self.set_up_work = self.lp.set_up_work + _SET_UP_PASSES * problem.size + _SET_UP_WORK
-        self._work_limit = _FIRST_LP_WORK
         self.root: Node | None = None
         self.root_work = self._lp_work = 0
 
@@ -57,7 +55,6 @@ class ExactDiver:
         self.root_work = self._lp_work
         if status is Status.OPTIMAL and (solution := self.lp.solution()) is not None:
             self.lp.stop_perturbing()
-            self._work_limit = _LEAST_LP_WORK + _LP_PATIENCE * self.root_work
             self.root = Node(self._integers[:0], solution[0], solution[0], self.lp.objective)
         return status
 
@@ -82,15 +79,15 @@ class ExactDiver:
                 size, node = len(batch) * (2 if child.objective - node.objective < allowance / 2 else 1), child
         return node
 
-    def solve(self, fixed: Integers, values: Floats, cutoff: float, conflicts: int = 0) -> Sliced[Node | None]:
+    def solve(self, fixed: Integers, values: Floats, cutoff: float) -> Sliced[Node | None]:
         """Fix and propagate, and then solve the LP. None if either fails, or if the objective exceeds the cutoff."""
         diver, integers = self._diver, self._integers
         yield from diver.begin()
-        if not (yield from diver.fix(new_agenda(fixed.astype(np.uint32), values), conflicts)):
+        if not (yield from diver.fix(new_agenda(fixed.astype(np.uint32), values), conflicts=0)):
             return None
         self.lp.set_bounds(integers, *(bounds[integers] for bounds in diver.bounds()))
         basis, iterations = self.lp.basis(), self.lp.iterations
-        status = yield from self._timed(self.lp.solve(self._work_limit, cutoff))
+        status = yield from self._timed(self.lp.solve(_LEAST_LP_WORK + _LP_PATIENCE * self.root_work, cutoff))
         solution = self.lp.solution() if status is Status.OPTIMAL and self.lp.objective <= cutoff else None
         if solution is None and basis.valid and self.lp.iterations - iterations > _WAY_BACK_ITERATIONS:
             self.lp.go_back_to(basis)

@@ -5,6 +5,9 @@ import numpy as np
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.exact.headroom import has_headroom
 from scylla_scip.engines.exact.linear_program import Status
+from scylla_scip.engines.propagation.agenda import new_agenda
+from scylla_scip.engines.propagation.diver import Diver
+from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.exact_diver import ExactDiver, Node
@@ -20,7 +23,7 @@ _NEIGHBOURHOOD_STEPS = 8
 _BLIND_ALLOWANCE = 0.01  # With no incumbent, it may cost this share of the objective.
 _MOST_ALLOWANCE = 0.005  # In the first careful dive it may cost no more than this share.
 _SLOW_LP_WORK, _WIDE_GAP, _HOPELESS_GAP = 5e8, 0.03, 0.5  # The gaps are between the root LP and the incumbent.
-_CONFLICTS = 30
+_CONFLICTS, _ALL_ON_WORK = 30, 1_000_000_000
 
 
 def can_use_exact_lps(tools: Tools) -> bool:
@@ -40,7 +43,7 @@ def exact_dives(context: Context) -> Steps[None]:
         return
     if context.incumbents.best is None:
         yield from _switch_all_on(context)
-    diver = _new_diver(context)
+    diver = ExactDiver(context.problem, context.tools, lambda: context.incumbents.cutoff)
     yield diver.set_up_work
     if (root := (yield from _solve_root(context, diver))) is None:
         return
@@ -59,17 +62,23 @@ def exact_dives(context: Context) -> Steps[None]:
     yield from _search_blocks(context, diver, root)
 
 
-def _new_diver(context: Context) -> ExactDiver:
-    return ExactDiver(context.problem, context.tools, lambda: context.incumbents.cutoff)
-
-
 def _switch_all_on(context: Context) -> Sliced[None]:
-    """With every line and plant available, the LP is seldom infeasible. Its basis is no use for the root LP."""
-    problem, structure, diver = context.problem, context.tools.structure, _new_diver(context)
-    yield diver.set_up_work
+    """With every line and plant available, the LP is seldom infeasible, and presolve removes most of it."""
+    problem, structure, solver = context.problem, context.tools.structure, context.tools.sub_mip_solver
     values = np.where(np.isfinite(problem.upper), problem.upper, orders.origin(problem))
     switches_first = structure.integers[np.argsort(~structure.is_switch[structure.integers], kind="stable")]
-    _offer(context, (yield from diver.solve(switches_first, values, np.inf, _CONFLICTS)))
+    diver = Diver(problem, 0)  # The shared one serves only within an attempt, whose end would end our head start.
+    agenda = new_agenda(switches_first.astype(np.uint32), values)
+    yield from diver.begin()
+    if not (yield from diver.fix(agenda, _CONFLICTS)):  # Propagation through a grid can also just run out of work.
+        yield from diver.force(agenda)
+    part = Restriction(problem, *diver.exact_bounds())
+    yield part.work
+    if solver is None or part.is_infeasible:
+        return
+    answer = yield from context.tools.meter.phase("exact LP", solver.solve(part.problem, np.inf, _ALL_ON_WORK))
+    if answer.point is not None:
+        context.incumbents.offer(part.expand(answer.point))
 
 
 def _solve_root(context: Context, diver: ExactDiver) -> Steps[Node | None]:
@@ -110,12 +119,8 @@ def _search_blocks(context: Context, diver: ExactDiver, root: Node) -> Steps[Non
 
 
 def _dive(context: Context, diver: ExactDiver, node: Node, allowance: float) -> Sliced[None]:
-    _offer(context, (yield from diver.dive(node, allowance)))
-
-
-def _offer(context: Context, node: Node | None) -> None:
-    if node is not None:
-        context.incumbents.offer(context.problem.tidied(node.point))
+    if (leaf := (yield from diver.dive(node, allowance))) is not None:
+        context.incumbents.offer(context.problem.tidied(leaf.point))
 
 
 def _gap(context: Context, bound: float) -> float:
