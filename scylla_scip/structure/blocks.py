@@ -14,7 +14,9 @@ _DECISION_SHARE = 0.6  # A decision meets continuous variables this often, relat
 def is_mostly_continuous(problem: Problem) -> bool:
     """Whether continuous variables make up much of the problem and have costs. Propagation cannot see those costs."""
     is_continuous = ~problem.is_integer & (problem.lower < problem.upper)
-    return bool(is_continuous.mean() >= _LEAST_CONTINUOUS_SHARE and problem.cost[is_continuous].any())
+    return bool(
+        is_continuous.sum() >= _LEAST_CONTINUOUS_SHARE * problem.column_count and problem.cost[is_continuous].any()
+    )
 
 
 def integer_blocks(problem: Problem) -> Integers:

@@ -21,7 +21,7 @@ _FIRST_PART, _ROOT_WORK = 5e8, 8e9  # Of the root LP. Past the second amount it 
 _STEPS = 60  # A batch may cost the gap between the LP and the incumbent, divided by this.
 _NEIGHBOURHOOD_STEPS = 8
 _BLIND_ALLOWANCE = 0.01  # With no incumbent, it may cost this share of the objective.
-_MOST_ALLOWANCE = 0.005  # In the first careful dive it may cost no more than this share.
+_MOST_ALLOWANCE = 0.01  # In the first careful dive it may cost no more than this share.
 _SLOW_LP_WORK, _WIDE_GAP, _HOPELESS_GAP = 5e8, 0.03, 0.5  # The gaps are between the root LP and the incumbent.
 _CONFLICTS, _ALL_ON_WORK = 30, 1_000_000_000
 

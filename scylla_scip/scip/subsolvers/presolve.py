@@ -19,6 +19,8 @@ from scylla_scip.scip.capi.loops import Addresses
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
+from scylla_scip.structure.blocks import is_mostly_continuous
+from scylla_scip.structure.lifting import lifted
 
 _NOTHING = Presolved(None)
 _FIXED_WORK, _PASSES = 15_000_000, 1000  # Fitted to timings on MIPLIB models.
@@ -117,4 +119,5 @@ class _Presolve:
         matrix.resize(original.column_count, problem.column_count)  # For any auxiliary columns.
         # Not the objective at `constant`: presolve drops an objective that is parallel to an equation.
         cost, offset = extraction.scale.unit * problem.cost, extraction.scale.outward(problem.offset) + original.offset
-        return PresolveMap(replace(problem, cost=cost, offset=offset, tolerance=original.tolerance), matrix, constant)
+        problem = replace(problem, cost=cost, offset=offset, tolerance=original.tolerance)
+        return PresolveMap(lifted(problem) if is_mostly_continuous(problem) else problem, matrix, constant)
