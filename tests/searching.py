@@ -2,6 +2,8 @@
 
 import math
 
+import scipy.optimize
+
 from scylla_scip.core.options import Options
 from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.statistics import Statistics
@@ -66,6 +68,15 @@ def run_technique(name, context, attempts):
     while totals.attempts < attempts and not context.is_exhausted:
         scheduler.step()
     return context.incumbents.best_objective
+
+
+def optimum(problem, is_relaxed=False, gap=1e-4):
+    """By SciPy."""
+    rows = (problem.rows.to_scipy(problem.column_count), problem.lhs, problem.rhs)
+    bounds, integrality = (problem.lower, problem.upper), problem.is_integer & (not is_relaxed)
+    options = {"mip_rel_gap": gap}
+    found = scipy.optimize.milp(problem.cost, integrality=integrality, bounds=bounds, constraints=rows, options=options)
+    return math.inf if found.fun is None else found.fun + problem.offset
 
 
 def result_of(job):

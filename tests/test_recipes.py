@@ -75,7 +75,14 @@ def is_stable(today, yesterday, **_):
     return is_roster(today.values, 1) and moved == today.changes.keys() and not any("[0," in name for name in moved)
 
 
+def is_near_highs(network, **_):
+    ours, is_balanced = network.objective, np.allclose(network.generators_t.p.sum(axis=1), network.loads_t.p["homes"])
+    network.optimize(solver_name="highs")
+    return is_balanced and ours == pytest.approx(network.objective, rel=0.01)
+
+
 CHECKS = {
+    "Unit commitment with PyPSA": is_near_highs,
     "Scylla alone under a modelling library": lambda problem, **_: round(problem.value) == 17,
     "Stopping when it is good enough": lambda result, **_: (
         result.bound - 1e-6 <= optimum(build()) <= result.objective <= 1.02 * result.bound
@@ -132,7 +139,7 @@ def search_only_elsewhere(monkeypatch):
 @pytest.mark.filterwarnings("ignore:start. the model has no variable")
 @pytest.mark.parametrize("title", RECIPES)
 def test_recipe(title, tmp_path, monkeypatch):
-    for package in ("cvxpy", "dask", "matplotlib"):
+    for package in ("cvxpy", "dask", "matplotlib", "pypsa"):
         if package in RECIPES[title]:
             pytest.importorskip(package)
     monkeypatch.chdir(tmp_path)

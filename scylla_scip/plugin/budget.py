@@ -161,7 +161,7 @@ class Budget:
     def _instead_of_long_step(self) -> float:
         """SCIP would only begin a step that may ignore the limit, and gain nothing by it."""
         outlook = self._outlook
-        is_too_late = outlook.next_step > 0 and self.work + outlook.next_step > self._work_at_limit
+        is_too_late = outlook.next_step > 0 and self.work + 2 * outlook.next_step > self._work_at_limit
         return 2 * self._options.effort * outlook.limit if is_too_late and self._gap > _OPEN_GAPS[0] else 0.0
 
     def _is_worth_a_wait(self) -> bool:

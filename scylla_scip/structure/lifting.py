@@ -15,7 +15,7 @@ from scylla_scip.structure.matrices import least_activity, lengths
 from scylla_scip.structure.structure import Structure
 
 _SAME = 1e-12
-_HUGE = 1e6  # A wider range counts as infinite, since a sum with it would lose the digits that matter.
+_HUGE = 1e6  # A larger bound counts as infinite, since a sum with it would lose the digits that matter.
 _LEAST_LIFT = 1e-3  # As a share of the row's largest coefficient.
 _LONGEST_ROW = 50  # A longer row seldom depends on one switch.
 _MOST_PRODUCTS = 20  # For each nonzero. Many more arise only where many switches control the same variables.
@@ -34,7 +34,7 @@ def lifted(problem: Problem) -> Problem:
     slacks = sides - least_activity(at_most, problem.lower, problem.upper)
     if (control := _control(problem, terms, slacks)) is None:
         return problem
-    places, switches, lifts = _lifts(problem, terms, slacks, control)
+    places, switches, lifts = _lifts(problem, terms, sides, control)
     best = np.lexsort((-lifts, places))
     best = best[np.diff(places[best], prepend=-1) > 0]
     best = best[lifts[best] > _LEAST_LIFT * problem.rows.extreme_sizes(np.maximum)[rows[places[best]]]]
@@ -55,19 +55,20 @@ def _control(problem: Problem, terms: Any, slacks: Floats) -> Any:
     return control if 0 < lengths(control)[terms.indices].sum() <= _MOST_PRODUCTS * problem.nonzero_count else None
 
 
-def _lifts(problem: Problem, terms: Any, slacks: Floats, control: Any) -> tuple[Integers, Integers, Floats]:
+def _lifts(problem: Problem, terms: Any, sides: Floats, control: Any) -> tuple[Integers, Integers, Floats]:
     """For each row and each binary term that controls some of it: the slack that is sure to be left if that is 1."""
-    widths = np.tile(problem.upper - problem.lower, 2)
     places, switches = (terms @ control).nonzero()
 
-    def uncontrolled(weights: Floats) -> Floats:
-        weighted = terms @ scipy.sparse.diags_array(weights)
-        return weighted.sum(axis=1)[places] - (weighted @ control)[places, switches]
+    def total(if_controlled: Floats, otherwise: Floats) -> Floats:
+        changes = terms @ scipy.sparse.diags_array(if_controlled - otherwise) @ control
+        return (terms @ otherwise)[places] + changes[places, switches]
 
-    is_bounded = (slacks[places] < _HUGE) & (uncontrolled(1.0 * (widths >= _HUGE)) == 0)
-    is_new = (terms[places, switches] == 0) & (terms[places, (switches + problem.column_count) % len(widths)] == 0)
-    lifts = slacks[places] - uncontrolled(np.where(widths < _HUGE, widths, 0.0))
-    return places, switches, np.where(is_bounded & is_new, lifts, 0.0)
+    bounds = np.append(problem.lower, -problem.upper), np.append(problem.upper, -problem.lower)
+    is_bounded = total(*(np.where(np.abs(each) < _HUGE, 0.0, 1.0) for each in bounds)) == 0
+    greatest = total(*(np.where(np.abs(each) < _HUGE, each, 0.0) for each in bounds))
+    opposites = (switches + problem.column_count) % (2 * problem.column_count)
+    is_new = (terms[places, switches] == 0) & (terms[places, opposites] == 0)
+    return places, switches, np.where(is_bounded & is_new, sides[places] - greatest, 0.0)
 
 
 def _with_terms(problem: Problem, rows: Integers, terms: Integers, coefficients: Floats) -> Problem:

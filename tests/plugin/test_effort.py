@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,15 @@ def test_the_effort_grows_with_each_kind_of_scips_work(monkeypatch):
     assert usual - spent(_NODE_WORK=0)[0] == pytest.approx(effort._node_work(size) * model.getNTotalNodes(), rel=0.3)
     iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
     assert usual - spent(_ITERATION_WORK=0)[0] == pytest.approx(effort._ITERATION_WORK * iterations, rel=0.3)
+
+
+@pytest.mark.parametrize("limit", [None, 600])
+def test_only_under_a_time_limit_does_the_clock_tell_scips_effort(monkeypatch, limit):
+    outlooks, model, readings = [], knapsacks(size=20), itertools.count(100)
+    monkeypatch.setattr(effort.clock, "solve_seconds", lambda _: next(readings))
+    monkeypatch.setattr("scylla_scip.plugin.budget.Budget.wants", lambda _, outlook: outlooks.append(outlook))
+    model.setParam("limits/time", limit or model.infinity())
+    with_scylla(model)
+    model.optimize()
+    last = outlooks[-1]
+    assert last.spent + last.left == pytest.approx(600e9) and last.spent > 100e9 if limit else last.spent < 10e9

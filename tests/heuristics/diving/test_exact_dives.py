@@ -2,41 +2,17 @@
 
 import numpy as np
 import pytest
-import scipy.optimize
-from pyscipopt import Model, quicksum
+from pyscipopt import quicksum
 
 from scylla_scip import find
 from scylla_scip.heuristics.diving.exact_dives import can_dive_exactly
 from scylla_scip.scip.extraction.extract import extract_original
 from scylla_scip.structure.blocks import integer_blocks
+from tests.energy_models import commitment
 from tests.scip.plugin_models import knapsacks
-from tests.searching import new_context, run_technique
+from tests.searching import new_context, optimum, run_technique
 
 UNITS, HOURS = 8, 12
-
-
-def commitment(seed, sheds=True):
-    random, model = np.random.default_rng(seed), Model()
-    model.hideOutput()
-    sizes, outputs = random.integers(40, 200, UNITS), []
-    for size in sizes.tolist():
-        on, price = [model.addVar(vtype="B", obj=4 * size) for _ in range(HOURS)], random.uniform(20, 40)
-        outputs.append([model.addVar(obj=price) for _ in on])
-        for hour, output in enumerate(outputs[-1]):
-            model.addCons(output <= size * on[hour])
-            model.addCons(output >= 0.4 * size * on[hour])
-            if hour >= 2:  # A unit that starts runs for two hours.
-                model.addCons(on[hour] >= on[hour - 1] - on[hour - 2])
-    for hour, load in enumerate(sizes.sum() * random.uniform(0.3, 0.8, HOURS)):
-        shed = model.addVar(obj=1000, ub=None if sheds else 0)
-        model.addCons(quicksum(unit[hour] for unit in outputs) + shed == load)
-    return model
-
-
-def optimum(problem):
-    rows = (problem.rows.to_scipy(problem.column_count), problem.lhs, problem.rhs)
-    bounds = (problem.lower, problem.upper)
-    return scipy.optimize.milp(problem.cost, integrality=problem.is_integer, bounds=bounds, constraints=rows).fun
 
 
 @pytest.mark.parametrize("seed", range(3))
