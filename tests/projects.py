@@ -1,5 +1,6 @@
 """Time-indexed scheduling models in the forms that people write."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +111,37 @@ def formulate(instance, precedence="aggregated", objective="makespan", side=None
     _add_objective(model, instance, objective, tasks, ends)
     _add_side(model, instance, side, tasks, starts, ends)
     return model.problem(), tasks
+
+
+def with_steps(instance, is_aggregated=False, has_windows=True):
+    """Klein's binaries, which say that a task has started by a time. Each task has one mode, and the last is timed."""
+    model, (heads, tails), horizon = Builder(), _heads_and_tails(instance), instance.horizon
+    durations, demands, _ = zip(*(mode for (mode,) in instance.modes), strict=True)
+    steps = [
+        {time: model.column() for time in range(has_windows * head, horizon - has_windows * tail - duration + 1)}
+        for head, tail, duration in zip(heads, tails, durations, strict=True)
+    ]
+
+    def started(task, time, factor=1):
+        return [(steps[task][min(time, max(steps[task]))], factor)] if time >= min(steps[task]) else []
+
+    for task, own in enumerate(steps):
+        model.row(started(task, horizon), 1, 1)
+        for time in list(own)[1:]:
+            model.row(started(task, time - 1) + started(task, time, -1), rhs=0)
+    for i, j in instance.arcs:
+        if is_aggregated:
+            terms = [(column, 1) for column in steps[j].values()] + [(column, -1) for column in steps[i].values()]
+            model.row(terms, rhs=max(steps[j]) - max(steps[i]) - durations[i])
+        for time in () if is_aggregated else steps[j]:
+            model.row(started(j, time) + started(i, time - durations[i], -1), rhs=0)
+    for (resource, capacity), time in product(enumerate(instance.capacity), range(horizon)):
+        uses = [(task, each[resource]) for task, each in enumerate(demands) if each[resource]]
+        terms = (started(task, time, use) + started(task, time - durations[task], -use) for task, use in uses)
+        model.row([term for pair in terms for term in pair], rhs=capacity)
+    end = model.column(1, 0, np.inf, False)
+    model.row([(end, 1)] + [(column, 1) for column in steps[-1].values()], lhs=max(steps[-1]) + 1 + durations[-1])
+    return model.problem()
 
 
 def _heads_and_tails(instance):

@@ -69,6 +69,39 @@ def _separate(model, orders, overlap, reverse_overlap, apart, big):
             model.addCons(reverse_overlap <= big * (1 - behind + each))
 
 
+def times_by_machine(jobs, ends="rows"):
+    """The flexible job shop of Özgüven et al. `ends` is "rows", "equations" or "none"."""
+    model, on, start, end = Model(), {}, {}, {}
+    model.hideOutput()
+    tasks = {(j, k): task for j, job in enumerate(jobs) for k, task in enumerate(job)}
+    big = 2 * sum(max(task.values()) for task in tasks.values())
+    for a, task in tasks.items():
+        for machine, duration in task.items():
+            on[a, machine], start[a, machine] = chosen, time = model.addVar(vtype="B"), model.addVar()
+            end[a, machine] = finish = time + duration * chosen if ends == "none" else model.addVar()
+            model.addCons(time + (0 if ends == "none" else finish) <= big * chosen)
+            if ends == "rows":
+                model.addCons(finish >= time + duration - big * (1 - chosen))
+            elif ends == "equations":
+                model.addCons(finish == time + duration * chosen)
+                model.addCons(finish <= big * chosen)
+        model.addCons(quicksum(on[a, machine] for machine in task) == 1)
+    starts, finishes = ({a: quicksum(each[a, m] for m in task) for a, task in tasks.items()} for each in (start, end))
+    makespan = model.addVar(obj=1)
+    for j, job in enumerate(jobs):
+        for k, following in pairwise(range(len(job))):
+            model.addCons(finishes[j, k] <= starts[j, following])
+        model.addCons((completion := model.addVar()) >= finishes[j, len(job) - 1])
+        model.addCons(makespan >= completion)
+    for a, b in combinations(tasks, 2):
+        for machine in tasks[a].keys() & tasks[b].keys() if a[0] != b[0] else ():
+            ahead = model.addVar(vtype="B")
+            model.addCons(start[a, machine] >= end[b, machine] - big * ahead)
+            model.addCons(start[b, machine] >= end[a, machine] - big * (1 - ahead))
+    model.data = {"start": starts, "end": finishes, "on": on}
+    return model
+
+
 def lines(count, machines, successors, seed=0):
     """Weighted tardiness on like machines, with releases and changeovers that depend on the sequence."""
     random, model, jobs = np.random.default_rng(seed), Model(), range(count)

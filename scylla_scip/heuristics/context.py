@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
 
-from scylla_scip.core.problem import Integers
+from scylla_scip.core.presolve_map import PresolveMap
+from scylla_scip.core.problem import Integers, Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.heuristics.finishing import Finisher
 from scylla_scip.heuristics.hints import Hints
@@ -30,6 +31,7 @@ class Context:
         self.finisher = Finisher(tools, self.hints, incumbents)
         self._detections: dict[tuple[object, ...], Sliced[None]] = {}
         self._detected: dict[tuple[object, ...], Any] = {}
+        self._others: dict[int, Context] = {}
 
     def detected(self, find: Callable[..., Sliced[_Found]], *arguments: object) -> Sliced[_Found]:
         """Run `find(problem, *arguments)`, once for all techniques. One that asks meanwhile carries it on.
@@ -45,6 +47,14 @@ class Context:
         for work in self._detections.setdefault(key, detection()):  # noqa: UP028
             yield work
         return self._detected[key]
+
+    def for_problem(self, problem: Problem) -> "Context":
+        """The context of a reformulation. The techniques that run on it share it."""
+        if id(problem) not in self._others:
+            tools, seed = self.tools, [int(self.tools.generator.integers(2**63))]
+            other = Tools(problem, tools.options, tools.services, tools.meter, seed, tools.duties)
+            self._others[id(problem)] = Context(other, Incumbents(PresolveMap(problem)))
+        return self._others[id(problem)]
 
     @cached_property
     def original_columns(self) -> Integers:

@@ -34,6 +34,7 @@ from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
 from scylla_scip.heuristics.quadratic_search.binary import can_flip, flip_annealing
 from scylla_scip.heuristics.quadratic_search.general import can_chain, chain_annealing
+from scylla_scip.heuristics.reformulated import reformulated
 from scylla_scip.heuristics.reoptimising.flips import flips
 from scylla_scip.heuristics.reoptimising.incumbent_lp import can_reoptimise
 from scylla_scip.heuristics.reoptimising.remedies import remedies
@@ -46,6 +47,10 @@ from scylla_scip.heuristics.stages.windows import stage_windows
 from scylla_scip.heuristics.start.repair import FINDER as START
 from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
+from scylla_scip.structure.projects.steps import from_steps
+from scylla_scip.structure.shops.gated_times import from_gated_times
+
+Run = Callable[[Context], Steps[None]]  # See `heuristics/protocol.py`.
 
 _LATE = 800  # For so many passes, cheaper techniques gain faster than any neighbourhood.
 _LOADING = 150_000_000  # An easy solve ends before this much work, and would only lose by loading more kernels.
@@ -87,7 +92,7 @@ def _own_pdhg(tools: Tools) -> bool:
 @dataclass(frozen=True)
 class Technique:
     name: str  # Users see this name in the statistics.
-    run: Callable[[Context], Steps[None]]  # See `heuristics/protocol.py`.
+    run: Run
     share_before: float  # Its base share of the work until there is a solution.
     share_after: float
     needs: Callable[[Tools], bool] = _always
@@ -99,6 +104,14 @@ class Technique:
     # It runs on the original problem for the whole solve, so presolve and added rows do not restart it.
     stays_in_original: bool = False
     free_work: int = 0  # It does so much work first, before any other technique and outside the shares.
+
+
+def _on_shop(run: Run) -> Run:
+    return partial(reformulated, from_gated_times, run)
+
+
+def _on_project(run: Run) -> Run:
+    return partial(reformulated, from_steps, run)
 
 
 # A structure is clearest in the rows as the user wrote them. Its search has kernels of its own.
@@ -116,13 +129,13 @@ TECHNIQUES = (
     Technique("linearisation", successive_linearisation, 90, 50, can_relax),
     Technique("NLP region", nlp_neighbourhoods, 0, 80, can_relax),
     Technique("linear region", partial(neighbourhoods, rules.any_rule), 30, 150, can_relax),
-    _on_structure("sequencing", sequencing, 20, 150, _linear_walker, delay=_LATE // 4, patience=40),
-    _structure_neighbourhood("task window", time_windows, needs=_linear_walker),
+    _on_structure("sequencing", _on_shop(sequencing), 20, 150, _linear_walker, delay=_LATE // 4, patience=40),
+    _structure_neighbourhood("task window", _on_shop(time_windows), needs=_linear_walker),
     Technique("dive", blind_dives, 0.3, 0.15, patience=_BRIEF),
     Technique("local search", long_walk, 6.5, 1.6, _linear_walker),
     Technique("conflict search", conflict_search, 5.5, 1.3, _own_propagator),
-    _on_structure("task list", task_list, 60, 100, _linear_walker, patience=5),
-    _structure_neighbourhood("period window", period_windows, needs=_spare_linear),
+    _on_structure("task list", _on_project(task_list), 60, 100, _linear_walker, patience=5),
+    _structure_neighbourhood("period window", _on_project(period_windows), needs=_spare_linear),
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
     Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factors=(5, 5)),
     Technique("annealing", annealing, 1.8, 4.5, is_mostly_integer),

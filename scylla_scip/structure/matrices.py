@@ -5,10 +5,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.core.problem import Flags, Floats, Integers, SparseMatrix
+from scylla_scip.core.problem import Flags, Floats, Integers, Problem, SparseMatrix
 from scylla_scip.core.rows import Rows
 
 _CANCELLED = 1e-13  # A coefficient below this share of its row's largest is a rounding error of a substitution.
+
+
+def binaries(problem: Problem) -> Flags:
+    """The integer columns between 0 and 1, fixed or not."""
+    return problem.is_integer & (problem.lower >= 0) & (problem.upper <= 1)
 
 
 def only_columns(matrix: Any, is_kept: Flags) -> Any:

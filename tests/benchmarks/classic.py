@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections import defaultdict
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -59,6 +60,13 @@ class Routes(NamedTuple):
     def mip(self):
         """A binary for each arc, and MTZ rows."""
         return routing_models.mtz(self.data, self._add_times if self.service else None)
+
+    def other_mips(self):
+        """They state the same problem. A vehicle index needs a fleet of a fitting size."""
+        data = self.data._replace(fleet=math.ceil(sum(self.data.demand) / self.data.capacity) + 1)
+        return (
+            {} if self.service else {name: partial(build, data) for name, build in routing_models.CAPACITATED.items()}
+        )
 
     def _add_times(self, model, x):
         distance, ready, due, service = self.data.distance, self.data.ready, self.data.due, self.service
@@ -115,6 +123,12 @@ class Shop(NamedTuple):
         """A binary for the order of each pair, and big-M rows."""
         return shop_models.shop(self.jobs)
 
+    def other_mips(self):
+        is_flexible = any(len(task) > 1 for job in self.jobs for task in job)
+        forms = [("two", "end", "I"), ("linked", "both"), ("per machine" if is_flexible else "indicator",)]
+        mips = {", ".join(form): partial(shop_models.shop, self.jobs, *form) for form in forms}
+        return mips | ({"times by machine": partial(shop_models.times_by_machine, self.jobs)} if is_flexible else {})
+
     def by_peer(self, seconds):
         model, queues = cp_model.CpModel(), defaultdict(list)
         horizon = sum(max(task.values()) for job in self.jobs for task in job)
@@ -155,6 +169,20 @@ class Project(NamedTuple):
     def mip(self):
         """A binary for each task and start."""
         return routing_models.model_of(projects.formulate(self.data, objective="last task", has_windows=True)[0])
+
+    def other_mips(self):
+        def by_starts(precedence, objective):
+            return routing_models.model_of(projects.formulate(self.data, precedence, objective, has_windows=True)[0])
+
+        def by_steps(is_aggregated):
+            return routing_models.model_of(projects.with_steps(self.data, is_aggregated))
+
+        return {
+            "disaggregated": partial(by_starts, "cumulative", "last task"),
+            "start columns": partial(by_starts, "start columns", "makespan"),
+            "steps": partial(by_steps, False),
+            "aggregated steps": partial(by_steps, True),
+        }
 
     def by_peer(self, seconds):
         model, data = cp_model.CpModel(), self.data

@@ -17,6 +17,7 @@ SCRIPTS = {
     "ablation": ("bakery.lp --solu best.solu --work 2e7 --without pump", r"\| pump \| 1 \| 0\.0% \|"),
     "bounds": ("bakery.lp --solu best.solu --seconds 1", r"Invalid: none\. .* of 1\."),
     "cluster": ("bakery.lp --solu best.solu --time-limit 0.5", r"\| \d+\.\d+ \[.*\] \| -?\d"),
+    "formulations": ("shop.txt --solu best.solu --time-limit 0.3", r"\| Mean \| +\| 0\.0% \|"),
     "generated": (". 1e3", None),
     "lazy": ("ranking --time-limit 0.1", r"\| `ranking\(40, 0\)`( \| (no solution|-?\d.*)){3} \|"),
     "milp_scale": ("1e3 --families cover --time-limit 0.1", r"\| cover \| 1,000 \| find \| \d"),
@@ -33,7 +34,8 @@ def test_a_script_runs(name, tmp_path):
     if name == "cluster":
         pytest.importorskip("distributed")
     (tmp_path / "bakery.lp").write_bytes(MODEL.read_bytes())
-    (tmp_path / "best.solu").write_text("=opt= bakery 35\n")
+    (tmp_path / "best.solu").write_text("=opt= bakery 35\n=opt= shop 7\n")
+    (tmp_path / "shop.txt").write_text(INSTANCES["shop.txt"][1])
     arguments, pattern = SCRIPTS[name]
     command = [sys.executable, HERE / f"{name}.py", *arguments.split()]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Integers, Problem
+from scylla_scip.structure.matrices import binaries
 
 FEWEST_TASKS = 3
 _FEWEST_STARTS = 6  # A task with fewer options says too little about time.
@@ -75,9 +76,8 @@ def _slides(problem: Problem, columns: Any) -> bool:
 def find_tasks(problem: Problem, candidates: Integers) -> Tasks | None:
     """Keep the candidates that choose one binary out of several, and that share no column with each other."""
     rows = problem.rows.to_scipy(problem.column_count)[candidates]
-    is_binary = problem.is_integer & (problem.lower >= 0) & (problem.upper <= 1)
     sides = np.repeat(problem.rhs[candidates], np.diff(rows.indptr))
-    fits = is_binary[rows.indices] & np.isclose(rows.data, sides, rtol=1e-9, atol=0)
+    fits = binaries(problem)[rows.indices] & np.isclose(rows.data, sides, rtol=1e-9, atol=0)
     rows = rows[np.flatnonzero(np.logical_and.reduceat(fits, rows.indptr[:-1]))]
     # A side constraint may have the same form, but it has no column of its own. It goes first.
     for is_task in (np.logical_or, np.logical_and):

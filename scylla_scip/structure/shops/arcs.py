@@ -25,8 +25,7 @@ class Arcs:
         node_of[self.times] = np.arange(len(self.times))
         self.source, self.target = node_of[system.source], node_of[system.target]
         self.base, self.push = system.sides / system.scale, -system.value / system.scale[system.row]
-        is_unit = ~system.is_time & np.isclose(system.value, system.sides[system.row], 1e-9, 0) & (system.value > 0)
-        self.is_one_of = system.is_equation & (system.count(is_unit) == system.lengths)
+        self.is_one_of = system.one_of_rows()
         # These are indexed by column. An order has an arc from `earlier` to `later`, at 0 if it `is_inverted`, or at 1.
         self.earlier, self.later, self.owner, self.mode = np.full((4, width), -1)
         self.is_order, self.is_inverted, self.is_two_sided = np.zeros((3, width), np.bool_)

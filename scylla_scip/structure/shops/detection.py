@@ -10,6 +10,7 @@ from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.core.records import Records
 from scylla_scip.engines.shops.shop import MODE, MODE_TYPE, NEXT, TIME, UNKNOWN, Shop
+from scylla_scip.structure.matrices import binaries
 from scylla_scip.structure.shops.arcs import Arcs
 from scylla_scip.structure.shops.inequalities import simplified
 from scylla_scip.structure.shops.machines import Machines, from_disjunctions, from_successors, slots_and_gaps
@@ -17,7 +18,7 @@ from scylla_scip.structure.shops.machines import Machines, from_disjunctions, fr
 _LEAST_ROWS = 4  # A task is in at least so many rows, unless it has hardly a rival.
 _LEAST_DIFFERENCES = 20  # A shop has at least so many rows on two tasks, ...
 _LEAST_SHARE = 0.03  # ... and they are at least this share of all rows.
-_LEAST_TASKS = 5
+LEAST_TASKS = 5
 _MOST_MODES = 100  # A choice among more is one of a start time, not of a machine.
 _TEST_WORK, _STEP_WORK = 5, 100  # The work of the first test and of a later step, for each nonzero.
 
@@ -36,8 +37,8 @@ class Found(NamedTuple):
 
 
 def detect(problem: Problem) -> Sliced[Found | None]:
-    is_binary = problem.is_integer & (problem.lower >= 0) & (problem.upper <= 1)
-    is_likely = is_binary.any() and _has_many_differences(problem, is_binary)
+    is_binary = binaries(problem)
+    is_likely = has_many_differences(problem, is_binary)
     yield _TEST_WORK * problem.size
     if not is_likely:
         return None
@@ -59,10 +60,10 @@ def detect(problem: Problem) -> Sliced[Found | None]:
     return found if _is_worth_searching(problem, found) else None
 
 
-def _has_many_differences(problem: Problem, is_binary: Flags) -> bool:
+def has_many_differences(problem: Problem, is_binary: Flags) -> bool:
     """Whether many rows have two times with opposite coefficients, as the rows of a pair of tasks do."""
     times = np.flatnonzero(~is_binary & (np.diff(problem.columns.start) >= _LEAST_ROWS))
-    if len(times) > 2 * is_binary.sum():  # A shop has a binary for each pair of rivals.
+    if len(times) >= 2 * is_binary.sum():  # A shop has a binary for each pair of rivals.
         return False
     part = problem.columns.to_scipy(problem.row_count)[times]
     counts = np.bincount(part.indices, minlength=problem.row_count)
@@ -115,4 +116,4 @@ def _is_worth_searching(problem: Problem, found: Found) -> bool:
     """The schedule must decide some of the cost. A cost on successors makes it a routing problem."""
     priced = found.shop.columns["kind"][problem.cost @ found.expansion != 0]
     decides_cost = len(priced) == 0 or ((priced != UNKNOWN).any() and not (priced == NEXT).any())
-    return bool(decides_cost and np.count_nonzero(found.shop.mode_counts) >= _LEAST_TASKS)
+    return bool(decides_cost and np.count_nonzero(found.shop.mode_counts) >= LEAST_TASKS)

@@ -39,6 +39,11 @@ class Inequalities:
         found[self.row[entries]] = np.flatnonzero(entries)
         return np.where(self.count(entries) == 1, found, -1)
 
+    def one_of_rows(self) -> Flags:
+        """The equations that choose one of their binaries."""
+        is_unit = ~self.is_time & np.isclose(self.value, self.sides[self.row], 1e-9, 0) & (self.value > 0)
+        return self.is_equation & (self.count(is_unit) == self.lengths)
+
     def substitute(self, entries: Integers) -> None:
         """Replace the column of each entry by the value that makes the entry's row tight."""
         entries = entries[np.unique(self.column[entries], return_index=True)[1]]
