@@ -63,7 +63,7 @@ class _Search:
             self._work = 0
             stale = 0 if (yield from self._cycle(length)) else stale + 1
             to_beat = self._context.incumbents.to_beat
-            poorness = 0 if self._is_learning else self._standing.end_run(to_beat)
+            poorness = 0 if self._is_learning or self._has_only_learnt else self._standing.end_run(to_beat)
             staleness = stale / 2 if self._has_led else 4 ** min(stale, 4) - 1
             yield Forgone(int(max(staleness * length, poorness * self._work)))
             # A cycle runs at the full share, so ever longer ones would take back what a poor search has forgone.
@@ -73,6 +73,11 @@ class _Search:
     @property
     def _is_learning(self) -> bool:
         return self._loads is not None and self._loads.is_unsure
+
+    @property
+    def _has_only_learnt(self) -> bool:
+        """Whether the last cycle found side rows, and no plan has satisfied them all yet."""
+        return self._lessons > 0 and self._accepted_cost == math.inf
 
     @property
     def _has_led(self) -> bool:
@@ -100,7 +105,7 @@ class _Search:
                 yield from attempt(self._judge_best())
             elif self._loads and self._loads.is_started and self._credit > 0:
                 yield from attempt(self._charged(self._learn_from_current(self._loads)))
-        return self._own_objective < objective or (self._lessons > 0 and self._accepted_cost == math.inf)
+        return self._own_objective < objective or self._has_only_learnt
 
     def _judge_best(self) -> Steps[None]:
         """This must run as an attempt: a gain of another technique meanwhile would pass for the plan's."""

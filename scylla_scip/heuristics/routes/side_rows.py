@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.problem import Floats, Problem, SparseMatrix
 from scylla_scip.core.rows import Rows, stacked
 from scylla_scip.structure.matrices import at_most, least_activity, lengths, only_columns
 from scylla_scip.structure.routes.routing import Routing
 
-_MOST_AT_ONCE = 200
+_MOST_AT_ONCE, _MOST_ALIKE = 200, 50
 
 
 class SideRows:
@@ -23,10 +23,19 @@ class SideRows:
         bounds = Rows(scipy.sparse.eye_array(width, format="csr"), problem.lower, problem.upper)
         # Routes can break a bound too: that of a forced arc or a total, or of an edge to the depot.
         self._matrix, self._sides = self._relaxed(stacked([self._rows, bounds.take(routing.is_known)], width))
+        view = SparseMatrix.from_scipy(self._matrix)
+        spreads = np.round(view.extreme_sizes(np.minimum) / view.extreme_sizes(np.maximum), 6)
+        self._shapes = np.unique(2 * lengths(self._matrix) + spreads, return_inverse=True)[1]
 
     def violated(self, point: Floats) -> tuple[Any, Floats]:
-        """Return the rows that no values of the unknown columns can mend, unless they were returned before."""
-        rows = np.flatnonzero(self._matrix @ point > self._sides + self._problem.tolerance)[:_MOST_AT_ONCE]
+        """Return the rows that no values of the unknown columns can mend, unless they were returned before.
+
+        A few rows of the same shape come with them, such as the capacities of the other vehicles.
+        """
+        is_violated = self._matrix @ point > self._sides + self._problem.tolerance
+        is_alike = np.isin(self._shapes, self._shapes[is_violated]) & (self._sides < np.inf)
+        is_few = np.bincount(self._shapes)[self._shapes] <= _MOST_ALIKE
+        rows = np.flatnonzero(is_violated | (is_alike & is_few))[:_MOST_AT_ONCE]
         sides, self._sides[rows] = self._sides[rows], np.inf
         return self._in_terms(self._matrix[rows], sides)
 

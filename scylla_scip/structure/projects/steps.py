@@ -4,13 +4,14 @@ A task's steps form a chain y[t] <= y[t+1]. Disaggregated precedences are rows o
 together make a grid, in which we must tell time from precedence.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.protocols import Sliced
+from scylla_scip.core.rows import Rows, stacked
 from scylla_scip.structure.matrices import binaries, incidence, substituted
 from scylla_scip.structure.projects.tasks import FEWEST_TASKS
 from scylla_scip.structure.reformulation import Reformulation
@@ -26,6 +27,7 @@ def from_steps(problem: Problem) -> Sliced[Reformulation | None]:
     if not problem.is_linear:
         return None
     least_count = max(_LEAST_SHARE * problem.is_integer.sum(), FEWEST_TASKS * _SHORTEST_CHAIN)
+    problem = _with_bounds_from_rows(problem)
     rows, tails, heads = _implications(problem)
     yield 10 * problem.row_count + 100 * len(rows)
     width = problem.column_count
@@ -37,18 +39,20 @@ def from_steps(problem: Problem) -> Sliced[Reformulation | None]:
     chains = _chains(tails[is_time], heads[is_time])
     if sum(map(len, chains)) < least_count or len(chains) < FEWEST_TASKS:
         return None
-    form = _with_starts(problem, chains, rows[is_time & np.isin(tails, np.concatenate(chains))])
+    form = _with_starts(problem, chains, _rows_to_keep(problem, chains, rows, tails, heads))
     yield 50 * (form.problem if form else problem).size
     return form
 
 
 def _implications(problem: Problem) -> tuple[Integers, Integers, Integers]:
-    """The rows that read x[tail] <= x[head] for two binaries, one for each such pair."""
+    """The rows that read x[tail] <= x[head] for two free binaries, one for each such pair."""
     rows = np.flatnonzero((np.diff(problem.rows.start) == 2) & (np.isinf(problem.lhs) != np.isinf(problem.rhs)))
     entries = problem.rows.start[rows, None] + np.arange(2)
     columns = problem.rows.indices[entries].astype(np.int64)
     values = problem.rows.values[entries] * np.where(np.isinf(problem.lhs[rows]), 1, -1)[:, None]
-    fits = binaries(problem)[columns].all(axis=1) & np.isclose(values[:, 0], -values[:, 1], 1e-9, 0)
+    fits = (binaries(problem) & (problem.lower < problem.upper))[columns].all(axis=1) & np.isclose(
+        values[:, 0], -values[:, 1], 1e-9, 0
+    )
     fits &= (problem.lhs[rows] == 0) | (problem.rhs[rows] == 0)
     pairs = np.where(values[:, :1] > 0, columns, columns[:, ::-1])[fits]
     first = np.unique(pairs @ [problem.column_count, 1], return_index=True)[1]
@@ -92,62 +96,59 @@ def _chains(tails: Integers, heads: Integers) -> list[Integers]:
     return [np.array(chain) for chain in chains if len(chain) >= _SHORTEST_CHAIN]
 
 
-class _Chain(NamedTuple):
-    """Start k switches on the steps from k on. The start after the last step switches on none."""
-
-    steps: Integers
-    starts: Integers  # Those that the steps' bounds allow.
-
-    @staticmethod
-    def within(steps: Integers, lower: Floats, upper: Floats) -> "_Chain":
-        first, last = np.flatnonzero(upper[steps] == 0).max(initial=-1) + 1, np.append(lower[steps], 1).argmax()
-        return _Chain(steps, np.arange(first, last + 1))
-
-    def sums(self) -> Any:
-        return scipy.sparse.csr_array(np.arange(len(self.steps))[:, None] >= self.starts)
-
-    def rises(self, point: Floats) -> Floats:
-        return np.diff(point[self.steps], prepend=0, append=1)[self.starts]
+def _rows_to_keep(problem: Problem, chains: list[Integers], rows: Integers, tails: Integers, heads: Integers) -> Rows:
+    """The implications within a chain go. Those from one chain to another are summed: that is one precedence."""
+    width, chain_of = problem.column_count, np.full(problem.column_count, -1)
+    chain_of[np.concatenate(chains)] = np.repeat(np.arange(len(chains)), [len(each) for each in chains])
+    is_on_steps, is_kept = (chain_of[tails] >= 0) & (chain_of[heads] >= 0), ~_is_bound_on_integer(problem)
+    is_kept[rows[is_on_steps]] = False
+    arcs = np.flatnonzero(is_on_steps & (chain_of[tails] != chain_of[heads]))
+    pairs, pair = np.unique(chain_of[tails[arcs]] * len(chains) + chain_of[heads[arcs]], return_inverse=True)
+    sums = incidence(pair, tails[arcs], (len(pairs), width)) - incidence(pair, heads[arcs], (len(pairs), width))
+    kept = Rows(problem.rows.to_scipy(width), problem.lhs, problem.rhs).take(is_kept)
+    return stacked([kept, Rows(sums, np.full(len(pairs), -np.inf), np.zeros(len(pairs)))], width)
 
 
-def _with_starts(problem: Problem, paths: list[Integers], links: Integers) -> Reformulation | None:
-    """The columns that are no steps come first. The rows in `links` become needless."""
-    lower, upper = _bounds_from_single_rows(problem)
-    chains, steps = [_Chain.within(each, lower, upper) for each in paths], np.concatenate(paths)
-    counts, is_step = np.array([len(each.starts) for each in chains]), np.isin(np.arange(problem.column_count), steps)
-    is_kept = ~((np.diff(problem.rows.start) == 1) & problem.rows_of(is_step))
-    is_kept[links] = False
-    if counts.min() == 0 or counts.max() * (is_kept.sum() + len(steps)) > _MOST_NONZEROS:
+def _with_starts(problem: Problem, chains: list[Integers], rows: Rows) -> Reformulation | None:
+    """Start k of a chain switches on its steps from k on, and the last start none. The other columns come first."""
+    steps, counts = np.concatenate(chains), np.array([len(each) + 1 for each in chains])
+    if counts.mean() * (len(rows.lhs) + len(steps)) > _MOST_NONZEROS:
         return None
-    others = np.flatnonzero(~is_step)
-    blocks = [scipy.sparse.eye_array(len(others)), *(each.sums() for each in chains)]
-    expansion = scipy.sparse.csr_array(scipy.sparse.block_diag(blocks, dtype=np.float64))[
-        np.argsort(np.append(others, steps))
-    ]
-    matrix = substituted(problem.rows.to_scipy(problem.column_count)[np.flatnonzero(is_kept)], expansion)
+    others = np.setdiff1d(np.arange(problem.column_count), steps)
+    blocks = [scipy.sparse.eye_array(len(others)), *(scipy.sparse.coo_array(np.tri(n - 1, n)) for n in counts)]
+    expansion = scipy.sparse.block_diag(blocks, "csr")[np.argsort(np.append(others, steps))]
+    matrix = substituted(rows.matrix, expansion)
     tasks = np.repeat(np.arange(len(chains)), counts)
     one_start = incidence(tasks, len(others) + np.arange(len(tasks)), (len(chains), expansion.shape[1]))
     new = Problem.build(
         problem.cost @ expansion,
         scipy.sparse.vstack([matrix, one_start], "csr"),
-        np.append(problem.lhs[is_kept], np.ones(len(chains))),
-        np.append(problem.rhs[is_kept], np.ones(len(chains))),
+        np.append(rows.lhs, np.ones(len(chains))),
+        np.append(rows.rhs, np.ones(len(chains))),
         np.append(problem.lower[others], np.zeros(len(tasks))),
         np.append(problem.upper[others], np.ones(len(tasks))),
         np.append(problem.is_integer[others], np.ones(len(tasks))),
         offset=problem.offset,
         tolerance=problem.tolerance,
     )
-    return Reformulation(
-        new, expansion.dot, lambda point: np.concatenate([point[others], *(each.rises(point) for each in chains)])
-    )
+
+    def from_original(point: Floats) -> Floats:
+        return np.concatenate([point[others], *(np.diff(point[each], prepend=0, append=1) for each in chains)])
+
+    return Reformulation(new, expansion.dot, from_original)
 
 
-def _bounds_from_single_rows(problem: Problem) -> tuple[Floats, Floats]:
-    """They are rounded, as for integers."""
-    rows = np.flatnonzero(np.diff(problem.rows.start) == 1)
+def _is_bound_on_integer(problem: Problem) -> Flags:
+    is_single = np.diff(problem.rows.start) == 1
+    is_single[is_single] = problem.is_integer[problem.rows.indices[problem.rows.start[:-1][is_single]]]
+    return is_single
+
+
+def _with_bounds_from_rows(problem: Problem) -> Problem:
+    """A row often fixes the last step. Every precedence would lead to it, and it would mislead the search for lines."""
+    rows = np.flatnonzero(_is_bound_on_integer(problem))
     entries, lower, upper = problem.rows.start[rows], problem.lower.copy(), problem.upper.copy()
     ends = np.sort(np.stack([problem.lhs[rows], problem.rhs[rows]]) / problem.rows.values[entries], axis=0)
     np.maximum.at(lower, problem.rows.indices[entries], np.ceil(ends[0] - problem.tolerance))
     np.minimum.at(upper, problem.rows.indices[entries], np.floor(ends[1] + problem.tolerance))
-    return lower, upper
+    return problem.with_bounds(lower, upper)
