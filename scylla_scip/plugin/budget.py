@@ -151,7 +151,7 @@ class Budget:
         outlook, effort = self._outlook, self._options.effort
         if not self.is_timed or self.has_background or outlook.remaining < outlook.left:
             return 0.0
-        half = min(effort / 2, 1) * outlook.limit
+        half = effort / (1 + effort) * outlook.limit
         wanted = _ramp(self._gap, _COSTLY_GAPS) * half
         if self._has_solution:
             wanted = max(wanted, min(effort, 1) * openness * self._patience())

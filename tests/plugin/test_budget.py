@@ -82,6 +82,11 @@ def test_scylla_gets_half_of_a_limit_that_scip_misses_by_a_wide_gap_even_without
     assert (ours, scips) == pytest.approx((limit / 2, limit / 2), rel=0.05)
 
 
+def test_scip_goes_first_whatever_the_effort():
+    ours, scips = simulate(0.5, limit=30, effort=20)
+    assert scips == 0.5 and ours < 1
+
+
 def test_with_a_narrow_gap_scip_keeps_the_limit():
     assert simulate(20, limit=10, gap=0.005)[0] < 0.3 < simulate(20, limit=10, gap=0.03)[0] < 2
 

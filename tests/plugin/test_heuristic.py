@@ -296,7 +296,7 @@ def test_the_same_seed_gives_the_same_run_however_slow_the_machine(monkeypatch):
     def history():
         model = assignment_model()
         heur = with_scylla(model, tree_share=0.2)
-        model.setParams({"limits/nodes": 10, "limits/time": 1000, "separating/maxroundsroot": 5})
+        model.setParams({"limits/nodes": 10, "separating/maxroundsroot": 5})
         model.optimize()
         statistics = heur.statistics
         return statistics.calls, [each[1:] for each in statistics.solutions], statistics.techniques
