@@ -26,6 +26,7 @@ _LEAST_NODE_WORK, _NODE_PASSES, _NODE_WORK = 1e5, 300, 1e6  # The last is the mo
 # Ahead. Presolve and the simplex method both grow faster than the problem, up to so many passes over it.
 _PRESOLVE_GROWTH, _MOST_PRESOLVE_PASSES, _LONGEST_ROUND_SHARE = 1 / 20, 15_000, 0.2
 _ITERATIONS_PER_ROW, _MOST_LP_PASSES = 2, 50_000
+_PRESOLVE_SHARE = 0.08  # Of the time limit. A longer presolve will hardly spare SCIP its root LP, so that counts as next.
 _LOOK_WORK, _NODE_GROWTH = 3e7, 1.04  # Between two looks: in rounds, and in the tree.
 _USUAL_DENSITY = 5  # The size for each variable and constraint, until the search has seen the matrix.
 
@@ -85,9 +86,10 @@ class HostEffort:
         self._next_look = self._spent + _LOOK_WORK
         limit = model.getParam("limits/time")
         limit = WORK_PER_SECOND * limit if limit < model.infinity() else math.inf
-        ahead, next_step = _ahead(stage, size, rows)
-        gap, has_solution = _gap(model, stage)
         self._read_clock(model)
+        is_slow_presolve = stage is Stage.PRESOLVE and self._clocked > _PRESOLVE_SHARE * limit
+        ahead, next_step = _ahead(Stage.ROOT if is_slow_presolve else stage, size, rows)
+        gap, has_solution = _gap(model, stage)
         spent = self._clocked if limit < math.inf else self._spent + _CUT_WORK * self._cuts * min(gap, 1.0) ** 2
         lps = model.getNLPs() if model.getStage() == SCIP_STAGE.SOLVING else 0
         remaining = self._remaining(model, stage, spent) if math.isfinite(gap) else math.inf
