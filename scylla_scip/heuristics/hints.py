@@ -40,7 +40,7 @@ class Hints:
         self.multipliers = np.zeros(problem.row_count)  # These are the rows' multipliers at `relaxed`.
         self.reduced_costs = np.zeros(problem.column_count)  # These are the sizes at `relaxed`, mapped to [0, 1).
         self.lp_bound = -np.inf  # The LP's optimal value, once a projection has reached it.
-        self.has_rolled = False  # A rolling horizon has given a solution, so a dive on the whole LP is not urgent.
+        self.has_rolled = False  # The incumbent matches a rolling horizon, so a dive on the whole LP is not urgent.
         self.near_miss: Floats | None = None  # A recent integral point that violates few rows.
         self.near_miss_violations = np.inf
         self.merged: Floats | None = None  # Two workers' gains in one point, which violates rows.

@@ -7,6 +7,7 @@ from functools import partial
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.statistics import StartStatistics
 from scylla_scip.heuristics.annealing import annealing, is_mostly_integer
+from scylla_scip.heuristics.choices.neighbourhood import choice_neighbourhoods
 from scylla_scip.heuristics.choices.search import choice_annealing
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
@@ -140,6 +141,7 @@ TECHNIQUES = (
     Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factors=(5, 5)),
     Technique("annealing", annealing, 1.8, 4.5, is_mostly_integer),
     _on_structure("choices", choice_annealing, 4, 8, _spare_walker, delay=_LATE),
+    _structure_neighbourhood("few places", choice_neighbourhoods, needs=_spare_walker),
     Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, patience=_BRIEF),
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     _on_exact_lp("rolling horizon", rolling_horizon, 400, 2, patience=2, head_start=1000),

@@ -8,7 +8,7 @@ import scipy.sparse.csgraph
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.protocols import Sliced
-from scylla_scip.structure.matrices import lengths
+from scylla_scip.structure.matrices import binaries, lengths
 from scylla_scip.structure.structure import Structure
 
 _LINKING_LENGTH = 6  # A column links the stages if it is so many times as long as the mean, as a capacity is.
@@ -26,6 +26,7 @@ class Stages(NamedTuple):
     block_sizes: Integers  # Only linking rows and columns tie one block to another.
     reach: int  # Nearly every row lies within so many places.
     linking_columns: Integers
+    is_two_stage: bool  # Most integers are linking binaries, such as the sites that all scenarios share.
 
     @property
     def description(self) -> str:
@@ -52,7 +53,8 @@ def find_stages(problem: Problem) -> Sliced[Stages | None]:
         order = np.lexsort(((yield from _smoothed(times, short)), blocks))
         reach = _reach(pattern, order)
         if len(order) >= _FEWEST_STAGES * reach:
-            return Stages(columns[order], np.bincount(blocks), reach, np.flatnonzero(is_linking))
+            is_two_stage = bool(2 * (is_linking & binaries(problem)).sum() > problem.is_integer.sum())
+            return Stages(columns[order], np.bincount(blocks), reach, np.flatnonzero(is_linking), is_two_stage)
     return None
 
 

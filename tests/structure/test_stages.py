@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 import scipy.stats
+from pyscipopt import Model, quicksum
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.scip.extraction.extract import extract_original
@@ -38,7 +39,19 @@ def test_capacities_link_the_weeks_and_so_does_a_cap_on_emissions():
     weeks = np.array([int(name.split("_")[1]) for name in names[stages.order]])
     assert sorted(names[stages.linking_columns]) == ["plants", "wind"]
     assert np.count_nonzero(np.diff(weeks)) == 2
-    assert stages.description.endswith("stages in 3 blocks, with 2 linking variables")
+    assert stages.description.endswith("stages in 3 blocks, with 2 linking variables") and not stages.is_two_stage
+
+
+def test_scenarios_that_share_their_sites_are_the_second_of_two_stages():
+    model = Model()
+    is_open = [model.addVar(vtype="B", obj=9) for _ in range(3)]
+    for scenario in range(40):
+        shipments = [model.addVar(obj=1) for _ in is_open]
+        model.addCons(quicksum(shipments) >= scenario)
+        for shipment, site in zip(shipments, is_open, strict=True):
+            model.addCons(shipment <= 20 * site)
+    stages = result_of(find_stages(extract_original(model).problem))
+    assert stages.description == "40 independent blocks, with 3 linking variables" and stages.is_two_stage
 
 
 @pytest.mark.parametrize("density", [0, 0.006, 0.06, 1])

@@ -7,12 +7,14 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import SLICE_WORK, Sliced
+from scylla_scip.engines.choices.choices import Choices
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps
+from scylla_scip.heuristics.routes.search import recognised_routing
 from scylla_scip.structure.choices.detection import describe, find_choices
 from scylla_scip.structure.projects.detection import find_project
-from scylla_scip.structure.routes.routing import find_routing
 from scylla_scip.structure.shops.detection import detect
+from scylla_scip.structure.shops.gated_times import from_gated_times
 
 if TYPE_CHECKING:
     from scylla_scip.engines.choices.chooser import Chooser
@@ -25,10 +27,14 @@ _STAGES = 20  # A run lowers its temperature at least so many times.
 _HOTTEST, _COOLING = (0.1, 0.03, 0.2), 0.25
 
 
-def choice_annealing(context: Context) -> Steps[None]:
+def recognised_choices(context: Context) -> Sliced[Choices | None]:
     if not context.problem.is_linear or (yield from _has_own_search(context)):
-        return
-    if (choices := (yield from find_choices(context.problem))) is None:
+        return None
+    return (yield from context.detected(find_choices))
+
+
+def choice_annealing(context: Context) -> Steps[None]:
+    if (choices := (yield from recognised_choices(context))) is None:
         return
     from scylla_scip.engines.choices.chooser import SET_UP_PASSES, Chooser, warm_up
 
@@ -55,8 +61,9 @@ def choice_annealing(context: Context) -> Steps[None]:
 def _has_own_search(context: Context) -> Sliced[bool]:
     """Routes, shops and projects have one-of rows too, and their own techniques serve them better."""
     return (
-        (yield from context.detected(find_routing, context.incumbents.pool is not None)) is not None
+        (yield from recognised_routing(context)) is not None
         or (yield from context.detected(find_project)) is not None
+        or (yield from context.detected(from_gated_times)) is not None
         or (yield from context.detected(detect)) is not None
     )
 

@@ -16,6 +16,7 @@ from scylla_scip.heuristics.protocol import Forgone, Mark, Steps, attempt
 from scylla_scip.heuristics.sub_mip import SubMipStatus
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.structure.blocks import is_mostly_continuous
+from scylla_scip.structure.stages import find_stages
 
 _FIRST_PART, _ROOT_WORK = 5e8, 8e9  # Of the root LP. Past the second amount it forgoes more and more of its share.
 _STEPS = 60  # A batch may cost the gap between the LP and the incumbent, divided by this.
@@ -43,6 +44,8 @@ def exact_dives(context: Context) -> Steps[None]:
         return
     if context.incumbents.best is None:
         yield from _switch_all_on(context)
+    if (stages := (yield from context.detected(find_stages))) is not None and stages.is_two_stage:
+        yield Mark.END  # Each fixing changes every scenario. PDHG dives faster there, so we give up the head start.
     diver = ExactDiver(context.problem, context.tools, lambda: context.incumbents.cutoff)
     yield diver.set_up_work
     if (root := (yield from _solve_root(context, diver))) is None:

@@ -10,13 +10,14 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
 from scylla_scip.heuristics.orders import Guide
 from scylla_scip.heuristics.protocol import Steps
-from scylla_scip.structure.routes.routing import Routing, find_routing
+from scylla_scip.heuristics.routes.search import recognised_routing
+from scylla_scip.structure.routes.routing import Routing
 
 _WHOLE_ROUTES = 0.3  # The probability that a neighbourhood frees whole routes.
 
 
 def route_neighbourhoods(context: Context) -> Steps[None]:
-    if (routing := (yield from context.detected(find_routing, context.incumbents.pool is not None))) is not None:
+    if (routing := (yield from recognised_routing(context))) is not None:
         costs = routing.arc_costs(context.problem)
         distances = np.minimum(costs, costs.transpose(0, 2, 1)).min(axis=0)
         places = routing.arcs.places(context.problem.column_count)

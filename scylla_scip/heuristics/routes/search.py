@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scylla_scip.core.problem import Floats
-from scylla_scip.core.protocols import SLICE_WORK
+from scylla_scip.core.protocols import SLICE_WORK, Sliced
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
 from scylla_scip.heuristics.routes.lazy_loads import LazyLoads
@@ -31,8 +31,12 @@ _MOST_SIDE_PASSES = 2  # The side rows may have so many times the size of the pr
 _PROBING, _EASING = 1.003, 1.03  # A learnt capacity grows by this factor, or faster while the stops do not fit.
 
 
+def recognised_routing(context: Context) -> Sliced[Routing | None]:
+    return context.detected(find_routing, context.incumbents.pool is not None)
+
+
 def route_search(context: Context) -> Steps[None]:
-    if (routing := (yield from context.detected(find_routing, context.incumbents.pool is not None))) is None:
+    if (routing := (yield from recognised_routing(context))) is None:
         return
     from scylla_scip.engines.routes.router import warm_up
 

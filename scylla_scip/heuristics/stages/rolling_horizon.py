@@ -39,7 +39,7 @@ def rolling_horizon(context: Context) -> Steps[None]:
     if context.problem.column_count < _FEWEST_WINDOWS * _LEAST_STEP:
         return
     stages = yield from recognised_stages(context)
-    if stages is None or len(stages.order) < _FEWEST_WINDOWS * stages.reach:
+    if stages is None or stages.is_two_stage or len(stages.order) < _FEWEST_WINDOWS * stages.reach:
         return
     tools, iterations, tolerance = context.tools, _FIRST_ITERATIONS, _FIRST_TOLERANCE
     while True:
@@ -70,18 +70,20 @@ class _Pass:
         self._last_places = rows._replace(values=places[rows.indices] + 1).extreme_sizes(np.maximum) - 1
 
     def run(self) -> Sliced[None]:
+        hints, incumbents = self._context.hints, self._context.incumbents
         yield self._tools.passes(10)
         if not (yield from self._fix_linking_columns()):
             return
         for start in range(0, len(self._stages.order), self._step):
-            if self._problem.objective(self._point) > self._context.incumbents.cutoff:
+            if self._problem.objective(self._point) > incumbents.cutoff:
+                hints.has_rolled |= hints.lp_bound > -np.inf  # Otherwise the LP point may be to blame.
                 return
             for retry in range(_RETRIES + 1):
                 if (yield from self._decide(start, retry)):
                     break
             else:
                 return
-        self._context.hints.has_rolled |= self._context.incumbents.offer(self._point)
+        hints.has_rolled |= incumbents.offer(self._point)
 
     def _fix_linking_columns(self) -> Sliced[bool]:
         """Round them, and mend the rows that they share only with each other."""

@@ -19,7 +19,7 @@ _SAME = 1e-6
 
 def stage_windows(context: Context) -> Steps[None]:
     """Sweep over the stages, each time with other borders."""
-    if (stages := (yield from recognised_stages(context))) is None:
+    if (stages := (yield from recognised_stages(context))) is None or stages.is_two_stage:
         return
     tools, count = context.tools, len(stages.order)
     size = Size(count, stages.reach)
