@@ -23,7 +23,7 @@ _MOST_IN_ONE_PROCESS = 4  # A worker holds the GIL for about an eighth of its ti
 # Factors on the techniques' shares. Each worker's scheduler then follows its own gains.
 _LP = ("LP dive", "slope scaling", "pump", "annealing")
 _WALKS = ("local search", "cold walk", "conflict search")
-_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "control", "region", "window")
+_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "control", "region", "stage window")
 
 
 def _leaning(towards: tuple[str, ...], away_from: tuple[str, ...]) -> dict[str, float]:

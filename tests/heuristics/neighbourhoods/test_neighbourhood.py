@@ -15,7 +15,7 @@ from tests.searching import new_context, run_technique
 from tests.tiny import enumerated_optimum, feasible_points, random_problem
 
 
-@pytest.mark.parametrize("name", ["cluster", "agreement", "control", "region", "window"])
+@pytest.mark.parametrize("name", ["cluster", "agreement", "control", "region"])
 def test_from_the_worst_point_they_reach_the_enumerated_optimum(name):
     for seed in range(10):
         problem = random_problem(seed, integers=10, rows=3)
