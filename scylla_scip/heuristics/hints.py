@@ -1,5 +1,6 @@
 """What one technique has found out about the problem that another can use. No answer's correctness rests on a hint."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Hints:
         self.relaxed: Floats | None = None  # The best approximation of the LP optimum so far.
         self.host_relaxed: Floats | None = None  # An LP point from outside, such as that of SCIP's root LP with cuts.
         self.nonlinear_relaxed: Floats | None = None  # A recent local optimum of the relaxation with its products.
+        self.completed: deque[Floats] = deque(maxlen=20)  # With expressions, the integers of the last NLPs.
         self.slope_scaled: Floats | None = None  # A recent LP point that pays its fixed charges in full.
         self.multipliers = np.zeros(problem.row_count)  # These are the rows' multipliers at `relaxed`.
         self.reduced_costs = np.zeros(problem.column_count)  # These are the sizes at `relaxed`, mapped to [0, 1).

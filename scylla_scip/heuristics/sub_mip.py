@@ -12,7 +12,7 @@ from scylla_scip.engines.subproblems.restriction import Restriction, least_size
 from scylla_scip.engines.subproblems.tangents import linearised
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer
-from scylla_scip.heuristics.nonlinear.sizing import enough_work, narrowed
+from scylla_scip.heuristics.nonlinear.subproblems import enough_work, has_too_many_nodes, narrowed, without_tried
 from scylla_scip.heuristics.protocol import Forgone, Steps
 from scylla_scip.heuristics.tools import Tools
 
@@ -90,24 +90,27 @@ def solve_approximation(
     tools = context.tools
     if tools.sub_mip_solver is None:
         return SubMipStatus.SKIPPED, None
-    if _LEAST_PASSES * least_size(context.problem, *box) > 4 * work_limit:
-        yield Forgone(work_limit // 2)
-        return SubMipStatus.LIMIT, None
     has_expressions = context.problem.expression_rows is not None
     if (bounds := (yield from narrowed(context, *box, centre, work_limit)) if has_expressions else box) is None:
         return SubMipStatus.SOLVED, None
+    if _LEAST_PASSES * least_size(context.problem, *bounds) > 4 * work_limit:
+        yield Forgone(work_limit // 2)
+        return SubMipStatus.LIMIT, None
     restriction = Restriction(context.problem, *bounds)
     yield restriction.work
     if restriction.is_infeasible or len(restriction.free) == 0:
         return SubMipStatus.SOLVED, None
-    if not is_within_reach(tools, restriction.problem, enough_work(context, restriction.problem, work_limit)):
+    part = restriction.problem
+    if has_too_many_nodes(context, part) or not is_within_reach(tools, part, enough_work(context, part, work_limit)):
         yield Forgone(work_limit // 2)
         return SubMipStatus.LIMIT, None
     radius = tools.generator.choice(_RADII)
     penalty, cutoff = (
         (tools.generator.choice(_PENALTIES), np.inf) if is_elastic else (np.inf, context.incumbents.cutoff)
     )
-    approximation = approximate(restriction.problem, centre[restriction.free], radius, penalty, tools.generator)
+    approximation = approximate(
+        without_tried(context, restriction), centre[restriction.free], radius, penalty, tools.generator
+    )
     yield approximation.work
     answer = yield from _solve(
         tools, approximation.problem, cutoff, enough_work(context, approximation.problem, work_limit)

@@ -8,6 +8,7 @@
 A problem with expressions is first lifted to a quadratic one.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +24,16 @@ from scylla_scip.engines.nonlinear.units import Entries, choose_units
 from scylla_scip.engines.subproblems.tangents import linearised
 
 _MOST_PRODUCT_COLUMNS = 2000
-_LARGEST_ENTRY = 1e10
 _LARGEST_FACTOR = 1e6  # A larger bound would make a useless big-M.
+# For a problem with expressions:
+_CURVE_RADII = (0.1, 0.3, 1.0, 1.0)  # The arguments' trust region has one of these shares of their ranges.
+_WIDE_CHANCE = 0.7  # An elastic problem has no trust region with this probability, as one may well leave it no point.
+_ENVELOPE_CHANCE = 0.5  # With this probability, a product that has a factor at a bound gets McCormick's rows too.
+_AT_BOUND = 1e-4  # That is, within this share of its range.
+_REACH = 3.0  # A column's unit is its range within so many times its size from the centre.
+_WIDEST_ROW = 1e8  # Entries that are so much smaller than a row's largest do not affect its scale.
+_LARGEST_NUMBER = 1e12
+_LOOSE_TOLERANCE = 1e-2  # An NLP corrects the sub-MIP's point anyway.
 
 
 class Approximation(NamedTuple):
@@ -51,39 +60,67 @@ class _Rows(NamedTuple):
     rhs: Floats
 
 
+class _Plan(NamedTuple):
+    """How to make a quadratic problem linear."""
+
+    centre: Floats
+    units: Floats
+    radii: Floats  # Of the trust region.
+    row_sizes: Floats  # An elastic column of 1 violates its row by so much.
+    penalty: float
+    soft_rows: Integers = np.zeros(0, np.int64)  # Linear rows that may be violated like tangent planes.
+    has_envelopes: bool = False
+
+
 def approximate(problem: Problem, centre: Floats, radius: float, penalty: float, generator: Generator) -> Approximation:
     """`radius` is in units of the variables. Rows of tangent planes may be violated at the price `penalty`, if finite.
 
     That price is for a violation as large as the row's largest entry, and is relative to the largest cost.
     """
-    if problem.expression_rows is None:
-        return _approximate_products(problem, centre, radius, penalty, generator, np.zeros(0, np.int64))
-    quadratic, centre, soft_rows, work = lifted(problem, centre, generator)
-    result = _approximate_products(quadratic, centre, radius, penalty, generator, soft_rows)
-    return Approximation(_tamed(result.problem), result.has_too_many_products, result.work + work)
-
-
-def _tamed(problem: Problem) -> Problem:
-    """Near a pole, slopes and penalties outgrow what an LP can hold. Drop such rows, and cap such costs."""
-    kept = np.flatnonzero(problem.rows.extreme_sizes(np.maximum) < _LARGEST_ENTRY)
-    if len(kept) == problem.row_count and np.abs(problem.cost).max(initial=0.0) < _LARGEST_ENTRY:
-        return problem
-    rows = problem.rows.to_scipy(problem.column_count)[kept], problem.lhs[kept], problem.rhs[kept]
-    columns = problem.lower, problem.upper, problem.is_integer
-    cost = problem.cost.clip(-_LARGEST_ENTRY, _LARGEST_ENTRY)
-    return Problem.build(cost, *rows, *columns, offset=problem.offset, tolerance=problem.tolerance)
-
-
-def _approximate_products(
-    problem: Problem, centre: Floats, radius: float, penalty: float, generator: Generator, soft_rows: Integers
-) -> Approximation:
-    """The linear `soft_rows` are approximations already, and so may be violated like tangent planes."""
-    centre, width, quadratic = (
-        np.clip(centre, problem.lower, problem.upper),
-        problem.column_count,
-        problem.quadratic_rows,
-    )
+    if problem.expression_rows is not None:
+        return _approximate_expressions(problem, centre, radius, penalty, generator)
     units, row_sizes = choose_units(problem, Entries.of(problem))
+    plan = _Plan(np.clip(centre, problem.lower, problem.upper), units, radius * units, row_sizes, penalty)
+    return _approximate_products(problem, plan, generator)
+
+
+def _approximate_expressions(
+    problem: Problem, centre: Floats, radius: float, penalty: float, generator: Generator
+) -> Approximation:
+    """Intervals make the ranges of nodes far too wide, so the units come from a box around the centre.
+
+    Other integers often need a long way in some argument, so the trust regions are wider than for products alone.
+    """
+    is_wide = penalty < np.inf and generator.random() < _WIDE_CHANCE
+    radius, curve_radius = (1.0, 1.0) if is_wide else (np.sqrt(radius), generator.choice(_CURVE_RADII))
+    quadratic, centre, soft_rows, work = lifted(problem, centre, curve_radius, generator)
+    lower, upper, centre = quadratic.lower, quadratic.upper, np.clip(centre, quadratic.lower, quadratic.upper)
+    reach = _REACH * np.maximum(np.abs(centre), 1.0)
+    near = quadratic.with_bounds(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
+    units, row_sizes = choose_units(near, Entries.of(near))
+    radii = radius * np.where(is_wide | (upper - lower < _LARGEST_FACTOR), upper - lower, units)
+    plan = _Plan(centre, units, radii, row_sizes, penalty, soft_rows, generator.random() < _ENVELOPE_CHANCE)
+    result = _approximate_products(quadratic, plan, generator)
+    return Approximation(_tamed(result.problem, problem.row_count), result.has_too_many_products, result.work + work)
+
+
+def _tamed(problem: Problem, own_rows: int) -> Problem:
+    """Near a pole, slopes and penalties outgrow what an LP can hold. Scale the new rows, and cap sides and costs."""
+    least, greatest = (problem.rows.extreme_sizes(pick) for pick in (np.minimum, np.maximum))
+    factors = 1 / np.maximum(np.sqrt(greatest * np.maximum(least, greatest / _WIDEST_ROW)), 1 / _WIDEST_ROW)
+    factors[:own_rows] = 1.0
+    matrix = scipy.sparse.diags_array(factors) @ problem.rows.to_scipy(problem.column_count)
+    lhs, rhs = np.fmin(factors * problem.lhs, _LARGEST_NUMBER), np.fmax(factors * problem.rhs, -_LARGEST_NUMBER)
+    cost = problem.cost.clip(-_LARGEST_NUMBER, _LARGEST_NUMBER)
+    result = Problem.build(
+        cost, matrix, lhs, rhs, problem.lower, problem.upper, problem.is_integer, 0.0, problem.offset
+    )
+    return replace(result, tolerance=_LOOSE_TOLERANCE)
+
+
+def _approximate_products(problem: Problem, plan: _Plan, generator: Generator) -> Approximation:
+    centre, units, radii, row_sizes, penalty, soft_rows, has_envelopes = plan
+    width, quadratic = problem.column_count, problem.quadratic_rows
     terms, (functions, lhs, rhs) = _terms(problem), _linear_parts(problem)
     blocks, work = [_Rows(problem.rows.to_scipy(width), problem.lhs, problem.rhs)], 4_500_000 + 150 * problem.size
     has_column = _has_binary_factor(problem, terms)
@@ -94,6 +131,11 @@ def _approximate_products(
         blocks.append(_Rows(tangents.matrix, np.full(len(tangents.rhs), -np.inf), tangents.rhs))
         is_cone[:-1], work = tangents.is_cone, work + tangents.work
         terms, has_column = terms.take(~is_cone[terms.owner]), has_column[~is_cone[terms.owner]]
+    if (
+        has_envelopes
+        and (wider := has_column | _has_factor_at_bound(problem, terms, centre)).sum() <= _MOST_PRODUCT_COLUMNS
+    ):
+        has_column = wider
     has_too_many = len(np.unique((terms.first * width + terms.second)[has_column])) > _MOST_PRODUCT_COLUMNS
     has_column &= not has_too_many
     rest = terms.take(~has_column)
@@ -112,7 +154,7 @@ def _approximate_products(
     cost = functions[[len(lhs) - 1]].toarray()[0]
     if len(soft):
         cost[-2 * len(soft) :] = penalty * (np.abs(problem.gradient(centre) * units).max() or 1.0)
-    box = _trust_region(problem, centre, radius * units, random_cover(rest.first, rest.second, width, generator))
+    box = _trust_region(problem, centre, radii, random_cover(rest.first, rest.second, width, generator))
     lower = np.concatenate([box[0], np.full(products.shape[1], -np.inf), np.zeros(2 * len(soft))])
     linear = _assemble(problem, cost, problem.offset + constant[-1], blocks, lower, box[1])
     return Approximation(linearised(linear, np.pad(centre, (0, len(cost) - width))), has_too_many, work)
@@ -143,6 +185,16 @@ def _has_binary_factor(problem: Problem, terms: _Terms) -> Flags:
     is_bounded = np.maximum(-problem.lower, problem.upper) <= _LARGEST_FACTOR
     first, second = terms.first, terms.second
     return (is_binary[first] | is_binary[second]) & is_bounded[first] & is_bounded[second]
+
+
+def _has_factor_at_bound(problem: Problem, terms: _Terms, centre: Floats) -> Flags:
+    """McCormick's rows are exact there too. Where a flow is off, they say far more than a tangent plane of zero."""
+    is_bounded = np.maximum(-problem.lower, problem.upper) <= _LARGEST_FACTOR
+    is_at_bound = np.minimum(centre - problem.lower, problem.upper - centre) <= _AT_BOUND * (
+        problem.upper - problem.lower
+    )
+    first, second = terms.first, terms.second
+    return (is_at_bound[first] | is_at_bound[second]) & is_bounded[first] & is_bounded[second]
 
 
 def _tangent_planes(terms: _Terms, centre: Floats, count: int) -> tuple[Any, Floats]:

@@ -39,7 +39,7 @@ def cone_tangents(
     lengths, is_cone = np.diff(pattern.indptr), np.zeros(rows.row_count, bool)
     points = np.pad(_touching_points(problem, centre, units, generator) / units, ((0, 0), (0, 1)), constant_values=1.0)
     blocks, work = [scipy.sparse.csr_array((0, width + 1))], 0
-    for length in np.unique(lengths[is_fit & (lengths <= _MOST_VARIABLES)]):
+    for length in np.unique(lengths[is_fit & (lengths <= _MOST_VARIABLES)]).tolist():
         which = np.flatnonzero(is_fit & (lengths == length))
         members = np.append(pattern[which].indices.reshape(-1, length), np.full((len(which), 1), width), axis=1)
         is_cone[which], cuts = _tangents(_forms(rows, which, members, np.append(units, 1.0)), points[:, members])

@@ -21,8 +21,7 @@ _END, _FAR_SAMPLE, _NEAR_SAMPLE, _CENTRE = 0, 1, 2, 4  # Their places in a line 
 _STEEPEST = 1e7  # A steeper line would give the LP trouble.
 _MOST_TANGENTS = 1500  # About so many in all, beside those at the centre.
 _POLE = 1e3  # An end at which the function is so many times its size at the last sample is left out.
-_MOST_CHORDED = (0, 20, 100)  # The number of curves that get chords is drawn from these,
-_RADII = (0.03, 0.1, 0.3, 1.0, 1.0)  # and the radius of the trust region, as a share of the sampled range.
+_MOST_CHORDED = (0, 0, 10, 40)  # The number of curves that get chords is drawn from these. Chords make a sub-MIP hard.
 
 
 class Samples(NamedTuple):
@@ -70,7 +69,7 @@ def sampled(
 
 
 def stand_ins(
-    samples: Samples, wants_low: Flags, wants_high: Flags, has_two_values: Flags, generator: Generator
+    samples: Samples, wants_low: Flags, wants_high: Flags, has_two_values: Flags, radius: float, generator: Generator
 ) -> tuple[Lines, Floats, Floats]:
     """Return the rows, and the bounds of each argument's trust region."""
     is_convex, is_concave = (samples.curvatures >= 0).all(axis=1), (samples.curvatures <= 0).all(axis=1)
@@ -80,7 +79,7 @@ def stand_ins(
     is_chorded[generator.permutation(others)[: generator.choice(_MOST_CHORDED)]] = True
     is_chorded &= np.isfinite(samples.values).all(axis=1)
     is_line, (left, centre, right) = ~is_outer & ~is_chorded, samples.arguments[:, [_END, _CENTRE, -1]].T
-    radii = np.where(is_line & ~has_two_values, generator.choice(_RADII), 1.0)
+    radii = np.where(is_line & ~has_two_values, radius, 1.0)
     reach = np.where(radii < 1, radii * (right - left), np.inf)
     blocks = [
         _tangents(samples, is_outer, np.where(wants_low, 1.0, -1.0), generator),

@@ -11,9 +11,10 @@ from scylla_scip.core.problem import Floats, Integers, Problem
 from scylla_scip.core.quadratic import sums_by
 from scylla_scip.engines.nonlinear.units import Entries, choose_units
 
-_MOST_DERIVATIVES = 4_000_000  # Entries of the gradients, and of the Hessian.
+_MOST_DERIVATIVES = 2_000_000  # Entries of the gradients, and of the Hessian.
 _MARGIN = 0.05  # The slopes that give the scale are taken this share of a variable's range inside its bounds.
 _WIDE = 1e3  # A range of so many times the start says nothing about a variable's size.
+_ARGUMENT_UNIT = 10.0  # If such a variable is an argument, its unit is at most so many times its start.
 _FLAT, _UNIT_RANGE = 1e-12, (1e-4, 1e10)
 
 
@@ -88,7 +89,8 @@ class _Expressions:
         kept, is_wide = slopes > _FLAT, span > _WIDE * sizes
         entries = Entries(self.rows[kept], self.columns[kept], slopes[kept], self.rows[:0], self.lhs, self.rhs)
         units, _ = choose_units(problem.with_bounds(problem.lower, np.where(is_wide, np.inf, problem.upper)), entries)
-        units = np.clip(np.minimum(span, np.maximum(units, np.abs(start) * is_wide)), *_UNIT_RANGE)
+        units = np.clip(np.minimum(span, np.maximum(units, sizes * is_wide)), *_UNIT_RANGE)
+        units = np.where(is_wide & self._all.arguments(), np.minimum(units, _ARGUMENT_UNIT * sizes), units)
         row_sizes = np.zeros(len(self.lhs))
         np.maximum.at(row_sizes, self.rows, slopes * units[self.columns])
         return units, np.where(row_sizes > _FLAT, row_sizes, 1.0)

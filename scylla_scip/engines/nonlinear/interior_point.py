@@ -20,6 +20,7 @@ from scylla_scip.engines.nonlinear.program import Program
 
 # All values are in the units of a `Program`.
 COLD, WARM = 3.0, 1e-3  # The first barrier parameter, for a start that says little and for one near the optimum.
+GENTLE = 100.0  # With this one the rows start out relaxed to fit the point, and tighten slowly. Fewer steps get jammed.
 _LEAST_ITERATIONS = 15  # A solve does not begin unless it can pay for so many.
 _LONGEST_ITERATION = 150_000_000  # In units of work. A factorisation cannot be interrupted.
 _MULTIPLICATION_WORK = 0.75
@@ -33,17 +34,20 @@ _LEAST_SHIFT, _SHIFT_GROWTH, _SHIFT_DECAY, _MOST_SHIFTS = 1e-6, 6.0, 4.0, 20
 _HOPELESS_BARRIER, _HOPELESS_ELASTIC = 1e-3, 1e-3  # Elastic variables this large, this late, will not vanish.
 _STUCK_ELASTIC = 100.0  # Nor will one of so many times its value on a feasible central path,
 _STUCK_ITERATIONS, _STUCK_SHARE = 12, 0.9  # if their sum has kept this share of its size for so many iterations.
-_PROJECTIONS, _MOST_PROJECTED = 5, 1e-3  # Newton steps onto the rows at the end, and the violation that they can mend.
+_SETTLED_ITERATIONS, _SETTLED_RESIDUAL = 4, 1e-4
+_PROJECTIONS = 5
 
 
 class _Style(NamedTuple):
     penalty: float  # The cost of an elastic variable.
     most_iterations: int
-    has_line_search: bool
+    most_projected: float  # Newton steps onto the rows at the end try to mend a violation up to this.
+    has_safeguards: bool  # A line search, and an early end where the iterations no longer gain.
 
 
 # The scale of an expression is known only near the start, and a full step may leave its domain.
-_FOR_PRODUCTS, _FOR_EXPRESSIONS = _Style(1e3, 80, False), _Style(1e4, 100, True)
+_FOR_PRODUCTS, _FOR_EXPRESSIONS = _Style(1e3, 80, 1e-3, False), _Style(1e4, 100, 1.0, True)
+_GENTLE_PENALTY = 1e3
 
 
 class LocalOptimum(NamedTuple):
@@ -66,15 +70,20 @@ class InteriorPoint:
 
     def __init__(self, problem: Problem, start: Floats, barrier: float = COLD) -> None:
         self._problem = problem
-        self._style = style = _FOR_PRODUCTS if problem.expression_rows is None else _FOR_EXPRESSIONS
+        style = _FOR_PRODUCTS if problem.expression_rows is None else _FOR_EXPRESSIONS
+        self._style = style = style._replace(penalty=_GENTLE_PENALTY) if barrier == GENTLE else style
         self.has_ended = False  # It has found an optimum, or a point of locally least violation.
         self._program = program = Program(problem, start)
         self._barrier, self._shift = barrier, 0.0
         self._point = program.interior_point(
             start, margin=0.3 * min(1.0, barrier) ** 0.5, elastic=barrier / style.penalty
         )
-        self._line_search = LineSearch(program, style.penalty) if style.has_line_search else None
-        self._multipliers, self._excesses = np.zeros(program.height), list[float]()
+        if barrier == GENTLE:
+            program.absorb_residuals(self._point)
+        self._line_search = LineSearch(program, style.penalty) if style.has_safeguards else None
+        self._multipliers = np.zeros(program.height)
+        self._excesses: list[float] = []
+        self._objectives: list[float] = []
         self._bound_multipliers = barrier / program.gaps(self._point)
 
     def solve(self, accuracy: float, work_limit: int) -> Sliced[LocalOptimum | None]:
@@ -83,7 +92,9 @@ class InteriorPoint:
             return None
         for _ in range(min(self._style.most_iterations, work_limit // self._iteration_work)):
             self._evaluate()
-            self.has_ended = self._lower_barrier(accuracy) or (self._line_search is not None and self._is_stuck())
+            self.has_ended = self._lower_barrier(accuracy)
+            if self._style.has_safeguards:
+                self.has_ended |= self._is_stuck() or self._has_settled(accuracy)
             if self.has_ended:
                 break
             factorisations = self._advance()
@@ -144,6 +155,15 @@ class InteriorPoint:
         self._excesses.append(excess if excess > np.abs(self._residuals).sum() else 0.0)
         recent = self._excesses[-_STUCK_ITERATIONS:]
         return len(recent) == _STUCK_ITERATIONS and min(recent) > _STUCK_SHARE * max(recent)
+
+    def _has_settled(self, accuracy: float) -> bool:
+        """Whether the objective has stopped moving near the rows, while some error of a degenerate optimum remains."""
+        objective = self._program.objective(self._point)
+        allowed = accuracy * max(abs(objective), _LEAST_OBJECTIVE)
+        is_late = self._barrier * len(self._gaps) <= _CENTRALITY * allowed or self._barrier <= 2 * _LEAST_BARRIER
+        self._objectives = [*self._objectives[1 - _SETTLED_ITERATIONS :], objective] if is_late else []
+        is_near = np.abs(self._residuals).max(initial=0.0) < _SETTLED_RESIDUAL
+        return is_near and len(self._objectives) == _SETTLED_ITERATIONS and np.ptp(self._objectives) <= allowed
 
     def _advance(self) -> int:
         """Take a Newton step. Returns the factorisations that it took, and zero if there is no step."""
@@ -210,9 +230,16 @@ class InteriorPoint:
         """Remove a small violation by Newton's method. A variable moves the less the nearer it is to a bound."""
         program, allowed = self._program, 0.01 * self._problem.tolerance * self._program.row_factors
         self._point[program.first_elastic :], self._shift = 0.0, 0.0
+        first = self._point
+        yield from self._newton_steps(allowed)
+        if self._style.has_safeguards and not program.violations(self._point).sum() <= program.violations(first).sum():
+            self._point = first
+
+    def _newton_steps(self, allowed: Floats) -> Sliced[None]:
+        program = self._program
         for _ in range(_PROJECTIONS):
             violations = program.violations(self._point)
-            if (violations <= allowed).all() or not violations.max() < _MOST_PROJECTED:
+            if (violations <= allowed).all() or not violations.max() < self._style.most_projected:
                 return
             self._evaluate()
             stiffness = 1e-6 * (1 + program.per_variable(1 / np.maximum(self._gaps, 1e-12)))

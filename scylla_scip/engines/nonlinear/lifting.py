@@ -19,8 +19,9 @@ from scylla_scip.engines.nonlinear.domains import slot_intervals
 from scylla_scip.engines.nonlinear.node_columns import NodeColumns
 
 _ONE = -1  # In the place of a slot, the number 1.
-_LOOSE_BOUND = 1e6  # A curve's bound beyond this would make a useless big-M.
+_LOOSE_BOUND = 1e6  # A curve's bound of so many times its value would make a useless big-M.
 _LARGEST_BOUND = 1e9  # Any node's bound beyond this would only give the LP trouble.
+_NEAR = 0.1  # Sizes are measured up to this share of each variable's range from the centre.
 _FIXED_WORK, _SLOT_WORK = 8_000_000, 800
 
 
@@ -31,8 +32,9 @@ class Lifted(NamedTuple):
     work: int
 
 
-def lifted(problem: Problem, centre: Floats, generator: Generator) -> Lifted:
-    return _Lifting(problem, centre, generator).result()
+def lifted(problem: Problem, centre: Floats, radius: float, generator: Generator) -> Lifted:
+    """`radius` is that of the curves' trust region, as a share of each argument's range."""
+    return _Lifting(problem, centre, generator).result(radius)
 
 
 class _Lifting:
@@ -53,15 +55,17 @@ class _Lifting:
         self._is_integer = self._nodes.integrality(problem.is_integer) & (self._upper - self._lower <= 1)
         self._is_integer[:width] = problem.is_integer
         samples = self._sample_curves()
+        self._units = self._choose_units()[self._nodes.has_column]
+        self._scales = self._nodes.scales * self._units[self._nodes.columns]
         self._wants_low, self._wants_high = (each[:count] for each in directions(rows, box, samples.slopes))
         self._samples = samples.take(self._nodes.is_curve[self._nodes.operators > PRODUCT])
 
-    def result(self) -> Lifted:
+    def result(self, radius: float) -> Lifted:
         problem, nodes, is_curve = self._problem, self._nodes, self._nodes.is_curve
         arguments, is_binary = nodes.first[is_curve], self._is_integer & (self._upper - self._lower <= 1)
         has_two_values = is_binary[nodes.has_column][nodes.columns[arguments]]
         wants = self._wants_low[is_curve], self._wants_high[is_curve]
-        lines, *region = curves.stand_ins(self._samples, *wants, has_two_values, self._generator)
+        lines, *region = curves.stand_ins(self._samples, *wants, has_two_values, radius, self._generator)
         on_columns = lines.on_arguments @ self._images(arguments) + lines.on_values @ self._images(
             np.flatnonzero(is_curve)
         )
@@ -80,7 +84,10 @@ class _Lifting:
             tolerance=problem.tolerance,
             quadratic_rows=self._quadratic_rows(nodes.width + extras),
         )
-        centre, soft_rows = np.pad(self._centre[nodes.has_column], (0, extras)), np.flatnonzero(lines.is_soft)
+        centre, soft_rows = (
+            np.pad(self._centre[nodes.has_column] / self._units, (0, extras)),
+            np.flatnonzero(lines.is_soft),
+        )
         return Lifted(
             result, centre, problem.row_count + soft_rows, self._work + _FIXED_WORK + _SLOT_WORK * len(is_curve)
         )
@@ -92,27 +99,42 @@ class _Lifting:
         samples = curves.sampled(graph, slots - graph.width, lower, centre, upper, self._generator)
         for bounds, pick in ((self._lower, np.fmin), (self._upper, np.fmax)):
             extremes = pick.reduce(samples.values, axis=1)
-            is_loose = (np.abs(bounds[slots]) > _LOOSE_BOUND) & np.isfinite(extremes)
+            is_loose = (np.abs(bounds[slots]) > _LOOSE_BOUND * (1 + np.abs(self._centre[slots]))) & np.isfinite(
+                extremes
+            )
             bounds[slots[is_loose]] = extremes[is_loose]
         return samples
 
+    def _choose_units(self) -> Floats:
+        """A node's column counts in its typical size near the centre, or the LP's tolerance could be all of its value."""
+        width, graph = self._problem.column_count, self._rows.graph
+        lower, centre, upper = self._lower[:width], self._centre[:width], self._upper[:width]
+        steps = (
+            _NEAR * np.minimum(upper - lower, 10 * (1 + np.abs(centre))) * self._generator.uniform(0.2, 1, (3, width))
+        )
+        nearby = np.where(centre + steps <= upper, centre + steps, centre - steps)
+        sizes = np.median([np.abs(graph.values(each, STAND_IN)[: len(self._centre)]) for each in nearby], axis=0)
+        units = np.where(self._is_integer | (sizes == 0), 1.0, np.clip(sizes, 1e-9, 1e15))
+        units[:width] = 1.0
+        return units
+
     def _images(self, slots: Integers) -> Any:
         """These slots in the columns, less their offsets."""
-        parts = self._nodes.scales[slots], self._nodes.columns[slots], np.arange(len(slots) + 1)
+        parts = self._scales[slots], self._nodes.columns[slots], np.arange(len(slots) + 1)
         return scipy.sparse.csr_array(parts, shape=(len(slots), self._nodes.width))
 
     def _bounds(self, arguments: Integers, region: Floats) -> tuple[Floats, Floats]:
         """Of the columns. `region` has the two ends of each argument's trust region."""
         problem, nodes, own = self._problem, self._nodes, slice(self._problem.column_count)
-        lower = np.where(np.abs(self._lower) < _LARGEST_BOUND, self._lower, -np.inf)[nodes.has_column]
-        upper = np.where(np.abs(self._upper) < _LARGEST_BOUND, self._upper, np.inf)[nodes.has_column]
+        lower, upper = self._lower[nodes.has_column] / self._units, self._upper[nodes.has_column] / self._units
+        lower[np.abs(lower) > _LARGEST_BOUND], upper[np.abs(upper) > _LARGEST_BOUND] = -np.inf, np.inf
         lower[own], upper[own] = np.maximum(lower[own], problem.lower), np.minimum(upper[own], problem.upper)
-        left, right = np.sort((region - nodes.offsets[arguments]) / nodes.scales[arguments], axis=0)
+        left, right = np.sort((region - nodes.offsets[arguments]) / self._scales[arguments], axis=0)
         columns = nodes.columns[arguments]
         is_integer = self._is_integer[nodes.has_column][columns]
         np.maximum.at(lower, columns, np.where(is_integer, np.floor(left), left))
         np.minimum.at(upper, columns, np.where(is_integer, np.ceil(right), right))
-        return lower, upper
+        return np.minimum(lower, upper), upper  # Rounding errors can make them cross.
 
     def _quadratic_rows(self, width: int) -> QuadraticRows:
         """The problem's rows, then f - y for each sum or term f with a column y, and f - y^2 for each root of f."""
@@ -151,7 +173,7 @@ class _Lifting:
     ) -> tuple[Any, tuple[Integers, Integers, Integers, Floats], Floats]:
         """Sums of weighted products of two slots, in the columns: a matrix, a list of terms, and constants."""
         nodes = self._nodes
-        columns, scales, offsets = np.append(nodes.columns, 0), np.append(nodes.scales, 0), np.append(nodes.offsets, 1)
+        columns, scales, offsets = np.append(nodes.columns, 0), np.append(self._scales, 0), np.append(nodes.offsets, 1)
         slopes = np.append(weight * scales[first] * offsets[second], weight * scales[second] * offsets[first])
         linear = scipy.sparse.csr_array((slopes, (np.tile(row, 2), np.append(columns[first], columns[second]))), shape)
         terms = (row, columns[first], columns[second], weight * scales[first] * scales[second])

@@ -12,6 +12,7 @@ from scylla_scip.engines.subproblems.restriction import Restriction, least_size
 ROUGH, FINE = 1e-4, 1e-6  # Relative accuracies of the objective: for a point that guides, and for a solution.
 _NARROW = 1e-9  # Bounds this close together leave no interior, and count as a fixing.
 _SECOND_BARRIER = 0.1  # A solve that goes on with a new scale starts with at most this barrier parameter.
+_NEAR_MISS = 0.1  # A least violation this small may be the fault of the first scale.
 _LARGEST_SIZE = 400_000  # The scaling of a larger problem would hold up the search, as it cannot be interrupted.
 
 
@@ -72,14 +73,16 @@ def _reduced(problem: Problem, lower: Floats, upper: Floats, point: Floats) -> S
 def _solve(
     problem: Problem, start: Floats, accuracy: float, work_limit: int, barrier: float
 ) -> Sliced[LocalOptimum | None]:
-    """Expressions are scaled at the start. So a solve that gets stuck far from there goes on once, with a new scale."""
+    """Expressions are scaled at the start. So a solve that fails far from there goes on once, with a new scale."""
     problem = with_domain_rows(problem)
     try:
         method = InteriorPoint(problem, np.clip(start, problem.lower, problem.upper), barrier)
     except TooDense:
         return None
     result, work = yield from counted(method.solve(accuracy, work_limit))
-    if result is None or result.is_feasible or method.has_ended or problem.expression_rows is None:
+    if result is None or result.is_feasible or problem.expression_rows is None:
+        return result
+    if method.has_ended and (barrier < COLD or result.violation > _NEAR_MISS):
         return result
     method = InteriorPoint(problem, result.point, min(barrier, _SECOND_BARRIER))
     return (yield from method.solve(accuracy, max(work_limit - work, 0))) or result

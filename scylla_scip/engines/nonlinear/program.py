@@ -37,6 +37,14 @@ class Program:
         point[slacks] = np.clip(activities[self._slack_rows], lower[slacks], upper[slacks])
         return point
 
+    def absorb_residuals(self, point: Floats) -> None:
+        """Raise the elastic variables until they make up for the rows' violation."""
+        elastic, residuals = (
+            slice(self.first_elastic - self.width, None),
+            self.residuals(point, self.functions.activities(point)),
+        )
+        point[self.first_elastic :] += np.maximum(-self.extra_signs[elastic] * residuals[self.extra_rows[elastic]], 0.0)
+
     def residuals(self, point: Floats, activities: Floats) -> Floats:
         extras = sums_by(self.extra_rows, self.extra_signs * point[self.width :], self.height)
         return activities - self._targets + extras

@@ -87,8 +87,10 @@ def least_size(whole: Problem, lower: Floats, upper: Floats) -> float:
     parts = [] if whole.hessian is None else [(len(whole.hessian.values), whole.hessian.indices)]
     if whole.quadratic_rows is not None:
         parts.append((2 * len(whole.quadratic_rows.values), whole.quadratic_rows.first))
+    if whole.expression_rows is not None:
+        parts.append((whole.expression_rows.size, np.flatnonzero(whole.expression_rows.arguments()).astype(np.uint32)))
     step = max(1, whole.size // _SAMPLE)
-    return sum(size * float(is_free[variables[::step]].mean()) ** 2 for size, variables in parts if size)
+    return sum(size * float(is_free[variables[::step]].mean()) ** 2 for size, variables in parts if len(variables))
 
 
 def _cut_out(

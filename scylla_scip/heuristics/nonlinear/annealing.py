@@ -1,4 +1,4 @@
-"""Ever longer runs of annealing through the graph, for a problem with expressions and mostly integer decisions."""
+"""Ever longer runs of annealing through the graph of expressions. They gain most where the decisions are integer."""
 
 import math
 
@@ -14,15 +14,19 @@ from scylla_scip.heuristics.protocol import Forgone, Mark, Steps, attempt
 from scylla_scip.heuristics.quadratic_search.draws import log_uniform
 from scylla_scip.heuristics.tools import Tools
 
-_MOST_CONTINUOUS = 1.0  # The search needs at most so many continuous decisions for each integer one.
 _STAGES, _COLD_STAGES = 40, 4  # A run has so many temperatures, and then so many stages at zero.
 _FIRST_TEMPERATURES, _COOLING = (0.01, 1.0), 30.0  # In typical changes of the objective, and by how much a run cools.
+_WEIGHTS, _SEEKING_WEIGHTS = (
+    (1.0, 30.0),
+    (1.0, 3000.0),
+)  # The rows' first weights, likewise. The last before a solution.
 _LEAST_STAGE_WORK, _STAGE_PASSES = 150_000, 30
 _RUN_SHARE = (0.05, 0.4)  # A run adds a share in this range of the work of all runs so far.
-_INCUMBENT_CHANCE = 0.7  # With this probability a run starts from the incumbent, and not where the last one ended.
-_NEAR_GAP = 0.03  # A run is a success if it leaves its start, and then comes within this share of the incumbent.
+_RETURN_CHANCE = 0.7  # With this probability a run starts from the best known point, and not where the last one ended.
+_NEAR_GAP = 0.03  # A run is a success if it comes within this share of the incumbent, and not only by staying there.
 _SUCCESS_FADING, _FULL_SUCCESS = 0.3, 0.4  # Below that rate of success the technique uses only a part of its share,
-_LEAST_USE = 0.03  # but always this part.
+_LEAST_USE, _LEAST_INTEGER_USE = 0.03, 0.5  # but always the first part, or the second if all decisions are integer.
+_CONTINUOUS_DELAY = 100_000_000  # With mostly continuous decisions, the NLPs get a head start of so much work.
 
 
 def has_expressions(tools: Tools) -> bool:
@@ -33,46 +37,48 @@ def graph_annealing(context: Context) -> Steps[None]:
     problem, tools, incumbents = context.problem, context.tools, context.incumbents
     definitions = find_definitions(problem)
     yield definitions.work
-    integer_count = int((definitions.is_decision & problem.is_integer).sum())
-    continuous_count = int(definitions.is_decision.sum()) - integer_count
-    if integer_count == 0 or continuous_count > _MOST_CONTINUOUS * integer_count:
+    if not definitions.is_decision.any():
         return
-    annealer, all_work, success = GraphAnnealer(problem, definitions, tools.generator), 0, _FULL_SUCCESS
+    integer_share, success, all_work = problem.is_integer[definitions.is_decision].mean(), _FULL_SUCCESS, 0
+    if integer_share < 0.5:
+        success = 0.0
+        yield Forgone(_CONTINUOUS_DELAY)
+        yield 0
+    annealer = GraphAnnealer(problem, definitions, tools.generator)
     yield from annealer.start(problem.tidied(origin(problem)))
     while True:
-        stage_work = _LEAST_STAGE_WORK + _STAGE_PASSES * problem.size
-        stage_work += int(log_uniform(tools.generator, _RUN_SHARE) * all_work / _STAGES)
-        (point, objective), work = yield from tools.meter.phase(
-            "local search", counted(_run(context, annealer, stage_work))
-        )
+        growth = log_uniform(tools.generator, _RUN_SHARE) * all_work / _STAGES
+        run = _run(context, annealer, int(_LEAST_STAGE_WORK + _STAGE_PASSES * problem.size + growth))
+        (point, objective), work = yield from tools.meter.phase("local search", counted(run))
         best, all_work = incumbents.best_objective, all_work + work
         success += _SUCCESS_FADING * ((objective < math.inf and objective <= best + _NEAR_GAP * abs(best)) - success)
-        yield Forgone(int(work * max(1 / max(success / _FULL_SUCCESS, _LEAST_USE) - 1, 0)))
-        if continuous_count and (objective < math.inf or best == math.inf):
+        use = max(success / _FULL_SUCCESS, _LEAST_USE if integer_share < 1 else _LEAST_INTEGER_USE)
+        yield Forgone(int(work * max(1 / use - 1, 0)))
+        if integer_share < 1 and (objective < math.inf or best == math.inf):
             yield from attempt(context.finisher.complete(point))
         else:
             yield Mark.END
 
 
 def _run(context: Context, annealer: GraphAnnealer, stage_work: int) -> Sliced[tuple[Floats, float]]:
-    """Return the best point with other integers than the start's, and its objective, infinite if it is not feasible."""
-    incumbents, generator, is_integer = context.incumbents, context.tools.generator, context.problem.is_integer
-    if incumbents.best is not None and (not annealer.is_feasible or generator.random() < _INCUMBENT_CHANCE):
-        yield from annealer.start(incumbents.best)
-    elif incumbents.best is None and context.hints.near_miss is not None and generator.random() < _INCUMBENT_CHANCE:
-        yield from annealer.start(context.problem.tidied(context.hints.near_miss))
+    """Return the best point that is a gain or has new integers, and its objective, infinite if it is not feasible."""
+    problem, incumbents, generator = context.problem, context.incumbents, context.tools.generator
+    known = context.hints.near_miss if incumbents.best is None else incumbents.best
+    is_lost = incumbents.best is not None and not annealer.is_feasible
+    if known is not None and (is_lost or generator.random() < _RETURN_CHANCE):
+        yield from annealer.start(problem.tidied(known))
     start = annealer.point()
     yield from annealer.walk(0.0, stage_work)  # This also measures the typical change.
-    annealer.reset_weights(annealer.typical_change * log_uniform(generator, (1.0, 30.0)))
-    first = annealer.typical_change * log_uniform(generator, _FIRST_TEMPERATURES)
-    best, least = None, math.inf
+    weight = log_uniform(generator, _SEEKING_WEIGHTS if incumbents.best is None else _WEIGHTS)
+    annealer.reset_weights(weight * annealer.typical_change)
+    first, best, least = annealer.typical_change * log_uniform(generator, _FIRST_TEMPERATURES), None, math.inf
     for temperature in [*np.geomspace(first, first / _COOLING, _STAGES), *[0.0] * _COLD_STAGES]:
         yield from annealer.walk(temperature, stage_work)
         point, objective, present = annealer.best(), annealer.best_objective, annealer.point()
-        if objective < incumbents.cutoff:
+        if is_gain := objective < incumbents.cutoff:
             yield from annealer.start(point)  # This frees the defined variables of the walk's rounding errors.
             incumbents.offer(annealer.point())
-        if objective < least and (point != start)[is_integer].any():
+        if objective < least and (is_gain or (point != start)[problem.is_integer].any()):
             best, least = point, objective
         yield from annealer.start(present)
     return annealer.point() if best is None else best, least

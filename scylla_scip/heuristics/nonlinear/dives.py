@@ -14,7 +14,9 @@ from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK
 from scylla_scip.heuristics.neighbourhoods.rules import any_rule
 from scylla_scip.heuristics.neighbourhoods.size import Size
 from scylla_scip.heuristics.nonlinear.relaxation import complete_and_offer, relax, root_relaxation
+from scylla_scip.heuristics.nonlinear.subproblems import narrowed
 from scylla_scip.heuristics.protocol import Expected, Forgone, Steps, attempt
+from scylla_scip.heuristics.quadratic_search.draws import log_uniform
 from scylla_scip.heuristics.sub_mip import SubMipStatus
 
 _BATCH_SHARES = (0.15, 0.3, 0.6)  # A batch moves the point by such a share of its fractionality.
@@ -25,8 +27,11 @@ _ROUNDING_UP = 0.6  # The probability that a dive rounds up, and not to the near
 _ORDER_NOISES = (0.02, 0.3)  # The distances that choose a batch get this much relative noise.
 _CONFLICTS = 20  # A dive ends if its fixings run into so many conflicts.
 _RETRIES = 2  # A dive replaces so many batches that make the relaxation infeasible or too expensive.
+_SEEKING_RETRIES = 5  # With expressions, it replaces so many until there is a solution.
 _FIRST_FREE = 60  # The first neighbourhood frees at most about so many integer variables.
 _LEAST_WORK, _WORK_SHARE = 60_000_000, 0.03  # A neighbourhood may take so much work, or that share of all work.
+_FREE_TIMES_SIZE = 100_000  # With expressions, the first one frees at most about this over the size of the problem,
+_SIZING_WORK = (1e7, 3e9)  # and each frees as many nodes as a sub-MIP with a work limit in this range would.
 
 
 def nlp_dives(context: Context) -> Steps[None]:
@@ -40,7 +45,7 @@ def nlp_dives(context: Context) -> Steps[None]:
 
 def nlp_neighbourhoods(context: Context) -> Steps[None]:
     """A dive has no work limit. Its neighbourhood counts as solved if it was cheap and did not free all variables."""
-    problem, size = context.problem, Size(context.tools.structure.integer_count, _FIRST_FREE)
+    problem, size = context.problem, Size(context.tools.structure.integer_count, _first_free(context))
     yield Expected(_LEAST_WORK)
     while True:
         guide = any_rule(context)
@@ -50,15 +55,27 @@ def nlp_neighbourhoods(context: Context) -> Steps[None]:
         size.adapt(SubMipStatus.SOLVED if is_cheap and not size.is_whole else SubMipStatus.LIMIT)
 
 
+def _first_free(context: Context) -> int:
+    """A large problem with expressions gets few NLPs, which one long dive would use up."""
+    problem = context.problem
+    return _FIRST_FREE if problem.expression_rows is None else min(_FIRST_FREE, _FREE_TIMES_SIZE // problem.size)
+
+
 def _search(context: Context, guide: orders.Guide, free: int) -> Sliced[None]:
     diver = context.tools.diver
     yield from diver.begin(context.incumbents.cutoff)
     if not (yield from diver.fix(new_agenda(*guide), _CONFLICTS, free_target=free)):
         return
     lower, upper = diver.exact_bounds()
+    fixed, box = guide.order[(lower == upper)[guide.order]], None
+    if context.problem.expression_rows is not None:
+        size = int(log_uniform(context.tools.generator, _SIZING_WORK))
+        if (box := (yield from narrowed(context, lower, upper, guide.wanted, size))) is None:
+            return
+        lower, upper = box
     start = yield from relax(context, lower, upper, guide.wanted)
     if start is not None and _is_promising(context, start, np.inf):
-        yield from _Dive(context, guide.order[(lower == upper)[guide.order]], start, _MOST_BATCHES).run()
+        yield from _Dive(context, fixed, start, _MOST_BATCHES, box).run()
 
 
 def _is_promising(context: Context, relaxed: LocalOptimum, violation_limit: float) -> bool:
@@ -67,7 +84,16 @@ def _is_promising(context: Context, relaxed: LocalOptimum, violation_limit: floa
 
 
 class _Dive:
-    def __init__(self, context: Context, fixed: Indices, start: LocalOptimum, batches: int) -> None:
+    def __init__(
+        self,
+        context: Context,
+        fixed: Indices,
+        start: LocalOptimum,
+        batches: int,
+        box: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        """`box` narrows the bounds of the relaxations, but not those of the last solve, which has all integers fixed."""
+        self._box = box
         self._context, self._problem, self._tools = context, context.problem, context.tools
         self._fixed, self._values = fixed, context.problem.tidied(start.point)
         self._start, self._batches, generator = start, batches, context.tools.generator
@@ -75,7 +101,8 @@ class _Dive:
         self._share, self._noise = generator.choice(_BATCH_SHARES), generator.choice(_ORDER_NOISES)
 
     def run(self) -> Sliced[None]:
-        retries, point = _RETRIES, self._start.point
+        is_seeking = self._problem.expression_rows is not None and self._context.incumbents.best is None
+        retries, point = _SEEKING_RETRIES if is_seeking else _RETRIES, self._start.point
         for batches_left in range(self._batches, -_FURTHER_BATCHES, -1):
             batch = self._next_batch(point, max(self._share, 1 / max(batches_left, 1)))
             if len(batch) == 0:
@@ -114,7 +141,10 @@ class _Dive:
         """
         if not (yield from self._fix(batch)):
             return None
-        relaxed = yield from relax(self._context, *self._tools.diver.exact_bounds(), point, WARM)
+        lower, upper = self._tools.diver.exact_bounds()
+        if self._box is not None:
+            lower, upper = np.clip(self._box, lower, upper)
+        relaxed = yield from relax(self._context, lower, upper, point, WARM)
         is_promising = relaxed is not None and _is_promising(self._context, relaxed, 2 * self._start.violation)
         return relaxed.point if relaxed is not None and is_promising else None
 

@@ -15,26 +15,32 @@ _LEAST_GAIN = 1e-4  # An objective counts as lower if it has fallen by this shar
 _TOLERATED = 3.0  # A round's point becomes the centre if it has at most so many times the least violation.
 _DRIFT = 0.2  # Any other point becomes the centre with this probability.
 _FOLLOW_MISS = 0.7  # With expressions, a point that has no completion at all does so with this one.
+_EFFORT_STEP, _MOST_EFFORT = 1.7, 6.0  # There the work limit also grows while sub-MIPs reach it with no solution.
 _LEAST_WORK = 60_000_000  # The least work limit of a sub-MIP.
 _WORK_SHARE = 0.03  # The work limit of a sub-MIP, as a share of all work.
 
 
 def successive_linearisation(context: Context) -> Steps[None]:
     """Start each run from a new local optimum of the relaxation."""
+    effort = 1.0
     while True:
         root = yield from root_relaxation(context)
-        yield from _run(context, origin(context.problem) if root is None else root.point)
+        effort = yield from _run(context, origin(context.problem) if root is None else root.point, effort)
 
 
-def _run(context: Context, centre: Floats) -> Steps[None]:
+def _run(context: Context, centre: Floats, effort: float) -> Steps[float]:
+    """`effort` multiplies the sub-MIPs' work limit. Return it as the run has left it."""
     problem, tools = context.problem, context.tools
     least_violation, least_objective, idle_rounds = np.inf, np.inf, 0.0
     while idle_rounds < _ROUNDS:
-        work_limit = int(max(_LEAST_WORK, _WORK_SHARE * tools.meter.work))
+        work_limit = int(effort * max(_LEAST_WORK, _WORK_SHARE * tools.meter.work))
         job = solve_approximation(context, (problem.lower, problem.upper), centre, work_limit, is_elastic=True)
         status, result = yield from attempt(tools.meter.phase("neighbourhoods", job))
         # A trust region that leaves no point is quickly found out, and says little about the centre.
         idle_rounds += 0.3 if status is SubMipStatus.SOLVED and result is None else 1
+        if problem.expression_rows is not None:
+            is_short = status is SubMipStatus.LIMIT and context.incumbents.best is None
+            effort = min(effort * _EFFORT_STEP, _MOST_EFFORT) if is_short else max(effort / _EFFORT_STEP, 1.0)
         if result is None:
             continue
         if result.violation == np.inf:  # Its integers break a row. Tangents at this point would cut it off.
@@ -48,3 +54,4 @@ def _run(context: Context, centre: Floats) -> Steps[None]:
             least_violation, least_objective, idle_rounds = violation, objective, 0
         if violation <= _TOLERATED * least_violation or tools.generator.random() < _DRIFT:
             centre = result.point
+    return effort

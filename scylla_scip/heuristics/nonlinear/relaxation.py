@@ -5,7 +5,7 @@ import numpy as np
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.nonlinear.domains import propagated
-from scylla_scip.engines.nonlinear.interior_point import COLD, WARM, LocalOptimum
+from scylla_scip.engines.nonlinear.interior_point import COLD, GENTLE, WARM, LocalOptimum
 from scylla_scip.engines.nonlinear.local_solve import FINE, ROUGH, solve_locally
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.orders import origin
@@ -17,7 +17,12 @@ _WORK_SHARE = 0.3  # The work limit of a solve, as a share of all work.
 _REUSE = 0.6  # With this probability the last root relaxation serves again.
 _WIDE = 1e6  # A wider range says nothing about where to start.
 _SPREADS = (0.03, 0.1, 0.3, 1.0)  # A start lies such a share of the way from a likely point to a random one.
-_BARRIERS = (COLD, 0.05, WARM)  # A completion begins with one of these. The smaller it is, the more the start counts.
+_BARRIERS = (
+    GENTLE,
+    COLD,
+    0.05,
+    WARM,
+)  # A completion begins with one of these. The smaller it is, the more the start counts.
 
 
 def can_relax(tools: Tools) -> bool:
@@ -42,7 +47,8 @@ def root_relaxation(context: Context) -> Sliced[LocalOptimum | None]:
     if has_expressions and known is not None and context.tools.generator.random() < _REUSE:
         return LocalOptimum(known, True, 0.0)
     start = _plausible_start(context) if has_expressions else _uniform_start(context)
-    result = yield from relax(context, problem.lower, problem.upper, start)
+    barrier = context.tools.generator.choice((COLD, GENTLE, GENTLE)) if has_expressions else COLD
+    result = yield from relax(context, problem.lower, problem.upper, start, barrier)
     if result is not None and result.is_feasible:
         context.hints.nonlinear_relaxed = result.point
     return result
@@ -60,10 +66,10 @@ def _plausible_start(context: Context) -> Floats:
     problem, generator = context.problem, context.tools.generator
     lower, upper, _, _ = propagated(problem, problem.lower, problem.upper)
     is_bounded, count = upper - lower < _WIDE, problem.column_count
-    middle = np.where(is_bounded, 0.5 * (lower + upper), np.clip(1.0, lower, upper))
-    far = np.where(
-        is_bounded, lower + (upper - lower) * generator.random(count), middle * generator.lognormal(0, 2, count)
-    )
+    is_free = (lower < -_WIDE) & (upper > _WIDE)  # Such as an angle.
+    middle = np.where(is_bounded, 0.5 * (lower + upper), np.clip(1.0 - is_free, lower, upper))
+    far = np.where(is_free, generator.normal(size=count), middle * generator.lognormal(0, 2, count))
+    far[is_bounded] = generator.uniform(lower[is_bounded], upper[is_bounded])
     anchors = [each for each in (middle, middle, context.incumbents.best) if each is not None]
     anchor = anchors[generator.integers(len(anchors))]
     return anchor + generator.choice(_SPREADS) * (far - anchor)
@@ -75,6 +81,8 @@ def complete_and_offer(context: Context, point: Floats) -> Sliced[LocalOptimum |
     lower, upper = (np.where(problem.is_integer, point, bounds) for bounds in (problem.lower, problem.upper))
     barrier = COLD if problem.expression_rows is None else context.tools.generator.choice(_BARRIERS)
     result = yield from relax(context, lower, upper, point, barrier, FINE)
+    if problem.expression_rows is not None:
+        context.hints.completed.append(point[problem.is_integer])
     if result is not None and not context.incumbents.offer(result.point) and result.violation < np.inf:
         context.hints.note_miss(result.point, result.violation)
     return result

@@ -16,6 +16,7 @@ from scylla_scip.heuristics.completion import complete
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK, nearest_first
 from scylla_scip.heuristics.neighbourhoods.size import Size
+from scylla_scip.heuristics.nonlinear.subproblems import has_too_many_nodes
 from scylla_scip.heuristics.protocol import Expected, Steps, attempt
 from scylla_scip.heuristics.start.distance import broken_rows, differs, nearest_point_problem
 from scylla_scip.heuristics.sub_mip import SubMipStatus, is_within_reach
@@ -115,6 +116,8 @@ class StartRepair:
             yield part.work + NEARNESS_WORK * problem.size
             if part.is_infeasible:
                 continue
+            if has_too_many_nodes(self._context, part.problem):
+                break
             linear_part = yield from self._without_products(part, dived, radius=1.0)
             wanted = np.pad(self._wanted[part.free], (0, linear_part.column_count - len(part.free)))
             integers = np.where(linear_part.is_integer, wanted, np.nan)
@@ -155,6 +158,8 @@ class StartRepair:
         for near in self._neighbourhoods(is_open, _FIRST_IMPROVING_FREE) if is_open.any() else ():
             part = self._restriction(best, problem.is_integer & ~is_open & ~near)
             yield part.work + NEARNESS_WORK * problem.size
+            if has_too_many_nodes(self._context, part.problem):
+                return
             linear_part = yield from self._without_products(part, best, radius=0.0)
             linear_part = linearised(
                 linear_part, np.pad(best[part.free], (0, linear_part.column_count - len(part.free)))

@@ -7,8 +7,8 @@ import scipy.sparse
 
 from scylla_scip.core.expressions import graph
 from scylla_scip.core.expressions.rows import ExpressionRows
-from scylla_scip.core.problem import Flags, Floats, Integers, SparseMatrix
-from scylla_scip.scip.capi.loops import Addresses, Getters, join_arrays, owners, starts
+from scylla_scip.core.problem import Flags, Floats, SparseMatrix
+from scylla_scip.scip.capi.loops import Addresses, Counts, Getters, join_arrays, starts
 from scylla_scip.scip.extraction.native import NativeSource
 
 # By the names of SCIP's expression handlers. A variable and a number are sums too.
@@ -39,9 +39,9 @@ class _Nodes(NamedTuple):
     """The nodes of some trees, each after its children."""
 
     addresses: Addresses
-    start: Integers  # Where each one's children begin.
-    children: Integers
-    roots: Integers
+    counts: Counts  # Of each one's children.
+    children: Counts
+    roots: Counts
 
 
 def take_known_constraints(source: NativeSource, constraints: dict[str, Addresses]) -> Addresses:
@@ -70,8 +70,10 @@ class _Trees:
     def __init__(self, source: NativeSource, constraints: Addresses) -> None:
         self._source, get = source, source.get
         self._nodes = _walk(get, get.addresses("SCIPgetExprNonlinear", constraints))
-        handlers, kinds = np.unique(get.addresses("SCIPexprGetHdlr", self._nodes.addresses), return_inverse=True)
-        self._kinds, self._names = kinds.astype(np.uint8), get.names("SCIPexprhdlrGetName", handlers)
+        handler_of = get.addresses("SCIPexprGetHdlr", self._nodes.addresses)
+        handlers = np.unique(handler_of)
+        self._kinds = np.searchsorted(handlers, handler_of).astype(np.uint8)
+        self._names = get.names("SCIPexprhdlrGetName", handlers)
 
     def unknown_operators(self) -> dict[str, Flags]:
         """For each operator of the user's own, the trees that hold it."""
@@ -79,36 +81,35 @@ class _Trees:
 
     def rows(self, lhs: Floats, rhs: Floats, width: int) -> ExpressionRows:
         """A row for each tree, over so many columns. No tree may hold an unknown operator."""
-        get, (addresses, start, children, roots) = self._source.get, self._nodes
-        parameters, weights = np.zeros(len(addresses)), np.ones(len(children))
+        get, (addresses, counts, children, roots) = self._source.get, self._nodes
+        parameters, is_leaf = np.zeros(len(addresses) + len(roots)), self._is("var")
         for name, getter in _PARAMETER_GETTERS.items():
-            parameters[self._is(name)] = get.reals(getter, addresses[self._is(name)])
-        is_sum, counts = self._is("sum"), np.diff(start)
+            parameters[np.flatnonzero(self._is(name))] = get.reals(getter, addresses[self._is(name)])
+        variables, constants = self._source.resolve(get.addresses("SCIPgetVarExprVar", addresses[is_leaf]))
+        parameters[np.flatnonzero(is_leaf)] = constants
+        counts = np.append(counts, np.ones(len(roots), np.int32))
+        counts[np.flatnonzero(is_leaf)] = np.diff(variables.indptr)
+
+        def entries_of(nodes: Flags) -> Flags:
+            return np.repeat(np.pad(nodes, (0, len(roots))), counts)
+
+        slots, weights, is_sum = np.empty(counts.sum(), np.uint32), np.ones(counts.sum()), self._is("sum")
+        slots[~entries_of(is_leaf)] = width + np.append(children, roots)
+        slots[entries_of(is_leaf)], weights[entries_of(is_leaf)] = variables.indices, variables.data
         coefficients = get.addresses("SCIPgetCoefsExprSum", addresses[is_sum])
-        weights[np.repeat(is_sum, counts)] = join_arrays(coefficients, starts(counts[is_sum]), np.float64)
-        leaves = np.flatnonzero(self._is("var"))
-        variables, parameters[leaves] = self._source.resolve(get.addresses("SCIPgetVarExprVar", addresses[leaves]))
-        rows = len(addresses) + np.arange(len(roots))
-        # Repeated factors must stay apart, so the operands are sorted by hand and not by a sparse matrix.
-        nodes = np.concatenate([owners(start), leaves[owners(variables.indptr)], rows], dtype=np.int32)
-        order, node_count = np.argsort(nodes, kind="stable"), len(addresses) + len(roots)
-        slots = np.concatenate([width + children, variables.indices, width + roots]).astype(np.uint32)
-        weights = np.concatenate([weights, variables.data, np.ones(len(roots))])
-        operands = SparseMatrix(
-            starts(np.bincount(nodes, minlength=node_count)).astype(np.uint32), slots[order], weights[order]
-        )
+        weights[entries_of(is_sum)] = join_arrays(coefficients, starts(self._nodes.counts[is_sum]), np.float64)
         operators = np.array([_OPERATORS[name] for name in self._names], np.uint8)[self._kinds]
-        more = (0, len(roots))
-        operators = np.pad(operators, more, constant_values=graph.SUM)
-        return ExpressionRows(graph.Graph(width, operators, np.pad(parameters, more), operands), lhs, rhs)
+        operators = np.pad(operators, (0, len(roots)), constant_values=graph.SUM)
+        operands = SparseMatrix(starts(counts).astype(np.uint32), slots, weights)
+        return ExpressionRows(graph.Graph(width, operators, parameters, operands), lhs, rhs)
 
     def _is(self, name: str) -> Flags:
         return self._kinds == (self._names.index(name) if name in self._names else len(self._names))
 
     def _holding(self, is_marked: Flags) -> Flags:
         """Which trees hold one of these nodes."""
-        addresses, start, children, roots = self._nodes
-        below = scipy.sparse.csr_array((np.ones(len(children)), children, start), shape=(len(addresses),) * 2)
+        addresses, counts, children, roots = self._nodes
+        below = scipy.sparse.csr_array((np.ones(len(children)), children, starts(counts)), shape=(len(addresses),) * 2)
         while ((is_above := below @ is_marked > 0) & ~is_marked).any():
             is_marked = is_marked | is_above
         return is_marked[roots]
@@ -122,9 +123,11 @@ def _walk(get: Getters, roots: Addresses) -> _Nodes:
         counts = get.ints("SCIPexprGetNChildren", level)
         children = join_arrays(get.addresses("SCIPexprGetChildren", level), starts(counts))
         deeper, places = np.unique(children, return_inverse=True)
-        levels.append((level, counts, places))
+        levels.append((level, counts.astype(np.int32), places.astype(np.int32)))
         level = deeper
     addresses, child_counts, child_places = zip(*reversed(levels), strict=True)
     first = starts(np.array([len(each) for each in addresses]))  # The first node of each level, from the deepest up.
-    children = np.concatenate([first[number - 1] + each for number, each in enumerate(child_places)])
-    return _Nodes(np.concatenate(addresses), starts(np.concatenate(child_counts)), children, first[-2] + root_places)
+    children = np.concatenate([int(first[number - 1]) + each for number, each in enumerate(child_places)])
+    return _Nodes(
+        np.concatenate(addresses), np.concatenate(child_counts), children, (first[-2] + root_places).astype(np.int32)
+    )
