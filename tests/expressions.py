@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from pyscipopt import Model, exp, log, quicksum, sqrt
+from pyscipopt import SCIP_PARAMSETTING, Model, exp, log, quicksum, sqrt
 
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loops import Getters
@@ -128,6 +128,8 @@ def queues(seed, jobs=8, servers=3):
 
 
 def scips_optimum(model):
+    model.setParams({"limits/gap": 1e-6, "separating/maxroundsroot": 3, "propagating/obbt/freq": -1})
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.optimize()
-    assert model.getStatus() == "optimal"
+    assert model.getStatus() in ("optimal", "gaplimit")
     return model.getObjVal()

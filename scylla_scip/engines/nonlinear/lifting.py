@@ -106,7 +106,7 @@ class _Lifting:
         return samples
 
     def _choose_units(self) -> Floats:
-        """A node's column counts in its typical size near the centre, or the LP's tolerance could be all of its value."""
+        """A node's unit is its typical size near the centre, or the LP's tolerance could be all of its value."""
         width, graph = self._problem.column_count, self._rows.graph
         lower, centre, upper = self._lower[:width], self._centre[:width], self._upper[:width]
         steps = (

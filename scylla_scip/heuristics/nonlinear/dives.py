@@ -92,7 +92,7 @@ class _Dive:
         batches: int,
         box: tuple[Floats, Floats] | None = None,
     ) -> None:
-        """`box` narrows the bounds of the relaxations, but not those of the last solve, which has all integers fixed."""
+        """`box` narrows the bounds of the relaxations, but not those of the completion."""
         self._box = box
         self._context, self._problem, self._tools = context, context.problem, context.tools
         self._fixed, self._values = fixed, context.problem.tidied(start.point)

@@ -4,7 +4,7 @@ from pyscipopt import exp, quicksum
 
 import scylla_scip
 from scylla_scip.scip.extraction.extract import extract, extract_original
-from tests.expressions import add_own_operator, plants, quiet
+from tests.expressions import add_own_operator, plants, quiet, scips_optimum
 from tests.scip.inside import NODE, START, solve_calling
 
 
@@ -20,14 +20,14 @@ def test_an_operator_of_the_users_own_is_named_and_the_other_rows_are_still_seen
 
 @pytest.mark.parametrize("timing", [START, NODE])
 def test_scips_optimum_satisfies_the_rows_before_and_after_its_presolve(timing):
-    solved = plants(0)
-    solved.optimize()
+    scips_optimum(solved := plants(0))
     values = {each.name: solved.getVal(each) for each in solved.getVars()}
 
     def check(heur):
         extraction, solution = extract(heur.model), heur.model.createOrigSol()
         for each in heur.model.getVars():
             solution[each] = values[each.name]
+        heur.model.interruptSolve()
         point, rows = extraction.read_solution(solution), extraction.problem.expression_rows
         return extraction.is_complete, rows.violated(point, 1e-4).any(), rows.violated(0 * point, 1e-4).any()
 
