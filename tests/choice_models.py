@@ -77,6 +77,20 @@ def rewards(model, x):
     return total + quicksum(COSTS[item][place] * x[item, place] for item, place in x)
 
 
+def transports(model, x):
+    """Each item's place and the next one's have a cost, by a transport from the one to the other."""
+    costs = []
+    for item in ITEMS[:-1]:
+        move = {pair: model.addVar(ub=1) for pair in itertools.product(PLACES, repeat=2)}
+        costs += [(1 + (3 * here + 5 * there + item) % 7) * each for (here, there), each in move.items()]
+        for place in PLACES:
+            model.addCons(quicksum(move[place, other] for other in PLACES) == x[item, place])
+            model.addCons(quicksum(move[other, place] for other in PLACES) == x[item + 1, place])
+    for place in PLACES:
+        model.addCons(quicksum(x[item, place] for item in ITEMS) <= len(ITEMS) // len(PLACES) + 1)
+    return quicksum(costs)
+
+
 def side_constraint(model, x):
     """Two binaries that follow from nothing switch a pair of rows."""
     one, other = model.addVar(vtype="B"), model.addVar(vtype="B")
@@ -100,9 +114,10 @@ FORMULATIONS = {
 
 
 def formulate(name):
+    """One of the table, or "transports", whose columns follow from the choices only after a reformulation."""
     model = Model()
     x = {key: model.addVar(vtype="B") for key in itertools.product(ITEMS, PLACES)}
     for item in ITEMS:
         model.addCons(quicksum(x[item, place] for place in PLACES) == 1)
-    model.setObjective(FORMULATIONS[name][0](model, x))
+    model.setObjective((transports if name == "transports" else FORMULATIONS[name][0])(model, x))
     return extract_original(model).problem

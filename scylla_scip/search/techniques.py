@@ -48,6 +48,7 @@ from scylla_scip.heuristics.stages.windows import stage_windows
 from scylla_scip.heuristics.start.repair import FINDER as START
 from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
+from scylla_scip.structure.choices.transports import from_transports
 from scylla_scip.structure.projects.steps import from_steps
 from scylla_scip.structure.shops.gated_times import from_gated_times
 
@@ -111,6 +112,10 @@ def _on_shop(run: Run) -> Run:
     return partial(reformulated, from_gated_times, run)
 
 
+def _on_choices(run: Run) -> Run:
+    return partial(reformulated, from_transports, run)
+
+
 def _on_project(run: Run) -> Run:
     return partial(reformulated, from_steps, run)
 
@@ -140,8 +145,8 @@ TECHNIQUES = (
     # On a large problem few LP dives end in time, and a trickle of small gains elsewhere would starve even those.
     Technique("LP dive", lp_dives, 1.8, 6.0, _own_pdhg, patience=10, large_factors=(5, 5)),
     Technique("annealing", annealing, 1.8, 4.5, is_mostly_integer),
-    _on_structure("choices", choice_annealing, 4, 8, _spare_walker, delay=_LATE),
-    _structure_neighbourhood("few places", choice_neighbourhoods, needs=_spare_walker),
+    _on_structure("choices", _on_choices(choice_annealing), 4, 8, _spare_walker, delay=_LATE),
+    _structure_neighbourhood("few places", _on_choices(choice_neighbourhoods), needs=_spare_walker),
     Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, patience=_BRIEF),
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     _on_exact_lp("rolling horizon", rolling_horizon, 400, 2, patience=2, head_start=1000),

@@ -8,6 +8,7 @@ import scipy.sparse
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem, SparseMatrix
 from scylla_scip.core.rows import Rows
 
+NOISE = 1e-9  # Two numbers that differ by this share are equal.
 _CANCELLED = 1e-13  # A coefficient below this share of its row's largest is a rounding error of a substitution.
 
 
@@ -25,6 +26,12 @@ def only_columns(matrix: Any, is_kept: Flags) -> Any:
 
 def lengths(matrix: Any) -> Integers:
     return np.diff(matrix.indptr)
+
+
+def has_one_size(matrix: Any) -> Flags:
+    """Flag the rows whose coefficients differ only in sign."""
+    view = SparseMatrix.from_scipy(matrix)
+    return (view.extreme_sizes(np.minimum) >= (1 - NOISE) * view.extreme_sizes(np.maximum)) & (lengths(matrix) > 0)
 
 
 def incidence(lines: Integers, columns: Integers, shape: tuple[int, int]) -> Any:

@@ -12,7 +12,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE, Model
 from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Presolved, Sliced
-from scylla_scip.engines.exact.headroom import has_headroom
+from scylla_scip.engines.exact.headroom import has_headroom, release_freed_memory
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.capi.loader import is_loadable, load_problem
 from scylla_scip.scip.capi.loops import Addresses
@@ -63,6 +63,7 @@ def presolve(problem: Problem, should_stop: Callable[[], bool]) -> Sliced[Presol
         return _NOTHING
     job = _Presolve(problem)
     presolved = run_interruptibly(job.run, job.interrupt, should_stop)
+    release_freed_memory()
     yield _FIXED_WORK + _PASSES * problem.size
     return presolved or _NOTHING
 

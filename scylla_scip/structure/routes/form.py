@@ -5,11 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from scylla_scip.core.problem import Flags, Floats, Integers, Problem, SparseMatrix
+from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.rows import Rows, stacked
-from scylla_scip.structure.matrices import at_most, incidence, least_activity, lengths, only_columns, substituted
-
-NOISE = 1e-9  # Two numbers that differ by this share are equal.
+from scylla_scip.structure.matrices import (
+    at_most,
+    has_one_size,
+    incidence,
+    least_activity,
+    lengths,
+    only_columns,
+    substituted,
+)
 
 
 class Form(NamedTuple):
@@ -37,12 +43,6 @@ def simplified(problem: Problem) -> Form:
     form = Form(rows, lower, upper, is_choice, scipy.sparse.eye_array(len(lower), format="csr"), np.zeros(len(lower)))
     # An indicator constraint has a slack, and a switch for that slack, so it takes two steps.
     return _without_totals(_without_slacks(_without_slacks(form, problem.cost), problem.cost))
-
-
-def has_one_size(matrix: Any) -> Flags:
-    """Flag the rows whose coefficients differ only in sign."""
-    view = SparseMatrix.from_scipy(matrix)
-    return (view.extreme_sizes(np.minimum) >= (1 - NOISE) * view.extreme_sizes(np.maximum)) & (lengths(matrix) > 0)
 
 
 def unit_rows(rows: Rows) -> Rows:

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Integers
-from scylla_scip.structure.matrices import at_most, incidence, lengths, only_columns
-from scylla_scip.structure.routes.form import NOISE, Form, has_one_size
+from scylla_scip.structure.matrices import NOISE, at_most, has_one_size, incidence, lengths, only_columns
+from scylla_scip.structure.routes.form import Form
 
 
 class Differences(NamedTuple):

@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.protocols import Sliced
-from scylla_scip.structure.matrices import lengths
+from scylla_scip.structure.matrices import NOISE, has_one_size, lengths
 from scylla_scip.structure.routes import degrees
 from scylla_scip.structure.routes.arcs import MISSING, Arcs, tabulate
 from scylla_scip.structure.routes.degrees import FEWEST_STOPS
-from scylla_scip.structure.routes.form import NOISE, Form, choices, has_one_size, simplified, unit_rows
+from scylla_scip.structure.routes.form import Form, choices, simplified, unit_rows
 from scylla_scip.structure.routes.links import find_links
 from scylla_scip.structure.routes.resources import Resource, find_resources, forwards
 

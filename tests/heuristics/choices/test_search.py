@@ -11,7 +11,7 @@ from tests.choice_models import FORMULATIONS, formulate
 from tests.searching import new_context, optimum, result_of, run_technique
 
 
-@pytest.mark.parametrize("name", FORMULATIONS)
+@pytest.mark.parametrize("name", [*FORMULATIONS, "transports"])
 def test_it_reaches_the_optimum_of_a_disguised_model(name):
     problem = formulate(name)
     context = new_context(projects.disguised(problem)[0])
