@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scylla_scip.core.problem import Flags, Floats, Problem
+from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.protocols import Answer, Sliced
 from scylla_scip.core.statistics import StartOutcome, StartStatistics
 from scylla_scip.engines.nonlinear.approximation import approximate
@@ -29,6 +29,10 @@ _MOST_UNDECIDED = 2  # The repair tries no larger sub-MIP after so many have end
 _LEAST_WORK = 50_000_000  # A sub-MIP or an LP gets this much work,
 _PASSES = 5000  # and so many passes over itself,
 _MOST_WORK = 1_000_000_000  # but no more than this in all.
+# The small sub-MIPs around some of the changes: their seeds, first size, growth and work, and when they end.
+_LOCAL_SEEDS, _FIRST_LOCAL_FREE, _LOCAL_GROWTH, _LOCAL_WORK = 4, 250, 1.3, 20_000_000
+_MOST_LOCAL_MISSES, _MOST_LOCAL_TRIES = 6, 40
+_SIZES_BEFORE_LOCAL = 2  # They follow so many growing neighbourhoods of all the changes.
 _CONFLICTS = 300  # The dive backjumps from so many conflicts, and repairs later ones by a random walk.
 _WALK_PASSES = 300  # The work limit of the local search, which is the last resort.
 
@@ -150,43 +154,71 @@ class StartRepair:
         return None
 
     def _improve(self) -> Steps[None]:
-        problem, incumbents = self._problem, self._context.incumbents
+        problem = self._problem
         if self._point is None or self._tools.sub_mip_solver is None or not problem.has_objective:
             return
-        best = self._point
-        is_open = problem.is_integer & (differs(best, self._given) | ~self._is_known)
-        for near in self._neighbourhoods(is_open, _FIRST_IMPROVING_FREE) if is_open.any() else ():
-            part = self._restriction(best, problem.is_integer & ~is_open & ~near)
-            yield part.work + NEARNESS_WORK * problem.size
-            if has_too_many_nodes(self._context, part.problem):
+        is_open = problem.is_integer & (differs(self._point, self._given) | ~self._is_known)
+        sizes = self._neighbourhoods(is_open, _FIRST_IMPROVING_FREE) if is_open.any() else ()
+        for count, near in enumerate(sizes, 1):
+            is_solved = yield from self._improve_within(is_open | near, _LEAST_WORK)
+            if not is_solved or (count >= _SIZES_BEFORE_LOCAL and self._has_loss()):
+                yield from self._win_back_the_loss()
                 return
-            linear_part = yield from self._without_products(part, best, radius=0.0)
-            linear_part = linearised(
-                linear_part, np.pad(best[part.free], (0, linear_part.column_count - len(part.free)))
-            )
-            answer = yield from self._solve(linear_part, incumbents.cutoff, _LEAST_WORK)
-            if answer.point is not None:
-                point = part.expand(answer.point[: len(part.free)])
-                point = (yield from self._completed(point)) if problem.has_products else point
-                if incumbents.offer(point, FINDER) and problem.objective(point) < problem.objective(best):
-                    best = point
-            if not answer.is_solved:
+
+    def _has_loss(self) -> bool:
+        """Whether the point is worse than the start. A partial start has the objective NaN, and so no loss."""
+        return self._point is not None and self._problem.objective(self._point) > self._problem.objective(self._wanted)
+
+    def _win_back_the_loss(self) -> Steps[None]:
+        """The repair's cost lies near its changes, so solve small sub-MIPs around a few of them at a time."""
+        problem, tools, misses = self._problem, self._tools, 0
+        size = Size(tools.structure.integer_count, _FIRST_LOCAL_FREE, _LOCAL_GROWTH)
+        for _ in range(_MOST_LOCAL_TRIES):
+            assert self._point is not None
+            changed = np.flatnonzero(differs(self._point, self._given) & self._is_kept)
+            if not (self._has_loss() and len(changed)) or misses >= _MOST_LOCAL_MISSES:
                 return
+            before = problem.objective(self._point)
+            seeds = np.unique(tools.generator.choice(changed, _LOCAL_SEEDS))
+            is_solved = yield from self._improve_within(self._nearest(seeds, size.free), _LOCAL_WORK)
+            has_gained = problem.objective(self._point) < before
+            size.adapt(SubMipStatus.SOLVED if is_solved else SubMipStatus.LIMIT, has_gained)
+            misses = 0 if has_gained else misses + 1
+
+    def _improve_within(self, is_free: Flags, most_work: int) -> Steps[bool]:
+        """Seek a better point with the other integers fixed. Return whether that sub-MIP was solved."""
+        problem, incumbents, best = self._problem, self._context.incumbents, self._point
+        assert best is not None
+        part = self._restriction(best, problem.is_integer & ~is_free)
+        yield part.work + NEARNESS_WORK * problem.size
+        if has_too_many_nodes(self._context, part.problem):
+            return False
+        linear_part = yield from self._without_products(part, best, radius=0.0)
+        linear_part = linearised(linear_part, np.pad(best[part.free], (0, linear_part.column_count - len(part.free))))
+        answer = yield from self._solve(linear_part, incumbents.cutoff, most_work)
+        if answer.point is not None:
+            point = part.expand(answer.point[: len(part.free)])
+            point = (yield from self._completed(point)) if problem.has_products else point
+            if incumbents.offer(point, FINDER) and problem.objective(point) < problem.objective(best):
+                self._point = point
+        return answer.is_solved
 
     def _neighbourhoods(self, is_seed: Flags, first_free: int) -> Iterator[Flags]:
         """Yield ever more of the integer variables nearest to the seeds, and at last all."""
-        problem, generator = self._problem, self._tools.generator
         size = Size(self._tools.structure.integer_count, first_free, _GROWTH)
         while True:
-            order = nearest_first(
-                self._tools.structure.graph, generator.permutation(np.flatnonzero(is_seed)).astype(np.uint32), generator
-            )
-            order, is_near = order[problem.is_integer[order]], np.zeros(problem.column_count, np.bool_)
-            is_near[order[: size.free]] = True
-            yield is_near
+            yield self._nearest(np.flatnonzero(is_seed), size.free)
             if size.is_whole:
                 return
             size.adapt(SubMipStatus.SOLVED)
+
+    def _nearest(self, seeds: Integers, count: int) -> Flags:
+        """Flag so many of the integer variables nearest to the seeds."""
+        problem, generator = self._problem, self._tools.generator
+        order = nearest_first(self._tools.structure.graph, generator.permutation(seeds).astype(np.uint32), generator)
+        is_near = np.zeros(problem.column_count, np.bool_)
+        is_near[order[problem.is_integer[order]][:count]] = True
+        return is_near
 
     def _restriction(self, point: Floats, is_fixed: Flags) -> Restriction:
         problem = self._problem
