@@ -72,12 +72,12 @@ def test_each_client_searches_the_groups_under_their_key(way, monkeypatch):
 
 
 def test_a_key_that_names_a_technique_is_marked_and_a_copy_keeps_the_groups():
-    given = {"window": [f"run[{job},*" for job in range(plans.JOBS)]}
-    assert "window (groups)" in find(plans.workshop(), groups=given, max_rounds=1).statistics.techniques
+    given = {"start": [f"run[{job},*" for job in range(plans.JOBS)]}
+    assert "start (groups)" in find(plans.workshop(), groups=given, max_rounds=1).statistics.techniques
     (model := plans.workshop()).setParam("limits/nodes", 1)
     model.includeHeur(copy := pickle.loads(pickle.dumps(ScyllaHeur(groups=given))))
     model.optimize()
-    assert "window (groups)" in copy.statistics.techniques
+    assert "start (groups)" in copy.statistics.techniques
 
 
 @pytest.mark.parametrize(
