@@ -21,6 +21,7 @@ _SET_UP_PASSES = 20
 _STEP_MARGIN = 1e-6  # Costs count as multiples of a step even if they are off by this share.
 _FIRST_WORK, _GROWTH = 10_000_000, 1.3  # The LP is solved in instalments, which start at this work and grow.
 _SIMPLEX_PASSES = 300  # The simplex method begins once an instalment covers so many passes.
+_SIMPLEX_ROW_WORK = 0.1  # It also waits for this times the rows squared. Before that it would only take memory.
 _PDHG_TOLERANCE = 1e-9
 
 
@@ -100,7 +101,8 @@ class _BoundSearch:
     def _solve_lp(self, work: int) -> Sliced[Floats | None]:
         """Give each method a turn, since neither wins on all LPs. Return the multipliers once they are optimal."""
         problem, tools = self._tools.problem, self._tools
-        may_factorise = problem.is_linear and not tools.is_large and work >= tools.passes(_SIMPLEX_PASSES)
+        least_work = max(tools.passes(_SIMPLEX_PASSES), _SIMPLEX_ROW_WORK * problem.row_count**2)
+        may_factorise = problem.is_linear and not tools.is_large and work >= least_work
         if self._simplex is None and may_factorise:
             self._simplex = tools.new_simplex(problem)
         self._renew_pdhg()
