@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 from pyscipopt import Model
 
@@ -97,8 +98,8 @@ def _begin_to_compile(helpers: ExitStack, folder: Path | None) -> None:
     _announce(folder)
     if folder is not None and core_count() > 1:
         with suppress(OSError):
-            quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            helper = helpers.enter_context(interpreter.start(warm_up.__module__, (), variables=None, **quiet))
+            quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            helper = helpers.enter_context(interpreter.start(warm_up.__module__, (), **quiet))
             helpers.callback(helper.kill)
 
 

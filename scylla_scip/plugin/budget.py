@@ -31,6 +31,7 @@ _STEP_MARGIN, _LONGEST_STEP_MARGIN = 6, 1.5  # SCIP's next step may take so many
 # There Scylla gets an advance of at most so much work, and so much of the time limit.
 _MOST_ADVANCE, _MOST_ADVANCE_SHARE = 4e9, 0.4
 _PRODUCT_FACTOR = 3000  # On the square of the problem's size.
+_PRODUCT_WEIGHT = 2  # With products and a wide gap, Scylla's part of a time limit grows by so many times SCIP's.
 _FIRST_ADVANCE, _ADVANCE_RATE = 0.12, 5  # The solve may be easy: this share comes first, the rest with SCIP's work.
 _LEARNING_WORK, _SEEKING_FACTOR = 3e8, 4  # After a new lazy row. The factor is on the work up to the first solution.
 _LONG_STEP, _BACKGROUND_PATIENCE = 3e8, 2  # With a background search, SCIP waits for Scylla only before such a step.
@@ -151,12 +152,13 @@ class Budget:
         outlook, effort = self._outlook, self._options.effort
         if not self.is_timed or self.has_background or outlook.remaining < outlook.left:
             return 0.0
-        half = effort / (1 + effort) * outlook.limit
-        wanted = _ramp(self._gap, _COSTLY_GAPS) * half
+        weight = effort * (1 + _PRODUCT_WEIGHT * bool(self.size_with_products) * _ramp(self._gap, _WIDE_GAPS))
+        most = weight / (1 + weight) * outlook.limit
+        wanted = _ramp(self._gap, _COSTLY_GAPS) * most
         if self._has_solution:
             wanted = max(wanted, min(effort, 1) * openness * self._patience())
         next_step = max(_STEP_MARGIN * outlook.next_step, _LONGEST_STEP_MARGIN * outlook.longest_step)
-        return wanted if self._work_at_limit - next_step <= max(min(wanted, half), self.work) else 0.0
+        return wanted if self._work_at_limit - next_step <= max(min(wanted, most), self.work) else 0.0
 
     def _instead_of_long_step(self) -> float:
         """SCIP would only begin a step that may ignore the limit, and gain nothing by it."""

@@ -82,6 +82,10 @@ def test_scylla_gets_half_of_a_limit_that_scip_misses_by_a_wide_gap_even_without
     assert (ours, scips) == pytest.approx((limit / 2, limit / 2), rel=0.05)
 
 
+def test_with_products_and_a_wide_gap_scylla_gets_three_quarters():
+    assert simulate(60, limit=30, products=10_000) == pytest.approx((22.5, 7.5), rel=0.05)
+
+
 def test_scip_goes_first_whatever_the_effort():
     ours, scips = simulate(0.5, limit=30, effort=20)
     assert scips == 0.5 and ours < 1

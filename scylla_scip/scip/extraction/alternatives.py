@@ -9,7 +9,7 @@ from scylla_scip.scip.capi.loops import Addresses, Getters, join_arrays, owners,
 from scylla_scip.scip.extraction.native import NativeSource
 from scylla_scip.scip.extraction.sources import LINEAR_KINDS, Affine
 
-# SCIP has no getters for these lists, so they are read from the start of the handlers' data. SCIP 8 to 11 agree on it.
+# SCIP has no getters for these lists, so we read the start of the handlers' data. A later SCIP may change that.
 _HEADS = {
     "disjunction": np.dtype([("members", "i8"), ("relaxation", "i8"), ("room", "i4"), ("count", "i4")]),
     "conjunction": np.dtype([("members", "i8"), ("room", "i4"), ("count", "i4")]),
