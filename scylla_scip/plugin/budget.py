@@ -23,7 +23,7 @@ _SEEKING_WORK, _SEEKING_PASSES, _SEEKING_SHARE, _MOST_SEEKING_PASSES = 1.2e7, 15
 _PATIENCE, _PATIENT_PASSES, _NOTABLE_GAIN = 3, 3000, 3e-3
 # Each pair is a ramp: at its first value a limit is at its least, and at its second at its greatest.
 _OPEN_GAPS, _WIDE_GAPS, _COSTLY_GAPS = (0.002, 0.02), (0.03, 0.4), (0.01, 0.08)
-_QUICK_SOLVES, _LONG_SOLVES = (0.0, 1e9), (5e9, 25e9)
+_QUICK_SOLVES, _LONG_SOLVES = (0.0, 1e9), (10e9, 90e9)
 _NARROW_SHARE, _WIDE_SHARE = 0.04, 0.35  # Of SCIP's work, until the solve is long.
 _AHEAD_WEIGHT = 0.3  # SCIP's work ahead is a poor guess, so it counts for this much.
 _STEP_MARGIN, _LONGEST_STEP_MARGIN = 6, 1.5  # SCIP's next step may take so many times its estimate, or its longest yet.

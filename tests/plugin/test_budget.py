@@ -38,9 +38,9 @@ def test_a_solve_that_may_yet_be_easy_gets_next_to_nothing():
     assert share(0.3, has_solution=False) < 0.15
 
 
-@pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 50}])
+@pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 100}])
 def test_a_hard_solve_gets_half_while_there_is_no_solution_or_scylla_gains(state):
-    assert 0.85 < share(50, **state) < 1.05
+    assert 0.85 < share(100, **state) < 1.05
 
 
 def test_new_lazy_rows_prolong_the_search_for_a_first_solution_up_to_a_share_of_the_limit():
@@ -102,11 +102,11 @@ def test_a_solve_that_ends_within_half_of_the_limit_or_whose_end_is_in_sight_is_
 
 
 def test_a_long_solve_gives_less_once_its_end_is_in_sight():
-    assert share(30, gains_until=30, is_ending=True) < 0.7 * share(30, gains_until=30)
+    assert share(80, gains_until=80, is_ending=True) < 0.7 * share(80, gains_until=80)
 
 
 def test_effort_scales_the_share():
-    assert share(50, gains_until=50, effort=0.25) < 0.3 and share(50, gains_until=50, effort=3) > 2.5
+    assert share(5, gains_until=5, effort=0.25) < 0.12 and share(5, gains_until=5, effort=3) > 0.9
 
 
 def seconds_before_the_root_lp(step, limit, gains_until):
