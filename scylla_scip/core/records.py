@@ -28,3 +28,9 @@ def random_below(state: Record, count: int) -> int:
     """A uniform integer in [0, count), from the stream in `state.random` (Knuth's MMIX generator)."""
     state.random = state.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return as_int(((state.random >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
+
+
+@inline
+def random_fraction(state: Record) -> float:
+    """A uniform number in (0, 1], so that it has a logarithm."""
+    return (random_below(state, as_int(2**30)) + 1) / 2**30

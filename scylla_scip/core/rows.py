@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from scylla_scip.core.problem import Floats, Integers, Problem, SparseMatrix
 
@@ -46,6 +47,12 @@ class RowMap(NamedTuple):
         if problem.nonlinear_rows is not None:
             places = np.append(places, self.nonlinear[problem.nonlinear_rows.violated(point, problem.tolerance)])
         return np.unique(places[places != NO_CONSTRAINT])
+
+
+def picks(columns: Integers, width: int, weights: ArrayLike = 1.0) -> scipy.sparse.csr_array:
+    """The matrix whose row i has a weight in column `columns[i]`, and nothing else."""
+    parts = (np.full(len(columns), weights, float), columns, np.arange(len(columns) + 1))
+    return scipy.sparse.csr_array(parts, shape=(len(columns), width))
 
 
 def no_rows(width: int) -> Rows:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from scylla_scip.core.problem import Flags, Floats, Integers
-from scylla_scip.core.rows import Rows
+from scylla_scip.core.rows import Rows, picks
 from scylla_scip.planning.stated import StatedModel
-from scylla_scip.planning.variants import Plan, Searcher, Variant, picks
+from scylla_scip.planning.variants import Plan, Searcher, Variant
 
 # The distances to try, as shares of the integer variables that the best solution uses. The next is taken only if
 # it loses no more than this share of the objective.

@@ -9,10 +9,11 @@ from pyscipopt import Variable
 
 from scylla_scip.core.errors import InputError
 from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats, Integers
+from scylla_scip.core.rows import picks
 from scylla_scip.heuristics.start.distance import differs
 from scylla_scip.planning.goals import check_weight
 from scylla_scip.planning.stated import StatedModel
-from scylla_scip.planning.variants import Variant, picks
+from scylla_scip.planning.variants import Variant
 from scylla_scip.scip.model.names import NameIndex, most_specific_last
 
 

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Integers
-from scylla_scip.core.rows import Rows, stacked
+from scylla_scip.core.rows import Rows, picks, stacked
 from scylla_scip.planning.conflict_lp import Core, rows_with_duals
 from scylla_scip.planning.edits import add_rows, copy_in_order
 from scylla_scip.planning.stated import StatedModel
-from scylla_scip.planning.variants import picks
 from scylla_scip.scip.capi.build import Arrays, build_model
 from scylla_scip.scip.subsolvers.copies import made_quiet
 from scylla_scip.scip.subsolvers.verdict import Judge

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Integers, Problem, SparseMatrix
+from scylla_scip.core.rows import picks
 from scylla_scip.engines.exact.headroom import has_headroom
 from scylla_scip.engines.exact.linear_program import LinearProgram, Status
-from scylla_scip.planning.variants import picks
 from scylla_scip.scip.capi.build import Arrays
 
 _NEGLIGIBLE = 1e-11  # Of a dual value. Their sum is 1.

@@ -9,9 +9,9 @@ import scipy.sparse
 from pyscipopt import ExprCons, quicksum
 
 from scylla_scip.core.problem import Floats, Problem
-from scylla_scip.core.rows import Rows
+from scylla_scip.core.rows import Rows, picks
 from scylla_scip.planning.stated import StatedModel
-from scylla_scip.planning.variants import Variant, picks
+from scylla_scip.planning.variants import Variant
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.subsolvers.copies import quiet_copy
 

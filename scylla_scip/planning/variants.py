@@ -105,9 +105,3 @@ class Searcher(Protocol):
 
     def submit(self, point: Floats) -> Plan | None:
         """None if it is no solution of the user's model. One that betters the best solution takes its place."""
-
-
-def picks(columns: Integers, width: int, weights: ArrayLike = 1.0) -> scipy.sparse.csr_array:
-    """The matrix whose row i has a weight in column `columns[i]`, and nothing else."""
-    parts = (np.full(len(columns), weights, float), columns, np.arange(len(columns) + 1))
-    return scipy.sparse.csr_array(parts, shape=(len(columns), width))

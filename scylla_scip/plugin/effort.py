@@ -26,9 +26,8 @@ _LEAST_NODE_WORK, _NODE_PASSES, _NODE_WORK = 1e5, 300, 1e6  # The last is the mo
 # Ahead. Presolve and the simplex method both grow faster than the problem, up to so many passes over it.
 _PRESOLVE_GROWTH, _MOST_PRESOLVE_PASSES, _LONGEST_ROUND_SHARE = 1 / 20, 15_000, 0.2
 _ITERATIONS_PER_ROW, _MOST_LP_PASSES = 2, 50_000
-_PRESOLVE_SHARE = (
-    0.08  # Of the time limit. A longer presolve will hardly spare SCIP its root LP, so that counts as next.
-)
+# Of the time limit. A longer presolve will hardly spare SCIP its root LP, so that counts as next.
+_PRESOLVE_SHARE = 0.08
 _LOOK_WORK, _NODE_GROWTH = 3e7, 1.04  # Between two looks: in rounds, and in the tree.
 _USUAL_DENSITY = 5  # The size for each variable and constraint, until the search has seen the matrix.
 

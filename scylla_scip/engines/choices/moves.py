@@ -6,14 +6,13 @@ import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
 from scylla_scip.core.problem import Integers, SparseMatrix
-from scylla_scip.core.records import Record, Records, as_int, random_below, record_type
+from scylla_scip.core.records import Record, Records, as_int, random_below, random_fraction, record_type
 from scylla_scip.engines.choices.consequences import Point, begin_trial, follow, judge, set_value
 from scylla_scip.engines.choices.estimates import Estimates, estimate, record
 
 _SWAP_PERCENT, _CHAIN_PERCENT = 20, 30  # A move draws for each of these, and may be both.
 _LONGEST_CHAIN = 6
 _UNFILTERED = 500  # One move in so many is tried whatever its estimate, which knows only some of the rows.
-_RESOLUTION = 1 << 30
 
 CHOICE_TYPE = record_type(first="i8", end="i8", taken="i8", trial="i8")  # `trial` is the last one that moved it.
 OPTION_TYPE = record_type(column="i8", choice="i8", place="i8")
@@ -35,7 +34,7 @@ def anneal(plan: Plan, estimates: Estimates, point: Point, temperature: float, w
         if not _propose(plan, estimates, state):
             continue
         changed = plan.changed[: state.changed_options]
-        allowance = -temperature * np.log((random_below(state, _RESOLUTION) + 1) / _RESOLUTION)
+        allowance = -temperature * np.log(random_fraction(state))
         if estimate(estimates, point, changed) > allowance and random_below(state, _UNFILTERED) > 0:
             continue
         for position in range(len(changed)):

@@ -7,14 +7,13 @@ passes the Metropolis test is kept. So an assignment row calls for a swap, and a
 import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
-from scylla_scip.core.records import Record, as_int, random_below
+from scylla_scip.core.records import as_int, random_below, random_fraction
 from scylla_scip.engines.expressions.updates import NONE, Walk, move, undo, violation
 
 _LONGEST_CHAIN = 6
 _MOST_SCANNED = 64  # Rows, in the search for a violated one.
 _DEEPEST = 40  # A random descent from a row to a decision gives up after so many steps.
 _DECADES = 3.0  # A random step of a continuous variable is its range, divided by ten to a power up to this.
-_GRAINS = 1 << 30
 
 
 @kernel
@@ -37,16 +36,10 @@ def anneal(walk: Walk, pause_at: int) -> None:
 
 
 @inline
-def _uniform(state: Record) -> float:
-    """Above 0, and at most 1."""
-    return (1 + random_below(state, _GRAINS)) / _GRAINS
-
-
-@inline
 def _try_chain(walk: Walk) -> bool:
     state = walk.state[0]
     objective, violated, undefined = state.objective, state.violated, state.undefined
-    allowance, repaired = -state.temperature * np.log(_uniform(state)), 0
+    allowance, repaired = -state.temperature * np.log(random_fraction(state)), 0
     row = _violated_row(walk) if violated and random_below(state, 2) else as_int(NONE)
     for _ in range(_LONGEST_CHAIN):
         if row == NONE:
@@ -101,7 +94,7 @@ def _random_move(walk: Walk, index: int) -> None:
     is_up = value == variable.lower or (value < variable.upper and random_below(state, 2) == 1)
     length = min(variable.upper - variable.lower, 10 * (1 + abs(value)))
     if length > 1 or not variable.is_integer:
-        length *= 10 ** (-_DECADES * _uniform(state))
+        length *= 10 ** (-_DECADES * random_fraction(state))
     _shift(walk, index, length if is_up else -length)
 
 

@@ -17,6 +17,7 @@ from numpy.random import Generator
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem
 from scylla_scip.core.quadratic import sums_by
+from scylla_scip.core.rows import picks
 from scylla_scip.engines.nonlinear.cones import cone_tangents
 from scylla_scip.engines.nonlinear.covers import random_cover
 from scylla_scip.engines.nonlinear.lifting import lifted
@@ -143,7 +144,7 @@ def _approximate_products(problem: Problem, plan: _Plan, generator: Generator) -
     products, links = _product_columns(problem, terms.take(has_column), lhs, rhs)
     soft = np.union1d(soft_rows, problem.row_count + rest.owner[rest.owner < len(lhs) - 1])
     soft = soft if penalty < np.inf else soft[:0]
-    elastic = _picks(soft, problem.row_count + len(lhs), row_sizes[soft]).T.tocsr()
+    elastic = picks(soft, problem.row_count + len(lhs), row_sizes[soft]).T.tocsr()
     on_rows, on_functions = elastic[: problem.row_count], elastic[problem.row_count :]
     functions = scipy.sparse.hstack([functions + planes, products, on_functions, -on_functions], format="csr")
     if on_rows.nnz:
@@ -224,7 +225,7 @@ def _product_columns(problem: Problem, terms: _Terms, lhs: Floats, rhs: Floats) 
     ):
         a, b, total = of_x[x[which]], of_y[y[which]], width + len(pairs)
         matrix = (
-            _picks(width + which, total, np.ones(len(which))) - _picks(x[which], total, b) - _picks(y[which], total, a)
+            picks(width + which, total, np.ones(len(which))) - picks(x[which], total, b) - picks(y[which], total, a)
         )
         blocks.append(_Rows(sign * matrix, -sign * a * b, np.full(len(which), np.inf)))
     return entries, _stack(blocks, width + len(pairs))
@@ -249,7 +250,3 @@ def _stack(blocks: list[_Rows], width: int) -> _Rows:
     matrices, lhs, rhs = zip(*blocks, strict=True)
     wide = [scipy.sparse.csr_array((each.data, each.indices, each.indptr), (each.shape[0], width)) for each in matrices]
     return _Rows(scipy.sparse.vstack(wide, format="csr"), np.concatenate(lhs), np.concatenate(rhs))
-
-
-def _picks(which: Integers, width: int, weights: Floats) -> Any:
-    return scipy.sparse.csr_array((weights, which, np.arange(len(which) + 1)), shape=(len(which), width))

@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from scylla_scip.core.expressions.graph import ABS, POWER, Graph, sample_unary
 from scylla_scip.core.problem import Flags, Floats, Integers
+from scylla_scip.core.rows import picks
 
 _FAR = 1e6  # An argument whose bound lies further from the centre counts as unbounded,
 _OPEN_REACH = 10.0  # and is then sampled up to so many times its size away.
@@ -110,7 +111,7 @@ def _tangents(samples: Samples, is_chosen: Flags, signs: Floats, generator: Gene
     is_new[:, _CENTRE - 1] = True
     curve, place = np.nonzero(is_chosen[:, None] & is_new & (np.abs(slopes) < _STEEPEST) & (np.abs(intercepts) < 1e12))
     signs, count = signs[curve], len(is_chosen)
-    matrices = _picks(curve, count, -signs * slopes[curve, place]), _picks(curve, count, signs)
+    matrices = picks(curve, count, -signs * slopes[curve, place]), picks(curve, count, signs)
     return _without_extras(*matrices, signs * intercepts[curve, place], np.full(len(curve), np.inf), is_soft=False)
 
 
@@ -127,7 +128,7 @@ def _single_lines(samples: Samples, which: Integers, radii: Floats, wants_low: F
     intercepts = np.nan_to_num(value - slope * centre)
     lhs, rhs = np.where(wants_low[which], intercepts, -np.inf), np.where(wants_high[which], intercepts, np.inf)
     return _without_extras(
-        _picks(which, count, -slope), _picks(which, count, np.ones(len(which))), lhs, rhs, is_soft=True
+        picks(which, count, -slope), picks(which, count, np.ones(len(which))), lhs, rhs, is_soft=True
     )
 
 
@@ -143,7 +144,7 @@ def _chords(samples: Samples, which: Integers, wants_low: Flags, wants_high: Fla
         for each in (arguments, values)
     ]
     ones, switches = np.ones(len(later)), scipy.sparse.eye_array(len(later))
-    order = [[_picks(later - 1, len(curve), ones), -switches], [_picks(later, len(curve), -ones), switches]]
+    order = [[picks(later - 1, len(curve), ones), -switches], [picks(later, len(curve), -ones), switches]]
     on_extras = scipy.sparse.block_array([[rises[0], None], [rises[1], None], *order], format="csr")
     rows, height = np.arange(len(which)), on_extras.shape[0]
     on_arguments, on_values = (
@@ -161,7 +162,3 @@ def _chords(samples: Samples, which: Integers, wants_low: Flags, wants_high: Fla
 def _without_extras(on_arguments: Any, on_values: Any, lhs: Floats, rhs: Floats, is_soft: bool) -> Lines:
     flags = np.full(len(lhs), is_soft), np.zeros(0, np.bool_)
     return Lines(on_arguments, on_values, scipy.sparse.csr_array((len(lhs), 0)), lhs, rhs, *flags)
-
-
-def _picks(which: Integers, width: int, weights: Floats) -> Any:
-    return scipy.sparse.csr_array((weights, which, np.arange(len(which) + 1)), shape=(len(which), width))

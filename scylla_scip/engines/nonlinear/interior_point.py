@@ -2,8 +2,8 @@
 
 It follows Ipopt (Wächter and Biegler, 2006) in its barrier update, its correction of the inertia and, for expressions,
 its filter. It has no restoration phase: where it fails, a heuristic tries another start. On an infeasible problem it
-ends at a point of locally least violation. SCIP's own Ipopt is not used: it is several times slower on these small
-problems, its effort cannot be counted, and not every build has it.
+ends at a point of locally least violation. SCIP's own Ipopt is not used, because its effort cannot be counted and not
+every build has it.
 """
 
 from typing import NamedTuple

@@ -5,9 +5,8 @@ import numpy as np
 from scylla_scip.core.problem import ROUNDING_ERROR, Floats
 from scylla_scip.engines.nonlinear.program import Program
 
-_FILTERED_TRIALS = (
-    3  # Shorter steps gain too little. The next trial inside the domains is taken, and clears the filter.
-)
+# Shorter steps gain too little. The next trial inside the domains is taken, and clears the filter.
+_FILTERED_TRIALS = 3
 _MOST_TRIALS = 20
 _MARGIN = 1e-5  # A trial must beat each point of the filter by this share of that point's violation.
 _MOST_GROWTH, _SMALL_VIOLATION = 10.0, 1.0  # A step may multiply the violation by the first, or raise it to the second.

@@ -7,7 +7,7 @@ and may bring another string back.
 import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
-from scylla_scip.core.records import as_int, random_below
+from scylla_scip.core.records import as_int, random_below, random_fraction
 from scylla_scip.engines.shops.schedule import Workspace, apply, evaluate, keep_if_best, trace
 
 LONGEST_STRING = 4
@@ -42,7 +42,7 @@ def _step(work: Workspace, path_length: int, score: float) -> None:
         state.work += _MOVE_WORK
         if not (_swap_critical(work, path_length) or _exchange(work, path_length)):
             continue
-        allowance = -state.temperature * np.log((random_below(state, as_int(2**30)) + 1) / 2**30)
+        allowance = -state.temperature * np.log(random_fraction(state))
         if evaluate(work) and state.objective + state.penalty * (state.overdue + state.excess) <= score + allowance:
             keep_if_best(work)
             return

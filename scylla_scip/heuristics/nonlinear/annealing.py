@@ -16,10 +16,8 @@ from scylla_scip.heuristics.tools import Tools
 
 _STAGES, _COLD_STAGES = 40, 4  # A run has so many temperatures, and then so many stages at zero.
 _FIRST_TEMPERATURES, _COOLING = (0.01, 1.0), 30.0  # In typical changes of the objective, and by how much a run cools.
-_WEIGHTS, _SEEKING_WEIGHTS = (
-    (1.0, 30.0),
-    (1.0, 3000.0),
-)  # The rows' first weights, likewise. The last before a solution.
+_WEIGHTS = (1.0, 30.0)  # The rows' first weights, likewise.
+_SEEKING_WEIGHTS = (1.0, 3000.0)  # The same, before there is a solution.
 _LEAST_STAGE_WORK, _STAGE_PASSES = 150_000, 30
 _RUN_SHARE = (0.05, 0.4)  # A run adds a share in this range of the work of all runs so far.
 _RETURN_CHANCE = 0.7  # With this probability a run starts from the best known point, and not where the last one ended.

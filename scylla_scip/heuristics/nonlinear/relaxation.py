@@ -17,12 +17,8 @@ _WORK_SHARE = 0.3  # The work limit of a solve, as a share of all work.
 _REUSE = 0.6  # With this probability the last root relaxation serves again.
 _WIDE = 1e6  # A wider range says nothing about where to start.
 _SPREADS = (0.03, 0.1, 0.3, 1.0)  # A start lies such a share of the way from a likely point to a random one.
-_BARRIERS = (
-    GENTLE,
-    COLD,
-    0.05,
-    WARM,
-)  # A completion begins with one of these. The smaller it is, the more the start counts.
+# A completion begins with one of these. The smaller it is, the more the start counts.
+_BARRIERS = (GENTLE, COLD, 0.05, WARM)
 
 
 def can_relax(tools: Tools) -> bool:

@@ -16,6 +16,7 @@ from scylla_scip.engines.nonlinear.domains import propagated
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.nearness import NEARNESS_WORK, nearest_first
+from scylla_scip.structure.matrices import least_activity
 
 _FREE_NODES = 0.12  # About so many nodes stay free, times the square root of the work limit.
 _ROOT_WORK = 12.0  # A sub-MIP gets at least this times the square of its number of rows,
@@ -76,7 +77,6 @@ def without_tried(context: Context, part: Restriction) -> Problem:
         scipy.sparse.csr_array(signs) @ scipy.sparse.eye_array(len(is_binary), format="csr")[context.problem.is_integer]
     )
     rows = part.restrict(Rows(matrix, 1 + (signs * points).sum(axis=1), np.full(len(points), np.inf)))
-    least = rows.matrix.maximum(0) @ np.where(problem.is_integer, problem.lower, 0) + rows.matrix.minimum(0) @ np.where(
-        problem.is_integer, problem.upper, 0
-    )
+    lower, upper = np.where(problem.is_integer, problem.lower, 0), np.where(problem.is_integer, problem.upper, 0)
+    least = least_activity(rows.matrix, lower, upper)
     return with_rows(problem, [rows.take(rows.lhs > least + 0.5)])

@@ -26,6 +26,7 @@ class SideRows:
         view = SparseMatrix.from_scipy(self._matrix)
         spreads = np.round(view.extreme_sizes(np.minimum) / view.extreme_sizes(np.maximum), 6)
         self._shapes = np.unique(2 * lengths(self._matrix) + spreads, return_inverse=True)[1]
+        self._is_few = np.bincount(self._shapes)[self._shapes] <= _MOST_ALIKE
 
     def violated(self, point: Floats) -> tuple[Any, Floats]:
         """Return the rows that no values of the unknown columns can mend, unless they were returned before.
@@ -34,8 +35,7 @@ class SideRows:
         """
         is_violated = self._matrix @ point > self._sides + self._problem.tolerance
         is_alike = np.isin(self._shapes, self._shapes[is_violated]) & (self._sides < np.inf)
-        is_few = np.bincount(self._shapes)[self._shapes] <= _MOST_ALIKE
-        rows = np.flatnonzero(is_violated | (is_alike & is_few))[:_MOST_AT_ONCE]
+        rows = np.flatnonzero(is_violated | (is_alike & self._is_few))[:_MOST_AT_ONCE]
         sides, self._sides[rows] = self._sides[rows], np.inf
         return self._in_terms(self._matrix[rows], sides)
 

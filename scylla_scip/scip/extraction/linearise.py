@@ -12,7 +12,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from scylla_scip.core.problem import Flags, Floats, Integers
-from scylla_scip.core.rows import NO_CONSTRAINT, Rows
+from scylla_scip.core.rows import NO_CONSTRAINT, Rows, picks
 from scylla_scip.scip.capi.loops import join_arrays, owners, starts
 from scylla_scip.scip.extraction.alternatives import Alternatives, SoftRows, take_alternatives
 from scylla_scip.scip.extraction.linearise_bounds import finite_bounds
@@ -91,7 +91,7 @@ class Linearisation:
         products = self._new_columns(
             np.ones(len(start) - 1), lambda point: 1.0 * (sums @ members.at(point) > np.diff(start) - 0.5)
         )
-        self._add_rows(NO_CONSTRAINT, _picks(np.arange(count), count), members, 0.0, np.inf, -sums.T @ products)
+        self._add_rows(NO_CONSTRAINT, picks(np.arange(count), count), members, 0.0, np.inf, -sums.T @ products)
         self._add_rows(NO_CONSTRAINT, sums, members, -np.inf, np.diff(start) - 1.0, -products)
         return products
 
@@ -101,7 +101,7 @@ class Linearisation:
         count, results = len(members.constant), group.start[1:] - 1
         operands = np.delete(np.arange(count), results)
         result_of = results[owners(group.start)[operands]]
-        differences = _picks(result_of, count) - _picks(operands, count)
+        differences = picks(result_of, count) - picks(operands, count)
         self._add_rows(group.member_places[operands], differences, members, -np.inf, 0.0)
         signs = np.ones(count)
         signs[results] = -1.0
@@ -117,7 +117,7 @@ class Linearisation:
         halves = self._new_columns(
             np.diff(group.start)[lacking] // 2, lambda point: np.rint(sums @ group.members.at(point))[lacking] // 2
         )
-        doubled = -2.0 * _picks(lacking, len(parity)).T @ halves
+        doubled = -2.0 * picks(lacking, len(parity)).T @ halves
         self._add_rows(group.places, sums, group.members, parity, parity, doubled)
 
     def _add_few_nonzeros(self, group: _Group, most: Integers) -> None:
@@ -145,7 +145,7 @@ class Linearisation:
         group = _with_more_than(group, 2)
         count, pair_start = group.start[-1], group.start - np.arange(len(group.start))
         left = np.delete(np.arange(count), group.start[1:] - 1)
-        pairs = _picks(left, count) + _picks(left + 1, count)
+        pairs = picks(left, count) + picks(left + 1, count)
         switches = self._new_columns(
             np.ones(len(left)), lambda point: _winners(pair_start, pairs @ np.abs(group.members.at(point)))
         )
@@ -158,8 +158,8 @@ class Linearisation:
         least, greatest = members.extremes(self.lower, self.upper)
         for extreme, lhs, rhs in ((greatest, -np.inf, 0.0), (least, 0.0, np.inf)):
             needed = np.flatnonzero(extreme)
-            scaled = _picks(needed, len(extreme), -extreme[needed]) @ switches
-            self._add_rows(places[needed], _picks(needed, len(extreme)), members, lhs, rhs, scaled)
+            scaled = picks(needed, len(extreme), -extreme[needed]) @ switches
+            self._add_rows(places[needed], picks(needed, len(extreme)), members, lhs, rhs, scaled)
 
     def _add_disjunctions(self, group: _Group, source: NativeSource) -> None:
         """With each bound written as x_i >= b_i: x_i >= least_i + (b_i - least_i) y_i, and sum y_i >= 1."""
@@ -173,8 +173,8 @@ class Linearisation:
         switches = self._new_columns(
             np.ones(len(each)), lambda point: _winners(group.start, signs * (group.members.at(point) - bounds))
         )
-        gaps = _picks(each, len(each), np.minimum(worst - signs * bounds, 0.0))
-        signed = _picks(each, len(each), signs)
+        gaps = picks(each, len(each), np.minimum(worst - signs * bounds, 0.0))
+        signed = picks(each, len(each), signs)
         self._add_rows(group.member_places, signed, group.members, worst, np.inf, gaps @ switches)
         sums = _sums(group.start, np.ones(len(each)))
         self._add_rows(group.places, 0.0 * sums, group.members, 1.0, np.inf, sums @ switches)
@@ -190,12 +190,12 @@ class Linearisation:
             np.maximum.at(worst, owner, np.maximum(lhs - values, values - rhs))
             return _winners(start, -worst)[~is_last]
 
-        switches = _picks(np.flatnonzero(~is_last), len(constraint)).T @ self._new_columns(
+        switches = picks(np.flatnonzero(~is_last), len(constraint)).T @ self._new_columns(
             np.ones((~is_last).sum()), rule
         )
         sums = _sums(start, np.ones(len(constraint))) @ switches
         excuses = Affine(
-            scipy.sparse.csr_array(_picks(constraint, len(counts), 1.0 * is_last) @ sums - switches), 1.0 - is_last
+            scipy.sparse.csr_array(picks(constraint, len(counts), 1.0 * is_last) @ sums - switches), 1.0 - is_last
         )
         self._add_excused(places[constraint[owner]], activities, lhs, rhs, excuses.take(owner))
         limited = np.flatnonzero((counts > 2) | (counts == 0))
@@ -208,10 +208,8 @@ class Linearisation:
         has_excuse = np.diff(excuses.matrix.indptr) + np.abs(excuses.constant) > 0
         for sign, side, extreme in ((1.0, rhs, greatest), (-1.0, lhs, least)):
             needed = np.flatnonzero(np.isfinite(side) & (sign * extreme > sign * side))
-            big_m = _picks(
-                needed, len(side), np.where(has_excuse[needed], sign * (extreme[needed] - side[needed]), 0.0)
-            )
-            limits, signed = sign * side[needed] + big_m @ excuses.constant, sign * _picks(needed, len(side))
+            big_m = picks(needed, len(side), np.where(has_excuse[needed], sign * (extreme[needed] - side[needed]), 0.0))
+            limits, signed = sign * side[needed] + big_m @ excuses.constant, sign * picks(needed, len(side))
             self._add_rows(places[needed], signed, activities, -np.inf, limits, -big_m @ excuses.matrix)
 
     def _is_integral(self, members: Affine) -> Flags:
@@ -226,7 +224,7 @@ class Linearisation:
         self.auxiliary_upper = np.append(self.auxiliary_upper, upper)
         self.auxiliary_rules.append(rule)
         width = self._columns.width + len(self.auxiliary_upper)
-        return _picks(np.arange(first, width), width)
+        return picks(np.arange(first, width), width)
 
     def _add_rows(self, places: Any, weights: Any, members: Affine, lhs: Any, rhs: Any, auxiliary: Any = None) -> None:
         """lhs <= weights @ members + auxiliary @ all columns <= rhs."""
@@ -280,12 +278,6 @@ def _winners(start: Integers, scores: Floats, most: Integers | None = None) -> F
     owner, result = owners(start), np.zeros(len(scores))
     result[np.lexsort((-scores, owner))] = np.arange(len(scores)) - start[owner] < (1 if most is None else most[owner])
     return result
-
-
-def _picks(which: Integers, width: int, weights: Floats | None = None) -> Any:
-    """The matrix whose row i takes item which[i], times its weight."""
-    values = np.ones(len(which)) if weights is None else weights
-    return scipy.sparse.csr_array((values, which, np.arange(len(which) + 1)), shape=(len(which), width))
 
 
 def _sums(start: Integers, weights: Floats) -> Any:

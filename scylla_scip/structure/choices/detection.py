@@ -11,6 +11,7 @@ from scylla_scip.engines.choices.choices import Choices
 from scylla_scip.structure.choices.followers import find_followers, is_binary
 from scylla_scip.structure.choices.pairs import find_pairs
 from scylla_scip.structure.choices.places import find_places
+from scylla_scip.structure.matrices import only_columns
 
 _TOLERANCE = 1e-9
 _FEWEST_CHOICES = 5
@@ -74,10 +75,7 @@ def _disjoint_one_of_rows(problem: Problem) -> Sliced[tuple[list[int], list[Inte
 def _without_fixed_columns(problem: Problem, rows: Integers) -> tuple[Any, Floats]:
     """Return a copy of these rows, and what the fixed columns add to their sides."""
     matrix, is_fixed = problem.rows.to_scipy(problem.column_count)[rows], problem.lower == problem.upper
-    shift = -(matrix @ np.where(is_fixed, problem.lower, 0.0))
-    matrix.data[is_fixed[matrix.indices]] = 0.0
-    matrix.eliminate_zeros()
-    return matrix, shift
+    return only_columns(matrix, ~is_fixed), -(matrix @ np.where(is_fixed, problem.lower, 0.0))
 
 
 def _inequalities(problem: Problem, one_of_rows: list[int], is_open: Flags) -> tuple[Any, Floats, Flags]:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from scylla_scip.core.problem import Flags, Floats, Integers, Problem, SparseMatrix
-from scylla_scip.core.rows import Rows
+from scylla_scip.core.rows import Rows, picks
 from scylla_scip.engines.projects.project import PackingRows, Slacks
 from scylla_scip.structure.matrices import at_most, least_activity
 from scylla_scip.structure.projects.tasks import Tasks
@@ -50,17 +50,12 @@ def as_packing(problem: Problem, tasks: Tasks) -> Packing:
     return Packing(rows, expansion.T @ problem.cost, slacks, expansion, constant, unknown)
 
 
-def _selection(columns: Integers, weights: Floats, width: int) -> Any:
-    """A matrix whose row k has `weights[k]` in `columns[k]`."""
-    return scipy.sparse.csr_array((weights, columns, np.arange(len(columns) + 1)), shape=(len(columns), width))
-
-
 def _substitution(problem: Problem, matrix: Any, tasks: Tasks) -> tuple[Any, Floats, Flags, Flags]:
     """Return the affine map from options to columns, the columns that it gives, and the equations that it uses."""
     is_known, is_defining = problem.lower == problem.upper, np.zeros(problem.row_count, np.bool_)
     constant = np.where(is_known, problem.lower, 0.0)
     is_known[tasks.columns], constant[tasks.columns] = True, 0.0
-    expansion = _selection(tasks.columns, np.ones(len(tasks.columns)), problem.column_count).T.tocsr()
+    expansion = picks(tasks.columns, problem.column_count).T.tocsr()
     equations = np.flatnonzero(problem.lhs == problem.rhs)
     for _ in range(_LONGEST_CHAIN):
         others = np.flatnonzero(~is_known)
@@ -68,7 +63,7 @@ def _substitution(problem: Problem, matrix: Any, tasks: Tasks) -> tuple[Any, Flo
         single = np.flatnonzero(np.diff(rest.indptr) == 1)
         places, first = np.unique(rest.indices[rest.indptr[single]], return_index=True)
         rows, coefficients = equations[single[first]], rest.data[rest.indptr[single[first]]]
-        solved = _selection(others[places], 1 / coefficients, problem.column_count).T.tocsr()
+        solved = picks(others[places], problem.column_count, 1 / coefficients).T.tocsr()
         expansion = expansion - solved @ (matrix[rows] @ expansion)
         constant += solved @ (problem.rhs[rows] - matrix[rows] @ constant)
         is_known[others[places]] = is_defining[rows] = True
@@ -82,7 +77,7 @@ def _at_most_rows(
     is_bounded = is_known & (problem.lower < problem.upper)
     is_bounded[tasks.columns] = (problem.lower == problem.upper)[tasks.columns]
     columns, rows = np.flatnonzero(is_bounded), np.flatnonzero(~is_defining)
-    bounds = _selection(columns, np.ones(len(columns)), problem.column_count)
+    bounds = picks(columns, problem.column_count)
     matrix = scipy.sparse.vstack([matrix[rows], bounds], "csr")
     lhs, rhs = (
         np.append(problem.lhs[rows], problem.lower[columns]),
@@ -125,8 +120,8 @@ def _merged(rows: PackingRows, tasks: Tasks) -> PackingRows:
     simple, rest = rows.subset(is_simple), rows.subset(~is_simple)
     keys = tasks.task[simple.options.indices] * rows.slacks.shape[1] + simple.slacks.indices
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    options = _selection(group, -1 / simple.slacks.data, len(first)).T @ simple.options
-    slacks = _selection(simple.slacks.indices[first], -np.ones(len(first)), rows.slacks.shape[1])
+    options = picks(group, len(first), -1 / simple.slacks.data).T @ simple.options
+    slacks = picks(simple.slacks.indices[first], rows.slacks.shape[1], -1.0)
     options, slacks = (scipy.sparse.vstack(each, "csr") for each in ((rest.options, options), (rest.slacks, slacks)))
     return PackingRows(options, slacks, np.append(rest.limit, np.zeros(len(first))))
 
