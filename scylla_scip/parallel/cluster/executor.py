@@ -114,6 +114,7 @@ class ClusterExecutor:
 
     async def _discover(self) -> None:
         waiting: list[Any] = []
+        attending: dict[str, asyncio.Task[None]] = {}
         try:
             if not await self._dask.nthreads():
                 self._post_warning("The Dask cluster has no workers. Scylla searches here until one joins.")
@@ -121,8 +122,10 @@ class ClusterExecutor:
                 while True:
                     seen, self._listed = self._listed, await _processes(self._dask)
                     thread_count = sum(threads for _, threads in self._listed.values())
+                    for name in seen.keys() - self._listed:  # Dask would try to reach a dead process for 30 s.
+                        attending.pop(name).cancel()
                     for name in self._listed.keys() - seen:
-                        group.create_task(self._attend(name, thread_count))
+                        attending[name] = group.create_task(self._attend(name, thread_count))
                     # An adaptive cluster grows only for tasks that wait. These need a resource that no process has.
                     missing = max(self._demand - thread_count, 0)
                     del waiting[missing:]
@@ -148,14 +151,15 @@ class ClusterExecutor:
             for index in link.indices:
                 role = role_for(index, max(thread_count, index + 1))._replace(stream=(index,), has_peers=True)
                 link.tasks.append(self._submit(role, workers=[address]))
-            await self._swap_until_done(name, link, route)
-        except Exception as error:
-            self._post_warning(f"Scylla goes on without the Dask worker at {address}: {_cause(error)}.")
+            await self._swap_until_done(link, route)
+        except (Exception, asyncio.CancelledError) as error:
+            if isinstance(error, Exception) or name not in self._listed:  # Otherwise the search has ended.
+                self._post_warning(f"Scylla goes on without the Dask worker at {address}: {_cause(error)}.")
         finally:
             for task in self._links.pop(name).tasks:
                 task.release()
 
-    async def _swap_until_done(self, name: str, link: _Link, route: Any) -> None:
+    async def _swap_until_done(self, link: _Link, route: Any) -> None:
         """A slow process gets fewer messages, each with the latest of everything."""
         sent = NO_NEWS
         while not all(task.status == "finished" for task in link.tasks):
@@ -167,8 +171,6 @@ class ClusterExecutor:
                 self._inbox.put(report)
                 senders = set(report.totals)
                 link.searching = link.searching - senders if report.stop else link.searching | senders
-            if name not in self._listed:
-                raise ConnectionError
             for task in link.tasks:
                 if task.status in ("error", "cancelled"):
                     await task  # This raises the cause.
@@ -197,7 +199,7 @@ async def _prepare(dask: Any, address: str) -> Any:
     return direct
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: BaseException) -> str:
     if isinstance(error, ImportError) or "ModuleNotFoundError" in str(error):  # Dask may pass on only its text.
         return f"it needs the same version of scylla-scip as this machine ({error})"
-    return "the connection was lost" if isinstance(error, OSError) else repr(error)
+    return "the connection was lost" if isinstance(error, OSError | asyncio.CancelledError) else repr(error)

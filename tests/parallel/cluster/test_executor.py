@@ -1,5 +1,7 @@
 """Searches on a real cluster of two processes on loopback, which the tests share."""
 
+import asyncio
+import contextlib
 import os
 import pickle
 import signal
@@ -104,7 +106,26 @@ def test_the_cluster_alone_finds_scips_optimum(client, only_remote, monkeypatch,
     assert client.status == "running"
 
 
-def test_a_worker_is_killed_another_joins_and_ctrl_c_keeps_the_best(client, only_remote, monkeypatch):
+class NeverFails:
+    """A route like Dask's own when a process dies between two calls: it goes on trying to connect."""
+
+    def __init__(self, route):
+        self._route = route
+
+    async def scylla_swap(self, **message):
+        with contextlib.suppress(OSError):
+            return await self._route.scylla_swap(**message)
+        await asyncio.sleep(LONG)
+
+
+@pytest.mark.parametrize("call_hangs", [False, True])
+def test_a_worker_is_killed_another_joins_and_ctrl_c_keeps_the_best(client, only_remote, monkeypatch, call_hangs):
+    async def prepare_to_hang(dask, address, prepare=executor._prepare):
+        return NeverFails(await prepare(dask, address))
+
+    if call_hangs:
+        monkeypatch.setattr(executor, "_prepare", prepare_to_hang)
+
     def kill_one():
         wait_for(lambda: len(searching(client)) == 2)
         before = searching(client)
