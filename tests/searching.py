@@ -40,10 +40,12 @@ class Collector(Client):
         self.work += work
 
 
-def new_solver(problem, statistics=None, services=None, stop=None, techniques=TECHNIQUES, **options):
+def new_solver(
+    problem, statistics=None, services=None, stop=None, techniques=TECHNIQUES, may_presolve=False, **options
+):
     stop = stop or StopSignal()
-    job = Job(problem, Options(**options), techniques=tuple(techniques))
-    return Solver(job, services or sub_solvers(stop, presolves=False), statistics or Statistics(), stop)
+    job = Job(problem, Options(**options), may_presolve, techniques=tuple(techniques))
+    return Solver(job, services or sub_solvers(stop), statistics or Statistics(), stop)
 
 
 def solutions(solver, work=math.inf):
@@ -56,7 +58,7 @@ def objectives(found):
 
 
 def new_context(problem, seed=0, **options):
-    tools = Tools(problem, Options(**options), sub_solvers(lambda: False, presolves=False), Meter(Statistics()), [seed])
+    tools = Tools(problem, Options(**options), sub_solvers(lambda: False), Meter(Statistics()), [seed])
     return Context(tools, Incumbents(PresolveMap(problem)))
 
 

@@ -85,3 +85,22 @@ def with_rows(problem, matrix, lhs, rhs):
     """The same variables and objective under other rows."""
     rest = (problem.lower, problem.upper, problem.is_integer, problem.curvature, problem.offset, problem.tolerance)
     return Problem.build(problem.cost, matrix, lhs, rhs, *rest)
+
+
+def sparse_problem(seed, count=14):
+    """Short rows that presolve reduces: equations of two, switches, parallel rows, slacks, free columns."""
+    random = np.random.default_rng(seed)
+    is_integer, height = random.random(count) < random.choice((0.5, 0.8, 1.0)), random.integers(4, count)
+    lower = random.choice((0, 0, 0, -2), count).astype(float)
+    upper = lower + random.choice((1, 1, 3, 20), count)
+    planted, matrix = random.integers(lower, upper + 1), np.zeros((height, count))
+    for row, length in enumerate(random.choice((1, 2, 2, 2, 3, 3, 5), height)):
+        sizes = random.choice((1, 1, 1, 2, 3, 0.5, 30), length) * random.choice((-1, 1), length)
+        matrix[row, random.choice(count, length, replace=False)] = sizes
+    matrix[-1] = random.choice((-2, 1)) * matrix[0]
+    activity = matrix @ planted + (random.random(height) < 0.02)
+    lhs, rhs = (activity + sign * random.choice((0, 0, 1, 2.5, np.inf, np.inf), height) for sign in (-1, 1))
+    cost = random.integers(-9, 10, count) * (random.random(count) < 0.7)
+    upper[(cost > 0) & (random.random(count) < 0.2) & ~is_integer] = np.inf
+    lower[(cost < 0) & (random.random(count) < 0.2) & ~is_integer] = -np.inf
+    return Problem.build(cost, matrix, lhs, rhs, lower, upper, is_integer, offset=3)

@@ -6,22 +6,20 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from scylla_scip.client.session import WORK_PER_SECOND, Session, Task, quick_call
+from scylla_scip.client.session import Session, Task, quick_call
 from scylla_scip.client.settings import Settings
 from scylla_scip.core.errors import warn
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.statistics import STOP_REASONS, Solution, Statistics, StopReason
-from scylla_scip.heuristics.tools import is_large
 from scylla_scip.parallel.cluster.executor import on_cluster
 from scylla_scip.planning.goals import Goals
 from scylla_scip.scip.subsolvers.verdict import Judge
 from scylla_scip.search.delta import NO_NEWS, Delta
 from scylla_scip.search.proof import Proof, Verdict, is_gain
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.worker import PRESOLVE_PASSES, Allowance
+from scylla_scip.search.worker import Allowance
 
-_MOST_PRESOLVE_SHARE = 0.3  # Of the time limit, in a large problem.
 _LIMIT_STATUSES: dict[StopReason | None, str] = {StopReason.TIME_LIMIT: "timelimit", StopReason.STALLED: "stalllimit"}
 
 
@@ -119,9 +117,7 @@ class Standalone(Session):
 
     def search(self, task: Task, original: Original, known: Delta = NO_NEWS, start: Floats | None = None) -> None:
         """`known` has an incumbent or a cutoff."""
-        problem, self._original, seconds = task.problem, original, self.time_limit - self.seconds
-        is_affordable = PRESOLVE_PASSES * problem.size <= _MOST_PRESOLVE_SHARE * WORK_PER_SECOND * seconds
-        task = task._replace(may_presolve=task.may_presolve and (is_affordable or not is_large(problem)))
+        problem, self._original = task.problem, original
         self.open(task, self.goals.needs_bound)
         self.proof.safe_bound = self.safe_bound
         self.solver.receive(known)
@@ -175,7 +171,7 @@ class Standalone(Session):
         if scheduler is not None and self.task.separator is not None:
             scheduler = None
             warn("Scylla searches without the cluster, as a constraint handler runs only in this process")
-        with on_cluster(scheduler, self.solver, self, self.task.may_presolve, warn):
+        with on_cluster(scheduler, self.solver, self, warn):
             self.solver.run(self)
         self.log(f"call ends ({statistics.stop_reason}), new best solutions: {len(statistics.solutions)}")
 

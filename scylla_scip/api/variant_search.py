@@ -8,7 +8,7 @@ import numpy as np
 
 from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.api.standalone import Original, Standalone
-from scylla_scip.client.session import Task
+from scylla_scip.client.session import Task, allows_presolve
 from scylla_scip.client.settings import Settings
 from scylla_scip.core.options import NO_LIMIT
 from scylla_scip.core.problem import Floats
@@ -20,7 +20,6 @@ from scylla_scip.planning.variants import Variant
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.model import diagnosis, starts
 from scylla_scip.scip.model.groups import over_columns
-from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.verdict import Judge
 from scylla_scip.search.proof import Verdict
 
@@ -89,7 +88,7 @@ class VariantSearch:
         run, model, edited = self.run, self._main.model, EditedProblem(self._stated, extraction, self._variant)
         problem, columns = edited.problem, edited.columns
         # The bounds that extraction gives an indicator's slack hold only under the model's own objective.
-        task = Task(problem, can_presolve(model, problem), ObjectiveScale(self._stated.sign), self._main.is_linear)
+        task = Task(problem, allows_presolve(model), ObjectiveScale(self._stated.sign), self._main.is_linear)
         original = Original(
             check=lambda point: self._checked(point[columns]),
             as_variables=lambda point: point[columns],

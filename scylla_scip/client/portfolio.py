@@ -9,7 +9,8 @@ from typing import Any
 from scylla_scip.core.statistics import Solution
 from scylla_scip.heuristics.neighbourhoods.groups import by_groups
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
-from scylla_scip.search.techniques import START, Technique, scaled
+from scylla_scip.search.technique import Technique, scaled
+from scylla_scip.search.techniques import START
 
 _GROUPS_SHARE, _GROUPS_DELAY = 8.0, 400  # The user knows the model, so they get more than our own neighbourhoods.
 _RECENT_SOLUTIONS, _FAVOUR = 8, 10.0  # A technique that has found all of these gets so many more times its share.

@@ -20,7 +20,6 @@ from scylla_scip.heuristics.start.repair import FINDER as START_FINDER
 from scylla_scip.parallel.worker_process import in_processes
 from scylla_scip.scip.extraction.extract import Extraction
 from scylla_scip.scip.lazy.separator import HandlerSeparator
-from scylla_scip.scip.subsolvers.presolve import can_presolve
 from scylla_scip.scip.subsolvers.probing import ProbingRounder
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.solver import Client, Solver
@@ -50,12 +49,17 @@ class Task(NamedTuple):
         is_whole = rounder is None and extraction.is_complete and extraction.lasts
         return cls(
             extraction.problem,
-            is_whole and can_presolve(model, extraction.problem),
+            is_whole and allows_presolve(model) and extraction.problem.is_linear,
             extraction.scale,
             extraction.is_faithful,
             rounder,
             HandlerSeparator.of(model, extraction),
         )
+
+
+def allows_presolve(model: Any) -> bool:
+    """A user who switches SCIP's presolve off means ours too."""
+    return bool(model.getParam("presolving/maxrounds"))
 
 
 def quick_call(size: int) -> float:
@@ -74,11 +78,11 @@ class Session(Client):
         self._rounds_logged = 0
 
     def open(self, task: Task, needs_bound: bool = False) -> None:
-        self.task, job = task, Job(task.problem, self.options)
+        self.task, job = task, Job(task.problem, self.options, task.may_presolve)
         job = job._replace(techniques=favouring(with_groups(job.techniques, self.groups), self.earlier_solutions))
         if needs_bound:
             job = job._replace(bound_share=_BOUND_SHARE_FOR_GAP)
-        served = services(self.stop, task.may_presolve, task.rounder, task.separator)
+        served = services(self.stop, task.rounder, task.separator)
         served = replace(served, load_kernels=functools.partial(loading.load_late, clock_stopped=self.clock_stopper()))
         if task.problem.expression_rows is not None:
             served.load_kernels(warm_up_expressions)

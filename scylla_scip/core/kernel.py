@@ -29,14 +29,16 @@ _FLAGS = {
 }
 
 _HOLDS_COMPILED_CODE = re.compile(rb"_nrt|\.kernel |numba\.extending|@intrinsic")
+_BORROWED = {"branching": ("propagation", "simplex")}  # These engines' kernels also call those of other engines.
 
 
 @functools.cache
 def _source_stamp(folder: Path) -> str:
-    """A digest of all that a kernel in `folder` may use: that folder, its namesake here, and the kernels here."""
+    """A digest of all that a kernel in `folder` may use: the kernels here, that folder, and its namesake here."""
     core = Path(__file__).parent
     shared = filter(_HOLDS_COMPILED_CODE.search, (file.read_bytes() for file in sorted(core.glob("*.py"))))
-    folders = dict.fromkeys([folder, core / folder.name])
+    borrowed = (folder.parent / name for name in _BORROWED.get(folder.name, ()))
+    folders = dict.fromkeys([folder, core / folder.name, *borrowed])
     own = (file.read_bytes() for each in folders if each != core for file in sorted(each.glob("*.py")))
     return hashlib.sha256(b"".join([*shared, *own])).hexdigest()
 

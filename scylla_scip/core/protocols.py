@@ -1,4 +1,4 @@
-"""The protocols between the search and what serves it: what projects, rounds, solves small problems and presolves.
+"""The protocols between the search and what serves it: what projects, rounds and solves small problems.
 
 Effort is counted in *work*. One unit is one nonzero touched in a streaming pass, about a nanosecond; code that jumps
 about in memory, or runs in another solver, charges more for each. Work never depends on the clock, so a seed gives the
@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeVar
 
-from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats, Indices, Problem
 from scylla_scip.core.rows import Rows
 
@@ -168,12 +167,6 @@ class Tree(Protocol):
         """None if it cannot go on, as when its root LP needs more than the work of one stage."""
 
 
-class Presolved(NamedTuple):
-    map: PresolveMap | None  # None if presolve did not run to its end, or left no problem to search.
-    is_infeasible: bool = False
-    is_unbounded: bool = False  # Or either of the two.
-
-
 @dataclass(frozen=True)
 class Services:
     """What only SCIP or the client can supply to the search."""
@@ -182,7 +175,6 @@ class Services:
     rounder: Rounder | None = None  # Given when SCIP's propagators stand in for ours.
     sub_mip_solver: SubMipSolver | None = None
     tree: Callable[[Problem, int], Tree] | None = None  # Each number stands for other settings.
-    presolver: Callable[[Problem], Sliced[Presolved]] | None = None  # For linear problems.
-    separator: Separator | None = None  # It never comes with a presolver.
+    separator: Separator | None = None
     # Calls a function that loads kernels which few models need. The client's clock stands while they compile.
     load_kernels: Callable[[Callable[[], None]], None] = lambda warm_up: warm_up()

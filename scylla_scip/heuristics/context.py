@@ -10,6 +10,7 @@ from scylla_scip.core.protocols import Sliced
 from scylla_scip.heuristics.finishing import Finisher
 from scylla_scip.heuristics.hints import Hints
 from scylla_scip.heuristics.incumbents import Incumbents
+from scylla_scip.heuristics.neighbourhoods.population import Population
 from scylla_scip.heuristics.root_lp import RootLp
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.structure.structure import Structure
@@ -27,6 +28,7 @@ class Context:
         self.tools = tools
         self.incumbents = incumbents
         self.hints = Hints(tools.problem)
+        self.population = Population(tools.problem)
         self.root_lp = RootLp(tools, self.hints)
         self.finisher = Finisher(tools, self.hints, incumbents)
         self._detections: dict[tuple[object, ...], Sliced[None]] = {}

@@ -1,13 +1,16 @@
 """Hands a subproblem to the sub-MIP solver, unless it is too large for the work limit."""
 
+from collections.abc import Callable
 from enum import Enum, auto
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Answer, Separate, Separation
+from scylla_scip.engines.branching.brancher import Brancher
 from scylla_scip.engines.nonlinear.approximation import approximate
 from scylla_scip.engines.nonlinear.interior_point import LocalOptimum
+from scylla_scip.engines.subproblems.reduction import Reduction
 from scylla_scip.engines.subproblems.restriction import Restriction, least_size
 from scylla_scip.engines.subproblems.tangents import linearised
 from scylla_scip.heuristics.context import Context
@@ -20,6 +23,8 @@ Box = tuple[Floats, Floats]  # Lower and upper bounds. A variable whose bounds a
 _RESTRICTING_WORK = 200_000
 
 _LEAST_PASSES = 400  # A sub-MIP gets at least so many passes over itself, or SCIP seldom gets past its root.
+_LEAST_OWN_PASSES = 100  # The same for our own branch-and-bound,
+_SCIP_FACTOR = 2.5  # in place of which SCIP gets so many times the work.
 _ROOT_LP_WORK = 3.0  # The estimated work of a sub-MIP's root LP, per square of its number of rows.
 # For a problem with products, each sub-MIP draws from these. See `approximate`.
 _RADII = (0.0, 0.03, 0.1, 0.3, 1.0)
@@ -35,6 +40,9 @@ class SubMipStatus(Enum):
     @staticmethod
     def of(answer: Answer) -> "SubMipStatus":
         return SubMipStatus.SOLVED if answer.is_solved else SubMipStatus.LIMIT
+
+
+Solve = Callable[[Context, Box, Floats, int], Steps[SubMipStatus]]
 
 
 def is_within_reach(tools: Tools, part: Problem, work_limit: int) -> bool:
@@ -56,7 +64,36 @@ def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int
     yield restriction.work
     if (answer := (yield from _solve_restriction(context, restriction, centre, work_limit))) is None:
         return SubMipStatus.SKIPPED
-    is_taken = answer.point is None or incumbents.offer(restriction.expand(answer.point[: len(restriction.free)]))
+    point = None if answer.point is None else restriction.expand(answer.point[: len(restriction.free)])
+    return _conclude(context, box, answer._replace(point=point))
+
+
+def can_branch(context: Context) -> bool:
+    """Our own branch-and-bound knows neither products nor lazy rows."""
+    return context.problem.is_linear and context.incumbents.pool is None and context.tools.sub_mip_solver is not None
+
+
+def solve_quickly(context: Context, box: Box, centre: Floats, work_limit: int) -> Steps[SubMipStatus]:
+    """Like `solve_subproblem`, by our own branch-and-bound where that can run. It has no cuts, and hardly a set-up."""
+    tools = context.tools
+    if not can_branch(context):
+        return (yield from solve_subproblem(context, box, centre, int(_SCIP_FACTOR * work_limit)))
+    if (part := (yield from Reduction.of(context.problem, *box))) is None:
+        return _conclude(context, box, Answer(None, is_solved=True))
+    problem = part.problem
+    if _LEAST_OWN_PASSES * problem.size > work_limit or not is_within_reach(tools, problem, 2 * work_limit):
+        yield Forgone(work_limit // 2)
+        return SubMipStatus.SKIPPED
+    integers = part.columns[problem.is_integer]
+    brancher = Brancher(problem, tools.generator, centre[part.columns], tools.pseudocosts[integers])
+    answer = yield from brancher.solve(context.incumbents.cutoff, work_limit)
+    tools.pseudocosts[integers] = brancher.pseudocosts()
+    return _conclude(context, box, answer if answer.point is None else answer._replace(point=part.expand(answer.point)))
+
+
+def _conclude(context: Context, box: Box, answer: Answer) -> SubMipStatus:
+    problem, incumbents = context.problem, context.incumbents
+    is_taken = answer.point is None or incumbents.offer(answer.point)
     is_whole = np.array_equal(box[0], problem.lower) and np.array_equal(box[1], problem.upper)
     incumbents.is_exhausted |= answer.is_solved and is_taken and is_whole and problem.is_linear
     return SubMipStatus.of(answer)

@@ -9,6 +9,8 @@ import numpy as np
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import LpSolver, Services
+from scylla_scip.core.records import Records
+from scylla_scip.engines.branching.nodes import PSEUDOCOST_TYPE
 from scylla_scip.engines.exact.simplex import SimplexSolver
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.diver import Diver
@@ -82,6 +84,11 @@ class Tools:
         """Free the diver's memory before a large problem is copied. That loses only its learnt clauses."""
         if self.is_large:
             self._diver = None
+
+    @cached_property
+    def pseudocosts(self) -> Records:
+        """Those of each variable, which one sub-MIP passes on to the next."""
+        return np.zeros((self.problem.column_count, 2), PSEUDOCOST_TYPE)
 
     @cached_property
     def halpern(self) -> HalpernSolver:

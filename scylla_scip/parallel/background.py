@@ -31,7 +31,7 @@ class Background:
 
     replaces_local_worker = False  # SCIP's thread has nothing else to do during a turn, so it searches too.
 
-    def __init__(self, job: Job, presolves: bool, deadline: Deadline, scheduler: Any, warn: Callable[[str], None]):
+    def __init__(self, job: Job, deadline: Deadline, scheduler: Any, warn: Callable[[str], None]):
         self.started = time.perf_counter()
         self._warn, self._warning_count = warn, 0
         self._known = self._report = NO_NEWS
@@ -39,7 +39,7 @@ class Background:
         try:
             shared_job, self._news, self._reports = SharedJob(job), Mailbox(), Mailbox()
             self._files = [shared_job.file, *self._news.files, *self._reports.files]
-            serve = functools.partial(_serve, shared_job, presolves, deadline, scheduler, self._news, self._reports)
+            serve = functools.partial(_serve, shared_job, deadline, scheduler, self._news, self._reports)
             self._child = Child(serve, self._files, stdout=subprocess.DEVNULL)
         except OSError as error:
             raise Unavailable(f"its process could not be started ({error})") from None
@@ -93,9 +93,7 @@ class Background:
             raise Unavailable(cause)
 
 
-def _serve(
-    job: SharedJob, presolves: bool, deadline: Deadline, scheduler: Any, news: Mailbox, reports: Mailbox
-) -> None:
+def _serve(job: SharedJob, deadline: Deadline, scheduler: Any, news: Mailbox, reports: Mailbox) -> None:
     """The child runs this."""
 
     def latest() -> Delta:
@@ -111,7 +109,7 @@ def _serve(
 
     warnings: list[str] = []
     warm_up()  # The stop message cannot end the loading of a kernel, so that must precede the first report.
-    relay = Relay(job.load(), presolves, latest, post, role=None)
-    with on_cluster(scheduler, relay.solver, relay, presolves, warnings.append):
+    relay = Relay(job.load(), latest, post, role=None)
+    with on_cluster(scheduler, relay.solver, relay, warnings.append):
         relay.run()
     relay.report_end()

@@ -30,12 +30,10 @@ class Relay(Client):
     `latest` returns all that the real client knows, as the same object until that changes. `post` sends it a report.
     """
 
-    def __init__(
-        self, job: Job, presolves: bool, latest: Callable[[], Delta], post: Callable[[Delta], None], role: Role | None
-    ) -> None:
+    def __init__(self, job: Job, latest: Callable[[], Delta], post: Callable[[Delta], None], role: Role | None) -> None:
         self._latest, self._post = latest, post
         self._id, self._statistics, self._stop = uuid.uuid4(), Statistics(), StopSignal(lambda: latest().stop)
-        self.solver = Solver(job, services(self._stop, presolves), self._statistics, self._stop, in_processes, role)
+        self.solver = Solver(job, services(self._stop), self._statistics, self._stop, in_processes, role)
         self._rarity = max(role.stream[0] / _EAGER_WORKERS, 1) if role else 1
         self._started = self._next_report = time.monotonic()
         self._heard = self._reported = NO_NEWS
@@ -60,8 +58,8 @@ class Relay(Client):
         if (known := self._latest()) is not self._heard:
             self._heard, self._reported = known, self._reported.then(known.hints())
             self.solver.receive(known)
-        state = Delta(presolved=self.solver.hints.presolved, is_exhausted=self.solver.is_exhausted)
-        if (now := time.monotonic()) >= self._next_report or any(state.since(self._reported)):
+        is_newly_exhausted = self.solver.is_exhausted and not self._reported.is_exhausted
+        if (now := time.monotonic()) >= self._next_report or is_newly_exhausted:
             self._next_report = now + self._rarity * hint_interval(now - self._started)
             self._report(self.solver.hints.since(self._reported))
         return Allowance()

@@ -84,7 +84,7 @@ def _ask(child: Child, pipes: ThreadPoolExecutor, stop: StopSignal, request: Del
 
 
 def _new_worker(job: Job, role: Role, stop: StopSignal) -> Worker:
-    return Worker(job, role, services(stop, presolves=False), stop, Statistics())
+    return Worker(job, role, services(stop), stop, Statistics())
 
 
 def _serve(job: SharedJob, role: Role) -> None:

@@ -138,7 +138,7 @@ class ScipClient(Session):
         # With our seed it would repeat the first turn.
         options = replace(with_thread_count(self.options, reserved=1), seed=self.options.seed + 2**31)
         job = self.solver.job._replace(options=options)
-        self.background = Background(job, self.task.may_presolve, (deadline, reason), scheduler, warn)
+        self.background = Background(job, (deadline, reason), scheduler, warn)
         self.solver.attach(self.background)
 
     def sync_background(self, stage: Stage) -> None:

@@ -19,7 +19,7 @@ from scylla_scip.heuristics.tools import Tools
 
 _SET_UP_PASSES = 20
 _STEP_MARGIN = 1e-6  # Costs count as multiples of a step even if they are off by this share.
-_FIRST_WORK, _GROWTH = 10_000_000, 1.3  # The LP is solved in instalments, which start at this work and grow.
+_FIRST_PASSES, _FIRST_WORK, _GROWTH = 100, 1e7, 1.3  # The LP is solved in instalments, from the less of the two.
 _SIMPLEX_PASSES = 300  # The simplex method begins once an instalment covers so many passes.
 _SIMPLEX_ROW_WORK = 0.1  # It also waits for this times the rows squared. Before that it would only take memory.
 _PDHG_TOLERANCE = 1e-9
@@ -87,7 +87,7 @@ class _BoundSearch:
         self._objective = Objective.of(problem)
         yield tools.passes(_SET_UP_PASSES)
         yield from self._safe_bound.derive_bounds()
-        instalment, optimal = float(_FIRST_WORK), None
+        instalment, optimal = min(tools.passes(_FIRST_PASSES), _FIRST_WORK), None
         while optimal is None or not self._has_cutoff:
             yield from self._follow_search()
             yield Expected(int(instalment))

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 from uuid import UUID
 
-from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Floats
 from scylla_scip.core.protocols import Candidate
 from scylla_scip.core.rows import Rows
@@ -49,9 +48,9 @@ class Delta(NamedTuple):
     stop: StopReason | None = None  # As news it ends a search in another process. That search's last report has it too.
     allowance: Allowance | None = None  # It asks a worker that runs in step for its next step.
     # Workers send these hints to each other, through the solver.
-    presolved: PresolveMap | None = None
     lp: LpPoint | None = None  # An approximate solution of the LP relaxation.
     near_miss: NearMiss | None = None
+    member: Floats | None = None  # A solution from a separate line of search, for the population.
     # Only a report has the rest.
     dual_bound: float | None = None  # It is safe for the original problem, whichever points are rejected.
     is_exhausted: bool | None = None  # The worker sees nothing left to search. That is no proof.
@@ -70,7 +69,7 @@ class Delta(NamedTuple):
 
     def hints(self) -> "Delta":
         """The fields that steer other workers, and that no client has to check. Every transport passes these on."""
-        return Delta(presolved=self.presolved, lp=self.lp, near_miss=self.near_miss)
+        return Delta(lp=self.lp, near_miss=self.near_miss, member=self.member)
 
     def without_clock(self) -> "Delta":
         """Workers run side by side, so the statistics take the rounds and seconds of only one."""

@@ -1,7 +1,6 @@
 """How a solve's threads become workers, and how those differ."""
 
 import contextlib
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +10,7 @@ from typing import NamedTuple
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.heuristics.tools import Duties, Tools
-from scylla_scip.search.techniques import Technique, portfolio, scaled
+from scylla_scip.search.technique import Technique, portfolio, scaled
 
 _NONZEROS_PER_LP_THREAD = 750_000  # Each so many nonzeros justify one more thread for PDHG's matrix products.
 # A worker takes so many bytes, and so many for each nonzero, row and column.
@@ -23,7 +22,7 @@ _MOST_IN_ONE_PROCESS = 4  # A worker holds the GIL for about an eighth of its ti
 # Factors on the techniques' shares. Each worker's scheduler then follows its own gains.
 _LP = ("LP dive", "slope scaling", "pump", "annealing")
 _WALKS = ("local search", "cold walk", "conflict search")
-_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "control", "region", "stage window")
+_NEIGHBOURHOODS = ("flips", "cluster", "agreement", "control", "region", "stage window", "subproblem", "sub-SCIP")
 
 
 def _leaning(towards: tuple[str, ...], away_from: tuple[str, ...]) -> dict[str, float]:
@@ -34,10 +33,8 @@ class Role(NamedTuple):
     stream: tuple[int, ...] = ()  # With the seed, it chooses the worker's random numbers.
     factors: Mapping[str, float] = {}
     sub_mip_effort: float = 1.0  # Its sub-MIPs get so many times the usual work, and their sizes adapt to that.
-    keeps_own_line: bool = False  # At times it ignores the shared incumbent. See `OwnLine`.
     tree: int | None = None  # If it runs a whole branch-and-bound, this chooses SCIP's settings.
     threads: int = 1  # PDHG's matrix products use so many threads.
-    presolves: bool = True
     has_peers: bool = False
     needs_process: bool = False  # It runs in a process of its own, and joins only a long run.
 
@@ -58,20 +55,20 @@ _PEERS = (
     Role(factors=_leaning(_LP, _NEIGHBOURHOODS)),
     Role(factors=_leaning(_WALKS, _LP), tree=0),
     Role(factors=_leaning(_NEIGHBOURHOODS, _LP), sub_mip_effort=3.0),
-    Role(keeps_own_line=True),
+    Role(factors=dict.fromkeys(("restart", "crossover"), 10.0)),
     Role(factors=_leaning(_NEIGHBOURHOODS, _WALKS), sub_mip_effort=0.5),
     Role(factors=_leaning(_WALKS, ())),
 )
 
 
 def role_for(index: int, count: int) -> Role:
-    """Return the role of one of `count` workers. The second one presolves while the others search."""
+    """Return the role of one of `count` workers."""
     if count == 1:
         return Role()
     lap, place = divmod(index - 1, len(_PEERS))
     role = _PEERS[place] if index else Role()
     tree = None if role.tree is None else lap
-    return role._replace(stream=(index,), tree=tree, presolves=index == 1, has_peers=True)
+    return role._replace(stream=(index,), tree=tree, has_peers=True)
 
 
 def assign_roles(problem: Problem, options: Options) -> list[Role]:
@@ -94,22 +91,3 @@ def _memory() -> float:
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
     return min(limits, default=_ASSUMED_MEMORY)
-
-
-class OwnLine:
-    """Says when a worker searches apart: from nothing, until it stalls. It then joins the others for as long again."""
-
-    def __init__(self, least_work: int) -> None:
-        self.is_apart = True
-        self._least_work = least_work
-        self._since = self._last_gain = 0
-        self._best = math.inf
-
-    def switches(self, work: int, objective: float) -> bool:
-        """`objective` is that of the worker's own incumbent."""
-        if objective < self._best:
-            self._best, self._last_gain = objective, work
-        stalls = work - self._last_gain > max(self._least_work, (work - self._since) / 2)
-        if is_due := stalls if self.is_apart else work > 2 * self._since:
-            self.is_apart, self._since, self._last_gain, self._best = not self.is_apart, work, work, math.inf
-        return is_due

@@ -8,7 +8,7 @@ from scylla_scip.core.statistics import TechniqueStatistics
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.protocol import Expected, Forgone, LongStep, Mark, Steps
-from scylla_scip.search.techniques import Technique
+from scylla_scip.search.technique import Technique
 
 _SLICE_OVERHEAD = 10_000
 

@@ -45,10 +45,10 @@ class SharedState:
             self.is_exhausted |= bool(report.is_exhausted)
         if report.dual_bound is not None:
             self.dual_bound = max(self.dual_bound, report.dual_bound)
-        if report.presolved is not None:
-            self.publish(Delta(presolved=report.presolved))
         if report.lp is not None and report.lp.is_better_than(self.known.lp):
             self.publish(Delta(lp=report.lp))
+        if report.member is not None:
+            self.publish(Delta(member=report.member))
         nearest = self.known.near_miss
         if report.near_miss is not None and (nearest is None or report.near_miss.violations <= nearest.violations):
             self.publish(Delta(near_miss=report.near_miss))

@@ -122,10 +122,9 @@ class Solver:
 
     def presolve(self, client: Client) -> None:
         """Presolve now. Otherwise the search first tries the original problem for a while."""
-        self._first_worker()
-        presolver = self._workers[min(1, len(self._workers) - 1)]
-        presolver.presolve()
-        self._deliver([presolver.report()], client)
+        first = self._first_worker()
+        first.presolve()
+        self._deliver([first.report()], client)
 
     def run(self, client: Client) -> None:
         """Search until the stop signal, the allowance or exhaustion ends it. The client always gets the last points."""
@@ -187,7 +186,7 @@ class Solver:
     def _first_worker(self) -> Worker:
         """Bring the first worker up to date, and return it. The workers must be paused."""
         self._local_executor()
-        self._workers[0].receive(self._shared.known._replace(presolved=None))
+        self._workers[0].receive(self._shared.known)
         return self._workers[0]
 
     def _local_executor(self) -> InlineExecutor | ThreadExecutor:

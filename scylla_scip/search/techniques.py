@@ -1,7 +1,5 @@
 """The one table of techniques. The portfolio, the finders' labels, the statistics and the ablation all come from it."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
 from functools import partial
 
 from scylla_scip.core.problem import Floats
@@ -9,7 +7,6 @@ from scylla_scip.core.statistics import StartStatistics
 from scylla_scip.heuristics.annealing import annealing, is_mostly_integer
 from scylla_scip.heuristics.choices.neighbourhood import choice_neighbourhoods
 from scylla_scip.heuristics.choices.search import choice_annealing
-from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
 from scylla_scip.heuristics.diving.conflict_search import conflict_search
 from scylla_scip.heuristics.diving.exact_dives import can_dive_exactly, can_use_exact_lps, exact_dives
@@ -22,7 +19,7 @@ from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.clusters import can_solve_clusters, clusters
 from scylla_scip.heuristics.neighbourhoods.control import control
 from scylla_scip.heuristics.neighbourhoods.merging import MERGE, repair_merged
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import neighbourhoods
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import long_neighbourhoods, neighbourhoods
 from scylla_scip.heuristics.neighbourhoods.tree import can_grow_tree, tree_search
 from scylla_scip.heuristics.nonlinear.annealing import graph_annealing, has_expressions
 from scylla_scip.heuristics.nonlinear.dives import nlp_dives, nlp_neighbourhoods
@@ -30,7 +27,6 @@ from scylla_scip.heuristics.nonlinear.linearisation import successive_linearisat
 from scylla_scip.heuristics.nonlinear.relaxation import can_relax
 from scylla_scip.heuristics.projects.periods import period_windows
 from scylla_scip.heuristics.projects.task_list import task_list
-from scylla_scip.heuristics.protocol import Steps
 from scylla_scip.heuristics.pump.pump import pump
 from scylla_scip.heuristics.pump.slope_scaling import has_fixed_charges, slope_scaling
 from scylla_scip.heuristics.quadratic_search.binary import can_flip, flip_annealing
@@ -48,21 +44,18 @@ from scylla_scip.heuristics.stages.windows import stage_windows
 from scylla_scip.heuristics.start.repair import FINDER as START
 from scylla_scip.heuristics.start.repair import repair_start
 from scylla_scip.heuristics.tools import Tools
+from scylla_scip.search.inner.lines import crossings, restarts
+from scylla_scip.search.inner.subproblems import subproblems
+from scylla_scip.search.technique import Run, Technique
 from scylla_scip.structure.choices.transports import from_transports
 from scylla_scip.structure.projects.steps import from_steps
 from scylla_scip.structure.shops.gated_times import from_gated_times
-
-Run = Callable[[Context], Steps[None]]  # See `heuristics/protocol.py`.
 
 _LATE = 800  # For so many passes, cheaper techniques gain faster than any neighbourhood.
 _LOADING = 150_000_000  # An easy solve ends before this much work, and would only lose by loading more kernels.
 _SLOW_START = 400_000_000  # An exact LP waits for so much work, in which cheaper techniques gain most.
 _ENDLESS = 10_000  # A technique with no rival on its problems gets this patience.
 _BRIEF = 4  # A technique that ignores the incumbent gets this patience, as it gains early or not at all.
-
-
-def _always(tools: Tools) -> bool:
-    return True
 
 
 def _has_peers(tools: Tools) -> bool:
@@ -87,25 +80,13 @@ def _spare_linear(tools: Tools) -> bool:
     return not (tools.problem.has_products or tools.is_large)
 
 
+def _can_nest(tools: Tools) -> bool:
+    """An inner search presolves its problem, which needs all of its rows, and holds copies of it."""
+    return tools.is_plain_mip and tools.services.separator is None and not tools.is_large
+
+
 def _own_pdhg(tools: Tools) -> bool:
     return _own_propagator(tools) and tools.options.lp_solver == "halpern"
-
-
-@dataclass(frozen=True)
-class Technique:
-    name: str  # Users see this name in the statistics.
-    run: Run
-    share_before: float  # Its base share of the work until there is a solution.
-    share_after: float
-    needs: Callable[[Tools], bool] = _always
-    delay: int = 0  # It starts once the others have made so many passes over the problem.
-    least_delay: int = 0  # It also waits until they have done so much work.
-    patience: int = 15  # So many attempts in vain halve its share, once there is a solution.
-    head_start: float = 1.0  # This multiplies its shares until its first attempt, which gains most, has ended.
-    large_factors: tuple[float, float] = (1.0, 1.0)  # These multiply its two shares in a large problem.
-    # It runs on the original problem for the whole solve, so presolve and added rows do not restart it.
-    stays_in_original: bool = False
-    free_work: int = 0  # It does so much work first, before any other technique and outside the shares.
 
 
 def _on_shop(run: Run) -> Run:
@@ -127,7 +108,7 @@ _structure_neighbourhood = partial(_on_structure, share_before=0, share_after=1.
 _on_exact_lp = partial(Technique, needs=can_use_exact_lps, delay=_LATE, least_delay=_SLOW_START)
 
 # The techniques get their first turns in this order.
-TECHNIQUES = (
+_DIRECT = (
     Technique("flip annealing", flip_annealing, 300, 300, can_flip, patience=_ENDLESS),
     Technique("chain annealing", chain_annealing, 40, 60, can_chain, patience=100),
     Technique("graph annealing", graph_annealing, 40, 100, has_expressions, patience=100),
@@ -162,6 +143,7 @@ TECHNIQUES = (
     Technique("agreement", partial(neighbourhoods, rules.rins), 0, 1.8, delay=_LATE),
     Technique("control", partial(neighbourhoods, control), 0, 1.6, _spare_linear, delay=_LATE),
     Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.4, delay=_LATE),
+    Technique("sub-SCIP", long_neighbourhoods, 0, 1.5, _can_nest, delay=_LATE, least_delay=_LOADING, patience=8),
     # Once there is a solution, the pump gains too little to be worth the memory of one more PDHG on a large problem.
     Technique("pump", pump, 1.2, 0.25, patience=_BRIEF, large_factors=(1, 0)),
     Technique(MERGE, repair_merged, 0, 1.0, _has_peers),
@@ -169,12 +151,16 @@ TECHNIQUES = (
     Technique("tree", tree_search, 150, 150, can_grow_tree, delay=3000, patience=10**6),
 )
 
-
-def portfolio(table: Iterable[Technique], tools: Tools) -> list[Technique]:
-    """Return the techniques that the options and the problem allow, with their shares for this problem."""
-    if tools.options.algorithm == "paper":
-        return [each for each in table if each.run is pump]
-    return [scaled(each, *each.large_factors) if tools.is_large else each for each in table if each.needs(tools)]
+# An inner search is short, and its problem has lost the form in which a structure is recognised.
+_QUICK = tuple(each for each in _DIRECT if not each.least_delay and each.run is not pump)
+_SUBPROBLEM = Technique("subproblem", partial(subproblems, _QUICK), 0, 8, _can_nest, delay=_LATE // 2, patience=4)
+_line = partial(Technique, share_before=0, share_after=6, needs=_can_nest, delay=_LATE, patience=_ENDLESS)
+TECHNIQUES = (
+    *_DIRECT,
+    _SUBPROBLEM,
+    _line("restart", partial(restarts, (*_QUICK, _SUBPROBLEM))),
+    _line("crossover", partial(crossings, (*_QUICK, _SUBPROBLEM))),
+)
 
 
 def start_technique(start: Floats, report: StartStatistics, others: list[Technique], tools: Tools) -> Technique:
@@ -185,7 +171,3 @@ def start_technique(start: Floats, report: StartStatistics, others: list[Techniq
     share, free_work = sum(each.share_before for each in others) / 2, 50_000_000 + tools.passes(200)
     run = partial(repair_start, start, report)
     return Technique(START, run, share, 1e9, patience=_ENDLESS, stays_in_original=True, free_work=free_work)
-
-
-def scaled(technique: Technique, before: float, after: float) -> Technique:
-    return replace(technique, share_before=before * technique.share_before, share_after=after * technique.share_after)

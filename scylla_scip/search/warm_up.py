@@ -15,12 +15,15 @@ from scylla_scip.core.expressions.rows import ExpressionRows
 from scylla_scip.core.problem import Problem, SparseMatrix
 from scylla_scip.core.protocols import Objective
 from scylla_scip.engines.annealing.annealer import Annealer, Schedule
+from scylla_scip.engines.branching.brancher import Brancher
+from scylla_scip.engines.branching.nodes import PSEUDOCOST_TYPE
 from scylla_scip.engines.expressions.annealer import GraphAnnealer
 from scylla_scip.engines.expressions.definitions import find_definitions
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.nonlinear.approximation import approximate
 from scylla_scip.engines.nonlinear.interior_point import InteriorPoint
 from scylla_scip.engines.nonlinear.local_solve import solve_locally
+from scylla_scip.engines.presolve.presolver import Presolver
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.propagation.diver import Diver
 from scylla_scip.engines.quadratic.chainer import Chainer
@@ -111,8 +114,18 @@ def _reoptimise(problem: Problem, generator: np.random.Generator) -> Iterator[in
     yield from lp.solve(np.inf, 10**6)
 
 
+def _presolve(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
+    presolver = Presolver(problem)
+    yield from presolver.run()
+    presolver.expand(np.zeros(len(presolver.kept)))
+
+
+def _branch(problem: Problem, generator: np.random.Generator) -> Iterator[int]:
+    yield from Brancher(problem, generator, np.zeros(2), np.zeros((2, 2), PSEUDOCOST_TYPE)).solve(np.inf, 10**6)
+
+
 # The small jobs stand in the middle, where the two processes meet and may compile one kernel twice.
-_JOBS = (_dive, _project, _restrict, _anneal, _walk, _reoptimise)
+_JOBS = (_dive, _project, _presolve, _restrict, _anneal, _walk, _branch, _reoptimise)
 
 if __name__ == "__main__":
     warm_up(backwards=True)

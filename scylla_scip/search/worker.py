@@ -13,6 +13,7 @@ from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import Candidate, Services, Sliced
 from scylla_scip.core.rows import Rows, with_rows
 from scylla_scip.core.statistics import StartStatistics, Statistics
+from scylla_scip.engines.presolve.presolver import Presolver
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.lazy.pool import RowPool
@@ -22,18 +23,18 @@ from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.bounding import Bounding
 from scylla_scip.search.delta import NO_NEWS, Allowance, Delta, NearMiss
 from scylla_scip.search.outbox import Outbox, Verdict
-from scylla_scip.search.roles import OwnLine, Role
+from scylla_scip.search.roles import Role
 from scylla_scip.search.scheduler import Scheduler, relative_gain
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.techniques import START, TECHNIQUES, Technique, start_technique
+from scylla_scip.search.technique import Technique
+from scylla_scip.search.techniques import START, TECHNIQUES, start_technique
+from scylla_scip.structure.blocks import is_mostly_continuous
+from scylla_scip.structure.lifting import lifted
 from scylla_scip.structure.structure import Structure
 
 PRESOLVE = "presolve"  # The finder of a point that presolve's reductions have made or bettered.
-PRESOLVE_PASSES = 1000  # Presolve takes about so many passes over the problem.
-# Presolve waits so long, since many models give a first solution sooner than it would end.
-_PASSES_BEFORE_PRESOLVE, _WORK_BEFORE_PRESOLVE = 150, 2e7
-_QUICK_GAIN = 0.05  # While the search gains so fast, presolve waits, for at most as long as it would take.
-_LEAST_LINE_PASSES = 2000  # A worker that searches apart goes on for so many passes without a gain.
+_PRESOLVE_PASSES = 150  # Presolve takes about so many passes over the problem.
+_PASSES_BEFORE_PRESOLVE = 10  # It waits for the first dive, which on many models gives a solution sooner.
 _MOST_SPOILT_POINTS = 5  # If so many points in a row violate the original problem, presolve has made an error.
 _SAME_OBJECTIVE = 1e-9  # The client's objective of a point can differ from ours by this share.
 
@@ -45,6 +46,7 @@ class Job(NamedTuple):
 
     problem: Problem
     options: Options
+    may_presolve: bool = False  # The problem has all of the model's constraints, so dual reductions are valid.
     bound_share: float = 0.025  # The dual bound gets this share of the first worker's work.
     techniques: tuple[Technique, ...] = TECHNIQUES
 
@@ -63,7 +65,7 @@ class Worker:
         self._job, self._role, self._services, self._stop = job, role, services, stop
         self._original = job.problem  # The client's rows are added to it.
         self._row_blocks = self._rejections = self._spoilt_points = 0
-        self._may_presolve = role.presolves and services.presolver is not None
+        self._may_presolve = job.may_presolve and job.problem.is_linear
         self._meter = Meter(statistics)
         self._accepted: Candidate | None = None  # The best solution that the client has found or accepted.
         self._pool = RowPool(job.problem, services.separator) if services.separator else None
@@ -72,7 +74,6 @@ class Worker:
         self._dual_bound = -math.inf
         self._client_lp: Floats | None = None
         self._sees_no_optimum = False
-        self._line = OwnLine(_LEAST_LINE_PASSES * job.problem.size) if role.keeps_own_line else None
         self._unsent = NO_NEWS
         self._latest: Candidate | None = None  # The last point that went into a report.
         self._followed_at_home: Candidate | None = None
@@ -100,7 +101,7 @@ class Worker:
     def planned_work(self, allowance: Allowance) -> int:
         """The least work that the next `search` will take, if it starts with a long step."""
         is_presolve_next = self._is_time_to_presolve(allowance)
-        return PRESOLVE_PASSES * self._original.size if is_presolve_next else self._scheduler.planned_work
+        return _PRESOLVE_PASSES * self._original.size if is_presolve_next else self._scheduler.planned_work
 
     def search(self, allowance: Allowance) -> None:
         """Search until the allowance ends or a long step is next. A lone worker also stops when it has a point."""
@@ -117,21 +118,20 @@ class Worker:
 
     def presolve(self) -> None:
         """Presolve a copy of the problem, unless that is done or impossible, and go on in the presolved one."""
-        if not self._may_presolve or self._services.presolver is None:
+        if not self._may_presolve:
             return
-        presolved = self._run_through(self._meter.phase(PRESOLVE, self._services.presolver(self._original)))
-        if presolved is None:  # The stop signal came first. Presolve is tried again if the search resumes.
+        presolver = Presolver(self._original)
+        reduced = self._run_through(self._meter.phase(PRESOLVE, presolver.run()))
+        if reduced is None and self._stop():  # Presolve is tried again if the search resumes.
             return
-        self._may_presolve, incumbents, reduced = False, self._context.incumbents, presolved.map
-        self._sees_no_optimum = presolved.is_unbounded
-        if presolved.is_infeasible and incumbents.best is None and self._accepted is None:
-            incumbents.is_exhausted = True
-        elif reduced is not None and reduced.problem.column_count == 0:
-            incumbents.is_exhausted = incumbents.take_up(reduced.to_original(np.zeros(0)), PRESOLVE) is None
-        elif reduced is not None:
+        self._may_presolve, self._sees_no_optimum, incumbents = False, presolver.has_ray, self._context.incumbents
+        if reduced is None:
+            incumbents.is_exhausted |= incumbents.best is None and self._accepted is None
+        elif reduced.column_count == 0:
+            incumbents.is_exhausted = incumbents.take_up(presolver.expand(np.zeros(0)), PRESOLVE) is None
+        else:
             self._vet_waiting_point()
-            self._unsent = self._unsent._replace(presolved=reduced)
-            self._enter(reduced)
+            self._enter(presolver.as_map(lifted(reduced) if is_mostly_continuous(reduced) else reduced))
 
     def report(self, is_last: bool = False) -> Delta:
         """Return what is new. The last report before a pause holds nothing back."""
@@ -144,6 +144,8 @@ class Worker:
             report = report._replace(lp_gap=relative_gain(incumbents.to_beat, hints.lp_bound))
         if self._role.has_peers:
             report = report._replace(lp=hints.take_lp_point(), totals={self._id: self._meter.statistics._totals()})
+        if self._role.has_peers and (member := self._context.population.unsent) is not None:
+            report, self._context.population.unsent = report._replace(member=self._to_original(member)), None
         if (is_last or self._role.has_peers) and incumbents.best is None and (miss := hints.take_miss()) is not None:
             report = report._replace(near_miss=NearMiss(self._to_original(miss), hints.near_miss_violations))
         return report._replace(rejections=self._rejections)
@@ -159,14 +161,9 @@ class Worker:
             self._withdraw()
         if news.rows is not None and len(news.rows) > self._row_blocks:
             self._add_rows(news.rows, own_best)
-        if news.presolved is not None and news.presolved is not self._map and not self._row_blocks:
-            self._may_presolve = False
-            self._vet_waiting_point()
-            self._enter(news.presolved)
         if news.solution is not None:
             self._accepted = news.solution
-            if not self._is_apart:
-                self._follow(news.solution)
+            self._follow(news.solution)
         self._receive_hints(news)
 
     @property
@@ -174,12 +171,8 @@ class Worker:
         """The cutoff that will hold if the client accepts the last reported point."""
         return min(self._cutoff, self._latest.objective if self._latest else math.inf)
 
-    @property
-    def _is_apart(self) -> bool:
-        return self._line is not None and self._line.is_apart
-
     def _apply_cutoff(self) -> None:
-        self._context.incumbents.cutoff_from_client = math.inf if self._is_apart else self._cutoff
+        self._context.incumbents.cutoff_from_client = self._cutoff
 
     def _follow(self, shared: Candidate) -> None:
         """Take up the shared incumbent, and add to it what this worker has gained since it last did so."""
@@ -197,6 +190,8 @@ class Worker:
             self._client_lp, hints.host_relaxed = news.client_lp, self._map.image_of(news.client_lp)
         if news.lp is not None:
             hints.adopt_lp_point(news.lp)
+        if news.member is not None and self._context.problem.is_feasible(image := self._map.from_original(news.member)):
+            self._context.population.add(image)
         if news.near_miss is not None and news.near_miss.violations < hints.near_miss_violations:
             hints.adopt_miss(self._map.from_original(news.near_miss.point), news.near_miss.violations)
 
@@ -210,9 +205,6 @@ class Worker:
             self._take_hints_from_home()
         if self._is_due(self._home.incumbents.unreported) or self._is_due(self._context.incumbents.unreported):
             self._vet_waiting_point()
-        if self._line is not None and self._line.switches(self.work, self._context.incumbents.best_objective):
-            self._vet_waiting_point()
-            self._enter(self._map, keeps_schedule=not self._is_apart)
         if self._pool and self._pool.is_due(self.work) and not self._scheduler.is_in_attempt:
             self._adopt_lazy_rows(self._pool)
 
@@ -253,12 +245,10 @@ class Worker:
 
     def _is_time_to_presolve(self, allowance: Allowance) -> bool:
         size = self._original.size
-        if not self._may_presolve or allowance.longest_step < PRESOLVE_PASSES * size:
+        if not self._may_presolve or allowance.longest_step < _PRESOLVE_PASSES * size:
             return False
-        if self._scheduler.is_in_attempt or self.is_exhausted:
-            return False
-        passes = PRESOLVE_PASSES if self._scheduler.recent_gain > _QUICK_GAIN else _PASSES_BEFORE_PRESOLVE
-        return self._role.has_peers or self._meter.work >= passes * size + _WORK_BEFORE_PRESOLVE
+        is_due = self._meter.work >= _PASSES_BEFORE_PRESOLVE * size or any(self._role.stream)
+        return is_due and not (self._scheduler.is_in_attempt or self.is_exhausted)
 
     def _new_context(self, problem_map: PresolveMap) -> Context:
         job, role = self._job, self._role
@@ -279,7 +269,7 @@ class Worker:
         techniques = None if keeps_schedule else self._role.techniques(self._job.techniques, self._context.tools)
         self._scheduler.move_to(self._context, techniques)
         for known in (self._accepted, self._latest):
-            if known is not None and not self._is_apart:
+            if known is not None:
                 self._take_up(known)
 
     def _take_up(self, solution: Candidate) -> None:
@@ -319,7 +309,7 @@ class Worker:
             waiting, incumbents.unreported = incumbents.unreported, None
             if waiting is not None and waiting.objective < self._to_beat:
                 self._vet(self._original.tidied(incumbents.map.to_original(waiting.point)), waiting.finder)
-                if incumbents is self._home.incumbents and self._latest is not None and not self._is_apart:
+                if incumbents is self._home.incumbents and self._latest is not None:
                     self._take_up(self._latest)
 
     def _vet(self, point: Floats, finder: str) -> None:

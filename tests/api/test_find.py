@@ -6,10 +6,7 @@ import pytest
 from pyscipopt import Model, quicksum
 
 from scylla_scip import Result, ScyllaHeur, Statistics, find, milp
-from scylla_scip.api import standalone
-from scylla_scip.heuristics import tools
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.subsolvers import services
 from tests import plans, samples
 from tests.scip.plugin_models import knapsacks, run_python, weighted
 
@@ -136,16 +133,6 @@ def test_milp_takes_a_start_as_an_array():
     for start in ([1, 2], [1, 2, np.inf], "plan"):
         with pytest.raises((ValueError, TypeError), match="start must be an array"):
             milp([0, 0, 0], **arguments, options={"start": start})
-
-
-@pytest.mark.parametrize(("time_limit", "copies"), [(60, 1), (0.5, 0)])
-def test_a_large_model_is_presolved_only_if_the_time_limit_allows(monkeypatch, time_limit, copies):
-    made, presolve = [], services.presolve
-    monkeypatch.setattr(tools, "_LARGE_NONZEROS", 0)
-    monkeypatch.setattr(standalone, "WORK_PER_SECOND", 1e6)
-    monkeypatch.setattr(services, "presolve", lambda *given, **more: made.append(1) or presolve(*given, **more))
-    result = find(samples.assignment_model(), time_limit=time_limit, max_rounds=20)
-    assert len(made) == copies and result.objective is not None
 
 
 def test_scip_gives_the_proof_where_the_search_sees_an_approximation():

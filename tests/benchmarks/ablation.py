@@ -1,4 +1,4 @@
-"""What each technique adds: the search on presolved models for a fixed amount of work, with one left out at a time.
+"""What each technique adds: the search for a fixed amount of work, with one left out at a time.
 
 It counts work, not seconds, so its figures repeat exactly and do not depend on what else the machine is doing.
 """
@@ -14,6 +14,7 @@ from unittest import mock
 
 import numpy as np
 from harness import Recorder, argument_parser, chosen_models, name, print_header, print_row
+from pyscipopt import SCIP_PARAMSETTING
 
 from scylla_scip.compare.metrics import INTEGRAL_SHIFT, gap_at, primal_integral
 from scylla_scip.compare.models import read_solu
@@ -21,7 +22,6 @@ from scylla_scip.compare.records import Incumbent
 from scylla_scip.core.options import Options
 from scylla_scip.scip.extraction.extract import extract
 from scylla_scip.scip.reading import read_model
-from scylla_scip.scip.subsolvers.presolve import set_light_presolve
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search.delta import Delta
 from scylla_scip.search.solver import Solver
@@ -31,12 +31,11 @@ from scylla_scip.search.warm_up import warm_up
 from scylla_scip.search.worker import Job
 
 
-def presolved(path):
-    """Return the problem after a light presolve, and the map from its objective to the model's."""
+def extracted(path):
+    """Return the problem, and the map from its objective to the model's."""
     model = read_model(path)
-    set_light_presolve(model)
-    if any(each.isNonlinear() for each in model.getConss()):  # Presolve would linearise the products of binaries.
-        model.setParam("presolving/maxrounds", 0)
+    model.setParams({"presolving/maxrounds": 0, "misc/usesymmetry": 0})
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.presolve()
     extraction = extract(model)
     return extraction.problem, extraction.scale.outward
@@ -50,7 +49,7 @@ def gap_and_integral(solutions, best, limit):
 
 def search(job, work_limit, start=None):
     stop, recorder = StopSignal(), Recorder(work_limit)
-    solver = Solver(job, services(stop, presolves=False), recorder.statistics, stop)
+    solver = Solver(job._replace(may_presolve=True), services(stop), recorder.statistics, stop)
     if start is not None:
         recorder.check(start)
         solver.receive(Delta(start))
@@ -73,7 +72,7 @@ def changed_constants(settings):
 
 
 def ablate(path, references, switches, work_limit, after, seeds):
-    problem, to_model = presolved(path)
+    problem, to_model = extracted(path)
     results, start = [], search(Job(problem, Options()), after).best if after else None
     for switch in switches:
         kept = tuple(each for each in TECHNIQUES if each.name not in switch.split(","))
@@ -90,7 +89,7 @@ def print_gains(paths, work_limit):
     """Sum each technique's relative improvements after the first tenth of the work, and average where it ran."""
     gains = defaultdict(list)
     for path in paths:
-        problem, to_model = presolved(path)
+        problem, to_model = extracted(path)
         run = search(Job(problem, Options()), work_limit)
         sums = {finder: 0.0 for finder, each in run.statistics.techniques.items() if each.work > 1e6}
         values = [to_model(objective) for _, objective in run.solutions]

@@ -43,7 +43,7 @@ def main():
                 objective = by_find(routing_models.disguised(with_side_rows(build())), arguments.time_limit)
                 gaps.append(min(objective / known[path.stem] - 1, 1))
                 print_row(path.stem, name, cell(objective, known[path.stem]))
-    print_row("Mean", "", f"{mean(gaps):.1%}")
+    print_row("Mean", "", f"{mean(gaps):z.1%}")
 
 
 if __name__ == "__main__":

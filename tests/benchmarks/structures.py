@@ -36,7 +36,7 @@ def by_peer(instance, seconds):
 def cell(objective, best):
     if objective is None:
         return "not installed"
-    return f"{objective:.6g} ({(objective - best) / best:.1%})" if objective < math.inf else "no solution"
+    return f"{objective:.6g} ({(objective - best) / best:z.1%})" if objective < math.inf else "no solution"
 
 
 def main():

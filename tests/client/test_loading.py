@@ -13,7 +13,8 @@ from scylla_scip.client import loading, session
 from scylla_scip.core import kernel_cache
 from scylla_scip.core.kernel import kernel
 from scylla_scip.core.kernel_cache import KernelCache
-from scylla_scip.search.techniques import TECHNIQUES, Technique
+from scylla_scip.search.technique import Technique
+from scylla_scip.search.techniques import TECHNIQUES
 from scylla_scip.search.worker import Job
 from tests.scip.plugin_models import knapsacks, run_python, with_scylla
 

@@ -112,7 +112,7 @@ def test_a_point_that_waits_in_the_process_is_checked_at_the_end(monkeypatch, tm
     (tmp_path / "sitecustomize.py").write_text(patch)
     monkeypatch.syspath_prepend(tmp_path)
     solver = new_solver(problem := covering_problem(1, 400, 1000), statistics := Statistics())
-    solver.attach(background := Background(solver.job, False, (math.inf, StopReason.TIME_LIMIT), None, print))
+    solver.attach(background := Background(solver.job, (math.inf, StopReason.TIME_LIMIT), None, print))
     client = Collector()
     wait_for(lambda: solver.poll(client, False) or sum(each.work for each in statistics.techniques.values()) > 1e8)
     assert client.offered == []

@@ -7,7 +7,7 @@ from scylla_scip.parallel.relay import Relay
 from scylla_scip.search.delta import NO_NEWS, Delta
 from scylla_scip.search.roles import role_for
 from tests.searching import new_solver
-from tests.tiny import covering_problem, optimum, random_problem
+from tests.tiny import optimum, random_problem
 
 STOP = Delta(stop=StopReason.SOLVE_ENDED)
 
@@ -21,7 +21,7 @@ def reports_of(job, role, answer, known=NO_NEWS):
         known = known.then(news) if (news := answer(report)) else known
 
     reports = []
-    relay = Relay(job, role.presolves, lambda: known, post, role)
+    relay = Relay(job, lambda: known, post, role)
     relay.run()
     relay.report_end()
     return reports
@@ -39,11 +39,3 @@ def test_a_rejection_makes_an_exhausted_search_go_on():
         found = [each.solution.objective for each in reports if each.solution and each.rejections == rejections]
         assert found[-1] == pytest.approx(optimum(job.problem))
     assert [bool(each.stop) for each in reports] == [False] * (len(reports) - 1) + [True]
-
-
-def test_the_presolved_problem_goes_out_once_and_does_not_come_back():
-    job = new_solver(covering_problem(1, 400, 1000)).job
-    first = reports_of(job, role_for(1, 2), lambda report: report.lp and STOP)
-    (presolved,) = [each.presolved for each in first if each.presolved]
-    second = reports_of(job, role_for(0, 2), lambda report: report.lp and STOP, Delta(presolved=presolved))
-    assert not any(each.presolved for each in second)

@@ -37,7 +37,7 @@ def children(monkeypatch):
 
 def new_solver(threads=2, statistics=None):
     stop, job = StopSignal(), Job(PROBLEM, Options(threads=threads))
-    served = services(stop, presolves=False)
+    served = services(stop)
     return contextlib.closing(Solver(job, served, statistics or Statistics(), stop, worker_process.in_processes))
 
 

@@ -180,7 +180,7 @@ CAPPED_SCRIPT = """
         (14, "halpern", False, True),
         (100, "halpern", False, False),
         (100, "simplex", False, True),
-        (1000, "halpern", True, False),
+        (1000, "simplex", True, False),
     ],
 )
 def test_under_a_real_cap_on_memory_scip_finishes(

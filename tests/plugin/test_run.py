@@ -10,7 +10,6 @@ from scylla_scip.api.model_search import ModelSearch
 from scylla_scip.core.errors import InputError, SolverError
 from scylla_scip.plugin.run import optimize, options_in_force, prepare, settings_in_force
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.subsolvers.presolve import set_light_presolve
 from tests.samples import assignment_model
 
 
@@ -128,16 +127,6 @@ def test_settings_reach_scylla_without_scips_c_functions(monkeypatch):
     for assignments, cause in ((["alpah=1"], "did you mean 'alpha'"), (["lpsolver=simplex", "distance=l2"], "l2")):
         with pytest.raises(InputError, match=cause):
             prepare(Model(), assignments=assignments)
-
-
-def test_tuning_that_this_scip_lacks_is_left_out():
-    class Later(Model):
-        def setParam(self, name, value):
-            super().setParam(name.replace("usesymmetry", "nosuchthing"), value)
-
-    set_light_presolve(model := Later())
-    assert model.getParam("misc/usesymmetry") == Model().getParam("misc/usesymmetry") != 0
-    assert model.getParam("presolving/maxrestarts") == 0
 
 
 def test_flags_override_assignments_which_override_files(tmp_path):

@@ -4,18 +4,15 @@ import multiprocessing
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from scylla_scip.core.statistics import Statistics, StopReason
-from scylla_scip.scip.subsolvers.services import services
+from scylla_scip.core.statistics import Statistics
 from scylla_scip.search.scheduler import Scheduler
-from scylla_scip.search.stop import StopSignal
 from scylla_scip.search.worker import Worker
 from tests.searching import Collector, new_context, new_solver, objectives, solutions
-from tests.tiny import covering_problem, optimum, random_problem
+from tests.tiny import covering_problem, lot_sizing_problem, optimum, random_problem
 
 
 def worker_threads():
@@ -104,32 +101,12 @@ def test_workers_last_from_one_run_to_the_next(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_one_worker_presolves_for_all_and_the_run_repeats_however_long_that_takes(seed):
-    def run(delay):
-        def presolver(original):
-            calls.append(time.sleep(delay))
-            return (yield from served.presolver(original))
-
-        solver = new_solver(covering_problem(seed), services=replace(served, presolver=presolver), threads=3)
-        found = objectives(solutions(solver, 1.5e8))
-        assert not any(worker._map.is_identity for worker in solver._workers)
-        return found
-
-    served, calls = services(lambda: False, presolves=True), []
-    assert run(0) == run(0.2) and len(calls) == 2
-
-
-def test_points_reach_the_client_during_presolve_which_the_stop_signal_ends():
-    def endless(original):
-        while not stop():
-            time.sleep(0.001)
-        yield 1
-
-    stop = StopSignal()
-    client = Collector(accepts=lambda candidate: stop.set(StopReason.INTERRUPTED) or True)
-    served = replace(services(stop, presolves=False), presolver=endless)
-    new_solver(covering_problem(2, 1500, 3000), services=served, stop=stop, threads=2).run(client)
-    assert client.found and not worker_threads()
+def test_all_workers_presolve_to_one_problem_so_that_they_can_share_an_lp_point(seed):
+    solver = new_solver(lot_sizing_problem(seed, items=12), may_presolve=True, threads=3)
+    solutions(solver, 1e8)
+    first, *others = (worker._context.problem for worker in solver._workers)
+    assert first.column_count < solver.job.problem.column_count
+    assert all(np.array_equal(first.rows.values, each.rows.values) for each in others)
 
 
 def test_a_worker_adopts_the_lp_point_that_has_come_further():

@@ -23,7 +23,7 @@ from tests.tiny import covering_problem, optimum
 
 def new_worker(problem, techniques=TECHNIQUES, served=Services(), **role):  # noqa: B008
     job = Job(problem, Options(), techniques=techniques)
-    return Worker(job, Role(has_peers=True, presolves=False, **role), served, StopSignal(), Statistics())
+    return Worker(job, Role(has_peers=True, **role), served, StopSignal(), Statistics())
 
 
 def share(worker, point):
@@ -48,12 +48,12 @@ def test_threads_become_workers_as_memory_allows(
     monkeypatch.setattr(roles, "_NONZEROS_PER_LP_THREAD", nonzeros_per_thread)
     monkeypatch.setattr(roles, "_memory", lambda: (workers_in_memory + 0.5) * roles._WORKER_BYTES / roles._MEMORY_SHARE)
     assigned = roles.assign_roles(covering_problem(0), Options(**options))  # About 2,400 nonzeros.
-    assert [role.threads for role in assigned] == expected and sum(role.presolves for role in assigned) == 1
+    assert [role.threads for role in assigned] == expected
 
 
 def test_workers_are_unlike_and_from_four_on_one_grows_a_tree():
     team = [roles.role_for(index, 16) for index in range(16)]
-    assert len({role.stream for role in team}) == 16 and len({repr(role[1:5]) for role in team[:8]}) == 8
+    assert len({role.stream for role in team}) == 16 and len({repr(role[1:4]) for role in team[:8]}) == 8
     assert [(index, role.tree) for index, role in enumerate(team) if role.tree is not None] == [(3, 0), (10, 1)]
     names = {technique.name for technique in TECHNIQUES}
     assert all(role.factors.keys() <= names for role in team)
@@ -74,7 +74,7 @@ def test_merged_gains_get_new_continuous_values():
     worker = new_worker(
         problem,
         techniques=[each for each in TECHNIQUES if each.name == "merge"],
-        served=services(bool, presolves=False),
+        served=services(bool),
     )
     share(worker, [1, 1, 0])
     worker._context.incumbents.offer(np.array([0.0, 1, 1]))
@@ -83,19 +83,13 @@ def test_merged_gains_get_new_continuous_values():
     assert worker.report(is_last=True).solution[1:] == (2, "merge")
 
 
-def test_a_worker_keeps_its_own_line_until_it_stalls_and_later_starts_another():
+def test_a_solution_of_one_workers_line_joins_the_others_population():
     problem = covering_problem(1)
-    best = solutions(new_solver(problem), 3e8)[-1].point
-    worker, history = (
-        new_worker(problem, techniques=tuple(each for each in TECHNIQUES if each.name == "dive"), keeps_own_line=True),
-        [],
-    )
-    share(worker, best)
-    for _ in range(100):
-        worker.search(Allowance(10**6))
-        history.append(worker._context.incumbents.best_objective <= problem.objective(best))
-        assert worker.report().solution is None  # Nothing of its own beats the shared incumbent.
-    assert np.count_nonzero(np.diff(history)) >= 2 and not history[0]
+    ours, theirs, point = new_worker(problem), new_worker(problem), np.ones(problem.column_count)
+    ours._context.population.add(point, is_own=True)
+    theirs.receive(ours.report().hints())
+    assert np.array_equal(theirs._context.population.draw(np.random.default_rng(0)), [point])
+    assert ours.report().member is None and theirs.report().member is None
 
 
 def knapsacks(seed):

@@ -5,7 +5,7 @@ import pytest
 
 from scylla_scip.heuristics.protocol import Expected, Forgone, Mark, attempt
 from scylla_scip.search.scheduler import Scheduler
-from scylla_scip.search.techniques import Technique
+from scylla_scip.search.technique import Technique
 from tests.searching import new_context
 from tests.tiny import covering_problem
 

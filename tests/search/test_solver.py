@@ -9,13 +9,12 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from scylla_scip.core.presolve_map import PresolveMap
 from scylla_scip.core.problem import Problem
-from scylla_scip.core.protocols import Candidate, Presolved, Services
+from scylla_scip.core.protocols import Candidate, Services
 from scylla_scip.core.rows import Rows
 from scylla_scip.core.statistics import Statistics, StopReason, TechniqueStatistics
+from scylla_scip.engines.presolve.presolver import Presolver
 from scylla_scip.heuristics import tools
-from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
 from scylla_scip.search import worker
 from scylla_scip.search.delta import Delta
@@ -204,7 +203,7 @@ def test_the_point_of_a_sub_mip_that_the_stop_signal_ends_is_handed_in(monkeypat
 
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("presolves", [False, True])
-def test_added_rows_bind_the_later_points_of_the_same_search(threads, presolves, monkeypatch):
+def test_added_rows_bind_the_later_points_of_the_same_search(threads, presolves):
     def accepts(candidate):
         """Hidden rules: no two neighbours are both positive. The client tells each when a point first breaks it."""
         broken = np.flatnonzero(hidden @ candidate.point > 1.5)
@@ -213,11 +212,10 @@ def test_added_rows_bind_the_later_points_of_the_same_search(threads, presolves,
             solver.receive(Delta(rows=tuple(blocks)))
         return not len(broken)
 
-    monkeypatch.setattr(worker, "_WORK_BEFORE_PRESOLVE", 0)
     random, stop, blocks = np.random.default_rng(0), StopSignal(), []
     problem = Problem.build(-random.integers(1, 50, 30), random.integers(1, 9, (3, 30)), -np.inf, 60, 0, 1, True)
     hidden = scipy.sparse.csr_array(np.eye(29, 30) + np.eye(29, 30, 1))
-    solver = new_solver(problem, services=services(stop, presolves), stop=stop, threads=threads)
+    solver = new_solver(problem, stop=stop, may_presolve=presolves, threads=threads)
     solver.run(client := Collector(ENOUGH, accepts))
     matrix = np.vstack([problem.rows.to_scipy(30).toarray(), hidden.toarray()])
     assert_reaches_optimum(with_rows(problem, matrix, -np.inf, np.append(problem.rhs, np.ones(29))), client.found)
@@ -225,23 +223,20 @@ def test_added_rows_bind_the_later_points_of_the_same_search(threads, presolves,
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_search_outlives_its_presolve(seed, monkeypatch):
-    monkeypatch.setattr(worker, "_WORK_BEFORE_PRESOLVE", 0)
+def test_the_search_outlives_its_presolve(seed):
     problem, statistics = random_problem(seed, integers=16, continuous=seed % 4, rows=8), Statistics()
-    found = solutions(new_solver(problem, statistics, services(lambda: False, presolves=True)), ENOUGH)
+    found = solutions(new_solver(problem, statistics, may_presolve=True), ENOUGH)
     assert "presolve" in statistics.seconds and all(problem.is_exact(candidate.point) for candidate in found)
     assert_reaches_optimum(problem, found)
 
 
 def test_a_presolve_that_changes_the_problem_is_given_up(monkeypatch):
-    def drop_the_rows(original):
-        yield 1
-        wrong = with_rows(original, np.zeros((0, 12)), np.zeros(0), np.zeros(0))
-        return Presolved(PresolveMap(wrong, scipy.sparse.eye_array(12, format="csr"), np.zeros(12)))
+    def without_rows(original):
+        return Presolver(with_rows(original, np.ones((1, 12)), -np.inf, original.upper.sum() - 1))
 
-    monkeypatch.setattr(worker, "_WORK_BEFORE_PRESOLVE", 0)
+    monkeypatch.setattr(worker, "Presolver", without_rows)
     problem = random_problem(3, integers=12, rows=8)
-    assert_reaches_optimum(problem, solutions(new_solver(problem, services=Services(presolver=drop_the_rows)), 5e8))
+    assert_reaches_optimum(problem, solutions(new_solver(problem, may_presolve=True), 5e8))
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -259,8 +254,8 @@ def test_saving_memory_still_reaches_scipys_optimum(seed, monkeypatch):
 
 
 def test_the_job_and_all_that_is_known_can_be_pickled():
-    solver = new_solver(covering_problem(1), services=services(bool, presolves=True), threads=2)
+    solver = new_solver(covering_problem(1), may_presolve=True, threads=2)
     best = solutions(solver, 2e8)[-1]
     job, known = pickle.loads(pickle.dumps((solver.job, solver._shared.known)))
-    assert known.presolved and known.lp and job.problem.is_feasible(known.solution.point)
+    assert known.lp and job.problem.is_feasible(known.solution.point)
     assert np.array_equal(known.solution.point, best.point)

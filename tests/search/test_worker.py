@@ -16,7 +16,7 @@ from scylla_scip.heuristics.protocol import attempt
 from scylla_scip.search.delta import Delta
 from scylla_scip.search.roles import Role
 from scylla_scip.search.stop import StopSignal
-from scylla_scip.search.techniques import Technique
+from scylla_scip.search.technique import Technique
 from scylla_scip.search.worker import Allowance, Job, Worker
 
 # Minimise x + 2 y + 4 z with x = 5 and y + z >= 3. The presolved problem has the columns z and y.
@@ -63,9 +63,10 @@ class Team:
 @pytest.mark.parametrize("work", [1, 3 * 10**5, 6 * 10**5])
 def test_it_runs_on_through_presolve_and_added_rows_even_in_the_middle_of_an_attempt(work):
     team = Team()
-    for news in (Delta(presolved=PRESOLVED), Delta(rows=(Y_AT_MOST_2,))):
-        team.search(10**6 + work)
-        team.worker.receive(news)
+    team.search(10**6 + work)
+    team.worker._enter(PRESOLVED)
+    team.search(10**6 + work)
+    team.worker.receive(Delta(rows=(Y_AT_MOST_2,)))
     team.search(3 * 10**6)
     assert [each.problem for each in team.contexts["stays"]] == [PROBLEM]
     assert [(each.problem.row_count, each.problem.column_count) for each in team.contexts["moves"]] == [
@@ -79,7 +80,7 @@ def test_it_runs_on_through_presolve_and_added_rows_even_in_the_middle_of_an_att
 
 def test_incumbents_pass_both_ways_through_the_presolve_map():
     team = Team()
-    team.worker.receive(Delta(presolved=PRESOLVED))
+    team.worker._enter(PRESOLVED)
     team.search()
     assert team.find("stays", [5, 1, 3]) == [5, 1, 3] and team.best("moves") == [3, 1]
     assert team.find("moves", [1, 2]) == [5, 2, 1] == team.best("stays")
@@ -99,7 +100,8 @@ def test_added_rows_and_rejections_bind_it():
 
 def test_the_presolved_problem_gets_its_hints_and_the_original_structure():
     team = Team()
-    team.worker.receive(Delta(Candidate(np.array([5.0, 9, 9]), 59, ""), 59, presolved=PRESOLVED))
+    team.worker._enter(PRESOLVED)
+    team.worker.receive(Delta(Candidate(np.array([5.0, 9, 9]), 59, ""), 59))
     team.search()
     (home,), (presolved,) = team.contexts.values()
     home.hints.relaxed = np.array([5, 2.5, 0.5])

@@ -1,8 +1,5 @@
 """Whether there is memory for a sub-solver. SCIP and HiGHS can crash when an allocation fails, so we ask first."""
 
-import ctypes
-import sys
-
 import numpy as np
 
 from scylla_scip.core.problem import Problem
@@ -18,9 +15,3 @@ def has_headroom(problem: Problem, as_mip: bool) -> bool:
     except MemoryError:
         return False
     return True
-
-
-def release_freed_memory() -> None:
-    """glibc keeps what a sub-solver's thread has freed for that thread alone. After presolve that is 1 kB a nonzero."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)) is not None:
-        trim(ctypes.c_size_t(0))

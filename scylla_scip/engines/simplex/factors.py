@@ -16,16 +16,30 @@ from scylla_scip.engines.simplex.vectors import (
     Heap,
     Vector,
     add,
+    add_entries,
+    add_unlisted,
     clear,
     new_heap,
     pop,
     push,
+    relist,
     solve_triangle,
+    solve_triangle_densely,
 )
 
 _MOST_ETAS = 1000
 _PIVOT_THRESHOLD, _LEAST_PIVOT = 0.1, 1e-9
-_STATE_TYPE = record_type(work="i8", work_limit="i8", placed="i8", etas="i8", eta_work="i8", is_full="?")
+_DENSE, _LENGTH_FADING = 10, 0.2  # A result counts as dense if one in so many entries has lately been nonzero.
+_STATE_TYPE = record_type(
+    work="i8",
+    work_limit="i8",
+    placed="i8",
+    etas="i8",
+    eta_work="i8",
+    is_full="?",
+    column_length="f8",  # A moving average of the nonzeros that `solve` gives,
+    row_length="f8",  # and of those that `solve_transposed` gives.
+)
 
 
 class Factors(NamedTuple):
@@ -117,7 +131,7 @@ def _pivot_row(column: Vector, row_counts: Integers) -> int:
         least = max(least, _PIVOT_THRESHOLD * abs(column.values[row]))
     for row in column.indices[: column.length[0]]:
         if abs(column.values[row]) >= least and (best == NONE or row_counts[row] < row_counts[best]):
-            best = row
+            best = as_int(row)
     return best
 
 
@@ -166,20 +180,25 @@ def _transpose(source: SparseMatrix, target: SparseMatrix) -> None:
 @subroutine
 def solve(factors: Factors, vector: Vector) -> None:
     """Multiply by the inverse of the basis (FTRAN)."""
-    state, etas = factors.state[0], factors.etas
-    state.work += solve_triangle(factors.lower, vector, factors.heap, as_int(1))
-    for place in vector.indices[: vector.length[0]]:
-        vector.values[place] /= factors.diagonal[place]
-    state.work += solve_triangle(factors.upper, vector, factors.heap, as_int(-1)) + state.etas
+    state, etas, values = factors.state[0], factors.etas, vector.values
+    is_dense = _DENSE * max(state.column_length, vector.length[0]) > len(values)
+    _solve_factors(factors, factors.lower, factors.upper, vector, is_dense)
+    work = state.etas
     for eta in range(state.etas):
         first, end = as_int(etas.start[eta]), as_int(etas.start[eta + 1])
-        if abs(vector.values[etas.indices[first]]) > NEGLIGIBLE:
-            value = vector.values[etas.indices[first]] / etas.values[first]
-            vector.values[etas.indices[first]] = value
-            for entry in range(first + 1, end):
-                add(vector, as_int(etas.indices[entry]), -etas.values[entry] * value)
-            state.work += end - first
-            state.eta_work += end - first
+        if abs(values[etas.indices[first]]) > NEGLIGIBLE:
+            value = values[etas.indices[first]] / etas.values[first]
+            values[etas.indices[first]] = value
+            if is_dense:
+                add_unlisted(values, etas, first + 1, end, -value)
+            else:
+                add_entries(vector, etas, first + 1, end, -value)
+            work += 8 + (end - first) // (1 + is_dense)
+    if is_dense:
+        relist(vector)
+    state.work += work
+    state.eta_work += work
+    state.column_length += _LENGTH_FADING * (vector.length[0] - state.column_length)
 
 
 @subroutine
@@ -194,18 +213,36 @@ def solve_transposed(factors: Factors, vector: Vector) -> None:
         if total != 0 or value != 0:
             add(vector, as_int(etas.indices[first]), (value - total) / etas.values[first] - value)
     work = as_int(etas.start[state.etas]) // 2 + 5 * state.etas
+    state.work += work
     state.eta_work += work
-    state.work += work + solve_triangle(factors.upper_by_rows, vector, factors.heap, as_int(1))
-    for place in vector.indices[: vector.length[0]]:
-        vector.values[place] /= factors.diagonal[place]
-    state.work += solve_triangle(factors.lower_by_rows, vector, factors.heap, as_int(-1))
+    is_dense = _DENSE * max(state.row_length, vector.length[0]) > len(vector.values)
+    _solve_factors(factors, factors.upper_by_rows, factors.lower_by_rows, vector, is_dense)
+    if is_dense:
+        relist(vector)
+    state.row_length += _LENGTH_FADING * (vector.length[0] - state.row_length)
+
+
+@inline
+def _solve_factors(factors: Factors, first: SparseMatrix, second: SparseMatrix, vector: Vector, is_dense: bool) -> None:
+    """Solve with a lower triangle, the diagonal and an upper triangle. A dense result is left without its list."""
+    state, values = factors.state[0], vector.values
+    if is_dense:
+        state.work += solve_triangle_densely(first, values, as_int(1)) + len(values)
+        for place in range(len(values)):
+            values[place] /= factors.diagonal[place]
+        state.work += solve_triangle_densely(second, values, as_int(-1))
+    else:
+        state.work += solve_triangle(first, vector, factors.heap, as_int(1))
+        for place in vector.indices[: vector.length[0]]:
+            values[place] /= factors.diagonal[place]
+        state.work += solve_triangle(second, vector, factors.heap, as_int(-1))
 
 
 @inline
 def has_room(factors: Factors) -> bool:
     """Whether one more eta fits."""
     count, etas = factors.state[0].etas, factors.etas
-    return count < _MOST_ETAS and etas.start[count] + len(factors.basis) <= len(etas.values)
+    return count < _MOST_ETAS and etas.start[count] + len(factors.basis) < len(etas.values)
 
 
 @inline
@@ -215,9 +252,8 @@ def replace(factors: Factors, place: int, variable: int, column: Vector) -> None
     end = as_int(etas.start[state.etas])
     etas.indices[end], etas.values[end] = place, column.values[place]
     for index in column.indices[: column.length[0]]:
-        if index != place and abs(column.values[index]) > NEGLIGIBLE:
-            end += 1
-            etas.indices[end], etas.values[end] = index, column.values[index]
+        etas.indices[end + 1], etas.values[end + 1] = index, column.values[index]
+        end += (index != place) & (abs(column.values[index]) > NEGLIGIBLE)
     state.etas += 1
     etas.start[state.etas] = end + 1
     factors.basis[place] = variable

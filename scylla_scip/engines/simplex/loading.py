@@ -1,7 +1,6 @@
 """Scales a problem so that fixed tolerances suit it, and makes the tableau of its slack basis."""
 
 import numpy as np
-import scipy.sparse
 
 from scylla_scip.core.problem import Floats, Problem, SparseMatrix
 from scylla_scip.engines.simplex.tableau import STATE_TYPE, VARIABLE_TYPE, Tableau
@@ -27,7 +26,7 @@ def choose_units(problem: Problem) -> Floats:
 
 
 def slack_tableau(problem: Problem, units: Floats) -> Tableau:
-    height, matrix = problem.row_count, _scaled_matrix(problem, units)
+    height = problem.row_count
     cost, variables = np.append(problem.cost, np.zeros(height)) * units, np.zeros(len(units), VARIABLE_TYPE)
     lower, upper = np.append(problem.lower, problem.lhs) / units, np.append(problem.upper, problem.rhs) / units
     variables["lower"] = np.where((cost > 0) & np.isinf(lower), np.minimum(upper, 0) - _ARTIFICIAL_BOUND, lower)
@@ -35,10 +34,10 @@ def slack_tableau(problem: Problem, units: Floats) -> Tableau:
     variables["weight"] = 1.0
     variables["place"] = np.append(np.full(problem.column_count, NONE), np.arange(height))
     return Tableau(
-        *(SparseMatrix.from_scipy(matrix), SparseMatrix.from_scipy(matrix.tocsc()), cost),
+        *(_scaled_rows(problem, units), _scaled_columns(problem, units), cost),
         tolerance=np.clip(0.01 * problem.tolerance / units, 1e-11, 1e-7),
         variables=variables,
-        infeasible=np.empty(height, np.int64),
+        infeasible=np.empty(height + 1, np.int64),
         is_listed=np.zeros(height, np.bool_),
         pending=new_vector(height),
         state=np.zeros(1, STATE_TYPE),
@@ -53,7 +52,21 @@ def perturbed_cost(tableau: Tableau, generator: np.random.Generator) -> Floats:
     return cost + noise * signs * (tableau.variables["place"] == NONE)
 
 
-def _scaled_matrix(problem: Problem, units: Floats) -> scipy.sparse.csr_array:
-    matrix = problem.rows.to_scipy(problem.column_count).copy()
-    matrix.data *= units[matrix.indices] / np.repeat(units[problem.column_count :], np.diff(matrix.indptr))
-    return scipy.sparse.hstack((matrix, -scipy.sparse.identity(problem.row_count, format="csr")), format="csr")
+def _scaled_rows(problem: Problem, units: Floats) -> SparseMatrix:
+    """Each row ends with its slack."""
+    rows, width, height = problem.rows, problem.column_count, problem.row_count
+    values = rows.values * units[rows.indices] / np.repeat(units[width:], np.diff(rows.start))
+    start = (rows.start + np.arange(height + 1)).astype(np.uint32)
+    is_entry = np.ones(len(values) + height, np.bool_)
+    is_entry[start[1:] - 1] = False
+    scaled = SparseMatrix(start, np.empty(len(is_entry), np.uint32), np.full(len(is_entry), -1.0))
+    scaled.indices[is_entry], scaled.values[is_entry] = rows.indices, values
+    scaled.indices[start[1:] - 1] = np.arange(width, width + height)
+    return scaled
+
+
+def _scaled_columns(problem: Problem, units: Floats) -> SparseMatrix:
+    columns, width, slacks = problem.columns, problem.column_count, np.arange(problem.row_count, dtype=np.uint32)
+    values = columns.values * np.repeat(units[:width], np.diff(columns.start)) / units[width:][columns.indices]
+    start = np.append(columns.start, columns.start[-1] + 1 + slacks)
+    return SparseMatrix(start, np.append(columns.indices, slacks), np.append(values, np.full(len(slacks), -1.0)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel
-from scylla_scip.core.problem import Floats, Integers
+from scylla_scip.core.problem import Floats, Indices, Integers
 from scylla_scip.core.records import Record, as_int
 from scylla_scip.engines.simplex.factors import Factors, has_room, replace, solve, solve_transposed
 from scylla_scip.engines.simplex.tableau import (
@@ -19,7 +19,7 @@ from scylla_scip.engines.simplex.tableau import (
     move,
     move_basics,
 )
-from scylla_scip.engines.simplex.vectors import NONE, Vector, add, clear
+from scylla_scip.engines.simplex.vectors import NONE, Vector, add, add_entries, add_unlisted, clear, relist
 
 PAUSED, OPTIMAL, INFEASIBLE, CUT_OFF, STALE = range(5)  # The last: the basis must be factorised anew.
 _MOST_PRICED = 300
@@ -34,19 +34,26 @@ class Pivot(NamedTuple):
     inverse_row: Vector  # The leaving variable's row of the basis's inverse.
     row: Vector  # Its row of the tableau, over the variables. After INFEASIBLE, that is the proof.
     column: Vector  # The entering variable's column of the tableau.
-    candidates: Integers
+    candidates: Indices  # Of the ratio test.
+    ratios: Floats  # For each candidate, the dual step at which its reduced cost reaches zero,
+    limits: Floats  # and that at which it passes the tolerance.
 
 
 @kernel
 def set_bounds(tableau: Tableau, row_place: Integers, which: Integers, lower: Floats, upper: Floats) -> None:
     """Change bounds. The basic variables are out of date until `pivot_on` has run."""
     for position in range(len(which)):
-        record = tableau.variables[which[position]]
-        record.lower, record.upper = lower[position], upper[position]
-        if record.place == NONE:
-            move(tableau, row_place, which[position], dual_feasible_value(tableau.variables, which[position]))
-        else:
-            list_infeasible(tableau, as_int(record.place))
+        change_bounds(tableau, row_place, which[position], lower[position], upper[position])
+
+
+@inline
+def change_bounds(tableau: Tableau, row_place: Integers, variable: int, lower: float, upper: float) -> None:
+    record = tableau.variables[variable]
+    record.lower, record.upper = lower, upper
+    if record.place == NONE:
+        move(tableau, row_place, variable, dual_feasible_value(tableau.variables, variable))
+    else:
+        list_infeasible(tableau, as_int(record.place))
 
 
 @kernel
@@ -113,25 +120,37 @@ def _compute_row(tableau: Tableau, factors: Factors, pivot: Pivot, place: int) -
     clear(pivot.row)
     add(inverse_row, place, 1.0)
     solve_transposed(factors, inverse_row)
+    is_dense, entries = inverse_row.length[0] * len(rows.values) > len(factors.basis) * len(pivot.row.values) // 2, 0
     for index in inverse_row.indices[: inverse_row.length[0]]:
         first, end = rows.start[factors.row_at[index]], rows.start[factors.row_at[index] + 1]
-        for entry in range(first, end):
-            add(pivot.row, as_int(rows.indices[entry]), rows.values[entry] * inverse_row.values[index])
-        factors.state[0].work += 2 * (as_int(end) - as_int(first)) + 5
-    factors.state[0].work += 6 * pivot.row.length[0] + 200
+        if is_dense:
+            add_unlisted(pivot.row.values, rows, first, end, inverse_row.values[index])
+        else:
+            add_entries(pivot.row, rows, first, end, inverse_row.values[index])
+        entries += as_int(end) - as_int(first) + 8
+    if is_dense:
+        relist(pivot.row)
+    factors.state[0].work += (
+        (entries // 2 + len(pivot.row.values) if is_dense else entries) + 5 * pivot.row.length[0] + 200
+    )
 
 
 @inline
 def _list_candidates(tableau: Tableau, pivot: Pivot) -> int:
     """The nonbasic variables that can move the leaving one towards its bound. Returns how many."""
-    count = 0
+    count, direction = np.uint64(0), tableau.state[0].direction
     for variable in pivot.row.indices[: pivot.row.length[0]]:
-        record, rate = tableau.variables[variable], tableau.state[0].direction * pivot.row.values[variable]
-        can_move = record.value < record.upper if rate > 0 else record.value > record.lower
-        if record.place == NONE and abs(rate) > _LEAST_PIVOT and can_move:
-            pivot.candidates[count] = variable
-            count += 1
-    return count
+        record, rate = tableau.variables[variable], direction * pivot.row.values[variable]
+        can_rise = (rate > _LEAST_PIVOT) & (record.value < record.upper)
+        can_fall = (rate < -_LEAST_PIVOT) & (record.value > record.lower)
+        pivot.candidates[count] = variable
+        count += np.uint64((record.place == NONE) & (can_rise | can_fall))
+    for position in range(count):
+        variable = pivot.candidates[position]
+        inverse = direction / pivot.row.values[variable]
+        pivot.ratios[position] = tableau.variables[variable].reduced * inverse
+        pivot.limits[position] = max(pivot.ratios[position], 0.0) + DUAL_TOLERANCE * abs(inverse)
+    return as_int(count)
 
 
 @inline
@@ -141,18 +160,18 @@ def _ratio_test(tableau: Tableau, factors: Factors, pivot: Pivot, shortfall: flo
     count, passed = _list_candidates(tableau, pivot), 0
     for remaining_passes in range(_MOST_PASSES, -1, -1):
         limit, entering, end = np.inf, as_int(NONE), passed
-        for variable in candidates[passed:count]:
-            ratio = tableau.variables[variable].reduced / (direction * rates[variable])
-            limit = min(limit, max(ratio, 0.0) + DUAL_TOLERANCE / abs(rates[variable]))
-        for position in range(passed, count):
-            variable = candidates[position]
-            record, rate = tableau.variables[variable], direction * rates[variable]
-            if record.reduced / rate <= limit:
+        for each in pivot.limits[passed:count]:
+            limit = each if each < limit else limit
+        for position in range(np.uint64(passed), np.uint64(count)):
+            if pivot.ratios[position] <= limit:
+                variable = as_int(candidates[position])
+                record, rate = tableau.variables[variable], direction * rates[variable]
                 shortfall -= rate * ((record.upper if rate > 0 else record.lower) - record.value)
                 entering = variable if entering == NONE or abs(rate) > abs(rates[entering]) else entering
                 candidates[position], candidates[end] = candidates[end], variable
+                pivot.ratios[position], pivot.limits[position] = pivot.ratios[end], pivot.limits[end]
                 end += 1
-        factors.state[0].work += 4 * (count - passed)
+        factors.state[0].work += 2 * (count - passed)
         if entering == NONE:
             break
         if shortfall <= 0 or remaining_passes == 0:
@@ -166,7 +185,7 @@ def _ratio_test(tableau: Tableau, factors: Factors, pivot: Pivot, shortfall: flo
 def _flip(tableau: Tableau, row_place: Integers, pivot: Pivot, count: int) -> None:
     for variable in pivot.candidates[:count]:
         record, rate = tableau.variables[variable], tableau.state[0].direction * pivot.row.values[variable]
-        move(tableau, row_place, variable, record.upper if rate > 0 else record.lower)
+        move(tableau, row_place, as_int(variable), record.upper if rate > 0 else record.lower)
 
 
 @inline
@@ -176,11 +195,12 @@ def _update_weights(tableau: Tableau, factors: Factors, pivot: Pivot, place: int
     for index in products.indices[: products.length[0]]:
         weight += products.values[index] ** 2
     solve(factors, products)
+    inverse = 1 / column.values[place]
     for index in column.indices[: column.length[0]]:
-        record, ratio = tableau.variables[factors.basis[index]], column.values[index] / column.values[place]
+        record, ratio = tableau.variables[factors.basis[index]], column.values[index] * inverse
         record.weight = max(record.weight + ratio * (ratio * weight - 2 * products.values[index]), _LEAST_WEIGHT)
     tableau.variables[entering].weight = max(weight / column.values[place] ** 2, _LEAST_WEIGHT)
-    factors.state[0].work += 10 * column.length[0]
+    factors.state[0].work += 8 * column.length[0]
 
 
 @inline
@@ -189,8 +209,8 @@ def _exchange(tableau: Tableau, factors: Factors, pivot: Pivot, place: int, ente
     leaving, newcomer = tableau.variables[factors.basis[place]], tableau.variables[entering]
     dual_step = state.direction * max(newcomer.reduced / (state.direction * element), 0.0)
     for variable in pivot.row.indices[: pivot.row.length[0]]:
-        if tableau.variables[variable].place == NONE:
-            tableau.variables[variable].reduced -= dual_step * pivot.row.values[variable]
+        record = tableau.variables[variable]
+        record.reduced -= dual_step * pivot.row.values[variable] * (record.place == NONE)
     leaving.reduced, newcomer.reduced = -dual_step, 0.0
     apply_pending(tableau, factors)
     bound = leaving.upper if state.direction > 0 else leaving.lower

@@ -48,60 +48,61 @@ class Reoptimiser:
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         self._problem = problem
         height, width = problem.row_count, problem.column_count + problem.row_count
-        self._units = choose_units(problem)
-        self._tableau = slack_tableau(problem, self._units)
-        self._factors = new_factors(height, _ROOM_PASSES * problem.size + _LEAST_ROOM)
-        self._pivot = Pivot(new_vector(height), new_vector(width), new_vector(height), np.empty(width, np.int64))
-        self._perturbed = perturbed_cost(self._tableau, generator)
+        self.units = choose_units(problem)
+        self.tableau = slack_tableau(problem, self.units)
+        self.factors = new_factors(height, _ROOM_PASSES * problem.size + _LEAST_ROOM)
+        vectors = new_vector(height), new_vector(width), new_vector(height)
+        self.pivot = Pivot(*vectors, np.empty(width + 1, np.uint32), np.empty(width), np.empty(width))
+        self._perturbed = perturbed_cost(self.tableau, generator)
         self._generation, self._is_stale = 0, True
         self._kept: _Checkpoint | None = None
-        self._factor_work = self._charged = 0
+        self.factor_work = self._charged = 0
 
     @property
     def objective(self) -> float:
-        return float(self._tableau.state["objective"][0]) + self._problem.offset
+        return float(self.tableau.state["objective"][0]) + self._problem.offset
 
     @property
     def pivots(self) -> int:
-        return int(self._tableau.state["pivots"][0])
+        return int(self.tableau.state["pivots"][0])
 
     def point(self) -> Floats:
-        return (self._tableau.variables["value"] * self._units)[: self._problem.column_count]
+        return (self.tableau.variables["value"] * self.units)[: self._problem.column_count]
 
     def reduced_costs(self, which: Integers) -> Floats:
-        return self._tableau.variables["reduced"][which] / self._units[which]
+        return self.tableau.variables["reduced"][which] / self.units[which]
 
     def remedies(self, which: Integers) -> Floats:
         """After INFEASIBLE: how much raising each variable by one would reduce the violation of the Farkas row."""
-        return self._tableau.state["direction"][0] * self._pivot.row.values[which] / self._units[which]
+        return self.tableau.state["direction"][0] * self.pivot.row.values[which] / self.units[which]
 
     def set_bounds(self, which: Integers, lower: Floats, upper: Floats) -> None:
-        units = self._units[which]
-        set_bounds(self._tableau, self._factors.row_place, which, lower / units, upper / units)
+        units = self.units[which]
+        set_bounds(self.tableau, self.factors.row_place, which, lower / units, upper / units)
 
     def solve(self, cutoff: float, work_limit: int) -> Sliced[Result]:
         """It goes on from where the last solve stopped, and ends early once the objective is above `cutoff`."""
-        state, stale = self._factors.state[0], 0
+        state, stale = self.factors.state[0], 0
         end, eta_work = int(state["work"]) + work_limit, int(state["eta_work"])
         while state["work"] < end and stale < _MOST_STALE:
             if self._is_stale:
                 eta_work = 0
-                if not self._refactor():
+                if not self.refactor():
                     break
-            pivots, pause_at = self.pivots, min(end, int(state["work"]) + min(SLICE_WORK // 2, 2 * self._factor_work))
-            status = pivot_on(self._tableau, self._factors, self._pivot, cutoff - self._problem.offset, pause_at)
-            yield self._charge()
+            pivots, pause_at = self.pivots, min(end, int(state["work"]) + min(SLICE_WORK // 2, 2 * self.factor_work))
+            status = pivot_on(self.tableau, self.factors, self.pivot, cutoff - self._problem.offset, pause_at)
+            yield self.charge()
             if status in _RESULTS:
                 return _RESULTS[status]
             stale = stale + 1 if self.pivots == pivots and status == pivoting.STALE else 0
-            is_worn = state["eta_work"] - eta_work > _TRIAL_PATIENCE * self._factor_work
+            is_worn = state["eta_work"] - eta_work > _TRIAL_PATIENCE * self.factor_work
             self._is_stale = status == pivoting.STALE or bool(is_worn)
-        yield self._charge()
+        yield self.charge()
         return Result.UNFINISHED
 
     def keep(self) -> None:
         """Make the optimal basis at hand the one that `revert` goes back to."""
-        tableau, factors = self._tableau, self._factors
+        tableau, factors = self.tableau, self.factors
         factors.state["work"] += 3 * len(tableau.variables)
         variables, etas = tableau.variables.view("u1").copy(), int(factors.state["etas"][0])
         self._kept = _Checkpoint(
@@ -110,7 +111,7 @@ class Reoptimiser:
 
     def revert(self) -> Sliced[None]:
         """Go back to the kept basis and its bounds. That only drops etas, unless it is time for new factors."""
-        tableau, factors, kept = self._tableau, self._factors, self._kept
+        tableau, factors, kept = self.tableau, self.factors, self._kept
         assert kept is not None
         tableau.variables.view("u1")[:], factors.basis[:] = kept.variables, kept.basis
         tableau.state["objective"] = kept.objective
@@ -118,21 +119,21 @@ class Reoptimiser:
         state = factors.state[0]
         state["etas"] = kept.etas
         state["work"] += 2 * len(tableau.variables)
-        is_worn = state["eta_work"] * kept.etas > self._factor_work * (kept.etas + _TRIAL_ETAS)
+        is_worn = state["eta_work"] * kept.etas > self.factor_work * (kept.etas + _TRIAL_ETAS)
         self._is_stale = kept.generation != self._generation or bool(is_worn)
-        if self._is_stale and (yield from self.solve(np.inf, 10 * self._factor_work)) is Result.OPTIMAL:
+        if self._is_stale and (yield from self.solve(np.inf, 10 * self.factor_work)) is Result.OPTIMAL:
             self.keep()
 
-    def _refactor(self) -> bool:
-        state, scratch = self._factors.state[0], self._pivot.column
-        for vector in (scratch, self._tableau.pending):
+    def refactor(self) -> bool:
+        state, scratch = self.factors.state[0], self.pivot.column
+        for vector in (scratch, self.tableau.pending):
             vector.values[:], vector.length[0] = 0.0, 0
         before = int(state["work"])
         self._generation += 1
-        self._is_stale = not refactor(self._tableau, self._factors, scratch, self._perturbed)
-        self._factor_work = int(state["work"]) - before
+        self._is_stale = not refactor(self.tableau, self.factors, scratch, self._perturbed)
+        self.factor_work = int(state["work"]) - before
         return not self._is_stale
 
-    def _charge(self) -> int:
-        before, self._charged = self._charged, int(self._factors.state["work"][0])
+    def charge(self) -> int:
+        before, self._charged = self._charged, int(self.factors.state["work"][0])
         return scattered_work(self._problem, self._charged - before) + _CALL_WORK

@@ -6,7 +6,7 @@ import numpy as np
 
 from scylla_scip.core.kernel import inline, subroutine
 from scylla_scip.core.problem import Flags, Floats, Integers, SparseMatrix
-from scylla_scip.core.records import Records, as_int, record_type
+from scylla_scip.core.records import Records, record_type
 from scylla_scip.engines.simplex.factors import Factors, solve
 from scylla_scip.engines.simplex.vectors import Vector, add, clear
 
@@ -86,8 +86,14 @@ def apply_pending(tableau: Tableau, factors: Factors) -> None:
 
 @subroutine
 def move_basics(tableau: Tableau, basis: Integers, column: Vector, step: float) -> None:
+    change, count = 0.0, np.uint64(tableau.state[0].infeasible)
     for place in column.indices[: column.length[0]]:
-        change_value(tableau, basis[place], -step * column.values[place])
         record = tableau.variables[basis[place]]
-        if record.value < record.lower or record.value > record.upper:
-            list_infeasible(tableau, as_int(place))
+        record.value -= step * column.values[place]
+        change += tableau.cost[basis[place]] * column.values[place]
+        is_new = ((record.value < record.lower) | (record.value > record.upper)) > tableau.is_listed[place]
+        tableau.infeasible[count] = place
+        tableau.is_listed[place] |= is_new
+        count += np.uint64(is_new)
+    tableau.state[0].infeasible = count
+    tableau.state[0].objective -= step * change

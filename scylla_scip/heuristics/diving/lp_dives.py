@@ -14,7 +14,7 @@ from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.gradient import objective_near
 from scylla_scip.heuristics.protocol import Steps, attempt
-from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
+from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_quickly
 
 # A dive's *accuracy* starts at 1. A higher one means more iterations, tighter tolerances, smaller batches.
 _ACCURACY_GROWTH = 1.5  # Each dive has so many times the accuracy of the last.
@@ -39,10 +39,10 @@ _LARGEST_COPY = 0.15  # To save memory, a large problem's LP is rebuilt only bel
 _SMALL_SIZE = 30_000  # A sub-MIP takes over once the remaining problem is smaller than this.
 _INTEGER_SIZE = 20  # In that size, a free integer variable counts as so many nonzeros.
 _WORK_PER_SIZE = 50_000  # The limit on that size rises to all work divided by this.
-_FIRST_SUB_MIP_WORK = 10**7  # The work limit of the sub-MIP at the start of the search.
-_EARLY_SUB_MIP_SHARE = 0.2  # That limit grows by this share of all work, up to `_SUB_MIP_WORK`.
-_SUB_MIP_WORK = 10**8  # Later the limit is this much,
-_SUB_MIP_SHARE = 0.1  # or this share of all work if that is more.
+_FIRST_SUB_MIP_WORK = 4e6  # The work limit of the sub-MIP at the start of the search.
+_EARLY_SUB_MIP_SHARE = 0.08  # That limit grows by this share of all work, up to `_SUB_MIP_WORK`.
+_SUB_MIP_WORK = 4e7  # Later the limit is this much,
+_SUB_MIP_SHARE = 0.04  # or this share of all work if that is more.
 
 
 def lp_dives(context: Context) -> Steps[None]:
@@ -116,7 +116,7 @@ class _LpDive:
         work = self._meter.work
         early_limit = min(_SUB_MIP_WORK, _FIRST_SUB_MIP_WORK + _EARLY_SUB_MIP_SHARE * work)
         work_limit = int(max(early_limit, _SUB_MIP_SHARE * work))
-        job = solve_subproblem(self._context, self._tools.diver.exact_bounds(), self._point, work_limit)
+        job = solve_quickly(self._context, self._tools.diver.exact_bounds(), self._point, work_limit)
         return self._meter.phase("neighbourhoods", job)
 
     def _next_batch(self) -> tuple[Indices, Floats]:

@@ -5,15 +5,13 @@ import numpy as np
 from scylla_scip.core.problem import Flags, Floats, Indices
 from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.neighbourhoods.growth import Grower
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import FIRST_WORK
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import SHORT_WORK, short_limit
 from scylla_scip.heuristics.neighbourhoods.size import Size, sized_attempt
 from scylla_scip.heuristics.orders import cheapest_bounds, origin
 from scylla_scip.heuristics.protocol import Expected, Steps
-from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
+from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_quickly
 from scylla_scip.heuristics.tools import Tools
 
-_LEAST_WORK = 25_000_000  # The least work limit of a sub-MIP.
-_WORK_SHARE = 0.007  # The work limit of a sub-MIP, as a share of all work.
 _FIRST_FREE = 200  # The first cluster has at most about so many variables.
 _SEEDS = 10  # A cluster has so many seeds, and moves to the next one when it can grow no more.
 _COSTLY_SEEDS = 0.8  # With this probability the seeds are drawn by the cost that they could save.
@@ -29,10 +27,9 @@ def clusters(context: Context) -> Steps[None]:
     grower = Grower(problem, tools.generator)
     size = Size(problem.column_count, _FIRST_FREE)
     yield tools.passes(20)
-    yield Expected(FIRST_WORK)
+    yield Expected(2 * SHORT_WORK)
     while True:
-        work_limit = int(max(_LEAST_WORK, _WORK_SHARE * tools.meter.work))
-        job = _search(context, grower, size.free, work_limit)
+        job = _search(context, grower, size.free, short_limit(context))
         yield from sized_attempt(context, tools.meter.phase("neighbourhoods", job), size)
 
 
@@ -43,7 +40,7 @@ def _search(context: Context, grower: Grower, count: int, work_limit: int) -> St
     is_free, work = grower.grow(_seeds(context, best), _used(context, best), count)
     yield work + 10 * problem.column_count + 4 * problem.size + 800_000
     box = np.where(is_free, problem.lower, best), np.where(is_free, problem.upper, best)
-    return (yield from solve_subproblem(context, box, best, work_limit))
+    return (yield from solve_quickly(context, box, best, work_limit))
 
 
 def _used(context: Context, best: Floats) -> Flags:

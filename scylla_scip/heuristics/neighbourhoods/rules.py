@@ -15,6 +15,7 @@ Rule = Callable[[Context], Guide]
 _WINDOW_COUNTS = (1, 2, 4)  # The number of windows in one neighbourhood is drawn here.
 _SEED_COUNTS = (1, 1, 2, 4)  # The number of variables from which a region grows is drawn here.
 _RINS_NOISES = (0.003, 0.1, 0.5)  # This noise on the distances keeps RINS from repeating itself.
+_CORE_NOISE, _CORE_COST_WEIGHT = 0.03, 0.3  # Beside the root of a variable's LP value, which is at most 1.
 _REDUCED_COST_WEIGHT = 0.01  # The weight is small, so reduced costs only break ties between those distances.
 
 
@@ -29,6 +30,15 @@ def rins(context: Context) -> Guide:
     relaxed = points[generator.integers(len(points))]
     noise = generator.uniform(0, generator.choice(_RINS_NOISES), len(centre))
     key = np.abs(centre - relaxed) - _REDUCED_COST_WEIGHT * context.hints.reduced_costs + noise
+    return Guide(orders.integers_by(context.problem, key), centre)
+
+
+def core(context: Context) -> Guide:
+    """Fix only what the incumbent does not use, and first what the LP point does not use either and prices highest."""
+    centre, hints, idle = _centre(context), context.hints, orders.origin(context.problem)
+    in_lp = 0.0 if hints.relaxed is None else np.sqrt(np.minimum(np.abs(hints.relaxed - idle), 1.0))
+    noise = context.tools.generator.uniform(0, _CORE_NOISE, len(centre))
+    key = 2 * (np.abs(centre - idle) > orders.INTEGRALITY) + in_lp - _CORE_COST_WEIGHT * hints.reduced_costs + noise
     return Guide(orders.integers_by(context.problem, key), centre)
 
 

@@ -6,7 +6,7 @@ from scylla_scip.core.problem import Integers
 from scylla_scip.engines.exact.linear_program import LinearProgram, Status
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics.context import Context
-from scylla_scip.heuristics.neighbourhoods.neighbourhood import FIRST_WORK
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import LONG_WORK
 from scylla_scip.heuristics.neighbourhoods.size import Size, sized_attempt
 from scylla_scip.heuristics.protocol import Expected, Steps
 from scylla_scip.heuristics.stages.rolling_horizon import recognised_stages
@@ -23,7 +23,7 @@ def stage_windows(context: Context) -> Steps[None]:
         return
     tools, count = context.tools, len(stages.order)
     size = Size(count, stages.reach)
-    yield Expected(FIRST_WORK)
+    yield Expected(LONG_WORK)
     while True:
         end = int(tools.generator.uniform(_STEP, 1) * size.free)
         while (start := max(end - size.free, 0)) < count:

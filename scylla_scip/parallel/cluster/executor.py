@@ -29,9 +29,7 @@ _LEAST_DEMAND = 8  # We ask an adaptive cluster for this many threads, one for e
 
 
 @contextlib.contextmanager
-def on_cluster(
-    scheduler: Any, solver: Solver, client: Client, presolves: bool, warn: Callable[[str], None]
-) -> Iterator[None]:
+def on_cluster(scheduler: Any, solver: Solver, client: Client, warn: Callable[[str], None]) -> Iterator[None]:
     """Within the block, the solver's runs use the cluster, unless `scheduler` is None. No task outlasts the block."""
     options = solver.job.options
     if scheduler is not None and (options.algorithm == "paper" or options.propagator == "scip"):
@@ -41,7 +39,7 @@ def on_cluster(
         yield
         return
     with connected(scheduler) as dask:
-        solver.attach(ClusterExecutor(dask, solver.job, presolves, warn))
+        solver.attach(ClusterExecutor(dask, solver.job, warn))
         try:
             yield
         finally:
@@ -65,8 +63,8 @@ class _Link:
 class ClusterExecutor:
     """An `executors.Remote`. Each process has its own coroutine in Dask's event loop, so none delays another."""
 
-    def __init__(self, dask: Any, job: Job, presolves: bool, warn: Callable[[str], None]) -> None:
-        self._dask, self._presolves, self._warn, self._search = dask, presolves, warn, uuid.uuid4().hex
+    def __init__(self, dask: Any, job: Job, warn: Callable[[str], None]) -> None:
+        self._dask, self._warn, self._search = dask, warn, uuid.uuid4().hex
         # We send the job once, and the processes fetch it from each other.
         self._job = submit_with_data(dask, bytes, pickle.dumps(job, pickle.HIGHEST_PROTOCOL))
         self._demand = max(_LEAST_DEMAND, job.options.threads)
@@ -137,7 +135,7 @@ class ClusterExecutor:
             waiting.clear()  # Dask cancels a task when we drop its future.
 
     def _submit(self, role: Role | None, **restrictions: Any) -> Any:
-        arguments = (self._search, self._job, self._presolves, role)
+        arguments = (self._search, self._job, role)
         return self._dask.submit(station.run_worker, *arguments, pure=False, **restrictions)
 
     async def _attend(self, name: str, thread_count: int) -> None:
@@ -167,7 +165,6 @@ class ClusterExecutor:
             reports = await route.scylla_swap(search=self._search, news=pickle.dumps(news, pickle.HIGHEST_PROTOCOL))
             sent, link.answered_at = sent.then(news), time.monotonic()
             for report in pickle.loads(reports):
-                sent = sent.then(Delta(presolved=report.presolved))  # It is as large as the problem.
                 self._inbox.put(report)
                 senders = set(report.totals)
                 link.searching = link.searching - senders if report.stop else link.searching | senders

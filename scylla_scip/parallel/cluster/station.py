@@ -54,7 +54,7 @@ def install(dask_worker: Any) -> str:
     return source_digest()
 
 
-def run_worker(search: str, job: bytes, presolves: bool, role: Role) -> None:
+def run_worker(search: str, job: bytes, role: Role) -> None:
     """The Dask task. It ends at the stop message, or when Dask cancels it because the client has gone."""
     from distributed import Status, get_worker
 
@@ -69,7 +69,7 @@ def run_worker(search: str, job: bytes, presolves: bool, role: Role) -> None:
     with _opening:
         warm_up()
         station = _stations[search] = _stations.get(search) or Station(job)
-    relay = Relay(station.job, presolves, lambda: _CANCELLED if is_cancelled() else station.known, post, role)
+    relay = Relay(station.job, lambda: _CANCELLED if is_cancelled() else station.known, post, role)
     relay.run()
     relay.report_end()
     while station.reports and not is_cancelled():  # The client must fetch them before the station ends.

@@ -5,19 +5,17 @@ from collections.abc import Callable
 
 from scylla_scip.core.protocols import Rounder, Separator, Services
 from scylla_scip.scip.capi import library
-from scylla_scip.scip.subsolvers.presolve import presolve
 from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from scylla_scip.scip.subsolvers.tree import ScipTree
 
 
 def services(
-    should_stop: Callable[[], bool], presolves: bool, rounder: Rounder | None = None, separator: Separator | None = None
+    should_stop: Callable[[], bool], rounder: Rounder | None = None, separator: Separator | None = None
 ) -> Services:
     return Services(
         should_stop=should_stop,
         rounder=rounder,
         sub_mip_solver=ScipSubMipSolver(should_stop),
         tree=functools.partial(ScipTree, should_stop=should_stop) if library.load() else None,
-        presolver=functools.partial(presolve, should_stop=should_stop) if presolves else None,
         separator=separator,
     )

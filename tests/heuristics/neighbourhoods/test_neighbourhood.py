@@ -112,18 +112,18 @@ def test_the_size_grows_after_a_solved_sub_mip_and_shrinks_after_a_vain_search(i
     assert size.free == 100 * factor
 
 
-def test_sub_mips_get_more_work_while_nothing_gains(monkeypatch):
+def test_sub_scips_get_more_work_while_nothing_gains(monkeypatch):
     def last_limit(gains):
         context, limits = at_the_worst_choices(), []
 
-        def search(context, rule, size, work_limit):
+        def search(context, rule, size, work_limit, solve):
             limits.append(work_limit)
             context.tools.meter.work += 10**9
             context.incumbents.offer(choices(np.where(np.arange(BLOCKS) < gains * len(limits), 0, WIDTH - 1)))
             yield 0
 
         monkeypatch.setattr(neighbourhood, "search_one", search)
-        list(itertools.islice(neighbourhood.neighbourhoods(rules.region, context), 12))
+        list(itertools.islice(neighbourhood.long_neighbourhoods(context), 12))
         return limits[-1]
 
     assert last_limit(gains=False) > 3 * last_limit(gains=True) > 3e8

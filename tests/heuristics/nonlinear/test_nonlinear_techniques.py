@@ -8,7 +8,8 @@ from scylla_scip.core.problem import Problem
 from scylla_scip.engines.nonlinear import local_solve
 from scylla_scip.heuristics.completion import complete
 from scylla_scip.heuristics.gradient import objective_near
-from scylla_scip.search.techniques import TECHNIQUES, portfolio
+from scylla_scip.search.technique import portfolio
+from scylla_scip.search.techniques import TECHNIQUES
 from tests.quadratics import haverly, random_quadratic, scip_optimum
 from tests.scip.inside import finish
 from tests.searching import new_context, run_technique

@@ -5,7 +5,8 @@ import pytest
 import scipy.sparse
 
 from scylla_scip.core.problem import Problem
-from scylla_scip.search.techniques import TECHNIQUES, portfolio
+from scylla_scip.search.technique import portfolio
+from scylla_scip.search.techniques import TECHNIQUES
 from tests.quadratics import random_quadratic
 from tests.searching import new_context, run_technique
 from tests.tiny import random_problem

@@ -3,7 +3,8 @@ import numpy as np
 from scylla_scip.core.problem import Problem
 from scylla_scip.heuristics.completion import complete
 from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
-from scylla_scip.search.techniques import TECHNIQUES, portfolio
+from scylla_scip.search.technique import portfolio
+from scylla_scip.search.techniques import TECHNIQUES
 from tests.engines.lp.relaxations import finish
 from tests.searching import new_context, run_technique
 from tests.tiny import lot_sizing_problem, optimum

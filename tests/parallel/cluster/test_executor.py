@@ -115,7 +115,7 @@ class NeverFails:
     async def scylla_swap(self, **message):
         with contextlib.suppress(OSError):
             return await self._route.scylla_swap(**message)
-        await asyncio.sleep(LONG)
+        return await asyncio.sleep(LONG)
 
 
 @pytest.mark.parametrize("call_hangs", [False, True])

@@ -10,7 +10,6 @@ import scipy.sparse
 from scylla_scip.core.problem import Problem
 from scylla_scip.scip.capi import library
 from scylla_scip.scip.subsolvers.interruptible import run_interruptibly
-from scylla_scip.scip.subsolvers.presolve import presolve
 from scylla_scip.scip.subsolvers.sub_mip import SubScip
 from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 from tests.scip.extraction.test_extract import best_point, knapsacks
@@ -158,7 +157,6 @@ def test_a_huge_number_anywhere_raises_and_prints_nothing(size, integer_share, c
         problem = Problem.build(**parts, is_integer=usual.is_integer)
         point = solve(problem, work_limit=10**7)[0].point
         assert point is None or problem.is_feasible(point)
-        finish(presolve(problem, bool))
     assert capfd.readouterr() == ("", "")
 
 
@@ -166,14 +164,12 @@ REDIRECTED_SCRIPT = """
     import numpy as np, pyscipopt
     from scylla_scip.core.problem import Problem
     from scylla_scip.scip.capi.build import Arrays, build_model
-    from scylla_scip.scip.subsolvers.presolve import presolve
     from scylla_scip.scip.subsolvers.sub_mip_solver import ScipSubMipSolver
 
     # SCIP warns that it cannot scale the second row.
     problem = Problem.build([1, 2, 3], [[2, 3, 1], [1e-3] * 3], [7, -np.inf], [np.inf, 1e18], 0, np.inf, [1, 1, 0])
-    for job in (ScipSubMipSolver(bool).solve(problem, np.inf, 10**9), presolve(problem, bool)):
-        pyscipopt.Model().redirectOutput()
-        list(job)
+    pyscipopt.Model().redirectOutput()
+    list(ScipSubMipSolver(bool).solve(problem, np.inf, 10**9))
     pyscipopt.Model().redirectOutput()
     matrix = 1e30 * problem.rows.to_scipy(3)
     try:

@@ -1,0 +1,69 @@
+"""Solves a small MIP with a linear objective. Its LPs are perturbed, so its answers prove nothing."""
+
+import numpy as np
+
+from scylla_scip.core.problem import Floats, Problem
+from scylla_scip.core.protocols import SLICE_WORK, Answer, Sliced, scattered_work
+from scylla_scip.core.records import Records
+from scylla_scip.core.scaling import objective_step
+from scylla_scip.engines.branching.nodes import INTEGER_TYPE, new_tree
+from scylla_scip.engines.branching.search import ENDED, FOUND, FULL, search_on
+from scylla_scip.engines.propagation.domains import NONE, new_domains, reset, signed_bounds
+from scylla_scip.engines.simplex.pivoting import STALE
+from scylla_scip.engines.simplex.reoptimiser import Reoptimiser
+
+_SET_UP_WORK, _SET_UP_PASSES = 700_000, 60
+_RELATIVE_GAIN, _STEP_SHARE = 1e-6, 0.999  # A further solution must gain this much, or nearly a step of the objective.
+_REMEMBERED = 4  # An inherited pseudocost counts as at most so many observations, since it is from another subproblem.
+
+
+class Brancher:
+    def __init__(self, problem: Problem, generator: np.random.Generator, guide: Floats, pseudocosts: Records) -> None:
+        """A plunge takes the branch that holds `guide`. `pseudocosts` has a pair for each integer variable."""
+        self._problem, self._lp, self._domains = problem, Reoptimiser(problem, generator), new_domains(problem, 0)
+        self._domains.bounds[:], self._domains.latest[:] = signed_bounds(problem.lower, problem.upper), NONE
+        columns, variables = np.flatnonzero(problem.is_integer), self._lp.tableau.variables
+        integers = np.zeros(len(columns), INTEGER_TYPE)
+        integers["column"], integers["unit"] = columns, self._lp.units[columns]
+        integers["lower"], integers["upper"] = variables["lower"][columns], variables["upper"][columns]
+        integers["guide"] = np.rint(guide[columns])
+        self._tree = new_tree(integers, pseudocosts.ravel(), generator)
+        self._best: Floats | None = None
+        self._has_lost_node = False
+
+    def pseudocosts(self) -> Records:
+        """For the next sub-MIP."""
+        pseudocosts = self._tree.pseudocosts.reshape(-1, 2).copy()
+        excess = np.maximum(pseudocosts["count"] / _REMEMBERED, 1.0)
+        pseudocosts["total"] /= excess
+        pseudocosts["count"] /= excess
+        return pseudocosts
+
+    def solve(self, cutoff: float, work_limit: int) -> Sliced[Answer]:
+        """Seek the best point with an objective of at most `cutoff`. It may be called only once."""
+        problem, lp, domains = self._problem, self._lp, self._domains
+        yield _SET_UP_WORK + _SET_UP_PASSES * problem.size
+        self._tree.state["cutoff"] = cutoff - problem.offset
+        if not reset(domains, problem.lhs, problem.rhs, cutoff - problem.offset):
+            return Answer(None, is_solved=True)
+        status, state, spent, propagated = STALE, lp.factors.state[0], 0, 0
+        while spent < work_limit and status not in (ENDED, FULL):
+            if (status == STALE or state["eta_work"] > lp.factor_work) and not lp.refactor():
+                break
+            pause_at = int(state["work"]) + min(SLICE_WORK // 2, 2 * lp.factor_work)
+            status = search_on(self._tree, domains, lp.tableau, lp.factors, lp.pivot, pause_at)
+            if status == FOUND:
+                self._take(problem.tidied(lp.point()))
+            before, propagated = propagated, int(domains.state["work"][0])
+            spent += (work := lp.charge() + scattered_work(problem, propagated - before))
+            yield work
+        return Answer(self._best, status == ENDED and not self._has_lost_node)
+
+    def _take(self, point: Floats) -> None:
+        problem, state = self._problem, self._tree.state[0]
+        if not problem.is_feasible(point):  # Beside a big-M, rounding a nearly integral value can break a row.
+            self._has_lost_node = True
+            return
+        self._best, objective = point, problem.objective(point)
+        gain = max(_STEP_SHARE * objective_step(problem), _RELATIVE_GAIN * max(1.0, abs(objective)))
+        state["cutoff"] = min(objective - gain - problem.offset, state["cutoff"])
