@@ -9,7 +9,8 @@ from scylla_scip.heuristics.completion import complete
 from scylla_scip.heuristics.meter import Meter
 
 # The client's check of a point costs many passes, so of a stream of small gains only some are reported.
-_PASSES_BETWEEN_REPORTS, _MOST_WORK_BETWEEN_REPORTS, _LARGE_GAIN = 300, 1_000_000_000, 0.02
+_PASSES_BETWEEN_REPORTS, _MOST_WORK_BETWEEN_REPORTS = 1000, 1_000_000_000
+_GAIN_PASSES = 8  # A point goes sooner once its relative gain times the passes since the last report reaches this.
 _CLEAR_GAIN = 1e-4  # More than any tolerance can explain.
 _POLISH_WORK, _POLISH_SHARE = 50_000_000, 0.05  # For all polishing: so much, and that share of the worker's work.
 _LEAST_POLISH_PASSES = 100  # With less, the set-up alone would take it.
@@ -30,9 +31,11 @@ class Outbox:
         self._polish_work = 0
 
     def is_due(self, problem: Problem, objective: float, cutoff: float, work: int) -> bool:
-        """A first solution or a large gain goes at once. `work` is the worker's so far."""
-        has_waited = work - self._vetted_at >= min(_PASSES_BETWEEN_REPORTS * problem.size, _MOST_WORK_BETWEEN_REPORTS)
-        return has_waited or cutoff - objective > _LARGE_GAIN * abs(objective)
+        """A first solution goes at once, and a large gain soon. `work` is the worker's so far."""
+        waited = work - self._vetted_at
+        if math.isinf(cutoff) or waited >= min(_PASSES_BETWEEN_REPORTS * problem.size, _MOST_WORK_BETWEEN_REPORTS):
+            return True
+        return (cutoff - objective) * waited > _GAIN_PASSES * problem.size * abs(objective)
 
     def vet(self, problem: Problem, found: Candidate, cutoff: float, work: int) -> Sliced[tuple[Candidate, Verdict]]:
         """A point that holds only within the tolerance gives way to the exact one with the same integers."""

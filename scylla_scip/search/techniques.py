@@ -7,6 +7,7 @@ from scylla_scip.core.statistics import StartStatistics
 from scylla_scip.heuristics.annealing import annealing, is_mostly_integer
 from scylla_scip.heuristics.choices.neighbourhood import choice_neighbourhoods
 from scylla_scip.heuristics.choices.search import choice_annealing
+from scylla_scip.heuristics.diving.all_on import all_on, has_free_flows
 from scylla_scip.heuristics.diving.blind_dives import blind_dives
 from scylla_scip.heuristics.diving.conflict_search import conflict_search
 from scylla_scip.heuristics.diving.exact_dives import can_dive_exactly, can_use_exact_lps, exact_dives
@@ -14,6 +15,7 @@ from scylla_scip.heuristics.diving.lp_dives import lp_dives
 from scylla_scip.heuristics.lazy.exchanges import can_exchange, exchanges
 from scylla_scip.heuristics.lazy.repair import lazy_repairs
 from scylla_scip.heuristics.local_search.cold_walks import cold_walks
+from scylla_scip.heuristics.local_search.dense_equations import dense_equations, has_dense_equations
 from scylla_scip.heuristics.local_search.long_walk import long_walk
 from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.clusters import can_solve_clusters, clusters
@@ -129,9 +131,11 @@ _DIRECT = (
     _on_structure("choices", _on_choices(choice_annealing), 4, 8, _spare_walker, delay=_LATE),
     _structure_neighbourhood("few places", _on_choices(choice_neighbourhoods), needs=_spare_walker),
     Technique("cold walk", cold_walks, 1.0, 1.0, _spare_walker, patience=_BRIEF),
+    Technique("dense equations", dense_equations, 15, 0, has_dense_equations, least_delay=_LOADING),
     Technique("slope scaling", slope_scaling, 1.0, 2.5, has_fixed_charges, patience=8, head_start=4),
     _on_exact_lp("rolling horizon", rolling_horizon, 400, 2, patience=2, head_start=1000),
     _on_exact_lp("exact dive", exact_dives, 60, 3, needs=can_dive_exactly, patience=4, head_start=90),
+    _on_exact_lp("all on", all_on, 10, 0, needs=has_free_flows),
     _on_exact_lp("stage window", stage_windows, 0, 4),
     Technique("remedy", remedies, 1.2, 0, can_reoptimise, delay=_LATE // 4),
     Technique("flips", flips, 0, 2.0, can_reoptimise, delay=_LATE),
@@ -153,7 +157,7 @@ _DIRECT = (
 
 # An inner search is short, and its problem has lost the form in which a structure is recognised.
 _QUICK = tuple(each for each in _DIRECT if not each.least_delay and each.run is not pump)
-_SUBPROBLEM = Technique("subproblem", partial(subproblems, _QUICK), 0, 8, _can_nest, delay=_LATE // 2, patience=4)
+_SUBPROBLEM = Technique("subproblem", partial(subproblems, _QUICK), 2, 8, _can_nest, _LATE // 2, _LOADING, patience=4)
 _line = partial(Technique, share_before=0, share_after=6, needs=_can_nest, delay=_LATE, patience=_ENDLESS)
 TECHNIQUES = (
     *_DIRECT,

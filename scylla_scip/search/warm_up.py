@@ -68,13 +68,14 @@ def warm_up_expressions() -> None:
 def warm_up_all() -> None:
     """Also the kernels that only some problems need. Those of a structure are slow to import, and so wait until now."""
     from scylla_scip.engines.choices import chooser
+    from scylla_scip.engines.equations import descent
     from scylla_scip.engines.projects import list_search
     from scylla_scip.engines.routes import router
     from scylla_scip.engines.shops import sequencer
 
     for load in (warm_up, warm_up_quadratic, warm_up_expressions):
         load()
-    for engine in (chooser, list_search, router, sequencer):
+    for engine in (chooser, descent, list_search, router, sequencer):
         engine.warm_up()
 
 

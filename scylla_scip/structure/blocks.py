@@ -11,12 +11,17 @@ _LEAST_CONTINUOUS_SHARE = 0.45  # Of the columns.
 _DECISION_SHARE = 0.6  # A decision meets continuous variables this often, relative to the most in its block.
 
 
+def has_many_continuous(problem: Problem) -> bool:
+    return bool(_continuous(problem).sum() >= _LEAST_CONTINUOUS_SHARE * problem.column_count)
+
+
 def is_mostly_continuous(problem: Problem) -> bool:
     """Whether continuous variables make up much of the problem and have costs. Propagation cannot see those costs."""
-    is_continuous = ~problem.is_integer & (problem.lower < problem.upper)
-    return bool(
-        is_continuous.sum() >= _LEAST_CONTINUOUS_SHARE * problem.column_count and problem.cost[is_continuous].any()
-    )
+    return has_many_continuous(problem) and bool(problem.cost[_continuous(problem)].any())
+
+
+def _continuous(problem: Problem) -> Flags:
+    return ~problem.is_integer & (problem.lower < problem.upper)
 
 
 def integer_blocks(problem: Problem) -> Integers:

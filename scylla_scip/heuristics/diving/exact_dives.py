@@ -5,11 +5,8 @@ import numpy as np
 from scylla_scip.core.protocols import Sliced
 from scylla_scip.engines.exact.headroom import has_headroom
 from scylla_scip.engines.exact.linear_program import Status
-from scylla_scip.engines.propagation.agenda import new_agenda
-from scylla_scip.engines.propagation.diver import Diver
-from scylla_scip.engines.subproblems.restriction import Restriction
-from scylla_scip.heuristics import orders
 from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.diving.all_on import switch_all_on
 from scylla_scip.heuristics.diving.exact_diver import ExactDiver, Node
 from scylla_scip.heuristics.neighbourhoods.size import Size
 from scylla_scip.heuristics.protocol import Forgone, Mark, Steps, attempt
@@ -24,7 +21,7 @@ _NEIGHBOURHOOD_STEPS = 8
 _BLIND_ALLOWANCE = 0.01  # With no incumbent, it may cost this share of the objective.
 _MOST_ALLOWANCE = 0.01  # In the first careful dive it may cost no more than this share.
 _SLOW_LP_WORK, _WIDE_GAP, _HOPELESS_GAP = 5e8, 0.03, 0.5  # The gaps are between the root LP and the incumbent.
-_CONFLICTS, _ALL_ON_WORK = 30, 1_000_000_000
+_ALL_ON_WORK = 1_000_000_000
 
 
 def can_use_exact_lps(tools: Tools) -> bool:
@@ -43,7 +40,7 @@ def exact_dives(context: Context) -> Steps[None]:
     if not has_headroom(context.problem, as_mip=False):
         return
     if context.incumbents.best is None:
-        yield from _switch_all_on(context)
+        yield from switch_all_on(context, _ALL_ON_WORK)
     if (stages := (yield from context.detected(find_stages))) is not None and stages.is_two_stage:
         yield Mark.END  # Each fixing changes every scenario. PDHG dives faster there, so we give up the head start.
     diver = ExactDiver(context.problem, context.tools, lambda: context.incumbents.cutoff)
@@ -63,25 +60,6 @@ def exact_dives(context: Context) -> Steps[None]:
         yield from careful
     yield Mark.END
     yield from _search_blocks(context, diver, root)
-
-
-def _switch_all_on(context: Context) -> Sliced[None]:
-    """With every line and plant available, the LP is seldom infeasible, and presolve removes most of it."""
-    problem, structure, solver = context.problem, context.tools.structure, context.tools.sub_mip_solver
-    values = np.where(np.isfinite(problem.upper), problem.upper, orders.origin(problem))
-    switches_first = structure.integers[np.argsort(~structure.is_switch[structure.integers], kind="stable")]
-    diver = Diver(problem, 0)  # The shared one serves only within an attempt, whose end would end our head start.
-    agenda = new_agenda(switches_first.astype(np.uint32), values)
-    yield from diver.begin()
-    if not (yield from diver.fix(agenda, _CONFLICTS)):  # Propagation through a grid can also just run out of work.
-        yield from diver.force(agenda)
-    part = Restriction(problem, *diver.exact_bounds())
-    yield part.work
-    if solver is None or part.is_infeasible:
-        return
-    answer = yield from context.tools.meter.phase("exact LP", solver.solve(part.problem, np.inf, _ALL_ON_WORK))
-    if answer.point is not None:
-        context.incumbents.offer(part.expand(answer.point))
 
 
 def _solve_root(context: Context, diver: ExactDiver) -> Steps[Node | None]:

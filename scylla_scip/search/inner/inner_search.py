@@ -21,6 +21,7 @@ from scylla_scip.search.technique import Technique, portfolio
 _STALL_SHARE = 0.3  # It has not stalled before this share of its work has brought no notable gain.
 _NOTABLE_PACE = 0.3  # A gain is notable if it has come at this share of the average pace.
 _BRANCHING_SHARE = 0.4  # Of the patience.
+_SET_UP_WORK, _SET_UP_PASSES = 2_000_000, 100  # Of the engines, which a long search need not count.
 _OFFER_PASSES = 4
 
 
@@ -53,6 +54,7 @@ class InnerSearch:
         meter, incumbents = self._meter, self.context.incumbents
         first = marked = incumbents.to_beat
         marked_at = 0
+        yield _SET_UP_WORK + self.context.tools.passes(_SET_UP_PASSES)
         for work in self._slices(int(_BRANCHING_SHARE * patience)):
             if incumbents.unreported is not None:
                 incumbents.unreported, objective = None, incumbents.to_beat

@@ -15,6 +15,7 @@ from scylla_scip.search.inner.inner_search import InnerSearch
 from scylla_scip.search.technique import Technique
 
 RULES = (rules.core, rules.rins, control, rules.region)
+_RULES_WITHOUT_SOLUTION = (rules.region, rules.region, rules.rins, rules.core)  # These centre on the near miss.
 _FREE_SHARES = (0.03, 0.5)  # The share of the integer variables that stay free is drawn between these.
 _LARGEST_SHARE = 0.5  # A subproblem with more of the problem's size is not worth its set-up.
 _PATIENCE_PASSES = 1500  # Over the subproblem.
@@ -29,7 +30,8 @@ def subproblems(table: Sequence[Technique], context: Context) -> Steps[None]:
 
 def _search(table: Sequence[Technique], context: Context) -> Steps[None]:
     tools, best = context.tools, context.incumbents.best
-    guide = yield from apply_rule(context, RULES[tools.generator.integers(len(RULES))])
+    usable = _RULES_WITHOUT_SOLUTION if best is None else RULES
+    guide = yield from apply_rule(context, usable[tools.generator.integers(len(usable))])
     free = math.exp(tools.generator.uniform(*np.log(_FREE_SHARES))) * tools.structure.integer_count
     if (box := (yield from fixed_box(context, guide, int(free)))) is None:
         return
@@ -42,4 +44,6 @@ def _search(table: Sequence[Technique], context: Context) -> Steps[None]:
     search = InnerSearch(context, part, table)
     if best is not None:
         search.start_from(best)
+    else:
+        search.context.hints.near_miss = part.problem.tidied(guide.wanted[part.columns])
     yield from search.run(search.context.tools.passes(_PATIENCE_PASSES))

@@ -1,0 +1,1 @@
+"""Local search for a few dense equations in many integers."""
