@@ -7,12 +7,12 @@ from scylla_scip.core.protocols import SLICE_WORK, Answer, Sliced, scattered_wor
 from scylla_scip.core.records import Records
 from scylla_scip.core.scaling import objective_step
 from scylla_scip.engines.branching.nodes import INTEGER_TYPE, new_tree
-from scylla_scip.engines.branching.search import ENDED, FOUND, FULL, search_on
+from scylla_scip.engines.branching.search import ENDED, FAILED, FOUND, Simplex, search_on
 from scylla_scip.engines.propagation.domains import NONE, new_domains, reset, signed_bounds
-from scylla_scip.engines.simplex.pivoting import STALE
+from scylla_scip.engines.simplex.pivoting import PAUSED
 from scylla_scip.engines.simplex.reoptimiser import Reoptimiser
 
-_SET_UP_WORK, _SET_UP_PASSES = 700_000, 60
+_SET_UP_WORK, _SET_UP_PASSES, _CALL_WORK = 700_000, 60, 50_000
 _RELATIVE_GAIN, _STEP_SHARE = 1e-6, 0.999  # A further solution must gain this much, or nearly a step of the objective.
 _REMEMBERED = 4  # An inherited pseudocost counts as at most so many observations, since it is from another subproblem.
 
@@ -46,17 +46,14 @@ class Brancher:
         self._tree.state["cutoff"] = cutoff - problem.offset
         if not reset(domains, problem.lhs, problem.rhs, cutoff - problem.offset):
             return Answer(None, is_solved=True)
-        status, state, spent, propagated = STALE, lp.factors.state[0], 0, 0
-        while spent < work_limit and status not in (ENDED, FULL):
-            if (status == STALE or state["eta_work"] > lp.factor_work) and not lp.refactor():
-                break
-            pause_at = int(state["work"]) + min(SLICE_WORK // 2, 2 * lp.factor_work)
-            status = search_on(self._tree, domains, lp.tableau, lp.factors, lp.pivot, pause_at)
+        simplex, status = Simplex(lp.tableau, lp.factors, lp.pivot, lp.refactoring), PAUSED
+        count, end = 0, work_limit * SLICE_WORK // scattered_work(problem, SLICE_WORK)
+        while count < end and status not in (ENDED, FAILED):
+            status = search_on(self._tree, domains, simplex, min(end, count + SLICE_WORK // 2))
             if status == FOUND:
                 self._take(problem.tidied(lp.point()))
-            before, propagated = propagated, int(domains.state["work"][0])
-            spent += (work := lp.charge() + scattered_work(problem, propagated - before))
-            yield work
+            before, count = count, int(lp.factors.state["work"][0] + domains.state["work"][0])
+            yield scattered_work(problem, count - before) + _CALL_WORK
         return Answer(self._best, status == ENDED and not self._has_lost_node)
 
     def _take(self, point: Floats) -> None:

@@ -1,5 +1,7 @@
 """The loop of the branch-and-bound: solve a node's LP, fix by reduced costs, and branch by pseudocosts."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
@@ -8,38 +10,60 @@ from scylla_scip.engines.branching.nodes import Tree, add_child, go_to, has_room
 from scylla_scip.engines.propagation.domains import NONE, Domains
 from scylla_scip.engines.simplex.factors import Factors
 from scylla_scip.engines.simplex.pivoting import OPTIMAL, PAUSED, STALE, Pivot, change_bounds, pivot_on
+from scylla_scip.engines.simplex.refactoring import Refactoring, refactor
 from scylla_scip.engines.simplex.tableau import Tableau
 
-FOUND, ENDED, FULL = range(5, 8)  # These follow the statuses of `pivoting`.
+FOUND, ENDED, FAILED = range(5, 8)  # These follow the statuses of `pivoting`.
 _FRACTIONAL = 1e-6
 _LEAST_RISE = 1e-3  # Where the objective does not move, this still favours fractional variables and those that prune.
 _LEAST_DISTANCE = 0.1  # A rise over a shorter distance says little about the rate.
 _PRIOR = 0.3  # In a variable's pseudocost, the average of all counts as so many observations.
+_MOST_STALE = 5  # An LP fails after so many factorisations in a row without a pivot.
+
+
+class Simplex(NamedTuple):
+    tableau: Tableau
+    factors: Factors
+    pivot: Pivot
+    refactoring: Refactoring
 
 
 @kernel
-def search_on(tree: Tree, domains: Domains, tableau: Tableau, factors: Factors, pivot: Pivot, pause_at: int) -> int:
-    """Go on until an LP is integral, no node or no room is left, or the simplex method pauses or needs new factors."""
-    state = tree.state[0]
+def search_on(tree: Tree, domains: Domains, lp: Simplex, pause_at: int) -> int:
+    """Go on until an LP is integral, no node is left, the room or an LP fails, or the work reaches `pause_at`."""
+    state, tableau, factors = tree.state[0], lp.tableau, lp.factors
     if state.nodes == 0:
         state.nodes, state.is_pruned = 1, not settle(domains)
-    while True:
-        while state.is_pruned:
-            if state.waiting == 0:
-                return ENDED
-            if not has_room(tree, domains):
-                return FULL
+    while factors.state[0].work + domains.state[0].work < pause_at:
+        if state.is_pruned:
+            if state.waiting == 0 or not has_room(tree, domains):
+                return ENDED if state.waiting == 0 else FAILED
             _visit(tree, domains, take_next(tree, domains))
+            continue
         _follow_domains(tree, domains, tableau, factors)
-        status = pivot_on(tableau, factors, pivot, state.cutoff, pause_at)
-        if status in (PAUSED, STALE):
+        status = _solve_lp(lp, state.cutoff, pause_at - domains.state[0].work)
+        if status in (PAUSED, FAILED):
             return status
         _learn_pseudocost(tree, tableau.state[0].objective if status == OPTIMAL else state.cutoff)
         state.is_pruned = True
         if status == OPTIMAL and not _branch(tree, domains, tableau):
             return FOUND
-        if factors.state[0].work >= pause_at:
-            return PAUSED
+    return PAUSED
+
+
+@inline
+def _solve_lp(lp: Simplex, cutoff: float, pause_at: int) -> int:
+    """The basis is factorised anew once its updates have cost as much work as that takes."""
+    state, status, stale = lp.factors.state[0], as_int(PAUSED), 0
+    while state.work < pause_at:
+        needs_factors = status == STALE or state.eta_work >= state.factor_work
+        if stale == _MOST_STALE or (needs_factors and not refactor(lp.tableau, lp.factors, lp.refactoring)):
+            return as_int(FAILED)
+        status = pivot_on(lp.tableau, lp.factors, lp.pivot, cutoff, min(pause_at, state.work + state.factor_work))
+        if status != PAUSED and status != STALE:
+            return status
+        stale = stale + 1 if status == STALE and state.etas == 0 else 0
+    return as_int(PAUSED)
 
 
 @inline

@@ -36,6 +36,7 @@ _STATE_TYPE = record_type(
     placed="i8",
     etas="i8",
     eta_work="i8",
+    factor_work="i8",  # Of the last factorisation.
     is_full="?",
     column_length="f8",  # A moving average of the nonzeros that `solve` gives,
     row_length="f8",  # and of those that `solve_transposed` gives.

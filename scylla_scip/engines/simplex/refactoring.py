@@ -1,8 +1,10 @@
 """Factorises the basis anew, and works out values and reduced costs free of the pivots' rounding errors."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from scylla_scip.core.kernel import inline, kernel
+from scylla_scip.core.kernel import inline, kernel, subroutine
 from scylla_scip.core.problem import Floats, Integers, SparseMatrix
 from scylla_scip.core.records import as_int
 from scylla_scip.engines.simplex.factors import Factors, eliminate, finish, solve_transposed
@@ -12,30 +14,75 @@ from scylla_scip.engines.simplex.vectors import NONE, Vector, add, clear
 _MOST_WORK = 150_000_000  # A factorisation cannot pause, so its work is capped lest it delay a stop.
 
 
-def refactor(tableau: Tableau, factors: Factors, scratch: Vector, cost: Floats) -> bool:
-    """Factorise the basis, and compute the reduced costs for `cost`. Slacks replace dependent columns.
+class Refactoring(NamedTuple):
+    """The workspace of a factorisation."""
 
-    Returns False if that takes too much memory or work.
-    """
-    variables, height = tableau.variables, len(factors.basis)
-    basics = np.flatnonzero(variables["place"] != NONE)
-    counts, order = np.zeros(len(variables) + height, np.int64), np.empty(2 * height, np.int64)
-    row_counts = np.empty(height, np.int64)
-    listed = _list_singletons(tableau.rows, tableau.columns, basics, counts, row_counts, order)
-    kernel_columns = basics[counts[basics] > 0]
-    order = np.concatenate((order[:listed], kernel_columns[np.argsort(counts[kernel_columns], kind="stable")]))
-    factors.row_place[:], variables["place"] = NONE, NONE
-    factors.state["placed"] = factors.state["etas"] = factors.state["eta_work"] = factors.state["is_full"] = 0
-    factors.state["work"] += 4 * len(tableau.rows.values) + 30 * len(variables) + 60_000
-    factors.state["work_limit"] = factors.state["work"] + _MOST_WORK
-    if not _factorise(factors, tableau.columns, order, row_counts, np.zeros(height), scratch):
-        return False
-    variables["place"][factors.basis] = np.arange(height)
-    _recompute(tableau, factors, scratch, cost)
-    return True
+    cost: Floats  # The reduced costs are computed for this.
+    basics: Integers
+    counts: Integers  # See `_list_singletons`.
+    row_counts: Integers
+    order: Integers  # Of elimination. Its second half is a queue, and then the buckets of a sort.
+    done: Floats
+    scratch: Vector
+    most_work: int
+
+
+def new_refactoring(cost: Floats, scratch: Vector) -> Refactoring:
+    height = len(scratch.values)
+    lengths = height, len(cost) + height, height, 2 * height + 2
+    basics, counts, row_counts, order = (np.zeros(length, np.int64) for length in lengths)
+    return Refactoring(cost, basics, counts, row_counts, order, np.zeros(height), scratch, _MOST_WORK)
 
 
 @kernel
+def refactor(tableau: Tableau, factors: Factors, space: Refactoring) -> bool:
+    """Factorise the basis, and compute the reduced costs. Slacks replace dependent columns.
+
+    Returns False if that takes too much memory or work.
+    """
+    state, variables = factors.state[0], tableau.variables
+    before = state.work
+    for vector in (space.scratch, tableau.pending):
+        vector.values.fill(0.0)
+        vector.length[0] = 0
+    count = _order_basis(tableau, space)
+    factors.row_place.fill(NONE)
+    state.placed, state.etas, state.eta_work, state.is_full = 0, 0, 0, False
+    state.work += 4 * len(tableau.rows.values) + 30 * len(variables)
+    state.work_limit = state.work + space.most_work
+    is_done = _factorise(factors, tableau.columns, space.order[:count], space.row_counts, space.done, space.scratch)
+    if is_done:
+        for place in range(len(factors.basis)):
+            variables[factors.basis[place]].place = place
+        _recompute(tableau, factors, space.scratch, space.cost)
+    state.factor_work = state.work - before
+    return is_done
+
+
+@inline
+def _order_basis(tableau: Tableau, space: Refactoring) -> int:
+    """Take the variables out of the basis, and list them: singletons, and then the sparsest first. Returns how many."""
+    counts, order, size = space.counts, space.order, 0
+    for variable in range(len(tableau.variables)):
+        if tableau.variables[variable].place != NONE:
+            space.basics[size], tableau.variables[variable].place = variable, NONE
+            size += 1
+    counts.fill(0)
+    basics, starts = space.basics[:size], order[len(space.basics) :]
+    listed = _list_singletons(tableau.rows, tableau.columns, basics, counts, space.row_counts, order)
+    starts.fill(0)
+    for variable in basics:
+        starts[counts[variable]] += 1
+    for count in range(1, len(starts)):
+        starts[count], listed = listed, listed + starts[count]
+    for variable in basics:
+        if counts[variable] > 0:
+            order[starts[counts[variable]]] = variable
+            starts[counts[variable]] += 1
+    return listed
+
+
+@subroutine
 def _list_singletons(
     rows: SparseMatrix, columns: SparseMatrix, basics: Integers, counts: Integers, row_counts: Integers, order: Integers
 ) -> int:
@@ -92,7 +139,7 @@ def _strike_out(lines: SparseMatrix, line: int, offset: int, counts: Integers, q
     return length
 
 
-@kernel
+@subroutine
 def _factorise(
     factors: Factors, columns: SparseMatrix, order: Integers, row_counts: Integers, done: Floats, rest: Vector
 ) -> bool:
@@ -108,7 +155,7 @@ def _factorise(
     return True
 
 
-@kernel
+@subroutine
 def _recompute(tableau: Tableau, factors: Factors, prices: Vector, cost: Floats) -> None:
     variables, rows = tableau.variables, tableau.rows
     for place in range(len(factors.basis)):

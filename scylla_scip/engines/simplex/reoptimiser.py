@@ -12,7 +12,7 @@ from scylla_scip.engines.simplex import pivoting
 from scylla_scip.engines.simplex.factors import new_factors
 from scylla_scip.engines.simplex.loading import choose_units, perturbed_cost, slack_tableau
 from scylla_scip.engines.simplex.pivoting import Pivot, pivot_on, set_bounds
-from scylla_scip.engines.simplex.refactoring import refactor
+from scylla_scip.engines.simplex.refactoring import new_refactoring, refactor
 from scylla_scip.engines.simplex.vectors import new_vector
 
 SET_UP_PASSES = 40  # The work of making a `Reoptimiser`, in passes over the problem.
@@ -53,10 +53,10 @@ class Reoptimiser:
         self.factors = new_factors(height, _ROOM_PASSES * problem.size + _LEAST_ROOM)
         vectors = new_vector(height), new_vector(width), new_vector(height)
         self.pivot = Pivot(*vectors, np.empty(width + 1, np.uint32), np.empty(width), np.empty(width))
-        self._perturbed = perturbed_cost(self.tableau, generator)
+        self.refactoring = new_refactoring(perturbed_cost(self.tableau, generator), self.pivot.column)
         self._generation, self._is_stale = 0, True
         self._kept: _Checkpoint | None = None
-        self.factor_work = self._charged = 0
+        self._factor_work = self._charged = 0
 
     @property
     def objective(self) -> float:
@@ -87,17 +87,17 @@ class Reoptimiser:
         while state["work"] < end and stale < _MOST_STALE:
             if self._is_stale:
                 eta_work = 0
-                if not self.refactor():
+                if not self._refactor():
                     break
-            pivots, pause_at = self.pivots, min(end, int(state["work"]) + min(SLICE_WORK // 2, 2 * self.factor_work))
+            pivots, pause_at = self.pivots, min(end, int(state["work"]) + min(SLICE_WORK // 2, 2 * self._factor_work))
             status = pivot_on(self.tableau, self.factors, self.pivot, cutoff - self._problem.offset, pause_at)
-            yield self.charge()
+            yield self._charge()
             if status in _RESULTS:
                 return _RESULTS[status]
             stale = stale + 1 if self.pivots == pivots and status == pivoting.STALE else 0
-            is_worn = state["eta_work"] - eta_work > _TRIAL_PATIENCE * self.factor_work
+            is_worn = state["eta_work"] - eta_work > _TRIAL_PATIENCE * self._factor_work
             self._is_stale = status == pivoting.STALE or bool(is_worn)
-        yield self.charge()
+        yield self._charge()
         return Result.UNFINISHED
 
     def keep(self) -> None:
@@ -119,21 +119,17 @@ class Reoptimiser:
         state = factors.state[0]
         state["etas"] = kept.etas
         state["work"] += 2 * len(tableau.variables)
-        is_worn = state["eta_work"] * kept.etas > self.factor_work * (kept.etas + _TRIAL_ETAS)
+        is_worn = state["eta_work"] * kept.etas > self._factor_work * (kept.etas + _TRIAL_ETAS)
         self._is_stale = kept.generation != self._generation or bool(is_worn)
-        if self._is_stale and (yield from self.solve(np.inf, 10 * self.factor_work)) is Result.OPTIMAL:
+        if self._is_stale and (yield from self.solve(np.inf, 10 * self._factor_work)) is Result.OPTIMAL:
             self.keep()
 
-    def refactor(self) -> bool:
-        state, scratch = self.factors.state[0], self.pivot.column
-        for vector in (scratch, self.tableau.pending):
-            vector.values[:], vector.length[0] = 0.0, 0
-        before = int(state["work"])
+    def _refactor(self) -> bool:
         self._generation += 1
-        self._is_stale = not refactor(self.tableau, self.factors, scratch, self._perturbed)
-        self.factor_work = int(state["work"]) - before
+        self._is_stale = not refactor(self.tableau, self.factors, self.refactoring)
+        self._factor_work = int(self.factors.state["factor_work"][0]) + 2 * _CALL_WORK
         return not self._is_stale
 
-    def charge(self) -> int:
+    def _charge(self) -> int:
         before, self._charged = self._charged, int(self.factors.state["work"][0])
         return scattered_work(self._problem, self._charged - before) + _CALL_WORK
