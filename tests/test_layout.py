@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import scylla_scip
+from scylla_scip.core import kernel
 from scylla_scip.scip.capi import library
 
 PACKAGE = Path(scylla_scip.__file__).parent
@@ -71,3 +72,13 @@ def test_every_c_function_that_is_named_exists():
     names = {name for path in SOURCES for name in re.findall(r'(?<!f)"(SCIP[a-z]\w+)"', path.read_text("utf-8"))}
     assert len(names) > 50
     assert [name for name in sorted(names) if not library.require().has(name)] == []
+
+
+def test_the_cache_of_the_branching_kernels_covers_every_engine_that_they_call():
+    called = {
+        name.split(".")[2]
+        for path in (PACKAGE / "engines/branching").glob("*.py")
+        for name in imports(path)
+        if ".engines." in name
+    }
+    assert called == {"branching", *kernel._BORROWED["branching"]}

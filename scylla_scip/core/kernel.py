@@ -34,7 +34,7 @@ _BORROWED = {"branching": ("propagation", "simplex")}  # These engines' kernels 
 
 @functools.cache
 def _source_stamp(folder: Path) -> str:
-    """A digest of all that a kernel in `folder` may use: the kernels here, that folder, and its namesake here."""
+    """A digest of what a kernel may use: the kernels here, that folder, its namesake here, and what it borrows."""
     core = Path(__file__).parent
     shared = filter(_HOLDS_COMPILED_CODE.search, (file.read_bytes() for file in sorted(core.glob("*.py"))))
     borrowed = (folder.parent / name for name in _BORROWED.get(folder.name, ()))

@@ -23,8 +23,8 @@ Box = tuple[Floats, Floats]  # Lower and upper bounds. A variable whose bounds a
 _RESTRICTING_WORK = 200_000
 
 _LEAST_PASSES = 400  # A sub-MIP gets at least so many passes over itself, or SCIP seldom gets past its root.
-_LEAST_OWN_PASSES = 100  # The same for our own branch-and-bound,
-_SCIP_FACTOR = 2.5  # in place of which SCIP gets so many times the work.
+_LEAST_OWN_PASSES = 100  # Our own branch-and-bound needs only so many.
+_SCIP_FACTOR = 2.5  # Where SCIP stands in for it, that gets so many times the work.
 _ROOT_LP_WORK = 3.0  # The estimated work of a sub-MIP's root LP, per square of its number of rows.
 # For a problem with products, each sub-MIP draws from these. See `approximate`.
 _RADII = (0.0, 0.03, 0.1, 0.3, 1.0)
@@ -75,7 +75,7 @@ def can_branch(context: Context) -> bool:
 
 def solve_quickly(context: Context, box: Box, centre: Floats, work_limit: int) -> Steps[SubMipStatus]:
     """Like `solve_subproblem`, by our own branch-and-bound where that can run. It has no cuts, and hardly a set-up."""
-    tools = context.tools
+    tools, incumbents = context.tools, context.incumbents
     if not can_branch(context):
         return (yield from solve_subproblem(context, box, centre, int(_SCIP_FACTOR * work_limit)))
     if (part := (yield from Reduction.of(context.problem, *box))) is None:
@@ -86,7 +86,9 @@ def solve_quickly(context: Context, box: Box, centre: Floats, work_limit: int) -
         return SubMipStatus.SKIPPED
     integers = part.columns[problem.is_integer]
     brancher = Brancher(problem, tools.generator, centre[part.columns], tools.pseudocosts[integers])
-    answer = yield from brancher.solve(context.incumbents.cutoff, work_limit)
+    answer = yield from brancher.solve(
+        incumbents.cutoff, work_limit, lambda point: incumbents.offer(part.expand(point))
+    )
     tools.pseudocosts[integers] = brancher.pseudocosts()
     return _conclude(context, box, answer if answer.point is None else answer._replace(point=part.expand(answer.point)))
 

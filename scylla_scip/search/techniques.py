@@ -87,6 +87,11 @@ def _can_nest(tools: Tools) -> bool:
     return tools.is_plain_mip and tools.services.separator is None and not tools.is_large
 
 
+def _both_solvers(tools: Tools) -> bool:
+    """Elsewhere the other neighbourhoods use SCIP themselves, or no sub-MIP may run, or memory is short."""
+    return _can_nest(tools) and tools.sub_mip_solver is not None
+
+
 def _own_pdhg(tools: Tools) -> bool:
     return _own_propagator(tools) and tools.options.lp_solver == "halpern"
 
@@ -147,7 +152,7 @@ _DIRECT = (
     Technique("agreement", partial(neighbourhoods, rules.rins), 0, 1.8, delay=_LATE),
     Technique("control", partial(neighbourhoods, control), 0, 1.6, _spare_linear, delay=_LATE),
     Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.4, delay=_LATE),
-    Technique("sub-SCIP", long_neighbourhoods, 0, 1.5, _can_nest, delay=_LATE, least_delay=_LOADING, patience=8),
+    Technique("sub-SCIP", long_neighbourhoods, 0, 1.5, _both_solvers, delay=_LATE, least_delay=_LOADING, patience=8),
     # Once there is a solution, the pump gains too little to be worth the memory of one more PDHG on a large problem.
     Technique("pump", pump, 1.2, 0.25, patience=_BRIEF, large_factors=(1, 0)),
     Technique(MERGE, repair_merged, 0, 1.0, _has_peers),
@@ -155,9 +160,11 @@ _DIRECT = (
     Technique("tree", tree_search, 150, 150, can_grow_tree, delay=3000, patience=10**6),
 )
 
-# An inner search is short, and its problem has lost the form in which a structure is recognised.
+# An inner search is short, so it does without the techniques that wait for a long run.
 _QUICK = tuple(each for each in _DIRECT if not each.least_delay and each.run is not pump)
-_SUBPROBLEM = Technique("subproblem", partial(subproblems, _QUICK), 2, 8, _can_nest, _LATE // 2, _LOADING, patience=4)
+_SUBPROBLEM = Technique(
+    "subproblem", partial(subproblems, _QUICK), 2, 8, _can_nest, delay=_LATE // 2, least_delay=_LOADING, patience=4
+)
 _line = partial(Technique, share_before=0, share_after=6, needs=_can_nest, delay=_LATE, patience=_ENDLESS)
 TECHNIQUES = (
     *_DIRECT,

@@ -1,5 +1,7 @@
 """Solves a small MIP with a linear objective. Its LPs are perturbed, so its answers prove nothing."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from scylla_scip.core.problem import Floats, Problem
@@ -39,8 +41,11 @@ class Brancher:
         pseudocosts["count"] /= excess
         return pseudocosts
 
-    def solve(self, cutoff: float, work_limit: int) -> Sliced[Answer]:
-        """Seek the best point with an objective of at most `cutoff`. It may be called only once."""
+    def solve(self, cutoff: float, work_limit: int, offer: Callable[[Floats], object] = id) -> Sliced[Answer]:
+        """Seek the best point with an objective of at most `cutoff`. It may be called only once.
+
+        `offer` gets each better point at once, since the search may end between any two slices.
+        """
         problem, lp, domains = self._problem, self._lp, self._domains
         yield _SET_UP_WORK + _SET_UP_PASSES * problem.size
         self._tree.state["cutoff"] = cutoff - problem.offset
@@ -50,17 +55,18 @@ class Brancher:
         count, end = 0, work_limit * SLICE_WORK // scattered_work(problem, SLICE_WORK)
         while count < end and status not in (ENDED, FAILED):
             status = search_on(self._tree, domains, simplex, min(end, count + SLICE_WORK // 2))
-            if status == FOUND:
-                self._take(problem.tidied(lp.point()))
+            if status == FOUND and self._take(point := problem.tidied(lp.point())):
+                offer(point)
             before, count = count, int(lp.factors.state["work"][0] + domains.state["work"][0])
             yield scattered_work(problem, count - before) + _CALL_WORK
         return Answer(self._best, status == ENDED and not self._has_lost_node)
 
-    def _take(self, point: Floats) -> None:
+    def _take(self, point: Floats) -> bool:
         problem, state = self._problem, self._tree.state[0]
         if not problem.is_feasible(point):  # Beside a big-M, rounding a nearly integral value can break a row.
             self._has_lost_node = True
-            return
+            return False
         self._best, objective = point, problem.objective(point)
         gain = max(_STEP_SHARE * objective_step(problem), _RELATIVE_GAIN * max(1.0, abs(objective)))
         state["cutoff"] = min(objective - gain - problem.offset, state["cutoff"])
+        return True

@@ -8,7 +8,7 @@ from scylla_scip.core.kernel import inline, subroutine
 from scylla_scip.core.problem import Floats, Integers
 from scylla_scip.core.records import Records, as_bool, as_int, record_type
 from scylla_scip.engines.propagation.domains import DECISION, NONE, Domains, tighten, undo
-from scylla_scip.engines.propagation.rows import TRAIL_RESERVE, propagate
+from scylla_scip.engines.propagation.rows import propagate
 
 _NODE_TYPE = record_type(
     parent="i4",
@@ -34,8 +34,8 @@ _STATE_TYPE = record_type(
     random="u8",
     backtracks="i8",  # Since the last jump to the best estimate.
 )
-_MOST_NODES = 20_000
-_MOST_BACKTRACKS = 3
+_MOST_NODES = 20_000  # A path of half as many branchings still fits in what propagation leaves of the trail.
+_MOST_BACKTRACKS = 3  # In a row, before the search jumps to the best estimate.
 _PROPAGATION_WORK = 1_000_000  # Of one node. Rows in a cycle can tighten each other for very long.
 _NEVER = 2**62
 
@@ -57,12 +57,6 @@ def new_tree(integers: Records, pseudocosts: Records, generator: np.random.Gener
     nodes, path = np.empty(_MOST_NODES, _NODE_TYPE), np.empty(_MOST_NODES, _LEVEL_TYPE)
     nodes[0] = path[0] = 0
     return Tree(nodes, np.empty(_MOST_NODES, np.int64), np.empty(_MOST_NODES), path, integers, pseudocosts, state)
-
-
-@inline
-def has_room(tree: Tree, domains: Domains) -> bool:
-    is_trail_short = domains.state[0].length + TRAIL_RESERVE // 2 < len(domains.trail)
-    return as_bool(tree.state[0].nodes + 2 <= len(tree.nodes) and is_trail_short)
 
 
 @subroutine

@@ -6,7 +6,7 @@ import numpy as np
 
 from scylla_scip.core.kernel import inline, kernel, subroutine
 from scylla_scip.core.records import as_bool, as_int, random_fraction
-from scylla_scip.engines.branching.nodes import Tree, add_child, go_to, has_room, raise_bound, settle, take_next
+from scylla_scip.engines.branching.nodes import Tree, add_child, go_to, raise_bound, settle, take_next
 from scylla_scip.engines.propagation.domains import NONE, Domains
 from scylla_scip.engines.simplex.factors import Factors
 from scylla_scip.engines.simplex.pivoting import OPTIMAL, PAUSED, STALE, Pivot, change_bounds, pivot_on
@@ -36,7 +36,7 @@ def search_on(tree: Tree, domains: Domains, lp: Simplex, pause_at: int) -> int:
         state.nodes, state.is_pruned = 1, not settle(domains)
     while factors.state[0].work + domains.state[0].work < pause_at:
         if state.is_pruned:
-            if state.waiting == 0 or not has_room(tree, domains):
+            if state.waiting == 0 or state.nodes + 2 > len(tree.nodes):
                 return ENDED if state.waiting == 0 else FAILED
             _visit(tree, domains, take_next(tree, domains))
             continue
@@ -112,7 +112,7 @@ def _pseudocost(tree: Tree, index: int) -> float:
 def _branch(tree: Tree, domains: Domains, tableau: Tableau) -> bool:
     """Branch on the variable whose children's expected rises have the greatest product. False if all are integral."""
     state, objective = tree.state[0], tableau.state[0].objective
-    best, best_score, estimate = as_int(NONE), -1.0, objective + 0.0
+    best, best_score, estimate = as_int(NONE), -1.0, objective
     for place in range(len(tree.integers)):
         record = tableau.variables[tree.integers[place].column]
         value = min(max(record.value, record.lower), record.upper) * tree.integers[place].unit
@@ -151,5 +151,6 @@ def _fix_by_reduced_costs(tree: Tree, domains: Domains, tableau: Tableau) -> Non
             steps = np.floor(room * integer.unit / abs(record.reduced) + _FRACTIONAL)
             bound = 2 * integer.column + (record.reduced > 0)
             value = np.rint(record.value * integer.unit) * (-1 if record.reduced > 0 else 1) - steps
-            if domains.bounds[bound] < value <= -domains.bounds[bound ^ 1] and has_room(tree, domains):
+            has_room = 2 * domains.state[0].length < len(domains.trail)
+            if domains.bounds[bound] < value <= -domains.bounds[bound ^ 1] and has_room:
                 raise_bound(domains, bound, value)

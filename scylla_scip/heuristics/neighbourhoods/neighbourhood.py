@@ -14,11 +14,10 @@ from scylla_scip.heuristics.protocol import Expected, Steps
 from scylla_scip.heuristics.sub_mip import Box, Solve, SubMipStatus, can_branch, solve_quickly, solve_subproblem
 
 _FIRST_FREE = 300  # The first neighbourhood frees at most about so many integer variables.
-SHORT_WORK = 7_000_000  # The work limit of a short sub-MIP at first.
-_SHORT_SHARE = 0.004  # It grows by this share of all work.
-LONG_WORK = 40_000_000  # The same for a sub-SCIP, whose set-up and root take most of that.
-_LONG_SHARE = 0.015
-_STALL_SHARE = 0.06  # A sub-SCIP gets this share too, of the work since the last gain.
+SHORT_WORK, _SHORT_SHARE = 7_000_000, 0.004  # A short sub-MIP gets so much, and this share of all work.
+_LEAST_LONG_WORK, _LONG_SHARE = 18_000_000, 0.015  # A sub-SCIP gets the greater of these,
+_STALL_SHARE = 0.06  # and this share of the work since the last gain.
+LONG_WORK = 40_000_000  # The expected work of the first sub-SCIP, which often overruns its limit.
 _FIXING_CONFLICTS = 30  # The fixing stops after so many conflicts.
 _MOST_EXCESS = 3.0  # The sub-MIP then still runs if at most so many times the wanted number are free.
 
@@ -27,7 +26,7 @@ def neighbourhoods(rule: Rule, context: Context) -> Steps[None]:
     """Many short sub-MIPs, where our own branch-and-bound can take the problem."""
     tools = context.tools
     if not can_branch(context):
-        yield from long_neighbourhoods(context, rule)
+        return (yield from long_neighbourhoods(context, rule))
     size = Size(tools.structure.integer_count, _FIRST_FREE)
     yield Expected(2 * SHORT_WORK)
     while True:
@@ -48,20 +47,20 @@ def long_neighbourhoods(context: Context, rule: Rule = any_rule) -> Steps[None]:
         work = tools.meter.work
         if incumbents.to_beat < to_beat or math.isinf(to_beat):
             to_beat, last_gain = incumbents.to_beat, work
-        work_limit = max(effort * LONG_WORK / 2, effort * _LONG_SHARE * work + _STALL_SHARE * (work - last_gain))
+        work_limit = max(effort * _LEAST_LONG_WORK, effort * _LONG_SHARE * work + _STALL_SHARE * (work - last_gain))
         yield from search_one(context, rule, size, int(work_limit), solve_subproblem)
 
 
 def search_one(context: Context, rule: Rule, size: Size, work_limit: int, solve: Solve = solve_quickly) -> Steps[None]:
-    job = context.tools.meter.phase("neighbourhoods", _search(context, rule, size, work_limit, solve))
-    return sized_attempt(context, job, size)
+    return sized_attempt(context, _search(context, rule, size, work_limit, solve), size)
 
 
 def _search(context: Context, rule: Rule, size: Size, work_limit: int, solve: Solve) -> Steps[SubMipStatus]:
-    guide = yield from apply_rule(context, rule)
-    if (box := (yield from fixed_box(context, guide, size.free))) is None:
+    timed = context.tools.meter.phase
+    guide = yield from timed("neighbourhoods", apply_rule(context, rule))
+    if (box := (yield from timed("neighbourhoods", fixed_box(context, guide, size.free)))) is None:
         return SubMipStatus.SOLVED
-    status = yield from solve(context, box, guide.wanted, work_limit)
+    status = yield from timed("neighbourhoods", solve(context, box, guide.wanted, work_limit))
     return (yield from _round_the_rest(context, guide)) if status is SubMipStatus.SKIPPED else status
 
 
@@ -86,7 +85,8 @@ def fixed_box(context: Context, guide: Guide, free: int) -> Sliced[Box | None]:
 def _round_the_rest(context: Context, guide: Guide) -> Sliced[SubMipStatus]:
     """Round where no sub-MIP can run. If that changes nothing, the neighbourhood counts as solved, and so grows."""
     hint = next(each for each in (context.hints.host_relaxed, context.hints.relaxed, guide.wanted) if each is not None)
-    rest = orders.randomised_rounding(context.problem, hint, context.tools.generator)
+    with context.tools.meter.timing("rounding"):
+        rest = orders.randomised_rounding(context.problem, hint, context.tools.generator)
     point = yield from context.finisher.round_the_rest(rest)
     is_same = (point == guide.wanted)[context.problem.is_integer].all()
     return SubMipStatus.SOLVED if is_same else SubMipStatus.LIMIT

@@ -20,7 +20,7 @@ from scylla_scip.search.technique import Technique, portfolio
 
 _STALL_SHARE = 0.3  # It has not stalled before this share of its work has brought no notable gain.
 _NOTABLE_PACE = 0.3  # A gain is notable if it has come at this share of the average pace.
-_BRANCHING_SHARE = 0.4  # Of the patience.
+_BRANCHING_SHARE = 0.4  # The first branch-and-bound gets this share of the patience.
 _SET_UP_WORK, _SET_UP_PASSES = 2_000_000, 100  # Of the engines, which a long search need not count.
 _OFFER_PASSES = 4
 
@@ -72,7 +72,7 @@ class InnerSearch:
         if context.incumbents.best is not None and can_branch(context):
             job = solve_quickly(context, (problem.lower, problem.upper), context.incumbents.best, branching_work)
             yield from (step for step in job if isinstance(step, int))
-            yield 0
+            yield 0  # It may have exhausted the search.
         while True:
             self._meter.longest_step = self._outer.tools.meter.longest_step
             yield self._scheduler.step()

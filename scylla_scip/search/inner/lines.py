@@ -1,6 +1,7 @@
-"""Searches that ignore the incumbent. They fill the population once the run has stalled, and cross its members.
+"""Separate lines of search, which ignore the incumbent. They fill the population, and cross its members.
 
 Solutions of one search differ in few places. Those of separate searches differ in many, and each is better in some.
+That pays only once the run has stalled.
 """
 
 import math
@@ -62,10 +63,10 @@ def _last_of(context: Context, order: Indices, share: float) -> Flags:
 def _run_line(
     table: Sequence[Technique], context: Context, point: Floats, is_free: Flags, has_start: bool
 ) -> Steps[None]:
+    """Search the free variables, from `point` or from nothing. Other techniques run between its slices."""
     problem, meter = context.problem, context.tools.meter
-    part = yield from Reduction.of(
-        problem, np.where(is_free, problem.lower, point), np.where(is_free, problem.upper, point)
-    )
+    box = np.where(is_free, problem.lower, point), np.where(is_free, problem.upper, point)
+    part = yield from meter.phase("neighbourhoods", Reduction.of(problem, *box))
     if part is not None and part.problem.row_count:
         search = InnerSearch(context, part, table)
         if has_start:

@@ -61,6 +61,16 @@ def test_it_keeps_its_work_limit(limit):
     assert not is_solved and limit <= work < 1.2 * limit
 
 
+def test_each_better_point_is_offered_as_it_is_found():
+    problem, offered = covering_problem(0), []
+    answer = finish(new_brancher(problem).solve(np.inf, 10**9, offered.append))[0]
+    assert (
+        len(offered) > 1
+        and offered[-1] is answer.point
+        and np.all(np.diff([problem.objective(x) for x in offered]) < 0)
+    )
+
+
 def test_a_full_tree_ends_the_search_unsolved(monkeypatch):
     monkeypatch.setattr(nodes, "_MOST_NODES", 30)
     assert not solve(covering_problem(0))[1]
