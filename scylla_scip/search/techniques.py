@@ -152,7 +152,7 @@ _DIRECT = (
     Technique("agreement", partial(neighbourhoods, rules.rins), 0, 1.8, delay=_LATE),
     Technique("control", partial(neighbourhoods, control), 0, 1.6, _spare_linear, delay=_LATE),
     Technique("region", partial(neighbourhoods, rules.region), 0.6, 1.4, delay=_LATE),
-    Technique("sub-SCIP", long_neighbourhoods, 0, 1.5, _both_solvers, delay=_LATE, least_delay=_LOADING, patience=8),
+    Technique("sub-SCIP", long_neighbourhoods, 0.6, 1.5, _both_solvers, delay=_LATE, least_delay=_LOADING, patience=8),
     # Once there is a solution, the pump gains too little to be worth the memory of one more PDHG on a large problem.
     Technique("pump", pump, 1.2, 0.25, patience=_BRIEF, large_factors=(1, 0)),
     Technique(MERGE, repair_merged, 0, 1.0, _has_peers),
