@@ -162,10 +162,10 @@ _DIRECT = (
 
 # An inner search is short, so it does without the techniques that wait for a long run.
 _QUICK = tuple(each for each in _DIRECT if not each.least_delay and each.run is not pump)
-_SUBPROBLEM = Technique(
-    "subproblem", partial(subproblems, _QUICK), 2, 8, _can_nest, delay=_LATE // 2, least_delay=_LOADING, patience=4
-)
-_line = partial(Technique, share_before=0, share_after=6, needs=_can_nest, delay=_LATE, patience=_ENDLESS)
+# It fixes only integers, so it saves little where most variables are continuous.
+_inner = partial(Technique, needs=_can_nest, least_delay=_LOADING, continuous_factor=0.25)
+_SUBPROBLEM = _inner("subproblem", partial(subproblems, _QUICK), 2, 8, delay=_LATE // 2, patience=4)
+_line = partial(_inner, share_before=0, share_after=6, delay=_LATE, patience=_ENDLESS)
 TECHNIQUES = (
     *_DIRECT,
     _SUBPROBLEM,
