@@ -18,7 +18,6 @@ _NODE_TYPE = record_type(
     value="f8",  # Its new bound, signed as in `Domains`.
     distance="f8",  # From its value in the parent's LP to that bound.
     objective="f8",  # Of the parent's LP.
-    estimate="f8",  # Of the best solution below this node.
 )
 _LEVEL_TYPE = record_type(node="i4", trail="i4")  # `trail` is the trail's length before the node's branching.
 INTEGER_TYPE = record_type(column="i8", unit="f8", lower="f8", upper="f8", guide="f8")  # The LP's unit and root bounds.
@@ -43,7 +42,7 @@ _NEVER = 2**62
 class Tree(NamedTuple):
     nodes: Records
     waiting: Integers  # The nodes that have yet to be visited, in the order of their making.
-    estimates: Floats  # Of those nodes, side by side for a quick scan.
+    estimates: Floats  # Of the best solution below each of those.
     path: Records  # From the root to the present node.
     integers: Records
     pseudocosts: Records  # Two for each integer: up, and then down.
@@ -64,12 +63,7 @@ def add_child(tree: Tree, integer: int, is_down: bool, lp_value: float, objectiv
     state = tree.state[0]
     node, signed = tree.nodes[state.nodes], -lp_value if is_down else lp_value
     node.parent, node.depth, node.integer, node.is_down = tree.path[state.depth].node, state.depth + 1, integer, is_down
-    node.value, node.distance, node.objective, node.estimate = (
-        np.ceil(signed),
-        np.ceil(signed) - signed,
-        objective,
-        estimate,
-    )
+    node.value, node.distance, node.objective = np.ceil(signed), np.ceil(signed) - signed, objective
     tree.waiting[state.waiting], tree.estimates[state.waiting] = state.nodes, estimate
     state.waiting += 1
     state.nodes += 1

@@ -54,14 +54,16 @@ def search_on(tree: Tree, domains: Domains, lp: Simplex, pause_at: int) -> int:
 @inline
 def _solve_lp(lp: Simplex, cutoff: float, pause_at: int) -> int:
     """The basis is factorised anew once its updates have cost as much work as that takes."""
-    state, status, stale = lp.factors.state[0], as_int(PAUSED), 0
+    state, stale = lp.factors.state[0], 0
     while state.work < pause_at:
-        needs_factors = status == STALE or state.eta_work >= state.factor_work
+        needs_factors = state.eta_work >= state.factor_work
         if stale == _MOST_STALE or (needs_factors and not refactor(lp.tableau, lp.factors, lp.refactoring)):
             return as_int(FAILED)
         status = pivot_on(lp.tableau, lp.factors, lp.pivot, cutoff, min(pause_at, state.work + state.factor_work))
         if status != PAUSED and status != STALE:
             return status
+        if status == STALE:  # This stays in the state, since a pause may come before the new factors.
+            state.eta_work = state.factor_work
         stale = stale + 1 if status == STALE and state.etas == 0 else 0
     return as_int(PAUSED)
 
