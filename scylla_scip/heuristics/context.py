@@ -66,5 +66,5 @@ class Context:
     @property
     def is_exhausted(self) -> bool:
         """Whether the techniques see no way to beat the cutoff. They work with tolerances, so that is no proof."""
-        is_stuck = not self.problem.has_objective or self.tools.has_exhausted_dives
+        is_stuck = not self.problem.has_objective or self.tools.has_exhausted_dives(self.incumbents.cutoff)
         return self.incumbents.is_exhausted or (self.incumbents.to_beat < float("inf") and is_stuck)

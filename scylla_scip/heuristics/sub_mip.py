@@ -62,10 +62,11 @@ def solve_subproblem(context: Context, box: Box, centre: Floats, work_limit: int
         return SubMipStatus.SKIPPED
     restriction = Restriction(problem, *box)
     yield restriction.work
+    cutoff = incumbents.cutoff
     if (answer := (yield from _solve_restriction(context, restriction, centre, work_limit))) is None:
         return SubMipStatus.SKIPPED
     point = None if answer.point is None else restriction.expand(answer.point[: len(restriction.free)])
-    return _conclude(context, box, answer._replace(point=point))
+    return _conclude(context, box, answer._replace(point=point), cutoff)
 
 
 def can_branch(context: Context) -> bool:
@@ -79,25 +80,26 @@ def solve_quickly(context: Context, box: Box, centre: Floats, work_limit: int) -
     if not can_branch(context):
         return (yield from solve_subproblem(context, box, centre, int(_SCIP_FACTOR * work_limit)))
     if (part := (yield from Reduction.of(context.problem, *box))) is None:
-        return _conclude(context, box, Answer(None, is_solved=True))
+        return _conclude(context, box, Answer(None, is_solved=True), np.inf)
     problem = part.problem
     if _LEAST_OWN_PASSES * problem.size > work_limit or not is_within_reach(tools, problem, 2 * work_limit):
         yield Forgone(work_limit // 2)
         return SubMipStatus.SKIPPED
     integers = part.columns[problem.is_integer]
     brancher = Brancher(problem, tools.generator, centre[part.columns], tools.pseudocosts[integers])
-    answer = yield from brancher.solve(
-        incumbents.cutoff, work_limit, lambda point: incumbents.offer(part.expand(point))
-    )
+    cutoff = incumbents.cutoff
+    answer = yield from brancher.solve(cutoff, work_limit, lambda point: incumbents.offer(part.expand(point)))
     tools.pseudocosts[integers] = brancher.pseudocosts()
-    return _conclude(context, box, answer if answer.point is None else answer._replace(point=part.expand(answer.point)))
+    point = None if answer.point is None else part.expand(answer.point)
+    return _conclude(context, box, answer._replace(point=point), cutoff)
 
 
-def _conclude(context: Context, box: Box, answer: Answer) -> SubMipStatus:
+def _conclude(context: Context, box: Box, answer: Answer, cutoff: float) -> SubMipStatus:
+    """The sub-MIP has pruned by `cutoff`. That may stem from a point that the client has rejected meanwhile."""
     problem, incumbents = context.problem, context.incumbents
-    is_taken = answer.point is None or incumbents.offer(answer.point)
+    holds = (answer.point is None or incumbents.offer(answer.point)) and cutoff >= incumbents.cutoff
     is_whole = np.array_equal(box[0], problem.lower) and np.array_equal(box[1], problem.upper)
-    incumbents.is_exhausted |= answer.is_solved and is_taken and is_whole and problem.is_linear
+    incumbents.is_exhausted |= answer.is_solved and holds and is_whole and problem.is_linear
     return SubMipStatus.of(answer)
 
 

@@ -70,9 +70,9 @@ class Tools:
         """The objective is linear, and the rounding does not use SCIP's propagators."""
         return self.services.rounder is None and self.problem.is_linear
 
-    @property
-    def has_exhausted_dives(self) -> bool:
-        return self._diver is not None and self._diver.is_exhausted
+    def has_exhausted_dives(self, cutoff: float) -> bool:
+        """The last dive may have begun with a lower cutoff, from a point that the client has rejected since."""
+        return self._diver is not None and self._diver.is_exhausted and self._diver.cutoff >= cutoff
 
     def repairer(self) -> Walker:
         """The local search for short repairs. A large problem gets a new one each time, which is freed after use."""

@@ -300,8 +300,6 @@ class Worker:
         self._apply_cutoff()
         if self._spoilt_points >= _MOST_SPOILT_POINTS and not self._map.is_identity:
             self._enter(PresolveMap(self._original))
-        elif self._context.tools.has_exhausted_dives:
-            self._enter(self._map, keeps_schedule=True)
 
     def _vet_waiting_point(self) -> None:
         """Move the best point that has not been reported into the next report."""

@@ -27,7 +27,7 @@ class Diver:
         self._plan = np.zeros(1, PLAN_TYPE)
         self._continuous = np.flatnonzero(~problem.is_integer).astype(np.uint32)
         self._root = signed_bounds(problem.lower, problem.upper)
-        self._cutoff = np.inf
+        self.cutoff = np.inf
         self._snapshot: Snapshot | None = None
         self._charged = 0
         self._most_work = _DIVE_PASSES * problem.size + _LEAST_DIVE_WORK
@@ -59,25 +59,25 @@ class Diver:
         problem, domains = self.problem, self._domains
         if problem.hessian is not None:  # Products may be negative, so the cutoff says nothing of the linear part.
             cutoff = np.inf
-        if cutoff > self._cutoff:
+        if cutoff > self.cutoff:
             self._root = signed_bounds(problem.lower, problem.upper)
             self.is_exhausted = False
-        forget(self._clauses, everything=cutoff > self._cutoff)
+        forget(self._clauses, everything=cutoff > self.cutoff)
         domains.latest[:] = NONE
         self._clauses.state["propagated"] = 0
         snapshot = self._snapshot
-        if snapshot is not None and cutoff == self._cutoff and np.array_equal(snapshot.bounds, self._root):
+        if snapshot is not None and cutoff == self.cutoff and np.array_equal(snapshot.bounds, self._root):
             restore(domains, snapshot)
             yield self._charge()
         else:
-            self._cutoff, self._snapshot = cutoff, None
+            self.cutoff, self._snapshot = cutoff, None
             yield from self._propagate_root()
 
     def _propagate_root(self) -> Sliced[None]:
         problem, domains = self.problem, self._domains
         domains.bounds[:] = self._root
         # The squares are never negative, so the cutoff holds for the linear part alone.
-        self.is_exhausted |= not reset(domains, problem.lhs, problem.rhs, self._cutoff - problem.offset)
+        self.is_exhausted |= not reset(domains, problem.lhs, problem.rhs, self.cutoff - problem.offset)
         domains.state["work"] += 10 * (problem.row_count + problem.column_count)
         yield self._charge()
         if (yield from self.fix(new_agenda(np.zeros(0, np.uint32), np.zeros(0)), conflicts=0)):

@@ -5,12 +5,13 @@ import pytest
 import scipy.sparse
 
 from scylla_scip.core.problem import Problem
+from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.heuristics.neighbourhoods import neighbourhood, rules
 from scylla_scip.heuristics.neighbourhoods.control import control
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import search_one
 from scylla_scip.heuristics.neighbourhoods.size import Size, sized_attempt
 from scylla_scip.heuristics.orders import Guide
-from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_subproblem
+from scylla_scip.heuristics.sub_mip import SubMipStatus, solve_quickly, solve_subproblem
 from tests.searching import new_context, run_technique
 from tests.tiny import enumerated_optimum, feasible_points, random_problem
 
@@ -127,6 +128,31 @@ def test_sub_scips_get_more_work_while_nothing_gains(monkeypatch):
         return limits[-1]
 
     assert last_limit(gains=False) > 3 * last_limit(gains=True) > 3e8
+
+
+def dive_from_the_root(context, box, centre, work_limit):
+    diver = context.tools.diver
+    yield from diver.begin(context.incumbents.cutoff)
+    integers = np.arange(len(centre), dtype=np.uint32)
+    yield from diver.fix(new_agenda(integers, centre), conflicts=10**6)
+
+
+@pytest.mark.parametrize("search", [solve_subproblem, solve_quickly, dive_from_the_root])
+def test_a_search_under_the_cutoff_of_a_rejected_point_exhausts_nothing(search):
+    problem = random_problem(1, integers=12, rows=8)
+    points = feasible_points(problem)
+    best, worst = points[np.argsort(points @ problem.cost)[[0, -1]]]
+
+    def is_exhausted(rejected_at):
+        context = new_context(problem)
+        context.incumbents.offer(best)
+        for step, _ in enumerate(search(context, (problem.lower, problem.upper), best, 10**9)):
+            if step == rejected_at:
+                context.incumbents.withdraw(problem.objective(worst), None)
+        return context.is_exhausted, step
+
+    has_ended, last_step = is_exhausted(None)
+    assert has_ended and not is_exhausted(last_step)[0]
 
 
 def test_a_subproblem_keeps_its_fixings():
