@@ -25,7 +25,7 @@ from scylla_scip.search.worker import Job, Worker
 
 # A process takes about a second to load. Its worker joins after this much work, and not when it is ready, so that a
 # seed still repeats its run.
-_LOADING_WORK = 1_500_000_000
+_LOADING_WORK = 1_000_000_000
 _POLL_SECONDS = 0.02
 _starting = threading.Lock()  # It keeps two threads from each making a copy of the job.
 

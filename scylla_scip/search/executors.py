@@ -1,6 +1,7 @@
 """The loop in step: local workers advance by counts of work, so that a run repeats. `parallel/` has the free loop."""
 
 import heapq
+import math
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
@@ -16,7 +17,7 @@ _STEP_SHARE, _LEAST_STEP_WORK = 0.01, 3_000_000
 _LAG_SHARE, _LEAST_LAG_WORK, _LEAST_LAG_PASSES = 0.08, 60_000_000, 100
 # The first worker has this much work to itself. Its first steps hold the GIL, and a second thread would slow them down.
 _HEAD_START_WORK = 30_000_000
-_PROCESS_START_WORK = 500_000_000  # A shorter run starts no process.
+_PROCESS_START_WORK = 150_000_000  # A shorter run starts no process.
 _POLL_SECONDS = 0.01
 
 Stepper = Callable[[Delta], Delta]  # It runs `take_step` for one worker, here or in another process.
@@ -112,6 +113,7 @@ class ThreadExecutor:
             for index, worker in enumerate(workers)
         ]
         self._lanes = self._in_threads + [_Lane(stepper, _PROCESS_START_WORK, stop) for stepper in in_processes]
+        self._head_start = min(lane.joins_at for lane in self._lanes[1:])
         self._least_lag = max(_LEAST_LAG_WORK, _LEAST_LAG_PASSES * problem_size)
         self._stop, self._known, self._is_running = stop, NO_NEWS, False
         self._queued_until = 0
@@ -126,6 +128,8 @@ class ThreadExecutor:
             self._is_running = True
             for lane in self._lanes:
                 lane.start(allowance)
+        if self.work < self._head_start:
+            return [self._step_alone(math.ceil(min(allowance.work, _INLINE_WORK)))]
         self._queue_steps(self.work + min(allowance.work, max(self._least_lag, _LAG_SHARE * self.work)))
         time, end, index, step = self._steps[0]
         lane = self._lanes[index]
@@ -151,6 +155,13 @@ class ThreadExecutor:
         last = Delta(allowance=Allowance(work=0))
         reports += [(index, lane.stepper(last)) for index, lane in enumerate(self._lanes) if lane.time or not index]
         return [report.without_clock() if index else report for index, report in reports]
+
+    def _step_alone(self, work: int) -> Delta:
+        """Until a second worker joins, the first runs in the client's thread, and so is as quick as a lone one."""
+        first = self._lanes[0]
+        report, first.next_report = first.step(self.work, self.work + work, self._known)
+        self.work = max(self.work, first.time)
+        return report
 
     def _queue_steps(self, horizon: float) -> None:
         while (start := max(self._queued_until, self.work)) < horizon:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
-from scylla_scip.heuristics.tools import Duties, Tools
+from scylla_scip.heuristics.tools import Duties, Tools, is_large
 from scylla_scip.search.technique import Technique, portfolio, scaled
 
 _NONZEROS_PER_LP_THREAD = 750_000  # Each so many nonzeros justify one more thread for PDHG's matrix products.
@@ -17,10 +17,12 @@ _NONZEROS_PER_LP_THREAD = 750_000  # Each so many nonzeros justify one more thre
 _WORKER_BYTES, _WORKER_BYTES_PER_SIZE = 200e6, 200
 _MEMORY_SHARE, _ASSUMED_MEMORY = 0.5, 8e9
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_MOST_IN_ONE_PROCESS = 4  # A worker holds the GIL for about an eighth of its time, so more would wait for it.
+# On a large problem the kernels run long, so that so many workers can share the GIL. Elsewhere two lose a quarter.
+_MOST_IN_ONE_PROCESS = 4
 
 # Factors on the techniques' shares. Each worker's scheduler then follows its own gains.
 _LP = ("LP dive", "slope scaling", "pump", "annealing")
+_EXACT_LP = ("exact dive", "all on", "rolling horizon")  # A second worker would only solve the same LPs again.
 _WALKS = ("local search", "cold walk", "conflict search")
 _NEIGHBOURHOODS = ("flips", "cluster", "agreement", "control", "region", "stage window", "subproblem", "sub-SCIP")
 
@@ -46,12 +48,12 @@ class Role(NamedTuple):
         chosen = portfolio(table, tools)
         if self.factors.get("agreement", 1) > 1:  # Its peers do the cheap work that neighbourhoods usually wait for.
             chosen = [replace(each, delay=each.delay // 2) for each in chosen]
-        return [scaled(each, *[self.factors.get(each.name, 1.0)] * 2) for each in chosen]
+        return [scaled(each, factor, factor) for each in chosen if (factor := self.factors.get(each.name, 1.0))]
 
 
 # The first worker has the usual mix, and these follow. Further workers repeat them with other seeds.
 _PEERS = (
-    Role(factors=_leaning(_WALKS + _NEIGHBOURHOODS, _LP)),
+    Role(factors=_leaning(_WALKS + _NEIGHBOURHOODS, _LP) | dict.fromkeys(_EXACT_LP, 0.0)),
     Role(factors=_leaning(_LP, _NEIGHBOURHOODS)),
     Role(factors=_leaning(_WALKS, _LP), tree=0),
     Role(factors=_leaning(_NEIGHBOURHOODS, _LP), sub_mip_effort=3.0),
@@ -78,7 +80,8 @@ def assign_roles(problem: Problem, options: Options) -> list[Role]:
     lp_threads = max(min(problem.nonzero_count // _NONZEROS_PER_LP_THREAD, options.threads // 3), 1)
     affordable = _MEMORY_SHARE * _memory() / (_WORKER_BYTES + _WORKER_BYTES_PER_SIZE * problem.size)
     count = max(min(options.threads - lp_threads + 1, int(affordable)), 1)
-    roles = [role_for(index, count)._replace(needs_process=index >= _MOST_IN_ONE_PROCESS) for index in range(count)]
+    in_threads = _MOST_IN_ONE_PROCESS if is_large(problem) else 1
+    roles = [role_for(index, count)._replace(needs_process=index >= in_threads) for index in range(count)]
     return [roles[0]._replace(threads=options.threads - count + 1), *roles[1:]]
 
 

@@ -26,8 +26,7 @@ PROBLEM = covering_problem(1, 1500, 3000)
 
 @pytest.fixture(autouse=True)
 def children(monkeypatch):
-    """The second worker has a process, and joins almost at once. This lists the processes that start."""
-    monkeypatch.setattr(roles, "_MOST_IN_ONE_PROCESS", 1)
+    """The second worker joins almost at once. This lists the processes that start."""
     monkeypatch.setattr(executors, "_PROCESS_START_WORK", 1)
     monkeypatch.setattr(worker_process, "_LOADING_WORK", 10**7)
     started, start = [], interpreter.start

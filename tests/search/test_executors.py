@@ -82,7 +82,7 @@ def test_threads_run_only_when_asked_for_and_end_with_the_run(threads, expected)
     counts = []
     client = Collector(2e8, accepts=lambda candidate: counts.append(len(worker_threads())) or True)
     new_solver(covering_problem(2), threads=threads).run(client)
-    assert counts[0] == expected and not worker_threads()
+    assert max(counts) == expected and not worker_threads()
 
 
 def test_the_first_worker_starts_alone():

@@ -10,6 +10,7 @@ from scylla_scip.core.options import Options
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Candidate, Services
 from scylla_scip.core.statistics import Statistics
+from scylla_scip.heuristics import tools
 from scylla_scip.scip.subsolvers.services import services
 from scylla_scip.search import roles
 from scylla_scip.search.delta import Delta
@@ -49,6 +50,13 @@ def test_threads_become_workers_as_memory_allows(
     monkeypatch.setattr(roles, "_memory", lambda: (workers_in_memory + 0.5) * roles._WORKER_BYTES / roles._MEMORY_SHARE)
     assigned = roles.assign_roles(covering_problem(0), Options(**options))  # About 2,400 nonzeros.
     assert [role.threads for role in assigned] == expected
+
+
+@pytest.mark.parametrize(("large_nonzeros", "in_threads"), [(10**6, 1), (100, 4)])
+def test_workers_share_a_process_only_on_a_large_problem(large_nonzeros, in_threads, monkeypatch):
+    monkeypatch.setattr(tools, "_LARGE_NONZEROS", large_nonzeros)
+    assigned = roles.assign_roles(covering_problem(0), Options(threads=6))
+    assert [role.needs_process for role in assigned] == [False] * in_threads + [True] * (6 - in_threads)
 
 
 def test_workers_are_unlike_and_from_four_on_one_grows_a_tree():
