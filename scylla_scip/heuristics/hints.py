@@ -45,7 +45,6 @@ class Hints:
         self.has_rolled = False  # The incumbent matches a rolling horizon, so a dive on the whole LP is not urgent.
         self.near_miss: Floats | None = None  # A recent integral point that violates few rows.
         self.near_miss_violations = np.inf
-        self.merged: Floats | None = None  # Two workers' gains in one point, which violates rows.
         self.to_repair: Floats | None = None  # A good point from outside that presolve has cut off.
 
     def note_relaxation(self, lp_solver: LpSolver) -> Floats:

@@ -22,6 +22,9 @@ class Incumbents:
         self.cutoff_from_client = math.inf  # The client may have no point with this objective.
         self.is_exhausted = False  # A search of the whole problem found nothing below the cutoff. That is no proof.
         self.finder = ""  # The scheduler puts the name of the running technique here.
+        self.runner_up: Floats | None = None  # It has lost to the incumbent, but may have gains that this lacks.
+        self._runner_up_cutoff = -math.inf
+        self._from_peer: Candidate | None = None
         self.map = problem_map
         self._problem = problem_map.problem
         self._step = objective_step(problem_map.problem)
@@ -64,11 +67,15 @@ class Incumbents:
             return False
         candidate = Candidate(point, self._problem.objective(point), finder or self.finder)
         if candidate.objective > self.best_objective:
+            if candidate.objective < self._runner_up_cutoff:
+                self.runner_up, self._runner_up_cutoff = point, candidate.objective - self.least_gain
             return True
         if self.pool and not self.pool.accepts(point):
             return False
         if candidate.objective <= self.cutoff:
             self.unreported = candidate
+            if self._from_peer is not None and self.incumbent is self._from_peer and self.runner_up is None:
+                self.runner_up = self._from_peer.point  # The new point may stem from an older one.
         self.incumbent = candidate
         return True
 
@@ -76,6 +83,21 @@ class Incumbents:
         """Offer a point of the original problem. Returns its image here if that is not feasible."""
         point = self.map.from_original(original_point)
         return None if self.offer(point, finder) else point
+
+    def take_from_peer(self, original_point: Floats, finder: str) -> Floats | None:
+        """Like `take_up`, and keep the worse of our point and the peer's as the runner-up."""
+        ours, earlier, self._from_peer = self.incumbent, self._from_peer, None
+        if (image := self.take_up(original_point, finder)) is not None:
+            return image
+        if self.incumbent is ours:
+            self.runner_up = self.map.from_original(original_point)
+        else:
+            self._from_peer = self.incumbent
+            if ours is not None and ours is not earlier:
+                self.runner_up = ours.point
+        if ours is not None:  # An attempt under way may yet better our point.
+            self._runner_up_cutoff = ours.objective - self.least_gain
+        return None
 
     def require(self, problem: Problem) -> None:
         """Take only points of `problem` from now on. It is the same problem with more rows."""

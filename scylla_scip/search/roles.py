@@ -53,7 +53,7 @@ class Role(NamedTuple):
 
 # The first worker has the usual mix, and these follow. Further workers repeat them with other seeds.
 _PEERS = (
-    Role(factors=_leaning(_WALKS + _NEIGHBOURHOODS, _LP) | dict.fromkeys(_EXACT_LP, 0.0)),
+    Role(factors=_leaning(_NEIGHBOURHOODS, ()) | dict.fromkeys(_EXACT_LP, 0.0)),
     Role(factors=_leaning(_LP, _NEIGHBOURHOODS)),
     Role(factors=_leaning(_WALKS, _LP), tree=0),
     Role(factors=_leaning(_NEIGHBOURHOODS, _LP), sub_mip_effort=3.0),

@@ -20,7 +20,7 @@ from scylla_scip.heuristics.local_search.long_walk import long_walk
 from scylla_scip.heuristics.neighbourhoods import rules
 from scylla_scip.heuristics.neighbourhoods.clusters import can_solve_clusters, clusters
 from scylla_scip.heuristics.neighbourhoods.control import control
-from scylla_scip.heuristics.neighbourhoods.merging import MERGE, repair_merged
+from scylla_scip.heuristics.neighbourhoods.merging import merges
 from scylla_scip.heuristics.neighbourhoods.neighbourhood import long_neighbourhoods, neighbourhoods
 from scylla_scip.heuristics.neighbourhoods.tree import can_grow_tree, tree_search
 from scylla_scip.heuristics.nonlinear.annealing import graph_annealing, has_expressions
@@ -60,8 +60,8 @@ _ENDLESS = 10_000  # A technique with no rival on its problems gets this patienc
 _BRIEF = 4  # A technique that ignores the incumbent gets this patience, as it gains early or not at all.
 
 
-def _has_peers(tools: Tools) -> bool:
-    return tools.duties.has_peers
+def _can_merge(tools: Tools) -> bool:
+    return tools.duties.has_peers and tools.sub_mip_solver is not None
 
 
 def _own_propagator(tools: Tools) -> bool:
@@ -155,7 +155,7 @@ _DIRECT = (
     Technique("sub-SCIP", long_neighbourhoods, 0.6, 1.5, _both_solvers, delay=_LATE, least_delay=_LOADING, patience=8),
     # Once there is a solution, the pump gains too little to be worth the memory of one more PDHG on a large problem.
     Technique("pump", pump, 1.2, 0.25, patience=_BRIEF, large_factors=(1, 0)),
-    Technique(MERGE, repair_merged, 0, 1.0, _has_peers),
+    Technique("merge", merges, 0, 20, _can_merge),
     # At first the other techniques gain faster than SCIP's presolve and root LP.
     Technique("tree", tree_search, 150, 150, can_grow_tree, delay=3000, patience=10**6),
 )

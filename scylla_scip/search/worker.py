@@ -18,7 +18,6 @@ from scylla_scip.heuristics.context import Context
 from scylla_scip.heuristics.incumbents import Incumbents
 from scylla_scip.heuristics.lazy.pool import RowPool
 from scylla_scip.heuristics.meter import Meter
-from scylla_scip.heuristics.neighbourhoods.merging import Merger
 from scylla_scip.heuristics.tools import Tools
 from scylla_scip.search.bounding import Bounding
 from scylla_scip.search.delta import NO_NEWS, Allowance, Delta, NearMiss
@@ -76,6 +75,7 @@ class Worker:
         self._sees_no_optimum = False
         self._unsent = NO_NEWS
         self._latest: Candidate | None = None  # The last point that went into a report.
+        self._reported: set[float] = set()  # The objectives of all such points.
         self._followed_at_home: Candidate | None = None
         self._home = self._new_context(PresolveMap(job.problem))
         staying = [each for each in role.techniques(job.techniques, self._home.tools) if each.stays_in_original]
@@ -175,14 +175,10 @@ class Worker:
         self._context.incumbents.cutoff_from_client = self._cutoff
 
     def _follow(self, shared: Candidate) -> None:
-        """Take up the shared incumbent, and add to it what this worker has gained since it last did so."""
-        if shared is not self._latest:
-            ours = self._context.incumbents.best
-            self._take_up(shared)
-            if self._role.has_peers:
-                self._merger.merge(ours, self._map.from_original(shared.point))
-        elif self._role.has_peers:
-            self._merger.note_own(self._map.from_original(shared.point))
+        """Take up the shared incumbent. This worker's own points come back too, as copies and often late."""
+        incumbents = self._context.incumbents
+        if shared.objective not in self._reported or incumbents.best_objective > shared.objective:
+            self._take_up(shared, is_peers=self._role.has_peers)
 
     def _receive_hints(self, news: Delta) -> None:
         hints = self._context.hints
@@ -259,7 +255,6 @@ class Worker:
     def _enter(self, problem_map: PresolveMap, keeps_schedule: bool = False) -> None:
         """Go on in another form of the problem. The best solution and the statistics carry over."""
         self._map, self._context = problem_map, self._new_context(problem_map)
-        self._merger = Merger(self._context)
         if problem_map.is_identity:
             self._bounding = Bounding(self._context, self._job.bound_share)
         else:
@@ -272,9 +267,11 @@ class Worker:
             if known is not None:
                 self._take_up(known)
 
-    def _take_up(self, solution: Candidate) -> None:
+    def _take_up(self, solution: Candidate, is_peers: bool = False) -> None:
         """Offer a solution to the search. If presolve or a new row cuts it off, the local search will repair it."""
-        if (image := self._context.incumbents.take_up(solution.point, solution.finder)) is not None:
+        incumbents = self._context.incumbents
+        take = incumbents.take_from_peer if is_peers else incumbents.take_up
+        if (image := take(solution.point, solution.finder)) is not None:
             self._context.hints.to_repair = image
 
     def _add_rows(self, blocks: tuple[Rows, ...], own_best: Floats | None) -> None:
@@ -318,6 +315,7 @@ class Worker:
         found, verdict = vetted or (found, Verdict.FIT)
         if verdict is Verdict.FIT:
             self._spoilt_points, self._latest, self._unsent = 0, found, self._unsent._replace(solution=found)
+            self._reported.add(found.objective)
         elif verdict is not Verdict.DOUBTFUL:
             self._spoilt_points += verdict is Verdict.INFEASIBLE
             self._withdraw()

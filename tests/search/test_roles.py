@@ -67,23 +67,37 @@ def test_workers_are_unlike_and_from_four_on_one_grows_a_tree():
     assert all(role.factors.keys() <= names for role in team)
 
 
-def test_gains_in_different_places_add_up():
-    worker = new_worker(Problem.build([5, 1, 7, 2], [[1, 1, 0, 0], [0, 0, 1, 1]], 1, 1, 0, 1, True))
+def merging_worker(problem):
+    return new_worker(problem, techniques=[each for each in TECHNIQUES if each.name == "merge"], served=services(bool))
+
+
+@pytest.mark.parametrize("ours", [[0.0, 1, 1, 0], [1.0, 0, 0, 1]], ids=["worse", "better"])
+@pytest.mark.parametrize("is_late", [False, True], ids=["before the peer's", "after it"])
+def test_gains_in_different_places_add_up(ours, is_late):
+    worker = merging_worker(Problem.build([5, 1, 7, 2], [[1, 1, 0, 0], [0, 0, 1, 1]], 1, 1, 0, 1, True))
     share(worker, [1, 0, 1, 0])
-    worker._context.incumbents.offer(np.array([0.0, 1, 1, 0]))
-    share(worker, [1, 0, 0, 1])
-    merged = worker.report(is_last=True).solution
-    assert (merged.point.tolist(), merged.objective, merged.finder) == ([0, 1, 0, 1], 3, "merge")
+    ours = np.array(ours)
+    events = [lambda: worker._context.incumbents.offer(ours), lambda: share(worker, 1 - ours)]
+    for event in reversed(events) if is_late else events:
+        event()
+    worker.search(Allowance(10**7))
+    assert worker._context.incumbents.best.tolist() == [0, 1, 0, 1]
+
+
+def test_a_copy_of_a_workers_own_point_is_no_rival():
+    worker = merging_worker(Problem.build([5, 1, 7, 2], [[1, 1, 0, 0], [0, 0, 1, 1]], 1, 1, 0, 1, True))
+    incumbents = worker._context.incumbents
+    incumbents.offer(np.array([1.0, 0, 1, 0]))
+    first = worker.report(is_last=True).solution
+    incumbents.offer(np.array([0.0, 1, 1, 0]))
+    share(worker, first.point)
+    assert incumbents.runner_up is None and incumbents.best_objective == 8
 
 
 def test_merged_gains_get_new_continuous_values():
     """Each closed site saves 10, and adds one unit to a shared variable that both changes set to 1."""
     problem = Problem.build([10, 10, 1], [[1, 1, 1]], 2, np.inf, 0, [1, 1, 2], [True, True, False])
-    worker = new_worker(
-        problem,
-        techniques=[each for each in TECHNIQUES if each.name == "merge"],
-        served=services(bool),
-    )
+    worker = merging_worker(problem)
     share(worker, [1, 1, 0])
     worker._context.incumbents.offer(np.array([0.0, 1, 1]))
     share(worker, [1, 0, 1])

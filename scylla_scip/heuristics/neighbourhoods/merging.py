@@ -1,43 +1,36 @@
-"""Adds up the gains that two workers have made from the same solution."""
+"""Adds up the gains that two workers have made side by side, by a sub-MIP over the variables on which they differ."""
 
 import numpy as np
 
 from scylla_scip.core.problem import Floats
 from scylla_scip.heuristics.context import Context
+from scylla_scip.heuristics.neighbourhoods.neighbourhood import short_limit
 from scylla_scip.heuristics.protocol import Forgone, Steps, attempt
+from scylla_scip.heuristics.sub_mip import solve_quickly
+from scylla_scip.structure.blocks import is_mostly_continuous
 
-MERGE = "merge"
-_IDLE_PASSES = 2  # What a look at the hints is charged, so that the scheduler does not come back at once.
-
-
-class Merger:
-    """Remembers the shared solution from which one worker's incumbent descends."""
-
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._base: Floats | None = None
-
-    def note_own(self, point: Floats) -> None:
-        """A point of this worker's has become the shared incumbent."""
-        self._base = point
-
-    def merge(self, ours: Floats | None, theirs: Floats) -> None:
-        """Apply our changes to a peer's point. If that would be a new best but is infeasible, leave it for repair."""
-        context, incumbents = self._context, self._context.incumbents
-        if ours is not None and self._base is not None:
-            merged = np.where(ours != self._base, ours, theirs)
-            if context.problem.objective(merged) <= incumbents.cutoff and not incumbents.offer(merged, MERGE):
-                context.hints.merged = merged
-        if self._base is None or incumbents.best is not ours:
-            self._base = theirs
+# A look with nothing to merge is charged so much, so that the scheduler does not come back at once.
+_IDLE_PASSES, _IDLE_SHARE = 2, 0.003
 
 
-def repair_merged(context: Context) -> Steps[None]:
-    """Changes in different places often share a few rows, or continuous variables that have to be solved for anew."""
+def merges(context: Context) -> Steps[None]:
+    incumbents, tools = context.incumbents, context.tools
     while True:
-        point, context.hints.merged = context.hints.merged, None
-        if point is not None and context.problem.objective(point) <= context.incumbents.cutoff:
-            yield from attempt(context.finisher.finish(point, is_consistent=True))
-        else:
-            yield Forgone(context.tools.passes(_IDLE_PASSES))
+        runner_up, incumbents.runner_up = incumbents.runner_up, None
+        if runner_up is None or incumbents.best is None:
+            yield Forgone(tools.passes(_IDLE_PASSES) + int(_IDLE_SHARE * tools.meter.work))
             yield 0
+        else:
+            yield from attempt(tools.meter.phase("neighbourhoods", _merge(context, incumbents.best, runner_up)))
+
+
+def _merge(context: Context, best: Floats, other: Floats) -> Steps[None]:
+    problem, differs = context.problem, best != other
+    yield context.tools.passes(1)
+    if np.count_nonzero(differs & problem.is_integer) < 2:
+        return
+    # Both gains may draw on the same continuous variable. Where those are many, freeing all would cost too much.
+    is_free = ~problem.is_integer & (differs | (not is_mostly_continuous(problem)))
+    lower = np.where(is_free, problem.lower, np.minimum(best, other))
+    upper = np.where(is_free, problem.upper, np.maximum(best, other))
+    yield from solve_quickly(context, (lower, upper), best, short_limit(context))
