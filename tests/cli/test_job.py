@@ -269,7 +269,8 @@ def test_the_nearest_plan_is_shown_and_is_no_solution_file(run, folder):
 def test_the_conflict_is_shown_and_soft_takes_weights(run, folder):
     rows = "demand: x >= 7\n capacity: x <= 3\n other: x + y >= 1"
     (folder / "clash.lp").write_text(f"min\n x\nst\n {rows}\nend\n")
-    assert "These cannot hold together:\n  'demand'\n  'capacity'\n" in run("find clash.lp")[1]
+    lines = run("find clash.lp")[1].splitlines()
+    assert lines[lines.index("These cannot hold together:") + 1 :][:2] == ["  'demand'", "  'capacity'"]
     for weights, broken in (("demand=9 --soft capacity", "capacity"), ("dem* --soft capacity=9", "demand")):
         report = json.loads(run(f"find clash.lp --json --soft {weights}")[1])
         assert (report["conflict"], report["nearest"]["broken"]) == (["demand", "capacity"], {broken: 4})

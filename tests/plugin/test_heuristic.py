@@ -15,6 +15,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
 from scylla_scip import ScyllaHeur, find
 from scylla_scip.scip.capi import library
+from scylla_scip.scip.model import clock
 from scylla_scip.search.scheduler import Scheduler
 from tests.samples import assignment_model
 from tests.scip.plugin_models import Rule, knapsacks, optimum, quiet_model, weighted, with_scylla
@@ -39,7 +40,7 @@ def test_scips_log_and_statistics_credit_scylla(timing, best, tmp_path):
     # In the model's own sense, offset included.
     objectives = [solution.objective for solution in solutions]
     assert objectives == sorted(set(objectives)) and 1000 < objectives[-1] <= model.getObjVal() + 1e-6
-    assert 0 < solutions[0].time <= solutions[-1].time <= model.getSolvingTime()
+    assert 0 < solutions[0].time <= solutions[-1].time <= clock.solve_seconds(model)
     assert {"extraction", "trySol"} <= set(heur.statistics.seconds)
 
 
