@@ -27,10 +27,10 @@ _QUICK_SOLVES, _LONG_SOLVES = (0.0, 1e9), (10e9, 90e9)
 _NARROW_SHARE, _WIDE_SHARE = 0.04, 0.35  # Of SCIP's work, until the solve is long.
 _AHEAD_WEIGHT = 0.3  # SCIP's work ahead is a poor guess, so it counts for this much.
 _STEP_MARGIN, _LONGEST_STEP_MARGIN = 6, 1.5  # SCIP's next step may take so many times its estimate, or its longest yet.
-# SCIP's own heuristics find little in a model with products, or under a handler that keeps rejecting their points.
+# SCIP's own heuristics find little in a nonlinear model, or under a handler that keeps rejecting their points.
 # There Scylla gets an advance of at most so much work, and so much of the time limit.
 _MOST_ADVANCE, _MOST_ADVANCE_SHARE = 4e9, 0.4
-_PRODUCT_FACTOR = 3000  # On the square of the problem's size.
+_NONLINEAR_FACTOR = 3000  # On the square of the problem's size.
 _PRODUCT_WEIGHT = 2  # With products and a wide gap, Scylla's part of a time limit grows by so many times SCIP's.
 _FIRST_ADVANCE, _ADVANCE_RATE = 0.12, 5  # The solve may be easy: this share comes first, the rest with SCIP's work.
 _LEARNING_WORK, _SEEKING_FACTOR = 3e8, 4  # After a new lazy row. The factor is on the work up to the first solution.
@@ -62,7 +62,8 @@ class Budget:
         self.work = 0
         self.has_background = options.background
         self.is_background_ready = False  # Its process takes about a second to start.
-        self.size_with_products = 0  # Of the extracted problem, if it has any.
+        self.nonlinear_size = 0  # Of the extracted problem, unless it is linear.
+        self.has_products = False  # It is more than linear rows under a separable convex objective.
         self._options = options
         self._outlook = Outlook(0)
         self._has_solution = False
@@ -140,19 +141,21 @@ class Budget:
     def _advance(self) -> float:
         outlook = self._outlook
         most = min(_MOST_ADVANCE, _MOST_ADVANCE_SHARE * outlook.limit)
-        products = min(_PRODUCT_FACTOR * self.size_with_products**2, most)
-        products = min(products, _FIRST_ADVANCE * products + _ADVANCE_RATE * outlook.spent + outlook.ahead)
+        nonlinear = min(_NONLINEAR_FACTOR * self.nonlinear_size**2, most)
+        nonlinear = min(nonlinear, _FIRST_ADVANCE * nonlinear + _ADVANCE_RATE * outlook.spent + outlook.ahead)
+        if not self.has_products:  # Such a solve is often easy, so the advance ends with the gains.
+            nonlinear = min(nonlinear, self._patience())
         learning = min(self._learning_advance / max(self._options.effort, 1.0), most)
         if self._has_solution:  # If that came cheaply the solve may be easy, so the rest comes with SCIP's work.
             learning = min(learning, outlook.spent + _SEEKING_FACTOR * self._seeking_work)
-        return max(products, learning)
+        return max(nonlinear, learning)
 
     def _end_of_limit(self, openness: float) -> float:
         """SCIP goes first, since it may yet finish. Scylla takes the last turn that is sure to come in time."""
         outlook, effort = self._outlook, self._options.effort
         if not self.is_timed or self.has_background or outlook.remaining < outlook.left:
             return 0.0
-        weight = effort * (1 + _PRODUCT_WEIGHT * bool(self.size_with_products) * _ramp(self._gap, _WIDE_GAPS))
+        weight = effort * (1 + _PRODUCT_WEIGHT * self.has_products * _ramp(self._gap, _WIDE_GAPS))
         most = weight / (1 + weight) * outlook.limit
         wanted = _ramp(self._gap, _COSTLY_GAPS) * most
         if self._has_solution:

@@ -63,7 +63,8 @@ class ScipClient(Session):
         self._best_count_seen = -1
         self._root_lp_seen: tuple[Stage, int] | None = None
         problem, self.statistics.unseen = extraction.problem, diagnosis.unseen_kinds(model, extraction)
-        self._budget.size_with_products = problem.size * problem.has_products
+        self._budget.nonlinear_size = 0 if problem.is_linear else problem.size
+        self._budget.has_products = problem.has_products
         if (groups := heuristic._settings.groups) is not None:
             self.groups = groups.in_columns(model, heuristic._original_variables(), extraction)
         task = Task.of(heuristic.model, extraction, options, self.stop)

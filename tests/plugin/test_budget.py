@@ -12,9 +12,9 @@ SECOND, SLICE = 1e9, 10**6
 
 def simulate(seconds, gains_until=0.0, has_solution=True, gap=1.0, limit=math.inf, ahead=0.0, products=0, **options):
     """The seconds of Scylla and of SCIP, which needs so many. With `is_ending`, its pace foretells its end."""
-    is_ending = options.pop("is_ending", False)
+    is_ending, squares = options.pop("is_ending", False), options.pop("squares", 0)
     budget, limit = Budget(Options(**options)), limit * SECOND
-    budget.size_with_products = products
+    budget.nonlinear_size, budget.has_products = products or squares, products > 0
     for step in range(201):
         spent = seconds * SECOND * step / 200
         outlook = Outlook(10_000, spent, ahead, limit=limit, gap=gap, has_solution=has_solution)
@@ -58,6 +58,11 @@ def test_new_lazy_rows_prolong_the_search_for_a_first_solution_up_to_a_share_of_
 def test_products_earn_an_advance_once_the_solve_has_gone_on():
     quick, slow = (seconds * share(seconds, gains_until=9, products=10_000) for seconds in (0.01, 1))
     assert 0.3 < quick < 0.6 and 3.5 < slow < 4.5 and share(1, gains_until=9) < 0.4
+
+
+def test_squares_earn_that_advance_only_while_scylla_gains():
+    gaining, stalled = (simulate(0.01, gains_until=until, squares=10_000)[0] for until in (9, 0))
+    assert 0.3 < gaining < 0.6 and stalled < 0.05
 
 
 def test_the_share_decays_once_the_gains_end():
