@@ -87,10 +87,11 @@ class Incumbents:
     def take_from_peer(self, original_point: Floats, finder: str) -> Floats | None:
         """Like `take_up`, and keep the worse of our point and the peer's as the runner-up."""
         ours, earlier, self._from_peer = self.incumbent, self._from_peer, None
-        if (image := self.take_up(original_point, finder)) is not None:
-            return image
+        point = self.map.from_original(original_point)
+        if not self.offer(point, finder):
+            return point
         if self.incumbent is ours:
-            self.runner_up = self.map.from_original(original_point)
+            self.runner_up = point
         else:
             self._from_peer = self.incumbent
             if ours is not None and ours is not earlier:

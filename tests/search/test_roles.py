@@ -81,7 +81,8 @@ def test_gains_in_different_places_add_up(ours, is_late):
     for event in reversed(events) if is_late else events:
         event()
     worker.search(Allowance(10**7))
-    assert worker._context.incumbents.best.tolist() == [0, 1, 0, 1]
+    merged = worker.report(is_last=True).solution
+    assert (merged.point.tolist(), merged.objective, merged.finder) == ([0, 1, 0, 1], 3, "merge")
 
 
 def test_a_copy_of_a_workers_own_point_is_no_rival():
