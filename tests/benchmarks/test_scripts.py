@@ -22,6 +22,7 @@ SCRIPTS = {
     "lazy": ("ranking --time-limit 0.1", r"\| `ranking\(40, 0\)`( \| (no solution|-?\d.*)){3} \|"),
     "milp_scale": ("1e3 --families cover --time-limit 0.1", r"\| cover \| 1,000 \| find \| \d"),
     "pdhg_convergence": ("--generated 1e3 --cap 1", r"- Solved within 1 s, of 2: ours \d, PDLP \d"),
+    "pdhg_gpu": ("--generated 1e3", r"CuPy is not installed|\| generated cover \| [\d,]+ \| \d"),
     "reading": ("bakery.lp --repeats 1 --parser", r"worst ratio \d"),
     "replanning": ("assignment --seconds 0.3", r"assignment +demand \+2%"),
     "startup": ("--warm-only --repeats 1", r"\| Then import and include, warm cache \| \d"),

@@ -5,9 +5,12 @@ import math
 
 import numpy as np
 
+from scylla_scip.core.errors import warn
 from scylla_scip.core.problem import Floats, Problem
 from scylla_scip.core.protocols import SLICE_WORK, Objective, Outcome, Sliced
+from scylla_scip.engines.lp import gpu
 from scylla_scip.engines.lp.control import STEP_SIZE, Restarts, StallTest
+from scylla_scip.engines.lp.gpu_sweep import GpuSweeper
 from scylla_scip.engines.lp.measures import Measures, Norms
 from scylla_scip.engines.lp.relaxation import Relaxation, load, unload
 from scylla_scip.engines.lp.steps import Dual, Primal
@@ -21,10 +24,16 @@ _STEP_WORK = 100
 _SWEEP_WORK = 30_000  # The Python overhead of one call of the kernel.
 _MEASURING_STEPS = 2  # What measuring a candidate costs, in steps.
 
+_GPU_SIZE = 800_000  # A problem with so many nonzeros, rows and columns repays the start of a GPU.
+_GPU_SPEED_UP = 30
+_GPU_STEP_WORK = 30_000  # Python's part in launching a step's kernels.
+
 # The steps between two measured candidates grow with the projection's length, within this range.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 16, 64
 _LONGEST_SLICE = 2  # A slice with threads is at most so many usual ones, in case the other threads get no core.
 _WEIGHT_RANGE = 1e8  # How far the primal weight may go from the ratio of the cost's norm to the sides'.
+
+AnySweeper = Sweeper | GpuSweeper
 
 
 class HalpernSolver:
@@ -32,14 +41,16 @@ class HalpernSolver:
 
     iterations: int
     relative_error: float  # By PDLP's test, at the last measured candidate.
-    _sweeper: Sweeper | None
+    iteration_work: int
+    uses_gpu: bool
+    _sweeper: AnySweeper | None
     _resumable: Objective | None  # The last objective, or None if the point or the bounds have been set since.
 
-    def __init__(self, problem: Problem, threads: int = 1) -> None:
+    def __init__(self, problem: Problem, threads: int = 1, uses_gpu: bool | None = None) -> None:
+        """By default, a large problem goes to the GPU if there is one."""
         self._relaxation = Relaxation(problem)
         self._threads = threads
-        work = _NONZERO_WORK * problem.nonzero_count + _LINE_WORK * (problem.row_count + problem.column_count)
-        self.iteration_work = int(work * (1 + work / (work + _CACHE_WORK))) + _STEP_WORK
+        self._choose_device(problem.size >= _GPU_SIZE and gpu.is_present() if uses_gpu is None else uses_gpu)
         self._cost_norms = Norms(0.0, 0.0)
         self._balance = 1.0  # The primal weight over its natural value, so that it follows the objective's scale.
         self._weight = 0.0
@@ -64,23 +75,13 @@ class HalpernSolver:
         return solver
 
     def project(self, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
-        if self._sweeper is None:
-            relaxation = self._relaxation
-            yield from relaxation.prepare()
-            self._sweeper = Sweeper(relaxation.columns, relaxation.rows, self._primal, self._dual, self._threads)
-        # Long epochs are what makes progress, so an unchanged LP goes on with the one that it was in.
-        if objective is not self._resumable:
-            self._set_objective(objective)
-            self._restarts, self._resumable = Restarts(), objective
-        self._sweeper.refresh()
-        if self.iterations == 0 and (yield from self._start_suffices(self._sweeper, tolerance)):
-            return Outcome.CONVERGED
-        outcome = yield from self._iterate(self._sweeper, tolerance, work_limit)
-        if outcome is Outcome.FAILED:
-            # A diverging dual point and weight would spoil the next projection, which may have other bounds.
-            self._dual.candidate[:] = 0.0
-            self._balance, self._resumable = 1.0, None
-        return outcome
+        try:
+            return (yield from self._project(objective, tolerance, work_limit))
+        except gpu.GpuError as error:
+            warn(f"Scylla goes on without the GPU, which failed: {error}")
+        self._choose_device(False)
+        self._sweeper = self._resumable = None
+        return (yield from self._project(objective, tolerance, work_limit))
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         self._load(lower, self._primal.lower)
@@ -102,6 +103,43 @@ class HalpernSolver:
         multipliers = np.empty(len(self._dual.lhs))
         is_finite = unload(self._dual.candidate, self._relaxation.row_order, multipliers)
         return multipliers if is_finite else np.zeros_like(multipliers)
+
+    def _choose_device(self, uses_gpu: bool) -> None:
+        problem = self._relaxation.problem
+        work = _NONZERO_WORK * problem.nonzero_count + _LINE_WORK * (problem.row_count + problem.column_count)
+        self._cpu_work = int(work * (1 + work / (work + _CACHE_WORK))) + _STEP_WORK
+        self.uses_gpu = uses_gpu
+        self.iteration_work = self._cpu_work // _GPU_SPEED_UP + _GPU_STEP_WORK if uses_gpu else self._cpu_work
+
+    def _new_sweeper(self) -> AnySweeper:
+        relaxation = self._relaxation
+        if self.uses_gpu:
+            return GpuSweeper(relaxation.on_gpu, self._primal, self._dual)
+        return Sweeper(relaxation.columns, relaxation.rows, self._primal, self._dual, self._threads)
+
+    def _project(self, objective: Objective, tolerance: float, work_limit: int) -> Sliced[Outcome]:
+        if self._sweeper is None:
+            yield from self._relaxation.prepare()
+            self._sweeper = self._new_sweeper()
+        sweeper = self._sweeper
+        # Long epochs are what makes progress, so an unchanged LP goes on with the one that it was in.
+        if objective is not self._resumable:
+            self._set_objective(objective)
+            self._restarts, self._resumable = Restarts(), objective
+        sweeper.refresh(self._is_linear)
+        if self.uses_gpu:
+            yield self._cpu_work  # The copies to the device and back take about as long as a step here.
+        if self.iterations == 0 and (yield from self._start_suffices(sweeper, tolerance)):
+            return Outcome.CONVERGED
+        outcome = yield from self._iterate(sweeper, tolerance, work_limit)
+        sweeper.store_candidate()
+        if outcome is Outcome.FAILED:
+            if not sweeper.measures().is_finite():
+                self._start_afresh()
+            # A diverging dual point and weight would spoil the next projection, which may have other bounds.
+            self._dual.candidate[:] = 0.0
+            self._balance, self._resumable = 1.0, None
+        return outcome
 
     def _allocate(self) -> None:
         relaxation = self._relaxation
@@ -158,11 +196,7 @@ class HalpernSolver:
         if self._cost_norms.scaled != previous and self._inherited_weight is None:
             self._dual.candidate[:] *= self._cost_norms.scaled / previous if previous else 0.0
 
-    def _anchor_at_candidate(self) -> None:
-        self._primal.anchor[:] = self._primal.reflected[:] = self._primal.candidate
-        self._dual.anchor[:] = self._dual.current[:] = self._dual.candidate
-
-    def _iterate(self, sweeper: Sweeper, tolerance: float, work_limit: int) -> Sliced[Outcome]:
+    def _iterate(self, sweeper: AnySweeper, tolerance: float, work_limit: int) -> Sliced[Outcome]:
         sides, cost = self._relaxation.side_norms, self._cost_norms
         natural_weight = (cost.scaled or 1.0) / (1.0 + sides.scaled)
         if self._inherited_weight:
@@ -172,13 +206,12 @@ class HalpernSolver:
         work_left = int(work_limit)
         while True:
             if restarts.epoch_steps == 0:
-                self._anchor_at_candidate()
+                sweeper.anchor_at_candidate()
             self._weight = weight = natural_weight * self._balance
             steps = min(self._interval(restarts), max(1, work_left // self.iteration_work))
             work_left -= yield from self._advance(sweeper, restarts, steps, weight)
             measures = sweeper.measures()
             if not measures.is_finite():
-                self._start_afresh()
                 return Outcome.FAILED
             error = self._error(measures)
             if error <= tolerance:
@@ -193,9 +226,9 @@ class HalpernSolver:
             if work_left < self.iteration_work:
                 return Outcome.LIMIT
 
-    def _start_suffices(self, sweeper: Sweeper, tolerance: float) -> Sliced[bool]:
+    def _start_suffices(self, sweeper: AnySweeper, tolerance: float) -> Sliced[bool]:
         """Test the point as it stands. A first step, with no weight learnt yet, may throw a good start far away."""
-        self._anchor_at_candidate()
+        sweeper.anchor_at_candidate()
         sweeper.run(Sweep(steps=0, steps_before=1, tau=0.0, sigma=0.0, is_linear=self._is_linear, measures=True))
         measures = sweeper.measures()
         suffices = measures.is_finite() and self._error(measures) <= tolerance
@@ -219,7 +252,7 @@ class HalpernSolver:
         shortest = max(_SHORTEST_INTERVAL, _SWEEP_WORK // self.iteration_work)
         return min(max(restarts.steps // 4, shortest), _LONGEST_INTERVAL)
 
-    def _advance(self, sweeper: Sweeper, restarts: Restarts, steps: int, weight: float) -> Sliced[int]:
+    def _advance(self, sweeper: AnySweeper, restarts: Restarts, steps: int, weight: float) -> Sliced[int]:
         """Take the steps in slices and measure the last. Returns their work."""
         # Waking the other threads costs time in every slice, so slices are longer when there are any.
         slice_steps = max(2, SLICE_WORK // self.iteration_work) * min(sweeper.threads, _LONGEST_SLICE)

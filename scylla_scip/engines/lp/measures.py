@@ -10,7 +10,7 @@ from scylla_scip.core.problem import FEASIBILITY_TOLERANCE, Floats
 from scylla_scip.engines.lp.steps import Dual, Primal, clip
 
 # A bound this many times farther from x than 1 + |x| counts as missing: the gap would never close against it.
-_FAR = 1e4
+FAR = 1e4
 # A ray proves infeasibility if it rules out all points up to this many times the candidate's norm.
 _RAY_REACH = 1e6
 
@@ -109,7 +109,7 @@ def measure_columns(primal: Primal, first: int, products: Floats, is_linear: boo
         gradient = cost + slope - product
         excess = gradient - clip(gradient, -weight, weight)
         bound = lower if excess > 0.0 else upper
-        is_absorbed = (excess != 0.0) & (abs(bound - value) <= _FAR * (1.0 + abs(value)))
+        is_absorbed = (excess != 0.0) & (abs(bound - value) <= FAR * (1.0 + abs(value)))
         best = bound if is_absorbed else clip(target, lower, upper) if excess == 0.0 else value
         bound_term += gradient * best + weight * abs(best - target) - 0.5 * slope * value
         left_over = 0.0 if is_absorbed else excess * excess

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from scylla_scip.core.kernel import kernel
 from scylla_scip.core.problem import Floats, Indices, Problem
 from scylla_scip.core.protocols import Sliced
+from scylla_scip.engines.lp.gpu_sweep import GpuMatrices
 from scylla_scip.engines.lp.measures import Norms
 from scylla_scip.engines.lp.packed import Layout, PackedMatrix, Singles
 from scylla_scip.engines.lp.scaling import scale_factors
@@ -44,6 +46,10 @@ class Relaxation:
         self._set_up = self._set_up or self._scale_and_pack()
         while (work := next(self._set_up, None)) is not None:
             yield work
+
+    @cached_property
+    def on_gpu(self) -> GpuMatrices:
+        return GpuMatrices(self.columns, self.rows)
 
     def _scale_and_pack(self) -> Sliced[None]:
         problem = self.problem

@@ -50,13 +50,18 @@ class Sweeper:
         self.threads = max(1, min(threads, blocks // _BLOCKS_PER_THREAD))
         self._pools: dict[int, ThreadPoolExecutor] = {}  # By process: threads do not survive a fork.
 
-    def refresh(self) -> None:
-        """Call it after a change to the bounds or the cost."""
+    def refresh(self, is_linear: bool) -> None:
+        """Call it after a change to the bounds, the objective or the candidate."""
         if self._column_blocks < 2:
             return
         columns, _, primal = self._data[:3]
         sources = self._sources[: self._column_blocks]
         _find_sources(columns, sources, primal.step, primal.lower, primal.upper, primal.cost)
+
+    def anchor_at_candidate(self) -> None:
+        primal, dual = self._data[2:4]
+        primal.anchor[:] = primal.reflected[:] = primal.candidate
+        dual.anchor[:] = dual.current[:] = dual.candidate
 
     def run(self, sweep: Sweep) -> None:
         # Fresh counters: a helper that turns up late finds its own sweep finished, and touches nothing.
@@ -71,6 +76,9 @@ class Sweeper:
             columns = self._sums[: self._column_blocks].sum(axis=0).tolist()
             rows = self._sums[self._column_blocks :, : len(RowSums._fields)].sum(axis=0).tolist()
         return Measures(ColumnSums(*columns), RowSums(*rows))
+
+    def store_candidate(self) -> None:
+        """Bring the candidate into the vectors that the sweeper was given. Here the steps write to those anyway."""
 
     def _call_helpers(self, sweep: Sweep, counters: Integers) -> None:
         process = os.getpid()

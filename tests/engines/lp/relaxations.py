@@ -1,14 +1,17 @@
 """Problems and oracles that the LP solvers' tests share."""
 
 import numpy as np
+import pytest
 import scipy.optimize
 import scipy.sparse
 
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective
+from scylla_scip.engines.lp import gpu
 
 INF = np.inf
 PLENTY = 10**10  # Of work.
+NEEDS_GPU = pytest.mark.skipif(not gpu.is_present(), reason="needs CuPy and a GPU")
 
 
 def finish(job):

@@ -1,4 +1,6 @@
-"""What `protocols.LpSolver` promises, for our PDHG and for PDLP."""
+"""What `protocols.LpSolver` promises, for our PDHG on either device and for PDLP."""
+
+from functools import partial
 
 import numpy as np
 import pyscipopt
@@ -8,9 +10,14 @@ from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective, Outcome
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.lp.pdlp import PdlpSolver
-from tests.engines.lp.relaxations import INF, linprog, project, random_problem, tiny, violation
+from tests.engines.lp.relaxations import INF, NEEDS_GPU, linprog, project, random_problem, tiny, violation
 
-pytestmark = pytest.mark.parametrize("make", [HalpernSolver, PdlpSolver])
+ON_GPU = pytest.param(
+    partial(HalpernSolver, uses_gpu=True),
+    marks=[NEEDS_GPU, pytest.mark.filterwarnings("error:Scylla goes on without the GPU")],
+    id="GPU",
+)
+pytestmark = pytest.mark.parametrize("make", [HalpernSolver, ON_GPU, PdlpSolver])
 
 
 def distance_terms(problem, seed):
