@@ -28,7 +28,7 @@ FORMATS = ("mps", "lp", "rlp", *other_formats.CHECKS)
 
 _PLAIN_ENDINGS = (b"\n", b"\nENDATA")  # SCIP itself writes MPS files with no last line feed.
 _EVERY_WARNING = 5  # Only at this verbosity does SCIP report the entries that it drops.
-_COMPLAINT = re.compile(r"(?m)^(?!original problem has|Reading Time| +\d+ constraints of type).+")
+_COMPLAINT = re.compile(r"(?m)^(?!original problem has|Reading Time| *\d+ constraints of type).+")
 _FREE_ROW = re.compile(r'Warning line (\d+): row "(.*)" for objective function')
 _IGNORED_ENTRY = re.compile(r'.*?: (?:Column|RHS) ".*" for row "(.*)" ign')
 _INVENTING_KINDS = re.compile("constraints of type <(?:nonlinear|indicator)>")

@@ -90,3 +90,20 @@ def test_what_scip_writes_is_plain(tmp_path, extension):
     path = tmp_path / f"model.{extension}"
     assignment_model(4, 1500).writeProblem(str(path), verbose=False)
     assert check_agreement(path, path.read_text())
+
+
+def test_a_million_rows_stay_with_scips_reader(tmp_path, monkeypatch):
+    """SCIP pads its count of constraints to seven digits, so from a million on that line begins with no blank."""
+    read_with_scip = model_reader._read_with_scip
+
+    def report_a_million(file, format_, log, has_tiny_number):
+        model = read_with_scip(file, format_, log, has_tiny_number)
+        report, count = re.subn(r"(?m)^[ \d]{7}(?= constraints of type)", "1000000", log.read_text())
+        assert count == 1
+        log.write_text(report)
+        return model
+
+    monkeypatch.setattr(model_reader, "_read_with_scip", report_a_million)
+    monkeypatch.setattr(model_reader, "_read_with_parser", lambda *_: pytest.fail("our parser is ten times slower"))
+    (tmp_path / "model.mps").write_text(MPS)
+    assert model_reader.read_model(tmp_path / "model.mps").getNConss() > 0
