@@ -105,13 +105,14 @@ class Statistics:
     unseen: list[str] = field(default_factory=list)  # The kinds of constraint that only SCIP's check enforces.
     bound: float | None = None  # Scylla's own dual bound, in the model's sense.
     structure: list[str] = field(default_factory=list)  # What the search has recognised, in plain words.
+    uses_gpu: bool = False  # For PDHG.
     _reason = StopReason.NOT_CALLED
 
     def __str__(self) -> str:
         lines = [
             ("calls", f"{self.calls:,}"),
             ("rounds", f"{self.rounds:,}"),
-            ("LP iterations", f"{self.lp_iterations:,}"),
+            ("LP iterations", f"{self.lp_iterations:,}" + (", with a GPU" if self.uses_gpu else "")),
             ("stop reason", self.stop_reason),
             *([("bound", f"{self.bound:.9g}")] if self.bound is not None else []),
             *([("start", str(self.start))] if self.start else []),
@@ -161,6 +162,7 @@ class Statistics:
             self.seconds[phase] = self.seconds.get(phase, 0.0) + (seconds - less.seconds.get(phase, 0.0))
         self.rounds += other.rounds - less.rounds
         self._note_structure(*other.structure)
+        self.uses_gpu |= other.uses_gpu
         self.lp_iterations += other.lp_iterations - less.lp_iterations
         for name, new in other.techniques.items():
             totals, old = self.techniques.setdefault(name, TechniqueStatistics()), less.techniques.get(name)

@@ -93,7 +93,9 @@ class Tools:
     @cached_property
     def halpern(self) -> HalpernSolver:
         """The PDHG solver of the root LP. Fork it for other objectives or bounds."""
-        return HalpernSolver(self.problem, self.duties.threads)
+        lp_solver = HalpernSolver(self.problem, self.duties.threads)
+        self.meter.statistics.uses_gpu |= lp_solver.uses_gpu
+        return lp_solver
 
     def new_lp_solver(self) -> LpSolver:
         """An LP solver of the kind that the option `lpsolver` names."""

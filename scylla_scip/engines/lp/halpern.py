@@ -24,9 +24,10 @@ _STEP_WORK = 100
 _SWEEP_WORK = 30_000  # The Python overhead of one call of the kernel.
 _MEASURING_STEPS = 2  # What measuring a candidate costs, in steps.
 
-_GPU_SIZE = 800_000  # A problem with so many nonzeros, rows and columns repays the start of a GPU.
-_GPU_SPEED_UP = 30
-_GPU_STEP_WORK = 30_000  # Python's part in launching a step's kernels.
+_GPU_SIZE = 500_000  # A problem with so many nonzeros, rows and columns repays the start of a GPU.
+_RUNNING_GPU_SIZE = 150_000  # A GPU that has started is faster from this size on.
+_GPU_SPEED_UP = 100  # On the work of a step, for a data centre's GPU. Work must not depend on the clock.
+_GPU_STEP_WORK = 50_000  # Python's part in launching a step's kernels.
 
 # The steps between two measured candidates grow with the projection's length, within this range.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 16, 64
@@ -68,7 +69,7 @@ class HalpernSolver:
 
     def successor(self, problem: Problem, point: Floats, multipliers: Floats) -> "HalpernSolver":
         """An LP solver for a part of this one's problem, which starts from these points and with the same weight."""
-        solver = HalpernSolver(problem, self._threads)
+        solver = HalpernSolver(problem, self._threads, self.uses_gpu and problem.size >= _RUNNING_GPU_SIZE)
         solver.start_from(point)
         solver._dual.candidate[:-1] = multipliers[solver._relaxation.row_order]
         solver._inherited_weight = self._weight

@@ -8,6 +8,7 @@ import numpy as np
 
 from scylla_scip.core.problem import Floats, Indices
 from scylla_scip.core.protocols import Outcome, Sliced
+from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.propagation.agenda import new_agenda
 from scylla_scip.engines.subproblems.restriction import Restriction
 from scylla_scip.heuristics import orders
@@ -21,6 +22,7 @@ _ACCURACY_GROWTH = 1.5  # Each dive has so many times the accuracy of the last.
 _MOST_ACCURACY = 8.0  # The accuracy grows no further than this.
 _ROOT_ITERATIONS = 200  # The root LP gets so many more iterations of PDHG, twice before each dive.
 _BATCH_ITERATIONS = 60  # PDHG makes so many iterations after each batch of fixings.
+_GPU_FACTOR = 8  # A GPU makes so many times as many, as they then cost less than the propagation between them.
 _TOLERANCE = 1e-3  # The tolerance of PDHG.
 _BATCH_SHARE = 0.25  # A batch moves the point by this share of its total fractionality.
 _MOST_BATCHES = 10  # A dive ends after this number of batches, divided by that share.
@@ -50,11 +52,16 @@ def lp_dives(context: Context) -> Steps[None]:
     accuracy = 1.0
     for rounds_up in itertools.cycle((True, False)):
         for _ in range(2):
-            work_limit = int(_ROOT_ITERATIONS * accuracy * context.tools.halpern.iteration_work)
+            work_limit = int(_ROOT_ITERATIONS * accuracy * _step_work(context.tools.halpern))
             relaxed = yield from context.root_lp.refine(_TOLERANCE / accuracy**2, work_limit)
             yield from _round(context, relaxed)
         yield from _LpDive(context, accuracy, rounds_up).run()
         accuracy = min(_ACCURACY_GROWTH * accuracy, _MOST_ACCURACY)
+
+
+def _step_work(lp_solver: HalpernSolver) -> int:
+    """The work that the LP solver gets for each of the iterations that the constants above name."""
+    return lp_solver.iteration_work * (_GPU_FACTOR if lp_solver.uses_gpu else 1)
 
 
 def _round(context: Context, point: Floats) -> Steps[None]:
@@ -158,7 +165,7 @@ class _LpDive:
         lp_solver, part = self._lp_solver, self._part
         # A smaller LP gets more iterations.
         work_limit = _BATCH_ITERATIONS * math.sqrt(
-            self._accuracy * lp_solver.iteration_work * self._tools.halpern.iteration_work
+            self._accuracy * _step_work(lp_solver) * _step_work(self._tools.halpern)
         )
         outcome = yield from self._meter.project(
             lp_solver,

@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from scylla_scip import milp
+from scylla_scip import find
 from scylla_scip.core.problem import Problem
 from scylla_scip.core.protocols import Objective
 from scylla_scip.engines.lp.gpu_sweep import GpuSweeper
 from scylla_scip.engines.lp.halpern import HalpernSolver
 from scylla_scip.engines.lp.relaxation import Relaxation
 from scylla_scip.engines.lp.sweep import Sweeper
+from scylla_scip.scip.capi.build import Arrays, build_model
 from tests.benchmarks.generated import facility_location, set_cover
 from tests.engines.lp.relaxations import INF, NEEDS_GPU, finish, project
 
@@ -118,8 +119,13 @@ def test_a_forked_process_goes_on_without_the_device():
     child.join()
 
 
-def test_a_large_model_uses_the_device_by_itself(monkeypatch):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_large_model_uses_the_device_by_itself(monkeypatch, threads):
     problem, seen = set_cover(1_000_000), record_measures(monkeypatch, GpuSweeper)
     matrix = problem.rows.to_scipy(problem.column_count)
-    result = milp(problem.cost, integrality=1, bounds=(0, 1), constraints=(matrix, 1, INF), options={"time_limit": 5})
-    assert seen and (matrix @ result.x >= 1 - 1e-6).all()
+    model, _ = build_model(
+        Arrays(problem.cost, problem.lower, problem.upper, problem.is_integer, matrix, problem.lhs, problem.rhs)
+    )
+    result = find(model, max_rounds=2, time_limit=60, threads=threads)
+    assert seen and result.statistics.uses_gpu and "with a GPU" in str(result.statistics)
+    assert model.checkSol(model.getBestSol(), original=True)
