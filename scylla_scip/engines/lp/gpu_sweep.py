@@ -4,6 +4,8 @@ The vectors stay on the device for a whole projection. Only the measures come ba
 restarts.
 """
 
+from typing import Any
+
 import numpy as np
 
 from scylla_scip.engines.lp.gpu import WARP, DeviceArray, Gpu, pointers
@@ -69,13 +71,11 @@ class GpuSweeper:
         with gpu.in_use():
             self._column_products = gpu.zeros(self._columns.product_length)
             self._row_products = gpu.zeros(self._rows.product_length)
-            self._primal = Primal(*(gpu.zeros(len(each), each.dtype) for each in primal))
+            self._primal: Any = Primal._make(gpu.zeros(len(each), each.dtype) for each in primal)
             self._primal.step.set(primal.step)
-            self._dual = Dual(
-                *(gpu.zeros(len(each)) for each in (dual.current, dual.anchor, dual.candidate)),
-                *(gpu.copy_of(each) for each in (dual.step, dual.lhs, dual.rhs)),
-                reflected_activity=gpu.zeros(self._rows.product_length),
-            )
+            iterates = [gpu.zeros(len(each)) for each in (dual.current, dual.anchor, dual.candidate)]
+            constants = [gpu.copy_of(each) for each in (dual.step, dual.lhs, dual.rhs)]
+            self._dual: Any = Dual._make([*iterates, *constants, gpu.zeros(self._rows.product_length)])
             self._sums = [gpu.zeros((_MEASURING_WARPS, len(each._fields))) for each in (ColumnSums, RowSums)]
         self._primal_pointers, self._dual_pointers = pointers(*self._primal), pointers(*self._dual)
 
