@@ -28,6 +28,7 @@ def complete(
     work_limit: int,
     largest_sub_mip_size: float = np.inf,
     tolerance: float = _TOLERANCE,
+    may_use_gpu: bool = True,
 ) -> Sliced[Floats | None]:
     """Return None if the integer values leave no feasible point. A result of PDHG or of an NLP may violate rows."""
     lower, upper = (np.where(problem.is_integer, point, each) for each in (problem.lower, problem.upper))
@@ -45,7 +46,7 @@ def complete(
     if restriction.is_infeasible:
         return None
     part = restriction.problem
-    projection = _Projection(part, point[restriction.free], tolerance, _FIRST_ITERATIONS)
+    projection = _Projection(part, point[restriction.free], tolerance, may_use_gpu)
     if sub_mip_solver is None or part.size > largest_sub_mip_size or part.hessian is not None:
         values = yield from projection.run(work_limit)
     elif part.curvature.any():
@@ -60,15 +61,15 @@ def complete(
 class _Projection:
     """PDHG on the LP of the continuous variables. Each run goes on from where the last one stopped."""
 
-    def __init__(self, part: Problem, start: Floats, tolerance: float, first_iterations: int) -> None:
-        self._first_iterations = first_iterations
+    def __init__(self, part: Problem, start: Floats, tolerance: float, may_use_gpu: bool) -> None:
+        self._may_use_gpu = may_use_gpu
         self._part, self._start, self._objective, self._tolerance = part, start, objective_near(part, start), tolerance
         self.has_converged = False
 
     @cached_property
     def _lp_solver(self) -> HalpernSolver:
         """The solver is made on demand, as most small LPs never need PDHG."""
-        lp_solver = HalpernSolver(self._part)
+        lp_solver = HalpernSolver(self._part, uses_gpu=None if self._may_use_gpu else False)
         lp_solver.start_from(self._start)
         return lp_solver
 
@@ -78,7 +79,7 @@ class _Projection:
         return None if outcome is Outcome.FAILED else self._lp_solver.primal()
 
     def try_briefly(self, work_limit: int) -> Sliced[Floats | None]:
-        return self.run(min(work_limit // 4, self._first_iterations * self._lp_solver.iteration_work))
+        return self.run(min(work_limit // 4, _FIRST_ITERATIONS * self._lp_solver.iteration_work))
 
 
 def _solve_quadratic(

@@ -66,9 +66,9 @@ class Finisher:
         if not tools.structure.has_continuous or allowance < 0:
             return point
         work_before, to_beat = meter.work, incumbents.to_beat
-        job = complete(
-            self._problem, point, tools.sub_mip_solver, self._work_limit(allowance), tools.largest_sub_mip_size
-        )
+        limits = (self._work_limit(allowance), tools.largest_sub_mip_size)
+        # A first solution does not wait for a GPU to start. Besides, the repair mends a rough point more often.
+        job = complete(self._problem, point, tools.sub_mip_solver, *limits, may_use_gpu=incumbents.best is not None)
         tools.make_room()
         completed = yield from meter.phase("completion", job)
         if completed is not None:

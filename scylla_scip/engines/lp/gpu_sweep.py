@@ -71,8 +71,9 @@ class GpuSweeper:
         with gpu.in_use():
             self._column_products = gpu.zeros(self._columns.product_length)
             self._row_products = gpu.zeros(self._rows.product_length)
-            self._primal: Any = Primal._make(gpu.zeros(len(each), each.dtype) for each in primal)
-            self._primal.step.set(primal.step)
+            self._primal: Any = Primal._make(
+                gpu.copy_of(each) if each is primal.step else gpu.zeros(len(each)) for each in primal
+            )
             iterates = [gpu.zeros(len(each)) for each in (dual.current, dual.anchor, dual.candidate)]
             constants = [gpu.copy_of(each) for each in (dual.step, dual.lhs, dual.rhs)]
             self._dual: Any = Dual._make([*iterates, *constants, gpu.zeros(self._rows.product_length)])
