@@ -3,6 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
+from scylla_scip.engines.lp import gpu, halpern
+from tests.benchmarks.generated import CHOICES, facility_location
 from tests.searching import new_context
 from tests.tiny import feasible_points, optimum, random_problem
 
@@ -30,3 +32,16 @@ def test_finishing_each_choice_of_the_integers_gives_scipys_optimum():
             list(context.finisher.finish(np.append(choice, problem.lower[2:]), is_consistent=True))
             best = min(best, context.incumbents.best_objective)
         assert best == pytest.approx(optimum(problem), abs=1e-9)
+
+
+def test_only_a_completion_with_an_incumbent_may_start_a_gpu(monkeypatch):
+    looks = []
+    monkeypatch.setattr(halpern, "_GPU_SIZE", 0)
+    monkeypatch.setattr(gpu, "is_present", lambda: bool(looks.append(1)))
+    problem = facility_location(30_000)
+    context, all_open = new_context(problem), np.where(problem.is_integer, 1.0, 1 / CHOICES)
+    list(context.finisher.complete(all_open))
+    assert not looks
+    context.incumbents.offer(all_open)
+    list(context.finisher.complete(all_open))
+    assert looks

@@ -25,6 +25,8 @@ _SILENT_SECONDS = 3.0  # We do not count on a process that has not answered for 
 _DIRECT_SECONDS = 2.0  # If we cannot reach a process within this time, the scheduler forwards our messages.
 _LAST_REPORT_SECONDS = 0.5
 _POLL_SECONDS = 0.01
+# The local worker plays the first role for so long. A worker that took it over would begin afresh, while gains come fast.
+_LOCAL_SECONDS = 4.0
 _LEAST_DEMAND = 8  # We ask an adaptive cluster for this many threads, one for each role, unless `threads` is higher.
 
 
@@ -51,7 +53,7 @@ class _Link:
     """Our side of one process of the cluster."""
 
     indices: list[int] = field(default_factory=list)  # Its workers have the roles with these numbers.
-    tasks: list[Any] = field(default_factory=list)
+    tasks: dict[int, Any] = field(default_factory=dict)  # By those numbers, once they are submitted.
     searching: set[uuid.UUID] = field(default_factory=set)  # These workers have reported, and have not ended.
     answered_at: float = 0.0
 
@@ -78,7 +80,15 @@ class ClusterExecutor:
 
     @property
     def replaces_local_worker(self) -> bool:
+        return self._is_searching and self._has_first_role
+
+    @property
+    def _is_searching(self) -> bool:
         return any(link.is_searching for link in list(self._links.values()))
+
+    @property
+    def _has_first_role(self) -> bool:
+        return time.monotonic() >= self._started + _LOCAL_SECONDS
 
     def send(self, known: Delta) -> None:
         if (now := time.monotonic()) >= self._next_hints:
@@ -99,7 +109,7 @@ class ClusterExecutor:
         self._known = self._known._replace(stop=StopReason.SOLVE_ENDED)
         deadline = time.monotonic() + _LAST_REPORT_SECONDS
         try:
-            while self.replaces_local_worker and time.monotonic() < deadline:
+            while self._is_searching and time.monotonic() < deadline:
                 time.sleep(_POLL_SECONDS)
         finally:
             with contextlib.suppress(RuntimeError):  # The user may have closed the Dask client, and its loop with it.
@@ -146,21 +156,25 @@ class ClusterExecutor:
             route = await _prepare(self._dask, address)
             taken = {index for each in self._links.values() for index in each.indices}
             link.indices = [index for index in range(len(taken) + threads) if index not in taken][:threads]
-            for index in link.indices:
-                role = role_for(index, max(thread_count, index + 1))._replace(stream=(index,), has_peers=True)
-                link.tasks.append(self._submit(role, workers=[address]))
-            await self._swap_until_done(link, route)
+            await self._swap_until_done(link, route, address, thread_count)
         except (Exception, asyncio.CancelledError) as error:
             if isinstance(error, Exception) or name not in self._listed:  # Otherwise the search has ended.
                 self._post_warning(f"Scylla goes on without the Dask worker at {address}: {_cause(error)}.")
         finally:
-            for task in self._links.pop(name).tasks:
+            for task in self._links.pop(name).tasks.values():
                 task.release()
 
-    async def _swap_until_done(self, link: _Link, route: Any) -> None:
+    def _start_due_workers(self, link: _Link, address: str, thread_count: int) -> None:
+        for index in link.indices:
+            if index not in link.tasks and (index or self._has_first_role):
+                role = role_for(index, max(thread_count, index + 1))._replace(stream=(index,), has_peers=True)
+                link.tasks[index] = self._submit(role, workers=[address])
+
+    async def _swap_until_done(self, link: _Link, route: Any, address: str, thread_count: int) -> None:
         """A slow process gets fewer messages, each with the latest of everything."""
         sent = NO_NEWS
-        while not all(task.status == "finished" for task in link.tasks):
+        while sum(task.status == "finished" for task in link.tasks.values()) < len(link.indices):
+            self._start_due_workers(link, address, thread_count)
             news = self._known.since(sent) if link.searching else NO_NEWS
             reports = await route.scylla_swap(search=self._search, news=pickle.dumps(news, pickle.HIGHEST_PROTOCOL))
             sent, link.answered_at = sent.then(news), time.monotonic()
@@ -168,7 +182,7 @@ class ClusterExecutor:
                 self._inbox.put(report)
                 senders = set(report.totals)
                 link.searching = link.searching - senders if report.stop else link.searching | senders
-            for task in link.tasks:
+            for task in link.tasks.values():
                 if task.status in ("error", "cancelled"):
                     await task  # This raises the cause.
             await asyncio.sleep(max(_SWAP_SECONDS, _SWAP_SECONDS_PER_PROCESS * len(self._links)))

@@ -35,8 +35,9 @@ def cluster():
 
 
 @pytest.fixture
-def client(cluster):
-    """Every test must leave the cluster idle."""
+def client(cluster, monkeypatch):
+    """Its workers get every role at once. Every test must leave the cluster idle."""
+    monkeypatch.setattr(executor, "_LOCAL_SECONDS", 0)
     cluster.wait_for_workers(2, LONG)
     yield cluster
     wait_for(lambda: not searching(cluster) and not cluster.cluster.scheduler.tasks)
@@ -104,6 +105,25 @@ def test_the_cluster_alone_finds_scips_optimum(client, only_remote, monkeypatch,
     assert result.objective == pytest.approx(best)
     assert sum(each.work for each in result.statistics.techniques.values()) > 0
     assert client.status == "running"
+
+
+def test_the_local_worker_keeps_the_first_role_at_first_and_then_hands_it_over(client, monkeypatch):
+    monkeypatch.setattr(executor, "_LOCAL_SECONDS", LONG)
+    steps, advance = [], InlineExecutor.advance
+    monkeypatch.setattr(InlineExecutor, "advance", lambda *arguments: steps.append(1) or advance(*arguments))
+
+    def hand_over():
+        wait_for(lambda: searching(client))
+        before = len(steps)
+        wait_for(lambda: len(steps) > before + 100)
+        assert len(searching(client)) == 1
+        executor._LOCAL_SECONDS = 0
+        wait_for(lambda: len(searching(client)) == 2)
+        steps.clear()
+        time.sleep(0.2)
+        assert len(steps) <= 1
+
+    find_beside(monkeypatch, client, hand_over)
 
 
 class NeverFails:
@@ -202,6 +222,7 @@ def test_a_worker_that_comes_back_at_its_address_gets_a_task_again(monkeypatch):
         wait_for(lambda: workers[1].state.executing)
 
     workers = []
+    monkeypatch.setattr(executor, "_LOCAL_SECONDS", 0)
     with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", silence_logs=50, **LOOPBACK) as local:
         local.sync(start, 0)
         with distributed.Client(local, set_as_default=False) as client:
