@@ -82,8 +82,6 @@ class Budget:
         """Whether to take a turn. Its budget then follows this outlook."""
         if outlook.limit == math.inf:  # Counts miss the time in a user's handler.
             outlook = outlook._replace(spent=outlook.spent + outlook.lps * self._handler_work)
-        if outlook.gap == math.inf:  # SCIP has no dual bound while it restarts, but the gap is no wider for that.
-            outlook = outlook._replace(gap=self._outlook.gap)
         self._outlook, self._has_solution, self._work_at_limit = outlook, outlook.has_solution, self.work + outlook.left
         if self.has_background and self.work and not self._is_worth_a_wait():
             return False

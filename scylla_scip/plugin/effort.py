@@ -57,6 +57,7 @@ class HostEffort:
     def __init__(self, model: Any) -> None:
         self._spent = self._cuts = 0.0
         self._clocked = self._longest_step = self._clock_reading = 0.0
+        self._gap = math.inf
         self._counts, self._pace = _Counts(), Pace()
         self._density = float(_USUAL_DENSITY)
         self._scip = library.pointer(model)
@@ -91,9 +92,11 @@ class HostEffort:
         is_slow_presolve = stage is Stage.PRESOLVE and self._clocked > _PRESOLVE_SHARE * limit
         ahead, next_step = _ahead(Stage.ROOT if is_slow_presolve else stage, size, rows)
         gap, has_solution = _gap(model, stage)
+        is_bounded = math.isfinite(gap)  # In a restart SCIP has no dual bound, but the gap is no wider for that.
+        gap = self._gap = gap if is_bounded else self._gap
         spent = self._clocked if limit < math.inf else self._spent + _CUT_WORK * self._cuts * min(gap, 1.0) ** 2
         lps = model.getNLPs() if model.getStage() == SCIP_STAGE.SOLVING else 0
-        remaining = self._remaining(model, stage, spent) if math.isfinite(gap) else math.inf
+        remaining = self._remaining(model, stage, spent) if is_bounded else math.inf
         outlook = Outlook(size, spent, ahead, next_step, limit, gap, has_solution, not stage.is_in_presolve, lps)
         return outlook._replace(remaining=remaining, left=limit - self._clock_reading, longest_step=self._longest_step)
 

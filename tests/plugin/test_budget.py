@@ -74,14 +74,6 @@ def test_a_closed_gap_leaves_only_the_least_share():
     assert share(20, gap=0.001, tree_share=0.3) == pytest.approx(0.3, abs=0.03)
 
 
-def test_a_restart_does_not_reopen_a_closed_gap():
-    budget, closed = Budget(Options(tree_share=0)), Outlook(10_000, 5 * SECOND, gap=0.001, has_solution=True)
-    assert budget.wants(closed)
-    budget.note_progress(int(budget.allowance().work) + 1, gain=0.1)
-    assert not budget.wants(closed._replace(gap=math.inf))
-    assert budget.wants(closed._replace(gap=0.5))
-
-
 @pytest.mark.parametrize("seconds", [1, 2, 4])
 @pytest.mark.parametrize("limit", [60, math.inf])
 @pytest.mark.parametrize("state", [{"has_solution": False}, {"gains_until": 9}])

@@ -39,6 +39,15 @@ def test_the_gap_is_scips_own_without_the_objectives_constant():
     assert effort._gap(model, effort.Stage.TREE) == (pytest.approx((dual - primal) / (dual - 1000)), True)
 
 
+def test_a_restart_does_not_reopen_the_gap(monkeypatch):
+    model = knapsacks()
+    host_effort, gaps = effort.HostEffort(model), iter([np.inf, 0.01, np.inf])
+    monkeypatch.setattr(effort, "_gap", lambda *_: (next(gaps), True))
+    monkeypatch.setattr(host_effort, "_remaining", lambda *_: 1.0)
+    model.presolve()
+    assert [host_effort.observe(model, effort.Stage.PRESOLVE).gap for _ in range(3)] == [np.inf, 0.01, 0.01]
+
+
 def test_the_effort_grows_with_each_kind_of_scips_work(monkeypatch):
     def spent(**prices):
         outlooks = []

@@ -125,6 +125,55 @@ def test_in_a_solve_for_a_proof_scips_own_heuristics_go_first(monkeypatch, limit
     assert (known[Stage.ROOT] == 0) is waits and model.getNSols()
 
 
+@pytest.mark.parametrize(
+    ("narrow_gap", "limits", "waits"),
+    [
+        (1.0, {}, True),
+        (1.0, {"limits/gap": 1e-4}, True),
+        (0.01, {}, False),
+        (1.0, {"limits/gap": 0.002}, False),
+        (1.0, {"limits/primal": 1e5}, False),
+        (1.0, {"limits/nodes": 1000}, False),
+    ],
+)
+def test_in_a_solve_for_a_proof_a_point_that_narrows_the_gap_waits_for_the_tree(monkeypatch, narrow_gap, limits, waits):
+    def offer_in_cuts(search, call):
+        if call.stage is Stage.START:
+            yield from five_items(search, call)
+        elif call.stage is Stage.CUTS and not stored:
+            yield search.candidate(1.0 * (np.arange(20) < 6))
+            stored.append(len(heur.statistics.solutions))
+        elif call.stage is Stage.TREE:
+            stored.append(len(heur.statistics.solutions))
+
+    script(monkeypatch, offer_in_cuts)
+    monkeypatch.setattr("scylla_scip.plugin.holding._NARROW_GAP", narrow_gap)
+    model, stored = knapsacks(), []
+    model.setParams(limits)
+    heur = with_scylla(model)
+    model.optimize()
+    assert stored[:2] == [1 if waits else 2, 2]
+
+
+@pytest.mark.parametrize("schedule", [{"freq": 0}, {"freq": 5}, {"maxdepth": 0}])
+@pytest.mark.parametrize("first_stage", [Stage.START, Stage.CUTS])
+def test_no_point_waits_for_a_call_in_the_tree_that_may_not_come(monkeypatch, schedule, first_stage):
+    def offer_in_cuts(search, call):
+        if call.stage is first_stage:
+            yield from five_items(search, call)
+        if call.stage is Stage.CUTS:
+            yield search.candidate(1.0 * (np.arange(20) < 6))
+            held.append(heur._solve.handover.held)
+
+    script(monkeypatch, offer_in_cuts)
+    monkeypatch.setattr("scylla_scip.plugin.holding._NARROW_GAP", 1.0)
+    monkeypatch.setattr("scylla_scip.plugin.holding._scip_seeks_its_own", lambda _: True)
+    model, held = knapsacks(), []
+    heur = with_scylla(model, **schedule)
+    model.optimize()
+    assert held and not any(held)
+
+
 @pytest.mark.parametrize("stage", [Stage.START, Stage.PRESOLVE])
 def test_a_limit_loses_neither_a_held_point_nor_one_that_waits_for_its_batch(monkeypatch, stage):
     def run_into_limit(search, call):

@@ -25,7 +25,7 @@ _SILENT_SECONDS = 3.0  # We do not count on a process that has not answered for 
 _DIRECT_SECONDS = 2.0  # If we cannot reach a process within this time, the scheduler forwards our messages.
 _LAST_REPORT_SECONDS = 0.5
 _POLL_SECONDS = 0.01
-# The local worker plays the first role for so long. A worker that took it over would begin afresh, while gains come fast.
+# The local worker plays the first role for so long. A successor would begin afresh, just while gains come fast.
 _LOCAL_SECONDS = 4.0
 _LEAST_DEMAND = 8  # We ask an adaptive cluster for this many threads, one for each role, unless `threads` is higher.
 
