@@ -13,7 +13,7 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 PACKAGE = Path(scylla_scip.__file__).resolve().parent
 
 assert PACKAGE.is_relative_to(Path(sys.prefix).resolve()), f"imported from {PACKAGE}, not from the environment"
-assert (PACKAGE / "py.typed").is_file()
+assert (PACKAGE / "py.typed").is_file() and (PACKAGE / "engines/lp/gpu.cu").is_file()
 for source in (CHECKOUT / "settings").glob("*.set"):
     shipped = Path(scylla_scip.settings_file(source.stem))
     assert shipped.is_relative_to(PACKAGE) and shipped.read_bytes() == source.read_bytes(), source.name

@@ -27,7 +27,9 @@ def is_present() -> bool:
         import cupy
 
         return bool(cupy.cuda.runtime.getDeviceCount())
-    except (ImportError, RuntimeError):  # The latter means that there is no driver or no device.
+    except Exception as error:  # CuPy is missing or broken, or there is no driver or no device.
+        if is_interruption(error):
+            raise
         return False
 
 

@@ -79,7 +79,8 @@ def submit_with_data(client: Any, function: Any, *arguments: Any) -> Any:
 def source_digest() -> str:
     """It changes with any edit of the heuristic's code, which the version number does not."""
     package, digest = Path(__file__).parents[2], hashlib.sha256()
-    for parts in sorted(file.relative_to(package).parts for file in package.rglob("*.py")):
+    sources = (*package.rglob("*.py"), *package.rglob("*.cu"))
+    for parts in sorted(file.relative_to(package).parts for file in sources):
         if parts[0] not in _OUTSIDE_THE_HEURISTIC:
             digest.update(package.joinpath(*parts).read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]

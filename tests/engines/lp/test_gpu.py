@@ -21,7 +21,8 @@ def failing_with(error):
 
 
 @pytest.mark.parametrize(
-    ("count_devices", "expected"), [(lambda: 2, True), (lambda: 0, False), (failing_with(RuntimeError()), False)]
+    ("count_devices", "expected"),
+    [(lambda: 2, True), (lambda: 0, False), (failing_with(RuntimeError()), False), (failing_with(OSError()), False)],
 )
 def test_a_device_needs_cupy_and_a_driver(monkeypatch, count_devices, expected):
     runtime = types.SimpleNamespace(getDeviceCount=count_devices)
